@@ -1,0 +1,1 @@
+"""The `tbank` command: each subcommand parses, calls one function and prints."""

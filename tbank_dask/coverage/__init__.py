@@ -1,0 +1,1 @@
+"""Signal populations, fitting factors and the deepest holes."""

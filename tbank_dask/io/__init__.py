@@ -1,0 +1,1 @@
+"""Noise-curve readers, run files, the Zarr store and bank formats."""

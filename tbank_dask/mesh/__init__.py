@@ -1,0 +1,1 @@
+"""Seed ellipses, their triangulation, and interpolation between them."""

@@ -1,0 +1,1 @@
+"""Noise curve, post-Newtonian phase, chirp times, region, metric and exact match."""

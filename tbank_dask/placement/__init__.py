@@ -1,0 +1,1 @@
+"""The simple, variable and fitted methods, the clean-up and the repair."""

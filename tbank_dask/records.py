@@ -1,0 +1,188 @@
+"""What a build and a check produce. Masses are in solar masses and chirp times in seconds."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from tbank_dask.arrays import Floats, Ints
+from tbank_dask.physics.noise import NoiseCurve
+from tbank_dask.settings import Settings
+
+STAGES = ("first stage", "line", "repair")
+FIRST_STAGE, LINE, REPAIR = range(len(STAGES))
+NO_LINE = -1
+EFFECTIVE_SHARE = 0.01
+
+
+@dataclass(frozen=True, eq=False)
+class Templates:
+    """The templates, by rising `tau0`.
+
+    `ellipse` has shape (n, 3): the isomatch contour is near
+    e[0] dtau0² + 2 e[1] dtau0 dtau3 + e[2] dtau3² = 1. `stage` indexes `STAGES`. `line` numbers
+    the line that placed a template, or is -1.
+    """
+
+    mass1: Floats
+    mass2: Floats
+    tau0: Floats
+    tau3: Floats
+    ellipse: Floats
+    stage: Ints
+    line: Ints
+
+    def __len__(self) -> int:
+        return len(self.mass1)
+
+
+@dataclass(frozen=True, eq=False)
+class Seeds:
+    """The mesh: its seeds, and `triangles` (m, 3) of seed numbers, straight in log chirp times.
+
+    `ellipse` (n, 3) is the metric's, as in `Templates`. `contour` (n, k) holds the measured radii
+    at k even angles, in units of that ellipse; it is all ones unless the method is `fitted`.
+    `step` is the refinement step that added the seed. `simple` has one seed and no triangle.
+    """
+
+    tau0: Floats
+    tau3: Floats
+    ellipse: Floats
+    contour: Floats
+    step: Ints
+    triangles: Ints
+
+
+@dataclass(frozen=True, eq=False)
+class Sample:
+    """Signals, and the best exact match that each finds in a bank."""
+
+    mass1: Floats
+    mass2: Floats
+    match: Floats
+
+    def __len__(self) -> int:
+        return len(self.match)
+
+    @property
+    def worst(self) -> float:
+        return float(self.match.min())
+
+    @property
+    def effective_min_match(self) -> float:
+        """The match that 99% of the signals reach."""
+        return float(np.quantile(self.match, EFFECTIVE_SHARE, method="lower"))
+
+    def below(self, match: float) -> int:
+        return int((self.match < match).sum())
+
+    def share_below(self, match: float) -> tuple[float, float]:
+        """The share of signals under `match`, and its binomial standard error.
+
+        The error adds one signal to each side of the count, so a count of zero has one too.
+        """
+        count, size = self.below(match), len(self)
+        padded = (count + 1) / (size + 2)
+        return count / size, float(np.sqrt(padded * (1 - padded) / size))
+
+    def summary(self, min_match: float) -> dict[str, Any]:
+        share, error = self.share_below(min_match)
+        worst = self.match.argmin()
+        return {
+            "signals": len(self),
+            "below": self.below(min_match),
+            "share_below": share,
+            "share_below_error": error,
+            "worst": self.worst,
+            "worst_masses": [float(self.mass1[worst]), float(self.mass2[worst])],
+            "mean": float(self.match.mean()),
+            "effective_min_match": self.effective_min_match,
+        }
+
+
+def _holes_summary(holes: Sample, min_match: float) -> dict[str, Any]:
+    """The deepest holes are no random sample, so they have no shares."""
+    summary = holes.summary(min_match)
+    return {key: summary[key] for key in ("below", "worst", "worst_masses")}
+
+
+@dataclass(frozen=True, eq=False)
+class Bank:
+    """One version of a bank, with all that went into it.
+
+    `coverage` is the Monte Carlo, uniform in chirp times. `holes` holds the deepest holes, worst
+    first: all that are under the minimal match, and the lowest of the rest. `stage_times` is in
+    seconds, in the order run. `created` is an ISO 8601 time in UTC. `version` is None until stored.
+    """
+
+    settings: Settings
+    noise: NoiseCurve
+    templates: Templates
+    seeds: Seeds
+    coverage: Sample
+    holes: Sample
+    proper_volume: float
+    stage_times: dict[str, float]
+    packages: dict[str, str]
+    created: str
+    version: int | None = None
+
+    def __len__(self) -> int:
+        return len(self.templates)
+
+    def summary(self) -> dict[str, Any]:
+        """The figures of the bank, with the paper's estimators (section 6), ready for JSON."""
+        settings = self.settings
+        mismatch = 1 - settings.min_match
+        sample_rate = 2 * settings.f_upper
+        return {
+            "version": self.version,
+            "templates": len(self),
+            "seeds": len(self.seeds.tau0),
+            "worst": min(self.coverage.worst, self.holes.worst),
+            "coverage": self.coverage.summary(settings.min_match),
+            "deepest_holes": _holes_summary(self.holes, settings.min_match),
+            "proper_volume": self.proper_volume,
+            "square_reference": self.proper_volume / (2 * mismatch),
+            "triangular_reference": self.proper_volume / (1.5 * 3**0.5 * mismatch),
+            "cost": float((np.log2(2 * sample_rate * self.templates.tau0) + 4 / 3).sum()),
+            "noise": self.noise.name,
+            "settings": settings.to_dict(),
+            "stage_times": self.stage_times,
+            "packages": self.packages,
+            "created": self.created,
+        }
+
+
+@dataclass(frozen=True, eq=False)
+class Verdict:
+    """How a bank covers a region: random `populations` by name, and the deepest `holes`."""
+
+    templates: int
+    min_match: float
+    populations: dict[str, Sample]
+    holes: Sample
+
+    @property
+    def worst(self) -> float:
+        return min(sample.worst for sample in (*self.populations.values(), self.holes))
+
+    @property
+    def passed(self) -> bool:
+        return self.worst >= self.min_match
+
+    def summary(self) -> dict[str, Any]:
+        """Ready for JSON. Each hole under the minimal match counts as one more signal below."""
+        samples = self.populations.values()
+        holes = self.holes.below(self.min_match)
+        return {
+            "templates": self.templates,
+            "min_match": self.min_match,
+            "signals": sum(map(len, samples)) + holes,
+            "below": sum(sample.below(self.min_match) for sample in samples) + holes,
+            "worst": self.worst,
+            "populations": {
+                name: sample.summary(self.min_match) for name, sample in self.populations.items()
+            },
+            "deepest_holes": _holes_summary(self.holes, self.min_match),
+        }

@@ -1,0 +1,166 @@
+"""Everything that decides a bank, declared once for the flags, the TOML keys and the API."""
+
+import math
+import os
+from dataclasses import Field, asdict, dataclass, field, fields
+from numbers import Integral, Real
+from typing import Any
+
+from tbank_dask.errors import InputError, flag
+from tbank_dask.physics.chirp_times import ISCO_HZ_SOLAR_MASS
+from tbank_dask.physics.region import Region
+
+PN_ORDERS = {"twoPN": 2.0, "twoPointFivePN": 2.5, "threePN": 3.0, "threePointFivePN": 3.5}
+NOISE_SOURCES = ("psd_model", "psd_file", "asd_file")
+# Under 0.8 a contour is no longer one closed curve; over 0.9999 it is lost in float32 rounding.
+MATCH_RANGE = (0.8, 0.9999)
+FREQUENCY_RANGE = (1e-5, 1e6)
+
+
+def _option(group: str, kind: type, text: str, default: Any = None, **extra: Any) -> Any:
+    return field(default=default, metadata={"group": group, "kind": kind, "help": text, **extra})
+
+
+def _limit(text: str) -> Any:
+    return _option("region", float, text)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Settings:
+    """The noise source, region, waveform, placement and Monte Carlo of a run.
+
+    Each field is the flag of the same name. Masses are in solar masses, and `mass1` is the
+    heavier body. Impossible settings raise `InputError`.
+    """
+
+    psd_model: str | None = _option("noise", str, "Virgo, aLIGO, or a LALSuite model's name")
+    psd_file: str | None = _option("noise", str, "file of noise power, near 1e-46", path=True)
+    asd_file: str | None = _option("noise", str, "file of noise amplitude, near 1e-23", path=True)
+    detector: str | None = _option("noise", str, "detector to take from a file with several")
+    column: int | None = _option("noise", int, "column to take from a table; frequency is 1")
+
+    min_mass: float | None = _limit("least mass of either body")
+    max_mass: float | None = _limit("greatest mass of either body")
+    min_mass1: float | None = _limit("least mass of the heavier body")
+    max_mass1: float | None = _limit("greatest mass of the heavier body")
+    min_mass2: float | None = _limit("least mass of the lighter body")
+    max_mass2: float | None = _limit("greatest mass of the lighter body")
+    min_total_mass: float | None = _limit("least total mass")
+    max_total_mass: float | None = _limit("greatest total mass")
+    min_chirp_mass: float | None = _limit("least chirp mass")
+    max_chirp_mass: float | None = _limit("greatest chirp mass")
+    min_eta: float | None = _limit("least symmetric mass ratio")
+    max_eta: float | None = _limit("greatest symmetric mass ratio, at most 0.25")
+    max_mass_ratio: float | None = _limit("greatest mass1/mass2, at least 1")
+
+    f_low: float = _option("waveform", float, "start of the band, Hz", required=True)
+    f_upper: float = _option("waveform", float, "end of the band, Hz", required=True)
+    pn_order: float = _option("waveform", float, "phase order: 2, 2.5, 3, 3.5 or twoPN, …", 3.5)
+    cutoff: str = _option(
+        "waveform",
+        str,
+        "end waveforms at --f-upper, or at their innermost stable orbit if that is lower",
+        "fixed",
+        choices=("fixed", "isco"),
+    )
+
+    min_match: float = _option("placement", float, "match that every signal must reach", 0.97)
+    method: str = _option(
+        "placement", str, "how to place", "fitted", choices=("fitted", "variable", "simple")
+    )
+
+    signals: int = _option("coverage", int, "random signals in each population", 10_000)
+    seed: int = _option("coverage", int, "seed of the random signals", 0)
+
+    max_templates: int = _option("limits", int, "refuse a larger bank than this", 10_000_000)
+    max_signals: int = _option("limits", int, "refuse more signals than this", 10_000_000)
+
+    def __post_init__(self) -> None:
+        for option in fields(self):
+            object.__setattr__(self, option.name, _typed(option, getattr(self, option.name)))
+        self._check_values()
+        self._check_band()
+
+    @property
+    def region(self) -> Region:
+        """Not public: the region in chirp times."""
+        keys = (option.name for option in fields(self) if option.metadata["group"] == "region")
+        limits = {key: value for key in keys if (value := getattr(self, key)) is not None}
+        return Region(limits, self.f_low)
+
+    def to_dict(self) -> dict[str, Any]:
+        """The settings that have a value; `Settings(**result)` gives these settings again."""
+        return {key: value for key, value in asdict(self).items() if value is not None}
+
+    def _check_values(self) -> None:
+        def require(key: str, holds: bool, rule: str) -> None:
+            if not holds:
+                raise InputError(f"{flag(key)} is {getattr(self, key):g}; it must be {rule}.")
+
+        given = self.to_dict()
+        sources = [flag(key) for key in NOISE_SOURCES if key in given]
+        if len(sources) > 1:
+            raise InputError(f"{' and '.join(sources)} each name a noise curve. Give only one.")
+        low, high = MATCH_RANGE
+        require("min_match", low <= self.min_match <= high, f"from {low} to {high}, such as 0.97")
+        require("pn_order", self.pn_order in PN_ORDERS.values(), "2, 2.5, 3 or 3.5")
+        for key, value in given.items():
+            if key == "seed":
+                require(key, value >= 0, "0 or more")
+            elif not isinstance(value, str):
+                require(key, value > 0, "above 0")
+            twin = key.replace("min_", "max_")
+            if twin != key and twin in given:
+                require(key, value <= given[twin], f"at most {flag(twin)}, {given[twin]:g}")
+        for key in ("min_eta", "max_eta"):
+            require(key, given.get(key, 0) <= 0.25, "at most 0.25, the value for equal masses")
+        require("max_mass_ratio", given.get("max_mass_ratio", 1) >= 1, "1 or more (mass1/mass2)")
+        low, high = FREQUENCY_RANGE
+        for key in ("f_low", "f_upper"):
+            require(key, low <= given[key] <= high, f"from {low:g} to {high:g} Hz")
+        require("f_low", self.f_low < self.f_upper, f"below --f-upper, {self.f_upper:g}")
+        if self.signals > self.max_signals:
+            raise InputError(
+                f"--signals {self.signals:,} is over the limit of {self.max_signals:,}. "
+                "Ask for fewer, or raise --max-signals."
+            )
+
+    def _check_band(self) -> None:
+        heaviest, allowed = self.region.max_total_mass(), ISCO_HZ_SOLAR_MASS / self.f_low
+        if self.cutoff == "isco" and heaviest >= allowed:
+            digits = 3 - math.floor(math.log10(allowed))
+            works = math.floor(allowed * 10**digits) / 10**digits
+            raise InputError(
+                f"With --cutoff isco a binary of {heaviest:.4g} solar masses ends at "
+                f"{ISCO_HZ_SOLAR_MASS / heaviest:.4g} Hz, below --f-low {self.f_low:g}, and has no "
+                f"waveform. The largest total mass that works is {works:g}: give "
+                f"--max-total-mass {works:g} or less, or lower --f-low."
+            )
+
+
+def _typed(option: Field[Any], value: Any) -> Any:
+    """`value` as the option's type. Text is accepted for numbers, since flags arrive as text."""
+    name, about = flag(option.name), option.metadata
+    if value is None:
+        if about.get("required"):
+            raise InputError(f"{name} is missing. Give the {about['help']}.")
+        return option.default
+    if about["kind"] is str:
+        value = os.fspath(value) if isinstance(value, os.PathLike) else value
+        choices = about.get("choices")
+        if not isinstance(value, str) or not value or (choices and value not in choices):
+            raise InputError(f"{name} is {value!r}; it must be {' or '.join(choices or ['text'])}.")
+        return value
+    if option.name == "pn_order" and isinstance(value, str):
+        value = PN_ORDERS.get(value, value)
+    try:
+        number = float(value) if isinstance(value, Real | str) else math.nan
+    except (ValueError, OverflowError):
+        number = math.nan
+    if isinstance(value, bool) or not math.isfinite(number):
+        raise InputError(f"{name} is {value!r}; it must be a finite number ({about['help']}).")
+    if about["kind"] is float:
+        return number
+    if not number.is_integer():
+        raise InputError(f"{name} is {value!r}; it must be a whole number.")
+    return int(value) if isinstance(value, Integral) else int(number)
