@@ -12,6 +12,7 @@ from tbank_dask.physics.region import Region
 
 PN_ORDERS = {"twoPN": 2.0, "twoPointFivePN": 2.5, "threePN": 3.0, "threePointFivePN": 3.5}
 NOISE_SOURCES = ("psd_model", "psd_file", "asd_file")
+NOISE_KEYS = (*NOISE_SOURCES, "detector", "column")
 # Under 0.8 a contour is no longer one closed curve; over 0.9999 it is lost in float32 rounding.
 MATCH_RANGE = (0.8, 0.9999)
 FREQUENCY_RANGE = (1e-5, 1e6)
@@ -74,6 +75,7 @@ class Settings:
 
     max_templates: int = _option("limits", int, "refuse a larger bank than this", 10_000_000)
     max_signals: int = _option("limits", int, "refuse more signals than this", 10_000_000)
+    max_file_mb: float = _option("limits", float, "refuse input that unpacks to more MB", 500.0)
 
     def __post_init__(self) -> None:
         for option in fields(self):

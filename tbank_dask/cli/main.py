@@ -1,0 +1,80 @@
+"""The `tbank` command: pick a subcommand, run it, and turn failures into exit codes."""
+
+import argparse
+import os
+import sys
+from collections.abc import Sequence
+from importlib import import_module
+from importlib.util import find_spec
+
+from tbank_dask.errors import InputError, RunError
+from tbank_dask.io.run_file import suggestion
+from tbank_dask.version import __version__
+
+COMMANDS = ("build", "info", "verify", "export", "report", "watch")
+BAD_INPUT, RUN_FAILED, INTERRUPTED = 2, 3, 130
+PYCBC_FLAGS_NOT_NEEDED = ("--delta-f", "--f0", "--f-low-column", "--verbose")
+EXAMPLE = """\
+example:
+  tbank build --psd-model aLIGO --min-mass 2 --max-mass 25 --f-low 30 --f-upper 1024 -o bank.zarr
+  tbank export bank.zarr bank.hdf
+
+exit codes: 0 done; 1 verify found signals below the minimal match; 2 bad input; 3 the run failed
+"""
+
+
+def make_parser() -> tuple[argparse.ArgumentParser, dict[str, argparse.ArgumentParser]]:
+    """The parser, and that of each command by name."""
+    parser = argparse.ArgumentParser(
+        prog="tbank",
+        description="Place, check and export template banks for gravitational-wave searches.",
+        epilog=EXAMPLE,
+        formatter_class=argparse.RawDescriptionHelpFormatter,
+    )
+    parser.add_argument("--version", action="version", version=f"tbank-dask {__version__}")
+    subparsers = parser.add_subparsers(dest="command", metavar="COMMAND", required=True)
+    for name in COMMANDS:
+        if find_spec(f"tbank_dask.cli.{name}"):
+            import_module(f"tbank_dask.cli.{name}").add_parser(subparsers)
+    for command in subparsers.choices.values():
+        # An abbreviation in someone's script would break when a later release adds a flag.
+        command.allow_abbrev = False
+    return parser, dict(subparsers.choices)
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    try:
+        args = _parse(argv)
+        return int(args.run(args))
+    except KeyboardInterrupt:
+        return _fail("interrupted.", INTERRUPTED)
+    except BrokenPipeError:
+        # The reader has gone, as `head` does; keep Python from trying to flush to it again.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return RUN_FAILED
+    except Exception as error:
+        if os.environ.get("TBANK_TRACEBACK"):
+            raise
+        if isinstance(error, InputError | RunError | OSError):
+            return _fail(str(error), BAD_INPUT if isinstance(error, InputError) else RUN_FAILED)
+        if isinstance(error, MemoryError):
+            return _fail("out of memory. Use fewer workers or a smaller region.", RUN_FAILED)
+        # Python's own exit code for this would be 1, which here means a bank with holes.
+        return _fail(f"unexpected {error!r}. Set TBANK_TRACEBACK=1 to see where.", RUN_FAILED)
+
+
+def _parse(argv: Sequence[str] | None) -> argparse.Namespace:
+    parser, commands = make_parser()
+    args, unknown = parser.parse_known_args(argv)
+    if not unknown:
+        return args
+    word = next((word for word in unknown if word.startswith("-")), unknown[0]).partition("=")[0]
+    if word in PYCBC_FLAGS_NOT_NEEDED:
+        raise InputError(f"PyCBC's {word} is not needed here. Leave it out.")
+    hint = suggestion(word, commands[args.command]._option_string_actions)
+    raise InputError(f"{args.command} does not take {word}.{hint} See tbank {args.command} --help.")
+
+
+def _fail(message: str, code: int) -> int:
+    print(f"tbank: {message}", file=sys.stderr)
+    return code

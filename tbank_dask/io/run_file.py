@@ -1,0 +1,154 @@
+"""A run: the settings, and where and how to carry them out, from a TOML file and from flags."""
+
+import math
+import os
+import re
+import tomllib
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, fields
+from difflib import get_close_matches
+from pathlib import Path, PurePosixPath
+from typing import Any
+
+from tbank_dask.errors import InputError, flag
+from tbank_dask.io.atomic import PathLike
+from tbank_dask.io.source import open_source
+from tbank_dask.settings import NOISE_KEYS, NOISE_SOURCES, Settings
+
+MAX_RUN_FILE_MB = 1
+SECONDS = {"": 1, "s": 1, "m": 60, "min": 60, "h": 3600, "d": 86400}
+CLUSTER_KEYS = ("scheduler", "scheduler_file", "workers")
+PATH_KEYS = ("psd_file", "asd_file", "output", "scheduler_file", "export")
+BANK_FILE_SUFFIXES = (".hdf", ".h5", ".hdf5", ".xml", ".xml.gz", ".csv")
+
+
+@dataclass(frozen=True, kw_only=True)
+class Run:
+    """Each field but `settings` is the flag of the same name, or None. `every` is in seconds."""
+
+    settings: Settings
+    output: str | None = None
+    export: str | None = None
+    scheduler: str | None = None
+    scheduler_file: str | None = None
+    workers: int | None = None
+    every: float | None = None
+    tolerance: float | None = None
+    keep: int | None = None
+
+    @property
+    def store(self) -> str:
+        """`output`, for the commands that cannot do without it."""
+        if self.output is None:
+            raise InputError("--output is missing. Name the store to write, such as -o bank.zarr.")
+        check_store_name(self.output)
+        return self.output
+
+
+SETTING_KEYS = tuple(option.name for option in fields(Settings))
+RUN_KEYS = tuple(option.name for option in fields(Run) if option.name != "settings")
+
+
+def check_store_name(location: PathLike) -> None:
+    """Refuse a name that was meant for a bank file, or that misspells `.zarr`."""
+    name = PurePosixPath(location)
+    if name.name.endswith(BANK_FILE_SUFFIXES):
+        raise InputError(
+            f"--output names a Zarr store, and {location} is the name of a bank file. "
+            f"Give -o bank.zarr --export {location}."
+        )
+    if name.suffix != ".zarr" and get_close_matches(name.suffix.lower(), [".zarr"], cutoff=0.75):
+        raise InputError(f"{location} ends in {name.suffix}; a store's name ends in .zarr.")
+
+
+def make_run(values: Mapping[str, Any]) -> Run:
+    settings = Settings(**{key: values[key] for key in SETTING_KEYS if key in values})
+    return Run(settings=settings, **run_options(values))
+
+
+def run_options(values: Mapping[str, Any]) -> dict[str, Any]:
+    """Those of `values` that are not settings, typed and checked."""
+    options = {key: _typed(key, values[key]) for key in RUN_KEYS if key in values}
+    if "scheduler" in options and "scheduler_file" in options:
+        raise InputError("--scheduler and --scheduler-file each name a cluster. Give only one.")
+    return options
+
+
+def override(base: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
+    """`base` with `changes`. A new noise source or scheduler replaces all about the old one."""
+    replaced: list[str] = []
+    if any(key in changes for key in NOISE_SOURCES):
+        replaced += NOISE_KEYS
+    if "detector" in changes or "column" in changes:
+        replaced += ["detector", "column"]
+    if "scheduler" in changes or "scheduler_file" in changes:
+        replaced += CLUSTER_KEYS
+    return {**{key: value for key, value in base.items() if key not in replaced}, **changes}
+
+
+def read_run_file(path: PathLike) -> dict[str, Any]:
+    """The keys of a TOML run, with relative paths resolved against the file's folder."""
+    text = open_source(path, MAX_RUN_FILE_MB).text()
+    try:
+        document = tomllib.loads(text)
+    except (ValueError, RecursionError) as error:
+        raise InputError(
+            f"{path} is not valid TOML: {error}. Each line is key = value, with text in straight "
+            "quotes (single ones round a Windows path) and numbers such as 0.97."
+        ) from error
+    values: dict[str, Any] = {}
+    for written, value in document.items():
+        key = written.replace("-", "_")
+        if isinstance(value, dict):
+            raise InputError(f"{path} has a table [{written}]. Put every key at the top level.")
+        if key not in SETTING_KEYS + RUN_KEYS:
+            hint = suggestion(key, SETTING_KEYS + RUN_KEYS) or " The keys are the names of flags."
+            raise InputError(f"{path} has an unknown key, {written}.{hint}")
+        if key in values:
+            raise InputError(f"{path} gives {key} twice. Remove one.")
+        if isinstance(value, str) and "\ufffd" in value:
+            raise InputError(
+                f"{path}: the value of {written} is not UTF-8. Save the file as UTF-8."
+            )
+        if key in PATH_KEYS and isinstance(value, str) and value and "://" not in value:
+            value = str(Path(path).parent / os.path.expanduser(value))
+        values[key] = value
+    return values
+
+
+def suggestion(word: str, known: Iterable[str]) -> str:
+    """A sentence that offers the nearest of `known`, or nothing if none is near."""
+    by_lower_case = {name.lower(): name for name in known}
+    near = get_close_matches(word.lower(), by_lower_case, n=1, cutoff=0.7)
+    return f" Did you mean {by_lower_case[near[0]]}?" if near else ""
+
+
+def _typed(key: str, value: Any) -> Any:
+    def refuse(rule: str) -> InputError:
+        return InputError(f"{flag(key)} is {value!r}; it must be {rule}.")
+
+    if key in ("workers", "keep"):
+        count = _number(value)
+        if not (count >= 1 and count.is_integer()):
+            raise refuse("a whole number, 1 or more")
+        return int(count)
+    if key == "tolerance":
+        if not 0 <= _number(value) < 1:
+            raise refuse("a loss of match from 0 to below 1, such as 0.002")
+        return _number(value)
+    if key == "every":
+        parts = re.fullmatch(r"(.*?)\s*(s|m|min|h|d|)", str(value).strip())
+        seconds = _number(parts[1]) * SECONDS[parts[2]] if parts else math.nan
+        if not 0 < seconds < math.inf:
+            raise refuse("a time above zero, such as 90s, 15m, 2h or 1d")
+        return seconds
+    if not isinstance(value, str) or not value or "\x00" in value:
+        raise refuse("text")
+    return value
+
+
+def _number(value: Any) -> float:
+    try:
+        return float(str(value))
+    except ValueError:
+        return math.nan

@@ -1,0 +1,130 @@
+"""Input files: decompressed within a limit, recognised by content, and decoded."""
+
+import bz2
+import codecs
+import gzip
+import io
+import lzma
+import zlib
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, Literal
+
+from tbank_dask.errors import InputError
+from tbank_dask.io.atomic import PathLike
+
+Format = Literal["hdf5", "npy", "xml", "text"]
+
+MEGABYTE = 1_000_000
+HDF5_MAGIC = b"\x89HDF\r\n\x1a\n"
+DECOMPRESSORS: dict[bytes, Callable[[Any], Any]] = {
+    b"\x1f\x8b": gzip.open,
+    b"BZh": bz2.open,
+    b"\xfd7zXZ\x00": lzma.open,
+}
+# UTF-32 comes first because its little-endian mark begins with that of UTF-16.
+BYTE_ORDER_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+}
+
+
+@dataclass(frozen=True)
+class Source:
+    """An input file. `content` is None for plain HDF5, which is read in place and in part."""
+
+    path: Path
+    content: bytes | None
+    max_mb: float
+
+    @property
+    def format(self) -> Format:
+        if self.content is None or self.content.startswith(HDF5_MAGIC):
+            return "hdf5"
+        if self.content.startswith(b"\x93NUMPY"):
+            return "npy"
+        start = self.content[:1024].replace(b"\x00", b"").lstrip(b"\xef\xbb\xbf\xfe\xff \t\r\n")
+        return "xml" if start.startswith((b"<?xml", b"<!", b"<LIGO_LW")) else "text"
+
+    def check_size(self, size: int) -> None:
+        if size > self.max_mb * MEGABYTE:
+            raise InputError(
+                f"{self.path} holds over {self.max_mb:g} MB once unpacked. "
+                "If it is the right file, raise --max-file-mb."
+            )
+
+    def text(self) -> str:
+        """The content as text with Unix line ends. Bytes of a legacy code page become U+FFFD."""
+        content = self.content or HDF5_MAGIC
+        if content.startswith(b"PK\x03\x04"):
+            raise InputError(
+                f"{self.path} is a zip archive or a spreadsheet. Unpack it, or save it as CSV."
+            )
+        text = content.decode(_encoding(content), errors="replace")
+        if "\x00" in text or content.startswith(HDF5_MAGIC):
+            raise InputError(f"{self.path} is damaged, or is binary data of another kind.")
+        text = text.replace("\ufeff", "").rstrip("\x1a")
+        return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+
+    @contextmanager
+    def hdf5(self) -> Iterator[Any]:
+        """The open `h5py.File`. Damage met inside the block is reported as bad input."""
+        import h5py
+
+        place = self.path if self.content is None else io.BytesIO(self.content)
+        with self.parsing("HDF5"), h5py.File(place, "r") as file:
+            yield file
+
+    @contextmanager
+    def parsing(self, kind: str) -> Iterator[None]:
+        """Report a library's failure to parse this file, whichever exception it chooses."""
+        try:
+            yield
+        except InputError:
+            raise
+        except Exception as error:
+            raise InputError(
+                f"{self.path} cannot be read as {kind}: {error}. Is it complete?"
+            ) from error
+
+
+def open_source(path: PathLike, max_mb: float) -> Source:
+    """Read a file or a pipe, which may be compressed with gzip, bzip2 or xz."""
+    unread = Source(Path(path), None, max_mb)
+    try:
+        with open(path, "rb") as file:
+            start = file.peek(len(HDF5_MAGIC))
+            if start.startswith(HDF5_MAGIC) and file.seekable():
+                return unread
+            stream = file
+            for magic, decompress in DECOMPRESSORS.items():
+                if start.startswith(magic):
+                    stream = decompress(file)
+            content = io.BytesIO()
+            while block := stream.read(MEGABYTE):
+                content.write(block)
+                unread.check_size(content.tell())
+    except (OSError, EOFError, zlib.error, lzma.LZMAError) as error:
+        if reason := getattr(error, "strerror", None):
+            raise InputError(f"Cannot read {path}: {reason}. Check the path.") from error
+        raise InputError(f"{path} cannot be unpacked: {error}. Is it complete?") from error
+    if not content.tell():
+        raise InputError(f"{path} is empty.")
+    return Source(unread.path, content.getvalue(), max_mb)
+
+
+def _encoding(content: bytes) -> str:
+    for mark, encoding in BYTE_ORDER_MARKS.items():
+        if content.startswith(mark):
+            return encoding
+    # Unmarked UTF-16 of mostly Latin text has a zero in every other byte.
+    even, odd = content[0:400:2], content[1:400:2]
+    if odd.count(0) > len(odd) / 2 > even.count(0):
+        return "utf-16-le"
+    if even.count(0) > len(even) / 2 > odd.count(0):
+        return "utf-16-be"
+    return "utf-8"
