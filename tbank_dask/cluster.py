@@ -1,0 +1,287 @@
+"""Running the stages' tasks on Dask: on an embedded cluster, or on one that is already there."""
+
+import asyncio
+import json
+import logging
+import operator
+import os
+import pkgutil
+import sys
+import time
+import uuid
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import CancelledError, wait
+from contextlib import ExitStack, contextmanager, suppress
+from pathlib import Path
+from typing import Any
+
+import cloudpickle
+import dask
+from dask.system import CPU_COUNT
+from dask.task_spec import Task, TaskRef
+from dask.utils import parse_timedelta
+from distributed import Client, Future, KilledWorker, Scheduler, SchedulerPlugin, Security, Worker
+from threadpoolctl import threadpool_limits
+
+from tbank_dask import parcels
+from tbank_dask.errors import InputError, RunError
+from tbank_dask.processes import local_cluster
+from tbank_dask.tasks import Batch, Result, Runner, Shared
+
+LOOPBACK = "127.0.0.1"
+MOST_DEFAULT_WORKERS = 16  # more rarely help, and a login node may have hundreds of cores
+PULSE_SECONDS = 1.0  # how often a waiting stage asks whether the cluster is still there
+EMBEDDED_CONFIG = {
+    "distributed.scheduler.http.routes": [],
+    "distributed.scheduler.active-memory-manager.start": False,  # it drops the shared object
+    "distributed.scheduler.contact-address": None,
+    "distributed.scheduler.idle-timeout": None,
+    "distributed.scheduler.work-stealing-interval": "100ms",
+    "distributed.worker.http.routes": [],
+    "distributed.worker.profile.enabled": False,
+    "distributed.admin.low-level-log-length": 0,  # these logs hold on to whole messages
+    "distributed.admin.tick.interval": "1s",
+    "distributed.admin.system-monitor.disk": False,
+    "distributed.admin.system-monitor.gil.enabled": False,
+}
+
+
+def patience() -> float:
+    """Seconds to wait for a scheduler that is silent or has no workers: Dask's own timeout."""
+    return float(parse_timedelta(dask.config.get("distributed.comm.timeouts.connect")))
+
+
+class ClusterRunner:
+    """A `Runner` on a Dask client, which it leaves open. `close` ends the progress bars."""
+
+    def __init__(self, client: Client, progress: bool = False) -> None:
+        if not isinstance(client, Client) or client.asynchronous:
+            raise InputError("client must be a distributed.Client that is not asynchronous.")
+        self.client = client
+        self._progress = progress and sys.stderr.isatty()
+        self._bars: dict[str, Any] = {}
+        self._sent: tuple[object, Future] | None = None
+
+    def map(
+        self,
+        stage: str,
+        function: Callable[[Shared, Batch], Result],
+        shared: Shared,
+        batches: Sequence[Batch],
+    ) -> list[Result]:
+        if not len(batches):
+            return []
+        futures: list[Future] = []
+        try:
+            futures = self._submit(stage, function, shared, batches)
+            if self._progress:
+                self._show(stage, futures)
+            return self._gather(futures)
+        except (InputError, RunError):
+            raise
+        except (Exception, asyncio.CancelledError) as error:
+            raise RunError(self._explain(stage, error)) from error
+        finally:
+            for future in futures:
+                future.release()
+
+    def close(self) -> None:
+        for bar in self._bars.values():
+            bar.update(bar.total - bar.n if sys.exception() is None else 0)
+            bar.close()
+        self._bars, self._sent = {}, None
+
+    def _submit(
+        self, stage: str, function: Callable[..., Any], shared: object, batches: Sequence[Any]
+    ) -> list[Future]:
+        """The graph names only the standard library; see `parcels` for why."""
+        entry = Task(None, pkgutil.resolve_name, f"{parcels.__name__}:run")
+        token, graph = uuid.uuid4().hex, {}
+        # The payloads are the input, made in this process: there is no better way to load them.
+        with dask.config.set({"distributed.admin.large-graph-warning-threshold": "1TB"}):
+            if self._sent is None or self._sent[0] is not shared:
+                # A task, not scattered data: the scheduler can make it again if its worker dies.
+                sent = self.client.submit(bytes, cloudpickle.dumps(shared), key=f"shared-{token}")
+                self._sent = shared, sent
+            common = entry, parcels.RELEASE, TaskRef(self._sent[1].key)
+            for number, batch in enumerate(batches):
+                key, parcel = f"{stage}-{token}-{number}", cloudpickle.dumps((function, batch))
+                graph[key] = Task(key, operator.call, *common, parcel)
+            return list(self.client.get(graph, list(graph), sync=False))
+
+    def _gather(self, futures: list[Future]) -> list[Any]:
+        async def gather() -> list[Any]:
+            return list(await self.client.gather(futures, asynchronous=True))
+
+        results = asyncio.run_coroutine_threadsafe(gather(), self.client.loop.asyncio_loop)
+        try:
+            staffed = time.monotonic()
+            while not wait([results], PULSE_SECONDS).done:
+                if self.client.sync(self.client.scheduler.ncores, callback_timeout=patience()):
+                    staffed = time.monotonic()
+                elif time.monotonic() - staffed > patience():
+                    raise RunError(
+                        f"The scheduler at {self.client.scheduler.address} has had no workers for "
+                        f"{patience():g} s. Start some with `dask worker`, then run again."
+                    )
+            return results.result()
+        finally:
+            results.cancel()
+
+    def _show(self, stage: str, futures: list[Future]) -> None:
+        from tqdm import tqdm
+
+        if stage not in self._bars:
+            self._bars[stage] = tqdm(desc=f"{stage:<8}", total=0, unit=" tasks", leave=False)
+        bar = self._bars[stage]
+        bar.total += len(futures)
+        bar.refresh()
+        for future in futures:
+            future.add_done_callback(lambda _: bar.update())
+
+    def _explain(self, stage: str, error: BaseException) -> str:
+        if isinstance(error, KilledWorker):
+            return (
+                f"A task of the {stage} stage took down every worker that tried it, most likely "
+                "for want of memory. Give each worker more, or use fewer."
+            )
+        if isinstance(error, ImportError):
+            return parcels.mismatch(f"A worker ({error})", None, parcels.RELEASE)
+        lost = CancelledError | asyncio.CancelledError | OSError
+        if isinstance(error, lost) or self.client.status != "running":
+            return (
+                f"The Dask scheduler was lost during the {stage} stage, or cancelled it. "
+                "Check that it is running, then run again."
+            )
+        return f"A task of the {stage} stage failed with {type(error).__name__}: {error}"
+
+
+@contextmanager
+def open_runner(
+    scheduler: str | None = None,
+    scheduler_file: str | os.PathLike[str] | None = None,
+    workers: int | None = None,
+    progress: bool = False,
+) -> Iterator[Runner]:
+    """A runner on the scheduler named, or else on an embedded cluster of `workers` processes.
+
+    The embedded cluster starts fastest if the modules that its tasks need are already imported
+    and no thread has been started.
+    """
+    if sum(choice is not None for choice in (scheduler, scheduler_file, workers)) > 1:
+        raise InputError("Give only one of --scheduler, --scheduler-file and --workers.")
+    if workers is not None and (not isinstance(workers, int) or workers < 1):
+        raise InputError(f"--workers is {workers!r}; it must be a whole number, 1 or more.")
+    with ExitStack() as stack:
+        stack.enter_context(_quiet())
+        if scheduler is None and scheduler_file is None:
+            stack.enter_context(threadpool_limits(1))
+            workers = workers or min(CPU_COUNT, MOST_DEFAULT_WORKERS)
+            address = stack.enter_context(local_cluster(serve, workers))
+            client = stack.enter_context(_connect(address, Security(require_encryption=False)))
+        else:
+            address = _address_in(Path(scheduler_file)) if scheduler_file else str(scheduler)
+            client = stack.enter_context(_connect(address, None))
+            _check_workers(client)
+        runner = ClusterRunner(client, progress)
+        stack.callback(runner.close)
+        yield runner
+
+
+@contextmanager
+def _quiet() -> Iterator[None]:
+    """Dask logs tracebacks for failures that we either survive or report ourselves."""
+    loggers = [logging.getLogger(name) for name in ("distributed", "tornado", "asyncio")]
+    levels = [logger.level for logger in loggers]
+    for logger in loggers:
+        logger.setLevel(logging.CRITICAL + 1)
+    try:
+        yield
+    finally:
+        for logger, level in zip(loggers, levels, strict=True):
+            logger.setLevel(level)
+
+
+def _address_in(path: Path) -> str:
+    """Dask would wait for this file for ever. A job script may start us just before it appears."""
+    deadline = time.monotonic() + patience()
+    while True:
+        try:
+            return str(json.loads(path.read_bytes())["address"])
+        except (OSError, ValueError, LookupError, TypeError) as error:
+            if time.monotonic() > deadline:
+                raise RunError(
+                    f"No scheduler wrote its address to {path} within {patience():g} s. "
+                    f"Start one with `dask scheduler --scheduler-file {path}`."
+                ) from error
+            time.sleep(0.1)
+
+
+@contextmanager
+def _connect(address: str, security: Security | None) -> Iterator[Client]:
+    try:
+        client = Client(address, security=security, set_as_default=False, timeout=patience())
+    except (ValueError, TypeError) as error:
+        raise InputError(
+            f"Cannot use the scheduler address {address!r}: {error}. Give tcp://HOST:PORT, or "
+            "tls://HOST:PORT with Dask's TLS settings."
+        ) from error
+    except Exception as error:
+        raise RunError(
+            f"Cannot reach the Dask scheduler at {address} within {patience():g} s: "
+            f"{error.__cause__ or error}. Check that it runs there, and the TLS settings if any."
+        ) from error
+    client.scheduler_comm.interval = 0  # Dask holds messages back 10 ms to bunch them
+    try:
+        yield client
+    finally:
+        with suppress(Exception):  # a lost scheduler has been reported already
+            client.close(timeout=2 * PULSE_SECONDS)
+
+
+def _check_workers(client: Client) -> None:
+    """Name a worker with the wrong software at once. Tasks check those that join later."""
+    with suppress(OSError):  # so is a silent worker or scheduler left to the first stage
+        name = f"{parcels.__name__}:RELEASE"
+        found = client.run(
+            pkgutil.resolve_name, name, on_error="return", callback_timeout=patience()
+        )
+        for worker, release in found.items():
+            if release != parcels.RELEASE and not isinstance(release, OSError):
+                has = release if isinstance(release, str) else None
+                raise RunError(parcels.mismatch(f"The worker {worker}", has, parcels.RELEASE))
+
+
+class _Prompt(SchedulerPlugin):
+    """Messages go at once: the stages wait on many short rounds, and send few of them."""
+
+    def add_worker(self, scheduler: Scheduler, worker: str) -> None:
+        scheduler.stream_comms[worker].interval = 0
+
+
+def serve(scheduler: str | None, scratch: str, announce: Callable[[str], None]) -> None:
+    """Be one process of the embedded cluster: a worker of `scheduler`, or else the scheduler."""
+
+    async def main() -> None:
+        options: dict[str, Any] = {
+            "host": LOOPBACK,
+            "port": 0,
+            "protocol": "tcp",
+            "security": Security(require_encryption=False),
+            "dashboard": False,
+            "dashboard_address": f"{LOOPBACK}:0",
+        }
+        server: Scheduler | Worker
+        if scheduler is None:
+            server = Scheduler(plugins=[_Prompt()], **options)
+        else:
+            server = Worker(scheduler, nthreads=1, memory_limit=0, **options)
+            server.batched_stream.interval = 0
+        await server
+        announce(server.address)
+        await server.finished()
+
+    logging.disable()
+    dask.config.set({**EMBEDDED_CONFIG, "temporary-directory": scratch})
+    threadpool_limits(1)
+    asyncio.run(main())

@@ -1,0 +1,66 @@
+"""What was decided about a store, and why.
+
+Each decision is a Zarr group of its own, so writers never share a file. Its name holds the time
+and the action, so a listing is enough to find the few that a reader wants.
+"""
+
+import re
+import uuid
+from collections.abc import Collection
+from dataclasses import asdict, dataclass, field, fields
+from datetime import UTC, datetime
+from typing import Any
+
+from tbank_dask.io.store_files import Files
+from tbank_dask.io.store_format import NODE, attributes_of, group
+
+FOLDER = "history"
+ENTRY = re.compile(r"\d{8}T\d{12}Z-(?P<action>[a-z]+)-[0-9a-f]+")
+ROUTINE = ("kept", "failed")  # these change nothing, and a watcher adds one at every tick
+ROUTINE_LIMIT = 10_000  # a hundred days at one every 15 minutes
+
+
+@dataclass(frozen=True)
+class Decision:
+    """One entry of the history.
+
+    `action` is `built`, `kept`, `failed`, `exported` or `restored`. `version` is the one that is
+    current afterwards. `time` is ISO 8601 in UTC, and is set when the decision is recorded.
+    """
+
+    action: str
+    reason: str
+    version: int | None = None
+    figures: dict[str, Any] = field(default_factory=dict)
+    time: str = ""
+
+
+def append(files: Files, decision: Decision) -> str:
+    """Record a decision, and return the key of its folder."""
+    now = datetime.now(UTC)
+    key = f"{FOLDER}/{now:%Y%m%dT%H%M%S%fZ}-{decision.action}-{uuid.uuid4().hex[:8]}"
+    entry = {**asdict(decision), "time": now.isoformat(timespec="seconds")}
+    files.replace(f"{key}/{NODE}", group(entry))
+    return key
+
+
+def latest(files: Files, count: int, actions: Collection[str] | None) -> list[Decision]:
+    """The last `count` decisions, oldest first. One that a killed writer left empty is skipped."""
+    names, known = _names(files, actions), [item.name for item in fields(Decision)]
+    found: list[Decision] = []
+    while names and (wanted := count - len(found)) > 0:
+        names, last = names[:-wanted], names[-wanted:]
+        entries = map(attributes_of, files.read([f"{FOLDER}/{name}/{NODE}" for name in last]))
+        whole = (entry for entry in entries if entry and entry.keys() >= set(known))
+        found[:0] = [Decision(**{key: entry[key] for key in known}) for entry in whole]
+    return found
+
+
+def trim(files: Files) -> None:
+    for name in _names(files, ROUTINE)[:-ROUTINE_LIMIT]:
+        files.remove(f"{FOLDER}/{name}")
+
+
+def _names(files: Files, actions: Collection[str] | None) -> list[str]:
+    entries = filter(None, map(ENTRY.fullmatch, files.names(FOLDER)))
+    return sorted(entry[0] for entry in entries if actions is None or entry["action"] in actions)

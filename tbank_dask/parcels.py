@@ -1,0 +1,74 @@
+"""What travels to a worker, and what the worker does with it.
+
+Work travels as bytes that only `run` opens. So the scheduler needs no tbank-dask, and a worker
+with another release refuses a task before it can misread one.
+"""
+
+import hashlib
+import pickle
+import threading
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from functools import lru_cache
+from pathlib import Path
+from typing import Any
+
+from threadpoolctl import ThreadpoolController
+
+from tbank_dask.errors import RunError
+from tbank_dask.version import __version__
+
+NUMERICAL_PACKAGES = ("physics", "mesh", "placement", "coverage")
+RUNS_REMEMBERED = 2  # shared objects that a worker keeps open, with the tables they have cached
+
+
+def _release() -> str:
+    """The version, and a digest that tells apart two checkouts which share it."""
+    digest = hashlib.sha256()
+    for package in NUMERICAL_PACKAGES:
+        for source in sorted((Path(__file__).parent / package).glob("*.py")):
+            digest.update(source.read_bytes())
+    return f"{__version__} (code {digest.hexdigest()[:8]})"
+
+
+# Releases find each other by the names RELEASE and run, and by run's first argument. Keep them.
+RELEASE = _release()
+
+
+def run(release: str, shared: bytes, parcel: bytes) -> Any:
+    """Open a pickled `(function, batch)`, and call it with the pickled shared object."""
+    if release != RELEASE:
+        raise RunError(mismatch("A worker", RELEASE, release))
+    function, batch = pickle.loads(parcel)
+    with _one_blas_thread():
+        return function(_opened(shared), batch)
+
+
+def mismatch(worker: str, found: str | None, wanted: str) -> str:
+    has = f"has tbank-dask {found}" if found else "has no usable tbank-dask"
+    return (
+        f"{worker} {has}, and this run needs {wanted}. Install the same release on every worker, "
+        "and restart them."
+    )
+
+
+_opened = lru_cache(RUNS_REMEMBERED)(pickle.loads)
+_blas = lru_cache(1)(ThreadpoolController)
+_blas_lock, _blas_limit, _running = threading.Lock(), ExitStack(), 0
+
+
+@contextmanager
+def _one_blas_thread() -> Iterator[None]:
+    """The limit is process-wide and the worker may be borrowed: the last task out lifts it."""
+    global _running
+    with _blas_lock:
+        if not _running:
+            _blas_limit.enter_context(_blas().limit(limits=1))
+        _running += 1
+    try:
+        yield
+    finally:
+        with _blas_lock:
+            _running -= 1
+            if not _running:
+                _blas_limit.close()
