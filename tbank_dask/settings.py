@@ -140,6 +140,11 @@ class Settings:
             )
 
 
+def setting(key: str, value: Any) -> Any:
+    """One setting on its own, typed; its default if `value` is None."""
+    return _typed(next(option for option in fields(Settings) if option.name == key), value)
+
+
 def _typed(option: Field[Any], value: Any) -> Any:
     """`value` as the option's type. Text is accepted for numbers, since flags arrive as text."""
     name, about = flag(option.name), option.metadata

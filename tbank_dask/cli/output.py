@@ -55,10 +55,11 @@ def describe_verdict(summary: dict[str, Any]) -> str:
         for share in sample["shares_below"]:
             rows.append(("", f"{share['below']:,} below {share['match']:g} ({_percent(share)})"))
     rows.append(("Deepest holes", _describe_holes(summary["deepest_holes"])))
+    outcome = "Passed" if summary["passed"] else "Failed"
     title = (
-        f"{'Passed' if summary['passed'] else 'Failed'}: {counted(summary['templates'], 'template')}"
-        f", {summary['below']:,} of {counted(summary['signals'], 'signal')} below "
-        f"{summary['min_match']:g}, worst match {summary['worst']:.4f}"
+        f"{outcome}: {counted(summary['templates'], 'template')}, {summary['below']:,} of "
+        f"{counted(summary['signals'], 'signal')} below {summary['min_match']:g}, "
+        f"worst match {summary['worst']:.4f}"
     )
     return _table(title, rows)
 

@@ -1,0 +1,180 @@
+"""The public functions. Each imports what it needs when called, so that importing stays quick."""
+
+import math
+import warnings
+from collections.abc import Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from tbank_dask.errors import InputError
+from tbank_dask.io.atomic import PathLike
+from tbank_dask.io.export import export_bank, export_notes
+from tbank_dask.io.noise import load_noise, noise_from
+from tbank_dask.io.run_file import SETTING_KEYS, check_store_name, make_run, override, read_run_file
+from tbank_dask.io.subject import Subject, load_subject
+from tbank_dask.records import Bank, Verdict
+from tbank_dask.settings import NOISE_KEYS, Settings
+from tbank_dask.tasks import InProcess, Runner
+
+Window = tuple[float, float]
+
+
+def read_settings(path: PathLike, **changes: Any) -> Settings:
+    """The settings of a TOML run. Keywords override the file, as flags do."""
+    return make_run(override(read_run_file(path), _only_settings(changes))).settings
+
+
+def build(
+    settings: Settings, *, noise: Any = None, output: PathLike | None = None, client: Any = None
+) -> Bank:
+    """Place a bank and check its coverage.
+
+    `noise` replaces the curve that the settings name: arrays `(frequency, psd)`, or a GWpy, PyCBC
+    or LAL frequency series. With `output`, the bank becomes the current version of that Zarr
+    store. `client` is your `distributed.Client`; without one, all runs in this process.
+    """
+    from tbank_dask import pipeline
+    from tbank_dask.io.store import Store
+
+    _check_is_settings(settings)
+    if noise is None:
+        curve = load_noise(settings)
+    else:
+        unnamed: dict[str, Any] = dict.fromkeys(NOISE_KEYS)
+        settings = replace(settings, **unnamed)
+        curve = noise_from(noise, settings)
+    if output is not None:
+        check_store_name(output)
+        Store(str(output)).check_writable()
+    pipeline.check_size(settings, curve)
+    bank = pipeline.make_bank(settings, curve, _runner(client))
+    return bank if output is None else Store(str(output)).add(bank)
+
+
+def open_bank(location: PathLike, *, version: int | None = None) -> Bank:
+    """Read the current version of a Zarr store, or an earlier one."""
+    from tbank_dask.io.store import Store
+
+    return Store(str(location)).read(version)
+
+
+def verify(
+    bank: Bank | PathLike,
+    settings: Settings | None = None,
+    *,
+    noise: Any = None,
+    version: int | None = None,
+    sample_rate: float | None = None,
+    tau0_window: Window | None = None,
+    tau3_window: Window | None = None,
+    client: Any = None,
+    **changes: Any,
+) -> Verdict:
+    """Check a `Bank`, a store or anyone's bank file with exact matches.
+
+    The bank's own settings and noise curve apply, unless `settings` replaces them or keywords
+    such as `cutoff="isco"` change them. `sample_rate` (Hz) limits time shifts to whole samples.
+    A window is `(low, high)` in seconds, and confines the signals to those chirp times.
+    """
+    from tbank_dask import pipeline
+
+    given = _only_settings(changes)
+    if settings is not None:
+        _check_is_settings(settings)
+        given = override(settings.to_dict(), given)
+    subject = load_subject(bank, given, noise=noise, version=version, complete=settings is not None)
+    search = search_options(subject, sample_rate, tau0_window, tau3_window)
+    _warn(subject.notes)
+    return pipeline.check_bank(
+        subject.mass1, subject.mass2, subject.settings, subject.noise, _runner(client), **search
+    )
+
+
+def export(
+    bank: Bank | PathLike, path: PathLike, *, split: int | None = None, f_final: bool = False
+) -> list[Path]:
+    """Write a bank, or a store's current one, in the format of `path`'s extension.
+
+    `split` deals it into that many files. `f_final` makes each waveform end where it ended when
+    the bank was placed. Returns the files written.
+    """
+    bank = bank if isinstance(bank, Bank) else open_bank(bank)
+    paths = export_bank(bank, path, split=split, f_final=f_final)
+    _warn(export_notes(bank, path, f_final=f_final))
+    return paths
+
+
+def report(
+    bank: Bank | PathLike,
+    path: PathLike,
+    *,
+    images: PathLike | None = None,
+    image_format: str = "png",
+) -> None:
+    """Write one self-contained HTML page, and the plots as files in the folder `images`."""
+    from tbank_dask.report.page import write_report
+
+    bank = bank if isinstance(bank, Bank) else open_bank(bank)
+    write_report(bank, path, images=images, image_format=image_format)
+
+
+def search_options(
+    subject: Subject,
+    sample_rate: float | None,
+    tau0_window: Sequence[float] | None,
+    tau3_window: Sequence[float] | None,
+) -> dict[str, Any]:
+    """Not public: the keywords of `pipeline.check_bank`, checked before any computing."""
+    from tbank_dask import pipeline
+
+    nyquist_rate = 2 * subject.settings.f_upper
+    if sample_rate is not None and not nyquist_rate <= sample_rate < math.inf:
+        raise InputError(
+            f"--sample-rate is {sample_rate:g}; a search up to {subject.settings.f_upper:g} Hz "
+            f"needs {nyquist_rate:g} or more. Raise it, or give --f-upper as half of it."
+        )
+    windows = _window("--tau0-window", tau0_window), _window("--tau3-window", tau3_window)
+    pipeline.check_windows(subject.settings, *windows)
+    return {"sample_rate": sample_rate, "tau0_window": windows[0], "tau3_window": windows[1]}
+
+
+def _window(name: str, window: Sequence[float] | None) -> Window | None:
+    if window is None:
+        return None
+    try:
+        low, high = map(float, window)
+    except (TypeError, ValueError):
+        low = high = math.nan
+    if not 0 <= low < high:
+        raise InputError(f"{name} is {window}; it must be two times in seconds, the lower first.")
+    return low, high
+
+
+def _runner(client: Any) -> Runner:
+    if client is None:
+        return InProcess()
+    if not hasattr(client, "submit"):
+        raise InputError(f"client is {client!r}; it must be a distributed.Client, or None.")
+    from tbank_dask.cluster import ClusterRunner
+
+    return ClusterRunner(client)
+
+
+def _check_is_settings(settings: Any) -> None:
+    if not isinstance(settings, Settings):
+        raise InputError("settings must come from Settings(...) or read_settings('run.toml').")
+
+
+def _only_settings(changes: dict[str, Any]) -> dict[str, Any]:
+    for key in changes:
+        if key not in SETTING_KEYS:
+            raise TypeError(
+                f"unexpected keyword argument {key!r}, which is not a field of Settings"
+            )
+    return changes
+
+
+def _warn(notes: list[str]) -> None:
+    for note in notes:
+        warnings.warn(note, stacklevel=3)

@@ -1,0 +1,59 @@
+"""`tbank build`: place a bank, check it, and add it to a store."""
+
+import argparse
+import sys
+from typing import Any
+
+from tbank_dask.cli import options
+from tbank_dask.cli.output import describe_bank, emit, note
+
+EXAMPLE = """example: tbank build --asd-file H1.txt --min-mass 2 --max-mass 25 --f-low 27
+--f-upper 1024 -o bank.zarr"""
+
+
+def add_parser(subparsers: Any) -> None:
+    parser = subparsers.add_parser(
+        "build",
+        help="place a bank, check it and store it",
+        usage="%(prog)s [RUN.toml] [flags] -o STORE",
+        description="Place a bank, check its coverage, and make it the store's current version.",
+        epilog=EXAMPLE,
+    )
+    options.add_output(parser)
+    parser.add_argument("--export", metavar="FILE", help="also write this .hdf, .xml or .csv file")
+    options.add_json(parser)
+    options.add_settings(parser)
+    options.add_cluster(parser)
+    parser.set_defaults(run=build)
+
+
+def build(args: argparse.Namespace) -> int:
+    from tbank_dask.io.export import check_export_target, export_bank, export_notes
+    from tbank_dask.io.noise import load_noise
+
+    run = options.run_from(args)
+    noise, location = load_noise(run.settings), run.store
+    if run.export is not None:
+        check_export_target(run.export)
+
+    # These take a second to import, so most mistakes are reported first.
+    from tbank_dask import pipeline
+    from tbank_dask.cluster import open_runner
+    from tbank_dask.io.store import Store
+
+    store = Store(location)
+    store.check_writable()
+    pipeline.check_size(run.settings, noise)
+    cluster = run.scheduler, run.scheduler_file, run.workers
+    with open_runner(*cluster, progress=sys.stderr.isatty()) as runner:
+        bank = store.add(pipeline.make_bank(run.settings, noise, runner))
+
+    summary, notes = {**bank.summary(), "store": location}, pipeline.advice(bank)
+    text = f"{describe_bank(summary)}\nStored in {location}"
+    if run.export is not None:
+        export_bank(bank, run.export)
+        summary["export"], text = run.export, f"{text}, and exported to {run.export}"
+        notes = [*notes, *export_notes(bank, run.export)]
+    emit(args, summary, text)
+    note(args, notes)
+    return 0

@@ -1,0 +1,45 @@
+"""`tbank export`: write a stored bank in a pipeline's format."""
+
+import argparse
+from typing import Any
+
+from tbank_dask.cli import options
+from tbank_dask.cli.output import counted, emit, note
+
+
+def add_parser(subparsers: Any) -> None:
+    parser = subparsers.add_parser(
+        "export",
+        help="write a stored bank as PyCBC HDF5, LIGO_LW XML or CSV",
+        description="Write a stored bank for a search. The extension picks the format.",
+        epilog="example: tbank export bank.zarr bank.hdf --split 8",
+    )
+    parser.add_argument("store", metavar="STORE", help="the Zarr store")
+    parser.add_argument("file", metavar="FILE", help=".hdf, .h5, .hdf5, .xml, .xml.gz or .csv")
+    options.add_version(parser)
+    parser.add_argument("--split", type=int, metavar="N", help="write N files of equal cost")
+    parser.add_argument(
+        "--output-f-final",
+        action="store_true",
+        help="make each waveform end where it did when the bank was placed, even beyond ISCO",
+    )
+    options.add_json(parser)
+    parser.set_defaults(run=export)
+
+
+def export(args: argparse.Namespace) -> int:
+    from tbank_dask.api import open_bank
+    from tbank_dask.io.export import check_export_target, export_bank, export_notes
+
+    check_export_target(args.file)
+    bank = open_bank(args.store, version=args.version)
+    paths = export_bank(bank, args.file, split=args.split, f_final=args.output_f_final)
+    files = [str(path) for path in paths]
+    where = files[0] if len(files) == 1 else f"{len(files)} files, {files[0]} to {files[-1]}"
+    emit(
+        args,
+        {"templates": len(bank), "version": bank.version, "files": files},
+        f"Wrote {counted(len(bank), 'template')} of version {bank.version} to {where}",
+    )
+    note(args, export_notes(bank, args.file, f_final=args.output_f_final))
+    return 0

@@ -1,0 +1,41 @@
+"""`tbank report`: show a stored bank on one HTML page."""
+
+import argparse
+from typing import Any
+
+from tbank_dask.cli import options
+from tbank_dask.cli.output import emit
+from tbank_dask.io.atomic import check_target
+
+
+def add_parser(subparsers: Any) -> None:
+    parser = subparsers.add_parser(
+        "report",
+        help="show a stored bank on one HTML page",
+        description="Write one self-contained HTML page with the verdict, settings and plots.",
+        epilog="example: tbank report bank.zarr report.html --images plots",
+    )
+    parser.add_argument("store", metavar="STORE", help="the Zarr store")
+    parser.add_argument("file", metavar="FILE", help="the .html page to write")
+    options.add_version(parser)
+    parser.add_argument("--images", metavar="FOLDER", help="also save each plot in this folder")
+    parser.add_argument(
+        "--image-format", choices=("png", "svg", "pdf"), default="png", help="(default png)"
+    )
+    options.add_json(parser)
+    parser.set_defaults(run=report)
+
+
+def report(args: argparse.Namespace) -> int:
+    from tbank_dask import api
+
+    check_target(args.file, (".html", ".htm"))
+    bank = api.open_bank(args.store, version=args.version)
+    api.report(bank, args.file, images=args.images, image_format=args.image_format)
+    plots = "" if args.images is None else f", and its plots to {args.images}"
+    emit(
+        args,
+        {"version": bank.version, "report": args.file, "images": args.images},
+        f"Wrote the report on version {bank.version} to {args.file}{plots}",
+    )
+    return 0

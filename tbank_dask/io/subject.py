@@ -1,0 +1,128 @@
+"""What `verify` checks: a bank's masses, with the settings and the noise curve to judge them by."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, fields
+from pathlib import Path
+from typing import Any
+
+from tbank_dask.arrays import Floats
+from tbank_dask.errors import InputError, flag
+from tbank_dask.io.atomic import PathLike
+from tbank_dask.io.bank_readers import BankFile, read_bank_file
+from tbank_dask.io.noise import load_noise, noise_from
+from tbank_dask.io.run_file import BANK_FILE_SUFFIXES, override
+from tbank_dask.physics.noise import NoiseCurve
+from tbank_dask.records import Bank
+from tbank_dask.settings import NOISE_KEYS, NOISE_SOURCES, Settings, setting
+
+REGION_KEYS = tuple(each.name for each in fields(Settings) if each.metadata["group"] == "region")
+# A recorded noise file is not among these: it may have changed since, or be on another machine.
+RECORDED_KEYS = ("psd_model", *REGION_KEYS, "f_low", "f_upper", "pn_order", "cutoff", "min_match")
+INSPIRAL_APPROXIMANTS = {"TaylorF2", "SPAtmplt", "TaylorF2RedSpin"}
+
+
+@dataclass(frozen=True, eq=False)
+class Subject:
+    """`notes` say what was assumed. `version` is None unless the bank came from a store."""
+
+    mass1: Floats
+    mass2: Floats
+    settings: Settings
+    noise: NoiseCurve
+    version: int | None = None
+    notes: list[str] = field(default_factory=list)
+
+
+def load_subject(
+    bank: Bank | PathLike,
+    given: Mapping[str, Any],
+    *,
+    noise: Any = None,
+    version: int | None = None,
+    complete: bool = False,
+) -> Subject:
+    """Settings in `given` override the bank's own, or stand alone if they are `complete`."""
+    if not isinstance(bank, Bank) and not _is_bank_file(bank):
+        from tbank_dask.io.store import Store
+
+        bank, version = Store(str(bank)).read(version), None
+    if version is not None:
+        raise InputError("--version picks from a Zarr store, and this bank is not one. Drop it.")
+    if isinstance(bank, Bank):
+        return _stored(bank, given, noise, complete)
+
+    file = read_bank_file(bank, setting("max_file_mb", given.get("max_file_mb")))
+    taken = {} if complete else _taken_from(file, given, has_noise=noise is not None)
+    if not any(key in REGION_KEYS for key in (*taken, *given)):
+        raise InputError(
+            f"{bank} does not say which region it should cover; its masses run from "
+            f"{file.mass2.min():.4g} to {file.mass1.max():.4g}. Give the limits it was built for, "
+            "such as --min-mass and --max-mass."
+        )
+    settings = Settings(**taken, **given)
+    curve = load_noise(settings) if noise is None else noise_from(noise, settings)
+    return Subject(file.mass1, file.mass2, settings, curve, notes=_notes(file, taken, settings))
+
+
+def _is_bank_file(location: PathLike) -> bool:
+    if "://" in str(location):
+        return False
+    path = Path(location)
+    return not path.is_dir() and (path.exists() or path.name.endswith(BANK_FILE_SUFFIXES))
+
+
+def _stored(bank: Bank, given: Mapping[str, Any], noise: Any, complete: bool) -> Subject:
+    built = bank.settings
+    settings = Settings(**(given if complete else override(built.to_dict(), given)))
+    if noise is not None:
+        curve = noise_from(noise, settings)
+    elif any(key in given for key in NOISE_KEYS):
+        curve = load_noise(settings)
+    elif built.f_low <= settings.f_low and settings.f_upper <= built.f_upper:
+        curve = noise_from(bank.noise, settings)
+    elif settings.psd_model is not None:
+        curve = load_noise(settings)
+    else:
+        raise InputError(
+            f"The bank keeps its noise curve, {bank.noise.name}, only from {built.f_low:g} to "
+            f"{built.f_upper:g} Hz. For a wider band, name a curve with --psd-file or --asd-file."
+        )
+    return Subject(bank.templates.mass1, bank.templates.mass2, settings, curve, bank.version)
+
+
+def _taken_from(file: BankFile, given: Mapping[str, Any], *, has_noise: bool) -> dict[str, Any]:
+    """The settings that the user left open and that the file states."""
+    stated = {key: file.recorded[key] for key in RECORDED_KEYS if key in file.recorded}
+    if len(file.f_lower) == 1:
+        stated.setdefault("f_low", file.f_lower[0])
+    settled = set(given)
+    if has_noise or settled.intersection(NOISE_SOURCES):
+        settled.add("psd_model")
+    if _is_a_region(given):
+        settled.update(REGION_KEYS)
+    return {key: value for key, value in stated.items() if key not in settled}
+
+
+def _is_a_region(given: Mapping[str, Any]) -> bool:
+    """Whether the mass limits stand on their own, rather than narrow some others."""
+    try:
+        Settings(f_low=1, f_upper=2, **{key: given[key] for key in REGION_KEYS if key in given})
+    except InputError:
+        return False
+    return True
+
+
+def _notes(file: BankFile, taken: Mapping[str, Any], settings: Settings) -> list[str]:
+    notes = []
+    if taken:
+        flags = " ".join(f"{flag(key)} {value}" for key, value in taken.items())
+        notes.append(f"Taken from the bank file: {flags}")
+    # The margin allows for XML, which holds the frequency as float32.
+    if file.f_lower and file.f_lower[-1] > settings.f_low * (1 + 1e-6):
+        notes.append(
+            f"The file starts templates as high as {file.f_lower[-1]:g} Hz; here all start at "
+            f"{settings.f_low:g} Hz."
+        )
+    if others := sorted(set(file.approximants) - INSPIRAL_APPROXIMANTS):
+        notes.append(f"The file names {', '.join(others)}; here all templates are TaylorF2.")
+    return notes
