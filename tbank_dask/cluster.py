@@ -21,6 +21,7 @@ from dask.system import CPU_COUNT
 from dask.task_spec import Task, TaskRef
 from dask.utils import parse_timedelta
 from distributed import Client, Future, KilledWorker, Scheduler, SchedulerPlugin, Security, Worker
+from distributed.versions import get_versions
 from threadpoolctl import threadpool_limits
 
 from tbank_dask import parcels
@@ -113,7 +114,8 @@ class ClusterRunner:
         async def gather() -> list[Any]:
             return list(await self.client.gather(futures, asynchronous=True))
 
-        results = asyncio.run_coroutine_threadsafe(gather(), self.client.loop.asyncio_loop)
+        loop: Any = self.client.loop
+        results = asyncio.run_coroutine_threadsafe(gather(), loop.asyncio_loop)
         try:
             staffed = time.monotonic()
             while not wait([results], PULSE_SECONDS).done:
@@ -176,6 +178,7 @@ def open_runner(
         stack.enter_context(_quiet())
         if scheduler is None and scheduler_file is None:
             stack.enter_context(threadpool_limits(1))
+            get_versions()  # slow and cached: paid once here, not in every forked process
             workers = workers or min(CPU_COUNT, MOST_DEFAULT_WORKERS)
             address = stack.enter_context(local_cluster(serve, workers))
             client = stack.enter_context(_connect(address, Security(require_encryption=False)))

@@ -16,6 +16,7 @@ import sys
 import tempfile
 import threading
 import traceback
+import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from functools import partial
@@ -29,11 +30,19 @@ Serve = Callable[[str | None, str, Callable[[str], None]], None]
 START_SECONDS = 120  # a first import from a busy network disk can take a minute
 RESTARTS_PER_WORKER = 10
 STOP_SIGNALS = {signal.SIGINT, signal.SIGTERM}
+LIFELINE = "tbank-lifeline"
+# Reading a store leaves these behind. They work only while their caller waits, so hold no lock.
+IDLE_THREADS = ("zarr_", "asyncio_", "fsspecIO", LIFELINE)
 
 
 def can_fork() -> bool:
     """A fork copies the locks that other threads hold, and macOS's libraries do not survive it."""
-    return sys.platform == "linux" and threading.active_count() == 1
+    others = (
+        thread for thread in threading.enumerate() if thread is not threading.current_thread()
+    )
+    return sys.platform == "linux" and all(
+        thread.name.startswith(IDLE_THREADS) for thread in others
+    )
 
 
 @contextmanager
@@ -42,7 +51,7 @@ def local_cluster(serve: Serve, workers: int) -> Iterator[str]:
     ours, theirs = socket.socketpair()
     with ours, theirs:
         if can_fork():
-            keeper = _fork(partial(_keep, serve, workers, theirs), close=ours)
+            keeper = fork(partial(_keep, serve, workers, theirs), close=ours)
             wait: Callable[[], object] = partial(os.waitpid, keeper, 0)
         else:
             process = _launch(serve, workers, theirs)
@@ -83,11 +92,13 @@ def _launch(serve: Serve, workers: int, lifeline: socket.socket) -> subprocess.P
     )
 
 
-def _fork(function: Callable[[], object], close: socket.socket | None = None) -> int:
+def fork(function: Callable[[], object], close: socket.socket | None = None) -> int:
     """Run `function` in a child that never returns to the caller's code or its signal handlers."""
     blocked = signal.pthread_sigmask(signal.SIG_BLOCK, STOP_SIGNALS)
     try:
-        if pid := os.fork():
+        with warnings.catch_warnings(action="ignore", category=DeprecationWarning):  # see can_fork
+            pid = os.fork()
+        if pid:
             return pid
         try:
             signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is the caller's to handle
@@ -104,6 +115,17 @@ def _fork(function: Callable[[], object], close: socket.socket | None = None) ->
         signal.pthread_sigmask(signal.SIG_SETMASK, blocked)
 
 
+def end_with(lifeline: socket.socket, ending: signal.Signals) -> None:
+    """Send this process a signal when the other end of `lifeline` closes."""
+
+    def hold() -> None:
+        with suppress(OSError):
+            lifeline.recv(1)
+        os.kill(os.getpid(), ending)
+
+    threading.Thread(target=hold, name=LIFELINE, daemon=True).start()
+
+
 def _keep(serve: Serve, workers: int, lifeline: socket.socket) -> None:
     gc.freeze()  # or the first collection in each child copies every page
     children: set[int] = set()
@@ -117,7 +139,7 @@ def _keep(serve: Serve, workers: int, lifeline: socket.socket) -> None:
                 os.kill(child, signal.SIGKILL)
 
     def start(scheduler: str | None, listener: socket.socket) -> int:
-        children.add(child := _fork(partial(_serve, serve, scheduler, scratch, listener, lifeline)))
+        children.add(child := fork(partial(_serve, serve, scheduler, scratch, listener, lifeline)))
         return child
 
     for number in (signal.SIGTERM, signal.SIGHUP):
@@ -151,12 +173,7 @@ def _serve(
     listener: socket.socket,
     lifeline: socket.socket,
 ) -> None:
-    def end_with_caller() -> None:
-        with suppress(OSError):
-            lifeline.recv(1)
-        os._exit(0)
-
-    threading.Thread(target=end_with_caller, daemon=True).start()
+    end_with(lifeline, signal.SIGKILL)
     serve(scheduler, scratch, lambda address: listener.sendall(f"{address}\n".encode()))
 
 

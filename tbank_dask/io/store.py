@@ -25,7 +25,7 @@ from tbank_dask.io.store_format import (
     read_version,
     write_version,
 )
-from tbank_dask.io.store_history import Decision
+from tbank_dask.io.store_history import Decision, figures_of
 from tbank_dask.records import Bank
 
 VERSIONS = "versions"
@@ -90,15 +90,13 @@ class Store:
 
     def add(self, bank: Bank, decision: Decision | None = None) -> Bank:
         """Store `bank` as a new version, record why, and make it current."""
-        decision = decision or Decision("built", "a build was asked for")
-        worst = min(bank.coverage.worst, bank.holes.worst)
-        figures = {**decision.figures, "templates": len(bank), "worst": worst}
+        decision = decision or Decision("built", "a build was asked for", figures=figures_of(bank))
         with self._failing_to("write"):
             self._lay_out()
             with self._new_number() as (number, claim):
                 try:
                     write_version(self._files, _folder(number), bank)
-                    self._point(claim, replace(decision, version=number, figures=figures))
+                    self._point(claim, replace(decision, version=number))
                 except BaseException:
                     with suppress(OSError):
                         self._remove(number)
@@ -119,7 +117,7 @@ class Store:
                         f"{self.location}. Try again; if none is running, delete {claim.key} there."
                     )
                 reason = f"chosen in place of version {self.current()}"
-                self._point(claim, Decision("restored", reason, version, {"templates": len(bank)}))
+                self._point(claim, Decision("restored", reason, version, figures_of(bank)))
             finally:
                 claim.release()
         return bank

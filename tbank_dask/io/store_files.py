@@ -14,6 +14,7 @@ from pathlib import Path
 from typing import Protocol
 
 from tbank_dask.errors import InputError
+from tbank_dask.extras import require
 
 SCRATCH = ".tbank-scratch-"  # starts the name of a file that is no part of the store
 FLUSH_THREADS = 16  # a journal commits flushes that arrive together in one go
@@ -76,7 +77,7 @@ class LocalFiles:
             path = self.root / key
             path.parent.mkdir(parents=True, exist_ok=True)
             path.write_bytes(content)
-        touched = {self.root / part for key in files for part in (key, *Path(key).parents)}
+        touched = {self.root / part for key in map(Path, files) for part in (key, *key.parents)}
         with ThreadPoolExecutor(FLUSH_THREADS) as pool:
             list(pool.map(_flush, touched))
 
@@ -144,12 +145,13 @@ class RemoteFiles:
     def __init__(self, url: str) -> None:
         import fsspec
 
+        if url.startswith("s3://"):
+            require("s3fs", "s3")
         try:
             # Other processes write too, so a remembered listing would go stale.
             self.fs, self.root = fsspec.url_to_fs(url, use_listings_cache=False)
         except ImportError as error:
-            remedy = 'pip install ".[s3]" in its source folder' if url.startswith("s3") else error
-            raise InputError(f"tbank-dask lacks a package to open {url}: {remedy}.") from error
+            raise InputError(f"Opening {url} needs another package: {error}.") from error
         except (ValueError, OSError) as error:
             raise InputError(
                 f"Cannot open {url}: {error}. Give a path or an fsspec URL."

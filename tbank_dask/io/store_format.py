@@ -147,6 +147,7 @@ def read_version(files: Files, folder: str, version: int) -> Bank:
 def _encode(bank: Bank) -> Iterator[tuple[str, bytes]]:
     """The files of each array, made in memory so that the bytes summed are the bytes written."""
     import zarr
+    from zarr.codecs import ZstdCodec
 
     for part, columns in LAYOUT.items():
         for name, column in columns.items():
@@ -159,7 +160,7 @@ def _encode(bank: Bank) -> Iterator[tuple[str, bytes]]:
                 chunks=tuple(int(np.clip(size, 1, CHUNK_ROWS)) for size in values.shape),
                 # Other Zarr readers take a lost chunk for the fill value: make it unmistakable.
                 fill_value=np.nan if values.dtype.kind == "f" else np.iinfo(values.dtype).min,
-                compressors={"name": "zstd", "configuration": {"level": 1, "checksum": True}},
+                compressors=ZstdCodec(level=1, checksum=True),
                 chunk_key_encoding={"name": "default", "separator": "."},
                 dimension_names=(FIRST_DIMENSION.get(path, FIRST_DIMENSION[part]), *column.inner),
                 attributes={"units": column.units, "long_name": column.long_name},

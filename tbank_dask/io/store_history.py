@@ -13,6 +13,7 @@ from typing import Any
 
 from tbank_dask.io.store_files import Files
 from tbank_dask.io.store_format import NODE, attributes_of, group
+from tbank_dask.records import Bank
 
 FOLDER = "history"
 ENTRY = re.compile(r"\d{8}T\d{12}Z-(?P<action>[a-z]+)-[0-9a-f]+")
@@ -33,6 +34,11 @@ class Decision:
     version: int | None = None
     figures: dict[str, Any] = field(default_factory=dict)
     time: str = ""
+
+
+def figures_of(bank: Bank) -> dict[str, Any]:
+    """The figures that a decision about a bank starts from."""
+    return {"templates": len(bank), "worst": min(bank.coverage.worst, bank.holes.worst)}
 
 
 def append(files: Files, decision: Decision) -> str:

@@ -1,0 +1,90 @@
+"""`tbank info` shows a store, and `tbank restore` makes an earlier version current again."""
+
+import argparse
+from dataclasses import asdict
+from typing import Any
+
+from tbank_dask.cli import options
+from tbank_dask.cli.output import counted, describe_bank, emit
+from tbank_dask.errors import InputError
+
+HISTORY_LINES = 10
+
+
+def add_parser(subparsers: Any) -> None:
+    parser = subparsers.add_parser(
+        "info",
+        help="show a stored bank and its history",
+        description="Check a version's checksums, and show its figures and the store's history.",
+        epilog="example: tbank info bank.zarr --version 3",
+    )
+    parser.add_argument("store", metavar="STORE", help="a Zarr store")
+    options.add_version(parser)
+    parser.add_argument(
+        "--history",
+        type=int,
+        default=HISTORY_LINES,
+        metavar="N",
+        help="how many of the last decisions to show (default %(default)s)",
+    )
+    options.add_json(parser)
+    parser.set_defaults(run=info)
+
+    parser = subparsers.add_parser(
+        "restore",
+        help="make an earlier version current again",
+        description="Make a stored version the current one. No version is removed.",
+        epilog="example: tbank restore bank.zarr --version 3",
+    )
+    parser.add_argument("store", metavar="STORE", help="a Zarr store")
+    parser.add_argument(
+        "--version", type=int, required=True, metavar="N", help="the version to make current"
+    )
+    options.add_json(parser)
+    parser.set_defaults(run=restore)
+
+
+def info(args: argparse.Namespace) -> int:
+    from tbank_dask.io.store import Store, spans
+
+    if args.history < 0:
+        raise InputError(f"--history is {args.history}; it must be 0 or more.")
+    store = Store(args.store)
+    summary = store.read(args.version).summary()
+    current, versions, check = store.current(), store.versions(), store.last_good_check()
+    history = [asdict(decision) for decision in store.history(args.history)]
+    lines = [
+        describe_bank(summary),
+        f"Store {args.store}",
+        f"  Versions       {spans(versions)}; the current one is {current}",
+        f"  Last check     {f'{check.time}, version {check.version} good' if check else 'none'}",
+    ]
+    if history:
+        lines += ["History", *(f"  {describe_decision(entry)}" for entry in history)]
+    data = {
+        **summary,
+        "store": args.store,
+        "current": current,
+        "versions": versions,
+        "last_good_check": check and check.time,
+        "history": history,
+    }
+    emit(args, data, "\n".join(lines))
+    return 0
+
+
+def restore(args: argparse.Namespace) -> int:
+    from tbank_dask.io.store import Store
+
+    bank = Store(args.store).restore(args.version)
+    text = f"Version {bank.version} of {args.store} is current: {counted(len(bank), 'template')}."
+    emit(args, {"store": args.store, "version": bank.version, "templates": len(bank)}, text)
+    return 0
+
+
+def describe_decision(entry: dict[str, Any]) -> str:
+    """An entry of the history as one line."""
+    count = entry["figures"].get("templates")
+    size = "" if count is None else f" ({counted(count, 'template')})"
+    subject = "" if entry["action"] == "failed" else f" version {entry['version']}{size}"
+    return f"{entry['time']}  {entry['action']}{subject}: {entry['reason']}"
