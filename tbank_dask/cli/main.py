@@ -4,14 +4,13 @@ import argparse
 import os
 import sys
 from collections.abc import Sequence
-from importlib import import_module
-from importlib.util import find_spec
 
+from tbank_dask.cli import build, export, info, report, verify, watch
 from tbank_dask.errors import InputError, RunError
 from tbank_dask.io.run_file import suggestion
 from tbank_dask.version import __version__
 
-COMMANDS = ("build", "info", "verify", "export", "report", "watch")
+COMMANDS = (build, info, verify, export, report, watch)
 BAD_INPUT, RUN_FAILED, INTERRUPTED = 2, 3, 130
 PYCBC_FLAGS_NOT_NEEDED = ("--delta-f", "--f0", "--f-low-column", "--verbose")
 EXAMPLE = """\
@@ -33,9 +32,8 @@ def make_parser() -> tuple[argparse.ArgumentParser, dict[str, argparse.ArgumentP
     )
     parser.add_argument("--version", action="version", version=f"tbank-dask {__version__}")
     subparsers = parser.add_subparsers(dest="command", metavar="COMMAND", required=True)
-    for name in COMMANDS:
-        if find_spec(f"tbank_dask.cli.{name}"):
-            import_module(f"tbank_dask.cli.{name}").add_parser(subparsers)
+    for module in COMMANDS:
+        module.add_parser(subparsers)
     for command in subparsers.choices.values():
         # An abbreviation in someone's script would break when a later release adds a flag.
         command.allow_abbrev = False

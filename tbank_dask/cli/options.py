@@ -42,7 +42,7 @@ def add_cluster(parser: argparse.ArgumentParser) -> None:
     group = parser.add_argument_group("cluster (by default an embedded one, on loopback)")
     group.add_argument("--scheduler", metavar="ADDRESS", help="a running Dask scheduler")
     group.add_argument("--scheduler-file", metavar="FILE", help="the file that a scheduler wrote")
-    group.add_argument("--workers", metavar="N", help="number of worker processes")
+    group.add_argument("--workers", metavar="N", help="worker processes of the embedded cluster")
 
 
 def add_json(parser: argparse.ArgumentParser) -> None:

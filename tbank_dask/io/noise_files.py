@@ -136,7 +136,7 @@ def _read_hdf5(source: Source, detector: str | None) -> Spectrum:
     curves: dict[str, list[Any]] = {}
 
     def collect(path: str, item: Any) -> None:
-        series = any(key in item.attrs for key in ("delta_f", "dx", "xindex"))
+        series = "delta_f" in item.attrs or "dx" in item.attrs
         if series and getattr(item, "ndim", 0) == 1:
             segment = PYCBC_SEGMENT.fullmatch(path)
             curves.setdefault(segment[1] if segment else path, []).append(item)
@@ -168,11 +168,6 @@ def _frequencies(source: Source, dataset: Any) -> Floats:
     unit = _text(about.get("xunit", "Hz"))
     if unit != "Hz":
         raise InputError(f"{source.path}: {dataset.name} runs over {unit!r}; it must run over Hz.")
-    if "xindex" in about:
-        index = about["xindex"]
-        index = dataset.parent[_text(index)] if isinstance(index, str | bytes) else index
-        source.check_size(index.nbytes)
-        return np.asarray(index, dtype=float).reshape(dataset.shape)
     step = about["delta_f"] if "delta_f" in about else about["dx"]
     return float(about.get("x0", 0)) + float(step) * np.arange(len(dataset))
 

@@ -69,19 +69,20 @@ def make_run(values: Mapping[str, Any]) -> Run:
 def run_options(values: Mapping[str, Any]) -> dict[str, Any]:
     """Those of `values` that are not settings, typed and checked."""
     options = {key: _typed(key, values[key]) for key in RUN_KEYS if key in values}
-    if "scheduler" in options and "scheduler_file" in options:
-        raise InputError("--scheduler and --scheduler-file each name a cluster. Give only one.")
+    clusters = [flag(key) for key in CLUSTER_KEYS if key in options]
+    if len(clusters) > 1:
+        raise InputError(f"{' and '.join(clusters)} each choose the cluster. Give only one.")
     return options
 
 
 def override(base: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
-    """`base` with `changes`. A new noise source or scheduler replaces all about the old one."""
+    """`base` with `changes`. A new noise source or cluster replaces all about the old one."""
     replaced: list[str] = []
     if any(key in changes for key in NOISE_SOURCES):
         replaced += NOISE_KEYS
     if "detector" in changes or "column" in changes:
         replaced += ["detector", "column"]
-    if "scheduler" in changes or "scheduler_file" in changes:
+    if any(key in changes for key in CLUSTER_KEYS):
         replaced += CLUSTER_KEYS
     return {**{key: value for key, value in base.items() if key not in replaced}, **changes}
 
@@ -89,6 +90,8 @@ def override(base: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, A
 def read_run_file(path: PathLike) -> dict[str, Any]:
     """The keys of a TOML run, with relative paths resolved against the file's folder."""
     text = open_source(path, MAX_RUN_FILE_MB).text()
+    # Text copied from a web page has no-break spaces round its keys.
+    text = re.sub(r"(?m)^[^\"'\n]+", lambda start: start[0].replace("\xa0", " "), text)
     try:
         document = tomllib.loads(text)
     except (ValueError, RecursionError) as error:

@@ -7,8 +7,10 @@ finds those three and leaves the splitting to `csv` and the numbers to `float`.
 import csv
 import math
 import re
+import unicodedata
 from collections import Counter
 from dataclasses import dataclass
+from itertools import chain, repeat, zip_longest
 
 import numpy as np
 
@@ -21,15 +23,14 @@ BLANKS = " "  # as a separator, any run of white space
 SEPARATORS = (";", "\t", "|", BLANKS, ",")
 COMMENT = re.compile(r"^\s*\"?(?:#|%|//|!)+")
 TRAILING_COMMENT = re.compile(r"\s+#(?![A-Z]+[/!?]).*")  # but not a spreadsheet's #N/A or #NUM!
-TYPOGRAPHY = str.maketrans(
-    {"\u2212": "-", "\u2013": "-", "\xa0": " ", "\u202f": " ", "\u2009": " "}
-)
+DASHES = str.maketrans("\u2212\u2013", "--")
 FORTRAN_EXPONENT = re.compile(r"(?<=[\d.])(?:[dDqQ](?=[-+]?\d+$)|(?=[-+]\d{3}$))")
 GROUPED = {
     ".": re.compile(r"[-+]?[1-9]\d{0,2}([,'’ ]\d{3})+(\.\d*)?"),
     ",": re.compile(r"[-+]?[1-9]\d{0,2}([.'’ ]\d{3})+(,\d*)?"),
 }
 SAMPLE_LINES = 200
+TITLE_LINES = 3  # titles may lie above a row of units and a rule
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,7 +43,7 @@ class Table:
 
 
 def read_table(source: Source) -> Table:
-    lines = source.text().translate(TYPOGRAPHY).split("\n")
+    lines = unicodedata.normalize("NFKC", source.text()).translate(DASHES).split("\n")
     with source.parsing("a table"):
         return _parse(lines, str(source.path))
 
@@ -56,8 +57,10 @@ def _parse(lines: list[str], name: str) -> Table:
     sample = list(filled.values())[:: len(filled) // SAMPLE_LINES + 1]
     separator = max(SEPARATORS, key=lambda separator: _fit(sample, separator))
     rows = {number: _split(line, separator) for number, line in filled.items()}
-    mark = _decimal_mark([_split(line, separator) for line in sample], name)
-    numbers = {number: [_number(cell, mark) for cell in row] for number, row in rows.items()}
+    marks = _decimal_marks([_split(line, separator) for line in sample], name)
+    numbers = {
+        number: list(map(_number, row, chain(marks, repeat(".")))) for number, row in rows.items()
+    }
 
     data = [number for number, row in numbers.items() if _count(row) >= 2]
     if not data:
@@ -71,7 +74,7 @@ def _parse(lines: list[str], name: str) -> Table:
 
     def regular(row: list[float]) -> list[float]:
         """With a cell too few or too many, only the first is sure to be in its own column."""
-        shifted = len(row) < width if separator == BLANKS else False
+        shifted = separator == BLANKS and len(row) < width
         kept = row[:1] if shifted or _count(row[width:]) else row[:width]
         return kept + [math.nan] * (width - len(kept))
 
@@ -103,18 +106,27 @@ def _readings(cell: str) -> dict[str, float]:
     return {mark: value for mark in GROUPED if not math.isnan(value := _number(cell, mark))}
 
 
-def _decimal_mark(rows: list[list[str]], name: str) -> str:
-    readings = {cell: _readings(cell) for row in rows for cell in row}
-    votes = Counter(mark for marks in readings.values() if len(marks) == 1 for mark in marks)
-    if votes:
-        return votes.most_common(1)[0][0]
-    for cell, marks in readings.items():
-        if "," in cell and marks:
+def _decimal_marks(rows: list[list[str]], name: str) -> list[str]:
+    """The mark of each column: the one its own cells need, or else the one the others need."""
+    columns = [
+        {cell.strip(): readings for cell in column if (readings := _readings(cell))}
+        for column in zip_longest(*rows, fillvalue="")
+    ]
+    votes = [
+        Counter(mark for readings in column.values() if len(readings) == 1 for mark in readings)
+        for column in columns
+    ]
+    shared = sum(votes, Counter())
+    marks = [(own or shared or Counter(".")).most_common(1)[0][0] for own in votes]
+    for column, own, mark in zip(columns, votes, marks, strict=True):
+        doubtful = [cell for cell in column if "," in cell]
+        if doubtful and not own and mark == "." and (not shared or len(doubtful) == len(column)):
+            readings = column[doubtful[0]]
             raise InputError(
-                f"{name}: {cell.strip()} could be {marks['.']:g} or {marks[',']:g}. "
+                f"{name}: {doubtful[0]} could be {readings['.']:g} or {readings[',']:g}. "
                 "Save the file with decimal points and no thousands separators."
             )
-    return "."
+    return marks
 
 
 def _number(cell: str, mark: str) -> float:
@@ -123,7 +135,7 @@ def _number(cell: str, mark: str) -> float:
             return float(cell)
         except ValueError:
             pass
-    cell = cell.strip().strip("'")
+    cell = cell.strip().strip("'").removesuffix("Hz").strip()
     if GROUPED[mark].fullmatch(cell):
         cell = re.sub(rf"[^-+\d{mark}]", "", cell)
     if mark == "," and "." in cell:
@@ -139,14 +151,16 @@ def _count(row: list[float]) -> int:
 
 
 def _titles(heading: list[str], separator: str, width: int) -> list[str]:
-    """The cells of the last line above the data, if it has one for each column."""
-    line = next((line for line in reversed(heading) if re.search(r"\w", line)), "")
-    # A comment is often a sentence that happens to have as many words as there are columns.
-    if COMMENT.match(line) and width <= 2:
-        return [""] * width
-    line = COMMENT.sub("", line)
-    if separator == BLANKS:
-        cells = re.findall(r"\S+(?: +[(\[][^)\]]*[)\]])?", line)  # a unit belongs to its title
-    else:
-        cells = _split(line, separator)
-    return [cell.strip() for cell in cells] if len(cells) == width else [""] * width
+    """The nearest line above the data that has a different word for each column."""
+    for line in [line for line in heading if re.search(r"\w", line)][: -TITLE_LINES - 1 : -1]:
+        # A comment is often a sentence that happens to have as many words as there are columns.
+        if COMMENT.match(line) and width <= 2:
+            continue
+        line = COMMENT.sub("", line)
+        if separator == BLANKS:
+            cells = re.findall(r"\S+(?: +[(\[][^)\]]*[)\]])?", line)  # with its unit in brackets
+        else:
+            cells = [cell.strip() for cell in _split(line, separator)]
+        if len(set(cells)) == len(cells) == width and not any(map(_readings, cells)):
+            return cells
+    return [""] * width
