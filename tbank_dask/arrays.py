@@ -20,3 +20,26 @@ def batches(count: int, size: int) -> list[slice]:
     """Nearly equal slices of at most `size` items that together span `count`."""
     edges = np.linspace(0, count, -(-count // size) + 1).round().astype(int).tolist()
     return [slice(*pair) for pair in zip(edges[:-1], edges[1:], strict=True)]
+
+
+def counts_to_members(counts: Ints) -> tuple[Ints, Ints]:
+    """For groups of the given sizes: each member's group, and its number within the group."""
+    group = np.repeat(np.arange(len(counts)), counts)
+    return group, np.arange(len(group)) - (np.cumsum(counts) - counts)[group]
+
+
+def interp_rows(x: Floats, known_x: Floats, known_y: Floats) -> Floats:
+    """`np.interp` along the last axis, for every row at once. `known_x` must not fall."""
+    low, high = known_x[..., :1], known_x[..., -1:]
+    span = np.maximum(high - low, 1e-300)
+    lanes = 2.0 * np.arange(low.size).reshape(low.shape)
+    at = np.clip((x - low) / span, 0, (high - low) / span) + lanes
+    values = np.broadcast_to(known_y, known_x.shape)
+    return np.interp(at, ((known_x - low) / span + lanes).ravel(), values.ravel())
+
+
+def hermite(share: Floats, start: Floats, end: Floats, leaving: Floats, arriving: Floats) -> Floats:
+    """The cubic from `start` to `end` with the given slopes, as `share` goes from 0 to 1."""
+    rise = end - start
+    bend = (1 - share) * (leaving - rise) - share * (arriving - rise)
+    return start + share * (rise + (1 - share) * bend)

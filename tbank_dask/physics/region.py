@@ -45,6 +45,11 @@ class Region:
     def contains(self, points: Floats) -> Bools:
         return np.asarray((np.abs(self.clip(points) - points) <= ON_BORDER * points).all(axis=-1))
 
+    def along(self, tau0: Floats) -> Floats:
+        """The fraction of the range of log tau0."""
+        span = np.log(self.tau0_max / self.tau0_min) or 1.0
+        return np.log(np.clip(tau0, self.tau0_min, self.tau0_max) / self.tau0_min) / span
+
     def at(self, along: Floats, across: Floats) -> Floats:
         """Points at fractions of the range of log tau0, and of the way to the upper border."""
         tau0 = self.tau0_min * (self.tau0_max / self.tau0_min) ** along
@@ -58,10 +63,9 @@ class Region:
 
     def border_positions(self, per_side: int) -> Floats:
         """Rising positions round the loop, `per_side` on each side, with every corner."""
-        span = np.log(self.tau0_max / self.tau0_min)
-        corners = np.log(self.corner_tau0 / self.tau0_min) / (span or 1.0)
+        corners = self.along(self.corner_tau0)
         even = np.linspace(0, SIDES, SIDES * per_side + 1)
-        return np.unique(np.concatenate([even, corners, 3 - corners]).round(14))
+        return np.unique(np.concatenate([even, corners, 3 - corners]).round(12))
 
     def corners(self) -> Floats:
         return self.border(self.border_positions(1))
