@@ -1,0 +1,82 @@
+"""The adaptive triangulation (paper, section 4.1): one round of seed tasks a refinement step."""
+
+import numpy as np
+from scipy.spatial import ConvexHull
+
+from tbank_dask.arrays import Floats, batches
+from tbank_dask.mesh.interpolation import Mesh, plane
+from tbank_dask.mesh.seeds import SeedKind
+from tbank_dask.physics.problem import Problem
+from tbank_dask.physics.region import Region
+from tbank_dask.tasks import Runner
+
+MARGIN = 0.02  # the mesh passes the upper border by this share of tau3
+BORDER_PROBES = 4  # on each side in the first step, since a border can bulge past the corners
+SEEDS_PER_TASK = 128
+DISTINCT = 7  # decimals of log chirp time at which two points are one
+
+
+def single_seed(problem: Problem, kind: SeedKind, runner: Runner) -> Mesh:
+    """The one seed of the simple method, at the lowest masses."""
+    point = problem.region.at(np.ones(1), np.zeros(1))
+    return Mesh(point, runner.map("seeds", kind.measure, problem, [point])[0], np.zeros(1, int))
+
+
+def triangulate(problem: Problem, kind: SeedKind, runner: Runner) -> Mesh:
+    """Start from the region's corners; add the midpoints of edges where interpolation fails."""
+
+    def measure(points: Floats) -> Floats:
+        parts = [points[part] for part in batches(len(points), SEEDS_PER_TASK)]
+        return np.concatenate(runner.map("seeds", kind.measure, problem, parts))
+
+    region = problem.region
+    points = first_corners(region)
+    mesh = Mesh(points, measure(points), np.zeros(len(points), dtype=int))
+    tested: set[tuple[float, ...]] = set()
+    _untested(points, tested)
+    probes = region.border(region.border_positions(BORDER_PROBES))
+    for step in range(1, kind.steps + 1):
+        midpoints = np.sqrt(mesh.points[mesh.edges()].prod(axis=1))
+        points = _untested(np.concatenate([move_to_border(region, midpoints), probes]), tested)
+        if not len(points):
+            break
+        values = measure(points)
+        wanted = kind.proportion(mesh(points), values) > kind.limit
+        if not wanted.any():
+            break
+        mesh = Mesh(
+            np.concatenate([mesh.points, points[wanted]]),
+            np.concatenate([mesh.values, values[wanted]]),
+            np.append(mesh.step, np.full(wanted.sum(), step)),
+        )
+    return mesh
+
+
+def first_corners(region: Region) -> Floats:
+    """The region's corners: three, for a square of masses. A curve or a point is thickened."""
+    corners = region.corners()
+    flat = plane(corners)
+    if np.linalg.svd(flat - flat.mean(axis=0), compute_uv=False)[-1] < MARGIN:
+        lighter = corners * (1 + MARGIN) ** np.array([1, 0.4])
+        corners = np.concatenate([corners, lighter])
+        corners = np.concatenate([corners, corners * [1, 1 + MARGIN]])
+    # Qhull merges sides that are straight to this precision.
+    return corners[ConvexHull(plane(corners), qhull_options="C-1e-9").vertices]
+
+
+def move_to_border(region: Region, points: Floats) -> Floats:
+    """Outside points brought to the lower border, or to just past the upper one."""
+    inside = region.clip(points)
+    above = points[:, 1] > inside[:, 1]
+    inside[above, 1] = np.minimum(points[above, 1], inside[above, 1] * (1 + MARGIN))
+    return inside
+
+
+def _untested(points: Floats, tested: set[tuple[float, ...]]) -> Floats:
+    """The points not yet in `tested`, which gains them."""
+    fresh = []
+    for row, key in enumerate(map(tuple, np.log(points).round(DISTINCT).tolist())):
+        if key not in tested:
+            tested.add(key)
+            fresh.append(row)
+    return points[fresh]
