@@ -1,0 +1,117 @@
+"""The deepest holes of a bank, found and measured with exact matches, a slab to a task."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from tbank_dask.arrays import Bools, Floats, Ints
+from tbank_dask.coverage.crossings import BorderWalk
+from tbank_dask.coverage.neighbours import Neighbours
+from tbank_dask.coverage.slabs import even_bounds, halos
+from tbank_dask.coverage.vertices import Lows, first_of_each, settle, voronoi
+from tbank_dask.physics.problem import Problem
+from tbank_dask.tasks import Runner
+
+TEMPLATES_PER_TASK = 4500
+# Probes start the same search from places that no chart chose, for where the space folds.
+PROBES = 600
+PROBE_SEED = 2005
+NEAR_LOW = 2.0  # times the mismatch
+RECORDED = 200  # lows above the minimal match that are kept for the record
+SAME_MATCH = 2e-3  # of the mismatch; a vertex's fitting factor agrees with it to this
+
+
+class Deepest(NamedTuple):
+    """Points and their fitting factors, worst first."""
+
+    points: Floats
+    match: Floats
+
+
+class HoleSearch:
+    """The lows of a slab. After a change to some templates, only theirs are found again."""
+
+    def __init__(self, problem: Problem, low: float, high: float) -> None:
+        self.problem, self.low, self.high = problem, low, high
+        region = problem.region
+        self._walk = BorderWalk(problem, low, high)
+        start, stop = region.along(np.array([low, high]))
+        along, across = np.random.default_rng(PROBE_SEED).random((2, PROBES))
+        self._probes = problem.space.waves(region.at(start + along * (stop - start), across))
+        self._probe_owner = np.full(PROBES, -1)
+        self.lows = Lows.single(np.empty((0, 2)), np.empty(0), np.empty(0, dtype=int))
+
+    def owns(self, points: Floats) -> Bools:
+        return (points[:, 0] >= self.low) & (points[:, 0] < self.high)
+
+    def update(self, bank: Neighbours, active: Bools, alive: Bools) -> None:
+        """Replace the lows of `active` templates, which must include all that changed."""
+        self.lows = Lows.join(
+            self.lows[~active[self.lows.templates].any(axis=1)],
+            self._walk.lows(bank, active),
+            self._inner_lows(bank, active, alive),
+        )
+
+    def _inner_lows(self, bank: Neighbours, active: Bools, alive: Bools) -> Lows:
+        space, region = self.problem.space, self.problem.region
+        starts, triples, midpoints, pairs = voronoi(bank, region, np.flatnonzero(active & alive))
+
+        stale = (self._probe_owner < 0) | active[self._probe_owner]
+        probes = self._probes[stale]
+        nearest = bank.nearest(probes, 3)[0]
+        self._probe_owner[stale] = nearest[:, 0]
+        if nearest.shape[1] == 3:
+            triples = np.concatenate([triples, nearest])
+            fresh = first_of_each(triples)
+            starts, triples = np.concatenate([starts, probes.points])[fresh], triples[fresh]
+        vertices = settle(bank, starts, triples)
+        # Far from its own templates and outside the slab, a vertex may be past the halo too.
+        near = vertices.match > 1 - NEAR_LOW * space.mismatch
+        vertices = vertices[region.contains(vertices.points) & (near | self.owns(vertices.points))]
+
+        # A fourth template may cover a vertex; then it is no vertex, though it may still be low.
+        doubted = np.flatnonzero(vertices.match < space.safe_match)
+        match, _ = bank.best(space.waves(vertices.points[doubted]))
+        false = doubted[match > vertices.match[doubted] + SAME_MATCH * space.mismatch]
+        # Two concave contours can leave a gap at the middle of their side.
+        inside = region.contains(midpoints)
+        midpoints, owners = midpoints[inside], bank.templates[pairs[inside, 0]]
+        gaps = midpoints[space.match(space.waves(midpoints), owners) < space.safe_match]
+        loose = np.concatenate([vertices.points[false], gaps, probes.points])
+        singles = Lows.single(loose, *bank.best(space.waves(loose)))
+        true = ~np.isin(np.arange(len(vertices)), false)
+        return Lows.join(vertices[true], singles[singles.match < space.safe_match])
+
+    def deepest(self, bank: Neighbours) -> Deepest:
+        """The lowest lows, each checked against all the templates near it."""
+        space = self.problem.space
+        chosen = _recorded(self.lows.match, space.min_match)
+        points = self.lows.points[chosen]
+        return Deepest(points, bank.best(space.waves(points))[0])
+
+
+def _recorded(match: Floats, min_match: float) -> Ints:
+    return match.argsort(kind="stable")[: int((match < min_match).sum()) + RECORDED]
+
+
+def merge(parts: list[Deepest], min_match: float) -> Deepest:
+    """One record from those of several slabs, which may each hold a low on their seam."""
+    points, match = (np.concatenate(column) for column in zip(*parts, strict=True))
+    distinct = np.unique(np.log(points).round(7), axis=0, return_index=True)[1]
+    chosen = distinct[_recorded(match[distinct], min_match)]
+    return Deepest(points[chosen], match[chosen])
+
+
+def deepest_holes(problem: Problem, templates: Floats, runner: Runner) -> Deepest:
+    """For any bank whose points are sorted by tau0."""
+    slabs = halos(problem, templates, even_bounds(templates[:, 0], TEMPLATES_PER_TASK))
+    work = [(templates[slab.window], slab.low, slab.high) for slab in slabs]
+    return merge(runner.map("holes", search_slab, problem, work), problem.space.min_match)
+
+
+def search_slab(problem: Problem, batch: tuple[Floats, float, float]) -> Deepest:
+    points, low, high = batch
+    search = HoleSearch(problem, low, high)
+    bank = Neighbours(problem.space, problem.space.waves(points))
+    search.update(bank, search.owns(points), np.ones(len(points), dtype=bool))
+    return search.deepest(bank)

@@ -1,0 +1,43 @@
+"""The fitting factors of many signals (paper, section 6.3), as tasks along the region."""
+
+import numpy as np
+
+from tbank_dask.arrays import Floats, batches
+from tbank_dask.coverage.neighbours import Neighbours
+from tbank_dask.coverage.slabs import even_bounds, halos
+from tbank_dask.physics.problem import Problem
+from tbank_dask.tasks import Runner
+
+SIGNALS_PER_TASK = 5000
+TEMPLATES_PER_TASK = 50_000
+
+
+def fitting_factors(
+    problem: Problem,
+    templates: Floats,
+    signals: Floats,
+    runner: Runner,
+    sample_rate: float | None = None,
+) -> Floats:
+    """The best exact match of each signal in a bank whose points are sorted by tau0."""
+    order = signals[:, 0].argsort(kind="stable")
+    signals = signals[order]
+    bounds = np.union1d(
+        even_bounds(signals[:, 0], SIGNALS_PER_TASK),
+        even_bounds(templates[:, 0], TEMPLATES_PER_TASK),
+    )
+    groups = np.split(signals, np.searchsorted(signals[:, 0], bounds[1:-1]))
+    work = [
+        (templates[slab.window], group[part], sample_rate)
+        for slab, group in zip(halos(problem, templates, bounds), groups, strict=True)
+        for part in batches(len(group), SIGNALS_PER_TASK)
+    ]
+    match = np.empty(len(signals))
+    match[order] = np.concatenate(runner.map("coverage", best_matches, problem, work))
+    return match
+
+
+def best_matches(problem: Problem, batch: tuple[Floats, Floats, float | None]) -> Floats:
+    templates, signals, sample_rate = batch
+    space = problem.space
+    return Neighbours(space, space.waves(templates)).best(space.waves(signals), sample_rate)[0]
