@@ -13,8 +13,8 @@ from tbank_dask.physics.region import Region
 PN_ORDERS = {"twoPN": 2.0, "twoPointFivePN": 2.5, "threePN": 3.0, "threePointFivePN": 3.5}
 NOISE_SOURCES = ("psd_model", "psd_file", "asd_file")
 NOISE_KEYS = (*NOISE_SOURCES, "detector", "column")
-# Under 0.8 a contour is no longer one closed curve; over 0.9999 it is lost in float32 rounding.
-MATCH_RANGE = (0.8, 0.9999)
+# Under 0.8 a contour is no longer one closed curve; over 0.999 it is lost in float32 rounding.
+MATCH_RANGE = (0.8, 0.999)
 FREQUENCY_RANGE = (1e-5, 1e6)
 
 

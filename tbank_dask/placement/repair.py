@@ -1,0 +1,154 @@
+"""Close every hole: move templates where that is enough, add where not, drop what nothing needs.
+
+Slabs are repaired side by side, each blind to the others' changes. A second pass, over slabs cut
+elsewhere, searches afresh and only adds, which cannot undo a neighbour's work.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from tbank_dask.arrays import Bools, Floats, Ints
+from tbank_dask.coverage.holes import TEMPLATES_PER_TASK, Deepest, HoleSearch, merge
+from tbank_dask.coverage.neighbours import Neighbours
+from tbank_dask.coverage.slabs import even_bounds, halos
+from tbank_dask.coverage.vertices import Lows
+from tbank_dask.physics.problem import Problem
+from tbank_dask.placement.lines import Placed
+from tbank_dask.placement.relax import relax
+from tbank_dask.records import NO_LINE, REPAIR
+from tbank_dask.tasks import Runner
+
+MOVING_ROUNDS = 16
+ADDING_ROUNDS = 40
+DROPPING_ROUNDS = 2
+AFFECTED = 12  # a changed template can alter the cells of this many neighbours
+# Least distance, in radii, between templates added in one round: while moves can spread the slack
+# that each brings, and once they cannot.
+APART_MOVING, APART_ADDING = 5.0, 1.3
+APART_DROPPING = 2.5
+
+
+class Job(NamedTuple):
+    """A slab's templates, with its halo."""
+
+    placed: Placed
+    low: float
+    high: float
+    rearrange: bool
+
+
+def repair(problem: Problem, placed: Placed, runner: Runner) -> tuple[Placed, Deepest]:
+    """The repaired bank and its deepest holes, which the caller must still check."""
+    for rearrange, size in ((True, TEMPLATES_PER_TASK // 2), (False, TEMPLATES_PER_TASK)):
+        slabs = halos(problem, placed.points, even_bounds(placed.points[:, 0], size))
+        jobs = [Job(placed.take(slab.window), slab.low, slab.high, rearrange) for slab in slabs]
+        results = runner.map("repair", repair_slab, problem, jobs)
+        placed = Placed.join([own for own, _ in results])
+    return placed, merge([deepest for _, deepest in results], problem.space.min_match)
+
+
+def repair_slab(problem: Problem, job: Job) -> tuple[Placed, Deepest]:
+    draft = Draft(problem, job)
+    if job.rearrange:
+        draft.close_holes(moving=True)
+    draft.close_holes(moving=False)
+    if job.rearrange:
+        draft.drop_unneeded()
+    return draft.placed.take(np.flatnonzero(draft.own & draft.alive)), draft.deepest()
+
+
+class Draft:
+    """A slab under repair. Templates keep their numbers; a dropped one is no longer `alive`."""
+
+    def __init__(self, problem: Problem, job: Job) -> None:
+        self.problem, self.space = problem, problem.space
+        self.placed = job.placed._replace(points=job.placed.points.copy())
+        self._search = HoleSearch(problem, job.low, job.high)
+        # While neighbours rearrange too, a hole on a seam is left to the slab that it lies in.
+        self._own_holes_only = job.rearrange
+        self.own = self._search.owns(self.placed.points)
+        self.alive = np.ones(len(self.own), dtype=bool)
+        self._bank = Neighbours(self.space, self.space.waves(self.placed.points))
+        self._search.update(self._bank, self.own, self.alive)
+
+    def deepest(self) -> Deepest:
+        return self._search.deepest(self._bank)
+
+    def close_holes(self, *, moving: bool) -> None:
+        for _ in range(MOVING_ROUNDS if moving else ADDING_ROUNDS):
+            lows, holes = self._search.lows, self._holes()
+            if not holes.any():
+                return
+            moved, stuck = np.empty(0, dtype=int), holes
+            if moving:
+                free = self.own & self.alive
+                moved, points, stuck = relax(self.space, self._bank.templates, free, lows, holes)
+                self.placed.points[moved] = self.problem.pull_inside(points)
+            added = self._add(lows[stuck], APART_MOVING if moving else APART_ADDING)
+            self._refresh(np.concatenate([moved, added]), lows.templates[holes].ravel())
+
+    def drop_unneeded(self) -> None:
+        """Only a template whose own centre another covers can be spare. Try without it."""
+        untried = self.own.copy()
+        for _ in range(DROPPING_ROUNDS):
+            waves, numbers = self._bank.templates, np.flatnonzero(untried & self.alive)
+            nearest = self._bank.nearest(waves[numbers], 2)[0]
+            other = np.where(nearest[:, 0] == numbers, nearest[:, -1], nearest[:, 0])
+            match = self.space.match(waves[numbers], waves[other]) * (other != numbers)
+            spare = match >= self.space.min_match
+            if not spare.any():
+                return
+            numbers = numbers[spare]
+            numbers = numbers[self._apart(waves.points[numbers], -match[spare], APART_DROPPING)]
+            if len(numbers) == self.alive.sum():
+                return
+            untried[numbers] = self.alive[numbers] = False
+            self._refresh(numbers)
+            lows = self._search.lows
+            opened = self.space.waves(lows.points[lows.match < self.space.safe_match])
+            if len(opened):
+                needed = numbers[np.unique(Neighbours(self.space, waves[numbers]).best(opened)[1])]
+                self.alive[needed] = True
+                self._refresh(needed)
+
+    def _holes(self) -> Bools:
+        lows = self._search.lows
+        holes = lows.match < self.space.safe_match
+        return holes & self._search.owns(lows.points) if self._own_holes_only else holes
+
+    def _add(self, holes: Lows, apart: float) -> Ints:
+        points = self.problem.region.clip(
+            holes.points[self._apart(holes.points, holes.match, apart)]
+        )
+        added = Placed.of(points, REPAIR, NO_LINE)
+        self.placed = Placed(*map(np.concatenate, zip(self.placed, added, strict=True)))
+        more = np.ones(len(points), dtype=bool)
+        self.own, self.alive = np.append(self.own, more), np.append(self.alive, more)
+        return np.arange(len(self.own) - len(points), len(self.own))
+
+    def _apart(self, points: Floats, rank: Floats, distance: float) -> Ints:
+        """Points taken in rising `rank`, each passed over if within `distance` of one taken."""
+        if not len(points):
+            return np.empty(0, dtype=int)
+        waves = self.space.waves(points)
+        near, length = Neighbours(self.space, waves).nearest(waves, 48)
+        blocked, taken = np.zeros(len(points), dtype=bool), []
+        for index in rank.argsort(kind="stable").tolist():
+            close = near[index, length[index] < distance]
+            if not blocked[index]:
+                taken.append(index)
+                blocked[close] = True
+        return np.array(taken)
+
+    def _refresh(self, changed: Ints, also: Ints | None = None) -> None:
+        """Search again round the `changed` templates, and at those `also` named."""
+        lows = self._search.lows
+        self._bank = Neighbours(self.space, self.space.waves(self.placed.points), self.alive)
+        active = np.zeros(len(self.own), dtype=bool)
+        active[changed] = True
+        active[lows.templates[active[lows.templates].any(axis=1)]] = True
+        active[self._bank.nearest(self._bank.templates[changed], AFFECTED)[0]] = True
+        if also is not None:
+            active[also] = True
+        self._search.update(self._bank, active, self.alive)
