@@ -12,7 +12,13 @@ from tbank_dask.version import __version__
 
 COMMANDS = (build, info, verify, export, report, watch)
 BAD_INPUT, RUN_FAILED, INTERRUPTED = 2, 3, 130
-PYCBC_FLAGS_NOT_NEEDED = ("--delta-f", "--f0", "--f-low-column", "--verbose")
+PYCBC_FLAGS_NOT_NEEDED = (
+    "--delta-f",
+    "--f0",
+    "--f-low-column",
+    "--psd-file-xml-root-name",
+    "--verbose",
+)
 EXAMPLE = """\
 example:
   tbank build --psd-model aLIGO --min-mass 2 --max-mass 25 --f-low 30 --f-upper 1024 -o bank.zarr

@@ -14,6 +14,7 @@ import numpy as np
 from tbank_dask.errors import flag
 from tbank_dask.extras import require
 from tbank_dask.io.bank_columns import Columns
+from tbank_dask.io.ligolw import plain_table
 from tbank_dask.records import Bank
 from tbank_dask.version import __version__
 
@@ -115,7 +116,7 @@ def _xml_table(ligolw: Any, name: str, rows: Iterable[dict[str, Any]]) -> Any:
     """A table that makes its rows as it is written, so a million of them take no memory."""
     blank: dict[str, Any] = {}
 
-    class Streamed(ligolw.Table):
+    class Streamed(plain_table()):  # type: ignore[misc]
         def __iter__(self) -> Iterator[SimpleNamespace]:
             return (SimpleNamespace(**{**blank, **row}) for row in rows)
 

@@ -12,18 +12,24 @@ from tbank_dask.extras import require
 from tbank_dask.io.source import Source
 
 
+def plain_table() -> Any:
+    """A table class that stays itself. Once anyone imports `lsctables`, its base does not."""
+    table = require("igwn_ligolw.ligolw", "xml").Table
+    return type("PlainTable", (table,), {"TableByName": {}})
+
+
 def load_elements(
     source: Source, wanted: Callable[[str, str], bool], columns: Collection[str] = ()
 ) -> list[Any]:
     """The elements for which `wanted(tag, name)` holds. Tables keep only `columns`."""
     ligolw = require("igwn_ligolw.ligolw", "xml")
 
-    class PlainTable(ligolw.Table):  # type: ignore[name-defined]
+    class Table(plain_table()):  # type: ignore[misc]
         loadcolumns = frozenset(columns)
 
     class Handler(ligolw.PartialLIGOLWContentHandler):  # type: ignore[name-defined]
         def startTable(self, parent: Any, attributes: Any) -> Any:
-            return PlainTable(attributes)
+            return Table(attributes)
 
     # The text is decoded already, so a declared encoding no longer applies.
     text = re.sub(r"\A\s*<\?xml[^>]*\?>", "", source.text())

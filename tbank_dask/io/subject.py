@@ -18,7 +18,8 @@ from tbank_dask.settings import NOISE_KEYS, NOISE_SOURCES, Settings, setting
 REGION_KEYS = tuple(each.name for each in fields(Settings) if each.metadata["group"] == "region")
 # A recorded noise file is not among these: it may have changed since, or be on another machine.
 RECORDED_KEYS = ("psd_model", *REGION_KEYS, "f_low", "f_upper", "pn_order", "cutoff", "min_match")
-INSPIRAL_APPROXIMANTS = {"TaylorF2", "SPAtmplt", "TaylorF2RedSpin"}
+# sbank records its TaylorF2 templates as "None".
+INSPIRAL_APPROXIMANTS = {"TaylorF2", "SPAtmplt", "TaylorF2RedSpin", "None"}
 
 
 @dataclass(frozen=True, eq=False)
