@@ -224,7 +224,7 @@ def test_a_missing_package_names_its_extra(monkeypatch, tmp_path):
 def test_the_size_limit_counts_unpacked_bytes(tmp_path):
     path = tmp_path / "asd.txt.gz"
     path.write_bytes(gzip.compress(table(head="#" * 2_000_000 + "\n").encode()))
-    with pytest.raises(InputError, match="over 1 MB once unpacked.*--max-file-mb"):
+    with pytest.raises(InputError, match=r"over 1 MB once unpacked.*--max-file-mb"):
         load_noise(run(asd_file=path, max_file_mb=1))
     assert_is_the_curve(load_noise(run(asd_file=path, max_file_mb=3)))
 

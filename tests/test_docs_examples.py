@@ -1,0 +1,58 @@
+"""The manual's examples run, and it mentions every flag and public name.
+
+A block runs if its fence reads `sh run` or `python run`, and one fenced `toml NAME.toml` is saved
+under that name. A page's blocks share a scratch folder that holds a copy of workflows/. Its shell
+blocks run first, as one script, and then its Python blocks, as one program.
+"""
+
+import os
+import re
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+import tbank_dask
+from tbank_dask.cli.main import make_parser
+
+ROOT = Path(__file__).parents[1]
+BLOCK = re.compile(r"^```(sh|python|toml) (run|\w+\.toml)\n(.*?)^```$", re.MULTILINE | re.DOTALL)
+PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+INTERPRETERS = {"sh": ["bash", "-e", "-o", "pipefail"], "python": [sys.executable]}
+
+
+def blocks(page):
+    return BLOCK.findall(page.read_text(encoding="utf-8"))
+
+
+@pytest.mark.parametrize("page", filter(blocks, PAGES), ids=lambda page: page.name)
+def test_examples_run(page, tmp_path):
+    ignore = shutil.ignore_patterns("*.zarr")
+    shutil.copytree(ROOT / "workflows", tmp_path / "workflows", ignore=ignore)
+    for language, name, text in blocks(page):
+        with (tmp_path / (f"examples.{language}" if name == "run" else name)).open("ab") as file:
+            file.write(text.encode())
+    path = os.pathsep.join([str(Path(sys.executable).parent), os.environ["PATH"]])
+    for language, interpreter in INTERPRETERS.items():
+        if (tmp_path / f"examples.{language}").exists():
+            done = subprocess.run(
+                [*interpreter, f"examples.{language}"],
+                cwd=tmp_path,
+                env={**os.environ, "PATH": path},
+                capture_output=True,
+                text=True,
+            )
+            assert done.returncode == 0, done.stdout + done.stderr
+
+
+def test_every_flag_is_in_the_manual():
+    documented = set(re.findall(r"--[\w-]+", (ROOT / "docs/cli.md").read_text(encoding="utf-8")))
+    for command in make_parser()[1].values():
+        assert set(re.findall(r"--[\w-]*\w(?![\w-])", command.format_help())) <= documented
+
+
+def test_every_public_name_is_in_the_manual():
+    page = (ROOT / "docs/api.md").read_text(encoding="utf-8")
+    assert [name for name in tbank_dask.__all__ if f"`{name}" not in page] == []
