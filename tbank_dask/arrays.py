@@ -18,8 +18,8 @@ def running_total(steps: Floats) -> Floats:
 
 def batches(count: int, size: int) -> list[slice]:
     """Nearly equal slices of at most `size` items that together span `count`."""
-    edges = np.linspace(0, count, -(-count // size) + 1).round().astype(int).tolist()
-    return [slice(*pair) for pair in zip(edges[:-1], edges[1:], strict=True)]
+    parts = -(-count // size)
+    return [slice(i * count // parts, (i + 1) * count // parts) for i in range(parts)]
 
 
 def counts_to_members(counts: Ints) -> tuple[Ints, Ints]:

@@ -17,6 +17,7 @@ NEARLY_EMPTY = 0.8
 NEAR_RADIUS, FAR_RADIUS = 2.0, 50.0  # a vertex past the first must start inside the region
 NEWTON_STEPS = 8
 LONGEST_STEP = 0.5
+HOPELESS = 0.25  # radii for each step left; a vertex farther than that is given up
 SETTLED = 0.03  # radii; the match is then known to a thousandth of the mismatch
 
 
@@ -127,7 +128,8 @@ def settle(bank: Neighbours, points: Floats, triples: Ints) -> Lows:
         balance = _cross(np.roll(gradient, -1, axis=1), np.roll(gradient, -2, axis=1))
         balance = np.maximum(balance * np.sign(balance.sum(axis=1, keepdims=True)), 1e-12)
         shares[going] = balance / balance.sum(axis=1, keepdims=True)
-        allowed = np.where(settled | (steps_left > 0), LONGEST_STEP, 0)
+        hopeless = length > HOPELESS * steps_left
+        allowed = np.where(settled | ~hopeless, LONGEST_STEP, 0)
         points[going] = chart.from_plane(step * np.minimum(allowed / (length + 1e-30), 1)[:, None])
-        going = going[~settled]
+        going = going[~settled & ~hopeless]
     return Lows(points, match, triples, shares)

@@ -14,14 +14,15 @@ from tbank_dask.physics.phase import Phase
 
 
 class Resolution(NamedTuple):
-    """Two-node bins, and time shifts on each side of the best-fit one."""
+    """Two-node bins; time shifts each side of the best-fit one; the least overlap to pursue."""
 
     bins: int
     shifts: int
+    least: float
 
 
-NEAR = Resolution(bins=32, shifts=8)
-FAR = Resolution(bins=512, shifts=160)
+NEAR = Resolution(bins=32, shifts=8, least=0.6)
+FAR = Resolution(bins=512, shifts=160, least=0.0)
 TIME_STEP = 0.125  # in radians of phase across one standard deviation of frequency
 RECENTRINGS = 3
 CACHE_FLOATS = 50_000  # pairs are taken in blocks whose phases stay in the processor's cache
@@ -53,6 +54,7 @@ class Overlap:
         shapes, mixing = np.linalg.qr(columns[:, 2:] - columns[:, :2] @ line)
         self._mixing, self._shapes = mixing.T, np.ascontiguousarray(shapes.T, dtype=np.float32)
         self._weight = weight.astype(np.float32)
+        self._worth_recentring = resolution.least * weight.sum()
         mean, self._spread = factor[0, 1] / factor[0, 0], factor[1, 1]
         self._line_time = line[1] * self._spread
         self._clock = ((self._nodes - mean) / self._spread).astype(np.float32)
@@ -68,7 +70,8 @@ class Overlap:
         peak = self._scan(mixed, f_end, None)
         centre = np.zeros(len(mixed))
         for _ in range(RECENTRINGS):
-            again = np.flatnonzero(np.abs(peak.time - centre) > self._times[-2] - TIME_STEP / 2)
+            at_edge = np.abs(peak.time - centre) > self._times[-2] - TIME_STEP / 2
+            again = np.flatnonzero(at_edge & (peak.value > self._worth_recentring))
             if not len(again):
                 break
             centre[again] = peak.time[again]

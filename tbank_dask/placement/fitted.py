@@ -1,13 +1,14 @@
 """The fitted method: each line takes the rows and the spacing that cover its width most cheaply."""
 
 from collections.abc import Iterator
-from itertools import groupby
+from itertools import groupby, pairwise
 from typing import NamedTuple
 
 import numpy as np
 
 from tbank_dask.arrays import Floats, Ints, batches, hermite, running_total
 from tbank_dask.mesh.interpolation import Mesh
+from tbank_dask.mesh.seeds import DIRECTIONS
 from tbank_dask.physics.problem import Border, Problem
 from tbank_dask.placement.crossing import LEVELS, cross
 from tbank_dask.placement.lines import Placed, place_lines, starting_borders
@@ -18,6 +19,7 @@ from tbank_dask.tasks import Runner
 # Contours are shrunk by this much, about the error of the mesh. Without slack a lattice leaves long
 # runs of shallow holes that no move can close.
 SHRINK = 0.999
+MOST_DRIFT = 5e-4
 TEMPLATES_PER_TASK = 10_000
 CHANGE_COST = 0.7  # templates a row that the repair spends where the number of rows changes
 
@@ -25,13 +27,13 @@ CHANGE_COST = 0.7  # templates a row that the repair spends where the number of 
 class Run(NamedTuple):
     """Neighbouring lines with the same number of rows, given at stations along the border.
 
-    `count` is the number of lines up to each station; `slopes` (stations - 1, 2) is how fast the
+    `tally` is the number of lines up to each station; `slopes` (stations - 1, 2) is how fast the
     share of a stretch grows with the share of its lines, at its two ends. `tracks` (stations, rows,
-    2) holds each row's log points and `offsets` (stations, rows) its shift, in lines. The run's
+    2) holds each row's log points and `offsets` (2, rows) its shift in lines and that shift's drift. The run's
     lines are numbered from `first`.
     """
 
-    count: Floats
+    tally: Floats
     slopes: Floats
     tracks: Floats
     offsets: Floats
@@ -39,7 +41,7 @@ class Run(NamedTuple):
 
     @property
     def lines(self) -> int:
-        return round(self.count[-1])
+        return round(self.tally[-1])
 
 
 def place(problem: Problem, mesh: Mesh, runner: Runner) -> Placed:
@@ -64,17 +66,23 @@ def first_stage(problem: Problem, mesh: Mesh, border: Border, first: int) -> Ite
     points = np.exp(log_points).reshape(-1, 2)
     frame, shape = problem.frames(points), (len(log_points), LEVELS, -1)
     motion = np.gradient(log_points, border.position, axis=0).reshape(-1, 2) * points
-    height = (frame.across * points[:, 1]).reshape(-1, LEVELS)
+    rise = log_points[:, 1:2, 1] - log_points[:, :1, 1]
+    across = frame.across.reshape(-1, LEVELS)
+    gain = across * points[:, 1].reshape(-1, LEVELS) * rise
+    contours = SHRINK * np.exp(mesh(points)).reshape(shape)[..., None] * DIRECTIONS
+    # A chart's y keeps the scale of its centre; rows are stacked in a height that does not.
+    stretch = np.clip(np.gradient(np.log(across), axis=1) / (gain + 1e-9), -0.2, 0.2)
+    contours[..., 1] *= 1 + stretch[..., None] * contours[..., 1] / 2
     fit = Rows(
-        SHRINK * np.exp(mesh(points)).reshape(shape),
+        contours,
         frame.to_plane(motion).reshape(shape),
-        (height[:, 1:] + height[:, :-1]) / 2 * np.diff(log_points[..., 1], axis=1),
+        gain,
     )
     density = fit.densities()
     lines = (density[1:] + density[:-1]) / 2 * np.diff(border.position)[:, None]
     choice = cheapest_rows(lines)
     bounds = [0, *(np.flatnonzero(np.diff(choice)) + 1).tolist(), len(choice)]
-    for start, stop in zip(bounds[:-1], bounds[1:], strict=True):
+    for start, stop in pairwise(bounds):
         column, stations = int(choice[start]), slice(start, stop + 1)
         level, offsets = fit.layout(column + 1, density[stations, column], stations)
         count = running_total(lines[start:stop, column])
@@ -83,7 +91,7 @@ def first_stage(problem: Problem, mesh: Mesh, border: Border, first: int) -> Ite
             count * np.ceil(count[-1]) / count[-1],
             np.minimum(ends.mean(axis=1, keepdims=True) / ends, 3),
             crossings.part(stations).at(level),
-            _centred(offsets),
+            _steady(offsets, count),
             first,
         )
         first += run.lines
@@ -107,10 +115,16 @@ def cheapest_rows(lines: Floats) -> Ints:
     return choice
 
 
-def _centred(offsets: Floats) -> Floats:
-    """Shifted by whole lines to lie between 0 and 1, so that every row spans its run."""
-    offsets = offsets + (0.5 if offsets.shape[1] == 1 else 0.25)
-    return offsets - np.floor(offsets.mean(axis=0))
+def _steady(offsets: Floats, count: Floats) -> Floats:
+    """Each row's offset at the middle of a run, between 0 and 1, and its drift a line: (2, rows).
+
+    An offset that follows the ideal one stretches its row, which costs match at first order. One
+    that is a little off costs it only at second order. So offsets are straight, and drift slowly.
+    """
+    weight = np.sqrt(np.gradient(count))
+    drift, middle = np.polyfit(count - count[-1] / 2, offsets, 1, w=weight)
+    drift *= MOST_DRIFT / max(np.abs(drift).max(), MOST_DRIFT)
+    return np.array([(middle + (0.5 if len(middle) == 1 else 0.25)) % 1, drift])
 
 
 def place_batch(problem: Problem, pieces: list[tuple[Run, slice]]) -> Placed:
@@ -119,10 +133,10 @@ def place_batch(problem: Problem, pieces: list[tuple[Run, slice]]) -> Placed:
 
 def _place_run(problem: Problem, run: Run, part: slice) -> Placed:
     line = np.arange(part.start, part.stop)
-    offsets = np.column_stack([np.interp(line + 0.5, run.count, row) for row in run.offsets.T])
-    count = np.clip(line[:, None] + offsets, 0, run.count[-1])
-    stretch = np.clip(np.searchsorted(run.count, count) - 1, 0, len(run.slopes) - 1)
-    share = (count - run.count[stretch]) / np.diff(run.count)[stretch]
+    offsets = run.offsets[0] + np.outer(line - run.lines / 2, run.offsets[1])
+    count = np.clip(line[:, None] + offsets, 0, run.tally[-1])
+    stretch = np.clip(np.searchsorted(run.tally, count) - 1, 0, len(run.slopes) - 1)
+    share = (count - run.tally[stretch]) / np.diff(run.tally)[stretch]
     share = hermite(share, np.array(0.0), np.array(1.0), *np.moveaxis(run.slopes[stretch], -1, 0))
     row = np.arange(offsets.shape[1])
     start, end = run.tracks[stretch, row], run.tracks[stretch + 1, row]

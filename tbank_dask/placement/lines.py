@@ -1,6 +1,7 @@
 """What the three methods share: the border that lines start from, and lines as tasks."""
 
 from collections.abc import Callable, Sequence
+from itertools import pairwise
 from typing import NamedTuple, TypeVar
 
 import numpy as np
@@ -50,7 +51,7 @@ def starting_borders(border: Border) -> list[Border]:
     bounds = [0, *(np.flatnonzero(np.diff(label)) + 1).tolist(), len(label)]
     return [
         Border(border.position[a : b + 1], border.points[a : b + 1], border.step[a:b])
-        for a, b in zip(bounds[:-1], bounds[1:], strict=True)
+        for a, b in pairwise(bounds)
         if label[a] >= 0
     ]
 

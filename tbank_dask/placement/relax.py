@@ -16,11 +16,11 @@ from tbank_dask.coverage.vertices import Lows
 from tbank_dask.physics.metric import Chart
 from tbank_dask.physics.space import Space, Waves
 
-HOPS = 6  # templates this many lows away from a hole may move
+HOPS = 4  # templates this many lows away from a hole may move
 # Matches below are in units of the mismatch, and moves in ellipse radii.
 OVERSHOOT = 0.008  # holes are lifted this far past safe, since the linear model flatters a move
 STIFFNESS = 2e-4  # the price of a squared move, against a squared shortfall
-LONGEST_MOVE = 0.6
+LONGEST_MOVE = 0.3
 ACTIVE_SET_STEPS = 12
 
 
@@ -80,7 +80,7 @@ def _effect(space: Space, templates: Waves, moving: Bools, lows: Lows) -> sparse
 
 
 def _least_moves(effect: sparse.csr_array, wanted: Floats) -> Floats:
-    """Minimise STIFFNESS |move|² + |shortfalls|², by Newton's method on the lows that fall short."""
+    """Minimise STIFFNESS |move|² + |shortfalls|², by Newton's method on the lows still short."""
     move = np.zeros(effect.shape[1])
     short = wanted > 0
     for _ in range(ACTIVE_SET_STEPS):

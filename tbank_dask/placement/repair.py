@@ -13,20 +13,24 @@ from tbank_dask.coverage.holes import TEMPLATES_PER_TASK, Deepest, HoleSearch, m
 from tbank_dask.coverage.neighbours import Neighbours
 from tbank_dask.coverage.slabs import even_bounds, halos
 from tbank_dask.coverage.vertices import Lows
+from tbank_dask.mesh.seeds import DIRECTIONS
+from tbank_dask.physics.metric import Chart
 from tbank_dask.physics.problem import Problem
 from tbank_dask.placement.lines import Placed
 from tbank_dask.placement.relax import relax
 from tbank_dask.records import NO_LINE, REPAIR
 from tbank_dask.tasks import Runner
 
-MOVING_ROUNDS = 16
+DEEP = 0.25  # a hole deeper than this share of the mismatch is past the reach of small moves
+MOVING_ROUNDS = 7
 ADDING_ROUNDS = 40
-DROPPING_ROUNDS = 2
+DROPPING_ROUNDS = 8
 AFFECTED = 12  # a changed template can alter the cells of this many neighbours
 # Least distance, in radii, between templates added in one round: while moves can spread the slack
 # that each brings, and once they cannot.
 APART_MOVING, APART_ADDING = 5.0, 1.3
 APART_DROPPING = 2.5
+RING = np.vstack([[0, 0], 0.5 * DIRECTIONS[::8]])
 
 
 class Job(NamedTuple):
@@ -80,37 +84,53 @@ class Draft:
             lows, holes = self._search.lows, self._holes()
             if not holes.any():
                 return
-            moved, stuck = np.empty(0, dtype=int), holes
-            if moving:
+            deep = holes & (lows.match < self.space.min_match - DEEP * self.space.mismatch)
+            if deep.any() or not moving:
+                changed = self._add(lows[deep if moving else holes], APART_ADDING)
+            else:
                 free = self.own & self.alive
                 moved, points, stuck = relax(self.space, self._bank.templates, free, lows, holes)
                 self.placed.points[moved] = self.problem.pull_inside(points)
-            added = self._add(lows[stuck], APART_MOVING if moving else APART_ADDING)
-            self._refresh(np.concatenate([moved, added]), lows.templates[holes].ravel())
+                changed = np.concatenate([moved, self._add(lows[stuck], APART_MOVING)])
+                deep = holes
+            self._refresh(changed, lows.templates[deep if moving else holes].ravel())
 
     def drop_unneeded(self) -> None:
-        """Only a template whose own centre another covers can be spare. Try without it."""
+        """Search without the templates that seem spare, and restore those that leave a hole."""
         untried = self.own.copy()
         for _ in range(DROPPING_ROUNDS):
-            waves, numbers = self._bank.templates, np.flatnonzero(untried & self.alive)
-            nearest = self._bank.nearest(waves[numbers], 2)[0]
-            other = np.where(nearest[:, 0] == numbers, nearest[:, -1], nearest[:, 0])
-            match = self.space.match(waves[numbers], waves[other]) * (other != numbers)
-            spare = match >= self.space.min_match
-            if not spare.any():
-                return
-            numbers = numbers[spare]
-            numbers = numbers[self._apart(waves.points[numbers], -match[spare], APART_DROPPING)]
-            if len(numbers) == self.alive.sum():
+            numbers = self._seemingly_spare(np.flatnonzero(untried & self.alive))
+            if not len(numbers):
                 return
             untried[numbers] = self.alive[numbers] = False
             self._refresh(numbers)
             lows = self._search.lows
             opened = self.space.waves(lows.points[lows.match < self.space.safe_match])
             if len(opened):
-                needed = numbers[np.unique(Neighbours(self.space, waves[numbers]).best(opened)[1])]
+                dropped = Neighbours(self.space, self._bank.templates[numbers])
+                needed = numbers[np.unique(dropped.best(opened)[1])]
                 self.alive[needed] = True
                 self._refresh(needed)
+
+    def _seemingly_spare(self, numbers: Ints) -> Ints:
+        """Templates, well apart, whose centre and a ring round it others cover."""
+        space, waves = self.space, self._bank.templates
+        distance = self._bank.nearest(waves[numbers], 2)[1]
+        numbers = numbers[(distance[:, 1:] < 1.5).any(axis=1)]
+        if not len(numbers):
+            return numbers
+        rings = Chart(space, waves.points[numbers]).from_plane(np.tile(RING, (len(numbers), 1, 1)))
+        inside = self.problem.region.contains(rings)
+        owner = numbers[np.nonzero(inside)[0]]
+        signals = space.waves(rings[inside])
+        others = self._bank.nearest(signals, 5)[0]
+        each = np.repeat(np.arange(len(signals)), others.shape[1])
+        match = space.match(signals[each], waves[others.ravel()]).reshape(others.shape)
+        cover = np.ones(inside.shape)
+        cover[inside] = (match * (others != owner[:, None])).max(axis=1)
+        least = cover.min(axis=1)
+        numbers, least = numbers[least >= space.safe_match], least[least >= space.safe_match]
+        return numbers[self._apart(waves.points[numbers], -least, APART_DROPPING)]
 
     def _holes(self) -> Bools:
         lows = self._search.lows
