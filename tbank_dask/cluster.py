@@ -81,7 +81,8 @@ class ClusterRunner:
         except (InputError, RunError):
             raise
         except (Exception, asyncio.CancelledError) as error:
-            raise RunError(self._explain(stage, error)) from error
+            in_task = any(future.status == "error" for future in futures)
+            raise RunError(self._explain(stage, error, in_task)) from error
         finally:
             for future in futures:
                 future.release()
@@ -141,7 +142,7 @@ class ClusterRunner:
         for future in futures:
             future.add_done_callback(lambda _: bar.update())
 
-    def _explain(self, stage: str, error: BaseException) -> str:
+    def _explain(self, stage: str, error: BaseException, in_task: bool) -> str:
         if isinstance(error, KilledWorker):
             return (
                 f"A task of the {stage} stage took down every worker that tried it, most likely "
@@ -150,7 +151,7 @@ class ClusterRunner:
         if isinstance(error, ImportError):
             return parcels.mismatch(f"A worker ({error})", None, parcels.RELEASE)
         lost = CancelledError | asyncio.CancelledError | OSError
-        if isinstance(error, lost) or self.client.status != "running":
+        if (isinstance(error, lost) and not in_task) or self.client.status != "running":
             return (
                 f"The Dask scheduler was lost during the {stage} stage, or cancelled it. "
                 "Check that it is running, then run again."

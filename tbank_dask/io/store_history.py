@@ -7,6 +7,7 @@ and the action, so a listing is enough to find the few that a reader wants.
 import re
 import uuid
 from collections.abc import Collection
+from contextlib import suppress
 from dataclasses import asdict, dataclass, field, fields
 from datetime import UTC, datetime
 from typing import Any
@@ -46,7 +47,12 @@ def append(files: Files, decision: Decision) -> str:
     now = datetime.now(UTC)
     key = f"{FOLDER}/{now:%Y%m%dT%H%M%S%fZ}-{decision.action}-{uuid.uuid4().hex[:8]}"
     entry = {**asdict(decision), "time": now.isoformat(timespec="seconds")}
-    files.replace(f"{key}/{NODE}", group(entry))
+    try:
+        files.replace(f"{key}/{NODE}", group(entry))
+    except OSError:
+        with suppress(OSError):  # Zarr warns of a folder that is no group
+            files.remove(key)
+        raise
     return key
 
 

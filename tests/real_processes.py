@@ -1,0 +1,121 @@
+"""Real commands, schedulers and workers for the tests. Everything listens on loopback."""
+
+import json
+import os
+import socket
+import subprocess
+import sys
+import time
+from contextlib import contextmanager, suppress
+from pathlib import Path
+
+import psutil
+
+REPOSITORY = Path(__file__).parent.parent
+DEPLOY = REPOSITORY / "deploy"
+CURVES = REPOSITORY.parent / "shared" / "psd"
+TBANK = [sys.executable, "-m", "tbank_dask"]
+DASK = [sys.executable, "-m", "dask"]
+ON_LOOPBACK = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
+GIVE_UP_SECONDS = 90  # turns a hang into a failure; no test depends on speed
+
+# A few hundred templates.
+TINY = {
+    "min_mass": 5,
+    "max_mass": 20,
+    "f_low": 30,
+    "f_upper": 500,
+    "pn_order": 2,
+    "min_match": 0.95,
+    "signals": 300,
+}
+
+
+def flags(**settings):
+    return [word for key, value in settings.items() for word in (_flag(key), str(value))]
+
+
+def _flag(key):
+    return "--" + key.replace("_", "-")
+
+
+def environment(**more):
+    """Ours, with this interpreter's commands first on the path."""
+    path = os.pathsep.join([str(Path(sys.executable).parent), os.environ["PATH"]])
+    return {**os.environ, "PATH": path, **{key: str(value) for key, value in more.items()}}
+
+
+def run(command, **options):
+    words = [str(word) for word in command]
+    return subprocess.run(words, capture_output=True, text=True, timeout=GIVE_UP_SECONDS, **options)
+
+
+@contextmanager
+def running(command, **options):
+    """A process that is killed afterwards, with whatever it started."""
+    options = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL, **options}
+    with subprocess.Popen([str(word) for word in command], text=True, **options) as process:
+        try:
+            yield process
+        finally:
+            if process.poll() is None:
+                children = descendants(process.pid)
+                process.kill()
+                for child in children:
+                    with suppress(psutil.NoSuchProcess):
+                        child.kill()
+
+
+def descendants(pid):
+    return psutil.Process(pid).children(recursive=True)
+
+
+def alive(process):
+    try:
+        return process.is_running() and process.status() != psutil.STATUS_ZOMBIE
+    except psutil.NoSuchProcess:
+        return False
+
+
+def until(condition):
+    """Wait for `condition()` to be true, and return it."""
+    deadline = time.monotonic() + GIVE_UP_SECONDS
+    while not (value := condition()):
+        assert time.monotonic() < deadline, "waited in vain"
+        time.sleep(0.01)
+    return value
+
+
+def listening_hosts(processes):
+    connections = (item for process in processes for item in process.net_connections())
+    return {item.laddr.ip for item in connections if item.status == psutil.CONN_LISTEN}
+
+
+@contextmanager
+def closed_port():
+    """An address that is ours and refuses connections."""
+    with socket.socket() as reserved:
+        reserved.bind(("127.0.0.1", 0))
+        yield f"tcp://127.0.0.1:{reserved.getsockname()[1]}"
+
+
+def address_in(scheduler_file):
+    with suppress(OSError, ValueError):
+        return json.loads(scheduler_file.read_text())["address"]
+
+
+@contextmanager
+def scheduler(folder, **more_environment):
+    """A `dask scheduler` process, and its address."""
+    file = folder / "scheduler.json"
+    command = [*DASK, "scheduler", *ON_LOOPBACK, "--port", 0, "--scheduler-file", file]
+    env = environment(DASK_TEMPORARY_DIRECTORY=folder, **more_environment)
+    with running(command, cwd=folder, env=env) as process:
+        yield process, until(lambda: address_in(file))
+
+
+def worker(folder, address, **more_environment):
+    """A `dask worker` process."""
+    command = [*DASK, "worker", address, *ON_LOOPBACK, "--nthreads", 1, "--no-nanny"]
+    env = environment(DASK_TEMPORARY_DIRECTORY=folder, **more_environment)
+    return running(command, cwd=folder, env=env)

@@ -1,0 +1,200 @@
+"""The runner on real worker processes, and the ways that a cluster fails."""
+
+import io
+import operator
+import os
+import shutil
+import signal
+import subprocess
+import sys
+import threading
+import time
+import warnings
+
+import dask
+import numpy as np
+import psutil
+import pytest
+import real_processes as real
+from distributed import Client
+from threadpoolctl import threadpool_info
+
+from tbank_dask import parcels
+from tbank_dask.cluster import ClusterRunner, open_runner
+from tbank_dask.errors import InputError, RunError
+
+
+def impatient():
+    return dask.config.set({"distributed.comm.timeouts.connect": "1s"})
+
+
+def scale(runner, batches=(1, 2, 3)):
+    return runner.map("lines", operator.mul, 10, batches)
+
+
+def fail(_, error):
+    raise error
+
+
+def die(*_):
+    os.kill(os.getpid(), signal.SIGKILL)
+
+
+def count_calls(shared, _):
+    shared["calls"] += 1
+    return os.getpid(), shared["calls"]
+
+
+@pytest.fixture(scope="module")
+def embedded():
+    """A runner of two workers, and the processes behind it."""
+    before = set(real.descendants(os.getpid()))
+    with open_runner(workers=2) as runner:
+        processes = set(real.descendants(os.getpid())) - before
+        yield runner, processes
+    assert not any(map(real.alive, processes))
+
+
+@pytest.fixture
+def runner(embedded):
+    return embedded[0]
+
+
+def test_the_embedded_cluster_listens_on_loopback_only(embedded):
+    assert real.listening_hosts(embedded[1]) == {"127.0.0.1"}
+
+
+def test_results_come_in_order(runner):
+    assert scale(runner, range(40)) == list(range(0, 400, 10))
+    assert scale(runner, []) == []
+
+
+def test_a_worker_keeps_one_shared_object_through_a_run(runner):
+    shared = {"calls": 0}
+    seen = [pair for _ in range(3) for pair in runner.map("seeds", count_calls, shared, range(8))]
+    assert len(set(seen)) == 24 and shared == {"calls": 0}
+    assert os.getpid() not in {pid for pid, _ in seen}
+
+
+def test_our_errors_pass_through_and_others_are_wrapped(runner):
+    for error in (InputError("bad curve"), RunError("no way")):
+        with pytest.raises(type(error), match=f"^{error}$"):
+            runner.map("seeds", fail, None, [error])
+    for error in (ZeroDivisionError("oops"), OSError("oops")):
+        with pytest.raises(
+            RunError, match=f"repair stage failed with {type(error).__name__}: oops"
+        ):
+            runner.map("repair", fail, None, [error])
+    assert scale(runner) == [10, 20, 30]
+
+
+def test_large_payloads_raise_no_warning(runner):
+    with warnings.catch_warnings(action="error"):
+        sums = runner.map("holes", np.dot, np.ones(1_500_000), [np.ones(1_500_000)] * 3)
+    assert sums == [1_500_000] * 3
+
+
+def test_progress_has_one_bar_a_stage_and_only_on_a_terminal(runner, monkeypatch):
+    for terminal in (False, True):
+        screen = io.StringIO()
+        screen.isatty = lambda terminal=terminal: terminal
+        monkeypatch.setattr(sys, "stderr", screen)
+        shown = ClusterRunner(runner.client, progress=True)
+        scale(shown), scale(shown)
+        shown.close()
+        assert ("lines" in screen.getvalue() and "/6" in screen.getvalue()) == terminal
+        assert bool(screen.getvalue()) == terminal
+
+
+def test_a_task_that_kills_every_worker_is_reported_and_the_workers_return(runner):
+    with pytest.raises(RunError, match="coverage stage took down every worker"):
+        runner.map("coverage", die, None, [0])
+    assert scale(runner) == [10, 20, 30]
+
+
+def test_a_task_from_another_release_is_refused_unopened():
+    with pytest.raises(RunError, match=r"this run needs 9\.9"):
+        parcels.run("9.9", b"", b"")
+
+
+def test_blas_has_one_thread_in_a_borrowed_worker_and_gets_the_rest_back():
+    def threads(*_):
+        return [pool["num_threads"] for pool in threadpool_info() if pool["user_api"] == "blas"]
+
+    options = {"host": "127.0.0.1", "protocol": "tcp", "dashboard_address": "127.0.0.1:0"}
+    options["worker_dashboard_address"] = "127.0.0.1:0"
+    before = threads()
+    with Client(processes=False, n_workers=1, set_as_default=False, **options) as client:
+        assert ClusterRunner(client).map("seeds", threads, None, [0]) == [[1] * len(before)]
+        assert threads() == before and client.status == "running"
+
+
+@pytest.mark.parametrize("first", ["", "threading.Timer(999, int).start()"])
+def test_a_killed_caller_leaves_no_process_and_no_folder(tmp_path, first):
+    """With a thread running, the cluster starts from a new interpreter instead of a fork."""
+    script = (
+        f"import threading, time; from tbank_dask.cluster import open_runner; {first}\n"
+        "with open_runner(workers=2): print('up', flush=True); time.sleep(999)"
+    )
+    env = real.environment(TMPDIR=tmp_path)
+    with real.running([sys.executable, "-c", script], stdout=subprocess.PIPE, env=env) as caller:
+        assert caller.stdout.readline() == "up\n"
+        processes = real.descendants(caller.pid)
+        assert ("-m" in processes[0].cmdline()) == (bool(first) or sys.platform != "linux")
+        caller.kill()
+        real.until(lambda: not any(map(real.alive, processes)))
+    assert len(processes) == 4 and not list(tmp_path.iterdir())
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"workers": 0}, "--workers is 0"),
+        ({"workers": 2, "scheduler": "tcp://127.0.0.1:0"}, "only one of"),
+        ({"scheduler": "carrier-pigeon://127.0.0.1:0"}, "Cannot use the scheduler address"),
+        ({"scheduler": "tcp://127.0.0.1:port"}, "Cannot use the scheduler address"),
+    ],
+)
+def test_impossible_clusters_are_bad_input(options, message):
+    with pytest.raises(InputError, match=message), open_runner(**options):
+        pass
+
+
+def test_an_absent_scheduler_is_an_error_and_not_a_hang(tmp_path):
+    with impatient(), real.closed_port() as address:
+        with pytest.raises(RunError, match=f"{address} within 1 s"), open_runner(address):
+            pass
+        with pytest.raises(RunError, match="No scheduler wrote"), open_runner(None, tmp_path / "f"):
+            pass
+
+
+def test_a_cluster_that_is_empty_wrong_frozen_or_lost(tmp_path):
+    """One scheduler, which itself has no tbank-dask, goes through every state."""
+    absent, older = tmp_path / "absent", tmp_path / "older"
+    absent.mkdir()
+    (absent / "tbank_dask.py").write_text("raise ModuleNotFoundError('No module tbank_dask')")
+    shutil.copytree(real.REPOSITORY / "tbank_dask", older / "tbank_dask")
+    (older / "tbank_dask" / "version.py").write_text("__version__ = '0.0.1'")
+
+    with real.scheduler(tmp_path, PYTHONPATH=absent) as (scheduler, address):
+        with open_runner(address) as runner:
+            with impatient(), pytest.raises(RunError, match="has had no workers for 1 s"):
+                scale(runner)
+            for path, message in (absent, "no usable tbank-dask"), (older, "has tbank-dask 0.0.1"):
+                with real.worker(tmp_path, address, PYTHONPATH=path):
+                    with pytest.raises(RunError, match=message):
+                        scale(runner)
+                    with pytest.raises(RunError, match=f"tcp://.*{message}"), open_runner(address):
+                        pass
+                real.until(lambda: not runner.client.nthreads())
+
+        with real.worker(tmp_path, address), open_runner(address) as runner:
+            assert scale(runner) == [10, 20, 30]
+            psutil.Process(scheduler.pid).suspend()
+            with impatient(), pytest.raises(RunError, match="scheduler was lost"):
+                scale(runner)
+            psutil.Process(scheduler.pid).resume()
+
+            threading.Timer(0.2, scheduler.kill).start()
+            with pytest.raises(RunError, match="scheduler was lost during the lines stage"):
+                runner.map("lines", lambda *_: time.sleep(999), None, [0])
