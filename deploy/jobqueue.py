@@ -1,0 +1,54 @@
+"""Run one tbank command on workers from SLURM or HTCondor, over TLS. Needs dask-jobqueue.
+
+    python deploy/jobqueue.py slurm --jobs 4 --cores 8 -- tbank build run.toml -o bank.zarr
+
+The compute nodes must see this Python environment and the folder that certificates.sh made.
+Queue, account and wall time come from dask-jobqueue's own settings, in jobqueue.yaml.
+"""
+
+import argparse
+import subprocess
+import sys
+
+from dask_jobqueue import HTCondorCluster, SLURMCluster
+from distributed import Security
+
+CLUSTERS = {"slurm": SLURMCluster, "htcondor": HTCondorCluster}
+GB_PER_CORE = 2
+LOOPBACK = "127.0.0.1:0"  # for Dask's status pages, which have no login
+
+
+def main() -> int:
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("system", choices=CLUSTERS)
+    parser.add_argument("--jobs", type=int, default=4)
+    parser.add_argument("--cores", type=int, default=4, help="worker processes in each job")
+    parser.add_argument("--interface", help="the network that joins the nodes, such as ib0")
+    parser.add_argument("--wait", default="1h", help="longest wait in the queue (default 1h)")
+    parser.add_argument("command", nargs="+", help="the tbank command, after --")
+    args = parser.parse_args()
+    security = Security()
+    if not security.require_encryption:
+        parser.error("set DASK_CONFIG to the dask.yaml that certificates.sh made")
+
+    with CLUSTERS[args.system](
+        cores=args.cores,
+        processes=args.cores,
+        memory=f"{GB_PER_CORE * args.cores}GB",
+        interface=args.interface,
+        security=security,
+        scheduler_options={"dashboard_address": LOOPBACK},
+        worker_extra_args=["--no-dashboard", "--dashboard-address", LOOPBACK],
+        **({"disk": "1GB"} if args.system == "htcondor" else {}),
+    ) as cluster:
+        cluster.scale(jobs=args.jobs)
+        try:
+            cluster.wait_for_workers(1, timeout=args.wait)  # the rest join as they start
+        except TimeoutError:
+            print(f"No job started within {args.wait}. Look at the queue.", file=sys.stderr)
+            return 3
+        return subprocess.call([*args.command, "--scheduler", cluster.scheduler_address])
+
+
+if __name__ == "__main__":
+    sys.exit(main())

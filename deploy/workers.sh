@@ -1,0 +1,11 @@
+#!/bin/sh
+# Start one worker process for each core. Further flags go to `dask worker`.
+#
+#     deploy/workers.sh tls://head.example.org:8786
+set -eu
+: "${DASK_CONFIG:?point it at the dask.yaml that certificates.sh made}"
+scheduler=${1:?usage: workers.sh tls://HOST:PORT [FLAGS]}
+shift
+
+exec dask worker "$scheduler" --nworkers "$(nproc)" --nthreads 1 \
+    --no-dashboard --dashboard-address 127.0.0.1:0 "$@"
