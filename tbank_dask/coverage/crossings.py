@@ -82,8 +82,7 @@ class BorderWalk:
         space = bank.space
 
         def matches(position: Floats, which: Ints) -> Floats:
-            signals = space.waves(self.region.border(position))[np.arange(2 * len(which)) // 2]
-            return space.match(signals, bank.templates[pairs[which].ravel()]).reshape(-1, 2)
+            return bank.matches(space.waves(self.region.border(position)), pairs[which])
 
         going, ends = np.arange(len(pairs)), ends.copy()
         before, after = matches(ends[:, 0], going), matches(ends[:, 1], going)

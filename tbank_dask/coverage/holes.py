@@ -7,6 +7,7 @@ import numpy as np
 from tbank_dask.arrays import Bools, Floats, Ints
 from tbank_dask.coverage.crossings import BorderWalk
 from tbank_dask.coverage.neighbours import Neighbours
+from tbank_dask.coverage.ridges import follow, open_ridges
 from tbank_dask.coverage.slabs import even_bounds, halos
 from tbank_dask.coverage.vertices import Lows, first_of_each, settle, voronoi
 from tbank_dask.physics.problem import Problem
@@ -16,6 +17,7 @@ TEMPLATES_PER_TASK = 4500
 # Probes start the same search from places that no chart chose, for where the space folds.
 PROBES = 600
 PROBE_SEED = 2005
+CLOSING_ROUNDS = 4  # a vertex at the end of an open ridge may have open ridges of its own
 NEAR_LOW = 2.0  # times the mismatch
 RECORDED = 200  # lows above the minimal match that are kept for the record
 SAME_MATCH = 2e-3  # of the mismatch; a vertex's fitting factor agrees with it to this
@@ -46,15 +48,36 @@ class HoleSearch:
 
     def update(self, bank: Neighbours, active: Bools, alive: Bools) -> None:
         """Replace the lows of `active` templates, which must include all that changed."""
-        self.lows = Lows.join(
-            self.lows[~active[self.lows.templates].any(axis=1)],
-            self._walk.lows(bank, active),
-            self._inner_lows(bank, active, alive),
-        )
+        space, region = self.problem.space, self.problem.region
+        stale = active[self.lows.templates].any(axis=1)
+        watched = active.copy()
+        watched[self.lows.templates[stale]] = True
+        self.lows = Lows.join(self.lows[~stale], self._walk.lows(bank, active))
 
-    def _inner_lows(self, bank: Neighbours, active: Bools, alive: Bools) -> Lows:
+        starts, triples, loose = self._candidates(bank, active, alive)
+        followed = 0
+        for _ in range(CLOSING_ROUNDS):
+            vertices, doubtful = self._vertices(bank, starts, triples)
+            self.lows, loose = Lows.join(self.lows, vertices), np.concatenate([loose, doubtful])
+            starts, pairs = open_ridges(self.lows, followed, watched)
+            if not len(starts):
+                break
+            followed = len(self.lows)
+            starts, triples, uncovered = follow(bank, starts, pairs)
+            loose = np.concatenate([loose, uncovered[self.owns(uncovered)]])
+
+        loose = loose[region.contains(loose)]
+        singles = Lows.single(loose, *bank.best(space.waves(loose)))
+        self.lows = Lows.join(self.lows, singles[singles.match < space.safe_match])
+
+    def _candidates(
+        self, bank: Neighbours, active: Bools, alive: Bools
+    ) -> tuple[Floats, Ints, Floats]:
+        """Likely vertices with their templates, and other points that may be uncovered."""
         space, region = self.problem.space, self.problem.region
         starts, triples, midpoints, pairs = voronoi(bank, region, np.flatnonzero(active & alive))
+        # Two concave contours can leave a gap at the middle of their side.
+        match = space.match(space.waves(midpoints), bank.templates[pairs[:, 0]])
 
         stale = (self._probe_owner < 0) | active[self._probe_owner]
         probes = self._probes[stale]
@@ -64,23 +87,22 @@ class HoleSearch:
             triples = np.concatenate([triples, nearest])
             fresh = first_of_each(triples)
             starts, triples = np.concatenate([starts, probes.points])[fresh], triples[fresh]
-        vertices = settle(bank, starts, triples)
-        # Far from its own templates and outside the slab, a vertex may be past the halo too.
-        near = vertices.match > 1 - NEAR_LOW * space.mismatch
-        vertices = vertices[region.contains(vertices.points) & (near | self.owns(vertices.points))]
+        return starts, triples, np.concatenate([midpoints[match < space.safe_match], probes.points])
 
-        # A fourth template may cover a vertex; then it is no vertex, though it may still be low.
-        doubted = np.flatnonzero(vertices.match < space.safe_match)
-        match, _ = bank.best(space.waves(vertices.points[doubted]))
-        false = doubted[match > vertices.match[doubted] + SAME_MATCH * space.mismatch]
-        # Two concave contours can leave a gap at the middle of their side.
-        inside = region.contains(midpoints)
-        midpoints, owners = midpoints[inside], bank.templates[pairs[inside, 0]]
-        gaps = midpoints[space.match(space.waves(midpoints), owners) < space.safe_match]
-        loose = np.concatenate([vertices.points[false], gaps, probes.points])
-        singles = Lows.single(loose, *bank.best(space.waves(loose)))
-        true = ~np.isin(np.arange(len(vertices)), false)
-        return Lows.join(vertices[true], singles[singles.match < space.safe_match])
+    def _vertices(self, bank: Neighbours, starts: Floats, triples: Ints) -> tuple[Lows, Floats]:
+        """The vertices in the region, and points that are none but may still be uncovered."""
+        space, region = self.problem.space, self.problem.region
+        lows, settled = settle(bank, starts, triples)
+        # Far from its own templates and outside the slab, a vertex may be past the halo too.
+        near = lows.match > 1 - NEAR_LOW * space.mismatch
+        wanted = region.contains(lows.points) & (near | self.owns(lows.points))
+        low = wanted & (lows.match < space.safe_match)
+        true = wanted & settled
+        # A fourth template may cover a vertex; then it is no vertex.
+        doubted = np.flatnonzero(low & settled)
+        match, _ = bank.best(space.waves(lows.points[doubted]))
+        true[doubted] = match <= lows.match[doubted] + SAME_MATCH * space.mismatch
+        return lows[true], lows.points[low & ~true]
 
     def deepest(self, bank: Neighbours) -> Deepest:
         """The lowest lows, each checked against all the templates near it."""

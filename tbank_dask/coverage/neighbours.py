@@ -67,6 +67,12 @@ class Neighbours:
                 )
         return match, template
 
+    def matches(self, signals: Waves, numbers: Ints) -> Floats:
+        """Each signal's matches with its row of template `numbers`."""
+        each = np.repeat(np.arange(len(signals)), numbers.shape[1])
+        match = self.space.match(signals[each], self.templates[numbers.ravel()])
+        return match.reshape(numbers.shape)
+
     def _best_of(
         self, signals: Waves, found: Ints, tried: Bools, resolution: Resolution, rate: float | None
     ) -> tuple[Floats, Ints]:

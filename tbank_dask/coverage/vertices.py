@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from tbank_dask.arrays import Floats, Ints
+from tbank_dask.arrays import Bools, Floats, Ints
 from tbank_dask.coverage.neighbours import Neighbours
 from tbank_dask.physics.metric import Chart, dot
 from tbank_dask.physics.region import Region
@@ -99,37 +99,49 @@ def voronoi(bank: Neighbours, region: Region, centres: Ints) -> tuple[Floats, In
     return *kept(vertices, np.column_stack([a, b])), *kept(xy[:, 1:] / 2, sides)
 
 
-def settle(bank: Neighbours, points: Floats, triples: Ints) -> Lows:
-    """Move each point, by Newton's method, to where its three exact matches are equal.
+def match_gradients(bank: Neighbours, points: Floats, groups: Ints) -> tuple[Chart, Floats, Floats]:
+    """Each point's matches (n, k) with its group of templates, and their gradients in its chart.
 
-    A point that does not settle keeps its last place, with the best of its matches there.
+    Both are in units of the mismatch.
     """
     space = bank.space
+    signals = space.waves(points)[np.repeat(np.arange(len(points)), groups.shape[1])]
+    slopes = space.slopes(signals, bank.templates[groups.ravel()])
+    chart = Chart(space, points)
+    gradient = chart.gradient(
+        slopes.by_coefficients.reshape(*groups.shape, -1),
+        slopes.by_signal_power.reshape(groups.shape),
+    )
+    return chart, slopes.match.reshape(groups.shape) / space.mismatch, gradient / space.mismatch
+
+
+def settle(bank: Neighbours, points: Floats, triples: Ints) -> tuple[Lows, Bools]:
+    """Move each point, by Newton's method, to where its three exact matches are equal.
+
+    The templates come back in anticlockwise order. The second result marks the points that
+    settled; any other keeps its last place, with the best of its matches there.
+    """
     points = points.copy()
-    match, shares = np.empty(len(points)), np.full(triples.shape, 1 / 3)
+    match, balance = np.empty(len(points)), np.empty(triples.shape)
+    settled = np.zeros(len(points), dtype=bool)
     going = np.arange(len(points))
     for steps_left in reversed(range(NEWTON_STEPS)):
         if not len(going):
             break
-        signals = space.waves(points[going])[np.repeat(np.arange(len(going)), 3)]
-        slopes = space.slopes(signals, bank.templates[triples[going].ravel()])
-        chart = Chart(space, points[going])
-        gradient = chart.gradient(
-            slopes.by_coefficients.reshape(len(going), 3, -1), slopes.by_signal_power.reshape(-1, 3)
-        )
-        value, gradient = slopes.match.reshape(-1, 3) / space.mismatch, gradient / space.mismatch
+        chart, value, gradient = match_gradients(bank, points[going], triples[going])
         turn, gap = gradient[:, 1:] - gradient[:, :1], value[:, :1] - value[:, 1:]
         step = _solve(turn[:, 0], turn[:, 1], gap[:, 0], gap[:, 1])
         length = np.sqrt(dot(step, step))
-        settled = length < SETTLED
+        settled[going] = done = length < SETTLED
         there = value[:, 0] + dot(gradient[:, 0], step) - length**2
-        match[going] = space.mismatch * np.where(settled, there, value.max(axis=1))
-        # The shares balance the three gradients, so a vertex's own motion costs nothing.
-        balance = _cross(np.roll(gradient, -1, axis=1), np.roll(gradient, -2, axis=1))
-        balance = np.maximum(balance * np.sign(balance.sum(axis=1, keepdims=True)), 1e-12)
-        shares[going] = balance / balance.sum(axis=1, keepdims=True)
+        match[going] = bank.space.mismatch * np.where(done, there, value.max(axis=1))
+        balance[going] = _cross(gradient[:, [1, 2, 0]], gradient[:, [2, 0, 1]])
         hopeless = length > HOPELESS * steps_left
-        allowed = np.where(settled | ~hopeless, LONGEST_STEP, 0)
+        allowed = np.where(done | ~hopeless, LONGEST_STEP, 0)
         points[going] = chart.from_plane(step * np.minimum(allowed / (length + 1e-30), 1)[:, None])
-        going = going[~settled & ~hopeless]
-    return Lows(points, match, triples, shares)
+        going = going[~done & ~hopeless]
+    clockwise = balance.sum(axis=1, keepdims=True) < 0
+    # The shares balance the three gradients, so a vertex's own motion costs nothing.
+    shares = np.maximum(np.where(clockwise, -balance[:, ::-1], balance), 1e-12)
+    triples = np.where(clockwise, triples[:, ::-1], triples)
+    return Lows(points, match, triples, shares / shares.sum(axis=1, keepdims=True)), settled

@@ -30,7 +30,11 @@ AFFECTED = 12  # a changed template can alter the cells of this many neighbours
 # that each brings, and once they cannot.
 APART_MOVING, APART_ADDING = 5.0, 1.3
 APART_DROPPING = 2.5
-RING = np.vstack([[0, 0], 0.5 * DIRECTIONS[::8]])
+CROWDED = 1.5  # radii; a template with no neighbour this near is never spare
+SPARE_PATTERNS = (
+    np.zeros((1, 2)),
+    np.vstack([radius * DIRECTIONS[::4] for radius in np.linspace(0.12, 0.96, 8)]),
+)
 
 
 class Job(NamedTuple):
@@ -113,24 +117,26 @@ class Draft:
                 self._refresh(needed)
 
     def _seemingly_spare(self, numbers: Ints) -> Ints:
-        """Templates, well apart, whose centre and a ring round it others cover."""
-        space, waves = self.space, self._bank.templates
-        distance = self._bank.nearest(waves[numbers], 2)[1]
-        numbers = numbers[(distance[:, 1:] < 1.5).any(axis=1)]
-        if not len(numbers):
-            return numbers
-        rings = Chart(space, waves.points[numbers]).from_plane(np.tile(RING, (len(numbers), 1, 1)))
-        inside = self.problem.region.contains(rings)
-        owner = numbers[np.nonzero(inside)[0]]
-        signals = space.waves(rings[inside])
+        """Templates, well apart, round which others cover a few points, and then many."""
+        distance = self._bank.nearest(self._bank.templates[numbers], 2)[1]
+        numbers = numbers[(distance[:, 1:] < CROWDED).any(axis=1)]
+        for pattern in SPARE_PATTERNS:
+            if not len(numbers):
+                return numbers
+            least = self._least_cover(numbers, pattern)
+            spare = least >= self.space.safe_match
+            numbers, least = numbers[spare], least[spare]
+        return numbers[self._apart(self.placed.points[numbers], -least, APART_DROPPING)]
+
+    def _least_cover(self, numbers: Ints, pattern: Floats) -> Floats:
+        """For each template, the lowest match that the others give to a `pattern` round it."""
+        chart = Chart(self.space, self.placed.points[numbers])
+        points = self.problem.region.clip(chart.from_plane(np.tile(pattern, (len(numbers), 1, 1))))
+        signals = self.space.waves(points.reshape(-1, 2))
         others = self._bank.nearest(signals, 5)[0]
-        each = np.repeat(np.arange(len(signals)), others.shape[1])
-        match = space.match(signals[each], waves[others.ravel()]).reshape(others.shape)
-        cover = np.ones(inside.shape)
-        cover[inside] = (match * (others != owner[:, None])).max(axis=1)
-        least = cover.min(axis=1)
-        numbers, least = numbers[least >= space.safe_match], least[least >= space.safe_match]
-        return numbers[self._apart(waves.points[numbers], -least, APART_DROPPING)]
+        is_other = others != np.repeat(numbers, len(pattern))[:, None]
+        cover = (self._bank.matches(signals, others) * is_other).max(axis=1)
+        return cover.reshape(len(numbers), -1).min(axis=1)
 
     def _holes(self) -> Bools:
         lows = self._search.lows

@@ -1,0 +1,47 @@
+"""Find the vertices that a chart's Voronoi diagram misses, where contours are far from round.
+
+Two templates' cells meet along a *ridge*, which ends in a low at both ends. Each vertex names its
+three templates anticlockwise, so a ridge that one low names as (a, b) another must name as (b, a).
+A ridge named only once is open, and is followed with exact matches to its other end.
+"""
+
+import numpy as np
+
+from tbank_dask.arrays import Bools, Floats, Ints
+from tbank_dask.coverage.neighbours import Neighbours
+from tbank_dask.coverage.vertices import Lows, first_of_each, match_gradients
+
+STATIONS = np.array([0.1, 0.3, 0.6, 1.0, 1.5, 2.1])  # radii along a ridge
+RIVALS = 9  # nearest templates that are tried at each station
+
+
+def open_ridges(lows: Lows, first: int, watched: Bools) -> tuple[Floats, Ints]:
+    """Where the open ridges of `watched` templates start, in `lows[first:]`, and their pairs."""
+    left, right = lows.templates, np.roll(lows.templates, -1, axis=1)
+    is_vertex = (left != right).all(axis=1) & (np.arange(len(lows)) >= first)
+    low, side = np.nonzero(is_vertex[:, None] & (watched[left] | watched[right]))
+    pairs = np.column_stack([left[low, side], right[low, side]])
+    unanswered = ~np.isin(pairs @ [1, len(watched)], left * len(watched) + right)
+    return lows.points[low[unanswered]], pairs[unanswered]
+
+
+def follow(bank: Neighbours, starts: Floats, pairs: Ints) -> tuple[Floats, Ints, Floats]:
+    """Points where a third template takes over a ridge, the three there, and uncovered points."""
+    space = bank.space
+    chart, _, gradient = match_gradients(bank, starts, pairs)
+    heading = (gradient[:, 1] - gradient[:, 0])[:, ::-1] * [1, -1]
+    heading /= np.linalg.norm(heading, axis=1, keepdims=True) + 1e-30
+    points = chart.from_plane(heading[:, None] * STATIONS[:, None])
+
+    signals = space.waves(points.reshape(-1, 2))
+    own = np.repeat(pairs, len(STATIONS), axis=0)
+    tried = np.column_stack([own, bank.nearest(signals, RIVALS)[0]])
+    match = bank.matches(signals, tried)
+    rival = np.where((tried[..., None] == own[:, None]).any(axis=2), 0, match)
+    beaten = (rival.max(axis=1) > match[:, :2].mean(axis=1)).reshape(len(starts), -1)
+    ended = np.flatnonzero(beaten.any(axis=1))
+    at = ended * len(STATIONS) + beaten[ended].argmax(axis=1)
+    triples = np.column_stack([pairs[ended], tried[at, rival[at].argmax(axis=1)]])
+    distinct = first_of_each(triples)
+    uncovered = signals.points[match.max(axis=1) < space.safe_match]
+    return signals.points[at[distinct]], triples[distinct], uncovered
