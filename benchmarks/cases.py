@@ -1,0 +1,59 @@
+"""The named cases, and the noise curve that each gets."""
+
+from pathlib import Path
+from typing import Any
+
+from tbank_dask import InputError, Settings
+
+# Public curves, under the names that --curves looks for. Both are amplitudes.
+DESIGN_CURVE, MEASURED_CURVE = "aligo_design_asd.txt", "H1_O3a_asd.txt"
+STAND_IN = "aLIGO"
+
+PAPER = {"psd_model": "Virgo", "f_low": 30, "f_upper": 2000, "pn_order": 2, "min_match": 0.95}
+DESIGN = {"asd_file": DESIGN_CURVE, "f_low": 40, "f_upper": 2048, "pn_order": 2}
+MEASURED = {"asd_file": MEASURED_CURVE, "f_low": 27, "f_upper": 1024}
+MODEL = {"psd_model": "aLIGO", "f_low": 27, "f_upper": 1024}
+# A part of workflows/neutron_star_black_hole.toml that PyCBC places in minutes.
+NSBH = {**MODEL, "min_mass1": 6, "max_mass1": 15, "min_mass2": 1.4, "max_mass2": 2.5}
+
+CASES: dict[str, dict[str, Any]] = {
+    "tiny": {**PAPER, "min_mass": 8, "max_mass": 12, "f_upper": 512, "signals": 500},
+    "thin": {**DESIGN, "min_mass": 2, "max_mass": 3},
+    "small": {**PAPER, "min_mass": 3, "max_mass": 30},
+    "measured": {**MEASURED, "min_mass": 2, "max_mass": 25},
+    "standard": {**PAPER, "min_mass": 1, "max_mass": 30},
+    "large": {**PAPER, "min_mass": 0.5, "max_mass": 30},
+    "subsolar": {**MEASURED, "min_mass": 0.2, "max_mass": 10},
+    "nsbh": NSBH,
+    "nsbh_isco": {**NSBH, "cutoff": "isco"},
+    "chirp": {**MODEL, "min_mass": 2, "max_mass": 20, "min_chirp_mass": 3, "max_chirp_mass": 6},
+}
+
+
+def case_settings(name: str, curves: Path | None = None, asd_file: Path | None = None) -> Settings:
+    """A case that names a file takes `asd_file`, or that file in `curves`, or else `STAND_IN`."""
+    values = dict(CASES[name])
+    if public_name := values.pop("asd_file", None):
+        path = asd_file or (curves / public_name if curves else None)
+        if path is None:
+            values["psd_model"] = STAND_IN
+        elif path.is_file():
+            values["asd_file"] = str(path.resolve())
+        else:
+            raise InputError(f"The case {name} needs {path}, which is not a file.")
+    return Settings(**values)
+
+
+def describe(name: str, settings: Settings) -> dict[str, str]:
+    noise = Path(settings.asd_file).name if settings.asd_file else f"{settings.psd_model}, built in"
+    wanted = CASES[name].get("asd_file", noise)
+    given = [f"{key} {value:g}" for key, value in CASES[name].items() if "mass" in key]
+    return {
+        "Case": name,
+        "Noise": noise if noise == wanted else f"{noise}, in place of {wanted}",
+        "Region": ", ".join(given),
+        "Band, Hz": f"{settings.f_low:g}–{settings.f_upper:g}",
+        "PN": f"{settings.pn_order:g}",
+        "Cutoff": settings.cutoff,
+        "Minimal match": f"{settings.min_match:g}",
+    }

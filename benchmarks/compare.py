@@ -1,0 +1,167 @@
+"""Run tbank beside PyCBC and LAL, and print the figures as Markdown. Use an idle machine.
+
+    pip install -e '.[peers,xml]'
+    python benchmarks/compare.py --curves FOLDER            # everything
+    python benchmarks/compare.py --curves FOLDER --goals    # only what the goals need
+    python benchmarks/compare.py --measures banks --cases nsbh nsbh_isco chirp
+
+PyCBC needs 5 GB of memory. Exits with 1 if a program failed; the other rows still run.
+"""
+
+import argparse
+import json
+import os
+import platform
+import shlex
+import sys
+import tempfile
+import time
+from collections.abc import Iterable, Iterator
+from contextlib import suppress
+from importlib import metadata
+from pathlib import Path
+from typing import Any
+
+import psutil
+from banks import BANKS
+from cases import CASES, DESIGN_CURVE, MEASURED_CURVE, STAND_IN, case_settings, describe
+from goals import goal_rows, help_figures
+from matching import MATCHING
+from measures import Job, Measure, Row
+from meter import CommandFailed
+from placing import PLACING
+from programs import Programs
+from scaling import SCALING
+
+from tbank_dask import InputError, RunError, Settings
+from tbank_dask.io.noise import load_noise
+
+MEASURES = {"banks": BANKS, "placing": PLACING, "matching": MATCHING, "scaling": SCALING}
+PEERS = ("pycbc", "lal", "banksim")
+PACKAGES = ("tbank-dask", "numpy", "scipy", "dask", "distributed", "zarr", "pycbc", "lalsuite")
+
+
+def make_parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(
+        description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
+    )
+    add = parser.add_argument
+    add("--measures", nargs="+", choices=MEASURES, default=[*MEASURES], help="default: all")
+    add("--peers", nargs="*", choices=PEERS, default=[*PEERS], help="default: all; may be empty")
+    add("--banksim-signals", type=int, default=50, metavar="N", help="default: %(default)s")
+    add("--json", type=Path, metavar="FILE", help="also keep the figures, unrounded, in this file")
+    add("--keep", type=Path, metavar="FOLDER", help="leave every bank in this folder")
+    add = parser.add_mutually_exclusive_group().add_argument
+    add("--cases", nargs="+", choices=CASES, help="default: each measure's own")
+    add("--goals", action="store_true", help="only the cases that the goals name")
+    add = parser.add_mutually_exclusive_group().add_argument
+    add(
+        "--curves",
+        type=Path,
+        metavar="FOLDER",
+        help=f"holds {DESIGN_CURVE} and {MEASURED_CURVE}; without it, {STAND_IN} stands in",
+    )
+    add("--asd-file", type=Path, metavar="FILE", help="your own curve, in place of both")
+    return parser
+
+
+def machine() -> dict[str, str]:
+    processor = platform.processor() or platform.machine()
+    with suppress(OSError, StopIteration), open("/proc/cpuinfo") as lines:
+        processor = next(x for x in lines if x.startswith("model name")).partition(":")[2].strip()
+    versions = [f"Python {platform.python_version()}"]
+    for package in PACKAGES:
+        with suppress(metadata.PackageNotFoundError):
+            versions.append(f"{package} {metadata.version(package)}")
+    memory = psutil.virtual_memory().total / 2**30
+    return {
+        "Command": f"`{shlex.join(['python', *sys.argv])}`",
+        "Hardware": f"{processor}, {os.cpu_count()} cores, {memory:.0f} GiB, {platform.system()}",
+        "Load at the start": f"{os.getloadavg()[0]:.2f}",
+        "Versions": ", ".join(versions),
+    }
+
+
+def print_table(title: str, rows: Iterable[dict[str, str]], note: str = "") -> None:
+    """Each row is printed as soon as it is known."""
+    print(f"\n## {title}\n" + (f"\n{note}\n" if note else ""), flush=True)
+    for number, row in enumerate(rows):
+        if number == 0:
+            print(f"| {' | '.join(row)} |\n|{'---|' * len(row)}")
+        print(f"| {' | '.join(row.values())} |", flush=True)
+
+
+def cells(measure: Measure, row: Row) -> dict[str, str]:
+    def text(value: Any, style: str) -> str:
+        if isinstance(value, dict):
+            return ", ".join(f"{count:{style}} {name}" for name, count in value.items())
+        return "" if value is None else format(value, style)
+
+    columns = {"case": ("Case", ""), **measure.columns}
+    return {title: text(row.get(key), style) for key, (title, style) in columns.items()}
+
+
+class Run:
+    """Gathers `results`, and keeps the JSON file current so that a stopped run loses nothing."""
+
+    def __init__(self, args: argparse.Namespace, settings: dict[str, Settings], root: Path) -> None:
+        self.args, self.settings, self.programs = args, settings, Programs(root)
+        self.results: dict[str, Any] = {"failures": []}
+
+    def note(self, key: str, value: Any) -> Any:
+        self.results[key] = value
+        if self.args.json:
+            self.args.json.write_text(json.dumps(self.results, indent=1) + "\n")
+        return value
+
+    def rows(self, name: str, cases: Iterable[str]) -> Iterator[dict[str, str]]:
+        args, measure = self.args, MEASURES[name]
+        for case in cases:
+            job = Job(case, self.settings[case], self.programs, args.peers, args.banksim_signals)
+            try:
+                for figures in measure.rows(job):
+                    row = {"case": case, **figures}
+                    self.note(name, [*self.results.get(name, []), row])
+                    yield cells(measure, row)
+            except (CommandFailed, InputError, RunError) as error:
+                print(failure := f"{name} failed on {case}: {error}", file=sys.stderr)
+                self.note("failures", [*self.results["failures"], failure])
+
+
+def main() -> int:
+    parser = make_parser()
+    args = parser.parse_args()
+    if args.banksim_signals < 2:
+        parser.error("--banksim-signals must be 2 or more.")
+    plan = {
+        name: args.cases or (MEASURES[name].goal_cases if args.goals else MEASURES[name].cases)
+        for name in args.measures
+    }
+    names = [case for case in CASES if any(case in cases for cases in plan.values())]
+    try:
+        settings = {case: case_settings(case, args.curves, args.asd_file) for case in names}
+        for each in settings.values():
+            load_noise(each)
+        if args.keep:
+            args.keep.mkdir(parents=True, exist_ok=True)
+        if args.json:
+            args.json.touch()
+    except (InputError, OSError) as error:
+        parser.error(str(error))
+
+    start = time.perf_counter()
+    with tempfile.TemporaryDirectory(prefix="tbank-benchmark-") as scratch:
+        run = Run(args, settings, Path(args.keep or scratch).resolve())
+        for name, text in run.note("machine", machine()).items():
+            print(f"- {name}: {text}")
+        print_table("Cases", run.note("cases", [describe(case, settings[case]) for case in names]))
+        for name, cases in plan.items():
+            print_table(MEASURES[name].title, run.rows(name, cases), MEASURES[name].note)
+        run.note("help", help_figures(run.programs))
+        print_table("Goals", run.note("goals", list(goal_rows(run.results))))
+    print(f"\nThe run took {run.note('seconds', time.perf_counter() - start):.0f} s.")
+    return 1 if run.results["failures"] else 0
+
+
+if __name__ == "__main__":
+    sys.exit(main())

@@ -1,0 +1,32 @@
+"""What a measure is, and what it is given."""
+
+from collections.abc import Callable, Iterator
+from typing import Any, NamedTuple
+
+from programs import Programs
+
+from tbank_dask import Settings
+
+# Figures by column. None, or no entry, is a figure that does not apply or was not taken.
+Row = dict[str, Any]
+
+
+class Job(NamedTuple):
+    """One case, and the choices of the command line."""
+
+    case: str
+    settings: Settings
+    programs: Programs
+    peers: list[str]
+    banksim_signals: int
+
+
+class Measure(NamedTuple):
+    """A table. `note` says what is timed; `columns` gives each key's title and format."""
+
+    title: str
+    note: str
+    columns: dict[str, tuple[str, str]]
+    rows: Callable[[Job], Iterator[Row]]
+    cases: tuple[str, ...]
+    goal_cases: tuple[str, ...]

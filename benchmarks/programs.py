@@ -1,0 +1,172 @@
+"""Our command and the peers', each run as a process of its own on one case's settings."""
+
+import json
+import math
+import shutil
+import sys
+import sysconfig
+import tempfile
+from collections.abc import Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+from meter import CommandFailed, Usage, measure
+
+from tbank_dask import Settings
+from tbank_dask.arrays import Floats
+from tbank_dask.errors import flag
+from tbank_dask.io.noise import load_noise
+from tbank_dask.settings import PN_ORDERS
+
+HERE = Path(__file__).resolve().parent
+DELTA_F = 0.0625  # Hz, the grid on which the peers take the noise curve's moments
+DEEPEST_NOTCH = 1e-20  # of the best 1/S; the peers cannot take an infinite noise power
+ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
+SHORT_SECONDS, SHORT_RUNS = 10, 3  # a short build is repeated, since one start can be unlucky
+BANKSIM_TAU0_WINDOW = 0.3  # s
+
+
+class Made(NamedTuple):
+    """A bank on disk, and what its making took."""
+
+    path: Path
+    usage: Usage
+
+    @property
+    def printed(self) -> Any:
+        return json.loads(self.usage.stdout)
+
+
+def installed(program: str) -> str:
+    path = shutil.which(program, path=sysconfig.get_path("scripts")) or shutil.which(program)
+    if path is None:
+        raise CommandFailed(f"{program} is not installed. Run: pip install -e '.[peers,xml]'")
+    return path
+
+
+def as_flags(values: dict[str, Any]) -> list[Any]:
+    return [word for key, value in values.items() for word in (flag(key), value)]
+
+
+def nyquist(settings: Settings) -> float:
+    return 2.0 ** math.ceil(math.log2(settings.f_upper))
+
+
+def region_limits(settings: Settings) -> dict[str, float]:
+    return {
+        key: value for key, value in settings.to_dict().items() if "mass" in key or "eta" in key
+    }
+
+
+def lal_can_place(settings: Settings) -> bool:
+    """LAL's metric is of second order, and its lattice fills a square of masses."""
+    return settings.pn_order == 2 and set(region_limits(settings)) == {"min_mass", "max_mass"}
+
+
+class Programs:
+    """Keeps each run's files in a folder of its own under `root`, and makes each bank once."""
+
+    def __init__(self, root: Path) -> None:
+        self.root = root
+        self._ours: dict[Settings, Made] = {}
+        self._pycbc: dict[Settings, Made] = {}
+
+    def folder(self, name: str) -> Path:
+        return Path(tempfile.mkdtemp(prefix=f"{name}-", dir=self.root))
+
+    def tbank(self, settings: Settings) -> Made:
+        """`tbank build` on its default cluster. Of repeated runs, the median in time."""
+        if settings not in self._ours:
+            runs = [self._build([installed("tbank")], settings)]
+            while len(runs) < SHORT_RUNS and runs[0].usage.seconds < SHORT_SECONDS:
+                runs.append(self._build([installed("tbank")], settings))
+            self._ours[settings] = sorted(runs, key=lambda run: run.usage.seconds)[len(runs) // 2]
+        return self._ours[settings]
+
+    def recorded(self, settings: Settings, workers: int) -> tuple[Made, list[dict[str, Any]]]:
+        """`tbank build --workers`, with its rounds of tasks."""
+        program = [sys.executable, HERE / "recorded_build.py", "rounds.json"]
+        made = self._build(program, settings, "--workers", workers)
+        return made, json.loads(made.path.with_name("rounds.json").read_text())
+
+    def pycbc(self, settings: Settings) -> Made:
+        """`pycbc_geom_nonspinbank`, which knows only the fixed cutoff."""
+        settings = replace(settings, cutoff="fixed")
+        if settings not in self._pycbc:
+            folder, limits = self.folder("pycbc"), region_limits(settings)
+            for both in ("min_mass", "max_mass"):
+                if (mass := limits.pop(both, None)) is not None:
+                    limits = {f"{both}1": mass, f"{both}2": mass, **limits}
+            options = {
+                **limits,
+                "psd_file": _write_psd(settings, folder),
+                "f_low": settings.f_low,
+                "f_upper": settings.f_upper,
+                "delta_f": DELTA_F,
+                "pn_order": next(k for k, order in PN_ORDERS.items() if order == settings.pn_order),
+                "min_match": settings.min_match,
+                "random_seed": settings.seed,
+                "output_file": "bank.hdf",
+            }
+            usage = measure([installed("pycbc_geom_nonspinbank"), *as_flags(options)], folder)
+            self._pycbc[settings] = Made(folder / "bank.hdf", usage)
+        return self._pycbc[settings]
+
+    def lal(self, settings: Settings, calls: int = 1) -> Made:
+        """`InspiralBankGeneration`; the program prints the time of each call."""
+        folder = self.folder("lal")
+        np.save(folder / "psd.npy", _even_psd(settings, DELTA_F)[1])
+        command = [
+            *(sys.executable, HERE / "lal_bank.py", "psd.npy", "bank.csv"),
+            *as_flags({"delta_f": DELTA_F, "min_match": settings.min_match, "calls": calls}),
+            *("--masses", settings.min_mass, settings.max_mass),
+            *("--band", settings.f_low, settings.f_upper),
+        ]
+        return Made(folder / "bank.csv", measure(command, folder))
+
+    def banksim(
+        self,
+        settings: Settings,
+        bank: Path,
+        signals: Path,
+        longest: float,
+        tau0_window: float = BANKSIM_TAU0_WINDOW,
+    ) -> tuple[Floats, Usage]:
+        """`pycbc_banksim` on one thread, with the shortest filter that holds `longest` seconds."""
+        folder, length = self.folder("banksim"), 2 ** math.ceil(math.log2(max(longest, 16)))
+        options = {
+            "template_file": bank,
+            "signal_file": signals,
+            "match_file": "matches.txt",
+            "psd_file": _write_psd(settings, folder, 1 / length),
+            "filter_low_frequency_cutoff": settings.f_low,
+            "filter_sample_rate": 2 * nyquist(settings),
+            "filter_signal_length": length,
+            "tau0_window": tau0_window,
+        }
+        for kind in ("template", "signal"):
+            options[f"{kind}_approximant"] = "TaylorF2"
+            options[f"{kind}_phase_order"] = round(2 * settings.pn_order)
+            options[f"{kind}_start_frequency"] = settings.f_low
+        usage = measure([installed("pycbc_banksim"), *as_flags(options)], folder, ONE_THREAD)
+        return np.loadtxt(folder / "matches.txt", usecols=0, ndmin=1), usage
+
+    def _build(self, program: Sequence[object], settings: Settings, *more: object) -> Made:
+        folder = self.folder("tbank")
+        command = [*program, "build", *as_flags(settings.to_dict()), *more]
+        return Made(folder / "bank.zarr", measure([*command, "-o", "bank.zarr", "--json"], folder))
+
+
+def _even_psd(settings: Settings, step: float) -> tuple[Floats, Floats]:
+    """The case's curve from 0 Hz to the Nyquist frequency, level outside the band."""
+    noise = load_noise(settings)
+    frequency = step * np.arange(round(nyquist(settings) / step) + 1)
+    inverse = noise.inverse(np.clip(frequency, settings.f_low, settings.f_upper))
+    return frequency, noise.psd.min() / np.maximum(inverse, DEEPEST_NOTCH)
+
+
+def _write_psd(settings: Settings, folder: Path, step: float = DELTA_F) -> Path:
+    np.savetxt(folder / "psd.txt", np.column_stack(_even_psd(settings, step))[1:])
+    return folder / "psd.txt"
