@@ -177,8 +177,9 @@ def open_runner(
         raise InputError(f"--workers is {workers!r}; it must be a whole number, 1 or more.")
     with ExitStack() as stack:
         stack.enter_context(_quiet())
+        # BLAS rounds differently on more threads, and the sequential stages run in this process.
+        stack.enter_context(threadpool_limits(1))
         if scheduler is None and scheduler_file is None:
-            stack.enter_context(threadpool_limits(1))
             get_versions()  # slow and cached: paid once here, not in every forked process
             workers = workers or min(CPU_COUNT, MOST_DEFAULT_WORKERS)
             address = stack.enter_context(local_cluster(serve, workers))
@@ -195,15 +196,12 @@ def open_runner(
 @contextmanager
 def _quiet() -> Iterator[None]:
     """Dask logs tracebacks for failures that we either survive or report ourselves."""
-    loggers = [logging.getLogger(name) for name in ("distributed", "tornado", "asyncio")]
-    levels = [logger.level for logger in loggers]
-    for logger in loggers:
-        logger.setLevel(logging.CRITICAL + 1)
+    before = logging.root.manager.disable
+    logging.disable()
     try:
         yield
     finally:
-        for logger, level in zip(loggers, levels, strict=True):
-            logger.setLevel(level)
+        logging.disable(before)
 
 
 def _address_in(path: Path) -> str:
@@ -236,6 +234,8 @@ def _connect(address: str, security: Security | None) -> Iterator[Client]:
             f"{error.__cause__ or error}. Check that it runs there, and the TLS settings if any."
         ) from error
     client.scheduler_comm.interval = 0  # Dask holds messages back 10 ms to bunch them
+    loop: Any = client.loop
+    loop.asyncio_loop.set_exception_handler(lambda *_: None)  # abandoned waits complain late
     try:
         yield client
     finally:

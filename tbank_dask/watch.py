@@ -7,14 +7,14 @@ from collections.abc import Callable
 from contextlib import ExitStack, suppress
 from dataclasses import fields, replace
 from functools import cache
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from tbank_dask import pipeline
 from tbank_dask.cluster import open_runner
 from tbank_dask.errors import InputError, RunError, flag
-from tbank_dask.io.export import check_export_target, export_bank
+from tbank_dask.io.export import check_export_target, export_bank, export_notes
 from tbank_dask.io.noise import load_noise
 from tbank_dask.io.run_file import Run
 from tbank_dask.io.store import Store
@@ -75,14 +75,15 @@ def newest_noise(settings: Settings) -> tuple[Settings, NoiseCurve]:
         return settings, load_noise(settings)
     path = os.path.expanduser(pattern)
     if not os.path.exists(path) and glob.escape(path) != path:
-        stamps = {match: _stamp(match) for match in glob.glob(path) if os.path.isfile(match)}
-        if not stamps:
+        matches = list(filter(os.path.isfile, glob.glob(path)))
+        if not matches:
             raise InputError(f"No file matches {pattern}. Check the pattern of {flag(key)}.")
-        path = max(stamps, key=lambda match: (stamps[match][:1], match))
+        path = max(matches, key=lambda match: (_stamp(match).modified, match))
     found: dict[str, Any] = {key: path}
     settings, before = replace(settings, **found), _stamp(path)
     noise = load_noise(settings)
-    if _stamp(path) != before:
+    after = _stamp(path)
+    if after.inode == before.inode and after != before:  # a file renamed into place is whole
         raise InputError(f"{path} changed while it was read. Write it elsewhere, then rename it.")
     return settings, noise
 
@@ -103,7 +104,7 @@ def _update(store: Store, run: Run, runner: LazyRunner) -> tuple[Bank, Decision]
     @cache
     def fresh() -> Bank:
         pipeline.check_size(settings, noise)
-        return _passed(pipeline.make_bank(settings, noise, runner()))
+        return pipeline.make_bank(settings, noise, runner())  # raises if it fails its own check
 
     def publish(reason: str) -> tuple[Bank, Decision]:
         decision = Decision("built", reason, figures=figures | figures_of(fresh()))
@@ -175,24 +176,14 @@ def _measured_before(store: Store, bank: Bank, curve: str) -> Figures:
     return {}
 
 
-def _passed(bank: Bank) -> Bank:
-    """The repair vouches for the deepest holes; this holds the Monte Carlo to the same match."""
-    settings, worst = bank.settings, figures_of(bank)["worst"]
-    if settings.method == "fitted" and worst < settings.min_match:
-        raise RunError(
-            f"A fresh bank failed its own check: its worst match is {worst:.4f}, below "
-            f"{settings.min_match:g}. It was not stored. Look at the curve in {bank.noise.name}."
-        )
-    return bank
-
-
 def _export(store: Store, bank: Bank, path: str) -> None:
     """Unless the file is this version's already. So a failed export is made good the next time."""
     last = store.history(1, ["exported"])
     if last and (last[0].version, last[0].figures) == (bank.version, _file_figures(path)):
         return
     export_bank(bank, path)
-    store.record(Decision("exported", f"wrote {path}", bank.version, _file_figures(path)))
+    reason = ". ".join([f"wrote {path}", *export_notes(bank, path)])
+    store.record(Decision("exported", reason, bank.version, _file_figures(path)))
 
 
 def _file_figures(path: str) -> Figures:
@@ -205,8 +196,14 @@ def _digest(noise: NoiseCurve) -> str:
     return hashlib.sha256(noise.frequency.tobytes() + noise.psd.tobytes()).hexdigest()[:16]
 
 
-def _stamp(path: str) -> tuple[int, ...]:
+class _Stamp(NamedTuple):
+    inode: int = 0
+    modified: int = 0
+    size: int = 0
+
+
+def _stamp(path: str) -> _Stamp:
     with suppress(OSError):
         status = os.stat(path)
-        return status.st_mtime_ns, status.st_size
-    return ()
+        return _Stamp(status.st_ino, status.st_mtime_ns, status.st_size)
+    return _Stamp()

@@ -5,10 +5,11 @@ from dataclasses import asdict
 from typing import Any
 
 from tbank_dask.cli import options
-from tbank_dask.cli.output import counted, describe_bank, emit
+from tbank_dask.cli.output import counted, describe_bank, emit, note
 from tbank_dask.errors import InputError
 
 HISTORY_LINES = 10
+CHANGES = ("built", "restored")
 
 
 def add_parser(subparsers: Any) -> None:
@@ -26,6 +27,9 @@ def add_parser(subparsers: Any) -> None:
         default=HISTORY_LINES,
         metavar="N",
         help="how many of the last decisions to show (default %(default)s)",
+    )
+    parser.add_argument(
+        "--changes", action="store_true", help="show only decisions that changed the current bank"
     )
     options.add_json(parser)
     parser.set_defaults(run=info)
@@ -52,7 +56,8 @@ def info(args: argparse.Namespace) -> int:
     store = Store(args.store)
     summary = store.read(args.version).summary()
     current, versions, check = store.current(), store.versions(), store.last_good_check()
-    history = [asdict(decision) for decision in store.history(args.history)]
+    decisions = store.history(args.history, CHANGES if args.changes else None)
+    history = [asdict(decision) for decision in decisions]
     lines = [
         describe_bank(summary),
         f"Store {args.store}",
@@ -76,9 +81,14 @@ def info(args: argparse.Namespace) -> int:
 def restore(args: argparse.Namespace) -> int:
     from tbank_dask.io.store import Store
 
-    bank = Store(args.store).restore(args.version)
+    store = Store(args.store)
+    bank = store.restore(args.version)
     text = f"Version {bank.version} of {args.store} is current: {counted(len(bank), 'template')}."
     emit(args, {"store": args.store, "version": bank.version, "templates": len(bank)}, text)
+    for export in store.history(1, ["exported"]):
+        if export.version != bank.version:
+            stale = f"the watcher's bank file holds version {export.version} until its next good"
+            note(args, [f"{stale} check. `tbank export` replaces it now."])
     return 0
 
 

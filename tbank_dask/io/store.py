@@ -79,13 +79,15 @@ class Store:
         except DamagedError as error:
             if version is None and self.current() != current:
                 return self.read()  # replaced and pruned while we read
-            if number != current and number not in (stored := self.versions()):
+            stored = self.versions()
+            if number != current and number not in stored:
                 raise InputError(
                     f"{self.location} has no version {number}. It holds {spans(stored)}."
                 ) from None
+            others = [other for other in stored if other != number]
+            choice = f", or choose one of {spans(others)} with `tbank restore`" if others else ""
             raise DamagedError(
-                f"Version {number} of {self.location} is damaged: {error}. Build again, or go "
-                "back to another version with `tbank restore`."
+                f"Version {number} of {self.location} is damaged: {error}. Build again{choice}."
             ) from None
 
     def add(self, bank: Bank, decision: Decision | None = None) -> Bank:
