@@ -111,12 +111,15 @@ def report(
     *,
     images: PathLike | None = None,
     image_format: str = "png",
-) -> None:
-    """Write one self-contained HTML page, and the plots as files in the folder `images`."""
+) -> list[Path]:
+    """Write one self-contained HTML page, and the plots as files in the folder `images`.
+
+    Returns the files written, the page first.
+    """
     from tbank_dask.report.page import write_report
 
     bank = bank if isinstance(bank, Bank) else open_bank(bank)
-    write_report(bank, path, images=images, image_format=image_format)
+    return write_report(bank, path, images=images, image_format=image_format)
 
 
 def search_options(

@@ -4,7 +4,8 @@ import argparse
 from typing import Any
 
 from tbank_dask.cli import options
-from tbank_dask.cli.output import counted, emit, note
+from tbank_dask.cli.output import emit, note
+from tbank_dask.report.wording import counted
 
 
 def add_parser(subparsers: Any) -> None:

@@ -5,7 +5,7 @@ from typing import Any
 
 from tbank_dask.cli import options
 from tbank_dask.cli.output import emit
-from tbank_dask.io.atomic import check_target
+from tbank_dask.report.page import IMAGE_FORMATS, check_report_target
 
 
 def add_parser(subparsers: Any) -> None:
@@ -20,7 +20,7 @@ def add_parser(subparsers: Any) -> None:
     options.add_version(parser)
     parser.add_argument("--images", metavar="FOLDER", help="also save each plot in this folder")
     parser.add_argument(
-        "--image-format", choices=("png", "svg", "pdf"), default="png", help="(default png)"
+        "--image-format", choices=IMAGE_FORMATS, default="png", help="(default png)"
     )
     options.add_json(parser)
     parser.set_defaults(run=report)
@@ -29,13 +29,13 @@ def add_parser(subparsers: Any) -> None:
 def report(args: argparse.Namespace) -> int:
     from tbank_dask import api
 
-    check_target(args.file, (".html", ".htm"))
+    check_report_target(args.file, args.images, args.image_format)
     bank = api.open_bank(args.store, version=args.version)
-    api.report(bank, args.file, images=args.images, image_format=args.image_format)
-    plots = "" if args.images is None else f", and its plots to {args.images}"
+    paths = api.report(bank, args.file, images=args.images, image_format=args.image_format)
+    plots = "" if args.images is None else f", and its {len(paths) - 1} plots to {args.images}"
     emit(
         args,
-        {"version": bank.version, "report": args.file, "images": args.images},
+        {"version": bank.version, "files": [str(path) for path in paths]},
         f"Wrote the report on version {bank.version} to {args.file}{plots}",
     )
     return 0

@@ -32,6 +32,20 @@ def check_target(path: PathLike, suffixes: Iterable[str]) -> str:
     return suffix
 
 
+def check_folder(path: PathLike) -> None:
+    """Refuse a folder that can be neither written to nor made."""
+    if "://" in str(path):
+        raise InputError(f"{path} is a URL. Write to a local folder, then copy it.")
+    folder = Path(path).absolute()
+    try:
+        nearest = next(each for each in (folder, *folder.parents) if os.path.lexists(each))
+        if not nearest.is_dir():
+            raise InputError(f"Cannot write to {path}: {nearest} is not a folder. Choose another.")
+        tempfile.TemporaryFile(dir=nearest).close()
+    except OSError as error:
+        raise InputError(f"Cannot write to {path}: {error.strerror}. Choose another.") from error
+
+
 @contextmanager
 def atomic_path(path: PathLike) -> Iterator[Path]:
     """A scratch path to write to, which replaces `path` if the block ends without an error."""

@@ -1,0 +1,93 @@
+"""The look that all plots share, and their way from a figure to bytes."""
+
+import io
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any, NamedTuple
+
+import numpy as np
+from matplotlib import style, ticker
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from tbank_dask.arrays import Floats
+
+WIDTH_INCHES = 10.5
+DOTS_PER_INCH = 130
+LEGEND_COLUMNS = 5
+BLUE, ORANGE, GREEN, RED = "#1f6fb2", "#e69f00", "#009e73", "#d0202f"
+INK, GREY = "#1c2530", "#8a949e"
+STYLE = {
+    "font.size": 10,
+    "axes.titlesize": 10,
+    "axes.titlelocation": "left",
+    "axes.edgecolor": GREY,
+    "axes.formatter.useoffset": False,
+    "axes.axisbelow": True,
+    "grid.color": "#e8ebee",
+    "legend.frameon": False,
+    "lines.linewidth": 1.2,
+    "agg.path.chunksize": 20_000,  # a measured curve can have a million rows
+}
+LOG_SPAN = 8  # an axis whose ends differ by more than this factor is logarithmic
+PADDING = 0.04
+NARROWEST = 1e-7  # relative; an extent under this is rounding
+
+
+class Plot(NamedTuple):
+    """`name` is the plot's anchor in the page, and the stem of its file."""
+
+    name: str
+    title: str
+    caption: str
+    figure: Figure
+
+
+@contextmanager
+def house_style() -> Iterator[None]:
+    """Our style over matplotlib's own, whatever the user's matplotlibrc says."""
+    with style.context(["default", STYLE]):
+        yield
+
+
+def new_figure(height_inches: float) -> Figure:
+    return Figure((WIDTH_INCHES, height_inches), dpi=DOTS_PER_INCH, layout="constrained")
+
+
+def render(figure: Figure, image_format: str) -> bytes:
+    stream = io.BytesIO()
+    figure.savefig(stream, format=image_format)
+    # The layout is settled, and working it out costs as much as drawing.
+    figure.set_layout_engine("none")
+    return stream.getvalue()
+
+
+def legend_below(figure: Figure, handles: list[Any]) -> None:
+    columns = len(handles) if len(handles) <= LEGEND_COLUMNS else (len(handles) + 1) // 2
+    figure.legend(handles=handles, loc="outside lower center", ncols=columns)
+
+
+def fit_axes(axes: Axes, xy: Floats, *, log: bool = False) -> None:
+    """Frame the points `xy`, all positive, on axes that are logarithmic if they span enough."""
+    for name, values in zip("xy", xy.reshape(-1, 2).T, strict=True):
+        low, high = np.log(values.min()), np.log(values.max())
+        span = high - low
+        if log or span > np.log(LOG_SPAN):
+            pad = PADDING * span if span > NARROWEST else PADDING
+            log_axis(axes, name, *np.exp([low - pad, high + pad]))
+        else:
+            pad = PADDING * (np.ptp(values) if span > NARROWEST else values.max())
+            axes.set(**{f"{name}lim": (values.min() - pad, values.max() + pad)})
+            getattr(axes, f"{name}axis").set_major_locator(ticker.MaxNLocator(5))
+
+
+def log_axis(axes: Axes, name: str, low: float, high: float) -> None:
+    """A logarithmic axis "x" or "y" with plain numbers, enough of them however short it is."""
+    axes.set(**{f"{name}scale": "log", f"{name}lim": (low, high)})
+    axis = getattr(axes, f"{name}axis")
+    if high / low < LOG_SPAN:
+        axis.set_major_locator(ticker.MaxNLocator(5))
+    else:
+        axis.set_major_locator(ticker.LogLocator(subs=(1, 2, 5) if high / low < 2000 else (1,)))
+    axis.set_major_formatter(ticker.StrMethodFormatter("{x:.8g}"))
+    axis.set_minor_locator(ticker.NullLocator())

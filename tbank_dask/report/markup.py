@@ -1,0 +1,96 @@
+"""The report as HTML. All text passes through `escape`, and nothing is fetched or run."""
+
+import base64
+from collections.abc import Iterable, Sequence
+from html import escape
+from typing import Any, NamedTuple
+
+from tbank_dask.errors import flag
+from tbank_dask.report import wording
+
+POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
+STYLE = """
+body { font: 16px/1.5 system-ui, sans-serif; color: #1c2530; background: #fff;
+       max-width: 66rem; margin: 0 auto; padding: 1rem 1.25rem 4rem; overflow-wrap: anywhere }
+h1 { font-size: 1.5rem; line-height: 1.25 }
+h2 { font-size: 1.15rem; margin: 2.25rem 0 .25rem }
+#verdict { padding: .75rem 1rem; border-left: .4rem solid; border-radius: .25rem }
+#verdict.passed { border-color: #00805d; background: #e6f5f0 }
+#verdict.failed { border-color: #d0202f; background: #fcebec }
+table { border-collapse: collapse; width: 100% }
+th, td { text-align: left; vertical-align: top; padding: .25rem .75rem .25rem 0;
+         border-bottom: 1px solid #e8ebee }
+th { width: 10rem; font-weight: 600 }
+summary { cursor: pointer; margin-top: .75rem }
+nav { display: flex; flex-wrap: wrap; gap: .15rem 1.1rem; margin-top: 1.25rem }
+a, summary { color: #1a5f99 }
+figure { margin: 0; break-inside: avoid }
+figcaption { color: #4c5864; margin-bottom: .5rem }
+img { width: 100%; height: auto }
+"""
+
+
+class Picture(NamedTuple):
+    name: str
+    title: str
+    caption: str
+    png: bytes
+
+
+def page(summary: dict[str, Any], notes: Iterable[str], pictures: Sequence[Picture]) -> str:
+    """`summary` is `Bank.summary()`."""
+    title = escape(wording.bank_title(summary))
+    packages = ", ".join(f"{name} {version}" for name, version in summary["packages"].items())
+    settings = [(flag(key), str(value)) for key, value in summary["settings"].items()]
+    links = (f'<a href="#{escape(each.name)}">{escape(each.title)}</a>' for each in pictures)
+    return "\n".join(
+        [
+            '<!DOCTYPE html>\n<html lang="en">\n<head>\n<meta charset="utf-8">',
+            f'<meta http-equiv="Content-Security-Policy" content="{POLICY}">',
+            '<meta name="viewport" content="width=device-width, initial-scale=1">',
+            f"<title>{title}</title>\n<style>{STYLE}</style>\n</head>\n<body>",
+            f"<h1>{title}</h1>",
+            _verdict(summary),
+            _table([*wording.bank_rows(summary), ("Built", summary["created"])]),
+            *(f"<p>Note: {escape(note)}</p>" for note in notes),
+            "<details><summary>All settings and packages</summary>",
+            _table([*settings, ("Packages", packages)]),
+            "</details>",
+            f"<nav>{' '.join(links)}</nav>",
+            *map(_figure, pictures),
+            "</body>\n</html>\n",
+        ]
+    )
+
+
+def _verdict(summary: dict[str, Any]) -> str:
+    min_match, coverage = summary["settings"]["min_match"], summary["coverage"]
+    signals = wording.counted(coverage["signals"], "random signal")
+    if summary["worst"] >= min_match:
+        outcome, headline = "passed", "No holes."
+        text = f"The match reaches {min_match:g} for {signals} and at the bank's deepest holes."
+    else:
+        outcome, headline = "failed", "This bank has holes."
+        text = (
+            f"The match is below {min_match:g} for {coverage['below']:,} of {signals}, and at "
+            f"{summary['deepest_holes']['below']:,} of the bank's deepest holes."
+        )
+    text += f" The worst is {wording.describe_match(summary['worst'], min_match)}."
+    return f'<p id="verdict" class="{outcome}"><strong>{headline}</strong> {escape(text)}</p>'
+
+
+def _table(rows: wording.Rows) -> str:
+    lines = (
+        f'<tr><th scope="row">{escape(label)}</th><td>{escape(text)}</td></tr>'
+        for label, text in rows
+    )
+    return "\n".join(["<table>", *lines, "</table>"])
+
+
+def _figure(picture: Picture) -> str:
+    title, data = escape(picture.title), base64.b64encode(picture.png).decode()
+    return (
+        f'<section id="{escape(picture.name)}">\n<h2>{title}</h2>\n<figure>\n'
+        f"<figcaption>{escape(picture.caption)}</figcaption>\n"
+        f'<img alt="Plot: {title}" src="data:image/png;base64,{data}">\n</figure>\n</section>'
+    )
