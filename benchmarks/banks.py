@@ -1,7 +1,7 @@
 """Each program's bank for a case: its size, its coverage and its cost."""
 
 import warnings
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 from measures import Job, Measure, Row
 from programs import Made, lal_can_place
@@ -30,7 +30,7 @@ def judge(job: Job, program: str, made: Made) -> Row:
 def rows(job: Job) -> Iterator[Row]:
     ours = judge(job, "tbank", job.programs.tbank(job.settings))
     yield ours
-    peers = []
+    peers: list[tuple[str, Callable[[tbank.Settings], Made]]] = []
     if "lal" in job.peers and lal_can_place(job.settings):
         peers.append(("LAL", job.programs.lal))
     if "pycbc" in job.peers and ours["templates"] <= PYCBC_MOST_TEMPLATES:

@@ -56,11 +56,11 @@ def goal_rows(results: dict[str, Any]) -> Iterator[Row]:
             measured = f"{whole:.2f}× ({stages:.2f}× in the stages alone)"
             yield goal(name, "1× at most", "", measured, whole <= 1)
         name, memory = "Peak memory per process on subsolar", row["peak_mb"]
-        reach = f"under {MOST_PROCESS_MB:,} MB"
-        yield goal(name, reach, "", f"{memory:,.0f} MB", memory < MOST_PROCESS_MB)
+        limit = f"under {MOST_PROCESS_MB:,} MB"
+        yield goal(name, limit, "", f"{memory:,.0f} MB", memory < MOST_PROCESS_MB)
         name, ratio = "Subsolar with a million signals, 2 workers against 1", row["speed_up"]
         yield goal(name, "1.6×", "1.9×", f"{ratio:.2f}×", ratio >= 1.6)
-    if row := results.get("help"):
+    if row := results.get("help", {}):
         heavy = sorted(HEAVY_PACKAGES.intersection(row["packages"]))
         measured = f"imports {', '.join(heavy) or 'neither'}; {row['seconds']:.2f} s"
         yield goal("`tbank --help`", "imports neither Dask nor SciPy", "", measured, not heavy)

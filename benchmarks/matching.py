@@ -77,7 +77,7 @@ def rows(job: Job) -> Iterator[Row]:
             SIGNALS_FACTOR * job.settings.signals,
         )
         signals = draw(problem, "chirp_times", count, job.settings.seed)
-        row = {
+        row: Row = {
             "cutoff": cutoff,
             "templates": len(bank),
             "signals": count,

@@ -50,7 +50,8 @@ class Gain(NamedTuple):
     cost_gain: float
 
 
-STANDARD, LARGE, SMALL = Case(), Case(min_mass=0.5), Case(min_mass=3)
+STANDARD, LARGE, SMALL, LIGHT = Case(), Case(min_mass=0.5), Case(min_mass=3), Case(max_mass=5)
+LOW_BAND = Case(max_mass=5, f_upper=100)
 
 # Quoted from the paper, misprints included.
 TABLE_1 = {  # proper volume, square and triangular references, simple
@@ -70,9 +71,9 @@ TABLE_3 = {
     SMALL: Gain(1829, 1106, 39.5, 416, 1.65e4, 1.01e4, 38.7),
 }
 TABLE_4 = {
-    Case(max_mass=5, f_upper=100): Gain(2191, 1948, 11.1, 90, 4.09e4, 1.37e4, 11.2),
+    LOW_BAND: Gain(2191, 1948, 11.1, 90, 4.09e4, 1.37e4, 11.2),
     Case(max_mass=5, f_low=100): Gain(986, 833, 15.5, 167, 1.37e3, 1.17e3, 15.2),
-    Case(max_mass=5): Gain(12_641, 11_820, 6.6, 61, 2.33e5, 2.18e5, 6.5),
+    LIGHT: Gain(12_641, 11_820, 6.6, 61, 2.33e5, 2.18e5, 6.5),
 }
 TABLE_5 = {  # seeds, templates, seconds
     Case(min_mass=3, min_match=0.90): (418, 643, 60),
@@ -217,24 +218,30 @@ def window_rows(case: Case) -> Iterator[Row]:
 
 
 def volume_ratio(case: Case) -> float:
+    """The paper's proper volume over ours; that of the standard case where it gives none."""
+    case = case if case in TABLE_1 else STANDARD
     return float(TABLE_1[case][0] / bank_for(case, "simple").summary()["proper_volume"])
 
 
 def same_volume_rows(case: Case) -> Iterator[Row]:
     """Ellipses smaller by the ratio of the volumes stand in for the paper's noise curve."""
     scaled = case._replace(min_match=1 - (1 - case.min_match) / volume_ratio(case))
-    label = {**case.cells("Masses"), "Match": f"{scaled.min_match:.4f}"}
-    _, _, triangular, _ = TABLE_1[case]
-    for method, paper in (("simple", TABLE_3[case].simple), ("variable", TABLE_3[case].full)):
+    triangular = bank_for(scaled, "variable").summary()["triangular_reference"]
+    label = {
+        **case.cells("Masses"),
+        "Match": f"{scaled.min_match:.4f}",
+        "Triangular": f"{triangular:,.0f}",
+    }
+    row = (TABLE_3 | TABLE_4)[case]
+    for method, paper in (("simple", row.simple), ("variable", row.full)):
         bank = bank_for(scaled, method)
-        excess = len(bank) / bank.summary()["triangular_reference"]
         yield {
             **label,
             "Method": f"`{method}`",
             "Templates": beside(len(bank), paper),
             **coverage_cells(bank, scaled.min_match),
             "Ours over the paper's": f"{len(bank) / paper:.2f}",
-            "Over the triangular reference": beside(excess, paper / triangular, ".2f"),
+            "Over triangular": beside(len(bank) / triangular, paper / triangular, ".2f"),
         }
         label = dict.fromkeys(label, "")
 
@@ -257,7 +264,7 @@ def shape_rows(case: Case) -> Iterator[Row]:
     excess = len(bank) - bank.summary()["triangular_reference"]
     yield {
         **case.cells("Masses"),
-        "Templates past the reference": f"{excess:,.0f}",
+        "Templates past triangular": f"{excess:,.0f}",
         "Outside or at equal masses": f"{border.sum():,}",
         "Area: least, mean, most": f"{area.min():.2f}, {area.mean():.2f}, {area.max():.2f}",
         "Shortest axis": f"{axes.min():.2f}",
@@ -279,6 +286,21 @@ def looser_rows(case: Case) -> Iterator[Row]:
         label = dict.fromkeys(label, "")
 
 
+def stage_rows(case: Case) -> Iterator[Row]:
+    """The coverage of `variable` on each side of the point where its first stage stops."""
+    bank = bank_for(case, "variable")
+    first = bank.templates.line < 0
+    stop = bank.templates.tau0[first].max()
+    for stage, window in {"first": (0, stop), "second": (stop, np.inf)}.items():
+        verdict = tbank.verify(bank, tau0_window=window)
+        yield {
+            "Stage": stage,
+            "Templates": f"{(first == (stage == 'first')).sum():,}",
+            "Below": percent(verdict.populations["chirp_times"].share_below(case.min_match)[0]),
+            "Worst": f"{verdict.worst:.4f}",
+        }
+
+
 class Table(NamedTuple):
     title: str
     cases: list[Case]
@@ -296,9 +318,10 @@ PARTS = {
         Table("Coverage in the high-mass window", [STANDARD], window_rows),
     ],
     "checks": [
-        Table("Check A: at the paper's proper volume", [*TABLE_3], same_volume_rows),
+        Table("Check A: at the paper's proper volume", [*TABLE_3, LIGHT], same_volume_rows),
         Table("Check B: the border and the ellipses of `variable`", [*TABLE_3], shape_rows),
         Table("Check C: larger ellipses, judged at 0.95", [STANDARD, SMALL], looser_rows),
+        Table("Check D: the stages of `variable` at 30–100 Hz", [LOW_BAND], stage_rows),
     ],
 }
 

@@ -1,0 +1,124 @@
+"""The comparison runs, and its meter, projection and goals are right. No speed is judged here."""
+
+import json
+import sys
+from functools import cache
+from importlib import import_module
+from pathlib import Path
+
+import pytest
+
+from tbank_dask import InputError, build
+
+BENCHMARKS = Path(__file__).parents[1] / "benchmarks"
+
+
+@pytest.fixture
+def module(monkeypatch):
+    monkeypatch.syspath_prepend(BENCHMARKS)
+    return import_module
+
+
+def test_the_cheap_parts_on_the_tiny_case(module, monkeypatch, capsys, tmp_path):
+    # One recorded build stands in for all five, since most of each is its imports.
+    programs = module("programs").Programs
+    recorded = cache(programs.recorded)
+    monkeypatch.setattr(programs, "recorded", lambda self, settings, _: recorded(self, settings, 1))
+    monkeypatch.setattr(programs, "tbank", lambda self, settings: recorded(self, settings, 1)[0])
+    path = tmp_path / "figures.json"
+    arguments = ["--cases", "tiny", "--peers", "lal", "--json", str(path)]
+    monkeypatch.setattr(sys, "argv", ["compare.py", *arguments])
+    assert module("compare").main() == 0
+
+    results, printed = json.loads(path.read_text()), capsys.readouterr().out
+    ours, lal = results["banks"]
+    count = len(build(module("cases").case_settings("tiny")))
+    assert (ours["program"], ours["templates"], ours["below"]) == ("tbank", count, 0)
+    # LAL's lattice covers the region only if it was given the same curve, band and masses.
+    assert lal["program"] == "LAL" and lal["worst"] > 0.945
+    assert 1 < lal["templates_ratio"] == lal["templates"] / count < 2
+    assert f"| tiny | LAL | {lal['templates']} | {lal['below']} |" in printed
+    assert [row["method"] for row in results["placing"] if "ratio" in row] == ["fitted", "variable"]
+    assert [row["cutoff"] for row in results["matching"]] == ["fixed", "isco"]
+    (scaling,) = results["scaling"]
+    assert scaling["templates"] == count
+    assert set(scaling["tasks"]) == {"seeds", "lines", "repair", "coverage"}
+    assert "tbank_dask" in results["help"]["packages"]
+    assert [row["Reached"] for row in results["goals"]] == ["yes"]
+
+
+def test_a_missing_curve_is_refused_before_anything_runs(module, monkeypatch, capsys, tmp_path):
+    monkeypatch.setattr(sys, "argv", ["compare.py", "--curves", str(tmp_path)])
+    with pytest.raises(SystemExit, match="2"):
+        module("compare").main()
+    printed = capsys.readouterr()
+    assert "aligo_design_asd.txt" in printed.err and not printed.out
+
+
+def test_each_case_says_which_curve_it_got(module, tmp_path):
+    cases = module("cases")
+    public, own = tmp_path / "H1_O3a_asd.txt", tmp_path / "own.txt"
+    public.touch()
+    own.touch()
+
+    def noise(name, **source):
+        return cases.describe(name, cases.case_settings(name, **source))["Noise"]
+
+    assert noise("measured") == "aLIGO, built in, in place of H1_O3a_asd.txt"
+    assert noise("measured", curves=tmp_path) == "H1_O3a_asd.txt"
+    assert noise("thin", asd_file=own) == "own.txt, in place of aligo_design_asd.txt"
+    assert noise("standard", asd_file=own) == "Virgo, built in"
+    with pytest.raises(InputError, match="aligo_design_asd"):
+        noise("thin", curves=tmp_path)
+
+
+def test_the_meter_counts_a_grandchild_and_not_its_caller(module, tmp_path):
+    meter = module("meter")
+    _ballast = b"x" * 220_000_000
+    child = [sys.executable, "-c", "print(len(b'x' * 100_000_000))"]
+    parent = [sys.executable, "-c", f"import subprocess; subprocess.run({child})"]
+    usage = meter.measure(parent, tmp_path)
+    assert 100 < usage.peak_mb < 200
+    assert usage.stdout == "100000000\n"
+    with pytest.raises(meter.CommandFailed, match="ended with 1:\nno bank"):
+        meter.measure([sys.executable, "-c", "raise SystemExit('no bank')"], tmp_path)
+
+
+@pytest.mark.parametrize(("workers", "expected"), [(1, 20), (2, 13), (3, 12), (128, 11)])
+def test_the_projection_speeds_up_only_tasks(module, workers, expected):
+    # 5 s outside any round. The first round waits 1 s; the second cannot beat its client's 2 s.
+    rounds = [
+        {"seconds": 7, "client_seconds": 0.5, "tasks": [3, 1, 1, 1]},
+        {"seconds": 8, "client_seconds": 2, "tasks": [1] * 8},
+    ]
+    assert module("scaling").project(20, rounds, workers) == expected
+
+
+def test_each_goal_is_judged_by_its_own_case(module):
+    scaling = {"microseconds": 100, "stage_microseconds": 50, "peak_mb": 2100, "speed_up": 1.7}
+    results = {
+        "banks": [
+            {"case": "small", "program": "PyCBC", "seconds_ratio": 99, "peak_mb_ratio": 1},
+            {"case": "standard", "program": "PyCBC", "seconds_ratio": 39, "peak_mb_ratio": 11},
+        ],
+        "placing": [{"case": "large", "method": "fitted", "ratio": 3.5}],
+        "matching": [
+            {"case": "measured", "cutoff": cutoff, "ratio": 6000} for cutoff in ("fixed", "isco")
+        ],
+        "scaling": [
+            {**scaling, "case": "standard", "microseconds": 200},
+            {**scaling, "case": "subsolar"},
+        ],
+        "help": {"seconds": 0.1, "packages": ["numpy", "scipy"]},
+    }
+    assert [(row["Measured"], row["Reached"]) for row in module("goals").goal_rows(results)] == [
+        ("39×", "no"),
+        ("1/11.0", "yes"),
+        ("3.50×", "no"),
+        ("6,000×", "no"),
+        ("6,000×", "yes"),
+        ("0.50× (1.00× in the stages alone)", "yes"),
+        ("2,100 MB", "no"),
+        ("1.70×", "yes"),
+        ("imports scipy; 0.10 s", "no"),
+    ]
