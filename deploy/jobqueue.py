@@ -7,15 +7,27 @@ Queue, account and wall time come from dask-jobqueue's own settings, in jobqueue
 """
 
 import argparse
+import logging
+import shutil
 import subprocess
 import sys
+from contextlib import suppress
 
-from dask_jobqueue import HTCondorCluster, SLURMCluster
+from dask_jobqueue import HTCondorCluster, JobQueueCluster, SLURMCluster
 from distributed import Security
 
 CLUSTERS = {"slurm": SLURMCluster, "htcondor": HTCondorCluster}
+SUBMIT = {"slurm": "sbatch", "htcondor": "condor_submit"}
+RUN_FAILED = 3
 GB_PER_CORE = 2
 LOOPBACK = "127.0.0.1:0"  # for Dask's status pages, which have no login
+
+
+async def submit(cluster: JobQueueCluster, jobs: int) -> None:
+    cluster.scale(jobs=jobs)
+    await cluster
+    for job in cluster.workers.values():
+        await job  # one that the queue refused raises only here
 
 
 def main() -> int:
@@ -30,8 +42,11 @@ def main() -> int:
     security = Security()
     if not security.require_encryption:
         parser.error("set DASK_CONFIG to the dask.yaml that certificates.sh made")
+    if not shutil.which(SUBMIT[args.system]):
+        parser.error(f"{SUBMIT[args.system]} is not on the path; run this on a submit node")
 
-    with CLUSTERS[args.system](
+    logging.disable()  # Dask logs tracebacks for the failures that are reported below
+    cluster = CLUSTERS[args.system](
         cores=args.cores,
         processes=args.cores,
         memory=f"{GB_PER_CORE * args.cores}GB",
@@ -40,14 +55,19 @@ def main() -> int:
         scheduler_options={"dashboard_address": LOOPBACK},
         worker_extra_args=["--no-dashboard", "--dashboard-address", LOOPBACK],
         **({"disk": "1GB"} if args.system == "htcondor" else {}),
-    ) as cluster:
-        cluster.scale(jobs=args.jobs)
-        try:
-            cluster.wait_for_workers(1, timeout=args.wait)  # the rest join as they start
-        except TimeoutError:
-            print(f"No job started within {args.wait}. Look at the queue.", file=sys.stderr)
-            return 3
+    )
+    try:
+        cluster.sync(submit, cluster, args.jobs)
+        cluster.wait_for_workers(1, timeout=args.wait)  # the rest join as they start
         return subprocess.call([*args.command, "--scheduler", cluster.scheduler_address])
+    except TimeoutError:
+        print(f"No job started within {args.wait}. Look at the queue.", file=sys.stderr)
+    except RuntimeError as error:
+        print(f"The queue refused a job. Check jobqueue.yaml.\n{error}", file=sys.stderr)
+    finally:
+        with suppress(AssertionError):  # dask-jobqueue's, about jobs that never started
+            cluster.close()
+    return RUN_FAILED
 
 
 if __name__ == "__main__":

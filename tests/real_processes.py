@@ -2,14 +2,19 @@
 
 import json
 import os
+import re
 import socket
 import subprocess
 import sys
 import time
+from collections import defaultdict
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
+import numpy as np
 import psutil
+
+from tbank_dask.physics.noise import aligo
 
 REPOSITORY = Path(__file__).parent.parent
 DEPLOY = REPOSITORY / "deploy"
@@ -119,3 +124,28 @@ def worker(folder, address, **more_environment):
     command = [*DASK, "worker", address, *ON_LOOPBACK, "--nthreads", 1, "--no-nanny"]
     env = environment(DASK_TEMPORARY_DIRECTORY=folder, **more_environment)
     return running(command, cwd=folder, env=env)
+
+
+def spying(folder):
+    """The environment in which workers load `worker_spy` and report to `folder`."""
+    preload = [str(Path(__file__).with_name("worker_spy.py"))]
+    return {"DASK_DISTRIBUTED__WORKER__PRELOAD": repr(preload), "SPY_FOLDER": folder}
+
+
+def spied(folder):
+    """For each stage, the ids of the processes that have started one of its tasks."""
+    stages = defaultdict(set)
+    with suppress(FileNotFoundError):
+        for stage, pid in re.findall(r"(\w+) (\d+)\n", (folder / "tasks").read_text()):
+            stages[stage].add(int(pid))
+    return stages
+
+
+def write_curve(path, rumble=0.0, scale=1.0):
+    """An amplitude curve with lines, moved into place. `rumble` adds low-frequency noise."""
+    frequency = np.arange(20, 1100, 0.5)
+    lines = sum(50 * np.exp(-(((frequency - line) / 0.7) ** 2)) for line in (60, 120, 505))
+    psd = aligo(frequency) * (1 + lines + rumble * (50 / frequency) ** 4)
+    draft = path.with_name(".draft")
+    np.savetxt(draft, np.column_stack([frequency, scale * np.sqrt(psd)]), fmt="%.6e")
+    return draft.replace(path)

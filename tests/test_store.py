@@ -4,6 +4,7 @@ import json
 import shutil
 import warnings
 from dataclasses import replace
+from operator import attrgetter
 from pathlib import Path
 
 import numpy as np
@@ -103,7 +104,7 @@ def test_damage_is_reported_by_name(path, file, harm):
         target.unlink()
     else:
         target.write_bytes(content if harm == "flip" else b"")
-    with pytest.raises(InputError, match=f"Version 3 .* is damaged: versions/3/{file} "):
+    with pytest.raises(InputError, match=f"Version 3 .* damaged: versions/3/{file} .* of 1-2 "):
         Store(path).read()
 
 
@@ -112,6 +113,28 @@ def test_edited_settings_count_as_damage_and_a_damaged_version_is_not_restored(p
     with pytest.raises(InputError, match="damaged"):
         Store(path).restore(1)
     assert Store(path).current() == 3
+
+
+def test_a_store_of_format_1_opens_whole():
+    """The fixture stands for users' stores. Never write it again: make the code read it."""
+    store = Store(FORMAT_1)
+    bank = store.read()
+    exported = np.genfromtxt(FORMAT_1.with_suffix(".csv"), delimiter=",", names=True)
+    for name in exported.dtype.names:
+        np.testing.assert_array_equal(getattr(bank.templates, name), exported[name])
+    plain = zarr.open_group(FORMAT_1 / "versions/1", mode="r")
+    for path, node in plain.members(max_depth=None):
+        if isinstance(node, zarr.Array):
+            np.testing.assert_array_equal(attrgetter(path.replace("/", "."))(bank), node[...])
+    assert bank.settings.to_dict().items() >= plain.attrs["settings"].items()
+    assert bank.summary()["worst"] == store.last_good_check().figures["worst"]
+    assert [entry.action for entry in store.history(9)] == ["built", "kept"]
+
+
+def test_a_store_of_format_1_takes_a_new_version(tmp_path):
+    store = Store(shutil.copytree(FORMAT_1, tmp_path / "bank.zarr"))
+    assert store.add(made_up_bank()).version == 2
+    assert_same_arrays(store.restore(1), Store(FORMAT_1).read())
 
 
 def test_a_newer_format_is_refused_by_name(path):

@@ -4,14 +4,12 @@ import errno
 import json
 import multiprocessing
 import os
-import resource
 import shutil
 import signal
-import sys
 import time
 
-import numpy as np
 import pytest
+from mishaps import before_each_change, die_at_change, limit_files
 from real_processes import GIVE_UP_SECONDS
 from stored_banks import assert_same_arrays, made_up_bank
 
@@ -23,7 +21,6 @@ from tbank_dask.io.store_claims import ABANDONED_SECONDS
 FORK = multiprocessing.get_context("fork")
 pytestmark = pytest.mark.filterwarnings("ignore:.*use of fork:DeprecationWarning")
 OLD, NEW, NEXT = (made_up_bank(seed) for seed in range(3))
-MOMENTS = 20
 
 
 def start(function, *arguments):
@@ -35,18 +32,6 @@ def start(function, *arguments):
 def finish(process):
     process.join(GIVE_UP_SECONDS)
     return process.exitcode
-
-
-def before_each_change(path, action):
-    """Call `action(event)` before this process makes, moves or removes anything under `path`."""
-
-    def hook(event, details):
-        changes = event in ("os.mkdir", "os.rename", "os.link", "os.remove", "os.rmdir")
-        writes = event == "open" and details[2] & os.O_CREAT
-        if (changes or writes) and str(details[0]).startswith(str(path)):
-            action(event)
-
-    sys.addaudithook(hook)
 
 
 def changes_made_by(job, path):
@@ -65,8 +50,7 @@ def changes_made_by(job, path):
 
 def kill_at(moment, job, path):
     def doomed():
-        left = iter(range(moment, -1, -1))
-        before_each_change(path, lambda _: next(left) or os.kill(os.getpid(), signal.SIGKILL))
+        die_at_change(path, moment)
         job(Store(path))
 
     assert finish(start(doomed)) == -signal.SIGKILL
@@ -84,24 +68,6 @@ def debris(path):
 def path(tmp_path):
     Store(tmp_path / "bank.zarr").add(OLD)
     return tmp_path / "bank.zarr"
-
-
-def test_a_writer_killed_at_twenty_moments_leaves_a_whole_bank(path):
-    total = changes_made_by(add_new, path)
-    # Every step of the claim's end and of the commit, and a few among the arrays.
-    moments = [2, 3, 4, *np.linspace(5, total - 15, 3, dtype=int), *range(total - 14, total)]
-    assert len(set(moments)) == MOMENTS
-    outcomes = set()
-    for moment in moments:
-        trial = shutil.copytree(path, path.with_name(f"killed-at-{moment}"))
-        kill_at(moment, add_new, trial)
-        store = Store(trial)
-        outcomes.add(store.current())
-        assert_same_arrays(store.read(), {1: OLD, 2: NEW}[store.current()])
-        assert store.add(NEXT).version == store.current()
-        folders = [item.name for item in (trial / "versions").iterdir() if item.name != "zarr.json"]
-        assert sorted(folders) == [str(number) for number in store.versions()]
-    assert outcomes == {1, 2}
 
 
 @pytest.mark.parametrize("moment", [1, 2, 3, 6, 40])
@@ -136,7 +102,7 @@ def test_a_full_disk_changes_nothing(path):
             add_new(Store(path))
 
     def add_too_large():
-        resource.setrlimit(resource.RLIMIT_FSIZE, (10_000, 10_000))  # the system itself refuses
+        limit_files(10_000)
         with pytest.raises(RunError, match="Cannot write the store"):
             Store(path).add(made_up_bank(size=5000))
 

@@ -1,0 +1,61 @@
+"""Accidents that a process arranges for itself, each at an exact moment."""
+
+import os
+import resource
+import signal
+import sys
+
+from threadpoolctl import threadpool_limits
+
+from tbank_dask import Settings, build
+from tbank_dask.cluster import ClusterRunner
+
+
+def build_after(prepare, settings, store):
+    """A build with no cluster, for the mishaps that befall only its writing."""
+    prepare()
+    with threadpool_limits(1):
+        build(Settings(**settings), output=store)
+
+
+def before_each_change(path, action):
+    """Call `action(event)` before this process makes, moves or removes anything under `path`."""
+
+    def hook(event, details):
+        changes = event in ("os.mkdir", "os.rename", "os.link", "os.remove", "os.rmdir")
+        writes = event == "open" and details[2] & os.O_CREAT
+        if (changes or writes) and str(details[0]).startswith(str(path)):
+            action(event)
+
+    sys.addaudithook(hook)
+
+
+def log_changes(path, log):
+    descriptor = os.open(log, os.O_WRONLY | os.O_CREAT)
+    before_each_change(path, lambda event: os.write(descriptor, f"{event}\n".encode()))
+
+
+def die_at_change(path, moment):
+    """Just before the change numbered `moment`, from 0."""
+    left = iter(range(moment, -1, -1))
+    before_each_change(path, lambda _: next(left) or _die())
+
+
+def die_in_stage(doomed):
+    """Once the stage's tasks are on their way to the workers."""
+    submit = ClusterRunner._submit
+
+    def submit_and_die(runner, stage, *work):
+        futures = submit(runner, stage, *work)
+        return _die() if stage == doomed else futures
+
+    ClusterRunner._submit = submit_and_die
+
+
+def limit_files(size):
+    """The system then refuses to write more, as on a full disk."""
+    resource.setrlimit(resource.RLIMIT_FSIZE, (size, size))
+
+
+def _die():
+    os.kill(os.getpid(), signal.SIGKILL)

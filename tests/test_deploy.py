@@ -1,0 +1,84 @@
+"""The recipes in deploy/: run where they can be, and otherwise held to the real command line."""
+
+import re
+import shlex
+import shutil
+import sys
+from pathlib import Path
+
+import pytest
+import real_processes as real
+import yaml
+from quick_commands import answer, tbank
+from real_processes import DEPLOY
+
+from tbank_dask.cli.main import make_parser
+from tbank_dask.io.run_file import make_run, read_run_file
+
+UNITS = sorted(DEPLOY.glob("tbank-*"))
+BUILD = "build", *real.flags(**real.TINY, psd_model="Virgo")
+
+
+def needs(command):
+    return pytest.mark.skipif(not shutil.which(command), reason=f"{command} is not installed")
+
+
+def tls_environment(folder):
+    made = real.run([DEPLOY / "certificates.sh", folder])
+    assert made.returncode == 0, made.stderr
+    return real.environment(DASK_CONFIG=folder / "dask.yaml", DASK_TEMPORARY_DIRECTORY=folder)
+
+
+@needs("openssl")
+def test_a_build_runs_over_tls_and_only_with_the_clusters_keys(tmp_path):
+    env, file = tls_environment(tmp_path / "ours"), tmp_path / "scheduler.json"
+    scheduler = [DEPLOY / "scheduler.sh", "127.0.0.1", "--port", 0, "--scheduler-file", file]
+    with real.running(scheduler, env=env):
+        address = real.until(lambda: real.address_in(file))
+        assert address.startswith("tls://127.0.0.1:")
+        worker = [DEPLOY / "workers.sh", address, "--host=127.0.0.1", "--nworkers=1", "--no-nanny"]
+        with real.running(worker, env=env):
+            build = *BUILD, "-o", tmp_path / "bank.zarr", "--scheduler", address
+            assert answer(*build, env=env)["version"] == 1
+
+            code, _, err = tbank(*build)
+            assert (code, err.count("\n")) == (2, 1) and "TLS settings" in err
+            other = tls_environment(tmp_path / "other")
+            other["DASK_DISTRIBUTED__COMM__TIMEOUTS__CONNECT"] = "2s"
+            code, _, err = tbank(*build, env=other)
+            assert (code, err.count("\n")) == (3, 1) and "TLS settings" in err
+
+
+@needs("openssl")
+@pytest.mark.parametrize(("system", "submit"), [("slurm", "sbatch"), ("htcondor", "condor_submit")])
+def test_a_job_asks_for_tls_and_its_refusal_is_reported(tmp_path, system, submit):
+    env, job = tls_environment(tmp_path / "tls"), tmp_path / "job"
+    (tmp_path / submit).write_text(f'#!/bin/sh\ncp "$1" "{job}"; echo no such queue >&2; exit 1\n')
+    (tmp_path / submit).chmod(0o755)
+    env["PATH"] = f"{tmp_path}:{env['PATH']}"
+    words = system, "--jobs", 1, "--interface", "lo", "--", "tbank", "build"
+    done = real.run([sys.executable, DEPLOY / "jobqueue.py", *words], env=env, cwd=tmp_path)
+    assert done.returncode == 3 and "no such queue" in done.stderr
+    assert "Traceback" not in done.stderr
+    assert "tls://127.0.0.1:" in job.read_text() and "member.key" in job.read_text()
+
+
+def test_the_units_and_the_compose_file_give_commands_that_exist():
+    services = yaml.safe_load((DEPLOY / "compose.yaml").read_text())["services"]
+    units = "".join(unit.read_text() for unit in UNITS)
+    commands = [services["watcher"]["command"], *re.findall("ExecStart=(.*)", units)]
+    assert len(commands) == 3
+    for command in commands:
+        args = make_parser()[0].parse_args(shlex.split(command)[1:])
+        assert Path(args.run_file).name == "watch.toml"
+    run = make_run(read_run_file(DEPLOY / "watch.toml"))
+    assert (run.every, run.store) == (900, str(DEPLOY / "bank.zarr"))
+
+
+@needs("systemd-analyze")
+def test_systemd_accepts_the_units(tmp_path):
+    for unit in UNITS:
+        text = unit.read_text().replace("/opt/tbank/bin/tbank", sys.executable)
+        (tmp_path / unit.name).write_text(text)
+    checked = real.run(["systemd-analyze", "verify", *(tmp_path / unit.name for unit in UNITS)])
+    assert checked.returncode == 0 and "tbank-" not in checked.stderr, checked.stderr

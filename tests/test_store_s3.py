@@ -1,0 +1,70 @@
+"""A store on an S3 server: moto, on loopback, with made-up credentials."""
+
+import os
+
+import boto3
+import pytest
+import real_processes as real
+from botocore.config import Config
+from moto.server import ThreadedMotoServer
+from quick_commands import answer, tbank
+
+STORE = "s3://banks/H1/bank.zarr"
+KEY, REGION = "testing", "us-east-1"
+
+
+def environment(endpoint):
+    """No real account or server can be reached from this."""
+    ours = real.environment()
+    return {key: ours[key] for key in ours if not key.startswith(("AWS_", "FSSPEC_"))} | {
+        "AWS_ACCESS_KEY_ID": KEY,
+        "AWS_SECRET_ACCESS_KEY": KEY,
+        "AWS_DEFAULT_REGION": REGION,
+        "AWS_ENDPOINT_URL": endpoint,
+        "FSSPEC_S3_ENDPOINT_URL": endpoint,
+        "AWS_EC2_METADATA_DISABLED": "true",
+        "AWS_CONFIG_FILE": os.devnull,
+        "AWS_SHARED_CREDENTIALS_FILE": os.devnull,
+        "no_proxy": "127.0.0.1",
+    }
+
+
+@pytest.fixture(scope="module")
+def server():
+    """The environment that names the server, and a client of it."""
+    server = ThreadedMotoServer("127.0.0.1", port=0, verbose=False)
+    server.start()
+    endpoint = f"http://127.0.0.1:{server.get_host_and_port()[1]}"
+    session = boto3.Session(KEY, KEY, region_name=REGION)
+    client = session.client("s3", endpoint_url=endpoint, config=Config(proxies={}))
+    client.create_bucket(Bucket="banks")
+    yield environment(endpoint), client
+    server.stop()
+
+
+def test_a_bank_is_built_watched_restored_and_read_on_s3(server, tmp_path):
+    env, client = server
+    run = real.flags(**real.TINY | {"min_mass": 14}, psd_model="Virgo", workers=1)
+    here = answer("build", *run, "-o", tmp_path / "bank.zarr", "--export", tmp_path / "here.csv")
+    assert answer("build", *run, "-o", STORE, env=env)["version"] == 1
+    answer("export", STORE, tmp_path / "there.csv", env=env)
+    assert (tmp_path / "there.csv").read_text() == (tmp_path / "here.csv").read_text()
+
+    # Another writer has claimed the next number.
+    client.put_object(Bucket="banks", Key="H1/bank.zarr/versions/2.claim", Body=b"{}")
+    watch = "watch", "--once", *run, "-o", STORE
+    assert answer(*watch, "--min-mass", 15, env=env)["version"] == 3
+    assert answer("restore", STORE, "--version", 1, env=env)["templates"] == here["templates"]
+    assert answer(*watch, "--min-mass", 16, "--keep", 1, env=env)["version"] == 4
+    listing = client.list_objects_v2(Bucket="banks", Prefix="H1/bank.zarr/versions/1/")
+    assert listing["KeyCount"] == 0
+
+    client.delete_object(Bucket="banks", Key="H1/bank.zarr/versions/4/templates/mass1/c.0")
+    code, _, err = tbank("info", STORE, env=env)
+    assert code == 2 and "templates/mass1/c.0 is missing" in err
+
+
+def test_a_missing_bucket_is_named_before_any_work(server):
+    run = real.flags(**real.TINY, psd_model="Virgo")
+    code, _, err = tbank("build", *run, "-o", "s3://absent/bank.zarr", env=server[0])
+    assert (code, err.count("\n")) == (2, 1) and "Cannot write a store at s3://absent" in err
