@@ -86,7 +86,7 @@ class BorderWalk:
 
         going, ends = np.arange(len(pairs)), ends.copy()
         before, after = matches(ends[:, 0], going), matches(ends[:, 1], going)
-        steepness = np.abs(after - before)[:, ::-1] + 1e-30
+        steepness = np.abs(after - before) + 1e-30
         lead = np.abs(np.column_stack([np.diff(before), np.diff(after)])) + 1e-30
         position, match = np.empty((2, len(pairs)))
         for _ in range(SECANT_STEPS):
@@ -102,7 +102,8 @@ class BorderWalk:
             if not len(going):
                 break
         shares = np.pad(steepness / steepness.sum(axis=1, keepdims=True), ((0, 0), (0, 1)))
-        return position, Lows(self.region.border(position), match, pairs[:, [0, 1, 1]], shares)
+        # The later template comes first, as it would round a vertex just outside the border.
+        return position, Lows(self.region.border(position), match, pairs[:, [1, 0, 0]], shares)
 
 
 def _split(ends: Any, middle: Any) -> Any:

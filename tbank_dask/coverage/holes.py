@@ -7,16 +7,15 @@ import numpy as np
 from tbank_dask.arrays import Bools, Floats, Ints
 from tbank_dask.coverage.crossings import BorderWalk
 from tbank_dask.coverage.neighbours import Neighbours
+from tbank_dask.coverage.probes import Probes
 from tbank_dask.coverage.ridges import follow, open_ridges
 from tbank_dask.coverage.slabs import even_bounds, halos
-from tbank_dask.coverage.vertices import Lows, first_of_each, settle, voronoi
+from tbank_dask.coverage.vertices import Lows, settle, voronoi
 from tbank_dask.physics.problem import Problem
 from tbank_dask.tasks import Runner
 
 TEMPLATES_PER_TASK = 4500
-# Probes start the same search from places that no chart chose, for where the space folds.
-PROBES = 600
-PROBE_SEED = 2005
+PROBES, PROBES_WITH_ISCO = 3000, 20_000  # in a slab
 CLOSING_ROUNDS = 4  # a vertex at the end of an open ridge may have open ridges of its own
 NEAR_LOW = 2.0  # times the mismatch
 RECORDED = 200  # lows above the minimal match that are kept for the record
@@ -31,16 +30,16 @@ class Deepest(NamedTuple):
 
 
 class HoleSearch:
-    """The lows of a slab. After a change to some templates, only theirs are found again."""
+    """The lows of a slab. After a change to some templates, only theirs are found again.
 
-    def __init__(self, problem: Problem, low: float, high: float) -> None:
+    A `thorough` search also looks for holes that are neither vertices nor on the border.
+    """
+
+    def __init__(self, problem: Problem, low: float, high: float, *, thorough: bool) -> None:
         self.problem, self.low, self.high = problem, low, high
-        region = problem.region
         self._walk = BorderWalk(problem, low, high)
-        start, stop = region.along(np.array([low, high]))
-        along, across = np.random.default_rng(PROBE_SEED).random((2, PROBES))
-        self._probes = problem.space.waves(region.at(start + along * (stop - start), across))
-        self._probe_owner = np.full(PROBES, -1)
+        count = PROBES_WITH_ISCO if problem.space.isco else PROBES
+        self._probes = Probes(problem, low, high, count) if thorough else None
         self.lows = Lows.single(np.empty((0, 2)), np.empty(0), np.empty(0, dtype=int))
 
     def owns(self, points: Floats) -> Bools:
@@ -54,40 +53,34 @@ class HoleSearch:
         watched[self.lows.templates[stale]] = True
         self.lows = Lows.join(self.lows[~stale], self._walk.lows(bank, active))
 
-        starts, triples, loose = self._candidates(bank, active, alive)
-        followed = 0
-        for _ in range(CLOSING_ROUNDS):
-            vertices, doubtful = self._vertices(bank, starts, triples)
-            self.lows, loose = Lows.join(self.lows, vertices), np.concatenate([loose, doubtful])
-            starts, pairs = open_ridges(self.lows, followed, watched)
-            if not len(starts):
-                break
-            followed = len(self.lows)
-            starts, triples, uncovered = follow(bank, starts, pairs)
-            loose = np.concatenate([loose, uncovered[self.owns(uncovered)]])
-
-        loose = loose[region.contains(loose)]
-        singles = Lows.single(loose, *bank.best(space.waves(loose)))
-        self.lows = Lows.join(self.lows, singles[singles.match < space.safe_match])
-
-    def _candidates(
-        self, bank: Neighbours, active: Bools, alive: Bools
-    ) -> tuple[Floats, Ints, Floats]:
-        """Likely vertices with their templates, and other points that may be uncovered."""
-        space, region = self.problem.space, self.problem.region
         starts, triples, midpoints, pairs = voronoi(bank, region, np.flatnonzero(active & alive))
         # Two concave contours can leave a gap at the middle of their side.
         match = space.match(space.waves(midpoints), bank.templates[pairs[:, 0]])
+        loose = [midpoints[match < space.safe_match], self._close(bank, starts, triples, watched)]
+        if self._probes is not None:
+            rough = np.unique(open_ridges(self.lows, watched)[1])
+            found = self._probes.lowest(bank, active, rough[watched[rough]])
+            loose.append(found[self.owns(found)])
 
-        stale = (self._probe_owner < 0) | active[self._probe_owner]
-        probes = self._probes[stale]
-        nearest = bank.nearest(probes, 3)[0]
-        self._probe_owner[stale] = nearest[:, 0]
-        if nearest.shape[1] == 3:
-            triples = np.concatenate([triples, nearest])
-            fresh = first_of_each(triples)
-            starts, triples = np.concatenate([starts, probes.points])[fresh], triples[fresh]
-        return starts, triples, np.concatenate([midpoints[match < space.safe_match], probes.points])
+        points = np.concatenate(loose)
+        points = points[region.contains(points)]
+        singles = Lows.single(points, *bank.best(space.waves(points)))
+        self.lows = Lows.join(self.lows, singles[singles.match < space.safe_match])
+
+    def _close(self, bank: Neighbours, starts: Floats, triples: Ints, watched: Bools) -> Floats:
+        """Record these vertices and those that their open ridges lead to; give points in doubt."""
+        loose, followed = [], 0
+        for _ in range(CLOSING_ROUNDS):
+            vertices, doubtful = self._vertices(bank, starts, triples)
+            self.lows = Lows.join(self.lows, vertices)
+            loose.append(doubtful)
+            low, pairs = open_ridges(self.lows, watched)
+            fresh, followed = low >= followed, len(self.lows)
+            if not fresh.any():
+                break
+            starts, triples, uncovered = follow(bank, self.lows.points[low[fresh]], pairs[fresh])
+            loose.append(uncovered[self.owns(uncovered)])
+        return np.concatenate(loose)
 
     def _vertices(self, bank: Neighbours, starts: Floats, triples: Ints) -> tuple[Lows, Floats]:
         """The vertices in the region, and points that are none but may still be uncovered."""
@@ -133,7 +126,7 @@ def deepest_holes(problem: Problem, templates: Floats, runner: Runner) -> Deepes
 
 def search_slab(problem: Problem, batch: tuple[Floats, float, float]) -> Deepest:
     points, low, high = batch
-    search = HoleSearch(problem, low, high)
+    search = HoleSearch(problem, low, high, thorough=True)
     bank = Neighbours(problem.space, problem.space.waves(points))
     search.update(bank, search.owns(points), np.ones(len(points), dtype=bool))
     return search.deepest(bank)

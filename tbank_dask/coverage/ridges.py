@@ -1,7 +1,7 @@
 """Find the vertices that a chart's Voronoi diagram misses, where contours are far from round.
 
-Two templates' cells meet along a *ridge*, which ends in a low at both ends. Each vertex names its
-three templates anticlockwise, so a ridge that one low names as (a, b) another must name as (b, a).
+Two templates' cells meet along a *ridge*, which ends in a low at both ends. Each low names its
+templates anticlockwise, so a ridge that one low names as (a, b) another must name as (b, a).
 A ridge named only once is open, and is followed with exact matches to its other end.
 """
 
@@ -15,14 +15,16 @@ STATIONS = np.array([0.1, 0.3, 0.6, 1.0, 1.5, 2.1])  # radii along a ridge
 RIVALS = 9  # nearest templates that are tried at each station
 
 
-def open_ridges(lows: Lows, first: int, watched: Bools) -> tuple[Floats, Ints]:
-    """Where the open ridges of `watched` templates start, in `lows[first:]`, and their pairs."""
+def open_ridges(lows: Lows, watched: Bools) -> tuple[Ints, Ints]:
+    """The open ridges of `watched` templates: the low that each starts from, and its pair."""
     left, right = lows.templates, np.roll(lows.templates, -1, axis=1)
-    is_vertex = (left != right).all(axis=1) & (np.arange(len(lows)) >= first)
-    low, side = np.nonzero(is_vertex[:, None] & (watched[left] | watched[right]))
+    named = left != right
+    named[:, 1:] &= named.all(axis=1, keepdims=True)  # a crossing of the border has one ridge
+    low, side = np.nonzero(named)
     pairs = np.column_stack([left[low, side], right[low, side]])
-    unanswered = ~np.isin(pairs @ [1, len(watched)], left * len(watched) + right)
-    return lows.points[low[unanswered]], pairs[unanswered]
+    answered = np.isin(pairs @ [1, len(watched)], pairs @ [len(watched), 1])
+    wanted = ~answered & watched[pairs].any(axis=1)
+    return low[wanted], pairs[wanted]
 
 
 def follow(bank: Neighbours, starts: Floats, pairs: Ints) -> tuple[Floats, Ints, Floats]:

@@ -22,8 +22,11 @@ def single_seed(problem: Problem, kind: SeedKind, runner: Runner) -> Mesh:
     return Mesh(point, runner.map("seeds", kind.measure, problem, [point])[0], np.zeros(1, int))
 
 
-def triangulate(problem: Problem, kind: SeedKind, runner: Runner) -> Mesh:
-    """Start from the region's corners; add the midpoints of edges where interpolation fails."""
+def triangulate(problem: Problem, kind: SeedKind, most: int, runner: Runner) -> Mesh:
+    """Start from the region's corners; add the midpoints of edges where interpolation fails.
+
+    The step that would pass `most` seeds adds those where it fails worst, and is the last.
+    """
 
     def measure(points: Floats) -> Floats:
         parts = [points[part] for part in batches(len(points), SEEDS_PER_TASK)]
@@ -41,14 +44,18 @@ def triangulate(problem: Problem, kind: SeedKind, runner: Runner) -> Mesh:
         if not len(points):
             break
         values = measure(points)
-        wanted = kind.proportion(mesh(points), values) > kind.limit
-        if not wanted.any():
+        proportion = kind.proportion(mesh(points), values)
+        wanted = np.flatnonzero(proportion > kind.limit)
+        wanted = np.sort(wanted[(-proportion[wanted]).argsort()[: most - len(mesh.points)]])
+        if not len(wanted):
             break
         mesh = Mesh(
             np.concatenate([mesh.points, points[wanted]]),
             np.concatenate([mesh.values, values[wanted]]),
-            np.append(mesh.step, np.full(wanted.sum(), step)),
+            np.append(mesh.step, np.full(len(wanted), step)),
         )
+        if len(mesh.points) >= most:
+            break
     return mesh
 
 

@@ -29,8 +29,8 @@ class Run(NamedTuple):
 
     `tally` is the number of lines up to each station; `slopes` (stations - 1, 2) is how fast the
     share of a stretch grows with the share of its lines, at its two ends. `tracks` (stations, rows,
-    2) holds each row's log points and `offsets` (2, rows) its shift in lines and that shift's drift. The run's
-    lines are numbered from `first`.
+    2) holds each row's log points and `offsets` (2, rows) its shift in lines and that shift's
+    drift. The run's lines are numbered from `first`.
     """
 
     tally: Floats

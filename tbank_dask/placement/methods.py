@@ -1,6 +1,7 @@
 """The three methods, as the seeds and the lines that each uses, and the size to expect of them."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -14,6 +15,10 @@ from tbank_dask.physics.problem import Problem
 from tbank_dask.placement import fitted, simple, variable
 from tbank_dask.placement.lines import LINE_GAP, STEP, Placed
 from tbank_dask.tasks import Runner
+
+# Where an ISCO cutoff sweeps over noise lines, contours change within one template's width, and a
+# mesh that followed them would cost more than the bank.
+SEEDS_FOR_ANY_BANK, TEMPLATES_PER_SEED = 250, 30
 
 
 class Method(NamedTuple):
@@ -31,16 +36,19 @@ class Method(NamedTuple):
         return np.exp(mesh.values) if self.repaired else np.ones(shape)
 
 
+def _one_ellipse(problem: Problem, runner: Runner) -> Mesh:
+    return single_seed(problem, seeds.ELLIPSES, runner)
+
+
+def _refined(kind: seeds.SeedKind, problem: Problem, runner: Runner) -> Mesh:
+    most = SEEDS_FOR_ANY_BANK + int(estimate_size(problem) / TEMPLATES_PER_SEED)
+    return triangulate(problem, kind, most, runner)
+
+
 METHODS = {
-    "simple": Method(
-        lambda problem, runner: single_seed(problem, seeds.ELLIPSES, runner), simple.place, False
-    ),
-    "variable": Method(
-        lambda problem, runner: triangulate(problem, seeds.ELLIPSES, runner), variable.place, False
-    ),
-    "fitted": Method(
-        lambda problem, runner: triangulate(problem, seeds.CONTOURS, runner), fitted.place, True
-    ),
+    "simple": Method(_one_ellipse, simple.place, repaired=False),
+    "variable": Method(partial(_refined, seeds.ELLIPSES), variable.place, repaired=False),
+    "fitted": Method(partial(_refined, seeds.CONTOURS), fitted.place, repaired=True),
 }
 
 

@@ -11,10 +11,10 @@ import numpy as np
 from tbank_dask.arrays import Bools, Floats, Ints
 from tbank_dask.coverage.holes import TEMPLATES_PER_TASK, Deepest, HoleSearch, merge
 from tbank_dask.coverage.neighbours import Neighbours
+from tbank_dask.coverage.probes import around
 from tbank_dask.coverage.slabs import even_bounds, halos
 from tbank_dask.coverage.vertices import Lows
 from tbank_dask.mesh.seeds import DIRECTIONS
-from tbank_dask.physics.metric import Chart
 from tbank_dask.physics.problem import Problem
 from tbank_dask.placement.lines import Placed
 from tbank_dask.placement.relax import relax
@@ -72,7 +72,7 @@ class Draft:
     def __init__(self, problem: Problem, job: Job) -> None:
         self.problem, self.space = problem, problem.space
         self.placed = job.placed._replace(points=job.placed.points.copy())
-        self._search = HoleSearch(problem, job.low, job.high)
+        self._search = HoleSearch(problem, job.low, job.high, thorough=not job.rearrange)
         # While neighbours rearrange too, a hole on a seam is left to the slab that it lies in.
         self._own_holes_only = job.rearrange
         self.own = self._search.owns(self.placed.points)
@@ -130,8 +130,7 @@ class Draft:
 
     def _least_cover(self, numbers: Ints, pattern: Floats) -> Floats:
         """For each template, the lowest match that the others give to a `pattern` round it."""
-        chart = Chart(self.space, self.placed.points[numbers])
-        points = self.problem.region.clip(chart.from_plane(np.tile(pattern, (len(numbers), 1, 1))))
+        points = around(self.problem, self.placed.points[numbers], pattern)
         signals = self.space.waves(points.reshape(-1, 2))
         others = self._bank.nearest(signals, 5)[0]
         is_other = others != np.repeat(numbers, len(pattern))[:, None]

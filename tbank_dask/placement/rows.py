@@ -65,9 +65,9 @@ class Stack(NamedTuple):
 class Rows:
     """Rows for many lines, from what is known at each level of each.
 
-    `contours` (lines, levels, k, 2) are polygons in each chart. `velocity` (lines, levels, 2) is how far a
-    level moves in its chart for a unit step along the starting border; `density` is always lines
-    to that unit. `rise` (lines, levels) is the height gained a level.
+    `contours` (lines, levels, k, 2) are polygons in each chart. `velocity` (lines, levels, 2) is
+    how far a level moves in its chart for a unit step along the starting border; `density` is
+    always lines to that unit. `rise` (lines, levels) is the height gained a level.
     """
 
     def __init__(self, contours: Floats, velocity: Floats, rise: Floats) -> None:
