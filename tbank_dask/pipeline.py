@@ -93,7 +93,7 @@ def check_bank(
         samples[name] = _sample(settings, signals, match)
     lows, match = deepest_holes(problem, points, runner)
     if any(windows):  # the sample's worst stands in, since a window may hold no recorded low
-        worst = samples["chirp_times"].match.argmin(keepdims=True)
+        worst = [samples["chirp_times"].match.argmin()]
         inside = populations.within(lows, *windows)
         lows = np.concatenate([lows[inside], signals[worst]])
         match = np.append(match[inside], samples["chirp_times"].match[worst])

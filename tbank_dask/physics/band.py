@@ -75,7 +75,7 @@ class Band:
         QR keeps the digits that forming and projecting the moments themselves would lose.
         """
         weighted = self.columns(phase, self.frequency) * np.sqrt(weight)[:, None]
-        blocks = np.linalg.qr(weighted.reshape(STEPS, CELLS_PER_STEP, -1), mode="r")
+        blocks = np.array(np.linalg.qr(weighted.reshape(STEPS, CELLS_PER_STEP, -1), mode="r"))
         done = 1
         while done < STEPS:
             pairs = np.concatenate([blocks[:-done], blocks[done:]], axis=1)

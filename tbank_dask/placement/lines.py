@@ -31,9 +31,13 @@ class Placed(NamedTuple):
         return Placed(points, np.full(count, stage, np.int8), np.full(count, line, np.int32))
 
     @staticmethod
+    def chain(parts: Sequence["Placed"]) -> "Placed":
+        return Placed(*(np.concatenate(column) for column in zip(*parts, strict=True)))
+
+    @staticmethod
     def join(parts: Sequence["Placed"]) -> "Placed":
         """All of `parts`, sorted by tau0."""
-        joined = Placed(*(np.concatenate(column) for column in zip(*parts, strict=True)))
+        joined = Placed.chain(parts)
         return joined.take(joined.points[:, 0].argsort(kind="stable"))
 
     def take(self, index: Ints | slice) -> "Placed":

@@ -146,8 +146,7 @@ class Draft:
         points = self.problem.region.clip(
             holes.points[self._apart(holes.points, holes.match, apart)]
         )
-        added = Placed.of(points, REPAIR, NO_LINE)
-        self.placed = Placed(*map(np.concatenate, zip(self.placed, added, strict=True)))
+        self.placed = Placed.chain([self.placed, Placed.of(points, REPAIR, NO_LINE)])
         more = np.ones(len(points), dtype=bool)
         self.own, self.alive = np.append(self.own, more), np.append(self.alive, more)
         return np.arange(len(self.own) - len(points), len(self.own))

@@ -37,7 +37,8 @@ class Lines(NamedTuple):
 
 def place(problem: Problem, mesh: Mesh, runner: Runner) -> Placed:
     frames = partial(mesh_frames, mesh)
-    singles, starts = [], [np.empty((0, 2))]
+    singles: list[Placed] = []
+    starts: list[Floats] = [np.empty((0, 2))]
     for border in starting_borders(problem.measure_border(frames)):
         path = Path(border)
         lengths, thin = first_stage(problem, mesh, path)
