@@ -17,14 +17,20 @@ RIVALS = 9  # nearest templates that are tried at each station
 
 def open_ridges(lows: Lows, watched: Bools) -> tuple[Ints, Ints]:
     """The open ridges of `watched` templates: the low that each starts from, and its pair."""
-    left, right = lows.templates, np.roll(lows.templates, -1, axis=1)
-    named = left != right
-    named[:, 1:] &= named.all(axis=1, keepdims=True)  # a crossing of the border has one ridge
-    low, side = np.nonzero(named)
-    pairs = np.column_stack([left[low, side], right[low, side]])
-    answered = np.isin(pairs @ [1, len(watched)], pairs @ [len(watched), 1])
-    wanted = ~answered & watched[pairs].any(axis=1)
-    return low[wanted], pairs[wanted]
+    first, second, third = lows.templates.T
+    starts, pairs = [], []
+    inside = (first != second) & (second != third)  # a crossing of the border has only one ridge
+    for left, right, named in (
+        (first, second, first != second),
+        (second, third, inside),
+        (third, first, inside),
+    ):
+        starts.append(np.flatnonzero(named & (watched[left] | watched[right])))
+        pairs.append([left[starts[-1]], right[starts[-1]]])
+    left, right = np.concatenate(pairs, axis=1)
+    names, answers = np.sort(left * len(watched) + right), right * len(watched) + left
+    unanswered = names[np.minimum(names.searchsorted(answers), len(names) - 1)] != answers
+    return np.concatenate(starts)[unanswered], np.column_stack([left, right])[unanswered]
 
 
 def follow(bank: Neighbours, starts: Floats, pairs: Ints) -> tuple[Floats, Ints, Floats]:

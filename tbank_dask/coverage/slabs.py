@@ -37,7 +37,7 @@ def halos(problem: Problem, points: Floats, bounds: Floats) -> list[Slab]:
     return slabs
 
 
-def even_bounds(tau0: Floats, size: int) -> Floats:
+def even_bounds(tau0: Floats, size: int, shift: float = 0) -> Floats:
     """Bounds that leave about `size` of the sorted `tau0` between each two, and none outside."""
-    inner = [tau0[part.start] for part in batches(len(tau0), size)[1:]]
+    inner = [tau0[part.start + int(shift * size)] for part in batches(len(tau0), size)[1:]]
     return np.unique([0.0, *inner, np.inf])

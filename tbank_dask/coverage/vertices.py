@@ -10,7 +10,7 @@ from tbank_dask.coverage.neighbours import Neighbours
 from tbank_dask.physics.metric import Chart, dot
 from tbank_dask.physics.region import Region
 
-CELL_NEIGHBOURS = 10
+CELL_NEIGHBOURS = 8
 # A chart's Voronoi diagram is only near the true one, so a vertex is kept unless a fourth template
 # is nearer than this share of its radius.
 NEARLY_EMPTY = 0.8
@@ -78,12 +78,16 @@ def voronoi(bank: Neighbours, region: Region, centres: Ints) -> tuple[Floats, In
     space, templates = bank.space, bank.templates
     others = bank.nearest(templates[centres], CELL_NEIGHBOURS + 1)[0]
     xy = Chart(space, templates.points[centres]).to_plane(templates[others])
-    xy = np.clip(xy, -2 * FAR_RADIUS, 2 * FAR_RADIUS)
+    xy = np.clip(xy, -2 * FAR_RADIUS, 2 * FAR_RADIUS).astype(np.float32)
     square = dot(xy, xy)
 
     def kept(spots: Floats, members: Ints) -> tuple[Floats, Ints]:
         radius = dot(spots, spots)
-        gain = (square[:, :, None] - 2 * xy @ spots.swapaxes(1, 2)).min(axis=1)
+        x, y = np.ascontiguousarray(2 * spots.T)
+        gain = np.zeros_like(x)
+        for (other_x, other_y), other_square in zip(xy.transpose(1, 2, 0), square.T, strict=True):
+            np.minimum(gain, other_square - other_x * x - other_y * y, out=gain)
+        gain = gain.T
         cell, spot = np.nonzero((gain >= (NEARLY_EMPTY**2 - 1) * radius) & (radius < FAR_RADIUS**2))
         groups = np.column_stack([centres[cell], others[cell[:, None], members[spot]]])
         distinct = np.flatnonzero((groups[:, 1:] != groups[:, :1]).all(axis=1))

@@ -37,9 +37,10 @@ class Waves:
         return len(self.points)
 
     def __getitem__(self, index: Any) -> "Waves":
-        return Waves(
-            self.points[index], self.coefficients[index], self.f_end[index], self.power[index]
-        )
+        parts = self.points, self.coefficients, self.f_end, self.power
+        if isinstance(index, np.ndarray) and index.dtype.kind == "i":
+            return Waves(*(part.take(index, axis=0) for part in parts))  # thrice as fast
+        return Waves(*(part[index] for part in parts))
 
 
 class Slopes(NamedTuple):

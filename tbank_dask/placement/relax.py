@@ -83,10 +83,12 @@ def _least_moves(effect: sparse.csr_array, wanted: Floats) -> Floats:
     """Minimise STIFFNESS |move|² + |shortfalls|², by Newton's method on the lows still short."""
     move = np.zeros(effect.shape[1])
     short = wanted > 0
+    coupling = (effect @ effect.T + STIFFNESS * sparse.eye_array(len(wanted))).tocsr()
     for _ in range(ACTIVE_SET_STEPS):
-        rows = effect[short]
-        system = rows @ rows.T + STIFFNESS * sparse.eye_array(rows.shape[0])
-        move = rows.T @ np.atleast_1d(spsolve(system.tocsc(), wanted[short]))
+        rows, force = np.flatnonzero(short), np.zeros(len(wanted))
+        system = coupling[rows][:, rows]
+        force[rows] = spsolve(system, wanted[rows], permc_spec="MMD_AT_PLUS_A", use_umfpack=False)
+        move = force @ effect
         was_short, short = short, wanted > effect @ move
         if (short == was_short).all() or not short.any():
             break

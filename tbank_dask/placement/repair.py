@@ -21,6 +21,7 @@ from tbank_dask.placement.relax import relax
 from tbank_dask.records import NO_LINE, REPAIR
 from tbank_dask.tasks import Runner
 
+SEAM_SHIFT = 0.05  # of a slab, so that the second pass sees the seams of the first whole
 DEEP = 0.25  # a hole deeper than this share of the mismatch is past the reach of small moves
 MOVING_ROUNDS = 7
 ADDING_ROUNDS = 40
@@ -48,8 +49,10 @@ class Job(NamedTuple):
 
 def repair(problem: Problem, placed: Placed, runner: Runner) -> tuple[Placed, Deepest]:
     """The repaired bank and its deepest holes, which the caller must still check."""
-    for rearrange, size in ((True, TEMPLATES_PER_TASK // 2), (False, TEMPLATES_PER_TASK)):
-        slabs = halos(problem, placed.points, even_bounds(placed.points[:, 0], size))
+    for rearrange in (True, False):
+        tau0 = placed.points[:, 0]
+        bounds = even_bounds(tau0, TEMPLATES_PER_TASK, shift=0 if rearrange else SEAM_SHIFT)
+        slabs = halos(problem, placed.points, bounds)
         jobs = [Job(placed.take(slab.window), slab.low, slab.high, rearrange) for slab in slabs]
         results = runner.map("repair", repair_slab, problem, jobs)
         placed = Placed.join([own for own, _ in results])
