@@ -1,0 +1,52 @@
+"""Imports point one way, as docs/architecture.md lists them."""
+
+import ast
+from pathlib import Path
+
+import pytest
+
+PACKAGE = Path(__file__).parents[1] / "tbank_dask"
+LAYERS = [
+    {"arrays", "errors", "extras", "tasks", "version"},
+    {"physics"},
+    {"settings", "records"},
+    {"mesh"},
+    {"coverage"},
+    {"placement"},
+    {"pipeline"},
+    {"cluster", "processes", "parcels"},
+    {"io"},
+    {"report"},
+    {"api", "watch", "__init__"},
+    {"cli", "service", "__main__"},
+]
+LEVEL = {part: level for level, parts in enumerate(LAYERS) for part in parts}
+MODULES = [path.relative_to(PACKAGE) for path in sorted(PACKAGE.rglob("*.py"))]
+
+
+def imports(module):
+    for node in ast.walk(ast.parse((PACKAGE / module).read_text(encoding="utf-8"))):
+        if isinstance(node, ast.Import):
+            yield from (alias.name.split(".") for alias in node.names)
+        elif isinstance(node, ast.ImportFrom):
+            yield from ([*node.module.split("."), alias.name] for alias in node.names)
+
+
+def test_imports_point_down():
+    upward = [
+        (str(module), name[1])
+        for module in MODULES
+        for name in imports(module)
+        if name[0] == "tbank_dask" and LEVEL[name[1]] > LEVEL[module.parts[0].removesuffix(".py")]
+    ]
+    assert upward == []
+
+
+@pytest.mark.parametrize(
+    ("library", "home"),
+    [("dask", "cluster"), ("distributed", "cluster"), ("zarr", ("io/store", "cli/"))],
+)
+def test_a_heavy_library_has_one_home(library, home):
+    users = {m.as_posix() for m in MODULES for name in imports(m) if name[0] == library}
+    assert users
+    assert all(user.startswith(home) for user in users)
