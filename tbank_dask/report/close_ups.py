@@ -32,7 +32,7 @@ def close_up(tiling: Tiling, view: CloseUp, place: str, letter: str) -> Plot:
         panels[key].set_title(f"The coloured templates in plain {title}")
     mass1, mass2 = masses_from_points(view.centre, settings.f_low)
     caption = (
-        f"Round masses {mass1:.4g} and {mass2:.4g}. A template's patch is where its exact match is "
+        f"Near masses {mass1:.4g} and {mass2:.4g}. A template's patch is where its exact match is "
         f"{settings.min_match:g} or more, and any part of the region that no patch covers is "
         "red. The upper panel takes out the tilt and the bend of the patches."
     )

@@ -92,8 +92,8 @@ def low_matches(tiling: Tiling) -> Plot:
             dots = _scatter(panel, tiling.points_of(sample), len(signals) + len(holes), **look)
             if len(sample):
                 handles.append(Line2D([], [], c=GREY, ls="", marker=marker, label=label))
-        at = panel.xy(tiling.worst_point())
-        handles += axes.plot(*at, "o", ms=13, mfc="none", c=INK, label=f"Worst, {worst:.4f}")
+        at, label = panel.xy(tiling.worst_point()), f"Worst, {worst:.4f}"
+        handles += axes.plot(*at, "o", ms=13, mfc="none", mew=1.8, c=INK, zorder=3, label=label)
     bar = figure.colorbar(dots, label="Match", format=ticker.StrMethodFormatter("{x:.5g}"))
     bar.ax.axhline(min_match, color=INK, linestyle="--")
     legend_below(figure, handles)
