@@ -137,6 +137,8 @@ def test_a_bare_bank_gives_its_lower_frequency_but_no_region(tmp_path):
     with pytest.warns(UserWarning) as notes:
         assert verify(path, psd_model="aLIGO", f_upper=512, **point).worst > 0.9999
     assert "--f-low 30" in str(notes[0].message) and "IMRPhenomD" in str(notes[1].message)
+    with pytest.raises(InputError, match="holds no noise curve"):
+        verify(path, f_upper=512, **point)
     with pytest.raises(InputError, match="--f-low is missing"):
         verify(saved(path, f_lower=[30, 40]), psd_model="aLIGO", f_upper=512, **point)
 
@@ -157,6 +159,18 @@ def test_a_bare_bank_gives_its_lower_frequency_but_no_region(tmp_path):
 def test_unusable_banks_are_refused(columns, message, tmp_path):
     with pytest.raises(InputError, match=message):
         read(saved(tmp_path / "b.hdf", **columns))
+
+
+def test_a_bank_from_a_spreadsheet(tmp_path):
+    path, head = tmp_path / "b.csv", "Mass 1 (Msun);Mass 2 (Msun);F Lower;Spin 1z;Notes\n"
+    path.write_text(head + "9,5;8;30;0;\n7;6,5;30;0;\n", encoding="utf-16")
+    assert (read(path).mass2.tolist(), read(path).f_lower) == ([8, 6.5], [30])
+    path.write_text(head + "9,5;8;30;0,1;\n7;6,5;30;0;\n")
+    with pytest.raises(InputError, match="spinning"):
+        read(path)
+    path.write_text(head + "9,5;8;30;0;\n#REF!;6,5;30;0;\n")
+    with pytest.raises(InputError, match="template 2 has masses nan"):
+        read(path)
 
 
 OLD_XML = """<?xml version='1.0' encoding='utf-8' ?>

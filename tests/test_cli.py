@@ -81,6 +81,13 @@ def test_verify_exits_with_1_for_signals_below(tbank):
     assert (code, out[:6]) == (1, "Failed")
 
 
+@pytest.mark.parametrize("words", ["run.toml --signals 20", "--signals 20 run.toml"])
+def test_verify_takes_a_run_file_before_or_after_flags(tbank, tmp_path, words):
+    (tmp_path / "run.toml").write_text("min_match = 0.9")
+    settings = json.loads(tbank(f"verify STORE {words} --json")[1])["settings"]
+    assert (settings["min_match"], settings["signals"]) == (0.9, 20)
+
+
 def test_verify_gives_the_share_below_any_match(tbank):
     summary = json.loads(tbank("verify STORE --below 0.9 --below 0.99 --json")[1])
     for population in summary["populations"].values():

@@ -27,7 +27,7 @@ def blocks(page):
     return BLOCK.findall(page.read_text(encoding="utf-8"))
 
 
-@pytest.mark.parametrize("page", filter(blocks, PAGES), ids=lambda page: page.name)
+@pytest.mark.parametrize("page", list(filter(blocks, PAGES)), ids=lambda page: page.name)
 def test_examples_run(page, tmp_path):
     ignore = shutil.ignore_patterns("*.zarr")
     shutil.copytree(ROOT / "workflows", tmp_path / "workflows", ignore=ignore)

@@ -106,6 +106,16 @@ def test_a_missing_cell_does_not_shift_its_neighbour_into_place(tmp_path):
         load_noise(run(asd_file=tmp_path / "two.txt", column=2))
 
 
+@pytest.mark.parametrize("line", [2, 40, len(FREQUENCY) + 1])
+@pytest.mark.parametrize("row", ["#DIV/0!,{a}", ",{a}", "{f},N/A", "{f},nan"])
+def test_a_spoilt_row_does_not_pass_for_a_comment_title_or_footer(row, line, tmp_path):
+    lines = table("{f},{a}", head="f,asd\n").splitlines()
+    lines[line - 1] = row.format(f=FREQUENCY[line - 2], a=ASD[line - 2])
+    (tmp_path / "asd.csv").write_text("\n".join(lines))
+    with pytest.raises(InputError, match=f"line {line}:"):
+        load_noise(run(asd_file=tmp_path / "asd.csv", f_low=10, f_upper=1100))
+
+
 def test_npy(tmp_path):
     path = tmp_path / "curve.npy"
     np.save(path, np.c_[FREQUENCY, PSD])
@@ -196,7 +206,9 @@ def test_lal_series_and_arrays():
             noise_from(noise, run())
 
 
-@pytest.mark.parametrize("name", ["aLIGOZeroDetHighPower", "aLIGOO3LowT1800545", "Virgo"])
+@pytest.mark.parametrize(
+    "name", ["aLIGOZeroDetHighPower", "aLIGOO3LowT1800545", "Virgo", "flat_unity"]
+)
 def test_models_are_those_of_pycbc(name):
     from pycbc.psd import from_string
 

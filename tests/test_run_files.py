@@ -30,9 +30,10 @@ def run(tmp_path):
         RUN.replace("_", "-").encode(),
         RUN.replace(" ", "\xa0").encode(),
         RUN.replace("30", '"30"').encode(),
+        f'{RUN}cutoff = "Fixed"'.encode(),
         f"# fréquences\n{RUN}".encode("cp1252"),
     ],
-    ids=["plain", "mark", "UTF-16", "dashes", "no-break spaces", "quoted", "legacy comment"],
+    ids=["plain", "mark", "UTF-16", "dashes", "no-break spaces", "quoted", "case", "legacy"],
 )
 def test_a_run_as_people_save_it(content, tmp_path):
     (tmp_path / "run.toml").write_bytes(content)

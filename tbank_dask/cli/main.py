@@ -70,6 +70,9 @@ def main(argv: Sequence[str] | None = None) -> int:
 def _parse(argv: Sequence[str] | None) -> argparse.Namespace:
     parser, commands = make_parser()
     args, unknown = parser.parse_known_args(argv)
+    # argparse gives up on an optional RUN.toml if flags come between it and verify's BANK.
+    if unknown and getattr(args, "run_file", "") is None and unknown[0].endswith(".toml"):
+        args.run_file = unknown.pop(0)
     if not unknown:
         return args
     word = next((word for word in unknown if word.startswith("-")), unknown[0]).partition("=")[0]

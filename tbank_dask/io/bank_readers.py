@@ -1,6 +1,7 @@
 """Anyone's bank file: PyCBC, sbank and LAL banks in HDF5 or LIGO_LW XML, and our own CSV."""
 
 import json
+import re
 from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any
@@ -115,8 +116,13 @@ def _read_xml(source: Source) -> Contents:
 
 def _read_csv(source: Source) -> Contents:
     table = read_table(source)
-    titles = (title.lower() for title in table.titles)
-    return dict(zip(titles, table.values.T, strict=True)), [], {}
+    by_title = dict(zip(map(_bare, table.titles), table.values.T, strict=True))
+    return {name: by_title[_bare(name)] for name in COLUMNS if _bare(name) in by_title}, [], {}
+
+
+def _bare(title: str) -> str:
+    """The same for "mass1" and "Mass 1 (Msun)"."""
+    return re.sub(r"[(\[].*|[\W_]", "", title.lower())
 
 
 def _by_key(flags: Iterable[tuple[str, str | None]]) -> dict[str, Any]:

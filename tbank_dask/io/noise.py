@@ -6,7 +6,7 @@ import numpy as np
 
 from tbank_dask.errors import InputError
 from tbank_dask.io.noise_files import quantity_of_unit, read_spectrum
-from tbank_dask.io.noise_models import lal_spectrum
+from tbank_dask.io.noise_models import model_spectrum
 from tbank_dask.io.source import open_source
 from tbank_dask.io.spectrum import Spectrum, noise_curve
 from tbank_dask.physics.noise import MODELS, NoiseCurve, model_curve
@@ -21,7 +21,7 @@ def load_noise(settings: Settings) -> NoiseCurve:
             raise InputError("--detector and --column pick from a file. Drop them, or --psd-model.")
         if settings.psd_model in MODELS:
             return model_curve(settings.psd_model, *band)
-        spectrum = lal_spectrum(settings.psd_model, *band)
+        spectrum = model_spectrum(settings.psd_model, *band)
         return noise_curve(spectrum, "power", *band, remedy="Choose another model or band.")
     path = settings.psd_file or settings.asd_file
     if path is None:

@@ -1,4 +1,4 @@
-"""Noise models by name: the built-in fits, then LALSuite's under the names PyCBC gives them."""
+"""Noise models by name: white noise and LALSuite's curves, under the names PyCBC gives them."""
 
 import math
 from types import ModuleType
@@ -11,6 +11,7 @@ from tbank_dask.io.run_file import suggestion
 from tbank_dask.io.spectrum import Spectrum
 from tbank_dask.physics.noise import MODEL_ROWS, MODELS
 
+WHITE = "flat_unity"
 PREFIX = "SimNoisePSD"
 # These share the prefix, but are single noise sources that take an instrument's parameters.
 NOT_MODELS = ("", "FromFile", "MirrorTherm", "Quantum", "Seismic", "Shot", "SuspTherm")
@@ -18,7 +19,9 @@ BINS_BELOW_BAND = 256  # sets the spacing: fine enough for the steep wall at low
 MOST_BINS = 2**20
 
 
-def lal_spectrum(name: str, f_low: float, f_upper: float) -> Spectrum:
+def model_spectrum(name: str, f_low: float, f_upper: float) -> Spectrum:
+    if name == WHITE:
+        return Spectrum(np.array([f_low, f_upper]), np.ones(2), name)
     try:
         simulation = require("lalsimulation", "lal")
     except InputError as error:
@@ -26,7 +29,7 @@ def lal_spectrum(name: str, f_low: float, f_upper: float) -> Spectrum:
             f"--psd-model {name} is not built in, as {' and '.join(MODELS)} are."
             f"{suggestion(name, MODELS)} Is it one of LALSuite's? {error}"
         ) from error
-    names = _model_names(simulation)
+    names = [*_model_names(simulation), WHITE]
     if name not in names:
         hint = suggestion(name, [*MODELS, *names])
         raise InputError(

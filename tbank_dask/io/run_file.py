@@ -46,6 +46,7 @@ class Run:
 
 
 SETTING_KEYS = tuple(option.name for option in fields(Settings))
+CHOICE_KEYS = tuple(option.name for option in fields(Settings) if "choices" in option.metadata)
 RUN_KEYS = tuple(option.name for option in fields(Run) if option.name != "settings")
 
 
@@ -115,7 +116,7 @@ def read_run_file(path: PathLike) -> dict[str, Any]:
             )
         if key in PATH_KEYS and isinstance(value, str) and value and "://" not in value:
             value = str(Path(path).parent / os.path.expanduser(value))
-        values[key] = value
+        values[key] = value.lower() if key in CHOICE_KEYS and isinstance(value, str) else value
     return values
 
 

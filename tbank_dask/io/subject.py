@@ -61,6 +61,11 @@ def load_subject(
             "such as --min-mass and --max-mass."
         )
     settings = Settings(**taken, **given)
+    if noise is None and not any(getattr(settings, key) for key in NOISE_SOURCES):
+        raise InputError(
+            f"{bank} holds no noise curve to check it with. "
+            "Give --psd-model, --psd-file or --asd-file."
+        )
     curve = load_noise(settings) if noise is None else noise_from(noise, settings)
     return Subject(file.mass1, file.mass2, settings, curve, notes=_notes(file, taken, settings))
 

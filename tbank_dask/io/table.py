@@ -21,8 +21,10 @@ from tbank_dask.io.source import Source
 BLANKS = " "  # as a separator, any run of white space
 # Blanks come before the comma, which in "10,5 1,2e-23" is a decimal mark.
 SEPARATORS = (";", "\t", "|", BLANKS, ",")
-COMMENT = re.compile(r"^\s*\"?(?:#|%|//|!)+")
-TRAILING_COMMENT = re.compile(r"\s+#(?![A-Z]+[/!?]).*")  # but not a spreadsheet's #N/A or #NUM!
+SHEET_ERROR = r"#(?:N/A|DIV/0!|NAME\?|(?:NULL|NUM|REF|VALUE)!)"  # a cell, and not a comment
+COMMENT = re.compile(rf"^\s*\"?(?!{SHEET_ERROR})(?:#|%|//|!)+")
+TRAILING_COMMENT = re.compile(rf"\s+(?!{SHEET_ERROR})#.*")
+MISSING = re.compile(rf"\s*(?:{SHEET_ERROR}|nan|n/?a|null|none|)\s*", re.IGNORECASE)
 DASHES = str.maketrans("\u2212\u2013", "--")
 FORTRAN_EXPONENT = re.compile(r"(?<=[\d.])(?:[dDqQ](?=[-+]?\d+$)|(?=[-+]\d{3}$))")
 GROUPED = {
@@ -68,6 +70,13 @@ def _parse(lines: list[str], name: str) -> Table:
             f"{name} has no rows of two or more numbers, separated by blanks, commas or semicolons."
         )
     width = Counter(len(rows[number]) for number in data).most_common(1)[0][0]
+
+    def spoilt(number: int) -> bool:
+        """A row of data with gaps, which at either end must not pass for a title or a footer."""
+        gaps = sum(bool(MISSING.fullmatch(cell)) for cell in rows[number])
+        return gaps < len(rows[number]) == width == gaps + _count(numbers[number])
+
+    data = [number for number, row in numbers.items() if _count(row) >= 2 or spoilt(number)]
     first = next(number for number in data if len(rows[number]) == width)
     heading = {line.strip() for line in lines[: first - 1]}
     body = [n for n in rows if first <= n <= data[-1] and filled[n].strip() not in heading]
@@ -161,6 +170,7 @@ def _titles(heading: list[str], separator: str, width: int) -> list[str]:
             cells = re.findall(r"\S+(?: +[(\[][^)\]]*[)\]])?", line)  # with its unit in brackets
         else:
             cells = [cell.strip() for cell in _split(line, separator)]
+            cells = cells[:width]  # the last columns may have a title and nothing under it
         if len(set(cells)) == len(cells) == width and not any(map(_readings, cells)):
             return cells
     return [""] * width
