@@ -94,7 +94,7 @@ MATCHING = Measure(
     "One thread each, our bank for the case, and signals uniform in chirp times. Ours is the best "
     f"of {REPEATS} passes from the noise curve and the bank in memory. `pycbc_banksim` takes the "
     f"first signals, with `--tau0-window {BANKSIM_TAU0_WINDOW}`, the lowest sample rate and the "
-    "shortest filter; its start-up, timed apart, is left out of its rate. That rate rises a little "
+    "shortest filter; its start-up, timed apart, is left out of its rate. That rate rises "
     "with more signals, which share templates. Difference is the largest between its fitting "
     "factors and ours at its sample rate.",
     {

@@ -33,10 +33,12 @@ class Usage(NamedTuple):
 def measure(command: Sequence[object], folder: Path, env: Mapping[str, str] | None = None) -> Usage:
     """Run `command` in `folder`, with `env` added to the environment."""
     words = [str(word) for word in command]
+    # Installed packages come compiled. A checkout must be free to cache its bytecode too.
+    cached = {"PYTHONDONTWRITEBYTECODE": ""}
     done = subprocess.run(
         [sys.executable, "-I", "-S", __file__, *words],
         cwd=folder,
-        env={**os.environ, **(env or {})},
+        env={**os.environ, **cached, **(env or {})},
         capture_output=True,
         text=True,
     )

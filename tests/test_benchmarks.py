@@ -25,6 +25,8 @@ def test_the_cheap_parts_on_the_tiny_case(module, monkeypatch, capsys, tmp_path)
     recorded = cache(programs.recorded)
     monkeypatch.setattr(programs, "recorded", lambda self, settings, _: recorded(self, settings, 1))
     monkeypatch.setattr(programs, "tbank", lambda self, settings: recorded(self, settings, 1)[0])
+    for name in ("placing", "matching"):
+        monkeypatch.setattr(module(name), "REPEATS", 1)
     path = tmp_path / "figures.json"
     arguments = ["--cases", "tiny", "--peers", "lal", "--json", str(path)]
     monkeypatch.setattr(sys, "argv", ["compare.py", *arguments])

@@ -3,6 +3,7 @@
 import re
 import runpy
 import sys
+from dataclasses import replace
 from pathlib import Path
 
 import pytest
@@ -32,7 +33,7 @@ def test_tables_1_and_3_from_one_build_of_each_method(monkeypatch, capsys):
     banks, build = [], tbank_dask.build
 
     def keeping_build(settings):
-        banks.append(build(settings))
+        banks.append(build(replace(settings, signals=1000)))
         return banks[-1]
 
     monkeypatch.setattr(tbank_dask, "build", keeping_build)

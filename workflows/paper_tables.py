@@ -1,7 +1,7 @@
 """The five tables and the coverage test of Beauville et al., with the paper's figures beside ours.
 
 Prints Markdown, the "Results" of docs/paper.md: python workflows/paper_tables.py
-Everything runs in this process, as the paper's placements did.
+Everything runs on one thread of this process, as the paper's placements did.
 """
 
 import argparse
@@ -10,6 +10,7 @@ from functools import cache
 from typing import NamedTuple
 
 import numpy as np
+from threadpoolctl import threadpool_limits
 
 import tbank_dask as tbank
 
@@ -341,8 +342,8 @@ def main() -> None:
         "--min-mass", type=float, default=0, help="skip the rows that go below this mass"
     )
     args = parser.parse_args()
-    for part in args.parts:
-        for title, cases, rows in PARTS[part]:
+    with threadpool_limits(1):
+        for title, cases, rows in (table for part in args.parts for table in PARTS[part]):
             if kept := [case for case in cases if case.min_mass >= args.min_mass]:
                 print_table(title, (row for case in kept for row in rows(case)))
 
