@@ -47,7 +47,8 @@ def measure(command: Sequence[object], folder: Path, env: Mapping[str, str] | No
             f"{' '.join(words)} ended with {done.returncode}:\n{done.stderr[-2000:]}"
         )
     stdout, _, figures = done.stdout.rpartition("\n")
-    return Usage(*json.loads(figures), stdout, done.stderr)
+    seconds, cpu_seconds, peak_mb = json.loads(figures)
+    return Usage(seconds, cpu_seconds, peak_mb, stdout, done.stderr)
 
 
 def _run(command: list[str]) -> int:
