@@ -10,13 +10,12 @@ x-tbank: &tbank
   init: true
   restart: unless-stopped
   networks: [cluster]
-  environment:
-    DASK_DISTRIBUTED__ADMIN__LOW_LEVEL_LOG_LENGTH: "0"
+  env_file: dask.env
 
 services:
   scheduler:
     <<: *tbank
-    command: dask scheduler --no-dashboard
+    command: dask scheduler --no-dashboard --preload /source/no_spans.py
   worker:
     <<: *tbank
     command: dask worker tcp://scheduler:8786 --nthreads 1 --no-dashboard

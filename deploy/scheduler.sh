@@ -7,7 +7,9 @@ set -eu
 host=${1:?usage: scheduler.sh THIS_HOST [FLAGS]}
 shift
 
-# Dask's debugging log holds the last thousand messages to each worker, payloads and all.
-export DASK_DISTRIBUTED__ADMIN__LOW_LEVEL_LOG_LENGTH=0
+set -a
+# shellcheck source=deploy/dask.env
+. "$(dirname "$0")/dask.env"
 # Dask's status pages have no login, so they stay on loopback.
-exec dask scheduler --protocol tls --host "$host" --dashboard-address 127.0.0.1:0 "$@"
+exec dask scheduler --protocol tls --host "$host" --dashboard-address 127.0.0.1:0 \
+    --preload "$(dirname "$0")/no_spans.py" "$@"

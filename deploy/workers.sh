@@ -7,5 +7,8 @@ set -eu
 scheduler=${1:?usage: workers.sh tls://HOST:PORT [FLAGS]}
 shift
 
+set -a
+# shellcheck source=deploy/dask.env
+. "$(dirname "$0")/dask.env"
 exec dask worker "$scheduler" --nworkers "$(nproc)" --nthreads 1 \
     --no-dashboard --dashboard-address 127.0.0.1:0 "$@"

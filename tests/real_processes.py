@@ -87,7 +87,7 @@ def until(condition):
     deadline = time.monotonic() + GIVE_UP_SECONDS
     while not (value := condition()):
         assert time.monotonic() < deadline, "waited in vain"
-        time.sleep(0.01)
+        time.sleep(0.03)
     return value
 
 

@@ -9,6 +9,7 @@ from pathlib import Path
 import pytest
 import real_processes as real
 import yaml
+from distributed import Client, Security
 from quick_commands import answer, tbank
 from real_processes import DEPLOY
 
@@ -40,6 +41,14 @@ def test_a_build_runs_over_tls_and_only_with_the_clusters_keys(tmp_path):
         with real.running(worker, env=env):
             build = *BUILD, "-o", tmp_path / "bank.zarr", "--scheduler", address
             assert answer(*build, env=env)["version"] == 1
+            keys = {"tls_ca_file": "authority.pem", "tls_client_cert": "member.pem"}
+            keys["tls_client_key"] = "member.key"
+            security = Security(**{key: str(tmp_path / "ours" / keys[key]) for key in keys})
+            with Client(address, security=security, set_as_default=False) as client:
+                # Dask would keep these for as long as the scheduler lives.
+                assert not client.run_on_scheduler(
+                    lambda dask_scheduler: len(dask_scheduler.extensions["spans"].spans)
+                )
 
             code, _, err = tbank(*build)
             assert (code, err.count("\n")) == (2, 1) and "TLS settings" in err

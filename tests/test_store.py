@@ -212,6 +212,7 @@ def test_history_forgets_only_old_routine_entries(path, monkeypatch):
 def test_info_and_restore(path, capsys):
     code, out, _ = tbank(capsys, "restore", path, "--version", 2)
     assert (code, out) == (0, f"Version 2 of {path} is current: 20 templates.\n")
+    assert tbank(capsys, "restore", path, "--version", 2)[0] == 0  # and is not recorded again
     data = json.loads(tbank(capsys, "info", path, "--json")[1])
     assert (data["version"], data["templates"], data["versions"]) == (2, 20, [1, 2, 3])
     assert [entry["action"] for entry in data["history"]] == [*["built"] * 3, "restored"]

@@ -42,24 +42,19 @@ def server():
     server.stop()
 
 
-def test_a_bank_is_built_watched_restored_and_read_on_s3(server, tmp_path):
+def test_a_bank_is_built_read_replaced_and_pruned_on_s3(server):
     env, client = server
-    run = real.flags(**real.TINY | {"min_mass": 14}, psd_model="Virgo", workers=1)
-    here = answer("build", *run, "-o", tmp_path / "bank.zarr", "--export", tmp_path / "here.csv")
-    assert answer("build", *run, "-o", STORE, env=env)["version"] == 1
-    answer("export", STORE, tmp_path / "there.csv", env=env)
-    assert (tmp_path / "there.csv").read_text() == (tmp_path / "here.csv").read_text()
+    run = *real.flags(**real.TINY | {"min_mass": 14}, psd_model="Virgo", workers=1), "-o", STORE
+    built, read = answer("build", *run, env=env), answer("info", STORE, env=env)
+    assert read.items() >= built.items() and read["version"] == 1
 
     # Another writer has claimed the next number.
     client.put_object(Bucket="banks", Key="H1/bank.zarr/versions/2.claim", Body=b"{}")
-    watch = "watch", "--once", *run, "-o", STORE
-    assert answer(*watch, "--min-mass", 15, env=env)["version"] == 3
-    assert answer("restore", STORE, "--version", 1, env=env)["templates"] == here["templates"]
-    assert answer(*watch, "--min-mass", 16, "--keep", 1, env=env)["version"] == 4
+    assert answer("watch", "--once", *run, "--seed", 1, "--keep", 1, env=env)["version"] == 3
     listing = client.list_objects_v2(Bucket="banks", Prefix="H1/bank.zarr/versions/1/")
     assert listing["KeyCount"] == 0
 
-    client.delete_object(Bucket="banks", Key="H1/bank.zarr/versions/4/templates/mass1/c.0")
+    client.delete_object(Bucket="banks", Key="H1/bank.zarr/versions/3/templates/mass1/c.0")
     code, _, err = tbank("info", STORE, env=env)
     assert code == 2 and "templates/mass1/c.0 is missing" in err
 

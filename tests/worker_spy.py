@@ -23,7 +23,7 @@ class Spy(WorkerPlugin):
             (folder / f"die-{stage}").unlink()
             os.kill(os.getpid(), signal.SIGKILL)
         while (folder / f"hold-{stage}").exists():
-            time.sleep(0.01)
+            time.sleep(0.02)
 
 
 async def dask_setup(worker):

@@ -110,6 +110,8 @@ class Store:
     def restore(self, version: int) -> Bank:
         """Make a stored version current again, once its checksums hold."""
         bank = self.read(version)
+        if version == self.current():
+            return bank
         claim = Claim(self._files, _folder(version))
         with self._failing_to("write"):
             try:
