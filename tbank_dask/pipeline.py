@@ -7,6 +7,7 @@ from datetime import UTC, datetime
 from importlib import metadata
 
 import numpy as np
+from threadpoolctl import threadpool_limits
 
 from tbank_dask.arrays import Floats, batches
 from tbank_dask.coverage import populations
@@ -21,6 +22,7 @@ from tbank_dask.physics.metric import proper_volume
 from tbank_dask.physics.noise import NoiseCurve
 from tbank_dask.physics.problem import Problem
 from tbank_dask.physics.space import Space
+from tbank_dask.placement.isco_guard import heaviest_guarded
 from tbank_dask.placement.lines import Placed
 from tbank_dask.placement.methods import METHODS, Method, estimate_size
 from tbank_dask.placement.repair import repair
@@ -34,8 +36,11 @@ PACKAGES = ("numpy", "scipy", "dask", "distributed", "zarr")
 # power past ISCO.
 MUCH_OF_REGION, MUCH_POWER = 0.25, 0.1
 ELLIPSES_AT_ONCE = 50_000
+# Our matrices are small: more threads only fight each other and the workers.
+ONE_BLAS_THREAD = threadpool_limits.wrap(limits=1)
 
 
+@ONE_BLAS_THREAD
 def make_bank(settings: Settings, noise: NoiseCurve, runner: Runner) -> Bank:
     """Place a bank and check it. A `fitted` bank with a hole raises `RunError`."""
     problem, method = make_problem(settings, noise), METHODS[settings.method]
@@ -70,6 +75,7 @@ def make_bank(settings: Settings, noise: NoiseCurve, runner: Runner) -> Bank:
     )
 
 
+@ONE_BLAS_THREAD
 def check_bank(
     mass1: Floats,
     mass2: Floats,
@@ -134,15 +140,20 @@ def advice(bank: Bank) -> list[str]:
     if bank.settings.cutoff == "isco":
         return []
     problem = make_problem(bank.settings, bank.noise)
-    space = problem.space
-    ending = Space(space.band, space.pn_order, space.min_match, isco=True)
-    power = ending.waves(populations.draw(problem, "masses", 1000, seed=0)).power
+    power = problem.space.ending_at_isco().waves(populations.draw(problem, "masses", 1000, 0)).power
     share = (power < 1 - MUCH_POWER).mean()
+    guarded = heaviest_guarded(problem.space)
+    if problem.region.max_total_mass() > guarded:
+        return [
+            f"Binaries over {guarded:.3g} solar masses reach ISCO near or below --f-low; if the "
+            "search ends its templates there, as PyCBC does, they are not covered. Use --cutoff "
+            "isco, or export with --f-final."
+        ]
     if share < MUCH_OF_REGION:
         return []
     return [
         f"{share:.0%} of this mass region reaches ISCO well inside the band; if the search ends "
-        "its templates there, as PyCBC does, --cutoff isco needs fewer."
+        "its templates there, as PyCBC does, --cutoff isco usually needs fewer."
     ]
 
 

@@ -5,21 +5,32 @@ from scipy.spatial import ConvexHull
 
 from tbank_dask.arrays import Floats, batches
 from tbank_dask.mesh.interpolation import Mesh, plane
-from tbank_dask.mesh.seeds import SeedKind
+from tbank_dask.mesh.seeds import SeedKind, ellipse_frames, measure_ellipses
 from tbank_dask.physics.problem import Problem
 from tbank_dask.physics.region import Region
 from tbank_dask.tasks import Runner
 
 MARGIN = 0.02  # the mesh passes the upper border by this share of tau3
 BORDER_PROBES = 4  # on each side in the first step, since a border can bulge past the corners
+SMALLEST_AMONG = 16, 3  # points along and across the region
+TOO_LARGE = 1.25  # times the typical area
 SEEDS_PER_TASK = 128
 DISTINCT = 7  # decimals of log chirp time at which two points are one
 
 
-def single_seed(problem: Problem, kind: SeedKind, runner: Runner) -> Mesh:
-    """The one seed of the simple method, at the lowest masses."""
-    point = problem.region.at(np.ones(1), np.zeros(1))
-    return Mesh(point, runner.map("seeds", kind.measure, problem, [point])[0], np.zeros(1, int))
+def smallest_seed(problem: Problem, runner: Runner) -> Mesh:
+    """The one ellipse of the simple method, which should be the region's smallest.
+
+    The paper takes that of the lowest masses, and so do we unless it is plainly too large, as it
+    is at 3.5PN.
+    """
+    grid = np.meshgrid(*(np.linspace(1, 0, count) for count in SMALLEST_AMONG))
+    points = problem.region.at(grid[0], 1 - grid[1]).reshape(-1, 2)  # the lowest masses first
+    values = runner.map("seeds", measure_ellipses, problem, [points])[0]
+    frame = ellipse_frames(values)
+    density = frame.along * frame.across
+    chosen = [0 if density.mean() < TOO_LARGE * density[0] else int(density.argmax())]
+    return Mesh(points[chosen], values[chosen], np.zeros(1, int))
 
 
 def triangulate(problem: Problem, kind: SeedKind, most: int, runner: Runner) -> Mesh:

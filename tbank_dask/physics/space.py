@@ -1,6 +1,7 @@
 """The waveforms of one run: noise curve, band, PN order and cutoff, and their exact matches."""
 
 from collections.abc import Iterator
+from copy import copy
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -70,6 +71,11 @@ class Space:
         self._factors = band.factors(self.phase, band.secant_weight(self.phase, self.mismatch))
         self._steps_per_rung = max(int(np.log(RUNG_RATIO) / band.log_step), 1)
         self._overlaps: dict[tuple[int, Resolution], Overlap] = {}
+
+    def ending_at_isco(self) -> "Space":
+        ending = copy(self)  # every table holds for any end frequency
+        ending.isco = True
+        return ending
 
     def waves(self, points: Floats) -> Waves:
         coefficients = np.ascontiguousarray(self.phase.coefficients(points))

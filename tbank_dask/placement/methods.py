@@ -9,7 +9,7 @@ import numpy as np
 from tbank_dask.arrays import Floats
 from tbank_dask.mesh import seeds
 from tbank_dask.mesh.interpolation import Mesh
-from tbank_dask.mesh.triangulation import single_seed, triangulate
+from tbank_dask.mesh.triangulation import smallest_seed, triangulate
 from tbank_dask.physics.metric import Frame, area
 from tbank_dask.physics.problem import Problem
 from tbank_dask.placement import fitted, simple, variable
@@ -36,17 +36,13 @@ class Method(NamedTuple):
         return np.exp(mesh.values) if self.repaired else np.ones(shape)
 
 
-def _one_ellipse(problem: Problem, runner: Runner) -> Mesh:
-    return single_seed(problem, seeds.ELLIPSES, runner)
-
-
 def _refined(kind: seeds.SeedKind, problem: Problem, runner: Runner) -> Mesh:
     most = SEEDS_FOR_ANY_BANK + int(estimate_size(problem) / TEMPLATES_PER_SEED)
     return triangulate(problem, kind, most, runner)
 
 
 METHODS = {
-    "simple": Method(_one_ellipse, simple.place, repaired=False),
+    "simple": Method(smallest_seed, simple.place, repaired=False),
     "variable": Method(partial(_refined, seeds.ELLIPSES), variable.place, repaired=False),
     "fitted": Method(partial(_refined, seeds.CONTOURS), fitted.place, repaired=True),
 }

@@ -1,7 +1,8 @@
 """Close every hole: move templates where that is enough, add where not, drop what nothing needs.
 
 Slabs are repaired side by side, each blind to the others' changes. A second pass, over slabs cut
-elsewhere, searches afresh and only adds, which cannot undo a neighbour's work.
+elsewhere, searches afresh and only adds, which cannot undo a neighbour's work. Between the
+two, a bank with a fixed cutoff gains what it needs to cover waveforms that end at ISCO.
 """
 
 from typing import NamedTuple
@@ -16,12 +17,14 @@ from tbank_dask.coverage.slabs import even_bounds, halos
 from tbank_dask.coverage.vertices import Lows
 from tbank_dask.mesh.seeds import DIRECTIONS
 from tbank_dask.physics.problem import Problem
+from tbank_dask.placement.isco_guard import exposed_up_to, guarded_problem
 from tbank_dask.placement.lines import Placed
 from tbank_dask.placement.relax import relax
 from tbank_dask.records import NO_LINE, REPAIR
 from tbank_dask.tasks import Runner
 
 SEAM_SHIFT = 0.05  # of a slab, so that the second pass sees the seams of the first whole
+GUARD_MARGIN = 50  # templates past the last low that an ISCO cutoff exposes
 DEEP = 0.25  # a hole deeper than this share of the mismatch is past the reach of small moves
 MOVING_ROUNDS = 7
 ADDING_ROUNDS = 40
@@ -47,26 +50,50 @@ class Job(NamedTuple):
     rearrange: bool
 
 
+class Repaired(NamedTuple):
+    """`exposed` is the tau0 up to which an ISCO cutoff would open holes."""
+
+    placed: Placed
+    deepest: Deepest
+    exposed: float
+
+
 def repair(problem: Problem, placed: Placed, runner: Runner) -> tuple[Placed, Deepest]:
     """The repaired bank and its deepest holes, which the caller must still check."""
-    for rearrange in (True, False):
-        tau0 = placed.points[:, 0]
-        bounds = even_bounds(tau0, TEMPLATES_PER_TASK, shift=0 if rearrange else SEAM_SHIFT)
-        slabs = halos(problem, placed.points, bounds)
-        jobs = [Job(placed.take(slab.window), slab.low, slab.high, rearrange) for slab in slabs]
-        results = runner.map("repair", repair_slab, problem, jobs)
-        placed = Placed.join([own for own, _ in results])
-    return placed, merge([deepest for _, deepest in results], problem.space.min_match)
+    placed, _, exposed = _sweep(problem, placed, runner, rearrange=True)
+    if exposed and (guarded := guarded_problem(problem)):
+        count = int(np.searchsorted(placed.points[:, 0], exposed)) + GUARD_MARGIN
+        placed = _sweep(guarded, placed, runner, rearrange=False, count=count).placed
+    return _sweep(problem, placed, runner, rearrange=False)[:2]
 
 
-def repair_slab(problem: Problem, job: Job) -> tuple[Placed, Deepest]:
-    draft = Draft(problem, job)
+def _sweep(
+    problem: Problem, placed: Placed, runner: Runner, *, rearrange: bool, count: int | None = None
+) -> Repaired:
+    """One pass over the first `count` templates, or over all."""
+    tau0 = placed.points[:, 0]
+    end = tau0[count] if count and count < len(tau0) else np.inf
+    bounds = even_bounds(tau0[tau0 < end], TEMPLATES_PER_TASK, 0 if rearrange else SEAM_SHIFT)
+    slabs = halos(problem, placed.points, np.minimum(bounds, end))
+    jobs = [Job(placed.take(slab.window), slab.low, slab.high, rearrange) for slab in slabs]
+    parts = runner.map("repair", repair_slab, problem, jobs)
+    return Repaired(
+        Placed.join([*(part.placed for part in parts), placed.take(np.flatnonzero(tau0 >= end))]),
+        merge([part.deepest for part in parts], problem.space.min_match),
+        max(part.exposed for part in parts),
+    )
+
+
+def repair_slab(problem: Problem, job: Job) -> Repaired:
+    draft, exposed = Draft(problem, job), 0.0
     if job.rearrange:
         draft.close_holes(moving=True)
     draft.close_holes(moving=False)
     if job.rearrange:
         draft.drop_unneeded()
-    return draft.placed.take(np.flatnonzero(draft.own & draft.alive)), draft.deepest()
+        exposed = draft.exposed()
+    own = draft.placed.take(np.flatnonzero(draft.own & draft.alive))
+    return Repaired(own, draft.deepest(), exposed)
 
 
 class Draft:
@@ -85,6 +112,9 @@ class Draft:
 
     def deepest(self) -> Deepest:
         return self._search.deepest(self._bank)
+
+    def exposed(self) -> float:
+        return exposed_up_to(self.space, self.placed.points, self._search.lows)
 
     def close_holes(self, *, moving: bool) -> None:
         for _ in range(MOVING_ROUNDS if moving else ADDING_ROUNDS):

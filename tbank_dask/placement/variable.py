@@ -116,7 +116,10 @@ def starting_points(mesh: Mesh, path: Path, start: float) -> Floats:
         height -= STEP * np.ceil(height / STEP - 0.5 - 1e-9)
         heights.append(height)
     feet = path.at(np.interp(x, path.x, path.length))
-    return feet + mesh_frames(mesh, feet).from_plane(np.column_stack([0 * x, heights]))
+    # Ellipses turn on the way up, so the step takes the one at half its height.
+    up = np.column_stack([0 * x, heights])
+    halfway = feet + mesh_frames(mesh, feet).from_plane(up / 2)
+    return feet + mesh_frames(mesh, halfway).from_plane(up)
 
 
 def place_batch(problem: Problem, lines: Lines) -> Placed:
