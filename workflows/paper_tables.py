@@ -287,21 +287,6 @@ def looser_rows(case: Case) -> Iterator[Row]:
         label = dict.fromkeys(label, "")
 
 
-def stage_rows(case: Case) -> Iterator[Row]:
-    """The coverage of `variable` on each side of the point where its first stage stops."""
-    bank = bank_for(case, "variable")
-    first = bank.templates.line < 0
-    stop = bank.templates.tau0[first].max()
-    for stage, window in {"first": (0, stop), "second": (stop, np.inf)}.items():
-        verdict = tbank.verify(bank, tau0_window=window)
-        yield {
-            "Stage": stage,
-            "Templates": f"{(first == (stage == 'first')).sum():,}",
-            "Below": percent(verdict.populations["chirp_times"].share_below(case.min_match)[0]),
-            "Worst": f"{verdict.worst:.4f}",
-        }
-
-
 class Table(NamedTuple):
     title: str
     cases: list[Case]
@@ -322,7 +307,6 @@ PARTS = {
         Table("Check A: at the paper's proper volume", [*TABLE_3, LIGHT], same_volume_rows),
         Table("Check B: the border and the ellipses of `variable`", [*TABLE_3], shape_rows),
         Table("Check C: larger ellipses, judged at 0.95", [STANDARD, SMALL], looser_rows),
-        Table("Check D: the stages of `variable` at 30–100 Hz", [LOW_BAND], stage_rows),
     ],
 }
 
