@@ -2,7 +2,7 @@
 FROM python:3.11-slim
 
 WORKDIR /source
-COPY pyproject.toml README.md deploy/no_spans.py ./
+COPY pyproject.toml README.md deploy/forget.py ./
 COPY tbank_dask tbank_dask
 # hadolint ignore=DL3013
 RUN pip install --no-cache-dir ".[s3,xml]" && useradd --create-home --uid 1000 tbank

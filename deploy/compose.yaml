@@ -15,7 +15,7 @@ x-tbank: &tbank
 services:
   scheduler:
     <<: *tbank
-    command: dask scheduler --no-dashboard --preload /source/no_spans.py
+    command: dask scheduler --no-dashboard --preload /source/forget.py
   worker:
     <<: *tbank
     command: dask worker tcp://scheduler:8786 --nthreads 1 --no-dashboard

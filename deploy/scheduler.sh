@@ -12,4 +12,4 @@ set -a
 . "$(dirname "$0")/dask.env"
 # Dask's status pages have no login, so they stay on loopback.
 exec dask scheduler --protocol tls --host "$host" --dashboard-address 127.0.0.1:0 \
-    --preload "$(dirname "$0")/no_spans.py" "$@"
+    --preload "$(dirname "$0")/forget.py" "$@"

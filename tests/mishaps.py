@@ -5,8 +5,6 @@ import resource
 import signal
 import sys
 
-from threadpoolctl import threadpool_limits
-
 from tbank_dask import Settings, build
 from tbank_dask.cluster import ClusterRunner
 
@@ -14,8 +12,7 @@ from tbank_dask.cluster import ClusterRunner
 def build_after(prepare, settings, store):
     """A build with no cluster, for the mishaps that befall only its writing."""
     prepare()
-    with threadpool_limits(1):
-        build(Settings(**settings), output=store)
+    build(Settings(**settings), output=store)
 
 
 def before_each_change(path, action):

@@ -23,8 +23,8 @@ def built(store, settings, *words, **options):
 
 
 def built_here(settings):
-    """With no cluster, and with one BLAS thread as in a worker: more would round differently."""
-    with threadpool_limits(1):
+    """With no cluster, and with BLAS offered more threads than a worker has."""
+    with threadpool_limits(2):
         return tbank_dask.build(Settings(**settings))
 
 

@@ -30,6 +30,10 @@ def tls_environment(folder):
     return real.environment(DASK_CONFIG=folder / "dask.yaml", DASK_TEMPORARY_DIRECTORY=folder)
 
 
+def clients_remembered(client):
+    return [topic for topic in client.get_events() if topic.startswith("Client-")]
+
+
 @needs("openssl")
 def test_a_build_runs_over_tls_and_only_with_the_clusters_keys(tmp_path):
     env, file = tls_environment(tmp_path / "ours"), tmp_path / "scheduler.json"
@@ -45,7 +49,7 @@ def test_a_build_runs_over_tls_and_only_with_the_clusters_keys(tmp_path):
             keys["tls_client_key"] = "member.key"
             security = Security(**{key: str(tmp_path / "ours" / keys[key]) for key in keys})
             with Client(address, security=security, set_as_default=False) as client:
-                # Dask would keep these for as long as the scheduler lives.
+                real.until(lambda: clients_remembered(client) == [client.id])
                 assert not client.run_on_scheduler(
                     lambda dask_scheduler: len(dask_scheduler.extensions["spans"].spans)
                 )

@@ -9,7 +9,6 @@ import numpy as np
 import pytest
 import real_processes as real
 from quick_commands import answer, tbank
-from threadpoolctl import threadpool_limits
 
 from tbank_dask import watch
 from tbank_dask.errors import InputError, RunError
@@ -40,8 +39,7 @@ class Site:
 
     def tick(self, runner=None, **changes):
         """The same in this process."""
-        with threadpool_limits(1):
-            return watch.tick(make_run(self.values | changes), runner or InProcess())
+        return watch.tick(make_run(self.values | changes), runner or InProcess())
 
     def assert_exported(self, version):
         with h5py.File(self.export) as file:
