@@ -17,18 +17,17 @@ from tbank_dask.coverage.populations import Window
 from tbank_dask.errors import InputError, RunError
 from tbank_dask.mesh.interpolation import Mesh
 from tbank_dask.physics.band import Band
-from tbank_dask.physics.chirp_times import masses_from_points, points_from_masses
+from tbank_dask.physics.chirp_times import masses_from_points, points_from_masses, total_mass
 from tbank_dask.physics.metric import proper_volume
 from tbank_dask.physics.noise import NoiseCurve
 from tbank_dask.physics.problem import Problem
 from tbank_dask.physics.space import Space
-from tbank_dask.placement.isco_guard import heaviest_guarded
 from tbank_dask.placement.lines import Placed
 from tbank_dask.placement.methods import METHODS, Method, estimate_size
 from tbank_dask.placement.repair import repair
 from tbank_dask.records import Bank, Sample, Seeds, Templates, Verdict
 from tbank_dask.settings import Settings
-from tbank_dask.tasks import Runner
+from tbank_dask.tasks import InProcess, Runner
 from tbank_dask.version import __version__
 
 PACKAGES = ("numpy", "scipy", "dask", "distributed", "zarr")
@@ -140,15 +139,22 @@ def advice(bank: Bank) -> list[str]:
     if bank.settings.cutoff == "isco":
         return []
     problem = make_problem(bank.settings, bank.noise)
-    power = problem.space.ending_at_isco().waves(populations.draw(problem, "masses", 1000, 0)).power
-    share = (power < 1 - MUCH_POWER).mean()
-    guarded = heaviest_guarded(problem.space)
-    if problem.region.max_total_mass() > guarded:
-        return [
-            f"Binaries over {guarded:.3g} solar masses reach ISCO near or below --f-low; if the "
-            "search ends its templates there, as PyCBC does, they are not covered. Use --cutoff "
-            "isco, or export with --f-final."
-        ]
+    ending = Problem(problem.space.ending_at_isco(), problem.region)
+    signals = np.vstack([problem.region.corners(), populations.draw(problem, "masses", 1000, 0)])
+    power = ending.space.waves(signals).power
+    signals = signals[power < 1 - MUCH_POWER]
+    if METHODS[bank.settings.method].repaired and len(signals):
+        points = np.column_stack([bank.templates.tau0, bank.templates.tau3])
+        match = fitting_factors(ending, points, signals, InProcess())
+        if match.min() < bank.settings.min_match:
+            lightest = total_mass(signals, bank.settings.f_low)[
+                match < bank.settings.min_match
+            ].min()
+            return [
+                "If the search ends its templates at ISCO, as PyCBC does, this bank has holes from "
+                f"a total mass of about {lightest:.3g}. Use --cutoff isco, or export with --f-final."
+            ]
+    share = len(signals) / len(power)
     if share < MUCH_OF_REGION:
         return []
     return [

@@ -10,7 +10,8 @@ from tbank_dask.coverage.vertices import Lows
 from tbank_dask.physics.problem import Problem
 
 SPACING = 0.7  # radii between samples, so that nearly every cell on the border holds one
-MOST_SAMPLES = 2_000_000  # in a slab; reached only when a bank leaves most of a region bare
+# The most samples, reached only when a bank leaves much of a region bare.
+SAMPLES_FOR_ANY_BANK, SAMPLES_PER_TEMPLATE = 3000, 20
 SECANT_STEPS = 8
 EQUAL = 1e-3  # of the mismatch; two matches this close have crossed
 SPLITS = 3  # times that a cell which held no sample is looked for between two others
@@ -19,11 +20,12 @@ SPLITS = 3  # times that a cell which held no sample is looked for between two o
 class BorderWalk:
     """Samples of the border from `low` to `high` in tau0, each with its best template."""
 
-    def __init__(self, problem: Problem, low: float, high: float) -> None:
+    def __init__(self, problem: Problem, low: float, high: float, templates: int) -> None:
         self.region, border = problem.region, problem.border
         tau0 = np.sort([border.points[:-1, 0], border.points[1:, 0]], axis=0)
         length = np.linalg.norm(border.step, axis=1) * ((tau0[1] >= low) & (tau0[0] < high))
-        pieces = np.ceil(length / max(SPACING, length.sum() / MOST_SAMPLES)).astype(int)
+        most = SAMPLES_FOR_ANY_BANK + SAMPLES_PER_TEMPLATE * templates
+        pieces = np.ceil(length / max(SPACING, length.sum() / most)).astype(int)
         segment, piece = counts_to_members(pieces + (pieces > 0))
         width = np.diff(border.position)[segment]
         position = border.position[segment] + width * piece / pieces[segment]

@@ -35,9 +35,11 @@ class HoleSearch:
     A `thorough` search also looks for holes that are neither vertices nor on the border.
     """
 
-    def __init__(self, problem: Problem, low: float, high: float, *, thorough: bool) -> None:
+    def __init__(
+        self, problem: Problem, low: float, high: float, templates: int, *, thorough: bool
+    ) -> None:
         self.problem, self.low, self.high = problem, low, high
-        self._walk = BorderWalk(problem, low, high)
+        self._walk = BorderWalk(problem, low, high, templates)
         count = PROBES_WITH_ISCO if problem.space.isco else PROBES
         self._probes = Probes(problem, low, high, count) if thorough else None
         self.lows = Lows.single(np.empty((0, 2)), np.empty(0), np.empty(0, dtype=int))
@@ -126,7 +128,7 @@ def deepest_holes(problem: Problem, templates: Floats, runner: Runner) -> Deepes
 
 def search_slab(problem: Problem, batch: tuple[Floats, float, float]) -> Deepest:
     points, low, high = batch
-    search = HoleSearch(problem, low, high, thorough=True)
+    search = HoleSearch(problem, low, high, len(points), thorough=True)
     bank = Neighbours(problem.space, problem.space.waves(points))
     search.update(bank, search.owns(points), np.ones(len(points), dtype=bool))
     return search.deepest(bank)

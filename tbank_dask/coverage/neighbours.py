@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.spatial import KDTree
 
-from tbank_dask.arrays import Bools, Floats, Ints
+from tbank_dask.arrays import Bools, Floats, Ints, batches
 from tbank_dask.physics.band import CELLS_PER_STEP
 from tbank_dask.physics.metric import dot, whiten
 from tbank_dask.physics.overlap import FAR, NEAR, Resolution
@@ -14,6 +14,8 @@ FIRST_CANDIDATES = 5
 REACH, REACH_MARGIN = 1.6, 0.1
 MORE_CANDIDATES = 24  # for a signal that the first ones leave under the minimal match
 FAR_MATCH, FAR_CANDIDATES = 0.78, 4  # under this match the short quadrature is not trusted
+STRANDED = 10.0  # root of the metric's mismatch; past it only the nearest template is tried
+SIGNALS_AT_ONCE = 5000
 SPARE_CANDIDATES = 6  # with ISCO the tree ranks by its rung's metric, so extras are ranked again
 
 
@@ -49,21 +51,30 @@ class Neighbours:
 
     def best(self, signals: Waves, sample_rate: float | None = None) -> tuple[Floats, Ints]:
         """Each signal's fitting factor, and the template that gives it."""
+        match, template = np.empty(len(signals)), np.empty(len(signals), dtype=int)
+        for part in batches(len(signals), SIGNALS_AT_ONCE):
+            match[part], template[part] = self._best(signals[part], sample_rate)
+        return match, template
+
+    def _best(self, signals: Waves, rate: float | None) -> tuple[Floats, Ints]:
         found, distance = self.nearest(signals, FIRST_CANDIDATES)
         tried = distance <= REACH * distance[:, :1] + REACH_MARGIN
-        if sample_rate is not None:  # a farther template may happen to peak nearer a sample
+        if rate is not None:  # a farther template may happen to peak nearer a sample
             tried[:] = True
-        match, template = self._best_of(signals, found, tried, NEAR, sample_rate)
+        stranded = distance[:, 0] > STRANDED / np.sqrt(self.space.mismatch)
+        tried[stranded] = False
+        match, template = self._best_of(signals, found, tried, NEAR, rate)
         for floor, count, resolution in (
             (self.space.safe_match, MORE_CANDIDATES, NEAR),
             (FAR_MATCH, FAR_CANDIDATES, FAR),
         ):
-            low = np.flatnonzero(match < floor)
+            low = np.flatnonzero((match < floor) & (~stranded | (resolution is FAR)))
             if len(low):
                 found = np.column_stack([template[low], self.nearest(signals[low], count)[0]])
                 tried = np.ones(found.shape, dtype=bool)
+                tried[:, 1:] = ~stranded[low, None] & (found[:, 1:] != found[:, :1])
                 match[low], template[low] = self._best_of(
-                    signals[low], found, tried, resolution, sample_rate
+                    signals[low], found, tried, resolution, rate
                 )
         return match, template
 

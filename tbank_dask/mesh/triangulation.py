@@ -14,6 +14,9 @@ MARGIN = 0.02  # the mesh passes the upper border by this share of tau3
 BORDER_PROBES = 4  # on each side in the first step, since a border can bulge past the corners
 SMALLEST_AMONG = 16, 3  # points along and across the region
 TOO_LARGE = 1.25  # times the typical area
+TOO_SMALL = (
+    4  # times smaller than at the lowest masses; far past ISCO ellipses shrink without bound
+)
 SEEDS_PER_TASK = 128
 DISTINCT = 7  # decimals of log chirp time at which two points are one
 
@@ -29,7 +32,8 @@ def smallest_seed(problem: Problem, runner: Runner) -> Mesh:
     values = runner.map("seeds", measure_ellipses, problem, [points])[0]
     frame = ellipse_frames(values)
     density = frame.along * frame.across
-    chosen = [0 if density.mean() < TOO_LARGE * density[0] else int(density.argmax())]
+    smallest = int((density * (density < TOO_SMALL * density[0])).argmax())
+    chosen = [0 if density.mean() < TOO_LARGE * density[0] else smallest]
     return Mesh(points[chosen], values[chosen], np.zeros(1, int))
 
 

@@ -19,32 +19,34 @@ from tbank_dask.physics.space import Space
 # Binaries that keep less of the band's power are left out: the templates that they need grow
 # without bound as ISCO nears the band's start.
 LEAST_POWER = 0.05
+# With more holes than this, a bank placed for ISCO is much smaller than a patched one.
+EXPOSED_IN_ANY_BANK, EXPOSED_PER_TEMPLATE = 60, 0.15
 
 
-def heaviest_guarded(space: Space) -> float:
-    """The total mass that keeps `LEAST_POWER` before its ISCO."""
-    return ISCO_HZ_SOLAR_MASS / float(np.interp(LEAST_POWER, space.band.power, space.band.edges))
-
-
-def exposed_up_to(space: Space, templates: Floats, lows: Lows) -> float:
-    """The greatest tau0 at which an ISCO cutoff would turn one of `lows` into a hole, or else 0."""
+def exposed_tau0(space: Space, templates: Floats, lows: Lows) -> Floats:
+    """The tau0 of those `lows` that an ISCO cutoff would turn into holes."""
     if space.isco:
-        return 0.0
+        return np.empty(0)
     ending = space.ending_at_isco()
-    lows = lows[(lows.match >= space.safe_match) & (ending.f_end(lows.points) < space.f_upper)]
+    f_end = ending.f_end(lows.points)
+    affected = (f_end < space.f_upper) & (ending.power(f_end) > LEAST_POWER / 2)
+    lows = lows[affected & (lows.match >= space.safe_match)]
     bank = Neighbours(ending, ending.waves(templates))
     match = bank.matches(ending.waves(lows.points), lows.templates)
     # A low moves to where its matches are equal again: their mean, less a second-order term.
     mean = dot(lows.shares, match)
     expected = mean - dot(lows.shares, (match - mean[:, None]) ** 2) / space.mismatch
     exposed = expected < (space.min_match + space.safe_match) / 2
-    return float(lows.points[exposed, 0].max(initial=0))
+    return lows.points[exposed, 0]
 
 
-def guarded_problem(problem: Problem) -> Problem | None:
-    """With an ISCO cutoff, for the binaries that keep enough power, if there are any."""
+def guarded_problem(problem: Problem, exposed: int, templates: int) -> Problem | None:
+    """With an ISCO cutoff, for the binaries that keep enough power; None if not worth a repair."""
+    if not 0 < exposed <= EXPOSED_IN_ANY_BANK + EXPOSED_PER_TEMPLATE * templates:
+        return None
     space, limits = problem.space, problem.region.limits
-    heaviest = min(heaviest_guarded(space), limits.get("max_total_mass", np.inf))
+    f_end = float(np.interp(LEAST_POWER, space.band.power, space.band.edges))
+    heaviest = min(ISCO_HZ_SOLAR_MASS / f_end, limits.get("max_total_mass", np.inf))
     try:
         region = Region({**limits, "max_total_mass": heaviest}, space.f_low)
     except InputError:

@@ -17,7 +17,7 @@ from tbank_dask.coverage.slabs import even_bounds, halos
 from tbank_dask.coverage.vertices import Lows
 from tbank_dask.mesh.seeds import DIRECTIONS
 from tbank_dask.physics.problem import Problem
-from tbank_dask.placement.isco_guard import exposed_up_to, guarded_problem
+from tbank_dask.placement.isco_guard import exposed_tau0, guarded_problem
 from tbank_dask.placement.lines import Placed
 from tbank_dask.placement.relax import relax
 from tbank_dask.records import NO_LINE, REPAIR
@@ -51,18 +51,18 @@ class Job(NamedTuple):
 
 
 class Repaired(NamedTuple):
-    """`exposed` is the tau0 up to which an ISCO cutoff would open holes."""
+    """`exposed` holds the tau0 of each hole that an ISCO cutoff would open."""
 
     placed: Placed
     deepest: Deepest
-    exposed: float
+    exposed: Floats
 
 
 def repair(problem: Problem, placed: Placed, runner: Runner) -> tuple[Placed, Deepest]:
     """The repaired bank and its deepest holes, which the caller must still check."""
     placed, _, exposed = _sweep(problem, placed, runner, rearrange=True)
-    if exposed and (guarded := guarded_problem(problem)):
-        count = int(np.searchsorted(placed.points[:, 0], exposed)) + GUARD_MARGIN
+    if guarded := guarded_problem(problem, len(exposed), len(placed.points)):
+        count = int(np.searchsorted(placed.points[:, 0], exposed.max())) + GUARD_MARGIN
         placed = _sweep(guarded, placed, runner, rearrange=False, count=count).placed
     return _sweep(problem, placed, runner, rearrange=False)[:2]
 
@@ -80,12 +80,12 @@ def _sweep(
     return Repaired(
         Placed.join([*(part.placed for part in parts), placed.take(np.flatnonzero(tau0 >= end))]),
         merge([part.deepest for part in parts], problem.space.min_match),
-        max(part.exposed for part in parts),
+        np.concatenate([part.exposed for part in parts]),
     )
 
 
 def repair_slab(problem: Problem, job: Job) -> Repaired:
-    draft, exposed = Draft(problem, job), 0.0
+    draft, exposed = Draft(problem, job), np.empty(0)
     if job.rearrange:
         draft.close_holes(moving=True)
     draft.close_holes(moving=False)
@@ -102,7 +102,9 @@ class Draft:
     def __init__(self, problem: Problem, job: Job) -> None:
         self.problem, self.space = problem, problem.space
         self.placed = job.placed._replace(points=job.placed.points.copy())
-        self._search = HoleSearch(problem, job.low, job.high, thorough=not job.rearrange)
+        self._search = HoleSearch(
+            problem, job.low, job.high, len(job.placed.points), thorough=not job.rearrange
+        )
         # While neighbours rearrange too, a hole on a seam is left to the slab that it lies in.
         self._own_holes_only = job.rearrange
         self.own = self._search.owns(self.placed.points)
@@ -113,8 +115,8 @@ class Draft:
     def deepest(self) -> Deepest:
         return self._search.deepest(self._bank)
 
-    def exposed(self) -> float:
-        return exposed_up_to(self.space, self.placed.points, self._search.lows)
+    def exposed(self) -> Floats:
+        return exposed_tau0(self.space, self.placed.points, self._search.lows)
 
     def close_holes(self, *, moving: bool) -> None:
         for _ in range(MOVING_ROUNDS if moving else ADDING_ROUNDS):
