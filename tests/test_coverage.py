@@ -1,11 +1,14 @@
 """Fitting factors and the deepest holes, against brute force."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from reference import pycbc_match, run
 
 from tbank_dask import pipeline
 from tbank_dask.coverage import holes, monte_carlo, populations
+from tbank_dask.coverage.crossings import BorderWalk
 from tbank_dask.coverage.holes import HoleSearch, deepest_holes
 from tbank_dask.coverage.monte_carlo import fitting_factors
 from tbank_dask.coverage.neighbours import Neighbours
@@ -61,7 +64,7 @@ def test_ridges_lead_to_vertices_that_the_chart_missed(built, monkeypatch):
     bank, every = Neighbours(problem.space, problem.space.waves(points)), np.ones(len(points), bool)
 
     def vertices():
-        search = HoleSearch(problem, 0, np.inf, thorough=False)
+        search = HoleSearch(problem, 0, np.inf, len(points), thorough=False)
         search.update(bank, every, every)
         sets = map(frozenset, search.lows.templates.tolist())
         return {triple for triple in sets if len(triple) == 3}
@@ -73,6 +76,13 @@ def test_ridges_lead_to_vertices_that_the_chart_missed(built, monkeypatch):
     whole = vertices()
     monkeypatch.setattr(holes, "voronoi", forgetful)
     assert len(vertices() & whole) > 0.9 * len(whole) > 50
+
+
+def test_a_bank_far_smaller_than_the_region_takes_few_border_samples(built):
+    settings, noise, _, points = built
+    vast = pipeline.make_problem(replace(settings, min_mass=0.1), noise)
+    assert len(BorderWalk(vast, 0, np.inf, len(points)).position) < 50 * len(points)
+    assert deepest_holes(vast, points[:20], HERE).match[0] < 0.3
 
 
 def test_the_share_below_has_a_binomial_error():

@@ -67,13 +67,18 @@ def test_the_isco_cutoff_saves_templates():
 def test_a_fixed_bank_of_heavy_binaries_also_covers_them_as_pycbc_generates_them(monkeypatch):
     heavy = {"psd_model": "aLIGO", "min_mass": 12, "max_mass": 50, "min_match": 0.98}
     assert judge(build(**heavy), cutoff="isco", signals=2000).passed
-    monkeypatch.setattr(repair, "guarded_problem", lambda _: None)
+    monkeypatch.setattr(repair, "guarded_problem", lambda *_: None)
     assert judge(build(**heavy), cutoff="isco", signals=2000).worst < 0.97
 
 
 def test_binaries_too_heavy_for_an_isco_waveform_are_pointed_out():
     bank = build(psd_model="aLIGO", min_mass=20, max_mass=100)
-    assert "they are not covered" in pipeline.advice(bank)[0]
+    assert "has holes from a total mass of about 1" in pipeline.advice(bank)[0]
+
+
+def test_the_simple_method_takes_a_smaller_ellipse_where_the_lightest_is_large():
+    bank = build(min_mass=3, pn_order=3.5, method="simple", signals=2000)
+    assert bank.coverage.share_below(0.95)[0] <= 0.02
 
 
 def test_lines_start_true_where_the_ellipses_are_longer_than_the_region_is_wide():
