@@ -21,9 +21,13 @@ class NoSpans(SpansSchedulerExtension):
 
 
 class ForgetClients(SchedulerPlugin):
-    def remove_client(self, scheduler: Scheduler, client: str) -> None:
+    def add_client(self, scheduler: Scheduler, client: str) -> None:
+        """Not in `remove_client`, after which Dask writes to the client's log once more."""
         key_split.cache_clear()
-        scheduler._broker._topics.pop(client, None)
+        logs = scheduler._broker._topics
+        for name in logs.keys() - scheduler.clients.keys():
+            if name.startswith("Client-"):
+                del logs[name]
 
 
 def dask_setup(scheduler: Scheduler) -> None:

@@ -30,12 +30,12 @@ def tls_environment(folder):
     return real.environment(DASK_CONFIG=folder / "dask.yaml", DASK_TEMPORARY_DIRECTORY=folder)
 
 
-def clients_remembered(client):
-    return [topic for topic in client.get_events() if topic.startswith("Client-")]
-
-
 @needs("openssl")
 def test_a_build_runs_over_tls_and_only_with_the_clusters_keys(tmp_path):
+    def remembered(dask_scheduler):
+        """What a stock scheduler would keep of the build for as long as it lives."""
+        return len(dask_scheduler.extensions["spans"].spans), list(dask_scheduler._broker._topics)
+
     env, file = tls_environment(tmp_path / "ours"), tmp_path / "scheduler.json"
     scheduler = [DEPLOY / "scheduler.sh", "127.0.0.1", "--port", 0, "--scheduler-file", file]
     with real.running(scheduler, env=env):
@@ -49,10 +49,8 @@ def test_a_build_runs_over_tls_and_only_with_the_clusters_keys(tmp_path):
             keys["tls_client_key"] = "member.key"
             security = Security(**{key: str(tmp_path / "ours" / keys[key]) for key in keys})
             with Client(address, security=security, set_as_default=False) as client:
-                real.until(lambda: clients_remembered(client) == [client.id])
-                assert not client.run_on_scheduler(
-                    lambda dask_scheduler: len(dask_scheduler.extensions["spans"].spans)
-                )
+                spans, logs = client.run_on_scheduler(remembered)
+                assert not spans and [log for log in logs if "Client" in log] == [client.id]
 
             code, _, err = tbank(*build)
             assert (code, err.count("\n")) == (2, 1) and "TLS settings" in err
