@@ -146,13 +146,12 @@ def advice(bank: Bank) -> list[str]:
     if METHODS[bank.settings.method].repaired and len(signals):
         points = np.column_stack([bank.templates.tau0, bank.templates.tau3])
         match = fitting_factors(ending, points, signals, InProcess())
-        if match.min() < bank.settings.min_match:
-            lightest = total_mass(signals, bank.settings.f_low)[
-                match < bank.settings.min_match
-            ].min()
+        uncovered = signals[match < bank.settings.min_match]
+        if len(uncovered):
+            mass = total_mass(uncovered, bank.settings.f_low).min()
             return [
                 "If the search ends its templates at ISCO, as PyCBC does, this bank has holes from "
-                f"a total mass of about {lightest:.3g}. Use --cutoff isco, or export with --f-final."
+                f"a total mass of about {mass:.3g}. Use --cutoff isco, or export with --f-final."
             ]
     share = len(signals) / len(power)
     if share < MUCH_OF_REGION:

@@ -15,7 +15,6 @@ from tbank_dask.physics.problem import Problem
 from tbank_dask.tasks import Runner
 
 TEMPLATES_PER_TASK = 4500
-PROBES, PROBES_WITH_ISCO = 3000, 20_000  # in a slab
 CLOSING_ROUNDS = 4  # a vertex at the end of an open ridge may have open ridges of its own
 NEAR_LOW = 2.0  # times the mismatch
 RECORDED = 200  # lows above the minimal match that are kept for the record
@@ -40,8 +39,8 @@ class HoleSearch:
     ) -> None:
         self.problem, self.low, self.high = problem, low, high
         self._walk = BorderWalk(problem, low, high, templates)
-        count = PROBES_WITH_ISCO if problem.space.isco else PROBES
-        self._probes = Probes(problem, low, high, count) if thorough else None
+        self._thorough = thorough
+        self._probes: Probes | None = None
         self.lows = Lows.single(np.empty((0, 2)), np.empty(0), np.empty(0, dtype=int))
 
     def owns(self, points: Floats) -> Bools:
@@ -59,15 +58,21 @@ class HoleSearch:
         # Two concave contours can leave a gap at the middle of their side.
         match = space.match(space.waves(midpoints), bank.templates[pairs[:, 0]])
         loose = [midpoints[match < space.safe_match], self._close(bank, starts, triples, watched)]
-        if self._probes is not None:
-            rough = np.unique(open_ridges(self.lows, watched)[1])
-            found = self._probes.lowest(bank, active, rough[watched[rough]])
+        if self._thorough:
+            rough = self.rough(watched)
+            self._probes = self._probes or Probes(self.problem, self.low, self.high, len(rough))
+            found = self._probes.lowest(bank, active, rough)
             loose.append(found[self.owns(found)])
 
         points = np.concatenate(loose)
         points = points[region.contains(points)]
         singles = Lows.single(points, *bank.best(space.waves(points)))
         self.lows = Lows.join(self.lows, singles[singles.match < space.safe_match])
+
+    def rough(self, among: Bools) -> Ints:
+        """Templates whose cells the lows do not enclose, and so do not vouch for."""
+        numbers = np.unique(open_ridges(self.lows, among)[1])
+        return numbers[among[numbers]]
 
     def _close(self, bank: Neighbours, starts: Floats, triples: Ints, watched: Bools) -> Floats:
         """Record these vertices and those that their open ridges lead to; give points in doubt."""

@@ -12,6 +12,7 @@ from tbank_dask.physics.metric import Chart
 from tbank_dask.physics.problem import Problem
 
 PROBE_SEED = 2005
+PROBES, PROBES_WITH_ISCO, PROBES_PER_ROUGH_CELL = 3000, 20_000, 80  # in a slab
 OVERHANG = 0.1  # probes drawn this share of the width outside the region land on its border
 CELL_PROBES, CELL_RADIUS = 96, 1.6
 PROMISING = 0.12  # of the mismatch; a probe that clears the minimal match by more is left
@@ -35,10 +36,11 @@ def around(problem: Problem, centres: Floats, pattern: Floats) -> Floats:
 
 
 class Probes:
-    """`count` fixed points from `low` to `high` in tau0."""
+    """Fixed points from `low` to `high` in tau0; the more cells are `rough`, the more of them."""
 
-    def __init__(self, problem: Problem, low: float, high: float, count: int) -> None:
+    def __init__(self, problem: Problem, low: float, high: float, rough: int) -> None:
         self.problem, region = problem, problem.region
+        count = (PROBES_WITH_ISCO if problem.space.isco else PROBES) + PROBES_PER_ROUGH_CELL * rough
         start, stop = region.along(np.array([low, high]))
         along, across = np.random.default_rng(PROBE_SEED).random((2, count))
         across = np.clip(across * (1 + 2 * OVERHANG) - OVERHANG, 0, 1)

@@ -34,6 +34,7 @@ AFFECTED = 12  # a changed template can alter the cells of this many neighbours
 # that each brings, and once they cannot.
 APART_MOVING, APART_ADDING = 5.0, 1.3
 APART_DROPPING = 2.5
+MOST_DROPPED = 150  # in a round
 CROWDED = 1.5  # radii; a template with no neighbour this near is never spare
 SPARE_PATTERNS = (
     np.zeros((1, 2)),
@@ -137,6 +138,7 @@ class Draft:
     def drop_unneeded(self) -> None:
         """Search without the templates that seem spare, and restore those that leave a hole."""
         untried = self.own.copy()
+        untried[self._search.rough(self.own)] = False
         for _ in range(DROPPING_ROUNDS):
             numbers = self._seemingly_spare(np.flatnonzero(untried & self.alive))
             if not len(numbers):
@@ -160,7 +162,8 @@ class Draft:
                 return numbers
             least = self._least_cover(numbers, pattern)
             spare = least >= self.space.safe_match
-            numbers, least = numbers[spare], least[spare]
+            best = np.flatnonzero(spare)[(-least[spare]).argsort(kind="stable")[:MOST_DROPPED]]
+            numbers, least = numbers[best], least[best]
         return numbers[self._apart(self.placed.points[numbers], -least, APART_DROPPING)]
 
     def _least_cover(self, numbers: Ints, pattern: Floats) -> Floats:
