@@ -60,7 +60,9 @@ class HoleSearch:
         loose = [midpoints[match < space.safe_match], self._close(bank, starts, triples, watched)]
         if self._thorough:
             rough = self.rough(watched)
-            self._probes = self._probes or Probes(self.problem, self.low, self.high, len(rough))
+            if self._probes is None:
+                cells = int(active.sum())
+                self._probes = Probes(self.problem, self.low, self.high, cells, len(rough))
             found = self._probes.lowest(bank, active, rough)
             loose.append(found[self.owns(found)])
 

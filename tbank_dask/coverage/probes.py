@@ -12,7 +12,8 @@ from tbank_dask.physics.metric import Chart
 from tbank_dask.physics.problem import Problem
 
 PROBE_SEED = 2005
-PROBES, PROBES_WITH_ISCO, PROBES_PER_ROUGH_CELL = 3000, 20_000, 80  # in a slab
+PROBES, PROBES_PER_ROUGH_CELL = 3000, 80  # in a slab
+ISCO_PROBES_PER_TEMPLATE, MOST_ISCO_PROBES = 20, 17_000
 OVERHANG = 0.1  # probes drawn this share of the width outside the region land on its border
 CELL_PROBES, CELL_RADIUS = 96, 1.6
 PROMISING = 0.12  # of the mismatch; a probe that clears the minimal match by more is left
@@ -36,11 +37,13 @@ def around(problem: Problem, centres: Floats, pattern: Floats) -> Floats:
 
 
 class Probes:
-    """Fixed points from `low` to `high` in tau0; the more cells are `rough`, the more of them."""
+    """Fixed points from `low` to `high` in tau0; the more `cells` are `rough`, the more of them."""
 
-    def __init__(self, problem: Problem, low: float, high: float, rough: int) -> None:
+    def __init__(self, problem: Problem, low: float, high: float, cells: int, rough: int) -> None:
         self.problem, region = problem, problem.region
-        count = (PROBES_WITH_ISCO if problem.space.isco else PROBES) + PROBES_PER_ROUGH_CELL * rough
+        count = PROBES + PROBES_PER_ROUGH_CELL * rough
+        if problem.space.isco:
+            count += min(ISCO_PROBES_PER_TEMPLATE * cells, MOST_ISCO_PROBES)
         start, stop = region.along(np.array([low, high]))
         along, across = np.random.default_rng(PROBE_SEED).random((2, count))
         across = np.clip(across * (1 + 2 * OVERHANG) - OVERHANG, 0, 1)
