@@ -132,8 +132,11 @@ def test_the_tolerance_decides_how_far_the_match_may_fall(site):
     assert site.store.last_good_check().figures == built.figures
 
 
-def test_a_good_bank_gives_way_to_a_much_smaller_one(site):
-    real.write_curve(site.noise, 10 * RUMBLE)
+def test_a_good_bank_gives_way_to_a_much_smaller_one(tmp_path):
+    site = Site(tmp_path)
+    real.write_curve(site.noise, rumble=0)
+    site.tick()
+    real.write_curve(site.noise, RUMBLE)
     decision = site.tick(tolerance=0.2)
     assert decision.action == "built" and "smaller" in decision.reason
     assert len(site.store.read(2)) < 0.95 * len(site.store.read(1))
