@@ -1,6 +1,8 @@
 """The `tbank` command: pick a subcommand, run it, and turn failures into exit codes."""
 
 import argparse
+import atexit
+import gc
 import os
 import sys
 from collections.abc import Sequence
@@ -12,6 +14,7 @@ from tbank_dask.version import __version__
 
 COMMANDS = (build, info, verify, export, report, watch)
 BAD_INPUT, RUN_FAILED, INTERRUPTED = 2, 3, 130
+GC_THRESHOLD = 100_000  # allocations between collections; Python's own is 700 to 2,000
 PYCBC_FLAGS_NOT_NEEDED = (
     "--delta-f",
     "--f0",
@@ -47,6 +50,10 @@ def make_parser() -> tuple[argparse.ArgumentParser, dict[str, argparse.ArgumentP
 
 
 def main(argv: Sequence[str] | None = None) -> int:
+    if argv is None:  # the process is ours
+        # Collecting garbage while Dask loads, and again at exit, would be a tenth of a small build.
+        gc.set_threshold(GC_THRESHOLD)
+        atexit.register(gc.freeze)
     try:
         args = _parse(argv)
         return int(args.run(args))
