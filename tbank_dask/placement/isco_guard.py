@@ -19,8 +19,13 @@ from tbank_dask.physics.space import Space
 # Binaries that keep less of the band's power are left out: the templates that they need grow
 # without bound as ISCO nears the band's start.
 LEAST_POWER = 0.05
-# With more holes than this, a bank placed for ISCO is much smaller than a patched one.
-EXPOSED_IN_ANY_BANK, EXPOSED_PER_TEMPLATE = 60, 0.15
+# Where a patch would be larger than this, a bank placed for ISCO is the better remedy.
+PATCH_FOR_ANY_BANK, PATCH_PER_TEMPLATE = 5, 0.1
+HOLES_PER_TEMPLATE = 3  # the most that one added template closes, as a rule
+
+
+def largest_patch(templates: int) -> float:
+    return PATCH_FOR_ANY_BANK + PATCH_PER_TEMPLATE * templates
 
 
 def exposed_tau0(space: Space, templates: Floats, lows: Lows) -> Floats:
@@ -42,7 +47,7 @@ def exposed_tau0(space: Space, templates: Floats, lows: Lows) -> Floats:
 
 def guarded_problem(problem: Problem, exposed: int, templates: int) -> Problem | None:
     """With an ISCO cutoff, for the binaries that keep enough power; None if not worth a repair."""
-    if not 0 < exposed <= EXPOSED_IN_ANY_BANK + EXPOSED_PER_TEMPLATE * templates:
+    if not 0 < exposed <= HOLES_PER_TEMPLATE * largest_patch(templates):
         return None
     space, limits = problem.space, problem.region.limits
     f_end = float(np.interp(LEAST_POWER, space.band.power, space.band.edges))

@@ -17,7 +17,7 @@ from tbank_dask.coverage.slabs import even_bounds, halos
 from tbank_dask.coverage.vertices import Lows
 from tbank_dask.mesh.seeds import DIRECTIONS
 from tbank_dask.physics.problem import Problem
-from tbank_dask.placement.isco_guard import exposed_tau0, guarded_problem
+from tbank_dask.placement.isco_guard import exposed_tau0, guarded_problem, largest_patch
 from tbank_dask.placement.lines import Placed
 from tbank_dask.placement.relax import relax
 from tbank_dask.records import NO_LINE, REPAIR
@@ -64,7 +64,9 @@ def repair(problem: Problem, placed: Placed, runner: Runner) -> tuple[Placed, De
     placed, _, exposed = _sweep(problem, placed, runner, rearrange=True)
     if guarded := guarded_problem(problem, len(exposed), len(placed.points)):
         count = int(np.searchsorted(placed.points[:, 0], exposed.max())) + GUARD_MARGIN
-        placed = _sweep(guarded, placed, runner, rearrange=False, count=count).placed
+        patched = _sweep(guarded, placed, runner, rearrange=False, count=count).placed
+        if len(patched.points) - len(placed.points) <= largest_patch(len(placed.points)):
+            placed = patched
     return _sweep(problem, placed, runner, rearrange=False)[:2]
 
 
