@@ -59,7 +59,7 @@ class HoleSearch:
         match = space.match(space.waves(midpoints), bank.templates[pairs[:, 0]])
         loose = [midpoints[match < space.safe_match], self._close(bank, starts, triples, watched)]
         if self._thorough:
-            rough = self.rough(watched)
+            rough = self._rough(watched)
             if self._probes is None:
                 cells = int(active.sum())
                 self._probes = Probes(self.problem, self.low, self.high, cells, len(rough))
@@ -71,7 +71,7 @@ class HoleSearch:
         singles = Lows.single(points, *bank.best(space.waves(points)))
         self.lows = Lows.join(self.lows, singles[singles.match < space.safe_match])
 
-    def rough(self, among: Bools) -> Ints:
+    def _rough(self, among: Bools) -> Ints:
         """Templates whose cells the lows do not enclose, and so do not vouch for."""
         numbers = np.unique(open_ridges(self.lows, among)[1])
         return numbers[among[numbers]]

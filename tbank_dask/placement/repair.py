@@ -140,7 +140,6 @@ class Draft:
     def drop_unneeded(self) -> None:
         """Search without the templates that seem spare, and restore those that leave a hole."""
         untried = self.own.copy()
-        untried[self._search.rough(self.own)] = False
         for _ in range(DROPPING_ROUNDS):
             numbers = self._seemingly_spare(np.flatnonzero(untried & self.alive))
             if not len(numbers):
