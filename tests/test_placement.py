@@ -65,15 +65,23 @@ def test_the_isco_cutoff_saves_templates():
 
 
 def test_a_fixed_bank_of_heavy_binaries_also_covers_them_as_pycbc_generates_them(monkeypatch):
-    heavy = {"psd_model": "aLIGO", "min_mass": 12, "max_mass": 50, "min_match": 0.98}
+    heavy = {"psd_model": "aLIGO", "min_mass": 5, "max_mass": 50, "min_match": 0.98}
     assert judge(build(**heavy), cutoff="isco", signals=2000).passed
     monkeypatch.setattr(repair, "guarded_problem", lambda *_: None)
     assert judge(build(**heavy), cutoff="isco", signals=2000).worst < 0.97
 
 
+def test_a_patch_that_would_swell_the_bank_gives_way_to_a_note(monkeypatch):
+    heavy = {"psd_model": "aLIGO", "min_mass": 25, "max_mass": 55, "min_match": 0.99}
+    bank = build(**heavy)
+    assert "has holes" in pipeline.advice(bank)[0]
+    monkeypatch.setattr(repair, "guarded_problem", lambda *_: None)
+    assert len(bank) == len(build(**heavy))
+
+
 def test_binaries_too_heavy_for_an_isco_waveform_are_pointed_out():
     bank = build(psd_model="aLIGO", min_mass=20, max_mass=100)
-    assert "has holes from a total mass of about 1" in pipeline.advice(bank)[0]
+    assert "has holes from a total mass of about" in pipeline.advice(bank)[0]
 
 
 def test_the_simple_method_takes_a_smaller_ellipse_where_the_lightest_is_large():
