@@ -1,8 +1,6 @@
 """The public functions. Each imports what it needs when called, so that importing stays quick."""
 
-import math
 import warnings
-from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -12,12 +10,10 @@ from tbank_dask.io.atomic import PathLike
 from tbank_dask.io.export import export_bank, export_notes
 from tbank_dask.io.noise import load_noise, noise_from
 from tbank_dask.io.run_file import SETTING_KEYS, check_store_name, make_run, override, read_run_file
-from tbank_dask.io.subject import Subject, load_subject
+from tbank_dask.io.subject import load_subject, search_options
 from tbank_dask.records import Bank, Verdict
 from tbank_dask.settings import NOISE_KEYS, Settings
 from tbank_dask.tasks import InProcess, Runner
-
-Window = tuple[float, float]
 
 
 def read_settings(path: PathLike, **changes: Any) -> Settings:
@@ -35,6 +31,7 @@ def build(
     store. `client` is your `distributed.Client`; without one, all runs in this process.
     """
     from tbank_dask import pipeline
+    from tbank_dask.advice import isco_holes
     from tbank_dask.io.store import Store
 
     _check_is_settings(settings)
@@ -49,6 +46,7 @@ def build(
         Store(str(output)).check_writable()
     pipeline.check_size(settings, curve)
     bank = pipeline.make_bank(settings, curve, _runner(client))
+    _warn(isco_holes(bank))
     return bank if output is None else Store(str(output)).add(bank)
 
 
@@ -66,8 +64,8 @@ def verify(
     noise: Any = None,
     version: int | None = None,
     sample_rate: float | None = None,
-    tau0_window: Window | None = None,
-    tau3_window: Window | None = None,
+    tau0_window: tuple[float, float] | None = None,
+    tau3_window: tuple[float, float] | None = None,
     client: Any = None,
     **changes: Any,
 ) -> Verdict:
@@ -120,38 +118,6 @@ def report(
 
     bank = bank if isinstance(bank, Bank) else open_bank(bank)
     return write_report(bank, path, images=images, image_format=image_format)
-
-
-def search_options(
-    subject: Subject,
-    sample_rate: float | None,
-    tau0_window: Sequence[float] | None,
-    tau3_window: Sequence[float] | None,
-) -> dict[str, Any]:
-    """Not public: the keywords of `pipeline.check_bank`, checked before any computing."""
-    from tbank_dask import pipeline
-
-    nyquist_rate = 2 * subject.settings.f_upper
-    if sample_rate is not None and not nyquist_rate <= sample_rate < math.inf:
-        raise InputError(
-            f"--sample-rate is {sample_rate:g}; a search up to {subject.settings.f_upper:g} Hz "
-            f"needs {nyquist_rate:g} or more. Raise it, or give --f-upper as half of it."
-        )
-    windows = _window("--tau0-window", tau0_window), _window("--tau3-window", tau3_window)
-    pipeline.check_windows(subject.settings, *windows)
-    return {"sample_rate": sample_rate, "tau0_window": windows[0], "tau3_window": windows[1]}
-
-
-def _window(name: str, window: Sequence[float] | None) -> Window | None:
-    if window is None:
-        return None
-    try:
-        low, high = map(float, window)
-    except (TypeError, ValueError):
-        low = high = math.nan
-    if not 0 <= low < high:
-        raise InputError(f"{name} is {window}; it must be two times in seconds, the lower first.")
-    return low, high
 
 
 def _runner(client: Any) -> Runner:

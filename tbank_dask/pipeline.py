@@ -17,7 +17,7 @@ from tbank_dask.coverage.populations import Window
 from tbank_dask.errors import InputError, RunError
 from tbank_dask.mesh.interpolation import Mesh
 from tbank_dask.physics.band import Band
-from tbank_dask.physics.chirp_times import masses_from_points, points_from_masses, total_mass
+from tbank_dask.physics.chirp_times import masses_from_points, points_from_masses
 from tbank_dask.physics.metric import proper_volume
 from tbank_dask.physics.noise import NoiseCurve
 from tbank_dask.physics.problem import Problem
@@ -27,13 +27,10 @@ from tbank_dask.placement.methods import METHODS, Method, estimate_size
 from tbank_dask.placement.repair import repair
 from tbank_dask.records import Bank, Sample, Seeds, Templates, Verdict
 from tbank_dask.settings import Settings
-from tbank_dask.tasks import InProcess, Runner
+from tbank_dask.tasks import Runner
 from tbank_dask.version import __version__
 
 PACKAGES = ("numpy", "scipy", "dask", "distributed", "zarr")
-# The cutoff is worth a note when this share of the region, in masses, loses this share of its
-# power past ISCO.
-MUCH_OF_REGION, MUCH_POWER = 0.25, 0.1
 ELLIPSES_AT_ONCE = 50_000
 # Our matrices are small: more threads only fight each other and the workers.
 ONE_BLAS_THREAD = threadpool_limits.wrap(limits=1)
@@ -128,38 +125,6 @@ def check_size(settings: Settings, noise: NoiseCurve) -> None:
             f"{settings.max_templates:,}. Raise the least mass or --f-low, lower --min-match, "
             "or raise --max-templates."
         )
-
-
-def check_windows(settings: Settings, tau0_window: Window, tau3_window: Window) -> None:
-    populations.check_windows(settings.region, tau0_window, tau3_window)
-
-
-def advice(bank: Bank) -> list[str]:
-    """One-line notes for whoever built `bank`."""
-    if bank.settings.cutoff == "isco":
-        return []
-    problem = make_problem(bank.settings, bank.noise)
-    ending = Problem(problem.space.ending_at_isco(), problem.region)
-    signals = np.vstack([problem.region.corners(), populations.draw(problem, "masses", 1000, 0)])
-    power = ending.space.waves(signals).power
-    signals = signals[power < 1 - MUCH_POWER]
-    if METHODS[bank.settings.method].repaired and len(signals):
-        points = np.column_stack([bank.templates.tau0, bank.templates.tau3])
-        match = fitting_factors(ending, points, signals, InProcess())
-        uncovered = signals[match < bank.settings.min_match]
-        if len(uncovered):
-            mass = total_mass(uncovered, bank.settings.f_low).min()
-            return [
-                "If the search ends its templates at ISCO, as PyCBC does, this bank has holes from "
-                f"a total mass of about {mass:.3g}. Use --cutoff isco, or export with --f-final."
-            ]
-    share = len(signals) / len(power)
-    if share < MUCH_OF_REGION:
-        return []
-    return [
-        f"{share:.0%} of this mass region reaches ISCO well inside the band; if the search ends "
-        "its templates there, as PyCBC does, --cutoff isco usually needs fewer."
-    ]
 
 
 @contextmanager

@@ -40,8 +40,9 @@ class Templates:
 class Seeds:
     """The mesh: its seeds, and `triangles` (m, 3) of seed numbers, straight in log chirp times.
 
-    `ellipse` (n, 3) is the metric's, as in `Templates`. `contour` (n, k) holds the measured radii
-    at k even angles, in units of that ellipse; it is all ones unless the method is `fitted`.
+    `ellipse` (n, 3) is as in `Templates`: the metric's, or for `fitted` the secant ellipse.
+    `contour` (n, k) holds the measured radii at k even angles, in units of that ellipse; it is all
+    ones unless the method is `fitted`.
     `step` is the refinement step that added the seed. `simple` has one seed and no triangle.
     """
 
@@ -63,6 +64,9 @@ class Sample:
 
     def __len__(self) -> int:
         return len(self.match)
+
+    def __repr__(self) -> str:
+        return f"<Sample of {len(self):,} signals, worst match {self.worst:.4f}>"
 
     @property
     def worst(self) -> float:
@@ -130,6 +134,10 @@ class Bank:
     def __len__(self) -> int:
         return len(self.templates)
 
+    def __repr__(self) -> str:
+        match = self.settings.min_match
+        return f"<Bank of {len(self):,} templates at {match:g}, version {self.version}>"
+
     def summary(self) -> dict[str, Any]:
         """The figures of the bank, with the paper's estimators (section 6), ready for JSON."""
         settings = self.settings
@@ -172,9 +180,9 @@ class Verdict:
         return self.worst >= self.min_match
 
     def summary(self) -> dict[str, Any]:
-        """Ready for JSON. Each hole under the minimal match counts as one more signal below."""
+        """Ready for JSON. The deepest hole, if under the minimal match, counts as one signal."""
         samples = self.populations.values()
-        holes = self.holes.below(self.min_match)
+        holes = min(self.holes.below(self.min_match), 1)
         return {
             "templates": self.templates,
             "min_match": self.min_match,

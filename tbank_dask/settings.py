@@ -105,9 +105,13 @@ class Settings:
             raise InputError(f"{' and '.join(sources)} each name a noise curve. Give only one.")
         low, high = MATCH_RANGE
         require("min_match", low <= self.min_match <= high, f"from {low} to {high}, such as 0.97")
-        require("pn_order", self.pn_order in PN_ORDERS.values(), "2, 2.5, 3 or 3.5")
+        require(
+            "pn_order",
+            self.pn_order in PN_ORDERS.values(),
+            "2, 2.5, 3 or 3.5 (half of a phase order)",
+        )
         for key, value in given.items():
-            if key == "seed":
+            if key in ("seed", "min_eta"):
                 require(key, value >= 0, "0 or more")
             elif not isinstance(value, str):
                 require(key, value > 0, "above 0")

@@ -12,6 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from tbank_dask import pipeline
+from tbank_dask.advice import isco_holes
 from tbank_dask.cluster import open_runner
 from tbank_dask.errors import InputError, RunError, flag
 from tbank_dask.io.export import check_export_target, export_bank, export_notes
@@ -107,7 +108,8 @@ def _update(store: Store, run: Run, runner: LazyRunner) -> tuple[Bank, Decision]
         return pipeline.make_bank(settings, noise, runner())  # raises if it fails its own check
 
     def publish(reason: str) -> tuple[Bank, Decision]:
-        decision = Decision("built", reason, figures=figures | figures_of(fresh()))
+        notes = {"notes": lines} if (lines := isco_holes(fresh())) else {}
+        decision = Decision("built", reason, figures=figures | figures_of(fresh()) | notes)
         bank = store.add(fresh(), decision)
         return bank, replace(decision, version=bank.version)
 

@@ -13,7 +13,7 @@ LAYERS = [
     {"mesh"},
     {"coverage"},
     {"placement"},
-    {"pipeline"},
+    {"pipeline", "advice"},
     {"cluster", "processes", "parcels"},
     {"io"},
     {"report"},
@@ -44,7 +44,7 @@ def test_imports_point_down():
 
 @pytest.mark.parametrize(
     ("library", "home"),
-    [("dask", "cluster"), ("distributed", "cluster"), ("zarr", ("io/store", "cli/"))],
+    [("dask", "cluster"), ("distributed", "cluster"), ("zarr", ("io/store", "cli/watch"))],
 )
 def test_a_heavy_library_has_one_home(library, home):
     users = {m.as_posix() for m in MODULES for name in imports(m) if name[0] == library}

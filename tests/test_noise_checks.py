@@ -1,15 +1,13 @@
 """Noise files that have hurt users of other tools, and the right outcome for each."""
 
-from pathlib import Path
-
 import numpy as np
 import pytest
+from real_processes import CURVES
 
 from tbank_dask import InputError, Settings, build
 from tbank_dask.io.noise import load_noise
 from tbank_dask.physics.noise import aligo
 
-MEASURED = Path(__file__).parents[2] / "shared" / "psd"
 FREQUENCY = np.arange(10.0, 513.0)
 PSD = aligo(FREQUENCY)
 RUN = {"min_mass": 8, "max_mass": 12, "f_low": 30, "f_upper": 400, "signals": 100}
@@ -109,7 +107,7 @@ def test_order_format_and_scale_leave_the_bank_the_same(saved, tmp_path):
         np.testing.assert_allclose(masses(bank), expected, rtol=1e-6)
 
 
-@pytest.mark.parametrize("path", sorted(MEASURED.glob("*")), ids=lambda path: path.name)
+@pytest.mark.parametrize("path", sorted(CURVES.glob("*")), ids=lambda path: path.name)
 def test_every_real_curve_builds_a_bank(path):
     source = {"asd_file" if "asd" in path.name else "psd_file": path}
     bank = build(Settings(**RUN, **source, detector="H1" if ".xml" in path.name else None))

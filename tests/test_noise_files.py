@@ -4,19 +4,18 @@ import bz2
 import gzip
 import lzma
 import sys
-from pathlib import Path
 
 import h5py
 import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from real_processes import CURVES
 
 from tbank_dask import InputError, Settings
 from tbank_dask.io.noise import load_noise, noise_from
 from tbank_dask.physics.noise import aligo
 
-MEASURED = Path(__file__).parents[2] / "shared" / "psd"
 FREQUENCY = np.arange(10, 1101, 2.5)
 PSD = aligo(FREQUENCY)
 ASD = np.sqrt(PSD)
@@ -279,7 +278,7 @@ def test_a_damaged_table_is_refused_or_gives_a_sound_curve(tmp_path_factory, at,
         assert curve.frequency[0] <= 20 and curve.frequency[-1] >= 1050
 
 
-@pytest.mark.skipif(not MEASURED.is_dir(), reason="the measured curves are not beside this clone")
+@pytest.mark.skipif(not CURVES.is_dir(), reason="the measured curves are not beside this clone")
 @pytest.mark.parametrize("detector", ["H1", "V1"])
 @pytest.mark.parametrize("name", ["H1L1V1_O3_psd.xml.gz", "coinc_base64.xml"])
 def test_real_xml_reads_as_lal_reads_it(name, detector):
@@ -287,7 +286,7 @@ def test_real_xml_reads_as_lal_reads_it(name, detector):
     from igwn_ligolw import utils
 
     handler = lal.series.PSDContentHandler
-    document = utils.load_filename(str(MEASURED / name), contenthandler=handler)
+    document = utils.load_filename(str(CURVES / name), contenthandler=handler)
     theirs = noise_from(lal.series.read_psd_xmldoc(document, root_name=None)[detector], run())
-    ours = load_noise(run(psd_file=MEASURED / name, detector=detector))
+    ours = load_noise(run(psd_file=CURVES / name, detector=detector))
     np.testing.assert_array_equal([ours.frequency, ours.psd], [theirs.frequency, theirs.psd])

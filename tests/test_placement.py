@@ -7,9 +7,12 @@ import pytest
 from drawn_runs import admitted, mass_limits, seeded, waveforms
 from hypothesis import assume, given
 from hypothesis import strategies as st
+from real_processes import CURVES
 from reference import lined_curve, run
 
 from tbank_dask import InputError, RunError, Settings, pipeline
+from tbank_dask.advice import advice
+from tbank_dask.coverage import probes
 from tbank_dask.physics.chirp_times import points_from_masses
 from tbank_dask.physics.noise import NoiseCurve, model_curve
 from tbank_dask.placement import repair
@@ -60,8 +63,8 @@ def test_the_isco_cutoff_saves_templates():
     fixed = build(min_mass=3)
     assert len(bank) < 0.7 * len(fixed)
     assert judge(bank).passed
-    assert pipeline.advice(bank) == []
-    assert "--cutoff isco" in pipeline.advice(fixed)[0]
+    assert advice(bank) == []
+    assert "--cutoff isco" in advice(fixed)[0]
 
 
 def test_a_fixed_bank_of_heavy_binaries_also_covers_them_as_pycbc_generates_them(monkeypatch):
@@ -74,14 +77,14 @@ def test_a_fixed_bank_of_heavy_binaries_also_covers_them_as_pycbc_generates_them
 def test_a_patch_that_would_swell_the_bank_gives_way_to_a_note(monkeypatch):
     heavy = {"psd_model": "aLIGO", "min_mass": 25, "max_mass": 55, "min_match": 0.99}
     bank = build(**heavy)
-    assert "has holes" in pipeline.advice(bank)[0]
+    assert "has holes" in advice(bank)[0]
     monkeypatch.setattr(repair, "guarded_problem", lambda *_: None)
     assert len(bank) == len(build(**heavy))
 
 
 def test_binaries_too_heavy_for_an_isco_waveform_are_pointed_out():
     bank = build(psd_model="aLIGO", min_mass=20, max_mass=100)
-    assert "has holes from a total mass of about" in pipeline.advice(bank)[0]
+    assert "has holes from a total mass of about" in advice(bank)[0]
 
 
 def test_the_simple_method_takes_a_smaller_ellipse_where_the_lightest_is_large():
@@ -133,6 +136,15 @@ def test_contours_far_from_round_leave_no_hole():
     assert judge(pipeline.make_bank(settings, noise, HERE), signals=30_000).passed
 
 
+@pytest.mark.skipif(not CURVES.is_dir(), reason="the measured curves are not here")
+def test_gaps_between_two_concave_contours_are_closed(monkeypatch):
+    curve = {"psd_model": None, "asd_file": CURVES / "V1_O2_asd.txt", "f_low": 15, "f_upper": 512}
+    bank = build(**curve, min_mass=3, pn_order=3, min_match=0.9, cutoff="isco")
+    monkeypatch.setattr(probes, "PROBE_SEED", 1)
+    monkeypatch.setattr(probes, "PROBES", 50_000)
+    assert judge(bank).passed
+
+
 @seeded(30)
 @given(mass_limits(), waveforms, st.sampled_from(["lined", "Virgo", "aLIGO"]))
 def test_any_region_and_waveform_gives_physical_templates_and_no_hole(limits, waveform, curve):
@@ -170,10 +182,10 @@ def test_a_hole_that_stays_fails_the_build_and_is_located(monkeypatch):
         build(min_mass=4)
 
 
-def test_the_estimators_follow_the_paper():
-    bank = build(min_mass=10, signals=10)
-    summary, volume = bank.summary(), bank.proper_volume
-    assert summary["square_reference"] == pytest.approx(volume / 0.1)
-    assert summary["square_reference"] / summary["triangular_reference"] == pytest.approx(
-        1.299, 1e-3
-    )
+def test_the_estimators_are_the_papers():
+    summary = build(min_mass=3, method="variable", signals=10).summary()
+    at_its_volume = 138 / summary["proper_volume"]  # its table 1, for masses from 3 to 30
+    assert summary["square_reference"] * at_its_volume == pytest.approx(1380, rel=3e-3)
+    assert summary["triangular_reference"] * at_its_volume == pytest.approx(1060, rel=3e-3)
+    # Two bodies of 1.4 solar masses have 53.55 s left at 30 Hz: log2(2 · 4000 · 53.55) + 4/3.
+    assert build(min_mass=1.4, max_mass=1.4).summary()["cost"] == pytest.approx(20.042, abs=1e-3)

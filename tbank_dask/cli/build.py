@@ -28,7 +28,7 @@ def add_parser(subparsers: Any) -> None:
 
 
 def build(args: argparse.Namespace) -> int:
-    from tbank_dask.io.export import check_export_target, export_bank, export_notes
+    from tbank_dask.io.export import check_export_target, export_bank, format_notes
     from tbank_dask.io.noise import load_noise
 
     run = options.run_from(args)
@@ -38,6 +38,7 @@ def build(args: argparse.Namespace) -> int:
 
     # These take a second to import, so most mistakes are reported first.
     from tbank_dask import pipeline
+    from tbank_dask.advice import advice
     from tbank_dask.cluster import open_runner
     from tbank_dask.io.store import Store
 
@@ -48,12 +49,12 @@ def build(args: argparse.Namespace) -> int:
     with open_runner(*cluster, progress=sys.stderr.isatty()) as runner:
         bank = store.add(pipeline.make_bank(run.settings, noise, runner))
 
-    summary, notes = {**bank.summary(), "store": location}, pipeline.advice(bank)
+    summary, notes = {**bank.summary(), "store": location}, advice(bank)
     text = f"{describe_bank(summary)}\nStored in {location}"
     if run.export is not None:
         export_bank(bank, run.export)
         summary["export"], text = run.export, f"{text}, and exported to {run.export}"
-        notes = [*notes, *export_notes(bank, run.export)]
-    emit(args, summary, text)
+        notes = [*notes, *format_notes(bank, run.export)]
+    emit(args, {**summary, "notes": notes}, text)
     note(args, notes)
     return 0

@@ -1,11 +1,11 @@
-"""`tbank info` shows a store, and `tbank restore` makes an earlier version current again."""
+"""`tbank info`: show a stored bank and the store's history."""
 
 import argparse
 from dataclasses import asdict
 from typing import Any
 
 from tbank_dask.cli import options
-from tbank_dask.cli.output import counted, describe_bank, emit, note
+from tbank_dask.cli.output import counted, describe_bank, emit
 from tbank_dask.errors import InputError
 
 HISTORY_LINES = 10
@@ -33,19 +33,6 @@ def add_parser(subparsers: Any) -> None:
     )
     options.add_json(parser)
     parser.set_defaults(run=info)
-
-    parser = subparsers.add_parser(
-        "restore",
-        help="make an earlier version current again",
-        description="Make a stored version the current one. No version is removed.",
-        epilog="example: tbank restore bank.zarr --version 3",
-    )
-    parser.add_argument("store", metavar="STORE", help="a Zarr store")
-    parser.add_argument(
-        "--version", type=int, required=True, metavar="N", help="the version to make current"
-    )
-    options.add_json(parser)
-    parser.set_defaults(run=restore)
 
 
 def info(args: argparse.Namespace) -> int:
@@ -78,23 +65,10 @@ def info(args: argparse.Namespace) -> int:
     return 0
 
 
-def restore(args: argparse.Namespace) -> int:
-    from tbank_dask.io.store import Store
-
-    store = Store(args.store)
-    bank = store.restore(args.version)
-    text = f"Version {bank.version} of {args.store} is current: {counted(len(bank), 'template')}."
-    emit(args, {"store": args.store, "version": bank.version, "templates": len(bank)}, text)
-    for export in store.history(1, ["exported"]):
-        if export.version != bank.version:
-            stale = f"the watcher's bank file holds version {export.version} until its next good"
-            note(args, [f"{stale} check. `tbank export` replaces it now."])
-    return 0
-
-
 def describe_decision(entry: dict[str, Any]) -> str:
     """An entry of the history as one line."""
     count = entry["figures"].get("templates")
     size = "" if count is None else f" ({counted(count, 'template')})"
     subject = "" if entry["action"] == "failed" else f" version {entry['version']}{size}"
-    return f"{entry['time']}  {entry['action']}{subject}: {entry['reason']}"
+    text = ". ".join([entry["reason"], *entry["figures"].get("notes", [])])
+    return f"{entry['time']}  {entry['action']}{subject}: {text}"

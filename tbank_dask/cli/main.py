@@ -7,12 +7,12 @@ import os
 import sys
 from collections.abc import Sequence
 
-from tbank_dask.cli import build, export, info, report, verify, watch
+from tbank_dask.cli import build, export, info, report, restore, verify, watch
 from tbank_dask.errors import InputError, RunError
 from tbank_dask.io.run_file import suggestion
 from tbank_dask.version import __version__
 
-COMMANDS = (build, info, verify, export, report, watch)
+COMMANDS = (build, info, verify, export, report, watch, restore)
 BAD_INPUT, RUN_FAILED, INTERRUPTED = 2, 3, 130
 GC_THRESHOLD = 100_000  # allocations between collections; Python's own is 700 to 2,000
 PYCBC_FLAGS_NOT_NEEDED = (
@@ -85,6 +85,8 @@ def _parse(argv: Sequence[str] | None) -> argparse.Namespace:
     word = next((word for word in unknown if word.startswith("-")), unknown[0]).partition("=")[0]
     if word in PYCBC_FLAGS_NOT_NEEDED:
         raise InputError(f"PyCBC's {word} is not needed here. Leave it out.")
+    if word == "--output-f-final":
+        raise InputError(f"{word} is a flag of tbank export. Build the bank, then export it.")
     hint = suggestion(word, commands[args.command]._option_string_actions)
     raise InputError(f"{args.command} does not take {word}.{hint} See tbank {args.command} --help.")
 

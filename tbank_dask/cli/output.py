@@ -30,6 +30,11 @@ def describe_bank(summary: dict[str, Any]) -> str:
 def describe_verdict(summary: dict[str, Any]) -> str:
     """The JSON object of `tbank verify` as text."""
     rows = wording.setting_rows(summary["settings"], summary["noise"])
+    for name in ("tau0", "tau3"):
+        if window := summary[f"{name}_window"]:
+            rows.append(("Window", f"only {name} from {window[0]:g} to {window[1]:g} s"))
+    if summary["sample_rate"]:
+        rows.append(("Time shifts", f"whole samples at {summary['sample_rate']:g} Hz"))
     for name, sample in summary["populations"].items():
         rows.append((name.replace("_", " ").capitalize(), wording.describe_sample(sample)))
         for share in sample["shares_below"]:

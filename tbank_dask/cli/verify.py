@@ -55,8 +55,7 @@ def add_parser(subparsers: Any) -> None:
 
 
 def verify(args: argparse.Namespace) -> int:
-    from tbank_dask.api import search_options
-    from tbank_dask.io.subject import load_subject
+    from tbank_dask.io.subject import load_subject, search_options
 
     for match in args.below:
         if not 0 < match <= 1:

@@ -16,6 +16,8 @@ from tbank_dask.tasks import Runner
 
 TEMPLATES_PER_TASK = 4500
 CLOSING_ROUNDS = 4  # a vertex at the end of an open ridge may have open ridges of its own
+# Of the mismatch. The deepest point of a gap between two templates is not quite its middle.
+NARROW, NARROW_WITH_ISCO = 0.01, 0.04
 NEAR_LOW = 2.0  # times the mismatch
 RECORDED = 200  # lows above the minimal match that are kept for the record
 SAME_MATCH = 2e-3  # of the mismatch; a vertex's fitting factor agrees with it to this
@@ -56,14 +58,16 @@ class HoleSearch:
 
         starts, triples, midpoints, pairs = voronoi(bank, region, np.flatnonzero(active & alive))
         # Two concave contours can leave a gap at the middle of their side.
-        match = space.match(space.waves(midpoints), bank.templates[pairs[:, 0]])
-        loose = [midpoints[match < space.safe_match], self._close(bank, starts, triples, watched)]
+        match = bank.matches(space.waves(midpoints), pairs).mean(axis=1)
+        margin = NARROW_WITH_ISCO if space.isco else NARROW
+        narrow = midpoints[match < space.safe_match + margin * space.mismatch]
+        loose = [narrow, self._close(bank, starts, triples, watched)]
         if self._thorough:
             rough = self._rough(watched)
             if self._probes is None:
                 cells = int(active.sum())
                 self._probes = Probes(self.problem, self.low, self.high, cells, len(rough))
-            found = self._probes.lowest(bank, active, rough)
+            found = self._probes.lowest(bank, active, rough, region.clip(narrow))
             loose.append(found[self.owns(found)])
 
         points = np.concatenate(loose)

@@ -50,12 +50,12 @@ class Probes:
         self._points = region.at(start + along * (stop - start), across)
         self._owner = np.full(count, -1)
 
-    def lowest(self, bank: Neighbours, active: Bools, rough: Ints) -> Floats:
-        """Low points in the cells of `active` templates. The `rough` cells are probed densely."""
+    def lowest(self, bank: Neighbours, active: Bools, rough: Ints, hints: Floats) -> Floats:
+        """Low points in `active` cells, and near `hints`. The `rough` cells are probed densely."""
         space = self.problem.space
         stale = np.flatnonzero((self._owner < 0) | active[self._owner])
         dense = around(self.problem, bank.templates.points[rough], _disc(CELL_PROBES, CELL_RADIUS))
-        points = np.concatenate([self._points[stale], dense.reshape(-1, 2)])
+        points = np.concatenate([self._points[stale], dense.reshape(-1, 2), hints])
         match, owner = bank.best(space.waves(points))
         self._owner[stale] = owner[: len(stale)]
 

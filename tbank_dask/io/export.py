@@ -60,6 +60,13 @@ def export_bank(
 
 def export_notes(bank: Bank, path: PathLike, *, f_final: bool = False) -> list[str]:
     """What the user of this export should know, a line each."""
+    from tbank_dask.advice import isco_holes
+
+    return format_notes(bank, path, f_final=f_final) + ([] if f_final else isco_holes(bank))
+
+
+def format_notes(bank: Bank, path: PathLike, *, f_final: bool = False) -> list[str]:
+    """Those of `export_notes` that concern the file, and not the bank."""
     notes, templates = [], bank.templates
     if str(path).endswith((".xml", ".xml.gz")) and (loss := _float32_loss(bank)) > NOTABLE_LOSS:
         notes.append(

@@ -36,6 +36,18 @@ class Run:
     tolerance: float | None = None
     keep: int | None = None
 
+    def __post_init__(self) -> None:
+        noise = self.settings.psd_file or self.settings.asd_file
+        if noise and self.export:
+            pattern, target = (
+                os.path.realpath(os.path.expanduser(p)) for p in (noise, self.export)
+            )
+            if target == pattern or PurePosixPath(target).match(pattern):
+                raise InputError(
+                    f"--export {self.export} would overwrite the noise curve, {noise}, or be taken "
+                    "for it. Export under another name."
+                )
+
     @property
     def store(self) -> str:
         """`output`, for the commands that cannot do without it."""
@@ -51,15 +63,19 @@ RUN_KEYS = tuple(option.name for option in fields(Run) if option.name != "settin
 
 
 def check_store_name(location: PathLike) -> None:
-    """Refuse a name that was meant for a bank file, or that misspells `.zarr`."""
+    """Refuse a name that was meant for a bank file, or that misspells an extension."""
     name = PurePosixPath(location)
     if name.name.endswith(BANK_FILE_SUFFIXES):
         raise InputError(
             f"--output names a Zarr store, and {location} is the name of a bank file. "
             f"Give -o bank.zarr --export {location}."
         )
-    if name.suffix != ".zarr" and get_close_matches(name.suffix.lower(), [".zarr"], cutoff=0.75):
-        raise InputError(f"{location} ends in {name.suffix}; a store's name ends in .zarr.")
+    near = get_close_matches(name.suffix.lower(), [".zarr", *BANK_FILE_SUFFIXES], cutoff=0.75)
+    if near and name.suffix != ".zarr":
+        raise InputError(
+            f"{location} ends in {name.suffix}; a store's name ends in .zarr. "
+            "A bank file is named with --export."
+        )
 
 
 def make_run(values: Mapping[str, Any]) -> Run:
@@ -96,6 +112,11 @@ def read_run_file(path: PathLike) -> dict[str, Any]:
     try:
         document = tomllib.loads(text)
     except (ValueError, RecursionError) as error:
+        if not str(path).lower().endswith(".toml"):
+            raise InputError(
+                f"{path} was taken for a TOML run, and is not valid TOML: {error}. If a pattern "
+                "such as noise/*.txt put it there, quote the pattern."
+            ) from error
         raise InputError(
             f"{path} is not valid TOML: {error}. Each line is key = value, with text in straight "
             "quotes (single ones round a Windows path) and numbers such as 0.97."

@@ -9,6 +9,7 @@ import re
 from collections.abc import Collection, Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import replace
+from numbers import Integral
 from typing import Any
 
 from tbank_dask.errors import InputError, RunError
@@ -66,6 +67,8 @@ class Store:
 
     def read(self, version: int | None = None) -> Bank:
         """The current version, or the one named, with every checksum checked."""
+        if not isinstance(version, Integral | None):
+            raise InputError(f"--version is {version!r}; it must be a whole number.")
         current = self.current()
         if current is None:
             raise InputError(
@@ -261,11 +264,7 @@ class Store:
 
 
 def spans(numbers: list[int]) -> str:
-    """Rising version numbers in short.
-
-    >>> spans([1, 2, 3, 7])
-    '1-3, 7'
-    """
+    """Rising version numbers in short, such as "1-3, 7"."""
     known = set(numbers)
     starts = (number for number in numbers if number - 1 not in known)
     ends = (number for number in numbers if number + 1 not in known)

@@ -1,9 +1,13 @@
 """What `verify` checks: a bank's masses, with the settings and the noise curve to judge them by."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass, field, fields
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, fields, replace
+from numbers import Real
 from pathlib import Path
 from typing import Any
+
+import numpy as np
 
 from tbank_dask.arrays import Floats
 from tbank_dask.errors import InputError, flag
@@ -43,6 +47,8 @@ def load_subject(
     complete: bool = False,
 ) -> Subject:
     """Settings in `given` override the bank's own, or stand alone if they are `complete`."""
+    if not isinstance(bank, Bank) and str(bank).endswith(".toml"):
+        raise InputError(f"{bank} is a run file. Name the bank first: tbank verify BANK {bank}")
     if not isinstance(bank, Bank) and not _is_bank_file(bank):
         from tbank_dask.io.store import Store
 
@@ -67,7 +73,42 @@ def load_subject(
             "Give --psd-model, --psd-file or --asd-file."
         )
     curve = load_noise(settings) if noise is None else noise_from(noise, settings)
-    return Subject(file.mass1, file.mass2, settings, curve, notes=_notes(file, taken, settings))
+    notes = _notes(file, taken, settings) + _idle_limits(taken, given, settings)
+    return Subject(file.mass1, file.mass2, settings, curve, notes=notes)
+
+
+def search_options(
+    subject: Subject,
+    sample_rate: float | None,
+    tau0_window: Sequence[float] | None,
+    tau3_window: Sequence[float] | None,
+) -> dict[str, Any]:
+    """The keywords of `pipeline.check_bank`, checked before any computing."""
+    from tbank_dask.coverage.populations import check_windows
+
+    if not isinstance(sample_rate, Real | None):
+        raise InputError(f"--sample-rate is {sample_rate!r}; it must be a number, in Hz.")
+    nyquist_rate = 2 * subject.settings.f_upper
+    if sample_rate is not None and not nyquist_rate <= float(sample_rate) < math.inf:
+        raise InputError(
+            f"--sample-rate is {sample_rate:g}; a search up to {subject.settings.f_upper:g} Hz "
+            f"needs {nyquist_rate:g} or more. Raise it, or give --f-upper as half of it."
+        )
+    windows = _window("--tau0-window", tau0_window), _window("--tau3-window", tau3_window)
+    check_windows(subject.settings.region, *windows)
+    return {"sample_rate": sample_rate, "tau0_window": windows[0], "tau3_window": windows[1]}
+
+
+def _window(name: str, window: Sequence[float] | None) -> tuple[float, float] | None:
+    if window is None:
+        return None
+    try:
+        low, high = map(float, window)
+    except (TypeError, ValueError):
+        low = high = math.nan
+    if not 0 <= low < high:
+        raise InputError(f"{name} is {window}; it must be two times in seconds, the lower first.")
+    return low, high
 
 
 def _is_bank_file(location: PathLike) -> bool:
@@ -79,7 +120,10 @@ def _is_bank_file(location: PathLike) -> bool:
 
 def _stored(bank: Bank, given: Mapping[str, Any], noise: Any, complete: bool) -> Subject:
     built = bank.settings
-    settings = Settings(**(given if complete else override(built.to_dict(), given)))
+    own = {} if complete else built.to_dict()
+    if _is_a_region(given):
+        own = {key: value for key, value in own.items() if key not in REGION_KEYS}
+    settings = Settings(**override(own, given))
     if noise is not None:
         curve = noise_from(noise, settings)
     elif any(key in given for key in NOISE_KEYS):
@@ -93,7 +137,8 @@ def _stored(bank: Bank, given: Mapping[str, Any], noise: Any, complete: bool) ->
             f"The bank keeps its noise curve, {bank.noise.name}, only from {built.f_low:g} to "
             f"{built.f_upper:g} Hz. For a wider band, name a curve with --psd-file or --asd-file."
         )
-    return Subject(bank.templates.mass1, bank.templates.mass2, settings, curve, bank.version)
+    masses = bank.templates.mass1, bank.templates.mass2
+    return Subject(*masses, settings, curve, bank.version, _idle_limits(own, given, settings))
 
 
 def _taken_from(file: BankFile, given: Mapping[str, Any], *, has_noise: bool) -> dict[str, Any]:
@@ -116,6 +161,22 @@ def _is_a_region(given: Mapping[str, Any]) -> bool:
     except InputError:
         return False
     return True
+
+
+def _idle_limits(own: Mapping[str, Any], given: Mapping[str, Any], settings: Settings) -> list[str]:
+    """A note if limits that were given leave the bank's `own` region as it was."""
+    new = [key for key in REGION_KEYS if key in given and key not in own]
+    if not new or not _is_a_region(own):
+        return []
+    places = np.linspace(0, 1, 50), np.arange(50.0) % 2
+    unset: dict[str, Any] = dict.fromkeys(new)
+    without = replace(settings, **unset).region
+    if not np.allclose(without.at(*places), settings.region.at(*places), rtol=1e-9, atol=0):
+        return []
+    return [
+        f"The bank's own mass limits are tighter than {' and '.join(map(flag, new))}, and they "
+        "apply. To check a wider region, give limits that bound it on every side."
+    ]
 
 
 def _notes(file: BankFile, taken: Mapping[str, Any], settings: Settings) -> list[str]:

@@ -14,9 +14,8 @@ MARGIN = 0.02  # the mesh passes the upper border by this share of tau3
 BORDER_PROBES = 4  # on each side in the first step, since a border can bulge past the corners
 SMALLEST_AMONG = 16, 3  # points along and across the region
 TOO_LARGE = 1.25  # times the typical area
-TOO_SMALL = (
-    4  # times smaller than at the lowest masses; far past ISCO ellipses shrink without bound
-)
+# Times smaller than at the lowest masses. Far past ISCO, ellipses shrink without bound.
+TOO_SMALL = 4
 SEEDS_PER_TASK = 128
 DISTINCT = 7  # decimals of log chirp time at which two points are one
 

@@ -29,6 +29,8 @@ def _half_planes(limits: Limits) -> Floats:
     for key, value in limits.items():
         bound, quantity = key.split("_", 1)
         sign = 1.0 if bound == "max" else -1.0
+        if key == "min_eta" and value == 0:  # PyCBC's way to give no limit
+            continue
         if quantity == "mass":
             quantity = "mass1" if bound == "max" else "mass2"
         elif quantity == "eta":

@@ -19,7 +19,9 @@ from tbank_dask.tasks import Runner
 # Contours are shrunk by this much, about the error of the mesh. Without slack a lattice leaves long
 # runs of shallow holes that no move can close.
 SHRINK = 0.999
-MOST_DRIFT = 5e-4
+MOST_DRIFT = 5e-4  # of a spacing, from one line to the next
+MOST_STRETCH = 0.2  # a radius; past it the space is folding, and the repair takes over
+NO_GAIN = 1e-9  # radii; the height of a line across a region of no width
 TEMPLATES_PER_TASK = 10_000
 CHANGE_COST = 0.7  # templates a row that the repair spends where the number of rows changes
 
@@ -71,7 +73,9 @@ def first_stage(problem: Problem, mesh: Mesh, border: Border, first: int) -> Ite
     gain = across * points[:, 1].reshape(-1, LEVELS) * rise
     contours = SHRINK * np.exp(mesh(points)).reshape(shape)[..., None] * DIRECTIONS
     # A chart's y keeps the scale of its centre; rows are stacked in a height that does not.
-    stretch = np.clip(np.gradient(np.log(across), axis=1) / (gain + 1e-9), -0.2, 0.2)
+    stretch = np.clip(
+        np.gradient(np.log(across), axis=1) / (gain + NO_GAIN), -MOST_STRETCH, MOST_STRETCH
+    )
     contours[..., 1] *= 1 + stretch[..., None] * contours[..., 1] / 2
     fit = Rows(
         contours,

@@ -24,6 +24,7 @@ from tbank_dask.records import NO_LINE, REPAIR
 from tbank_dask.tasks import Runner
 
 SEAM_SHIFT = 0.05  # of a slab, so that the second pass sees the seams of the first whole
+LAST_PASSES = 4  # at most, for a bank of one slab
 GUARD_MARGIN = 50  # templates past the last low that an ISCO cutoff exposes
 DEEP = 0.25  # a hole deeper than this share of the mismatch is past the reach of small moves
 MOVING_ROUNDS = 7
@@ -34,6 +35,7 @@ AFFECTED = 12  # a changed template can alter the cells of this many neighbours
 # that each brings, and once they cannot.
 APART_MOVING, APART_ADDING = 5.0, 1.3
 APART_DROPPING = 2.5
+APART_NEIGHBOURS = 48  # about the lows that a lattice has within the largest of those distances
 MOST_DROPPED = 150  # in a round
 CROWDED = 1.5  # radii; a template with no neighbour this near is never spare
 SPARE_PATTERNS = (
@@ -67,7 +69,12 @@ def repair(problem: Problem, placed: Placed, runner: Runner) -> tuple[Placed, De
         patched = _sweep(guarded, placed, runner, rearrange=False, count=count).placed
         if len(patched.points) - len(placed.points) <= largest_patch(len(placed.points)):
             placed = patched
-    return _sweep(problem, placed, runner, rearrange=False)[:2]
+    for _pass in range(LAST_PASSES if len(placed.points) < TEMPLATES_PER_TASK else 1):
+        before = len(placed.points)
+        placed, deepest, _ = _sweep(problem, placed, runner, rearrange=False)
+        if len(placed.points) == before:  # this was the very search that `deepest_holes` makes
+            break
+    return placed, deepest
 
 
 def _sweep(
@@ -88,13 +95,13 @@ def _sweep(
 
 
 def repair_slab(problem: Problem, job: Job) -> Repaired:
-    draft, exposed = Draft(problem, job), np.empty(0)
+    draft = Draft(problem, job)
     if job.rearrange:
         draft.close_holes(moving=True)
     draft.close_holes(moving=False)
     if job.rearrange:
         draft.drop_unneeded()
-        exposed = draft.exposed()
+    exposed = draft.exposed() if job.rearrange else np.empty(0)
     own = draft.placed.take(np.flatnonzero(draft.own & draft.alive))
     return Repaired(own, draft.deepest(), exposed)
 
@@ -195,7 +202,7 @@ class Draft:
         if not len(points):
             return np.empty(0, dtype=int)
         waves = self.space.waves(points)
-        near, length = Neighbours(self.space, waves).nearest(waves, 48)
+        near, length = Neighbours(self.space, waves).nearest(waves, APART_NEIGHBOURS)
         blocked, taken = np.zeros(len(points), dtype=bool), []
         for index in rank.argsort(kind="stable").tolist():
             close = near[index, length[index] < distance]
