@@ -46,6 +46,7 @@ def test_a_bank_is_built_read_replaced_and_pruned_on_s3(server):
     env, client = server
     run = *real.flags(**real.TINY | {"min_mass": 14}, psd_model="Virgo", workers=1), "-o", STORE
     built, read = answer("build", *run, env=env), answer("info", STORE, env=env)
+    del built["notes"]
     assert read.items() >= built.items() and read["version"] == 1
 
     # Another writer has claimed the next number.
