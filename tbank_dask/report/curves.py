@@ -78,7 +78,8 @@ def share_below(bank: Bank) -> Plot:
     figure = new_figure(3.4)
     axes, sample = figure.subplots(), bank.coverage
     _match_axis(axes, bank)
-    match = np.union1d(np.linspace(*axes.get_xlim(), MATCH_STEPS), bank.settings.min_match)
+    low, high = axes.get_xlim()
+    match = np.union1d(np.linspace(low, high, MATCH_STEPS), bank.settings.min_match)
     share, error = np.array([sample.share_below(value) for value in match]).T
     seen = share > 0
     axes.fill_between(match, share - error, share + error, seen, color=BLUE, alpha=0.2, lw=0)

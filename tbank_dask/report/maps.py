@@ -143,8 +143,9 @@ def _draw_dots(panel: Panel, tiling: Tiling) -> list[Any]:
 def _draw_density(panel: Panel, tiling: Tiling) -> list[Any]:
     axes = panel.axes
     x, y = (
-        (np.geomspace if axis.get_scale() == "log" else np.linspace)(*axis.get_view_interval(), n)
+        (np.geomspace if axis.get_scale() == "log" else np.linspace)(low, high, n)
         for axis, n in zip((axes.xaxis, axes.yaxis), DENSITY_CELLS, strict=True)
+        for low, high in [axis.get_view_interval()]
     )
     counts = np.histogramdd(panel.xy(tiling.points), bins=(x, y))[0]
     scale = LogNorm(0.2, counts.max())  # from under 1, so that a lone template is not white
