@@ -1,6 +1,7 @@
 # Each target installs what it needs into .venv.
 PYTHON ?= python3
 BIN := .venv/bin
+INSTALL := $(BIN)/pip install --quiet --disable-pip-version-check
 
 .PHONY: run test lint package paper benchmark
 
@@ -31,5 +32,11 @@ $(BIN)/pip:
 	$(PYTHON) -m venv .venv
 
 .venv/has-%: pyproject.toml | $(BIN)/pip
-	$(BIN)/pip install --quiet --disable-pip-version-check --editable ".[$*]"
+	$(INSTALL) --editable ".[$*]"
+	@touch $@
+
+# s3fs lags behind the newest botocore. Left to find a boto3 that fits, pip tries them all in turn.
+.venv/has-test: .venv/has-boto3
+.venv/has-boto3: .venv/has-s3
+	$(INSTALL) "boto3==$$($(BIN)/python -c 'import botocore; print(botocore.__version__)')"
 	@touch $@
