@@ -1,5 +1,6 @@
 """The recipes in deploy/: run where they can be, and otherwise held to the real command line."""
 
+import os
 import re
 import shlex
 import shutil
@@ -38,6 +39,7 @@ def test_a_build_runs_over_tls_and_only_with_the_clusters_keys(tmp_path):
 
     env, file = tls_environment(tmp_path / "ours"), tmp_path / "scheduler.json"
     scheduler = [DEPLOY / "scheduler.sh", "127.0.0.1", "--port", 0, "--scheduler-file", file]
+    env.pop("MALLOC_TRIM_THRESHOLD_", None)  # an embedded cluster leaves it set in this process
     with real.running(scheduler, env=env):
         address = real.until(lambda: real.address_in(file))
         assert address.startswith("tls://127.0.0.1:")
@@ -51,6 +53,8 @@ def test_a_build_runs_over_tls_and_only_with_the_clusters_keys(tmp_path):
             with Client(address, security=security, set_as_default=False) as client:
                 spans, logs = client.run_on_scheduler(remembered)
                 assert not spans and [log for log in logs if "Client" in log] == [client.id]
+                trim = client.run_on_scheduler(lambda: os.environ.get("MALLOC_TRIM_THRESHOLD_"))
+                assert trim == "65536"
 
             code, _, err = tbank(*build)
             assert (code, err.count("\n")) == (2, 1) and "TLS settings" in err
