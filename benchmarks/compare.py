@@ -34,7 +34,7 @@ from programs import Programs
 from scaling import SCALING
 
 from tbank_dask import InputError, RunError, Settings
-from tbank_dask.io.noise import load_noise
+from tbank_dask.noise.load import load_noise
 
 MEASURES = {"banks": BANKS, "placing": PLACING, "matching": MATCHING, "scaling": SCALING}
 PEERS = ("pycbc", "lal", "banksim")

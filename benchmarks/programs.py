@@ -17,7 +17,7 @@ from meter import CommandFailed, Usage, measure
 from tbank_dask import Settings
 from tbank_dask.arrays import Floats
 from tbank_dask.errors import flag
-from tbank_dask.io.noise import load_noise
+from tbank_dask.noise.load import load_noise
 from tbank_dask.settings import PN_ORDERS
 
 HERE = Path(__file__).resolve().parent

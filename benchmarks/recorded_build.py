@@ -10,9 +10,9 @@ from pathlib import Path
 from typing import Any
 from unittest.mock import patch
 
-from tbank_dask import cluster
+from tbank_dask.cluster import dask_runner as cluster
 from tbank_dask.cli.main import main
-from tbank_dask.tasks import Batch, Result, Runner, Shared
+from tbank_dask.cluster.runner import Batch, Result, Runner, Shared
 
 
 def timed(

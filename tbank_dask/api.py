@@ -6,14 +6,14 @@ from pathlib import Path
 from typing import Any
 
 from tbank_dask.errors import InputError
-from tbank_dask.io.atomic import PathLike
-from tbank_dask.io.export import export_bank, export_notes
-from tbank_dask.io.noise import load_noise, noise_from
-from tbank_dask.io.run_file import SETTING_KEYS, check_store_name, make_run, override, read_run_file
-from tbank_dask.io.subject import load_subject, search_options
+from tbank_dask.files.atomic import PathLike
+from tbank_dask.banks.export import export_bank, export_notes
+from tbank_dask.noise.load import load_noise, noise_from
+from tbank_dask.files.run_file import SETTING_KEYS, check_store_name, make_run, override, read_run_file
+from tbank_dask.verify_inputs import load_subject, search_options
 from tbank_dask.records import Bank, Verdict
 from tbank_dask.settings import NOISE_KEYS, Settings
-from tbank_dask.tasks import InProcess, Runner
+from tbank_dask.cluster.runner import InProcess, Runner
 
 
 def read_settings(path: PathLike, **changes: Any) -> Settings:
@@ -31,8 +31,8 @@ def build(
     store. `client` is your `distributed.Client`; without one, all runs in this process.
     """
     from tbank_dask import pipeline
-    from tbank_dask.advice import isco_holes
-    from tbank_dask.io.store import Store
+    from tbank_dask.plane.cutoff_notes import isco_holes
+    from tbank_dask.store.versions import Store
 
     _check_is_settings(settings)
     if noise is None:
@@ -52,7 +52,7 @@ def build(
 
 def open_bank(location: PathLike, *, version: int | None = None) -> Bank:
     """Read the current version of a Zarr store, or an earlier one."""
-    from tbank_dask.io.store import Store
+    from tbank_dask.store.versions import Store
 
     return Store(str(location)).read(version)
 
@@ -125,7 +125,7 @@ def _runner(client: Any) -> Runner:
         return InProcess()
     if not hasattr(client, "submit"):
         raise InputError(f"client is {client!r}; it must be a distributed.Client, or None.")
-    from tbank_dask.cluster import ClusterRunner
+    from tbank_dask.cluster.dask_runner import ClusterRunner
 
     return ClusterRunner(client)
 

@@ -11,23 +11,23 @@ from threadpoolctl import threadpool_limits
 
 from tbank_dask.arrays import Floats, batches
 from tbank_dask.coverage import populations
-from tbank_dask.coverage.holes import deepest_holes
-from tbank_dask.coverage.monte_carlo import fitting_factors
+from tbank_dask.plane.search.holes import deepest_holes
+from tbank_dask.plane.search.monte_carlo import fitting_factors
 from tbank_dask.coverage.populations import Window
 from tbank_dask.errors import InputError, RunError
-from tbank_dask.mesh.interpolation import Mesh
+from tbank_dask.plane.mesh.interpolation import Mesh
 from tbank_dask.physics.band import Band
 from tbank_dask.physics.chirp_times import masses_from_points, points_from_masses
-from tbank_dask.physics.metric import proper_volume
+from tbank_dask.plane.metric import proper_volume
 from tbank_dask.physics.noise import NoiseCurve
-from tbank_dask.physics.problem import Problem
-from tbank_dask.physics.space import Space
-from tbank_dask.placement.lines import Placed
-from tbank_dask.placement.methods import METHODS, Method, estimate_size
-from tbank_dask.placement.repair import repair
+from tbank_dask.plane.problem import Problem
+from tbank_dask.plane.space import Space
+from tbank_dask.plane.placement.lines import Placed
+from tbank_dask.plane.placement.methods import METHODS, Method, estimate_size
+from tbank_dask.plane.placement.repair import repair
 from tbank_dask.records import Bank, Sample, Seeds, Templates, Verdict
 from tbank_dask.settings import Settings
-from tbank_dask.tasks import Runner
+from tbank_dask.cluster.runner import Runner
 from tbank_dask.version import __version__
 
 PACKAGES = ("numpy", "scipy", "dask", "distributed", "zarr")

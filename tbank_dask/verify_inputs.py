@@ -11,10 +11,10 @@ import numpy as np
 
 from tbank_dask.arrays import Floats
 from tbank_dask.errors import InputError, flag
-from tbank_dask.io.atomic import PathLike
-from tbank_dask.io.bank_readers import BankFile, read_bank_file
-from tbank_dask.io.noise import load_noise, noise_from
-from tbank_dask.io.run_file import BANK_FILE_SUFFIXES, override
+from tbank_dask.files.atomic import PathLike
+from tbank_dask.banks.readers import BankFile, read_bank_file
+from tbank_dask.noise.load import load_noise, noise_from
+from tbank_dask.files.run_file import BANK_FILE_SUFFIXES, override
 from tbank_dask.physics.noise import NoiseCurve
 from tbank_dask.records import Bank
 from tbank_dask.settings import NOISE_KEYS, NOISE_SOURCES, Settings, setting
@@ -50,7 +50,7 @@ def load_subject(
     if not isinstance(bank, Bank) and str(bank).endswith(".toml"):
         raise InputError(f"{bank} is a run file. Name the bank first: tbank verify BANK {bank}")
     if not isinstance(bank, Bank) and not _is_bank_file(bank):
-        from tbank_dask.io.store import Store
+        from tbank_dask.store.versions import Store
 
         bank, version = Store(str(bank)).read(version), None
     if version is not None:

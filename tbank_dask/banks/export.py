@@ -8,10 +8,10 @@ import numpy as np
 
 from tbank_dask.errors import InputError, RunError
 from tbank_dask.extras import require
-from tbank_dask.io.atomic import PathLike, atomic_path, check_target
-from tbank_dask.io.bank_columns import bank_columns
-from tbank_dask.io.bank_writers import write_csv, write_hdf5, write_xml
-from tbank_dask.io.run_file import BANK_FILE_SUFFIXES
+from tbank_dask.files.atomic import PathLike, atomic_path, check_target
+from tbank_dask.banks.columns import bank_columns
+from tbank_dask.banks.writers import write_csv, write_hdf5, write_xml
+from tbank_dask.files.run_file import BANK_FILE_SUFFIXES
 from tbank_dask.physics.chirp_times import isco_frequency, points_from_masses
 from tbank_dask.records import Bank
 
@@ -60,7 +60,7 @@ def export_bank(
 
 def export_notes(bank: Bank, path: PathLike, *, f_final: bool = False) -> list[str]:
     """What the user of this export should know, a line each."""
-    from tbank_dask.advice import isco_holes
+    from tbank_dask.plane.cutoff_notes import isco_holes
 
     return format_notes(bank, path, f_final=f_final) + ([] if f_final else isco_holes(bank))
 

@@ -10,11 +10,11 @@ import numpy as np
 
 from tbank_dask.arrays import Floats
 from tbank_dask.errors import InputError
-from tbank_dask.io.atomic import PathLike
-from tbank_dask.io.bank_writers import PROGRAM
-from tbank_dask.io.ligolw import load_elements
-from tbank_dask.io.source import Source, open_source
-from tbank_dask.io.table import read_table
+from tbank_dask.files.atomic import PathLike
+from tbank_dask.banks.writers import PROGRAM
+from tbank_dask.files.ligolw import load_elements
+from tbank_dask.files.input_file import Source, open_source
+from tbank_dask.files.table import read_table
 
 # Columns that must be zero, and the word for a bank in which they are not.
 OTHER_PHYSICS = {

@@ -28,8 +28,8 @@ def add_parser(subparsers: Any) -> None:
 
 
 def build(args: argparse.Namespace) -> int:
-    from tbank_dask.io.export import check_export_target, export_bank, format_notes
-    from tbank_dask.io.noise import load_noise
+    from tbank_dask.banks.export import check_export_target, export_bank, format_notes
+    from tbank_dask.noise.load import load_noise
 
     run = options.run_from(args)
     noise, location = load_noise(run.settings), run.store
@@ -38,9 +38,9 @@ def build(args: argparse.Namespace) -> int:
 
     # These take a second to import, so most mistakes are reported first.
     from tbank_dask import pipeline
-    from tbank_dask.advice import advice
-    from tbank_dask.cluster import open_runner
-    from tbank_dask.io.store import Store
+    from tbank_dask.plane.cutoff_notes import advice
+    from tbank_dask.cluster.dask_runner import open_runner
+    from tbank_dask.store.versions import Store
 
     store = Store(location)
     store.check_writable()

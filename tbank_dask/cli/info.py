@@ -36,7 +36,7 @@ def add_parser(subparsers: Any) -> None:
 
 
 def info(args: argparse.Namespace) -> int:
-    from tbank_dask.io.store import Store, spans
+    from tbank_dask.store.versions import Store, spans
 
     if args.history < 0:
         raise InputError(f"--history is {args.history}; it must be 0 or more.")

@@ -5,7 +5,7 @@ from dataclasses import fields
 from typing import Any
 
 from tbank_dask.errors import flag
-from tbank_dask.io.run_file import RUN_KEYS, SETTING_KEYS, Run, make_run, override, read_run_file
+from tbank_dask.files.run_file import RUN_KEYS, SETTING_KEYS, Run, make_run, override, read_run_file
 from tbank_dask.settings import Settings
 
 # Other spellings that PyCBC's programs use.

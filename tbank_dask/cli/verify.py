@@ -7,7 +7,7 @@ from typing import Any
 from tbank_dask.cli import options
 from tbank_dask.cli.output import describe_verdict, emit, note
 from tbank_dask.errors import InputError
-from tbank_dask.io.run_file import CLUSTER_KEYS, SETTING_KEYS, run_options
+from tbank_dask.files.run_file import CLUSTER_KEYS, SETTING_KEYS, run_options
 from tbank_dask.records import Sample
 
 BELOW_MINIMAL_MATCH = 1
@@ -55,7 +55,7 @@ def add_parser(subparsers: Any) -> None:
 
 
 def verify(args: argparse.Namespace) -> int:
-    from tbank_dask.io.subject import load_subject, search_options
+    from tbank_dask.verify_inputs import load_subject, search_options
 
     for match in args.below:
         if not 0 < match <= 1:
@@ -68,7 +68,7 @@ def verify(args: argparse.Namespace) -> int:
     note(args, subject.notes)
 
     from tbank_dask import pipeline
-    from tbank_dask.cluster import open_runner
+    from tbank_dask.cluster.dask_runner import open_runner
 
     with open_runner(**cluster, progress=sys.stderr.isatty()) as runner:
         verdict = pipeline.check_bank(

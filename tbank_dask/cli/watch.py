@@ -11,7 +11,7 @@ from tbank_dask.cli import options
 from tbank_dask.cli.info import describe_decision
 from tbank_dask.cli.output import emit
 from tbank_dask.errors import InputError, RunError
-from tbank_dask.io.run_file import Run
+from tbank_dask.files.run_file import Run
 
 EVERY_SECONDS = 15 * 60
 EXAMPLE = """example: tbank watch run.toml --asd-file 'noise/H1-*.txt' -o bank.zarr
@@ -49,7 +49,7 @@ def add_parser(subparsers: Any) -> None:
 
 
 def watch(args: argparse.Namespace) -> int:
-    from tbank_dask.service import Stopped, stoppable
+    from tbank_dask.watch.service import Stopped, stoppable
 
     try:
         with stoppable():
@@ -62,7 +62,7 @@ def watch(args: argparse.Namespace) -> int:
 
 
 def _once(args: argparse.Namespace, run: Run) -> None:
-    from tbank_dask.watch import check_setup, tick
+    from tbank_dask.watch.decision import check_setup, tick
 
     check_setup(run)
     _show(args, asdict(tick(run)))
@@ -71,8 +71,8 @@ def _once(args: argparse.Namespace, run: Run) -> None:
 def _serve(args: argparse.Namespace, run: Run) -> None:
     import zarr  # noqa: F401  (loaded once here, and not by every tick)
 
-    from tbank_dask.service import isolated, ticks
-    from tbank_dask.watch import check_setup, tick
+    from tbank_dask.watch.service import isolated, ticks
+    from tbank_dask.watch.decision import check_setup, tick
 
     every = run.every or EVERY_SECONDS
     isolated(partial(check_setup, run))

@@ -24,10 +24,10 @@ from distributed import Client, Future, KilledWorker, Scheduler, SchedulerPlugin
 from distributed.versions import get_versions
 from threadpoolctl import threadpool_limits
 
-from tbank_dask import parcels
+from tbank_dask.cluster import worker_entry
 from tbank_dask.errors import InputError, RunError
-from tbank_dask.processes import local_cluster
-from tbank_dask.tasks import Batch, Result, Runner, Shared
+from tbank_dask.cluster.processes import local_cluster
+from tbank_dask.cluster.runner import Batch, Result, Runner, Shared
 
 LOOPBACK = "127.0.0.1"
 MOST_DEFAULT_WORKERS = 16  # more rarely help, and a login node may have hundreds of cores
@@ -96,8 +96,8 @@ class ClusterRunner:
     def _submit(
         self, stage: str, function: Callable[..., Any], shared: object, batches: Sequence[Any]
     ) -> list[Future]:
-        """The graph names only the standard library; see `parcels` for why."""
-        entry = Task(None, pkgutil.resolve_name, f"{parcels.__name__}:run")
+        """The graph names only the standard library; see `worker_entry` for why."""
+        entry = Task(None, pkgutil.resolve_name, f"{worker_entry.__name__}:run")
         token, graph = uuid.uuid4().hex, {}
         # The payloads are the input, made in this process: there is no better way to load them.
         with dask.config.set({"distributed.admin.large-graph-warning-threshold": "1TB"}):
@@ -105,7 +105,7 @@ class ClusterRunner:
                 # A task, not scattered data: the scheduler can make it again if its worker dies.
                 sent = self.client.submit(bytes, cloudpickle.dumps(shared), key=f"shared-{token}")
                 self._sent = shared, sent
-            common = entry, parcels.RELEASE, TaskRef(self._sent[1].key)
+            common = entry, worker_entry.RELEASE, TaskRef(self._sent[1].key)
             for number, batch in enumerate(batches):
                 key, parcel = f"{stage}-{token}-{number}", cloudpickle.dumps((function, batch))
                 graph[key] = Task(key, operator.call, *common, parcel)
@@ -149,7 +149,7 @@ class ClusterRunner:
                 "for want of memory. Give each worker more, or use fewer."
             )
         if isinstance(error, ImportError):
-            return parcels.mismatch(f"A worker ({error})", None, parcels.RELEASE)
+            return worker_entry.mismatch(f"A worker ({error})", None, worker_entry.RELEASE)
         lost = CancelledError | asyncio.CancelledError | OSError
         if (isinstance(error, lost) and not in_task) or self.client.status != "running":
             return (
@@ -246,14 +246,14 @@ def _connect(address: str, security: Security | None) -> Iterator[Client]:
 def _check_workers(client: Client) -> None:
     """Name a worker with the wrong software at once. Tasks check those that join later."""
     with suppress(OSError):  # so is a silent worker or scheduler left to the first stage
-        name = f"{parcels.__name__}:RELEASE"
+        name = f"{worker_entry.__name__}:RELEASE"
         found = client.run(
             pkgutil.resolve_name, name, on_error="return", callback_timeout=patience()
         )
         for worker, release in found.items():
-            if release != parcels.RELEASE and not isinstance(release, OSError):
+            if release != worker_entry.RELEASE and not isinstance(release, OSError):
                 has = release if isinstance(release, str) else None
-                raise RunError(parcels.mismatch(f"The worker {worker}", has, parcels.RELEASE))
+                raise RunError(worker_entry.mismatch(f"The worker {worker}", has, worker_entry.RELEASE))
 
 
 class _Prompt(SchedulerPlugin):

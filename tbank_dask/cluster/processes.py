@@ -80,7 +80,8 @@ def _await_start(lifeline: socket.socket, workers: int) -> str:
 
 def _launch(serve: Serve, workers: int, lifeline: socket.socket) -> subprocess.Popen[bytes]:
     """The keeper as a new interpreter. Unlike multiprocessing, this never reruns the script."""
-    loaded = [name for name in list(sys.modules) if name.startswith(f"{__package__}.")]
+    ours = __name__.partition(".")[0]
+    loaded = [name for name in list(sys.modules) if name.startswith(f"{ours}.")]
     arguments = [f"{serve.__module__}:{serve.__name__}", str(workers), str(lifeline.fileno())]
     return subprocess.Popen(
         [sys.executable, "-P", "-m", __name__, *arguments, *loaded],

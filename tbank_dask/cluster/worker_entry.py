@@ -18,7 +18,7 @@ from threadpoolctl import ThreadpoolController
 from tbank_dask.errors import RunError
 from tbank_dask.version import __version__
 
-NUMERICAL_PACKAGES = ("physics", "mesh", "placement", "coverage")
+NUMERICAL_PACKAGES = ("physics", "coverage", "plane", "sheet")
 RUNS_REMEMBERED = 2  # shared objects that a worker keeps open, with the tables they have cached
 
 
@@ -26,7 +26,7 @@ def _release() -> str:
     """The version, and a digest that tells apart two checkouts which share it."""
     digest = hashlib.sha256()
     for package in NUMERICAL_PACKAGES:
-        for source in sorted((Path(__file__).parent / package).glob("*.py")):
+        for source in sorted((Path(__file__).parents[1] / package).rglob("*.py")):
             digest.update(source.read_bytes())
     return f"{__version__} (code {digest.hexdigest()[:8]})"
 

@@ -1,1 +1,1 @@
-"""Signal populations, fitting factors and the deepest holes."""
+"""How well a bank covers its region, for any geometry."""

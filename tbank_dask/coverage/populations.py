@@ -9,7 +9,7 @@ from tbank_dask.physics.chirp_times import (
     points_from_chirp_mass,
 )
 from tbank_dask.physics.limits import eta_range, mass_ratio
-from tbank_dask.physics.problem import Problem
+from tbank_dask.plane.problem import Problem
 from tbank_dask.physics.region import ON_BORDER, Region
 
 Window = tuple[float, float] | None

@@ -1,1 +1,1 @@
-"""Noise-curve readers, run files, the Zarr store and bank formats."""
+"""Opening, decoding and writing files safely, whatever they hold."""

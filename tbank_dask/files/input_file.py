@@ -13,7 +13,7 @@ from pathlib import Path
 from typing import Any, Literal
 
 from tbank_dask.errors import InputError
-from tbank_dask.io.atomic import PathLike
+from tbank_dask.files.atomic import PathLike
 
 Format = Literal["hdf5", "npy", "xml", "text"]
 

@@ -9,7 +9,7 @@ from collections.abc import Callable, Collection
 from typing import Any
 
 from tbank_dask.extras import require
-from tbank_dask.io.source import Source
+from tbank_dask.files.input_file import Source
 
 
 def plain_table() -> Any:

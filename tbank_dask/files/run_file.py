@@ -11,8 +11,8 @@ from pathlib import Path, PurePosixPath
 from typing import Any
 
 from tbank_dask.errors import InputError, flag
-from tbank_dask.io.atomic import PathLike
-from tbank_dask.io.source import open_source
+from tbank_dask.files.atomic import PathLike
+from tbank_dask.files.input_file import open_source
 from tbank_dask.settings import NOISE_KEYS, NOISE_SOURCES, Settings
 
 MAX_RUN_FILE_MB = 1

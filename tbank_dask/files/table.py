@@ -16,7 +16,7 @@ import numpy as np
 
 from tbank_dask.arrays import Floats, Ints
 from tbank_dask.errors import InputError
-from tbank_dask.io.source import Source
+from tbank_dask.files.input_file import Source
 
 BLANKS = " "  # as a separator, any run of white space
 # Blanks come before the comma, which in "10,5 1,2e-23" is a decimal mark.

@@ -7,8 +7,8 @@ import numpy as np
 
 from tbank_dask.errors import InputError
 from tbank_dask.extras import require
-from tbank_dask.io.run_file import suggestion
-from tbank_dask.io.spectrum import Spectrum
+from tbank_dask.files.run_file import suggestion
+from tbank_dask.noise.spectrum import Spectrum
 from tbank_dask.physics.noise import MODEL_ROWS, MODELS
 
 WHITE = "flat_unity"

@@ -1,1 +1,1 @@
-"""Noise curve, post-Newtonian phase, chirp times, region, metric and exact match."""
+"""What every geometry shares: noise, band, binaries, chirp times and limits."""

@@ -4,7 +4,7 @@ import numpy as np
 
 from tbank_dask.arrays import Floats, running_total
 from tbank_dask.physics.noise import NoiseCurve
-from tbank_dask.physics.phase import Phase
+from tbank_dask.plane.phase import Phase
 
 CELLS = 4096
 CELLS_PER_STEP = 16

@@ -3,13 +3,13 @@
 import numpy as np
 
 from tbank_dask.coverage import populations
-from tbank_dask.coverage.monte_carlo import fitting_factors
+from tbank_dask.plane.search.monte_carlo import fitting_factors
 from tbank_dask.physics.chirp_times import points_from_masses, total_mass
-from tbank_dask.physics.problem import Problem
+from tbank_dask.plane.problem import Problem
 from tbank_dask.pipeline import ONE_BLAS_THREAD, make_problem
-from tbank_dask.placement.methods import METHODS
+from tbank_dask.plane.placement.methods import METHODS
 from tbank_dask.records import Bank
-from tbank_dask.tasks import InProcess
+from tbank_dask.cluster.runner import InProcess
 
 SIGNALS = 1000  # in masses, and on the border
 # The cutoff is worth a note when this share of the region, in masses, loses this share of its

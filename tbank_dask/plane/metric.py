@@ -15,7 +15,7 @@ import numpy as np
 
 from tbank_dask.arrays import Floats
 from tbank_dask.physics.region import Region
-from tbank_dask.physics.space import Space, Waves
+from tbank_dask.plane.space import Space, Waves
 
 LARGEST_FACTOR = 3.0  # no move in a chart changes a chirp time by more than this factor
 UNBENDING_STEPS = 2

@@ -10,7 +10,7 @@ import numpy as np
 
 from tbank_dask.arrays import Floats, Ints, batches, running_total
 from tbank_dask.physics.band import CELLS_PER_STEP, Band
-from tbank_dask.physics.phase import Phase
+from tbank_dask.plane.phase import Phase
 
 
 class Resolution(NamedTuple):

@@ -7,9 +7,9 @@ from typing import NamedTuple
 import numpy as np
 
 from tbank_dask.arrays import Floats
-from tbank_dask.physics.metric import Chart, Frame, dot
+from tbank_dask.plane.metric import Chart, Frame, dot
 from tbank_dask.physics.region import SIDES, Region
-from tbank_dask.physics.space import Space
+from tbank_dask.plane.space import Space
 
 FrameField = Callable[[Floats], Frame]
 

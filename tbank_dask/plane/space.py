@@ -11,8 +11,8 @@ import numpy as np
 from tbank_dask.arrays import Floats, Ints
 from tbank_dask.physics.band import CELLS_PER_STEP, STEPS, Band
 from tbank_dask.physics.chirp_times import isco_frequency, total_mass
-from tbank_dask.physics.overlap import NEAR, Overlap, Resolution
-from tbank_dask.physics.phase import Phase
+from tbank_dask.plane.overlap import NEAR, Overlap, Resolution
+from tbank_dask.plane.phase import Phase
 
 RUNG_RATIO = 1.25  # end frequencies within this factor share a quadrature and a neighbour tree
 # Placement aims this share of the mismatch above the minimal match. It absorbs the errors of the

@@ -5,7 +5,7 @@ from pathlib import Path
 
 from tbank_dask.errors import InputError, RunError
 from tbank_dask.extras import require
-from tbank_dask.io.atomic import PathLike, atomic_path, check_folder, check_target
+from tbank_dask.files.atomic import PathLike, atomic_path, check_folder, check_target
 from tbank_dask.records import Bank
 from tbank_dask.report import markup
 
@@ -29,7 +29,7 @@ def write_report(
 ) -> list[Path]:
     """Return the page and the images. None of them appears until all are written."""
     check_report_target(path, images, image_format)
-    from tbank_dask.advice import advice
+    from tbank_dask.plane.cutoff_notes import advice
     from tbank_dask.report.canvas import house_style, render
     from tbank_dask.report.plots import all_plots
 

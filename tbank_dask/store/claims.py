@@ -11,7 +11,7 @@ import time
 import uuid
 from contextlib import suppress
 
-from tbank_dask.io.store_files import Files
+from tbank_dask.store.backends import Files
 
 SUFFIX = ".claim"
 # Writing ten million templates takes minutes at most; the rest allows for clocks that disagree.

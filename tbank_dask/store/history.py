@@ -12,8 +12,8 @@ from dataclasses import asdict, dataclass, field, fields
 from datetime import UTC, datetime
 from typing import Any
 
-from tbank_dask.io.store_files import Files
-from tbank_dask.io.store_format import NODE, attributes_of, group
+from tbank_dask.store.backends import Files
+from tbank_dask.store.layout import NODE, attributes_of, group
 from tbank_dask.records import Bank
 
 FOLDER = "history"

@@ -13,10 +13,10 @@ from numbers import Integral
 from typing import Any
 
 from tbank_dask.errors import InputError, RunError
-from tbank_dask.io import store_history
-from tbank_dask.io.store_claims import SUFFIX, Claim, is_old
-from tbank_dask.io.store_files import SCRATCH, open_files
-from tbank_dask.io.store_format import (
+from tbank_dask.store import history as store_history
+from tbank_dask.store.claims import SUFFIX, Claim, is_old
+from tbank_dask.store.backends import SCRATCH, open_files
+from tbank_dask.store.layout import (
     FORMAT_NAME,
     FORMAT_VERSION,
     NODE,
@@ -26,7 +26,7 @@ from tbank_dask.io.store_format import (
     read_version,
     write_version,
 )
-from tbank_dask.io.store_history import Decision, figures_of
+from tbank_dask.store.history import Decision, figures_of
 from tbank_dask.records import Bank
 
 VERSIONS = "versions"

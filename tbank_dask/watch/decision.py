@@ -12,19 +12,19 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from tbank_dask import pipeline
-from tbank_dask.advice import isco_holes
-from tbank_dask.cluster import open_runner
+from tbank_dask.plane.cutoff_notes import isco_holes
+from tbank_dask.cluster.dask_runner import open_runner
 from tbank_dask.errors import InputError, RunError, flag
-from tbank_dask.io.export import check_export_target, export_bank, export_notes
-from tbank_dask.io.noise import load_noise
-from tbank_dask.io.run_file import Run
-from tbank_dask.io.store import Store
-from tbank_dask.io.store_format import DamagedError
-from tbank_dask.io.store_history import Decision, figures_of
+from tbank_dask.banks.export import check_export_target, export_bank, export_notes
+from tbank_dask.noise.load import load_noise
+from tbank_dask.files.run_file import Run
+from tbank_dask.store.versions import Store
+from tbank_dask.store.layout import DamagedError
+from tbank_dask.store.history import Decision, figures_of
 from tbank_dask.physics.noise import NoiseCurve
 from tbank_dask.records import Bank
 from tbank_dask.settings import NOISE_SOURCES, Settings
-from tbank_dask.tasks import Runner
+from tbank_dask.cluster.runner import Runner
 
 TOLERANCE = 0.002
 SAVING = 0.05  # a fresh bank must be smaller by more than this share to replace a good one

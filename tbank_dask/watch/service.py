@@ -11,7 +11,7 @@ from functools import partial
 from typing import TypeVar
 
 from tbank_dask.errors import InputError, RunError
-from tbank_dask.processes import can_fork, end_with, fork
+from tbank_dask.cluster.processes import can_fork, end_with, fork
 
 Result = TypeVar("Result")
 

@@ -13,7 +13,7 @@ import numpy as np
 import pytest
 
 from tbank_dask import InputError, RunError, Settings, build, export, verify
-from tbank_dask.io.bank_readers import read_bank_file
+from tbank_dask.banks.readers import read_bank_file
 from tbank_dask.physics.chirp_times import isco_frequency
 
 RUN = Settings(psd_model="aLIGO", min_mass=6, max_mass=12, f_low=30, f_upper=512, signals=100)
@@ -98,7 +98,7 @@ def test_xml_needs_no_lalsuite(bank, tmp_path):
 import pickle, sys
 sys.modules["lal"] = None
 from tbank_dask import export
-from tbank_dask.io.bank_readers import read_bank_file
+from tbank_dask.banks.readers import read_bank_file
 print(len(read_bank_file(*export(pickle.load(sys.stdin.buffer), "b.xml"), 1).mass1))
 """
     command = [sys.executable, "-c", code]

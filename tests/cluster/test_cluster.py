@@ -19,8 +19,8 @@ import real_processes as real
 from distributed import Client
 from threadpoolctl import threadpool_info
 
-from tbank_dask import parcels
-from tbank_dask.cluster import ClusterRunner, open_runner
+from tbank_dask.cluster import worker_entry
+from tbank_dask.cluster.dask_runner import ClusterRunner, open_runner
 from tbank_dask.errors import InputError, RunError
 
 
@@ -114,7 +114,7 @@ def test_a_task_that_kills_every_worker_is_reported_and_the_workers_return(runne
 
 def test_a_task_from_another_release_is_refused_unopened():
     with pytest.raises(RunError, match=r"this run needs 9\.9"):
-        parcels.run("9.9", b"", b"")
+        worker_entry.run("9.9", b"", b"")
 
 
 def test_blas_has_one_thread_in_a_borrowed_worker_and_gets_the_rest_back():
@@ -133,7 +133,7 @@ def test_blas_has_one_thread_in_a_borrowed_worker_and_gets_the_rest_back():
 def test_a_killed_caller_leaves_no_process_and_no_folder(tmp_path, first):
     """With a thread running, the cluster starts from a new interpreter instead of a fork."""
     script = (
-        f"import threading, time; from tbank_dask.cluster import open_runner; {first}\n"
+        f"import threading, time; from tbank_dask.cluster.dask_runner import open_runner; {first}\n"
         "with open_runner(workers=2): print('up', flush=True); time.sleep(999)"
     )
     env = real.environment(TMPDIR=tmp_path)

@@ -7,14 +7,16 @@ import pytest
 from reference import pycbc_match, run
 
 from tbank_dask import pipeline
-from tbank_dask.coverage import holes, monte_carlo, populations
-from tbank_dask.coverage.crossings import BorderWalk
-from tbank_dask.coverage.holes import HoleSearch, deepest_holes
-from tbank_dask.coverage.monte_carlo import fitting_factors
-from tbank_dask.coverage.neighbours import Neighbours
+from tbank_dask.plane.search import holes
+from tbank_dask.plane.search import monte_carlo
+from tbank_dask.coverage import populations
+from tbank_dask.plane.search.crossings import BorderWalk
+from tbank_dask.plane.search.holes import HoleSearch, deepest_holes
+from tbank_dask.plane.search.monte_carlo import fitting_factors
+from tbank_dask.plane.search.neighbours import Neighbours
 from tbank_dask.physics.chirp_times import masses_from_points
 from tbank_dask.records import Sample
-from tbank_dask.tasks import InProcess
+from tbank_dask.cluster.runner import InProcess
 
 HERE = InProcess()
 

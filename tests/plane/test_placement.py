@@ -11,14 +11,14 @@ from real_processes import CURVES
 from reference import lined_curve, run
 
 from tbank_dask import InputError, RunError, Settings, pipeline
-from tbank_dask.advice import advice
-from tbank_dask.coverage import probes
+from tbank_dask.plane.cutoff_notes import advice
+from tbank_dask.plane.search import probes
 from tbank_dask.physics.chirp_times import points_from_masses
 from tbank_dask.physics.noise import NoiseCurve, model_curve
-from tbank_dask.placement import repair
-from tbank_dask.placement.lines import Placed
+from tbank_dask.plane.placement import repair
+from tbank_dask.plane.placement.lines import Placed
 from tbank_dask.records import FIRST_STAGE, LINE, NO_LINE
-from tbank_dask.tasks import InProcess
+from tbank_dask.cluster.runner import InProcess
 
 HERE = InProcess()
 NO_SQUARE = {"min_mass": None, "max_mass": None}

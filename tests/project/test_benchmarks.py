@@ -10,7 +10,7 @@ import pytest
 
 from tbank_dask import InputError, build
 
-BENCHMARKS = Path(__file__).parents[1] / "benchmarks"
+BENCHMARKS = Path(__file__).parents[2] / "benchmarks"
 
 
 @pytest.fixture

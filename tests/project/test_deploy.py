@@ -15,7 +15,7 @@ from quick_commands import answer, tbank
 from real_processes import DEPLOY
 
 from tbank_dask.cli.main import make_parser
-from tbank_dask.io.run_file import make_run, read_run_file
+from tbank_dask.files.run_file import make_run, read_run_file
 
 UNITS = sorted(DEPLOY.glob("tbank-*"))
 BUILD = "build", *real.flags(**real.TINY, psd_model="Virgo")

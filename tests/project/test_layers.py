@@ -5,7 +5,7 @@ from pathlib import Path
 
 import pytest
 
-PACKAGE = Path(__file__).parents[1] / "tbank_dask"
+PACKAGE = Path(__file__).parents[2] / "tbank_dask"
 LAYERS = [
     {"arrays", "errors", "extras", "tasks", "version"},
     {"physics"},

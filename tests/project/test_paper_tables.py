@@ -10,7 +10,7 @@ import pytest
 
 import tbank_dask
 
-ROOT = Path(__file__).parents[1]
+ROOT = Path(__file__).parents[2]
 WORKFLOW = ROOT / "workflows/paper_tables.py"
 
 

@@ -7,9 +7,9 @@ from pathlib import Path
 import pytest
 
 from tbank_dask import build, open_bank, read_settings
-from tbank_dask.io.run_file import read_run_file
+from tbank_dask.files.run_file import read_run_file
 
-WORKFLOWS = Path(__file__).parents[1] / "workflows"
+WORKFLOWS = Path(__file__).parents[2] / "workflows"
 # A slice of chirp mass keeps each run's curve, band and borders, and takes a moment.
 SLICES = {
     "standard": (4, 5),

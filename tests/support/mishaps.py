@@ -6,7 +6,7 @@ import signal
 import sys
 
 from tbank_dask import Settings, build
-from tbank_dask.cluster import ClusterRunner
+from tbank_dask.cluster.dask_runner import ClusterRunner
 
 
 def build_after(prepare, settings, store):

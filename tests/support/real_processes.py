@@ -16,7 +16,7 @@ import psutil
 
 from tbank_dask.physics.noise import aligo
 
-REPOSITORY = Path(__file__).parent.parent
+REPOSITORY = Path(__file__).parents[2]
 DEPLOY = REPOSITORY / "deploy"
 CURVES = REPOSITORY.parent / "shared" / "psd"
 TBANK = [sys.executable, "-m", "tbank_dask"]

@@ -6,9 +6,9 @@ from typing import NamedTuple
 import numpy as np
 
 from tbank_dask.arrays import Floats
-from tbank_dask.mesh.interpolation import Mesh
-from tbank_dask.physics.metric import Chart, Frame
-from tbank_dask.physics.problem import Problem
+from tbank_dask.plane.mesh.interpolation import Mesh
+from tbank_dask.plane.metric import Chart, Frame
+from tbank_dask.plane.problem import Problem
 
 ANGLES = np.linspace(0, 2 * np.pi, 64, endpoint=False)
 DIRECTIONS = np.column_stack([np.cos(ANGLES), np.sin(ANGLES)])

@@ -12,9 +12,9 @@ from scipy.sparse.csgraph import connected_components
 from scipy.sparse.linalg import spsolve
 
 from tbank_dask.arrays import Bools, Floats, Ints
-from tbank_dask.coverage.vertices import Lows
-from tbank_dask.physics.metric import Chart
-from tbank_dask.physics.space import Space, Waves
+from tbank_dask.plane.search.vertices import Lows
+from tbank_dask.plane.metric import Chart
+from tbank_dask.plane.space import Space, Waves
 
 HOPS = 4  # templates this many lows away from a hole may move
 # Matches below are in units of the mismatch, and moves in ellipse radii.

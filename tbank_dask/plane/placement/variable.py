@@ -6,11 +6,11 @@ from typing import NamedTuple
 import numpy as np
 
 from tbank_dask.arrays import Floats, Ints, batches, interp_rows, running_total
-from tbank_dask.mesh.interpolation import Mesh
-from tbank_dask.mesh.seeds import mesh_frames
-from tbank_dask.physics.problem import Border, Problem
-from tbank_dask.placement.clean_up import clean_up
-from tbank_dask.placement.lines import (
+from tbank_dask.plane.mesh.interpolation import Mesh
+from tbank_dask.plane.mesh.seeds import mesh_frames
+from tbank_dask.plane.problem import Border, Problem
+from tbank_dask.plane.placement.clean_up import clean_up
+from tbank_dask.plane.placement.lines import (
     LINE_GAP,
     LINES_PER_TASK,
     STEP,
@@ -19,7 +19,7 @@ from tbank_dask.placement.lines import (
     starting_borders,
 )
 from tbank_dask.records import FIRST_STAGE, LINE, NO_LINE
-from tbank_dask.tasks import Runner
+from tbank_dask.cluster.runner import Runner
 
 # The paper's limits λ1 and λ2 on the guiding centre, as angles from the border; 30° is best for
 # equal ellipses on a straight border.

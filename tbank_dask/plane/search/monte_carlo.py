@@ -3,10 +3,10 @@
 import numpy as np
 
 from tbank_dask.arrays import Floats, batches
-from tbank_dask.coverage.neighbours import Neighbours
-from tbank_dask.coverage.slabs import even_bounds, halos
-from tbank_dask.physics.problem import Problem
-from tbank_dask.tasks import Runner
+from tbank_dask.plane.search.neighbours import Neighbours
+from tbank_dask.plane.search.slabs import even_bounds, halos
+from tbank_dask.plane.problem import Problem
+from tbank_dask.cluster.runner import Runner
 
 SIGNALS_PER_TASK = 5000
 TEMPLATES_PER_TASK = 50_000

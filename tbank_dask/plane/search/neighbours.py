@@ -5,9 +5,9 @@ from scipy.spatial import KDTree
 
 from tbank_dask.arrays import Bools, Floats, Ints, batches
 from tbank_dask.physics.band import CELLS_PER_STEP
-from tbank_dask.physics.metric import dot, whiten
-from tbank_dask.physics.overlap import FAR, NEAR, Resolution
-from tbank_dask.physics.space import Space, Waves
+from tbank_dask.plane.metric import dot, whiten
+from tbank_dask.plane.overlap import FAR, NEAR, Resolution
+from tbank_dask.plane.space import Space, Waves
 
 FIRST_CANDIDATES = 5
 # Distance only ranks roughly. A template is tried up to this multiple of the nearest's distance.

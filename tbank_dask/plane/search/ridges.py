@@ -8,8 +8,8 @@ A ridge named only once is open, and is followed with exact matches to its other
 import numpy as np
 
 from tbank_dask.arrays import Bools, Floats, Ints
-from tbank_dask.coverage.neighbours import Neighbours
-from tbank_dask.coverage.vertices import Lows, first_of_each, match_gradients
+from tbank_dask.plane.search.neighbours import Neighbours
+from tbank_dask.plane.search.vertices import Lows, first_of_each, match_gradients
 
 STATIONS = np.array([0.1, 0.3, 0.6, 1.0, 1.5, 2.1])  # radii along a ridge
 RIVALS = 9  # nearest templates that are tried at each station

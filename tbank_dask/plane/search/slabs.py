@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from tbank_dask.arrays import Floats, batches
-from tbank_dask.physics.problem import Problem
+from tbank_dask.plane.problem import Problem
 
 HALO_RADII = 5.0
 HALO_TEMPLATES = 32  # on each side at least, for a bank too sparse to have any within the halo

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from tbank_dask.arrays import Bools, Floats, Ints
-from tbank_dask.coverage.neighbours import Neighbours
-from tbank_dask.physics.metric import Chart, dot
+from tbank_dask.plane.search.neighbours import Neighbours
+from tbank_dask.plane.metric import Chart, dot
 from tbank_dask.physics.region import Region
 
 CELL_NEIGHBOURS = 8
