@@ -12,12 +12,12 @@ from threadpoolctl import threadpool_limits
 
 import tbank_dask as tbank
 from tbank_dask.arrays import Floats
-from tbank_dask.plane.search.monte_carlo import fitting_factors
-from tbank_dask.coverage.populations import draw
 from tbank_dask.banks.export import export_bank
-from tbank_dask.physics.chirp_times import masses_from_points
-from tbank_dask.pipeline import make_problem
 from tbank_dask.cluster.runner import InProcess
+from tbank_dask.physics.chirp_times import masses_from_points
+from tbank_dask.plane.populations import draw
+from tbank_dask.plane.problem import make_problem
+from tbank_dask.plane.search.monte_carlo import fitting_factors
 
 SIGNALS_FACTOR = 10  # times the case's own signals: enough for a time well over the clock's noise
 REPEATS = 3

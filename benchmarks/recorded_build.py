@@ -10,8 +10,8 @@ from pathlib import Path
 from typing import Any
 from unittest.mock import patch
 
-from tbank_dask.cluster import dask_runner as cluster
 from tbank_dask.cli.main import main
+from tbank_dask.cluster import dask_runner as cluster
 from tbank_dask.cluster.runner import Batch, Result, Runner, Shared
 
 

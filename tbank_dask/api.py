@@ -5,15 +5,21 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+from tbank_dask.banks.export import export_bank, format_notes
+from tbank_dask.cluster.runner import InProcess, Runner
 from tbank_dask.errors import InputError
 from tbank_dask.files.atomic import PathLike
-from tbank_dask.banks.export import export_bank, export_notes
+from tbank_dask.files.run_file import (
+    SETTING_KEYS,
+    check_store_name,
+    make_run,
+    override,
+    read_run_file,
+)
 from tbank_dask.noise.load import load_noise, noise_from
-from tbank_dask.files.run_file import SETTING_KEYS, check_store_name, make_run, override, read_run_file
-from tbank_dask.verify_inputs import load_subject, search_options
 from tbank_dask.records import Bank, Verdict
 from tbank_dask.settings import NOISE_KEYS, Settings
-from tbank_dask.cluster.runner import InProcess, Runner
+from tbank_dask.verify_inputs import load_subject, search_options
 
 
 def read_settings(path: PathLike, **changes: Any) -> Settings:
@@ -31,7 +37,6 @@ def build(
     store. `client` is your `distributed.Client`; without one, all runs in this process.
     """
     from tbank_dask import pipeline
-    from tbank_dask.plane.cutoff_notes import isco_holes
     from tbank_dask.store.versions import Store
 
     _check_is_settings(settings)
@@ -46,7 +51,7 @@ def build(
         Store(str(output)).check_writable()
     pipeline.check_size(settings, curve)
     bank = pipeline.make_bank(settings, curve, _runner(client))
-    _warn(isco_holes(bank))
+    _warn(pipeline.bank_warnings(bank))
     return bank if output is None else Store(str(output)).add(bank)
 
 
@@ -85,7 +90,7 @@ def verify(
     search = search_options(subject, sample_rate, tau0_window, tau3_window)
     _warn(subject.notes)
     return pipeline.check_bank(
-        subject.mass1, subject.mass2, subject.settings, subject.noise, _runner(client), **search
+        subject.templates, subject.settings, subject.noise, _runner(client), **search
     )
 
 
@@ -101,6 +106,13 @@ def export(
     paths = export_bank(bank, path, split=split, f_final=f_final)
     _warn(export_notes(bank, path, f_final=f_final))
     return paths
+
+
+def export_notes(bank: Bank, path: PathLike, *, f_final: bool = False) -> list[str]:
+    """Not public: what the user of an export should know of the file and the bank."""
+    from tbank_dask.pipeline import bank_warnings
+
+    return format_notes(bank, path, f_final=f_final) + ([] if f_final else bank_warnings(bank))
 
 
 def report(

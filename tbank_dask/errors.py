@@ -1,5 +1,8 @@
 """The two ways a run can fail. Each message names the cause and the remedy."""
 
+from collections.abc import Iterable
+from difflib import get_close_matches
+
 
 class InputError(ValueError):
     """A setting or a file cannot be used. The command exits with 2."""
@@ -12,3 +15,10 @@ class RunError(RuntimeError):
 def flag(key: str) -> str:
     """The command-line spelling of a setting, for messages."""
     return "--" + key.replace("_", "-")
+
+
+def suggestion(word: str, known: Iterable[str]) -> str:
+    """A sentence that offers the nearest of `known`, or nothing if none is near."""
+    by_lower_case = {name.lower(): name for name in known}
+    near = get_close_matches(word.lower(), by_lower_case, n=1, cutoff=0.7)
+    return f" Did you mean {by_lower_case[near[0]]}?" if near else ""

@@ -1,11 +1,13 @@
 """What a build and a check produce. Masses are in solar masses and chirp times in seconds."""
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, fields
 from typing import Any
 
 import numpy as np
 
 from tbank_dask.arrays import Floats, Ints
+from tbank_dask.physics.binaries import Binaries
 from tbank_dask.physics.noise import NoiseCurve
 from tbank_dask.settings import Settings
 
@@ -13,6 +15,14 @@ STAGES = ("first stage", "line", "repair")
 FIRST_STAGE, LINE, REPAIR = range(len(STAGES))
 NO_LINE = -1
 EFFECTIVE_SHARE = 0.01
+UNSET: Any = None  # a column that a record fills in itself
+
+
+def _fill(record: Any, **values: float) -> None:
+    """Give each column that is `UNSET` one value throughout."""
+    for name, value in values.items():
+        if getattr(record, name) is UNSET:
+            object.__setattr__(record, name, np.full(len(record), value))
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,6 +45,11 @@ class Templates:
     def __len__(self) -> int:
         return len(self.mass1)
 
+    @property
+    def binaries(self) -> Binaries:
+        """Not public."""
+        return Binaries.of(self.mass1, self.mass2)
+
 
 @dataclass(frozen=True, eq=False)
 class Seeds:
@@ -56,11 +71,34 @@ class Seeds:
 
 @dataclass(frozen=True, eq=False)
 class Sample:
-    """Signals, and the best exact match that each finds in a bank."""
+    """Signals, and the best exact match that each finds in a bank.
+
+    `template` is the row of the bank that gives the match, or -1 where that was not kept.
+    """
 
     mass1: Floats
     mass2: Floats
     match: Floats
+    template: Ints = UNSET
+
+    def __post_init__(self) -> None:
+        _fill(self, template=-1)
+
+    @classmethod
+    def of(cls, signals: Binaries, match: Floats, template: Ints = UNSET) -> "Sample":
+        return cls(signals.mass1, signals.mass2, match, template)
+
+    @classmethod
+    def join(cls, parts: Sequence["Sample"]) -> "Sample":
+        return cls(
+            *(np.concatenate([getattr(p, each.name) for p in parts]) for each in fields(cls))
+        )
+
+    def __getitem__(self, rows: Any) -> "Sample":
+        return Sample(*(getattr(self, each.name)[rows] for each in fields(self)))
+
+    def worst_first(self) -> "Sample":
+        return self[self.match.argsort(kind="stable")]
 
     def __len__(self) -> int:
         return len(self.match)

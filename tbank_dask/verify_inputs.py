@@ -1,4 +1,4 @@
-"""What `verify` checks: a bank's masses, with the settings and the noise curve to judge them by."""
+"""What `verify` checks: templates, with the settings and the noise curve to judge them by."""
 
 import math
 from collections.abc import Mapping, Sequence
@@ -9,12 +9,12 @@ from typing import Any
 
 import numpy as np
 
-from tbank_dask.arrays import Floats
+from tbank_dask.banks.readers import BankFile, read_bank_file
 from tbank_dask.errors import InputError, flag
 from tbank_dask.files.atomic import PathLike
-from tbank_dask.banks.readers import BankFile, read_bank_file
-from tbank_dask.noise.load import load_noise, noise_from
 from tbank_dask.files.run_file import BANK_FILE_SUFFIXES, override
+from tbank_dask.noise.load import load_noise, noise_from
+from tbank_dask.physics.binaries import Binaries
 from tbank_dask.physics.noise import NoiseCurve
 from tbank_dask.records import Bank
 from tbank_dask.settings import NOISE_KEYS, NOISE_SOURCES, Settings, setting
@@ -30,8 +30,7 @@ INSPIRAL_APPROXIMANTS = {"TaylorF2", "SPAtmplt", "TaylorF2RedSpin", "None"}
 class Subject:
     """`notes` say what was assumed. `version` is None unless the bank came from a store."""
 
-    mass1: Floats
-    mass2: Floats
+    templates: Binaries
     settings: Settings
     noise: NoiseCurve
     version: int | None = None
@@ -74,7 +73,7 @@ def load_subject(
         )
     curve = load_noise(settings) if noise is None else noise_from(noise, settings)
     notes = _notes(file, taken, settings) + _idle_limits(taken, given, settings)
-    return Subject(file.mass1, file.mass2, settings, curve, notes=notes)
+    return Subject(Binaries.of(file.mass1, file.mass2), settings, curve, notes=notes)
 
 
 def search_options(
@@ -137,8 +136,8 @@ def _stored(bank: Bank, given: Mapping[str, Any], noise: Any, complete: bool) ->
             f"The bank keeps its noise curve, {bank.noise.name}, only from {built.f_low:g} to "
             f"{built.f_upper:g} Hz. For a wider band, name a curve with --psd-file or --asd-file."
         )
-    masses = bank.templates.mass1, bank.templates.mass2
-    return Subject(*masses, settings, curve, bank.version, _idle_limits(own, given, settings))
+    notes = _idle_limits(own, given, settings)
+    return Subject(bank.templates.binaries, settings, curve, bank.version, notes)
 
 
 def _taken_from(file: BankFile, given: Mapping[str, Any], *, has_noise: bool) -> dict[str, Any]:

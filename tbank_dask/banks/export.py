@@ -6,11 +6,11 @@ from pathlib import Path
 
 import numpy as np
 
+from tbank_dask.banks.columns import bank_columns
+from tbank_dask.banks.writers import write_csv, write_hdf5, write_xml
 from tbank_dask.errors import InputError, RunError
 from tbank_dask.extras import require
 from tbank_dask.files.atomic import PathLike, atomic_path, check_target
-from tbank_dask.banks.columns import bank_columns
-from tbank_dask.banks.writers import write_csv, write_hdf5, write_xml
 from tbank_dask.files.run_file import BANK_FILE_SUFFIXES
 from tbank_dask.physics.chirp_times import isco_frequency, points_from_masses
 from tbank_dask.records import Bank
@@ -58,15 +58,8 @@ def export_bank(
     return paths
 
 
-def export_notes(bank: Bank, path: PathLike, *, f_final: bool = False) -> list[str]:
-    """What the user of this export should know, a line each."""
-    from tbank_dask.plane.cutoff_notes import isco_holes
-
-    return format_notes(bank, path, f_final=f_final) + ([] if f_final else isco_holes(bank))
-
-
 def format_notes(bank: Bank, path: PathLike, *, f_final: bool = False) -> list[str]:
-    """Those of `export_notes` that concern the file, and not the bank."""
+    """What the user of this export should know of the file, a line each."""
     notes, templates = [], bank.templates
     if str(path).endswith((".xml", ".xml.gz")) and (loss := _float32_loss(bank)) > NOTABLE_LOSS:
         notes.append(

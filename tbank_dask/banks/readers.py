@@ -9,11 +9,11 @@ from typing import Any
 import numpy as np
 
 from tbank_dask.arrays import Floats
+from tbank_dask.banks.writers import PROGRAM
 from tbank_dask.errors import InputError
 from tbank_dask.files.atomic import PathLike
-from tbank_dask.banks.writers import PROGRAM
-from tbank_dask.files.ligolw import load_elements
 from tbank_dask.files.input_file import Source, open_source
+from tbank_dask.files.ligolw import load_elements
 from tbank_dask.files.table import read_table
 
 # Columns that must be zero, and the word for a bank in which they are not.

@@ -11,9 +11,9 @@ from xml.sax.xmlreader import AttributesImpl
 
 import numpy as np
 
+from tbank_dask.banks.columns import Columns
 from tbank_dask.errors import flag
 from tbank_dask.extras import require
-from tbank_dask.banks.columns import Columns
 from tbank_dask.files.ligolw import plain_table
 from tbank_dask.records import Bank
 from tbank_dask.version import __version__

@@ -38,7 +38,6 @@ def build(args: argparse.Namespace) -> int:
 
     # These take a second to import, so most mistakes are reported first.
     from tbank_dask import pipeline
-    from tbank_dask.plane.cutoff_notes import advice
     from tbank_dask.cluster.dask_runner import open_runner
     from tbank_dask.store.versions import Store
 
@@ -49,7 +48,7 @@ def build(args: argparse.Namespace) -> int:
     with open_runner(*cluster, progress=sys.stderr.isatty()) as runner:
         bank = store.add(pipeline.make_bank(run.settings, noise, runner))
 
-    summary, notes = {**bank.summary(), "store": location}, advice(bank)
+    summary, notes = {**bank.summary(), "store": location}, pipeline.advice(bank)
     text = f"{describe_bank(summary)}\nStored in {location}"
     if run.export is not None:
         export_bank(bank, run.export)

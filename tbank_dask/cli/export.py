@@ -29,8 +29,8 @@ def add_parser(subparsers: Any) -> None:
 
 
 def export(args: argparse.Namespace) -> int:
-    from tbank_dask.api import open_bank
-    from tbank_dask.banks.export import check_export_target, export_bank, export_notes
+    from tbank_dask.api import export_notes, open_bank
+    from tbank_dask.banks.export import check_export_target, export_bank
 
     check_export_target(args.file)
     bank = open_bank(args.store, version=args.version)

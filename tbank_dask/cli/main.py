@@ -8,8 +8,7 @@ import sys
 from collections.abc import Sequence
 
 from tbank_dask.cli import build, export, info, report, restore, verify, watch
-from tbank_dask.errors import InputError, RunError
-from tbank_dask.files.run_file import suggestion
+from tbank_dask.errors import InputError, RunError, suggestion
 from tbank_dask.version import __version__
 
 COMMANDS = (build, info, verify, export, report, watch, restore)

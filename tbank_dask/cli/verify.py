@@ -72,7 +72,7 @@ def verify(args: argparse.Namespace) -> int:
 
     with open_runner(**cluster, progress=sys.stderr.isatty()) as runner:
         verdict = pipeline.check_bank(
-            subject.mass1, subject.mass2, subject.settings, subject.noise, runner, **search
+            subject.templates, subject.settings, subject.noise, runner, **search
         )
     summary = {
         **verdict.summary(),

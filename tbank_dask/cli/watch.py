@@ -71,8 +71,8 @@ def _once(args: argparse.Namespace, run: Run) -> None:
 def _serve(args: argparse.Namespace, run: Run) -> None:
     import zarr  # noqa: F401  (loaded once here, and not by every tick)
 
-    from tbank_dask.watch.service import isolated, ticks
     from tbank_dask.watch.decision import check_setup, tick
+    from tbank_dask.watch.service import isolated, ticks
 
     every = run.every or EVERY_SECONDS
     isolated(partial(check_setup, run))

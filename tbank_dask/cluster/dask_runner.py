@@ -25,9 +25,9 @@ from distributed.versions import get_versions
 from threadpoolctl import threadpool_limits
 
 from tbank_dask.cluster import worker_entry
-from tbank_dask.errors import InputError, RunError
 from tbank_dask.cluster.processes import local_cluster
 from tbank_dask.cluster.runner import Batch, Result, Runner, Shared
+from tbank_dask.errors import InputError, RunError
 
 LOOPBACK = "127.0.0.1"
 MOST_DEFAULT_WORKERS = 16  # more rarely help, and a login node may have hundreds of cores
@@ -253,7 +253,9 @@ def _check_workers(client: Client) -> None:
         for worker, release in found.items():
             if release != worker_entry.RELEASE and not isinstance(release, OSError):
                 has = release if isinstance(release, str) else None
-                raise RunError(worker_entry.mismatch(f"The worker {worker}", has, worker_entry.RELEASE))
+                raise RunError(
+                    worker_entry.mismatch(f"The worker {worker}", has, worker_entry.RELEASE)
+                )
 
 
 class _Prompt(SchedulerPlugin):

@@ -1,4 +1,4 @@
-"""Random signals: uniform in chirp times (paper, section 6.3), in masses, or on the border."""
+"""The masses of random signals, as points: uniform in chirp times (paper, section 6.3) or mass."""
 
 import numpy as np
 
@@ -9,7 +9,6 @@ from tbank_dask.physics.chirp_times import (
     points_from_chirp_mass,
 )
 from tbank_dask.physics.limits import eta_range, mass_ratio
-from tbank_dask.plane.problem import Problem
 from tbank_dask.physics.region import ON_BORDER, Region
 
 Window = tuple[float, float] | None
@@ -17,7 +16,7 @@ NAMES = ("chirp_times", "masses", "border")
 TABLE_ROWS = 4096
 
 
-def _from_table(rng: np.random.Generator, count: int, edges: Floats, weight: Floats) -> Floats:
+def from_table(rng: np.random.Generator, count: int, edges: Floats, weight: Floats) -> Floats:
     """Values between `edges`, in proportion to each interval's `weight`."""
     total = running_total(weight)
     return np.interp(rng.random(count) * total[-1], total, edges)
@@ -51,15 +50,15 @@ def check_windows(region: Region, tau0_window: Window, tau3_window: Window) -> N
     _windowed(region, tau0_window, tau3_window)
 
 
-def _in_chirp_times(
+def in_chirp_times(
     region: Region, rng: np.random.Generator, count: int, tau0_window: Window, tau3_window: Window
 ) -> Floats:
-    tau0 = _from_table(rng, count, *_windowed(region, tau0_window, tau3_window))
+    tau0 = from_table(rng, count, *_windowed(region, tau0_window, tau3_window))
     lower, upper = _tau3_within(region, tau0, tau3_window)
     return region.clip(np.column_stack([tau0, lower + rng.random(count) * (upper - lower)]))
 
 
-def _in_masses(region: Region, rng: np.random.Generator, count: int) -> Floats:
+def in_masses(region: Region, rng: np.random.Generator, count: int) -> Floats:
     """dm1 dm2 = Mc dMc · (1 + q)^(2/5) q^(-6/5) dq, so chirp mass and mass ratio separate."""
     ends = chirp_mass_from_tau0(np.array([region.tau0_max, region.tau0_min]), region.f_low)
     edges = np.geomspace(ends[0], ends[1], TABLE_ROWS + 1)
@@ -73,36 +72,15 @@ def _in_masses(region: Region, rng: np.random.Generator, count: int) -> Floats:
         return [np.interp(mass_ratio(eta), ratios, area) for eta in etas]
 
     low, high = area_range(middle)
-    chirp_mass = _from_table(rng, count, edges, np.maximum(high - low, ON_BORDER) * middle**2)
+    chirp_mass = from_table(rng, count, edges, np.maximum(high - low, ON_BORDER) * middle**2)
     low, high = area_range(chirp_mass)
     ratio = np.interp(low + rng.random(count) * (high - low), area, ratios)
     return region.clip(points_from_chirp_mass(chirp_mass, ratio / (1 + ratio) ** 2, region.f_low))
 
 
-def _on_border(problem: Problem, rng: np.random.Generator, count: int) -> Floats:
-    """Half by proper length, and half evenly in log tau0, which favours the heavy binaries."""
-    border = problem.border
-    length = np.linalg.norm(border.step, axis=1) + 1e-300
-    even = np.diff(border.position) * (length > 1e-9 * length.max())
-    weight = length / length.sum() + even / even.sum()
-    return problem.region.border(_from_table(rng, count, border.position, weight))
-
-
-def draw(
-    problem: Problem,
-    name: str,
-    count: int,
-    seed: int,
-    tau0_window: Window = None,
-    tau3_window: Window = None,
-) -> Floats:
-    """`count` points of one of `NAMES`. The windows apply to "chirp_times"."""
-    rng = np.random.default_rng([seed, NAMES.index(name)])
-    if name == "chirp_times":
-        return _in_chirp_times(problem.region, rng, count, tau0_window, tau3_window)
-    if name == "masses":
-        return _in_masses(problem.region, rng, count)
-    return _on_border(problem, rng, count)
+def generator(name: str, seed: int) -> np.random.Generator:
+    """Each of `NAMES` has a stream of its own, and no placement draws from any of them."""
+    return np.random.default_rng([seed, NAMES.index(name)])
 
 
 def within(points: Floats, tau0_window: Window, tau3_window: Window) -> Bools:

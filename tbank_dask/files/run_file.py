@@ -4,13 +4,13 @@ import math
 import os
 import re
 import tomllib
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, fields
 from difflib import get_close_matches
 from pathlib import Path, PurePosixPath
 from typing import Any
 
-from tbank_dask.errors import InputError, flag
+from tbank_dask.errors import InputError, flag, suggestion
 from tbank_dask.files.atomic import PathLike
 from tbank_dask.files.input_file import open_source
 from tbank_dask.settings import NOISE_KEYS, NOISE_SOURCES, Settings
@@ -139,13 +139,6 @@ def read_run_file(path: PathLike) -> dict[str, Any]:
             value = str(Path(path).parent / os.path.expanduser(value))
         values[key] = value.lower() if key in CHOICE_KEYS and isinstance(value, str) else value
     return values
-
-
-def suggestion(word: str, known: Iterable[str]) -> str:
-    """A sentence that offers the nearest of `known`, or nothing if none is near."""
-    by_lower_case = {name.lower(): name for name in known}
-    near = get_close_matches(word.lower(), by_lower_case, n=1, cutoff=0.7)
-    return f" Did you mean {by_lower_case[near[0]]}?" if near else ""
 
 
 def _typed(key: str, value: Any) -> Any:

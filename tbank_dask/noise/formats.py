@@ -9,10 +9,10 @@ import numpy as np
 
 from tbank_dask.arrays import Floats
 from tbank_dask.errors import InputError
-from tbank_dask.files.ligolw import load_elements
 from tbank_dask.files.input_file import Source
-from tbank_dask.noise.spectrum import Quantity, Spectrum
+from tbank_dask.files.ligolw import load_elements
 from tbank_dask.files.table import Table, read_table
+from tbank_dask.noise.spectrum import Quantity, Spectrum
 
 FREQUENCY_TITLE = re.compile(r"(f|freq\w*|hz)\b(?!.*[/^])", re.IGNORECASE)
 PYCBC_SEGMENT = re.compile(r"(.+)/psds/\d+")

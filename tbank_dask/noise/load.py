@@ -5,9 +5,9 @@ from typing import Any
 import numpy as np
 
 from tbank_dask.errors import InputError
+from tbank_dask.files.input_file import open_source
 from tbank_dask.noise.formats import quantity_of_unit, read_spectrum
 from tbank_dask.noise.models import model_spectrum
-from tbank_dask.files.input_file import open_source
 from tbank_dask.noise.spectrum import Spectrum, noise_curve
 from tbank_dask.physics.noise import MODELS, NoiseCurve, model_curve
 from tbank_dask.settings import Settings

@@ -5,9 +5,8 @@ from types import ModuleType
 
 import numpy as np
 
-from tbank_dask.errors import InputError
+from tbank_dask.errors import InputError, suggestion
 from tbank_dask.extras import require
-from tbank_dask.files.run_file import suggestion
 from tbank_dask.noise.spectrum import Spectrum
 from tbank_dask.physics.noise import MODEL_ROWS, MODELS
 

@@ -1,10 +1,9 @@
-"""The band's noise weights, and the moments of the phase under them (paper, section 3.1)."""
+"""The noise weight of an inspiral across the band."""
 
 import numpy as np
 
 from tbank_dask.arrays import Floats, running_total
 from tbank_dask.physics.noise import NoiseCurve
-from tbank_dask.plane.phase import Phase
 
 CELLS = 4096
 CELLS_PER_STEP = 16
@@ -12,7 +11,6 @@ STEPS = CELLS // CELLS_PER_STEP
 # Cells widen in proportion to their distance from a point this far under f_low, so a waveform
 # that ends just above f_low still spans many.
 ORIGIN = 0.98
-SECANT_ROUNDS = 6
 WEIGHT_FLOOR = 1e-30  # keeps the moments of a notch defined
 
 
@@ -49,38 +47,3 @@ class Band:
         above = np.maximum(f_end, self.edges[0]) - self._origin
         step = np.log(above / (self.edges[0] - self._origin)) / self.log_step - 1
         return np.clip(step, 0, STEPS - 1)
-
-    def columns(self, phase: Phase, frequency: Floats) -> Floats:
-        """The functions of frequency in a phase: a constant, a time shift, then the PN terms."""
-        return np.column_stack([np.ones_like(frequency), frequency, phase.basis(frequency)])
-
-    def secant_weight(self, phase: Phase, mismatch: float) -> Floats:
-        """Weights whose metric follows the true contour at `mismatch`, not just its centre.
-
-        A phase error θ costs 1 - cos θ, and the metric charges θ²/2. The difference is large in the
-        weak tails of the band, which can make the metric's ellipse several times too small.
-        """
-        columns, weight = self.columns(phase, self.frequency)[:, :4], self.weight
-        for _ in range(SECANT_ROUNDS):
-            root = np.sqrt(weight)[:, None]
-            shapes = np.linalg.qr(columns * root)[0][:, 2:] / root
-            charge = np.clip(mismatch / 2 * (shapes**2).sum(axis=1), 1e-12, 1e12)
-            weight = self.weight * -np.expm1(-charge) / charge
-        return weight
-
-    def factors(self, phase: Phase, weight: Floats) -> Floats:
-        """For each step, a triangular R such that RᵀR holds the moments of `columns`.
-
-        The lower right block then gives what is left of a phase once its best-fit line is gone.
-        QR keeps the digits that forming and projecting the moments themselves would lose.
-        """
-        weighted = self.columns(phase, self.frequency) * np.sqrt(weight)[:, None]
-        blocks = np.array(np.linalg.qr(weighted.reshape(STEPS, CELLS_PER_STEP, -1), mode="r"))
-        done = 1
-        while done < STEPS:
-            pairs = np.concatenate([blocks[:-done], blocks[done:]], axis=1)
-            blocks[done:] = np.linalg.qr(pairs, mode="r")
-            done *= 2
-        signs = np.where(np.diagonal(blocks, axis1=1, axis2=2) < 0, -1.0, 1.0)
-        power = self.power[CELLS_PER_STEP::CELLS_PER_STEP]
-        return blocks * signs[:, :, None] / np.sqrt(power)[:, None, None]

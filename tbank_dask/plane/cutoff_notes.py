@@ -2,14 +2,13 @@
 
 import numpy as np
 
-from tbank_dask.coverage import populations
-from tbank_dask.plane.search.monte_carlo import fitting_factors
-from tbank_dask.physics.chirp_times import points_from_masses, total_mass
-from tbank_dask.plane.problem import Problem
-from tbank_dask.pipeline import ONE_BLAS_THREAD, make_problem
-from tbank_dask.plane.placement.methods import METHODS
-from tbank_dask.records import Bank
 from tbank_dask.cluster.runner import InProcess
+from tbank_dask.physics.chirp_times import points_from_masses, total_mass
+from tbank_dask.plane import populations
+from tbank_dask.plane.placement.methods import METHODS
+from tbank_dask.plane.problem import Problem, make_problem
+from tbank_dask.plane.search.monte_carlo import fitting_factors
+from tbank_dask.records import Bank
 
 SIGNALS = 1000  # in masses, and on the border
 # The cutoff is worth a note when this share of the region, in masses, loses this share of its
@@ -22,7 +21,6 @@ def advice(bank: Bank) -> list[str]:
     return isco_holes(bank) or _isco_saving(bank)
 
 
-@ONE_BLAS_THREAD
 def isco_holes(bank: Bank) -> list[str]:
     """A line if a bank that promises no holes has some once its waveforms end at ISCO."""
     settings = bank.settings

@@ -10,6 +10,7 @@ import numpy as np
 
 from tbank_dask.arrays import Floats, Ints, batches, running_total
 from tbank_dask.physics.band import CELLS_PER_STEP, Band
+from tbank_dask.plane.moments import phase_columns
 from tbank_dask.plane.phase import Phase
 
 
@@ -49,7 +50,7 @@ class Overlap:
         self._band = band
         self._starts = _bin_starts(band, phase, (step + 1) * CELLS_PER_STEP, resolution.bins)
         self._nodes, weight = _gauss_pairs(band, self._starts)
-        columns = band.columns(phase, self._nodes)
+        columns = phase_columns(phase, self._nodes)
         line = np.linalg.solve(factor[:2, :2], factor[:2, 2:])
         shapes, mixing = np.linalg.qr(columns[:, 2:] - columns[:, :2] @ line)
         self._mixing, self._shapes = mixing.T, np.ascontiguousarray(shapes.T, dtype=np.float32)
@@ -167,7 +168,7 @@ def _bin_starts(band: Band, phase: Phase, cells: int, bins: int) -> Ints:
     """First cells of bins with equal quadrature error, and the end of the last."""
     weight = band.weight[:cells] / band.power[cells]
     # Time and the three leading PN terms, orthonormal under the weight, stand for any neighbour.
-    columns = band.columns(phase, band.frequency[:cells])[:, :5]
+    columns = phase_columns(phase, band.frequency[:cells])[:, :5]
     factor = np.linalg.qr(columns * np.sqrt(weight)[:, None], mode="r")
     turning = np.linalg.norm(np.gradient(columns, axis=0) @ np.linalg.pinv(factor), axis=1)
     error = running_total((weight * turning**4) ** 0.2)

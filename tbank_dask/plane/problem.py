@@ -7,9 +7,12 @@ from typing import NamedTuple
 import numpy as np
 
 from tbank_dask.arrays import Floats
-from tbank_dask.plane.metric import Chart, Frame, dot
+from tbank_dask.physics.band import Band
+from tbank_dask.physics.noise import NoiseCurve
 from tbank_dask.physics.region import SIDES, Region
+from tbank_dask.plane.metric import Chart, Frame, dot
 from tbank_dask.plane.space import Space
+from tbank_dask.settings import Settings
 
 FrameField = Callable[[Floats], Frame]
 
@@ -75,3 +78,9 @@ class Problem:
             frame = self.frames(inside[outside])
             inside[outside] = self.nearest_on_border(points[outside], frame)[0]
         return inside
+
+
+def make_problem(settings: Settings, noise: NoiseCurve) -> Problem:
+    band = Band(noise, settings.f_low, settings.f_upper)
+    space = Space(band, settings.pn_order, settings.min_match, isco=settings.cutoff == "isco")
+    return Problem(space, settings.region)

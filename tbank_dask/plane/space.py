@@ -11,6 +11,7 @@ import numpy as np
 from tbank_dask.arrays import Floats, Ints
 from tbank_dask.physics.band import CELLS_PER_STEP, STEPS, Band
 from tbank_dask.physics.chirp_times import isco_frequency, total_mass
+from tbank_dask.plane.moments import moment_factors, secant_weight
 from tbank_dask.plane.overlap import NEAR, Overlap, Resolution
 from tbank_dask.plane.phase import Phase
 
@@ -68,7 +69,9 @@ class Space:
         self.safe_match = min_match + SAFETY * self.mismatch
         self.f_low, self.f_upper = float(band.edges[0]), float(band.edges[-1])
         self.phase = Phase(pn_order, self.f_low)
-        self._factors = band.factors(self.phase, band.secant_weight(self.phase, self.mismatch))
+        self._factors = moment_factors(
+            band, self.phase, secant_weight(band, self.phase, self.mismatch)
+        )
         self._steps_per_rung = max(int(np.log(RUNG_RATIO) / band.log_step), 1)
         self._overlaps: dict[tuple[int, Resolution], Overlap] = {}
 
@@ -110,12 +113,12 @@ class Space:
 
     @cached_property
     def _tangent_factors(self) -> Floats:
-        return self.band.factors(self.phase, self.band.weight)
+        return moment_factors(self.band, self.phase, self.band.weight)
 
     def whitening(self, f_end: Floats, *, tangent: bool = False) -> Floats:
         """Matrices W for which |W · coefficient difference|² is near 1 on the isomatch contour.
 
-        They follow `Band.secant_weight`, or with `tangent` the metric proper. The shape is
+        They follow `secant_weight`, or with `tangent` the metric proper. The shape is
         (n, terms, terms), or (terms, terms) when all waveforms end at the band's top.
         """
         factors = (self._tangent_factors if tangent else self._factors)[:, 2:, 2:]

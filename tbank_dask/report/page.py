@@ -29,7 +29,7 @@ def write_report(
 ) -> list[Path]:
     """Return the page and the images. None of them appears until all are written."""
     check_report_target(path, images, image_format)
-    from tbank_dask.plane.cutoff_notes import advice
+    from tbank_dask.pipeline import advice
     from tbank_dask.report.canvas import house_style, render
     from tbank_dask.report.plots import all_plots
 

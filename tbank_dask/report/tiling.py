@@ -8,11 +8,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from tbank_dask.arrays import Bools, Floats, Ints
-from tbank_dask.plane.mesh.seeds import DIRECTIONS, measure_contours
 from tbank_dask.physics.chirp_times import points_from_masses
+from tbank_dask.plane.mesh.seeds import DIRECTIONS, measure_contours
 from tbank_dask.plane.metric import Chart, Frame
-from tbank_dask.plane.problem import Problem
-from tbank_dask.pipeline import make_problem
+from tbank_dask.plane.problem import Problem, make_problem
 from tbank_dask.records import Bank, Sample
 
 # Lengths are in ellipse radii.

@@ -12,9 +12,9 @@ from dataclasses import asdict, dataclass, field, fields
 from datetime import UTC, datetime
 from typing import Any
 
+from tbank_dask.records import Bank
 from tbank_dask.store.backends import Files
 from tbank_dask.store.layout import NODE, attributes_of, group
-from tbank_dask.records import Bank
 
 FOLDER = "history"
 ENTRY = re.compile(r"\d{8}T\d{12}Z-(?P<action>[a-z]+)-[0-9a-f]+")

@@ -13,10 +13,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from tbank_dask.errors import InputError
-from tbank_dask.store.backends import Files
 from tbank_dask.physics.noise import NoiseCurve
 from tbank_dask.records import STAGES, Bank, Sample, Seeds, Templates
 from tbank_dask.settings import Settings
+from tbank_dask.store.backends import Files
 
 FORMAT_NAME = "tbank-dask"
 FORMAT_VERSION = 1

@@ -13,9 +13,11 @@ from numbers import Integral
 from typing import Any
 
 from tbank_dask.errors import InputError, RunError
+from tbank_dask.records import Bank
 from tbank_dask.store import history as store_history
-from tbank_dask.store.claims import SUFFIX, Claim, is_old
 from tbank_dask.store.backends import SCRATCH, open_files
+from tbank_dask.store.claims import SUFFIX, Claim, is_old
+from tbank_dask.store.history import Decision, figures_of
 from tbank_dask.store.layout import (
     FORMAT_NAME,
     FORMAT_VERSION,
@@ -26,8 +28,6 @@ from tbank_dask.store.layout import (
     read_version,
     write_version,
 )
-from tbank_dask.store.history import Decision, figures_of
-from tbank_dask.records import Bank
 
 VERSIONS = "versions"
 NUMBERED = re.compile(rf"([1-9][0-9]*)({re.escape(SUFFIX)})?")

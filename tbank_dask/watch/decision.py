@@ -12,19 +12,19 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from tbank_dask import pipeline
-from tbank_dask.plane.cutoff_notes import isco_holes
+from tbank_dask.api import export_notes
+from tbank_dask.banks.export import check_export_target, export_bank
 from tbank_dask.cluster.dask_runner import open_runner
+from tbank_dask.cluster.runner import Runner
 from tbank_dask.errors import InputError, RunError, flag
-from tbank_dask.banks.export import check_export_target, export_bank, export_notes
-from tbank_dask.noise.load import load_noise
 from tbank_dask.files.run_file import Run
-from tbank_dask.store.versions import Store
-from tbank_dask.store.layout import DamagedError
-from tbank_dask.store.history import Decision, figures_of
+from tbank_dask.noise.load import load_noise
 from tbank_dask.physics.noise import NoiseCurve
 from tbank_dask.records import Bank
 from tbank_dask.settings import NOISE_SOURCES, Settings
-from tbank_dask.cluster.runner import Runner
+from tbank_dask.store.history import Decision, figures_of
+from tbank_dask.store.layout import DamagedError
+from tbank_dask.store.versions import Store
 
 TOLERANCE = 0.002
 SAVING = 0.05  # a fresh bank must be smaller by more than this share to replace a good one
@@ -108,7 +108,7 @@ def _update(store: Store, run: Run, runner: LazyRunner) -> tuple[Bank, Decision]
         return pipeline.make_bank(settings, noise, runner())  # raises if it fails its own check
 
     def publish(reason: str) -> tuple[Bank, Decision]:
-        notes = {"notes": lines} if (lines := isco_holes(fresh())) else {}
+        notes = {"notes": lines} if (lines := pipeline.bank_warnings(fresh())) else {}
         decision = Decision("built", reason, figures=figures | figures_of(fresh()) | notes)
         bank = store.add(fresh(), decision)
         return bank, replace(decision, version=bank.version)
@@ -158,7 +158,7 @@ def _measure(bank: Bank, noise: NoiseCurve, runner: LazyRunner) -> Figures:
     templates, settings = bank.templates, bank.settings
 
     def worst_on(curve: NoiseCurve) -> float:
-        verdict = pipeline.check_bank(templates.mass1, templates.mass2, settings, curve, runner())
+        verdict = pipeline.check_bank(templates.binaries, settings, curve, runner())
         return verdict.worst
 
     worst, promised = worst_on(noise), settings.min_match

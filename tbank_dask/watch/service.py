@@ -10,8 +10,8 @@ from contextlib import contextmanager, suppress
 from functools import partial
 from typing import TypeVar
 
-from tbank_dask.errors import InputError, RunError
 from tbank_dask.cluster.processes import can_fork, end_with, fork
+from tbank_dask.errors import InputError, RunError
 
 Result = TypeVar("Result")
 

@@ -7,16 +7,17 @@ import pytest
 from reference import pycbc_match, run
 
 from tbank_dask import pipeline
-from tbank_dask.plane.search import holes
-from tbank_dask.plane.search import monte_carlo
-from tbank_dask.coverage import populations
+from tbank_dask.cluster.runner import InProcess
+from tbank_dask.coverage.populations import NAMES
+from tbank_dask.physics.chirp_times import masses_from_points
+from tbank_dask.plane import populations
+from tbank_dask.plane.problem import make_problem
+from tbank_dask.plane.search import holes, monte_carlo
 from tbank_dask.plane.search.crossings import BorderWalk
 from tbank_dask.plane.search.holes import HoleSearch, deepest_holes
 from tbank_dask.plane.search.monte_carlo import fitting_factors
 from tbank_dask.plane.search.neighbours import Neighbours
-from tbank_dask.physics.chirp_times import masses_from_points
 from tbank_dask.records import Sample
-from tbank_dask.cluster.runner import InProcess
 
 HERE = InProcess()
 
@@ -26,13 +27,13 @@ def built(request):
     settings, noise = run(min_mass=4, cutoff=request.param, signals=100)
     templates = pipeline.make_bank(settings, noise, HERE).templates
     points = np.column_stack([templates.tau0, templates.tau3])
-    return settings, noise, pipeline.make_problem(settings, noise), points
+    return settings, noise, make_problem(settings, noise), points
 
 
 def test_fitting_factors_are_the_best_over_the_whole_bank(built, monkeypatch):
     _, _, problem, points = built
     monkeypatch.setattr(monte_carlo, "SIGNALS_PER_TASK", 40)
-    signals = np.concatenate([populations.draw(problem, n, 80, 0) for n in populations.NAMES])
+    signals = np.concatenate([populations.draw(problem, n, 80, 0) for n in NAMES])
     space = problem.space
     everything = np.tile(np.arange(len(points)), (len(signals), 1))
     brute = Neighbours(space, space.waves(points)).matches(space.waves(signals), everything)
@@ -44,7 +45,7 @@ def test_no_signal_is_below_the_deepest_hole_of_a_thinned_bank(built, monkeypatc
     monkeypatch.setattr(holes, "TEMPLATES_PER_TASK", 150)
     thinned = points[np.random.default_rng(0).random(len(points)) > 0.1]
     deepest = deepest_holes(problem, thinned, HERE)
-    signals = np.concatenate([populations.draw(problem, n, 5000, 0) for n in populations.NAMES])
+    signals = np.concatenate([populations.draw(problem, n, 5000, 0) for n in NAMES])
     sampled = fitting_factors(problem, thinned, signals, HERE).min()
     assert sampled - 0.01 < deepest.match[0] < sampled + 1e-4 < 0.93
 
@@ -82,7 +83,7 @@ def test_ridges_lead_to_vertices_that_the_chart_missed(built, monkeypatch):
 
 def test_a_bank_far_smaller_than_the_region_takes_few_border_samples(built):
     settings, noise, _, points = built
-    vast = pipeline.make_problem(replace(settings, min_mass=0.1), noise)
+    vast = make_problem(replace(settings, min_mass=0.1), noise)
     assert len(BorderWalk(vast, 0, np.inf, len(points)).position) < 50 * len(points)
     assert deepest_holes(vast, points[:20], HERE).match[0] < 0.3
 

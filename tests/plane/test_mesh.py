@@ -4,13 +4,13 @@ import numpy as np
 import pytest
 from reference import problem
 
-from tbank_dask.coverage import populations
+from tbank_dask.cluster.runner import InProcess
+from tbank_dask.physics.chirp_times import masses_from_points
+from tbank_dask.plane import populations
 from tbank_dask.plane.mesh import seeds
 from tbank_dask.plane.mesh.interpolation import Mesh, plane
 from tbank_dask.plane.mesh.triangulation import triangulate
-from tbank_dask.physics.chirp_times import masses_from_points
 from tbank_dask.plane.metric import Chart
-from tbank_dask.cluster.runner import InProcess
 
 
 def test_the_mesh_starts_from_three_corners_and_refines_until_ellipses_agree():

@@ -6,10 +6,10 @@ import reference
 from reference import problem, run
 
 from tbank_dask.physics.chirp_times import masses_from_points, points_from_masses
-from tbank_dask.plane.metric import Chart, proper_volume
 from tbank_dask.physics.noise import aligo, virgo
+from tbank_dask.plane.metric import Chart, proper_volume
 from tbank_dask.plane.overlap import FAR
-from tbank_dask.pipeline import make_problem
+from tbank_dask.plane.problem import make_problem
 
 MASS1, MASS2 = np.array([1.4, 10.0, 28.0, 25.0, 6.0]), np.array([1.3, 1.4, 1.1, 20.0, 3.0])
 

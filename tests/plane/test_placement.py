@@ -11,14 +11,15 @@ from real_processes import CURVES
 from reference import lined_curve, run
 
 from tbank_dask import InputError, RunError, Settings, pipeline
-from tbank_dask.plane.cutoff_notes import advice
-from tbank_dask.plane.search import probes
+from tbank_dask.cluster.runner import InProcess
 from tbank_dask.physics.chirp_times import points_from_masses
 from tbank_dask.physics.noise import NoiseCurve, model_curve
+from tbank_dask.plane.cutoff_notes import advice
 from tbank_dask.plane.placement import repair
 from tbank_dask.plane.placement.lines import Placed
+from tbank_dask.plane.problem import make_problem
+from tbank_dask.plane.search import probes
 from tbank_dask.records import FIRST_STAGE, LINE, NO_LINE
-from tbank_dask.cluster.runner import InProcess
 
 HERE = InProcess()
 NO_SQUARE = {"min_mass": None, "max_mass": None}
@@ -32,7 +33,7 @@ def judge(bank, **changes):
     """With signals that the build never saw."""
     settings = replace(bank.settings, seed=7, **changes)
     templates = bank.templates
-    return pipeline.check_bank(templates.mass1, templates.mass2, settings, bank.noise, HERE)
+    return pipeline.check_bank(templates.binaries, settings, bank.noise, HERE)
 
 
 def test_the_papers_methods_on_its_main_case():
@@ -166,7 +167,7 @@ def test_any_region_and_waveform_gives_physical_templates_and_no_hole(limits, wa
 def test_the_repair_fills_gaps_and_drops_doubles_across_slabs(monkeypatch):
     monkeypatch.setattr(repair, "TEMPLATES_PER_TASK", 400)
     bank = build(min_mass=4, signals=10)
-    problem = pipeline.make_problem(bank.settings, bank.noise)
+    problem = make_problem(bank.settings, bank.noise)
     points = np.column_stack([bank.templates.tau0, bank.templates.tau3])
     doubles = problem.region.clip(points[5::20] * [1, 1.001])
     gapped = np.delete(points, np.s_[::40], axis=0)

@@ -7,18 +7,19 @@ import pytest
 
 PACKAGE = Path(__file__).parents[2] / "tbank_dask"
 LAYERS = [
-    {"arrays", "errors", "extras", "tasks", "version"},
+    {"arrays", "errors", "extras", "version"},
     {"physics"},
     {"settings", "records"},
-    {"mesh"},
+    {"files"},
+    {"noise", "banks", "store"},
+    {"cluster"},
     {"coverage"},
-    {"placement"},
-    {"pipeline", "advice"},
-    {"cluster", "processes", "parcels"},
-    {"io"},
+    {"plane", "sheet"},
+    {"pipeline", "verify_inputs"},
     {"report"},
-    {"api", "watch", "__init__"},
-    {"cli", "service", "__main__"},
+    {"api", "__init__"},
+    {"watch"},
+    {"cli", "__main__"},
 ]
 LEVEL = {part: level for level, parts in enumerate(LAYERS) for part in parts}
 MODULES = [path.relative_to(PACKAGE) for path in sorted(PACKAGE.rglob("*.py"))]
@@ -42,9 +43,19 @@ def test_imports_point_down():
     assert upward == []
 
 
+@pytest.mark.parametrize("geometry", ["plane", "sheet"])
+def test_a_geometry_is_known_only_to_the_pipeline_and_its_plots(geometry):
+    users = {m.parts[0] for m in MODULES for n in imports(m) if n[:2] == ["tbank_dask", geometry]}
+    assert users <= {geometry, "pipeline.py", "report"}
+
+
 @pytest.mark.parametrize(
     ("library", "home"),
-    [("dask", "cluster"), ("distributed", "cluster"), ("zarr", ("io/store", "cli/watch"))],
+    [
+        ("dask", "cluster/dask_"),
+        ("distributed", "cluster/dask_"),
+        ("zarr", ("store/", "cli/watch")),
+    ],
 )
 def test_a_heavy_library_has_one_home(library, home):
     users = {m.as_posix() for m in MODULES for name in imports(m) if name[0] == library}

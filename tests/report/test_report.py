@@ -17,19 +17,19 @@ from matplotlib.path import Path as Polygon
 
 from tbank_dask import InputError, RunError, Settings, build, report
 from tbank_dask.cli.main import main
-from tbank_dask.coverage import populations
-from tbank_dask.plane.search.monte_carlo import fitting_factors
-from tbank_dask.store.versions import Store
+from tbank_dask.cluster.runner import InProcess
 from tbank_dask.physics.chirp_times import masses_from_points
 from tbank_dask.physics.noise import aligo
-from tbank_dask.pipeline import make_problem
+from tbank_dask.plane import populations
+from tbank_dask.plane.problem import make_problem
+from tbank_dask.plane.search.monte_carlo import fitting_factors
 from tbank_dask.records import LINE, Sample, Templates
 from tbank_dask.report import curves, plots
 from tbank_dask.report.canvas import RED, new_figure, render
 from tbank_dask.report.close_ups import draw_straightened
 from tbank_dask.report.tiling import Tiling
 from tbank_dask.report.wording import describe_match
-from tbank_dask.cluster.runner import InProcess
+from tbank_dask.store.versions import Store
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning", "error::UserWarning")
 

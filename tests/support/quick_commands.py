@@ -18,7 +18,9 @@ from tbank_dask.cli.main import main
 # Not a fork of pytest itself, which earlier tests leave with threads and event loops.
 SERVER = multiprocessing.get_context("forkserver")
 LIBRARIES = ["h5py", "pandas", "psutil", "pytest", "s3fs", "zarr"]
-SERVER.set_forkserver_preload([*LIBRARIES, "tbank_dask.cli.main", "tbank_dask.watch.decision", "tbank_dask.plane.geometry"])
+SERVER.set_forkserver_preload(
+    [*LIBRARIES, "tbank_dask.cli.main", "tbank_dask.watch.decision", "tbank_dask.plane.geometry"]
+)
 
 
 @dataclass

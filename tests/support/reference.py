@@ -6,7 +6,7 @@ from tbank_dask import Settings
 from tbank_dask.noise.load import load_noise
 from tbank_dask.physics.chirp_times import isco_frequency
 from tbank_dask.physics.noise import NoiseCurve, aligo
-from tbank_dask.pipeline import make_problem
+from tbank_dask.plane.problem import make_problem
 
 STANDARD = {
     "psd_model": "Virgo",

@@ -4,11 +4,11 @@ import numpy as np
 from scipy.spatial import ConvexHull
 
 from tbank_dask.arrays import Floats, batches
+from tbank_dask.cluster.runner import Runner
+from tbank_dask.physics.region import Region
 from tbank_dask.plane.mesh.interpolation import Mesh, plane
 from tbank_dask.plane.mesh.seeds import SeedKind, ellipse_frames, measure_ellipses
 from tbank_dask.plane.problem import Problem
-from tbank_dask.physics.region import Region
-from tbank_dask.cluster.runner import Runner
 
 MARGIN = 0.02  # the mesh passes the upper border by this share of tau3
 BORDER_PROBES = 4  # on each side in the first step, since a border can bulge past the corners

@@ -8,8 +8,8 @@ from tbank_dask.physics.chirp_times import (
     total_mass,
     velocity_and_eta,
 )
-from tbank_dask.plane.problem import FrameField, Problem
 from tbank_dask.plane.placement.lines import Placed
+from tbank_dask.plane.problem import FrameField, Problem
 
 STRAY = 2.0  # a centre this factor off the border in a chirp time is no binary that anyone sought
 

@@ -7,14 +7,14 @@ from typing import NamedTuple
 import numpy as np
 
 from tbank_dask.arrays import Floats, Ints, batches, hermite, running_total
+from tbank_dask.cluster.runner import Runner
 from tbank_dask.plane.mesh.interpolation import Mesh
 from tbank_dask.plane.mesh.seeds import DIRECTIONS
-from tbank_dask.plane.problem import Border, Problem
 from tbank_dask.plane.placement.crossing import LEVELS, cross
 from tbank_dask.plane.placement.lines import Placed, place_lines, starting_borders
 from tbank_dask.plane.placement.rows import Rows
+from tbank_dask.plane.problem import Border, Problem
 from tbank_dask.records import LINE
-from tbank_dask.cluster.runner import Runner
 
 # Contours are shrunk by this much, about the error of the mesh. Without slack a lattice leaves long
 # runs of shallow holes that no move can close.

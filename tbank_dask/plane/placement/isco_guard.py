@@ -7,13 +7,13 @@ is safe. The exception is the heavy end, where neighbours differ in the power th
 import numpy as np
 
 from tbank_dask.arrays import Floats
-from tbank_dask.plane.search.neighbours import Neighbours
-from tbank_dask.plane.search.vertices import Lows
 from tbank_dask.errors import InputError
 from tbank_dask.physics.chirp_times import ISCO_HZ_SOLAR_MASS
+from tbank_dask.physics.region import Region
 from tbank_dask.plane.metric import dot
 from tbank_dask.plane.problem import Problem
-from tbank_dask.physics.region import Region
+from tbank_dask.plane.search.neighbours import Neighbours
+from tbank_dask.plane.search.vertices import Lows
 from tbank_dask.plane.space import Space
 
 # Binaries that keep less of the band's power are left out: the templates that they need grow

@@ -7,9 +7,9 @@ from typing import NamedTuple
 import numpy as np
 
 from tbank_dask.arrays import Floats, Ints
+from tbank_dask.cluster.runner import Batch, Runner
 from tbank_dask.plane.problem import Border, Problem
 from tbank_dask.records import FIRST_STAGE, NO_LINE
-from tbank_dask.cluster.runner import Batch, Runner
 
 # The hexagonal tiling by unit circles: the step along a line, and the gap between lines.
 STEP, LINE_GAP = 3**0.5, 1.5

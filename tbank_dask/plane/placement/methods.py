@@ -7,16 +7,14 @@ from typing import NamedTuple
 import numpy as np
 
 from tbank_dask.arrays import Floats
+from tbank_dask.cluster.runner import Runner
 from tbank_dask.plane.mesh import seeds
 from tbank_dask.plane.mesh.interpolation import Mesh
 from tbank_dask.plane.mesh.triangulation import smallest_seed, triangulate
 from tbank_dask.plane.metric import Frame, area
-from tbank_dask.plane.problem import Problem
-from tbank_dask.plane.placement import fitted
-from tbank_dask.plane.placement import simple
-from tbank_dask.plane.placement import variable
+from tbank_dask.plane.placement import fitted, simple, variable
 from tbank_dask.plane.placement.lines import LINE_GAP, STEP, Placed
-from tbank_dask.cluster.runner import Runner
+from tbank_dask.plane.problem import Problem
 
 # Where an ISCO cutoff sweeps over noise lines, contours change within one template's width, and a
 # mesh that followed them would cost more than the bank.

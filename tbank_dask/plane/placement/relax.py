@@ -12,8 +12,8 @@ from scipy.sparse.csgraph import connected_components
 from scipy.sparse.linalg import spsolve
 
 from tbank_dask.arrays import Bools, Floats, Ints
-from tbank_dask.plane.search.vertices import Lows
 from tbank_dask.plane.metric import Chart
+from tbank_dask.plane.search.vertices import Lows
 from tbank_dask.plane.space import Space, Waves
 
 HOPS = 4  # templates this many lows away from a hole may move

@@ -10,18 +10,18 @@ from typing import NamedTuple
 import numpy as np
 
 from tbank_dask.arrays import Bools, Floats, Ints
+from tbank_dask.cluster.runner import Runner
+from tbank_dask.plane.mesh.seeds import DIRECTIONS
+from tbank_dask.plane.placement.isco_guard import exposed_tau0, guarded_problem, largest_patch
+from tbank_dask.plane.placement.lines import Placed
+from tbank_dask.plane.placement.relax import relax
+from tbank_dask.plane.problem import Problem
 from tbank_dask.plane.search.holes import TEMPLATES_PER_TASK, Deepest, HoleSearch, merge
 from tbank_dask.plane.search.neighbours import Neighbours
 from tbank_dask.plane.search.probes import around
 from tbank_dask.plane.search.slabs import even_bounds, halos
 from tbank_dask.plane.search.vertices import Lows
-from tbank_dask.plane.mesh.seeds import DIRECTIONS
-from tbank_dask.plane.problem import Problem
-from tbank_dask.plane.placement.isco_guard import exposed_tau0, guarded_problem, largest_patch
-from tbank_dask.plane.placement.lines import Placed
-from tbank_dask.plane.placement.relax import relax
 from tbank_dask.records import NO_LINE, REPAIR
-from tbank_dask.cluster.runner import Runner
 
 SEAM_SHIFT = 0.05  # of a slab, so that the second pass sees the seams of the first whole
 LAST_PASSES = 4  # at most, for a bank of one slab

@@ -6,13 +6,13 @@ from typing import NamedTuple
 import numpy as np
 
 from tbank_dask.arrays import Floats, Ints, batches, counts_to_members, running_total
+from tbank_dask.cluster.runner import Runner
 from tbank_dask.plane.mesh.interpolation import Mesh
 from tbank_dask.plane.mesh.seeds import mesh_frames
-from tbank_dask.plane.problem import Problem
 from tbank_dask.plane.placement.clean_up import clean_up
 from tbank_dask.plane.placement.lines import LINE_GAP, LINES_PER_TASK, STEP, Placed, place_lines
+from tbank_dask.plane.problem import Problem
 from tbank_dask.records import LINE
-from tbank_dask.cluster.runner import Runner
 
 
 class Columns(NamedTuple):

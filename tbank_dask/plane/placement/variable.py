@@ -6,9 +6,9 @@ from typing import NamedTuple
 import numpy as np
 
 from tbank_dask.arrays import Floats, Ints, batches, interp_rows, running_total
+from tbank_dask.cluster.runner import Runner
 from tbank_dask.plane.mesh.interpolation import Mesh
 from tbank_dask.plane.mesh.seeds import mesh_frames
-from tbank_dask.plane.problem import Border, Problem
 from tbank_dask.plane.placement.clean_up import clean_up
 from tbank_dask.plane.placement.lines import (
     LINE_GAP,
@@ -18,8 +18,8 @@ from tbank_dask.plane.placement.lines import (
     place_lines,
     starting_borders,
 )
+from tbank_dask.plane.problem import Border, Problem
 from tbank_dask.records import FIRST_STAGE, LINE, NO_LINE
-from tbank_dask.cluster.runner import Runner
 
 # The paper's limits λ1 and λ2 on the guiding centre, as angles from the border; 30° is best for
 # equal ellipses on a straight border.

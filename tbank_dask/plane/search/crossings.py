@@ -5,9 +5,9 @@ from typing import Any
 import numpy as np
 
 from tbank_dask.arrays import Bools, Floats, Ints, counts_to_members
+from tbank_dask.plane.problem import Problem
 from tbank_dask.plane.search.neighbours import Neighbours
 from tbank_dask.plane.search.vertices import Lows
-from tbank_dask.plane.problem import Problem
 
 SPACING = 0.7  # radii between samples, so that nearly every cell on the border holds one
 # The most samples, reached only when a bank leaves much of a region bare.

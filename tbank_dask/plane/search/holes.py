@@ -5,14 +5,14 @@ from typing import NamedTuple
 import numpy as np
 
 from tbank_dask.arrays import Bools, Floats, Ints
+from tbank_dask.cluster.runner import Runner
+from tbank_dask.plane.problem import Problem
 from tbank_dask.plane.search.crossings import BorderWalk
 from tbank_dask.plane.search.neighbours import Neighbours
 from tbank_dask.plane.search.probes import Probes
 from tbank_dask.plane.search.ridges import follow, open_ridges
 from tbank_dask.plane.search.slabs import even_bounds, halos
 from tbank_dask.plane.search.vertices import Lows, settle, voronoi
-from tbank_dask.plane.problem import Problem
-from tbank_dask.cluster.runner import Runner
 
 TEMPLATES_PER_TASK = 4500
 CLOSING_ROUNDS = 4  # a vertex at the end of an open ridge may have open ridges of its own

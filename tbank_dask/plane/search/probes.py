@@ -7,9 +7,9 @@ or where an ISCO cutoff sweeps over a feature of the noise curve and leaves a va
 import numpy as np
 
 from tbank_dask.arrays import Bools, Floats, Ints
-from tbank_dask.plane.search.neighbours import Neighbours
 from tbank_dask.plane.metric import Chart
 from tbank_dask.plane.problem import Problem
+from tbank_dask.plane.search.neighbours import Neighbours
 
 PROBE_SEED = 2005
 PROBES, PROBES_PER_ROUGH_CELL = 3000, 80  # in a slab

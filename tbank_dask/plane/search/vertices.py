@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 
 from tbank_dask.arrays import Bools, Floats, Ints
-from tbank_dask.plane.search.neighbours import Neighbours
-from tbank_dask.plane.metric import Chart, dot
 from tbank_dask.physics.region import Region
+from tbank_dask.plane.metric import Chart, dot
+from tbank_dask.plane.search.neighbours import Neighbours
 
 CELL_NEIGHBOURS = 8
 # A chart's Voronoi diagram is only near the true one, so a vertex is kept unless a fourth template

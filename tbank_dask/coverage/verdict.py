@@ -1,0 +1,31 @@
+"""Judge any bank: random signals of each population, then the deepest holes."""
+
+from tbank_dask.cluster.runner import Runner
+from tbank_dask.coverage import populations
+from tbank_dask.coverage.geometry import Geometry
+from tbank_dask.coverage.populations import Window
+from tbank_dask.physics.binaries import Binaries
+from tbank_dask.physics.chirp_times import points_from_masses
+from tbank_dask.records import Sample, Verdict
+from tbank_dask.settings import Settings
+
+
+def judge(
+    geometry: Geometry,
+    templates: Binaries,
+    settings: Settings,
+    runner: Runner,
+    sample_rate: float | None,
+    windows: tuple[Window, Window],
+) -> Verdict:
+    """With a window in tau0 or tau3, only signals in it count."""
+    samples = {}
+    for name in ["chirp_times"] if any(windows) else populations.NAMES:
+        signals = geometry.draw(name, settings.signals, settings.seed, *windows)
+        samples[name] = geometry.fitting_factors(templates, signals, runner, sample_rate)
+    holes = geometry.deepest_holes(templates, list(samples.values()), runner, sample_rate)
+    if any(windows):  # the sample's worst stands in, since a window may hold no recorded low
+        points = points_from_masses(holes.mass1, holes.mass2, settings.f_low)
+        inside = holes[populations.within(points, *windows)]
+        holes = Sample.join([inside, samples["chirp_times"].worst_first()[:1]])
+    return Verdict(len(templates), settings.min_match, samples, holes.worst_first())

@@ -1,0 +1,1 @@
+"""A noise curve from a file, a model or a live object."""

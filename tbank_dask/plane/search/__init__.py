@@ -1,0 +1,1 @@
+"""Searching a bank in the plane: each signal's best template, and the deepest holes."""

@@ -1,0 +1,1 @@
+"""Keeping a bank current: the decision, and the service that repeats it."""
