@@ -163,7 +163,9 @@ def test_a_bank_that_fails_its_own_check_is_not_published(site):
     class Pessimist(InProcess):
         def map(self, stage, *work):
             results = super().map(stage, *work)
-            return [0.9 * match for match in results] if stage == "coverage" else results
+            return (
+                [(0.9 * match, row) for match, row in results] if stage == "coverage" else results
+            )
 
     with pytest.raises(RunError):
         site.tick(Pessimist(), min_mass=8)
