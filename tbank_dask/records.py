@@ -31,7 +31,8 @@ class Templates:
 
     `ellipse` has shape (n, 3): the isomatch contour is near
     e[0] dtau0² + 2 e[1] dtau0 dtau3 + e[2] dtau3² = 1. `stage` indexes `STAGES`. `line` numbers
-    the line that placed a template, or is -1.
+    the line that placed a template, or is -1. `f_lower` is where its waveform starts, in Hz. In a
+    bank of LAL's waveforms `ellipse` has no columns.
     """
 
     mass1: Floats
@@ -41,6 +42,12 @@ class Templates:
     ellipse: Floats
     stage: Ints
     line: Ints
+    spin1z: Floats = UNSET
+    spin2z: Floats = UNSET
+    f_lower: Floats = UNSET
+
+    def __post_init__(self) -> None:
+        _fill(self, spin1z=0.0, spin2z=0.0, f_lower=0.0)
 
     def __len__(self) -> int:
         return len(self.mass1)
@@ -48,7 +55,9 @@ class Templates:
     @property
     def binaries(self) -> Binaries:
         """Not public."""
-        return Binaries.of(self.mass1, self.mass2)
+        return Binaries.of(
+            self.mass1, self.mass2, spin1z=self.spin1z, spin2z=self.spin2z, f_lower=self.f_lower
+        )
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,6 +68,7 @@ class Seeds:
     `contour` (n, k) holds the measured radii at k even angles, in units of that ellipse; it is all
     ones unless the method is `fitted`.
     `step` is the refinement step that added the seed. `simple` has one seed and no triangle.
+    A bank of LAL's waveforms has a seed for each patch, with only `tau0`, `tau3` and `step`.
     """
 
     tau0: Floats
@@ -79,14 +89,16 @@ class Sample:
     mass1: Floats
     mass2: Floats
     match: Floats
+    spin1z: Floats = UNSET
+    spin2z: Floats = UNSET
     template: Ints = UNSET
 
     def __post_init__(self) -> None:
-        _fill(self, template=-1)
+        _fill(self, spin1z=0.0, spin2z=0.0, template=-1)
 
     @classmethod
     def of(cls, signals: Binaries, match: Floats, template: Ints = UNSET) -> "Sample":
-        return cls(signals.mass1, signals.mass2, match, template)
+        return cls(signals.mass1, signals.mass2, match, signals.spin1z, signals.spin2z, template)
 
     @classmethod
     def join(cls, parts: Sequence["Sample"]) -> "Sample":
@@ -96,6 +108,11 @@ class Sample:
 
     def __getitem__(self, rows: Any) -> "Sample":
         return Sample(*(getattr(self, each.name)[rows] for each in fields(self)))
+
+    @property
+    def binaries(self) -> Binaries:
+        """Not public."""
+        return Binaries.of(self.mass1, self.mass2, spin1z=self.spin1z, spin2z=self.spin2z)
 
     def worst_first(self) -> "Sample":
         return self[self.match.argsort(kind="stable")]
@@ -137,6 +154,7 @@ class Sample:
             "share_below_error": error,
             "worst": self.worst,
             "worst_masses": [float(self.mass1[worst]), float(self.mass2[worst])],
+            "worst_spins": [float(self.spin1z[worst]), float(self.spin2z[worst])],
             "mean": float(self.match.mean()),
             "effective_min_match": self.effective_min_match,
         }
@@ -145,7 +163,7 @@ class Sample:
 def _holes_summary(holes: Sample, min_match: float) -> dict[str, Any]:
     """The deepest holes are no random sample, so they have no shares."""
     summary = holes.summary(min_match)
-    return {key: summary[key] for key in ("below", "worst", "worst_masses")}
+    return {key: summary[key] for key in ("below", "worst", "worst_masses", "worst_spins")}
 
 
 @dataclass(frozen=True, eq=False)

@@ -9,6 +9,8 @@ from typing import Any
 from tbank_dask.errors import InputError, flag
 from tbank_dask.physics.chirp_times import ISCO_HZ_SOLAR_MASS
 from tbank_dask.physics.region import Region
+from tbank_dask.physics.spin_limits import Box, boxes
+from tbank_dask.physics.waveforms import ALIASES, INSPIRAL, SPINNING_DEFAULT
 
 PN_ORDERS = {"twoPN": 2.0, "twoPointFivePN": 2.5, "threePN": 3.0, "threePointFivePN": 3.5}
 NOISE_SOURCES = ("psd_model", "psd_file", "asd_file")
@@ -24,6 +26,10 @@ def _option(group: str, kind: type, text: str, default: Any = None, **extra: Any
 
 def _limit(text: str) -> Any:
     return _option("region", float, text)
+
+
+def _spin(text: str) -> Any:
+    return _option("spin", float, text)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -54,6 +60,23 @@ class Settings:
     max_eta: float | None = _limit("greatest symmetric mass ratio, at most 0.25")
     max_mass_ratio: float | None = _limit("greatest mass1/mass2, at least 1")
 
+    max_bh_spin_mag: float | None = _spin("greatest size of a black hole's spin")
+    max_ns_spin_mag: float | None = _spin("greatest size of a neutron star's spin")
+    ns_bh_boundary_mass: float | None = _spin("mass of the lightest black hole (default 3)")
+    min_spin1z: float | None = _spin("least spin of the heavier body")
+    max_spin1z: float | None = _spin("greatest spin of the heavier body")
+    min_spin2z: float | None = _spin("least spin of the lighter body")
+    max_spin2z: float | None = _spin("greatest spin of the lighter body")
+
+    approximant: str | None = _option(
+        "waveform", str, "a frequency-domain model of LAL's (default with spin: IMRPhenomXAS)"
+    )
+    min_duration: float | None = _option(
+        "waveform", float, "leave out binaries that merge sooner than this after --f-low, seconds"
+    )
+    max_duration: float | None = _option(
+        "waveform", float, "start longer waveforms above --f-low, seconds"
+    )
     f_low: float = _option("waveform", float, "start of the band, Hz", required=True)
     f_upper: float = _option("waveform", float, "end of the band, Hz", required=True)
     pn_order: float = _option("waveform", float, "phase order: 2, 2.5, 3, 3.5 or twoPN, …", 3.5)
@@ -72,6 +95,9 @@ class Settings:
 
     signals: int = _option("coverage", int, "random signals in each population", 10_000)
     seed: int = _option("coverage", int, "seed of the random signals", 0)
+    max_share_below: float | None = _option(
+        "coverage", float, "share of the signals that may be under the minimal match (default 0)"
+    )
 
     max_templates: int = _option("limits", int, "refuse a larger bank than this", 10_000_000)
     max_signals: int = _option("limits", int, "refuse more signals than this", 10_000_000)
@@ -81,14 +107,30 @@ class Settings:
         for option in fields(self):
             object.__setattr__(self, option.name, _typed(option, getattr(self, option.name)))
         self._check_values()
+        self._check_model()
         self._check_band()
 
     @property
     def region(self) -> Region:
         """Not public: the region in chirp times."""
-        keys = (option.name for option in fields(self) if option.metadata["group"] == "region")
-        limits = {key: value for key in keys if (value := getattr(self, key)) is not None}
-        return Region(limits, self.f_low)
+        return Region(self._given("region"), self.f_low)
+
+    @property
+    def boxes(self) -> list[Box]:
+        """Not public: the region, cut where the spin limits jump."""
+        return boxes(self._given("region"), self._given("spin"))
+
+    @property
+    def model(self) -> str | None:
+        """Not public: LAL's model for this run, or None for the paper's own waveforms."""
+        if self.approximant is not None:
+            return self.approximant
+        if self._given("spin").keys() - {"ns_bh_boundary_mass"}:
+            return SPINNING_DEFAULT
+        return INSPIRAL if self.min_duration or self.max_duration else None
+
+    def _given(self, group: str) -> dict[str, Any]:
+        return {key: value for key in keys_of(group) if (value := getattr(self, key)) is not None}
 
     def to_dict(self) -> dict[str, Any]:
         """The settings that have a value; `Settings(**result)` gives these settings again."""
@@ -113,6 +155,10 @@ class Settings:
         for key, value in given.items():
             if key in ("seed", "min_eta"):
                 require(key, value >= 0, "0 or more")
+            elif key.endswith("_mag") or key == "max_share_below":
+                require(key, 0 <= value <= 1, "from 0 to 1")
+            elif key.endswith(("spin1z", "spin2z")):
+                require(key, -1 <= value <= 1, "from -1 to 1")
             elif not isinstance(value, str):
                 require(key, value > 0, "above 0")
             twin = key.replace("min_", "max_")
@@ -131,17 +177,39 @@ class Settings:
                 "Ask for fewer, or raise --max-signals."
             )
 
+    def _check_model(self) -> None:
+        if self.model is None:
+            return
+        self.region, self.boxes  # noqa: B018  (each refuses an empty region)
+        plain = {"method": "fitted"}
+        merges = ALIASES.get(self.model, self.model) != INSPIRAL
+        for key, value in (
+            plain | {"pn_order": 3.5, "cutoff": "fixed"} if merges else plain
+        ).items():
+            if getattr(self, key) != value:
+                raise InputError(
+                    f"{flag(key)} {getattr(self, key)} does not apply to a bank of LAL's "
+                    f"{self.model} waveforms. Leave it out."
+                )
+
     def _check_band(self) -> None:
         heaviest, allowed = self.region.max_total_mass(), ISCO_HZ_SOLAR_MASS / self.f_low
-        if self.cutoff == "isco" and heaviest >= allowed:
+        inspiral = ALIASES.get(self.model or "", self.model) == INSPIRAL
+        if (self.cutoff == "isco" or inspiral) and heaviest >= allowed:
+            cause = "--cutoff isco" if self.cutoff == "isco" else INSPIRAL
             digits = 3 - math.floor(math.log10(allowed))
             works = math.floor(allowed * 10**digits) / 10**digits
             raise InputError(
-                f"With --cutoff isco a binary of {heaviest:.4g} solar masses ends at "
+                f"With {cause} a binary of {heaviest:.4g} solar masses ends at "
                 f"{ISCO_HZ_SOLAR_MASS / heaviest:.4g} Hz, below --f-low {self.f_low:g}, and has no "
                 f"waveform. The largest total mass that works is {works:g}: give "
                 f"--max-total-mass {works:g} or less, or lower --f-low."
             )
+
+
+def keys_of(group: str) -> tuple[str, ...]:
+    """The settings under one heading of `--help`."""
+    return tuple(option.name for option in fields(Settings) if option.metadata["group"] == group)
 
 
 def setting(key: str, value: Any) -> Any:

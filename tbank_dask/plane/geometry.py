@@ -96,7 +96,9 @@ def _templates(problem: Problem, method: Method, mesh: Mesh, placed: Placed) -> 
     parts = batches(len(points), ELLIPSES_AT_ONCE)
     ellipse = np.concatenate([method.frames(problem, mesh, points[p]).matrix() for p in parts])
     mass1, mass2 = masses_from_points(points, problem.region.f_low)
-    return Templates(mass1, mass2, points[:, 0], points[:, 1], ellipse, placed.stage, placed.line)
+    tau0, tau3 = points.T
+    f_lower = np.full(len(points), problem.region.f_low)
+    return Templates(mass1, mass2, tau0, tau3, ellipse, placed.stage, placed.line, f_lower=f_lower)
 
 
 def _seeds(problem: Problem, method: Method, mesh: Mesh) -> Seeds:

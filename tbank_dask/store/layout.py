@@ -129,8 +129,10 @@ def read_version(files: Files, folder: str, version: int) -> Bank:
         }
         for part, columns in LAYOUT.items()
     }
+    settings = _stored_settings(attributes["settings"])
+    parts["templates"]["f_lower"] = np.full(len(parts["templates"]["mass1"]), settings.f_low)
     return Bank(
-        settings=_stored_settings(attributes["settings"]),
+        settings=settings,
         noise=NoiseCurve(**parts["noise"], name=attributes["noise_name"]),
         templates=Templates(**parts["templates"]),
         seeds=Seeds(**parts["seeds"]),
