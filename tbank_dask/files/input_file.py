@@ -5,8 +5,9 @@ import codecs
 import gzip
 import io
 import lzma
+import math
 import zlib
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
@@ -18,6 +19,11 @@ from tbank_dask.files.atomic import PathLike
 Format = Literal["hdf5", "npy", "xml", "text"]
 
 MEGABYTE = 1_000_000
+RAISE_LIMIT = "If it is the right file, raise --max-file-mb."
+PIECE = 2**18  # characters decoded at a time
+# Short lines cost far more time and memory than their bytes suggest, so they have their own limit.
+MOST_LINES, LINES_PER_MB = 10_000_000, 20_000
+LONGEST_LINE = 5_000_000
 HDF5_MAGIC = b"\x89HDF\r\n\x1a\n"
 DECOMPRESSORS: dict[bytes, Callable[[Any], Any]] = {
     b"\x1f\x8b": gzip.open,
@@ -40,6 +46,7 @@ class Source:
     path: Path
     content: bytes | None
     max_mb: float
+    remedy: str = RAISE_LIMIT
 
     @property
     def format(self) -> Format:
@@ -50,25 +57,67 @@ class Source:
         start = self.content[:1024].replace(b"\x00", b"").lstrip(b"\xef\xbb\xbf\xfe\xff \t\r\n")
         return "xml" if start.startswith((b"<?xml", b"<!", b"<LIGO_LW")) else "text"
 
-    def check_size(self, size: int) -> None:
+    def check_size(self, size: float) -> None:
         if size > self.max_mb * MEGABYTE:
             raise InputError(
-                f"{self.path} holds over {self.max_mb:g} MB once unpacked. "
-                "If it is the right file, raise --max-file-mb."
+                f"{self.path} holds over {self.max_mb:g} MB once unpacked. {self.remedy}"
             )
+
+    def check_datasets(self, datasets: Iterable[Any]) -> None:
+        """The same for HDF5 datasets, as float64. HDF5 unpacks a chunk whole, used or not."""
+        self.check_size(
+            sum(
+                max(dataset.size or 0, math.prod(dataset.chunks or ()))
+                * max(8, dataset.dtype.itemsize)
+                for dataset in datasets
+            )
+        )
 
     def text(self) -> str:
         """The content as text with Unix line ends. Bytes of a legacy code page become U+FFFD."""
+        return "".join(self.pieces())
+
+    def pieces(self) -> Iterator[str]:
+        """`text`, a little at a time."""
         content = self.content or HDF5_MAGIC
         if content.startswith(b"PK\x03\x04"):
             raise InputError(
                 f"{self.path} is a zip archive or a spreadsheet. Unpack it, or save it as CSV."
             )
-        text = content.decode(_encoding(content), errors="replace")
-        if "\x00" in text or content.startswith(HDF5_MAGIC):
-            raise InputError(f"{self.path} is damaged, or is binary data of another kind.")
-        text = text.replace("\ufeff", "").rstrip("\x1a")
-        return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+        stream = io.TextIOWrapper(io.BytesIO(content), _encoding(content), "replace", newline="")
+        text = stream.read(PIECE)
+        while text:
+            following = stream.read(PIECE)
+            if "\x00" in text or content.startswith(HDF5_MAGIC):
+                raise InputError(f"{self.path} is damaged, or is binary data of another kind.")
+            if not following:
+                text = text.rstrip("\x1a")
+            elif text.endswith("\r"):  # a line end may have up to three characters
+                rest = following[: following.find("\n", 0, 2) + 1]
+                text, following = text + rest, following[len(rest) :]
+            text = text.replace("\ufeff", "")
+            yield text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+            text = following
+
+    def lines(self) -> Iterator[tuple[int, list[str]]]:
+        """The lines in blocks, each with the number of its first. The last line has no line end."""
+        most = max(MOST_LINES, int(self.max_mb * LINES_PER_MB))
+        if max(map((self.content or b"").count, b"\n\r")) > most:
+            raise InputError(
+                f"{self.path} has over {most:,} lines. {self.remedy} "
+                f"It allows {LINES_PER_MB:,} lines for each MB."
+            )
+        number, unfinished = 1, ""
+        for piece in self.pieces():
+            *block, unfinished = (unfinished + piece).split("\n")
+            if len(block[0] if block else unfinished) > LONGEST_LINE:
+                raise InputError(
+                    f"{self.path}: line {number} has over {LONGEST_LINE:,} characters. "
+                    "A table has one row on each line."
+                )
+            yield number, block
+            number += len(block)
+        yield number, [unfinished]
 
     @contextmanager
     def hdf5(self) -> Iterator[Any]:
@@ -84,7 +133,7 @@ class Source:
         """Report a library's failure to parse this file, whichever exception it chooses."""
         try:
             yield
-        except InputError:
+        except (InputError, ImportError):  # a missing package is not the file's fault
             raise
         except Exception as error:
             raise InputError(
@@ -92,9 +141,12 @@ class Source:
             ) from error
 
 
-def open_source(path: PathLike, max_mb: float) -> Source:
-    """Read a file or a pipe, which may be compressed with gzip, bzip2 or xz."""
-    unread = Source(Path(path), None, max_mb)
+def open_source(path: PathLike, max_mb: float, remedy: str = RAISE_LIMIT) -> Source:
+    """Read a file or a pipe, which may be compressed with gzip, bzip2 or xz.
+
+    `remedy` is the advice if it is larger than `max_mb`.
+    """
+    unread = Source(Path(path), None, max_mb, remedy)
     try:
         with open(path, "rb") as file:
             start = file.peek(len(HDF5_MAGIC))
@@ -114,7 +166,7 @@ def open_source(path: PathLike, max_mb: float) -> Source:
         raise InputError(f"{path} cannot be unpacked: {error}. Is it complete?") from error
     if not content.tell():
         raise InputError(f"{path} is empty.")
-    return Source(unread.path, content.getvalue(), max_mb)
+    return Source(unread.path, content.getvalue(), max_mb, remedy)
 
 
 def _encoding(content: bytes) -> str:

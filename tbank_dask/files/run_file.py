@@ -13,9 +13,20 @@ from typing import Any
 from tbank_dask.errors import InputError, flag, suggestion
 from tbank_dask.files.atomic import PathLike
 from tbank_dask.files.input_file import open_source
+from tbank_dask.files.patterns import would_match
 from tbank_dask.settings import NOISE_KEYS, NOISE_SOURCES, Settings
 
 MAX_RUN_FILE_MB = 1
+# A run has a few dozen of `.`, `=`, `[` and `{`. The parser's cost is quadratic in their number.
+MOST_MARKS = 2000
+LONGEST_TEXT = 10_000
+STRING_OR_COMMENT = re.compile(
+    r'"""(?:[^\\"]|\\.|"(?!""))*+"{0,5}'
+    r"|'{3}(?:[^']|'(?!''))*+'{0,5}"
+    r'|"(?:[^\\"\n]|\\.)*+"?'
+    r"|'[^'\n]*'?|#[^\n]*",
+    re.DOTALL,
+)
 SECONDS = {"": 1, "s": 1, "m": 60, "min": 60, "h": 3600, "d": 86400}
 CLUSTER_KEYS = ("scheduler", "scheduler_file", "workers")
 PATH_KEYS = ("psd_file", "asd_file", "output", "scheduler_file", "export")
@@ -38,15 +49,11 @@ class Run:
 
     def __post_init__(self) -> None:
         noise = self.settings.psd_file or self.settings.asd_file
-        if noise and self.export:
-            pattern, target = (
-                os.path.realpath(os.path.expanduser(p)) for p in (noise, self.export)
+        if noise and self.export and would_match(noise, self.export):
+            raise InputError(
+                f"--export {self.export} would overwrite the noise curve, {noise}, or be taken "
+                "for it. Export under another name."
             )
-            if target == pattern or PurePosixPath(target).match(pattern):
-                raise InputError(
-                    f"--export {self.export} would overwrite the noise curve, {noise}, or be taken "
-                    "for it. Export under another name."
-                )
 
     @property
     def store(self) -> str:
@@ -106,16 +113,27 @@ def override(base: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, A
 
 def read_run_file(path: PathLike) -> dict[str, Any]:
     """The keys of a TOML run, with relative paths resolved against the file's folder."""
-    text = open_source(path, MAX_RUN_FILE_MB).text()
+    unquoted = "If a pattern such as noise/*.txt put it there, quote the pattern."
+    is_toml = str(path).lower().endswith(".toml")
+    remedy = "A TOML run is a few lines of key = value" + (
+        ", and this limit is fixed."
+        if is_toml
+        else f", and this file was taken for one. {unquoted}"
+    )
+    source = open_source(path, MAX_RUN_FILE_MB, remedy)
+    if source.format != "text":
+        raise InputError(f"{path} is not TOML. {remedy}")
+    text = source.text()
+    if sum(map(STRING_OR_COMMENT.sub("", text).count, ".=[{")) > MOST_MARKS:
+        raise InputError(f"{path} has over {MOST_MARKS:,} keys, dots and brackets. {remedy}")
     # Text copied from a web page has no-break spaces round its keys.
     text = re.sub(r"(?m)^[^\"'\n]+", lambda start: start[0].replace("\xa0", " "), text)
     try:
         document = tomllib.loads(text)
     except (ValueError, RecursionError) as error:
-        if not str(path).lower().endswith(".toml"):
+        if not is_toml:
             raise InputError(
-                f"{path} was taken for a TOML run, and is not valid TOML: {error}. If a pattern "
-                "such as noise/*.txt put it there, quote the pattern."
+                f"{path} was taken for a TOML run, and is not valid TOML: {error}. {unquoted}"
             ) from error
         raise InputError(
             f"{path} is not valid TOML: {error}. Each line is key = value, with text in straight "
@@ -123,6 +141,8 @@ def read_run_file(path: PathLike) -> dict[str, Any]:
         ) from error
     values: dict[str, Any] = {}
     for written, value in document.items():
+        if _is_outsize(written) or _is_outsize(value):
+            raise InputError(f"{path}: {written[:40]} or its value is far too long. Correct it.")
         key = written.replace("-", "_")
         if isinstance(value, dict):
             raise InputError(f"{path} has a table [{written}]. Put every key at the top level.")
@@ -141,6 +161,14 @@ def read_run_file(path: PathLike) -> dict[str, Any]:
     return values
 
 
+def _is_outsize(value: Any) -> bool:
+    if isinstance(value, list):
+        return any(map(_is_outsize, value))
+    if isinstance(value, int):
+        return value.bit_length() > 1000
+    return isinstance(value, str) and len(value) > LONGEST_TEXT
+
+
 def _typed(key: str, value: Any) -> Any:
     def refuse(rule: str) -> InputError:
         return InputError(f"{flag(key)} is {value!r}; it must be {rule}.")
@@ -155,7 +183,7 @@ def _typed(key: str, value: Any) -> Any:
             raise refuse("a loss of match from 0 to below 1, such as 0.002")
         return _number(value)
     if key == "every":
-        parts = re.fullmatch(r"(.*?)\s*(s|m|min|h|d|)", str(value).strip())
+        parts = re.fullmatch(r"(.*?)(s|m|min|h|d|)", str(value).strip())
         seconds = _number(parts[1]) * SECONDS[parts[2]] if parts else math.nan
         if not 0 < seconds < math.inf:
             raise refuse("a time above zero, such as 90s, 15m, 2h or 1d")

@@ -1,176 +1,165 @@
-"""Tables of numbers in text files, as people and spreadsheets save them.
+"""Tables of numbers in text files: the rows of data among comments, titles and footers.
 
-No library reads a table whose separator, decimal mark and header are all unknown, so this module
-finds those three and leaves the splitting to `csv` and the numbers to `float`.
+A file is read twice, a block of lines at a time: first for its dialect, then for its numbers.
 """
 
-import csv
-import math
 import re
-import unicodedata
-from collections import Counter
+from collections import deque
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from itertools import chain, repeat, zip_longest
 
 import numpy as np
 
 from tbank_dask.arrays import Floats, Ints
-from tbank_dask.errors import InputError
+from tbank_dask.files.cells import BLANKS, SHEET_ERROR, Dialect, no_rows, plain, readings, split
 from tbank_dask.files.input_file import Source
 
-BLANKS = " "  # as a separator, any run of white space
-# Blanks come before the comma, which in "10,5 1,2e-23" is a decimal mark.
-SEPARATORS = (";", "\t", "|", BLANKS, ",")
-SHEET_ERROR = r"#(?:N/A|DIV/0!|NAME\?|(?:NULL|NUM|REF|VALUE)!)"  # a cell, and not a comment
-COMMENT = re.compile(rf"^\s*\"?(?!{SHEET_ERROR})(?:#|%|//|!)+")
-TRAILING_COMMENT = re.compile(rf"\s+(?!{SHEET_ERROR})#.*")
-MISSING = re.compile(rf"\s*(?:{SHEET_ERROR}|nan|n/?a|null|none|)\s*", re.IGNORECASE)
-DASHES = str.maketrans("\u2212\u2013", "--")
-FORTRAN_EXPONENT = re.compile(r"(?<=[\d.])(?:[dDqQ](?=[-+]?\d+$)|(?=[-+]\d{3}$))")
-GROUPED = {
-    ".": re.compile(r"[-+]?[1-9]\d{0,2}([,'’ ]\d{3})+(\.\d*)?"),
-    ",": re.compile(r"[-+]?[1-9]\d{0,2}([.'’ ]\d{3})+(,\d*)?"),
-}
+COMMENT = re.compile(rf"^\s*+\"?(?!{SHEET_ERROR})(?:#|%|//|!)+")
+TRAILING_COMMENT = re.compile(rf"\s(?!{SHEET_ERROR})#.*")
+TITLE_WITH_UNIT = re.compile(r"\S+(?: ++[(\[][^)\]]{0,80}[)\]])?")
+AFTER_WHOLE_PART = re.compile(r"[.,eEdD].*")
 SAMPLE_LINES = 200
+HEADING_LINES = 1000  # this many lines above the data are known again if they recur within it
 TITLE_LINES = 3  # titles may lie above a row of units and a rule
+SHORTEST_FORMAT = len("e-23")  # numbers with shorter ends than this may be alike by chance
 
 
 @dataclass(frozen=True, eq=False)
 class Table:
-    """`values` (rows, columns), NaN where a cell is no number; each row's line; column titles."""
+    """`values` (rows, columns), NaN where a cell is no number; each row's line; column titles.
+
+    A title is empty if there is no header. `cut` says that the file stops inside its last number.
+    """
 
     values: Floats
     lines: Ints
     titles: list[str]
+    cut: bool = False
 
 
-def read_table(source: Source) -> Table:
-    lines = unicodedata.normalize("NFKC", source.text()).translate(DASHES).split("\n")
+def read_table(source: Source, *, on_grid: bool = False) -> Table:
+    """With `on_grid`, a line beside the data is a row if its first number continues theirs."""
     with source.parsing("a table"):
-        return _parse(lines, str(source.path))
+        sample, count = _sample(source)
+        dialect = Dialect.of(sample, str(source.path))
+        source.check_size(8 * count * dialect.width)
+        first, heading = _heading(source, dialect)
+        values, lines, data = _rows(source, dialect, count, first, heading)
+        start, stop = int(np.searchsorted(lines, first)), len(data) - int(data[::-1].argmax())
+        if on_grid and stop - start >= 2:
+            start -= _continues(values[max(start - 1, 0) : start + 2, 0][::-1]) and start > 0
+            stop += _continues(values[stop - 2 : stop + 1, 0])
+        cut = _is_cut(source, dialect, sample, lines[stop - 1])
+        return Table(values[start:stop], lines[start:stop], _titles(heading, dialect), cut)
 
 
-def _parse(lines: list[str], name: str) -> Table:
-    filled = {
-        number: TRAILING_COMMENT.sub("", line) if "#" in line else line
-        for number, line in enumerate(lines, 1)
-        if line.strip(' \t,;|"') and not COMMENT.match(line)
-    }
-    sample = list(filled.values())[:: len(filled) // SAMPLE_LINES + 1]
-    separator = max(SEPARATORS, key=lambda separator: _fit(sample, separator))
-    rows = {number: _split(line, separator) for number, line in filled.items()}
-    marks = _decimal_marks([_split(line, separator) for line in sample], name)
-    numbers = {
-        number: list(map(_number, row, chain(marks, repeat(".")))) for number, row in rows.items()
-    }
-
-    data = [number for number, row in numbers.items() if _count(row) >= 2]
-    if not data:
-        raise InputError(
-            f"{name} has no rows of two or more numbers, separated by blanks, commas or semicolons."
-        )
-    width = Counter(len(rows[number]) for number in data).most_common(1)[0][0]
-
-    def spoilt(number: int) -> bool:
-        """A row of data with gaps, which at either end must not pass for a title or a footer."""
-        gaps = sum(bool(MISSING.fullmatch(cell)) for cell in rows[number])
-        return gaps < len(rows[number]) == width == gaps + _count(numbers[number])
-
-    data = [number for number, row in numbers.items() if _count(row) >= 2 or spoilt(number)]
-    first = next(number for number in data if len(rows[number]) == width)
-    heading = {line.strip() for line in lines[: first - 1]}
-    body = [n for n in rows if first <= n <= data[-1] and filled[n].strip() not in heading]
-
-    def regular(row: list[float]) -> list[float]:
-        """With a cell too few or too many, only the first is sure to be in its own column."""
-        shifted = separator == BLANKS and len(row) < width
-        kept = row[:1] if shifted or _count(row[width:]) else row[:width]
-        return kept + [math.nan] * (width - len(kept))
-
-    values = np.array([regular(numbers[number]) for number in body])
-    return Table(values, np.array(body), _titles(lines[: first - 1], separator, width))
+def _filled(source: Source) -> Iterator[tuple[Sequence[int], list[str]]]:
+    """The lines that are neither empty nor comments, in blocks, with their numbers."""
+    for start, block in source.lines():
+        whole = "".join(block)
+        if not whole.isascii():
+            whole = "".join(block := list(map(plain, block)))
+        if any(mark in whole for mark in "#%/!"):
+            block = [
+                "" if COMMENT.match(line) else TRAILING_COMMENT.sub("", line) for line in block
+            ]
+        kept = [at for at, line in enumerate(block) if line.strip(' \t,;|"')]
+        if kept:
+            yield np.add(kept, start).tolist(), [block[at] for at in kept]
 
 
-def _split(line: str, separator: str) -> list[str]:
-    """The cells of a line, without the empty ones that trailing separators leave."""
-    if separator == BLANKS:
-        return [cell.strip('"') for cell in line.split()]
-    if '"' in line:
-        cells = next(csv.reader([line], delimiter=separator, skipinitialspace=True))
-    else:
-        cells = line.split(separator)
-    while cells and not cells[-1].strip():
-        cells.pop()
-    return cells
+def _sample(source: Source) -> tuple[list[str], int]:
+    """Filled lines from all through the file, and how many there are in all."""
+    sample: list[str] = []
+    count, stride = 0, 1
+    for _, block in _filled(source):
+        sample += block[-count % stride :: stride]
+        count += len(block)
+        while len(sample) > 3 * SAMPLE_LINES:
+            sample, stride = sample[::3], 3 * stride
+    return sample[:: len(sample) // SAMPLE_LINES + 1], count
 
 
-def _fit(sample: list[str], separator: str) -> int:
-    """How many lines the separator cuts into two or more numbers."""
-    rows = (_split(line, separator) for line in sample)
-    return sum(sum(bool(_readings(cell)) for cell in row) >= 2 for row in rows)
+def _heading(source: Source, dialect: Dialect) -> tuple[int, list[str]]:
+    """The line on which the data starts, and the last lines with a word above it."""
+    rows = (
+        (number, dialect.row(line))
+        for numbers, block in _filled(source)
+        for number, line in zip(numbers, block, strict=True)
+    )
+    first = next((n for n, (_, cells, is_data) in rows if is_data and cells == dialect.width), 0)
+    if not first:
+        raise no_rows(str(source.path))
+    heading: deque[str] = deque(maxlen=HEADING_LINES)
+    for start, block in source.lines():
+        if start >= first:
+            break
+        heading.extend(plain(line) for line in block[: first - start] if line.strip())
+    return first, list(heading)
 
 
-def _readings(cell: str) -> dict[str, float]:
-    """The cell's value under each decimal mark that makes it a number."""
-    return {mark: value for mark in GROUPED if not math.isnan(value := _number(cell, mark))}
-
-
-def _decimal_marks(rows: list[list[str]], name: str) -> list[str]:
-    """The mark of each column: the one its own cells need, or else the one the others need."""
-    columns = [
-        {cell.strip(): readings for cell in column if (readings := _readings(cell))}
-        for column in zip_longest(*rows, fillvalue="")
-    ]
-    votes = [
-        Counter(mark for readings in column.values() if len(readings) == 1 for mark in readings)
-        for column in columns
-    ]
-    shared = sum(votes, Counter())
-    marks = [(own or shared or Counter(".")).most_common(1)[0][0] for own in votes]
-    for column, own, mark in zip(columns, votes, marks, strict=True):
-        doubtful = [cell for cell in column if "," in cell]
-        if doubtful and not own and mark == "." and (not shared or len(doubtful) == len(column)):
-            readings = column[doubtful[0]]
-            raise InputError(
-                f"{name}: {doubtful[0]} could be {readings['.']:g} or {readings[',']:g}. "
-                "Save the file with decimal points and no thousands separators."
-            )
-    return marks
-
-
-def _number(cell: str, mark: str) -> float:
-    if mark == ".":
-        try:
-            return float(cell)
-        except ValueError:
-            pass
-    cell = cell.strip().strip("'").removesuffix("Hz").strip()
-    if GROUPED[mark].fullmatch(cell):
-        cell = re.sub(rf"[^-+\d{mark}]", "", cell)
-    if mark == "," and "." in cell:
-        return math.nan
-    try:
-        return float(FORTRAN_EXPONENT.sub("e", cell.replace(mark, ".")))
-    except ValueError:
-        return math.nan
-
-
-def _count(row: list[float]) -> int:
-    return sum(not math.isnan(value) for value in row)
-
-
-def _titles(heading: list[str], separator: str, width: int) -> list[str]:
-    """The nearest line above the data that has a different word for each column."""
-    for line in [line for line in heading if re.search(r"\w", line)][: -TITLE_LINES - 1 : -1]:
-        # A comment is often a sentence that happens to have as many words as there are columns.
-        if COMMENT.match(line) and width <= 2:
+def _rows(
+    source: Source, dialect: Dialect, count: int, first: int, heading: list[str]
+) -> tuple[Floats, Ints, Ints]:
+    """For each filled line but a repeat of the heading: its values, number, and if it is data."""
+    values = np.empty((count, dialect.width))
+    lines, data = np.empty(count, np.int32), np.ones(count, np.int8)
+    known, at = {line.strip() for line in heading}, 0
+    for numbers, block in _filled(source):
+        if (quick := dialect.rows(block)) is not None:
+            values[at : at + len(block)], lines[at : at + len(block)] = quick, numbers
+            at += len(block)
             continue
-        line = COMMENT.sub("", line)
-        if separator == BLANKS:
-            cells = re.findall(r"\S+(?: +[(\[][^)\]]*[)\]])?", line)  # with its unit in brackets
-        else:
-            cells = [cell.strip() for cell in _split(line, separator)]
-            cells = cells[:width]  # the last columns may have a title and nothing under it
-        if len(set(cells)) == len(cells) == width and not any(map(_readings, cells)):
-            return cells
-    return [""] * width
+        for number, line in zip(numbers, block, strict=True):
+            if number <= first or line.strip() not in known:
+                values[at], _, data[at] = dialect.row(line)
+                lines[at], at = number, at + 1
+    return values[:at], lines[:at], data[:at]
+
+
+def _continues(three: Floats) -> bool:
+    """Whether the last of three numbers lies about one more step on from the first two."""
+    if len(three) < 3 or not np.isfinite(three).all() or three[0] == three[1]:
+        return False
+    return bool(0.5 < (three[2] - three[1]) / (three[1] - three[0]) < 2)
+
+
+def _is_cut(source: Source, dialect: Dialect, sample: list[str], last_row: int) -> bool:
+    """No line end follows the last number, and it stops short of the format of all the others."""
+
+    def form(line: str) -> str:
+        end = AFTER_WHOLE_PART.search((split(line, dialect.separator) or [""])[-1].strip())
+        return re.sub(r"\d", "0", end[0]) if end else ""
+
+    if (source.content or b"").endswith((b"\n", b"\r")):
+        return False
+    number, (line,) = deque(source.lines(), maxlen=1)[0]
+    others = [form(other) for other in sample if other != line and dialect.row(other)[2]]
+    if number != last_row or len(others) < 2 or len(set(others)) > 1:
+        return False
+    usual, last = others[0], form(plain(line))
+    return len(usual) >= SHORTEST_FORMAT and usual != last and usual.startswith(last)
+
+
+def _titles(heading: list[str], dialect: Dialect) -> list[str]:
+    """The nearest line above the data that has a different word for each column.
+
+    A comment counts, as `numpy.savetxt` writes its header as one. It may be a sentence that happens
+    to have as many words as there are columns, so a line that is no comment is preferred.
+    """
+    near = [line for line in heading if re.search(r"\w", line)][: -TITLE_LINES - 1 : -1]
+    if dialect.width <= 2:
+        near.sort(key=lambda line: bool(COMMENT.match(line)))
+    for line in near:
+        text = COMMENT.sub("", line)
+        # The header's writer does not always use the separator of the rows.
+        for separator in (dialect.separator, ",", "\t", BLANKS):
+            if separator == BLANKS:
+                cells = [cell.strip(",;") for cell in TITLE_WITH_UNIT.findall(text)]
+            else:
+                cells = [cell.strip() for cell in split(text, separator)]
+            if separator == dialect.separator != BLANKS:
+                cells = cells[: dialect.width]  # the last may have a title and nothing under it
+            if len(set(cells)) == len(cells) == dialect.width and not any(map(readings, cells)):
+                return cells
+    return [""] * dialect.width

@@ -72,6 +72,7 @@ def _pick_columns(
     if len(numeric) < 2:
         raise InputError(f"{source.path} needs two columns of numbers: frequency, then noise.")
     titled = [at for at in numeric if FREQUENCY_TITLE.match(titles[at])]
+    titled = [at for at in titled if np.nanmedian(table.values[:, at]) > 1e-10]  # or it is prose
     frequency = titled[0] if titled else numeric[0]
     # Left of the frequency, an untitled column is a data frame's row numbers.
     others = [at for at in numeric if at > frequency or (at < frequency and titles[at])]

@@ -1,6 +1,5 @@
 """One tick of a watcher: check the bank against the newest noise curve, and rebuild if need be."""
 
-import glob
 import hashlib
 import os
 from collections.abc import Callable
@@ -17,6 +16,7 @@ from tbank_dask.banks.export import check_export_target, export_bank
 from tbank_dask.cluster.dask_runner import open_runner
 from tbank_dask.cluster.runner import Runner
 from tbank_dask.errors import InputError, RunError, flag
+from tbank_dask.files.patterns import is_pattern, matching_files
 from tbank_dask.files.run_file import Run
 from tbank_dask.noise.load import load_noise
 from tbank_dask.physics.noise import NoiseCurve
@@ -75,8 +75,8 @@ def newest_noise(settings: Settings) -> tuple[Settings, NoiseCurve]:
     if pattern is None:
         return settings, load_noise(settings)
     path = os.path.expanduser(pattern)
-    if not os.path.exists(path) and glob.escape(path) != path:
-        matches = list(filter(os.path.isfile, glob.glob(path)))
+    if is_pattern(path):
+        matches = matching_files(path)
         if not matches:
             raise InputError(f"No file matches {pattern}. Check the pattern of {flag(key)}.")
         path = max(matches, key=lambda match: (_stamp(match).modified, match))

@@ -86,3 +86,15 @@ def test_the_keys_of_watch(run, every, seconds):
 def test_refusals(run, lines, message):
     with pytest.raises(InputError, match=message):
         run(lines)
+
+
+@pytest.mark.parametrize("folder", ["O4[a]", "what?", "*"])
+def test_an_export_among_the_noise_files_is_refused_in_any_folder(tmp_path, folder):
+    for name in folder, "whats":
+        (tmp_path / name).mkdir()
+    path = tmp_path / folder / "run.toml"
+    path.write_text(f'{RUN}asd_file = "*.csv"\nexport = "bank.csv"')
+    with pytest.raises(InputError, match="be taken for it"):
+        read_settings(path)
+    path.write_text(f'{RUN}asd_file = "*.csv"\nexport = "../whats/bank.csv"')
+    assert read_settings(path).asd_file == str(tmp_path / folder / "*.csv")

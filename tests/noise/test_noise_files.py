@@ -222,13 +222,17 @@ def test_an_unknown_model_gets_the_nearest_name():
         load_noise(run(psd_model="aligozerodethighpower"))
 
 
-def test_a_missing_package_names_its_extra(monkeypatch, tmp_path):
+def test_a_missing_package_is_named_and_the_file_is_not_blamed(monkeypatch, tmp_path):
+    (tmp_path / "psd.xml").write_text(
+        '<LIGO_LW Name="REAL8FrequencySeries"><Time Type="GPS" Name="epoch">1</Time></LIGO_LW>'
+    )
+    monkeypatch.setitem(sys.modules, "lal", None)
     monkeypatch.setitem(sys.modules, "lalsimulation", None)
+    for source in {"psd_model": "KAGRA"}, {"psd_file": tmp_path / "psd.xml"}:
+        with pytest.raises(InputError, match=r"Run: pip install lalsuite$"):
+            load_noise(run(**source))
     monkeypatch.setitem(sys.modules, "igwn_ligolw.ligolw", None)
-    (tmp_path / "psd.xml").write_text("<LIGO_LW/>")
-    with pytest.raises(InputError, match=r'pip install ".\[lal\]"'):
-        load_noise(run(psd_model="KAGRA"))
-    with pytest.raises(InputError, match=r'pip install ".\[xml\]"'):
+    with pytest.raises(InputError, match=r"Run: pip install igwn-ligolw$"):
         load_noise(run(psd_file=tmp_path / "psd.xml"))
 
 

@@ -219,3 +219,13 @@ def test_keep_prunes(site):
     assert site.store.versions() == [1, 2]
     site.tick(min_mass=8, keep=1)
     assert site.store.versions() == [2]
+
+
+def test_a_folder_with_brackets_in_its_name_is_no_glob(site, tmp_path):
+    for folder in "O4[a]", "O4a":
+        (tmp_path / folder).mkdir()
+        shutil.copy(site.noise, tmp_path / folder / f"H1-{folder}.txt")
+    found = site.tick(asd_file=str(tmp_path / "O4[a]" / "H1-*.txt"))
+    assert found.figures["noise"] == "H1-O4[a].txt"
+    with pytest.raises(InputError, match="Cannot read"):
+        site.tick(asd_file=str(tmp_path / "O4[a]" / "H1-O4a.txt"))
