@@ -26,8 +26,10 @@ PACKAGES = ("numpy", "scipy", "dask", "distributed", "zarr")
 ONE_BLAS_THREAD = threadpool_limits.wrap(limits=1)
 
 
-def geometry_of(settings: Settings, noise: NoiseCurve) -> Geometry:
-    """The one place that chooses."""
+def geometry_of(
+    settings: Settings, noise: NoiseCurve, signal_approximant: str | None = None
+) -> Geometry:
+    """The one place that chooses. `signal_approximant` comes only with a `settings.model`."""
     return Plane(settings, noise)
 
 
@@ -63,9 +65,10 @@ def check_bank(
     sample_rate: float | None = None,
     tau0_window: Window = None,
     tau3_window: Window = None,
+    signal_approximant: str | None = None,
 ) -> Verdict:
     """Judge any bank. With a window, only signals in it count."""
-    geometry = geometry_of(settings, noise)
+    geometry = geometry_of(settings, noise, signal_approximant)
     return judge(geometry, templates, settings, runner, sample_rate, (tau0_window, tau3_window))
 
 

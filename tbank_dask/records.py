@@ -5,24 +5,25 @@ from dataclasses import dataclass, fields
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from tbank_dask.arrays import Floats, Ints
 from tbank_dask.physics.binaries import Binaries
 from tbank_dask.physics.noise import NoiseCurve
 from tbank_dask.settings import Settings
 
-STAGES = ("first stage", "line", "repair")
-FIRST_STAGE, LINE, REPAIR = range(len(STAGES))
+STAGES = ("first stage", "line", "repair", "kept")
+FIRST_STAGE, LINE, REPAIR, KEPT = range(len(STAGES))
 NO_LINE = -1
 EFFECTIVE_SHARE = 0.01
 UNSET: Any = None  # a column that a record fills in itself
 
 
-def _fill(record: Any, **values: float) -> None:
-    """Give each column that is `UNSET` one value throughout."""
+def _fill(record: Any, **values: Any) -> None:
+    """Give each column that is `UNSET` its value. One value throughout takes no memory."""
     for name, value in values.items():
         if getattr(record, name) is UNSET:
-            object.__setattr__(record, name, np.full(len(record), value))
+            object.__setattr__(record, name, np.broadcast_to(value, len(record)))
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,6 +34,10 @@ class Templates:
     e[0] dtau0² + 2 e[1] dtau0 dtau3 + e[2] dtau3² = 1. `stage` indexes `STAGES`. `line` numbers
     the line that placed a template, or is -1. `f_lower` is where its waveform starts, in Hz. In a
     bank of LAL's waveforms `ellipse` has no columns.
+
+    `template_id` stays with a template from version to version; unless given, it is the row. The
+    last five columns serve templates that were kept from another bank. Where they are 0 or empty,
+    the settings decide the waveform, and an export computes the hash.
     """
 
     mass1: Floats
@@ -45,9 +50,16 @@ class Templates:
     spin1z: Floats = UNSET
     spin2z: Floats = UNSET
     f_lower: Floats = UNSET
+    template_id: Ints = UNSET
+    lambda1: Floats = UNSET
+    lambda2: Floats = UNSET
+    f_final: Floats = UNSET
+    approximant: NDArray[np.str_] = UNSET
+    template_hash: Ints = UNSET
 
     def __post_init__(self) -> None:
-        _fill(self, spin1z=0.0, spin2z=0.0, f_lower=0.0)
+        _fill(self, spin1z=0.0, spin2z=0.0, f_lower=0.0, template_id=np.arange(len(self)))
+        _fill(self, lambda1=0.0, lambda2=0.0, f_final=0.0, approximant="", template_hash=0)
 
     def __len__(self) -> int:
         return len(self.mass1)
@@ -55,9 +67,7 @@ class Templates:
     @property
     def binaries(self) -> Binaries:
         """Not public."""
-        return Binaries.of(
-            self.mass1, self.mass2, spin1z=self.spin1z, spin2z=self.spin2z, f_lower=self.f_lower
-        )
+        return Binaries.of(**{each.name: getattr(self, each.name) for each in fields(Binaries)})
 
 
 @dataclass(frozen=True, eq=False)

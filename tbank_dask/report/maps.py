@@ -17,7 +17,7 @@ from tbank_dask.report.planes import CHIRP_TIMES, MASSES, OPENED, Panel
 from tbank_dask.report.tiling import CloseUp, Tiling
 from tbank_dask.report.wording import counted
 
-STAGE_COLOURS = (GREEN, BLUE, ORANGE)
+STAGE_COLOURS = (GREEN, BLUE, ORANGE, GREY)
 # More dots than this merge into one blot, and more contours into one stripe.
 MOST_DOTS, MOST_CONTOURS, SOME_CONTOURS = 25_000, 400, 40
 WHOLE_CONTOURS = 5  # for this few templates, the axes take in their contours too

@@ -1,7 +1,10 @@
-"""Format 1: how one version of a bank is laid out as Zarr groups, and its checksums.
+"""How one version of a bank is laid out as Zarr groups, and its checksums.
 
 Stores outlive releases. A release may add arrays, attributes and settings, which older readers
 pass over; any change to the meaning of what is here needs a new `FORMAT_VERSION`.
+
+Format 1 holds the paper's waveforms: no spin, and one band for all. Format 2 holds any others. A
+version is written in the lowest format that holds it, so older releases read all that they can.
 """
 
 import hashlib
@@ -14,12 +17,12 @@ import numpy as np
 
 from tbank_dask.errors import InputError
 from tbank_dask.physics.noise import NoiseCurve
-from tbank_dask.records import STAGES, Bank, Sample, Seeds, Templates
+from tbank_dask.records import KEPT, STAGES, Bank, Sample, Seeds, Templates
 from tbank_dask.settings import Settings
 from tbank_dask.store.backends import Files
 
 FORMAT_NAME = "tbank-dask"
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2  # the newest
 NODE = "zarr.json"
 CHUNK_ROWS = 2**20
 WRITE_BYTES = 2**26  # encoded chunks held in memory before they are written
@@ -69,6 +72,29 @@ LAYOUT = {
     "coverage": _SAMPLE,
     "holes": _SAMPLE,
 }
+_SPINS = {
+    "spin1z": Column("<f8", "1", "spin of the heavier body along the orbit's axis"),
+    "spin2z": Column("<f8", "1", "spin of the lighter body along the orbit's axis"),
+}
+ADDED_IN_2 = {
+    "templates": {**_SPINS, "f_lower": Column("<f8", "Hz", "start of the waveform")},
+    "coverage": _SPINS,
+    "holes": _SPINS,
+}
+_BEST = {"template": Column("<i8", "1", "row of the template that gives the match, or -1")}
+# Each is left out where it holds only what its record would fill in.
+OPTIONAL = {
+    "templates": {
+        "template_id": Column("<i8", "1", "id that stays with it; if absent, the row"),
+        "lambda1": Column("<f8", "1", "tidal deformability of the heavier body"),
+        "lambda2": Column("<f8", "1", "tidal deformability of the lighter body"),
+        "f_final": Column("<f8", "Hz", "its own end, or 0"),
+        "approximant": Column("<i2", "1", "its own model, in the version's list `approximants`"),
+        "template_hash": Column("<i8", "1", "its hash in the bank that it came from, or 0"),
+    },
+    "coverage": _BEST,
+    "holes": _BEST,
+}
 FIRST_DIMENSION = {
     "templates": "template",
     "seeds": "seed",
@@ -94,18 +120,45 @@ def attributes_of(content: bytes | None) -> dict[str, Any] | None:
     return attributes if isinstance(attributes, dict) else None
 
 
+def format_of(bank: Bank) -> int:
+    """The lowest format that holds all of `bank`."""
+    templates = bank.templates
+    plain = (
+        bank.settings.model is None
+        and not (templates.spin1z.any() or templates.spin2z.any() or KEPT in templates.stage)
+        and np.isin(templates.f_lower, (0, bank.settings.f_low)).all()
+        and not any(_holds_something(templates, name) for name in OPTIONAL["templates"])
+    )
+    return 1 if plain else 2
+
+
+def format_in(node: bytes | None) -> int:
+    """The format of a version, from its group's file. Those of format 1 do not state it."""
+    number = (attributes_of(node) or {}).get("format_version")
+    return number if isinstance(number, int) else 1
+
+
+def check_format(number: Any, subject: str) -> None:
+    if number not in range(1, FORMAT_VERSION + 1):
+        raise InputError(
+            f"{subject} is in store format {number}, and this release knows only formats 1 to "
+            f"{FORMAT_VERSION}. Upgrade tbank-dask to use it."
+        )
+
+
 def write_version(files: Files, folder: str, bank: Bank) -> None:
     """The folder's own group file comes last: until it is there, the version does not exist."""
     checksums: dict[str, str] = {}
+    models = sorted(set(bank.templates.approximant.tolist()))
     waiting = {f"{folder}/{part}/{NODE}": group() for part in LAYOUT}
-    for key, content in _encode(bank):
+    for key, content in _encode(bank, models):
         checksums[key] = _digest(content)
         waiting[f"{folder}/{key}"] = content
         if sum(map(len, waiting.values())) > WRITE_BYTES:
             files.fill(waiting)
             waiting = {}
     files.fill(waiting)
-    attributes = {
+    attributes: dict[str, Any] = {
         "created": bank.created,
         "settings": bank.settings.to_dict(),
         "noise_name": bank.noise.name,
@@ -114,23 +167,32 @@ def write_version(files: Files, folder: str, bank: Bank) -> None:
         "packages": bank.packages,
         "checksums": checksums,
     }
+    if (number := format_of(bank)) > 1:
+        attributes |= {"format_version": number, "approximant": bank.settings.model}
+        attributes |= {"approximants": models} if any(models) else {}
     files.replace(f"{folder}/{NODE}", group({**attributes, "checksum": _seal(attributes)}))
 
 
 def read_version(files: Files, folder: str, version: int) -> Bank:
     """Raises `DamagedError` with the name of the first file that is missing or changed."""
-    attributes = attributes_of(*files.read([f"{folder}/{NODE}"]))
+    [node] = files.read([f"{folder}/{NODE}"])
+    attributes, number = attributes_of(node), format_in(node)
+    check_format(number, f"Version {version}")
     if attributes is None or attributes.pop("checksum", None) != _seal(attributes):
         raise DamagedError(f"{folder}/{NODE} is missing or does not match its checksum")
+    checksums = attributes["checksums"]
     parts = {
         part: {
-            name: _decode(files, folder, f"{part}/{name}/", attributes["checksums"])
-            for name in columns
+            name: _decode(files, folder, f"{part}/{name}/", checksums)
+            for name in _columns(part, number)
+            if name not in OPTIONAL.get(part, {}) or f"{part}/{name}/{NODE}" in checksums
         }
-        for part, columns in LAYOUT.items()
+        for part in LAYOUT
     }
-    settings = _stored_settings(attributes["settings"])
-    parts["templates"]["f_lower"] = np.full(len(parts["templates"]["mass1"]), settings.f_low)
+    settings, templates = _stored_settings(attributes["settings"]), parts["templates"]
+    templates.setdefault("f_lower", np.full(len(templates["mass1"]), settings.f_low))
+    if "approximant" in templates:
+        templates["approximant"] = np.array(attributes["approximants"])[templates["approximant"]]
     return Bank(
         settings=settings,
         noise=NoiseCurve(**parts["noise"], name=attributes["noise_name"]),
@@ -146,15 +208,31 @@ def read_version(files: Files, folder: str, version: int) -> Bank:
     )
 
 
-def _encode(bank: Bank) -> Iterator[tuple[str, bytes]]:
+def _columns(part: str, number: int) -> dict[str, Column]:
+    added = ADDED_IN_2.get(part, {}) if number > 1 else {}
+    return LAYOUT[part] | added | OPTIONAL.get(part, {})
+
+
+def _holds_something(record: Any, name: str) -> bool:
+    unset = {"template": -1, "template_id": np.arange(len(record)), "approximant": ""}
+    return bool((getattr(record, name) != unset.get(name, 0)).any())
+
+
+def _encode(bank: Bank, models: list[str]) -> Iterator[tuple[str, bytes]]:
     """The files of each array, made in memory so that the bytes summed are the bytes written."""
     import zarr
     from zarr.codecs import ZstdCodec
 
-    for part, columns in LAYOUT.items():
-        for name, column in columns.items():
-            path = f"{part}/{name}"
-            values = np.asarray(getattr(getattr(bank, part), name), column.dtype)
+    number = format_of(bank)
+    for part in LAYOUT:
+        record = getattr(bank, part)
+        for name, column in _columns(part, number).items():
+            if name in OPTIONAL.get(part, {}) and not _holds_something(record, name):
+                continue
+            path, values = f"{part}/{name}", getattr(record, name)
+            if name == "approximant":  # Zarr 3 has no settled type for text
+                values = np.searchsorted(models, values)
+            values = np.asarray(values, column.dtype)
             encoded: dict[str, Any] = {}
             zarr.create_array(
                 encoded,
@@ -199,4 +277,8 @@ def _digest(content: bytes) -> str:
 
 
 def _seal(attributes: dict[str, Any]) -> str:
-    return _digest(json.dumps(attributes, sort_keys=True, separators=(",", ":")).encode())
+    """From format 2 on, the number is summed first. The first release looks for a format only at
+    the root, which lags a new version by a moment, so this makes it refuse the version even then.
+    """
+    text = json.dumps(attributes, sort_keys=True, separators=(",", ":"))
+    return _digest(f"{attributes.get('format_version', '')}{text}".encode())

@@ -20,10 +20,11 @@ from tbank_dask.store.claims import SUFFIX, Claim, is_old
 from tbank_dask.store.history import Decision, figures_of
 from tbank_dask.store.layout import (
     FORMAT_NAME,
-    FORMAT_VERSION,
     NODE,
     DamagedError,
     attributes_of,
+    check_format,
+    format_in,
     group,
     read_version,
     write_version,
@@ -174,16 +175,12 @@ class Store:
                 f"{self.location} holds other files and is not a tbank-dask store. Give the path "
                 "of a store, or a new or empty folder to build into."
             )
-        if root.get("format_version") != FORMAT_VERSION:
-            raise InputError(
-                f"{self.location} is in store format {root.get('format_version')}, and this "
-                f"release knows only format {FORMAT_VERSION}. Upgrade tbank-dask to use it."
-            )
+        check_format(root.get("format_version"), self.location)
         return root
 
     def _lay_out(self) -> None:
         if self._root() is None:
-            self._files.create(NODE, _root_group(None))
+            self._files.create(NODE, _root_group(None, 1))
         keys = [f"{folder}/{NODE}" for folder in (VERSIONS, store_history.FOLDER)]
         for key, content in zip(keys, self._files.read(keys), strict=True):
             if content is None:
@@ -193,6 +190,11 @@ class Store:
         """Every number that is claimed or has a folder."""
         found = filter(None, map(NUMBERED.fullmatch, self._files.names(VERSIONS)))
         return sorted({int(name[1]) for name in found})
+
+    def _newest_format(self) -> int:
+        """A release must know the format of every version to use the store."""
+        nodes = self._files.read([f"{_folder(number)}/{NODE}" for number in self._numbers()])
+        return max(map(format_in, nodes), default=1)
 
     @contextmanager
     def _new_number(self) -> Iterator[tuple[int, Claim]]:
@@ -216,7 +218,7 @@ class Store:
             )
         entry = store_history.append(self._files, decision)
         try:
-            self._files.replace(NODE, _root_group(decision.version))
+            self._files.replace(NODE, _root_group(decision.version, self._newest_format()))
         except BaseException:
             with suppress(OSError):
                 if self.current() != decision.version:
@@ -276,8 +278,8 @@ def _folder(number: int) -> str:
     return f"{VERSIONS}/{number}"
 
 
-def _root_group(current: int | None) -> bytes:
-    return group({"format": FORMAT_NAME, "format_version": FORMAT_VERSION, "current": current})
+def _root_group(current: int | None, format_version: int) -> bytes:
+    return group({"format": FORMAT_NAME, "format_version": format_version, "current": current})
 
 
 def _cause(error: OSError) -> str:

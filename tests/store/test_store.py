@@ -138,13 +138,6 @@ def test_a_store_of_format_1_takes_a_new_version(tmp_path):
     assert_same_arrays(store.restore(1), Store(FORMAT_1).read())
 
 
-def test_a_newer_format_is_refused_by_name(path):
-    edit(path / "zarr.json", format_version=2)
-    for attempt in (Store.read, Store.check_writable, lambda store: store.add(made_up_bank())):
-        with pytest.raises(InputError, match=r"store format 2.*Upgrade"):
-            attempt(Store(path))
-
-
 def test_settings_of_another_release_still_open(tmp_path, monkeypatch):
     bank = made_up_bank()
     stored = {**bank.settings.to_dict(), "min_match": 0.5, "added_later": True}
