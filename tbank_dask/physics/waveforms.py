@@ -152,7 +152,7 @@ def duration_bound(parameters: Floats, frequency: Floats) -> Floats:
 
 def start_frequency(parameters: Floats, f_low: float, max_duration: float | None) -> Floats:
     """The higher of `f_low` and the frequency at which `duration_bound` is `max_duration`."""
-    start = np.full(len(parameters), f_low)
+    start = np.full(len(parameters), float(f_low))
     if max_duration is None:
         return start
     excess = np.log(duration_bound(parameters, start) / max_duration)
@@ -164,3 +164,10 @@ def start_frequency(parameters: Floats, f_low: float, max_duration: float | None
         going = np.abs(left) > 1e-7
         long, excess, slope = long[going], left[going], (slope * (1 - left / excess))[going]
     return start
+
+
+def time_to_merger(parameters: Floats, f_low: float) -> Floats:
+    """Seconds from `f_low` to the peak of IMRPhenomD, which PyCBC takes for a template's length."""
+    chirp_time = libraries()[1].SimIMRPhenomDChirpTime
+    rows = (parameters * [SOLAR_MASS_KG, SOLAR_MASS_KG, 1, 1]).tolist()
+    return np.array([chirp_time(*row, f_low) for row in rows], float)

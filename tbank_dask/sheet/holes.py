@@ -1,0 +1,94 @@
+"""The deepest holes of anyone's bank: walks uphill from random probes and from low signals."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from tbank_dask.arrays import Floats, batches
+from tbank_dask.cluster.runner import Runner
+from tbank_dask.physics.binaries import Binaries
+from tbank_dask.records import Sample
+from tbank_dask.sheet import probes
+from tbank_dask.sheet.cover import Cover
+from tbank_dask.sheet.fitting import SortedBank, chirp_times, fitting_factors
+from tbank_dask.sheet.movers import Movers, Terrain
+from tbank_dask.sheet.problem import Problem
+
+TEMPLATES_PER_TASK = 3000
+PROBES_PER_TEMPLATE, LEAST_PROBES = 12, 3000
+PROBES_PER_SIGNAL = 4  # caps the search of a large bank, so that --signals sets its cost
+STARTS_PER_TASK = 400
+FOLLOWED = 300  # witnesses of a task that are followed to the very top
+ROUNDS = 5
+KEPT = 100  # holes that are reported even though they are not under the minimal match
+
+
+class Search(NamedTuple):
+    strip: probes.Strip
+    templates: Binaries
+    starts: Floats
+    probes: int
+    number: int
+
+
+def deepest_holes(problem: Problem, bank: SortedBank, known: list[Sample], runner: Runner) -> Sample:
+    """Worst first, and never shallower than the lowest of those `known`."""
+    lows = Sample.join(known).worst_first()
+    count = len(bank.templates)
+    effort = max(min(PROBES_PER_TEMPLATE * count, PROBES_PER_SIGNAL * len(lows)), LEAST_PROBES)
+    parts = batches(count, TEMPLATES_PER_TASK)
+    starts = lows[: STARTS_PER_TASK * len(parts)].binaries
+    if bank.small:
+        work = [Search(probes.WHOLE, bank.templates, starts.parameters, effort, 0)]
+    else:
+        time = chirp_times(problem, starts, runner, signals=True)[:, 0]
+        bounds = [-np.inf, *(bank.times[part.start] for part in parts[1:]), np.inf]
+        work = []
+        for number, (low, high) in enumerate(zip(bounds, bounds[1:], strict=False)):
+            own, reach = bank.times[parts[number]], bank.radians[parts[number]]
+            rows = bank.window(own - reach, own + reach, own, 100)
+            inside = starts.parameters[(time >= low) & (time < high)][: 4 * STARTS_PER_TASK]
+            work.append(Search((low, high), bank.templates[rows], inside, effort // len(parts), number))
+    found = Binaries.from_parameters(np.vstack(runner.map("holes", search, problem, work)))
+    holes = Sample.of(found, *fitting_factors(problem, bank, found, runner))
+    return lowest(Sample.join([holes, lows[:1]]), 1 - problem.limit)
+
+
+def lowest(holes: Sample, min_match: float) -> Sample:
+    """Those under `min_match`, and the lowest of the rest."""
+    return holes.worst_first()[: max(holes.below(min_match), KEPT)]
+
+
+def search(problem: Problem, batch: Search) -> Floats:
+    """The parameters of the deepest witnesses in one strip."""
+    terrain = Terrain(problem.domain, problem.signals, problem.limit)
+    rng = np.random.default_rng([batch.number, len(batch.templates)])
+    cover = Cover(terrain, batch.strip, Movers.fixed(problem.templates.waves_of(batch.templates)), rng)
+    cover.shallow = -np.inf
+    box, spots = terrain.domain.spots_of(batch.starts)
+    cloud = probes.Probes(box, spots, terrain.waves(box, spots)) + probes.corners(terrain, batch.strip)
+    cloud += probes.scatter(terrain, batch.strip, rng, batch.probes // 2)
+    for _ in range(2):
+        if not len(cloud):
+            return np.empty((0, 4))
+        owners = cover.owners(cloud.waves)
+        depth = cover.rough_depths(cloud.waves, owners)
+        cover.recruit(cloud, owners, np.quantile(depth, 0.6) - 1e-9)
+        cover.thin()
+        if _ or not len(cover.witnesses):
+            break
+        frames = cover.witnesses.frames
+        cloud = probes.scatter(terrain, batch.strip, rng, batch.probes // 2, (frames["box"], frames["spot"])) + cloud[np.arange(1)]
+    for _ in range(ROUNDS):
+        least = _depth_of_rank(cover, FOLLOWED)
+        cover.branch(np.flatnonzero(cover.depth > least))
+        cover.thin()
+        cover.refresh(least, 0.02)
+    rows = np.flatnonzero(cover.depth > _depth_of_rank(cover, FOLLOWED // 2))
+    terrain.refresh(cover.witnesses, rows, exact=True)
+    frames = cover.witnesses.frames[rows]
+    return terrain.domain.exact_parameters(frames["box"], frames["spot"])
+
+
+def _depth_of_rank(cover: Cover, rank: int) -> float:
+    return float(np.sort(cover.depth)[-rank - 1]) if len(cover.depth) > rank else -np.inf

@@ -1,0 +1,1 @@
+"""The inner loops, compiled by Numba. They work on NumPy records, whose sizes are constants."""

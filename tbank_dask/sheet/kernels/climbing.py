@@ -1,0 +1,215 @@
+"""Walks uphill to the points farthest from every template: the corners of their Voronoi cells.
+
+A walker is a *witness*, and its *depth* is its least mismatch in units of `limit`. `graph` (n, k)
+lists the templates near each template, padded with -1.
+"""
+
+from typing import Any
+
+import numpy as np
+
+from tbank_dask.sheet.kernels.compiler import compiled
+from tbank_dask.sheet.kernels.frames import add_walls, depth_slope, shift, turn_residual
+from tbank_dask.sheet.kernels.overlap import quick_match, rough_mismatch
+from tbank_dask.sheet.kernels.projection import project
+
+HELD = 5  # a corner in four dimensions has at most this many templates
+RIVALS = 14  # the most templates that a step is checked against
+MARGIN = 0.3  # radii; a template this much farther than the nearest is still a rival
+BOLDNESS = 6.0  # a step is this times the slope, if nothing stops it
+HEIGHT = 100.0  # makes the programme, in effect, linear in the depth
+FIRST_STEP, SHRINK, ARRIVED = 0.5, 0.75, 0.03
+MOST_STEPS = 6
+FARTHEST = 1.2  # how far a frame is followed from its spot
+
+# `pull` is the slope of the depth as each holding template moves along its own frame.
+LINK = np.dtype(
+    [
+        ("depth", "f8"),
+        ("owner", "i8"),
+        ("count", "i8"),
+        ("template", "i8", (HELD,)),
+        ("pull", "f8", (HELD, 4)),
+        ("settled", "i8"),
+    ]
+)
+
+
+@compiled
+def _walk(wave: Any, owner: int, templates: Any, graph: Any, grid: Any, work: Any, rough: Any) -> int:
+    """Go to the nearest template. `rough` is left with the mismatches of the row returned."""
+    for _ in range(8):
+        best = 0
+        for k in range(graph.shape[1]):
+            other = graph[owner, k]
+            rough[k] = rough_mismatch(wave, templates[other], grid, work) if other >= 0 else np.inf
+            best = k if rough[k] < rough[best] else best
+        if graph[owner, best] == owner or (graph[owner, 0] == owner and rough[best] > 0.7 * rough[0]):
+            break
+        if _ < 7:
+            owner = graph[owner, best]
+    return owner
+
+
+@compiled
+def climb(
+    rows: Any,
+    waves: Any,
+    frames: Any,
+    links: Any,
+    templates: Any,
+    template_frames: Any,
+    graph: Any,
+    grids: Any,
+    works: Any,
+    programmes: Any,
+    limit: float,
+) -> None:
+    """Take these rows of the witnesses to their nearest summit, and fill in their `links`."""
+    grid, work, p = grids[0], works[0], programmes[0]
+    rough, rival, depth = np.empty(graph.shape[1]), np.empty(RIVALS, np.int64), np.empty(RIVALS)
+    slope, pull = np.empty((RIVALS, 4)), np.empty((RIVALS, 4))
+    scale = np.sqrt(HEIGHT / BOLDNESS)
+    for row in rows:
+        wave, frame, link = waves[row], frames[row], links[row]
+        count, longest, length = 0, FIRST_STEP, np.inf
+        for step in range(MOST_STEPS):
+            if length > MARGIN / 3:
+                link.owner = _walk(wave, link.owner, templates, graph, grid, work, rough)
+                near = (np.sqrt(max(rough.min(), 0.0)) + MARGIN * np.sqrt(limit)) ** 2
+                count = _enlist(rival, depth, count, graph[link.owner], rough, near)
+            for j in range(count):
+                other = templates[rival[j]]
+                match, phase = quick_match(wave, other, grid, work)
+                depth[j] = (1 - match) / limit
+                turn_residual(work, phase)
+                depth_slope(wave, frame, other, 1.0, match, work, limit, slope[j])
+                if template_frames[rival[j]].reach > 0:
+                    moving = template_frames[rival[j]]
+                    depth_slope(other, moving, wave, -1.0, match, work, limit, pull[j])
+                else:
+                    pull[j] = 0
+            least = depth[:count].min()
+            for j in range(count):
+                for k in range(4):
+                    p.normal[j, k] = -slope[j, k]
+                p.normal[j, 4], p.room[j] = scale, depth[j] - least
+            p.wanted[:4], p.wanted[4] = 0.0, HEIGHT / scale
+            project(p, add_walls(p, count, frame))
+            length = strayed = outward = 0.0
+            for k in range(4):
+                length += p.point[k] ** 2
+                strayed += frame.offset[k] ** 2
+                outward += p.point[k] * frame.offset[k]
+            length = np.sqrt(length)
+            gain = p.point[4] * scale
+            link.settled = length < ARRIVED or gain < 2e-4
+            blocked = strayed > FARTHEST**2 and outward > 0
+            if blocked or (step == MOST_STEPS - 1 and not link.settled) or gain < 2e-4:
+                link.depth = least
+                break
+            link.depth = least + gain
+            for k in range(4):
+                p.point[k] *= min(longest / length, 1.0)
+            shift(wave, frame, p.point)
+            if link.settled:
+                break
+            length, longest = min(length, longest), longest * SHRINK
+        total, link.count = p.force[:count].sum(), 0
+        for j in range(count):
+            if p.force[j] > 1e-4 * total and link.count < HELD:
+                link.template[link.count] = rival[j]
+                for k in range(4):
+                    link.pull[link.count, k] = pull[j, k] * p.force[j] / total
+                link.count += 1
+
+
+@compiled
+def _enlist(rival: Any, depth: Any, count: int, row: Any, rough: Any, near: float) -> int:
+    """Add the templates of `row` within `near`, nearest first, in place of the farthest if full."""
+    for _ in range(RIVALS):
+        k = np.argmin(rough)
+        if not rough[k] <= near:
+            break
+        rough[k], known = np.inf, False
+        for j in range(count):
+            known |= rival[j] == row[k]
+        if not known:
+            slot = count if count < RIVALS else np.argmax(depth)
+            rival[slot], depth[slot], count = row[k], -1.0, min(count + 1, RIVALS)
+    return count
+
+
+@compiled
+def rough_depths(
+    waves: Any, owners: Any, templates: Any, graph: Any, grids: Any, works: Any, limit: float
+) -> Any:
+    """The depth of each wave, roughly. `owners` become their nearest templates."""
+    depth, rough = np.empty(len(waves)), np.empty(graph.shape[1])
+    for row in range(len(waves)):
+        owner = _walk(waves[row], owners[row], templates, graph, grids[0], works[0], rough)
+        owners[row], depth[row] = graph[owner, np.argmin(rough)], rough.min() / limit
+    return depth
+
+
+@compiled
+def distinct(
+    order: Any, waves: Any, links: Any, templates: int, grids: Any, works: Any, limit: float
+) -> Any:
+    """Which witnesses to keep: not those beside one earlier in `order`, nor its like nearby."""
+    keep = np.zeros(len(waves), np.bool_)
+    first, following = np.full(templates, -1), np.full(len(waves), -1)
+    mark = np.zeros(len(waves), np.int64)
+    for row in order:
+        link = links[row]
+        lowest = link.owner if link.count == 0 else link.template[: link.count].min()
+        for j in range(link.count):
+            mark[row] += (link.template[j] + 1) ** 3
+        other = first[lowest]
+        while other >= 0:
+            near = 0.35 if mark[other] == mark[row] else 0.08
+            if rough_mismatch(waves[row], waves[other], grids[0], works[0]) < near**2 * limit:
+                break
+            other = following[other]
+        if other < 0:
+            keep[row], following[row], first[lowest] = True, first[lowest], row
+    return keep
+
+
+@compiled
+def unexplained(
+    order: Any,
+    probes: Any,
+    owners: Any,
+    depth: Any,
+    waves: Any,
+    links: Any,
+    templates: int,
+    grids: Any,
+    works: Any,
+    near: float,
+) -> Any:
+    """Those of the probes in `order` that have neither a witness as deep nor a chosen probe within
+    the mismatch `near`."""
+    first, following = np.full(templates, -1), np.full(len(links) * HELD, -1)
+    for row in range(len(links)):
+        for j in range(links[row].count):
+            template = links[row].template[j]
+            following[row * HELD + j], first[template] = first[template], row * HELD + j
+    chosen = np.zeros(len(order), np.bool_)
+    first_probe, next_probe = np.full(templates, -1), np.full(len(probes), -1)
+    for n, row in enumerate(order):
+        probe, entry = probes[row], first[owners[row]]
+        while entry >= 0:
+            witness = entry // HELD
+            if links[witness].depth > 0.9 * depth[row] and (
+                rough_mismatch(probe, waves[witness], grids[0], works[0]) < near
+            ):
+                break
+            entry = following[entry]
+        other = first_probe[owners[row]] if entry < 0 else -1
+        while other >= 0 and rough_mismatch(probe, probes[other], grids[0], works[0]) > 2 * near:
+            other = next_probe[other]
+        if entry < 0 and other < 0:
+            chosen[n], next_probe[row], first_probe[owners[row]] = True, first_probe[owners[row]], row
+    return order[chosen]

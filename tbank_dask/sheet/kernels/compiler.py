@@ -1,0 +1,34 @@
+"""How the kernels are compiled, and kept on disk from one run to the next."""
+
+import hashlib
+from collections.abc import Callable
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+import numba
+
+# Sums may be reordered, so that they run on vectors. Infinities and NaN keep their meaning.
+OPTIONS: dict[str, Any] = {
+    "fastmath": {"reassoc", "contract", "nsz", "arcp"},
+    "error_model": "numpy",
+    "nogil": True,
+}
+
+
+@cache
+def _digest(path: str) -> bytes:
+    return hashlib.sha256(Path(path).read_bytes()).digest()
+
+
+def compiled(function: Callable[..., Any]) -> Any:
+    """Numba checks a cached function against its own file only, so its name gains a digest of the
+    files of the kernels that it can call."""
+    callees = (each.py_func for each in function.__globals__.values() if hasattr(each, "py_func"))
+    files = sorted({callee.__code__.co_filename for callee in callees})
+    digest = hashlib.sha256(b"".join(map(_digest, files))).hexdigest()
+    function.__qualname__ += f"_{digest[:8]}"
+    try:
+        return numba.njit(cache=True, **OPTIONS)(function)
+    except RuntimeError:  # no folder is writable: compile in each process
+        return numba.njit(**OPTIONS)(function)
