@@ -30,7 +30,11 @@ def geometry_of(
     settings: Settings, noise: NoiseCurve, signal_approximant: str | None = None
 ) -> Geometry:
     """The one place that chooses. `signal_approximant` comes only with a `settings.model`."""
-    return Plane(settings, noise)
+    if settings.model is None:
+        return Plane(settings, noise)
+    from tbank_dask.sheet.geometry import Sheet  # Numba is slow to import
+
+    return Sheet(settings, noise, signal_approximant)
 
 
 @ONE_BLAS_THREAD

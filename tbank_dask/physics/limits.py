@@ -67,7 +67,7 @@ def corner_chirp_masses(limits: Limits) -> Floats:
     return corners[np.append(True, np.diff(corners) > ROUNDING * corners[1:])]
 
 
-def _eta_with_component(mass: float, chirp_mass: Floats, *, heavier: bool) -> Floats:
+def _eta_with_component(mass: float | Floats, chirp_mass: Floats, *, heavier: bool) -> Floats:
     """η of the binary whose heavier (or lighter) body has `mass`; 1/4 if there is none."""
     # The other mass, in units of this one, solves x³ = k (1 + x).
     k = (chirp_mass / mass) ** 5
@@ -98,6 +98,28 @@ def eta_range(limits: Limits, chirp_mass: Floats) -> tuple[Floats, Floats]:
         if key in limits:
             high = np.minimum(high, _eta_with_component(limits[key], chirp_mass, heavier=heavier))
     return np.minimum(low, high), high
+
+
+def heavier_range(limits: Limits) -> tuple[float, float]:
+    """The least and the greatest mass1."""
+    corners = corner_chirp_masses(limits)
+    ratio = mass_ratio(np.array(eta_range(limits, corners)))
+    mass1 = corners * (1 + ratio) ** 0.2 * ratio**0.4
+    return float(mass1.min()), float(mass1.max())
+
+
+def lighter_range(limits: Limits, mass1: Floats) -> tuple[Floats, Floats]:
+    """The least and the greatest mass2, for each `mass1` within `heavier_range`."""
+    a, b, c = _half_planes(limits).T
+    bounds = (c - a * mass1[:, None])[:, b != 0] / b[b != 0]
+    low, high = bounds[:, b[b != 0] < 0].max(axis=1), bounds[:, b[b != 0] > 0].min(axis=1)
+
+    def partner(key: str, default: float) -> Floats:
+        chirp_mass = np.array(limits.get(key, default))
+        return mass1 / mass_ratio(_eta_with_component(mass1, chirp_mass, heavier=True))
+
+    high = np.minimum(high, partner("max_chirp_mass", HEAVIEST))
+    return np.minimum(np.maximum(low, partner("min_chirp_mass", LIGHTEST / 2)), high), high
 
 
 def check_limits(limits: Limits) -> None:

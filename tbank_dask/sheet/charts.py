@@ -25,7 +25,9 @@ class Chart:
         power = shape.astype(float) ** 2 + 1e-12 * nodes.weight
         power /= power.sum()
         below = np.cumsum(power) - power / 2
-        root = np.sqrt(power * np.minimum(np.minimum(below / tails[0], (1 - below) / tails[1]), 1))
+        root = np.sqrt(
+            power * np.clip(np.minimum(below / tails[0], (1 - below) / tails[1]), 1e-9, 1)
+        )
         terms = (nodes.frequency / (power @ nodes.frequency))[:, None] ** POWERS
         basis, triangle = np.linalg.qr(root[:, None] * terms)
         self._phase = (root[:, None] * basis * np.sign(np.diag(triangle)))[:, 2:]

@@ -1,5 +1,7 @@
 """Templates in a strip, with the witnesses that watch the holes between them."""
 
+from typing import Any
+
 import numpy as np
 
 from tbank_dask.arrays import Bools, Floats, Ints
@@ -63,7 +65,10 @@ class Cover:
         links["owner"] = owners
         self._climb(np.arange(len(links)), witnesses, links)
         rows = np.flatnonzero(links["depth"] > self.shallow)
-        self.witnesses, self.links = self.witnesses + witnesses[rows], np.append(self.links, links[rows])
+        self.witnesses, self.links = (
+            self.witnesses + witnesses[rows],
+            np.append(self.links, links[rows]),
+        )
 
     def branch(self, rows: Ints) -> None:
         """Send a copy of each of these witnesses to look for a summit nearby."""
@@ -82,7 +87,9 @@ class Cover:
             wanted &= (time >= self.strip[0]) & (time <= self.strip[1])
         rows = np.flatnonzero(wanted)
         # Of two at one summit, the one nearer to LAL's own waveform is kept.
-        order = rows[np.argsort(0.03 * self.witnesses.strayed[rows] - self.depth[rows], kind="stable")]
+        order = rows[
+            np.argsort(0.03 * self.witnesses.strayed[rows] - self.depth[rows], kind="stable")
+        ]
         rest = self.links, len(self.templates), *self.tools, self.terrain.limit
         kept = np.flatnonzero(distinct(order, self.witnesses.waves, *rest))
         self.witnesses, self.links = self.witnesses[kept], self.links[kept]
@@ -94,7 +101,7 @@ class Cover:
         self.climb(rows)
         return len(rows)
 
-    def _climb(self, rows: Ints, witnesses: Movers, links: Ints) -> None:
+    def _climb(self, rows: Ints, witnesses: Movers, links: Any) -> None:
         bank = self.templates.waves, self.templates.frames, self.graph
         tools = *self.tools, np.zeros(1, PROGRAMME), self.terrain.limit
         climb(rows, witnesses.waves, witnesses.frames, links, *bank, *tools)

@@ -51,11 +51,12 @@ class Domain:
         parameters[:, 1] = parameters[:, :2].min(axis=1)
         return parameters
 
-    def spots_of(self, parameters: Floats) -> tuple[Ints, Floats]:
+    def spots_of(self, parameters: Floats, box: Ints | None = None) -> tuple[Ints, Floats]:
         """The box and the spot of binaries in the region."""
-        masses = parameters[:, None, :2]
-        low, high = self._mass_limits[:, :2].transpose(2, 0, 1)
-        box = np.maximum(low / masses, masses / high).max(axis=2).argmin(axis=1)
+        if box is None:
+            masses = parameters[:, None, :2]
+            low, high = self._mass_limits[:, :2].transpose(2, 0, 1)
+            box = np.maximum(low / masses, masses / high).max(axis=2).argmin(axis=1)
         chirp_mass = chirp_mass_and_eta(parameters[:, 0], parameters[:, 1])[0]
         log_ratio = np.log(parameters[:, 0] / parameters[:, 1])
         return box, self._spots(box, chirp_mass, log_ratio, parameters[:, 2:])
@@ -100,10 +101,12 @@ class Domain:
         return spots, ~np.isin(np.arange(len(spots)), rows)
 
     def shortfall(self, box: Ints, spots: Floats) -> Floats:
-        """The log of the least duration over each binary's time to merger; -inf if it is far off."""
+        """The log of the least duration over each binary's time to merger, or -inf if far off."""
         excess = np.full(len(spots), -np.inf)
         if self.min_duration is not None:
-            near = self.tau0_unit * spots[:, 0] < SURELY_LONG * max(self.min_duration, 2 / self.f_low)
+            near = self.tau0_unit * spots[:, 0] < SURELY_LONG * max(
+                self.min_duration, 2 / self.f_low
+            )
             time = time_to_merger(self.parameters(box[near], spots[near]), self.f_low)
             excess[near] = np.log(self.min_duration / np.maximum(time, 1e-9)) + SAFE
         return excess
@@ -124,7 +127,7 @@ class Domain:
         slope[:, :, 1] /= (2 * log_ratio + self._linear[box])[:, None]
         slope[:, 5, 2] = slope[:, 6, 3] = 1
         limits = np.concatenate([np.log(self._mass_limits[box]), self.spins[box]], axis=1)
-        normal = [slope, -slope]
+        normal: list[Floats] = [slope, -slope]
         room = [limits[..., 1] - values, values - limits[..., 0]]
         # The asymmetry is not linear in the log ratio, and it is the limit on itself that counts.
         for end, sign in ((1, 1), (0, -1)):
@@ -150,7 +153,9 @@ class Domain:
         steps[:, 0] *= spots[near, 0]
         for axis in range(4):
             moved = self.shortfall(box[near], spots[near] + steps * np.eye(4)[axis])
-            slope[near, axis] = np.nan_to_num((moved - excess[near]) / steps[:, axis], neginf=0, posinf=0)
+            slope[near, axis] = np.nan_to_num(
+                (moved - excess[near]) / steps[:, axis], neginf=0, posinf=0
+            )
         return excess, slope
 
     def _spots(self, box: Ints, chirp_mass: Floats, log_ratio: Floats, spins: Floats) -> Floats:
@@ -180,4 +185,9 @@ def _mass_limits(box: Box) -> list[tuple[float, float]]:
     least, most = pair("mass")
     bodies = [(max(low, least), min(high, most)) for low, high in map(pair, ("mass1", "mass2"))]
     greatest = min(get("max_mass_ratio", huge), ratio(get("min_eta") or tiny))
-    return [*bodies, pair("total_mass"), pair("chirp_mass"), (ratio(get("max_eta", 0.25)), greatest)]
+    return [
+        *bodies,
+        pair("total_mass"),
+        pair("chirp_mass"),
+        (ratio(get("max_eta", 0.25)), greatest),
+    ]

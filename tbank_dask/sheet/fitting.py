@@ -48,8 +48,12 @@ class SortedBank:
     def window(self, low: Floats, high: Floats, own: Floats, spare: int) -> Ints:
         """The rows between the times, and `spare` more each side; never very far past `own`."""
         order, time, _ = self._sorted
-        first = max(np.searchsorted(time, low.min()), np.searchsorted(time, own.min()) - TEMPLATES_PER_TASK)
-        last = min(np.searchsorted(time, high.max()), np.searchsorted(time, own.max()) + TEMPLATES_PER_TASK)
+        first = max(
+            np.searchsorted(time, low.min()), np.searchsorted(time, own.min()) - TEMPLATES_PER_TASK
+        )
+        last = min(
+            np.searchsorted(time, high.max()), np.searchsorted(time, own.max()) + TEMPLATES_PER_TASK
+        )
         return order[max(first - spare, 0) : last + spare]
 
 
@@ -100,7 +104,9 @@ def _groups(rows: Ints, place: Ints) -> list[Ints]:
 
 def best_matches(problem: Problem, batch: tuple[Binaries, Binaries]) -> tuple[Floats, Ints]:
     templates, signals = batch
-    rows = _finalists(problem, problem.templates.waves_of(templates), problem.signals.waves_of(signals))
+    rows = _finalists(
+        problem, problem.templates.waves_of(templates), problem.signals.waves_of(signals)
+    )
     needed, where = np.unique(rows[rows >= 0], return_inverse=True)
     local = np.full(rows.shape, -1)
     local[rows >= 0] = where
@@ -122,7 +128,9 @@ def _finalists(problem: Problem, templates: Waves, signals: Waves) -> Ints:
             near = nearest(nodes, waves, templates, min(count, len(templates)), tails)
             matcher = quick_matches if under > LOW else exact_matches
             found = matcher(waves, templates, near, nodes.grid, work)
-            rows[now], match[now] = _leaders(np.hstack([near, rows[now]]), np.hstack([found, match[now]]))
+            rows[now], match[now] = _leaders(
+                np.hstack([near, rows[now]]), np.hstack([found, match[now]])
+            )
     margin = RANKING_ERROR[0] + RANKING_ERROR[1] * (1 - match[:, :1])
     if nodes.grid["half_sample"][0]:  # where each peak falls between the samples is not yet known
         margin += 1 - match[:, :1]

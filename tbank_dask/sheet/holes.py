@@ -1,5 +1,6 @@
 """The deepest holes of anyone's bank: walks uphill from random probes and from low signals."""
 
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -19,6 +20,7 @@ PROBES_PER_TEMPLATE, LEAST_PROBES = 12, 3000
 PROBES_PER_SIGNAL = 4  # caps the search of a large bank, so that --signals sets its cost
 STARTS_PER_TASK = 400
 FOLLOWED = 300  # witnesses of a task that are followed to the very top
+FOLLOWED_SHARE = 0.4  # of the probes, the deepest
 ROUNDS = 5
 KEPT = 100  # holes that are reported even though they are not under the minimal match
 
@@ -31,7 +33,9 @@ class Search(NamedTuple):
     number: int
 
 
-def deepest_holes(problem: Problem, bank: SortedBank, known: list[Sample], runner: Runner) -> Sample:
+def deepest_holes(
+    problem: Problem, bank: SortedBank, known: list[Sample], runner: Runner
+) -> Sample:
     """Worst first, and never shallower than the lowest of those `known`."""
     lows = Sample.join(known).worst_first()
     count = len(bank.templates)
@@ -44,18 +48,22 @@ def deepest_holes(problem: Problem, bank: SortedBank, known: list[Sample], runne
         time = chirp_times(problem, starts, runner, signals=True)[:, 0]
         bounds = [-np.inf, *(bank.times[part.start] for part in parts[1:]), np.inf]
         work = []
-        for number, (low, high) in enumerate(zip(bounds, bounds[1:], strict=False)):
+        for number, (low, high) in enumerate(pairwise(bounds)):
             own, reach = bank.times[parts[number]], bank.radians[parts[number]]
             rows = bank.window(own - reach, own + reach, own, 100)
             inside = starts.parameters[(time >= low) & (time < high)][: 4 * STARTS_PER_TASK]
-            work.append(Search((low, high), bank.templates[rows], inside, effort // len(parts), number))
+            work.append(
+                Search((low, high), bank.templates[rows], inside, effort // len(parts), number)
+            )
     found = Binaries.from_parameters(np.vstack(runner.map("holes", search, problem, work)))
     holes = Sample.of(found, *fitting_factors(problem, bank, found, runner))
     return lowest(Sample.join([holes, lows[:1]]), 1 - problem.limit)
 
 
 def lowest(holes: Sample, min_match: float) -> Sample:
-    """Those under `min_match`, and the lowest of the rest."""
+    """Those under `min_match`, and the lowest of the rest, each once."""
+    holes = holes.worst_first()
+    holes = holes[np.unique(holes.binaries.parameters.round(4), axis=0, return_index=True)[1]]
     return holes.worst_first()[: max(holes.below(min_match), KEPT)]
 
 
@@ -63,22 +71,18 @@ def search(problem: Problem, batch: Search) -> Floats:
     """The parameters of the deepest witnesses in one strip."""
     terrain = Terrain(problem.domain, problem.signals, problem.limit)
     rng = np.random.default_rng([batch.number, len(batch.templates)])
-    cover = Cover(terrain, batch.strip, Movers.fixed(problem.templates.waves_of(batch.templates)), rng)
+    cover = Cover(
+        terrain, batch.strip, Movers.fixed(problem.templates.waves_of(batch.templates)), rng
+    )
     cover.shallow = -np.inf
     box, spots = terrain.domain.spots_of(batch.starts)
-    cloud = probes.Probes(box, spots, terrain.waves(box, spots)) + probes.corners(terrain, batch.strip)
-    cloud += probes.scatter(terrain, batch.strip, rng, batch.probes // 2)
-    for _ in range(2):
-        if not len(cloud):
-            return np.empty((0, 4))
-        owners = cover.owners(cloud.waves)
-        depth = cover.rough_depths(cloud.waves, owners)
-        cover.recruit(cloud, owners, np.quantile(depth, 0.6) - 1e-9)
-        cover.thin()
-        if _ or not len(cover.witnesses):
-            break
-        frames = cover.witnesses.frames
-        cloud = probes.scatter(terrain, batch.strip, rng, batch.probes // 2, (frames["box"], frames["spot"])) + cloud[np.arange(1)]
+    cloud = probes.Probes(box, spots, terrain.waves(box, spots)) + probes.corners(
+        terrain, batch.strip
+    )
+    _start(cover, cloud + probes.scatter(terrain, batch.strip, rng, batch.probes // 2))
+    if len(cover.witnesses):
+        parents = cover.witnesses.frames["box"], cover.witnesses.frames["spot"]
+        _start(cover, probes.scatter(terrain, batch.strip, rng, batch.probes // 2, parents))
     for _ in range(ROUNDS):
         least = _depth_of_rank(cover, FOLLOWED)
         cover.branch(np.flatnonzero(cover.depth > least))
@@ -88,6 +92,14 @@ def search(problem: Problem, batch: Search) -> Floats:
     terrain.refresh(cover.witnesses, rows, exact=True)
     frames = cover.witnesses.frames[rows]
     return terrain.domain.exact_parameters(frames["box"], frames["spot"])
+
+
+def _start(cover: Cover, cloud: probes.Probes) -> None:
+    if len(cloud):
+        owners = cover.owners(cloud.waves)
+        depth = cover.rough_depths(cloud.waves, owners)
+        cover.recruit(cloud, owners, np.quantile(depth, 1 - FOLLOWED_SHARE) - 1e-9)
+        cover.thin()
 
 
 def _depth_of_rank(cover: Cover, rank: int) -> float:

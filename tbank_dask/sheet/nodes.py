@@ -53,7 +53,9 @@ def _panels(band: Band, envelope: Floats, count: int) -> Any:
     """The first cell of each panel. Each has at least two."""
     width = np.diff(np.log(band.edges))
     window = np.ones(SMOOTHING)
-    density = (np.convolve(envelope, window, "same") / np.convolve(width, window, "same")) ** CROWDING
+    density = (
+        np.convolve(envelope, window, "same") / np.convolve(width, window, "same")
+    ) ** CROWDING
     total = running_total(np.maximum(density, SPARSEST * density.max()) * width)
     first = np.searchsorted(total, np.arange(count) * total[-1] / count)
     least = 2 * np.arange(count)

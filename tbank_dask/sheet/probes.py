@@ -66,6 +66,8 @@ def scatter(
     """
     per_line = 1 if strip == WHOLE else PER_LINE
     lines = -(-count // per_line)
+    box: Ints
+    shares: Floats
     if parents is None:
         box = rng.integers(len(terrain.domain.boxes), size=lines)
         shares = rng.random((lines, 4))
@@ -105,8 +107,10 @@ def _spans(terrain: Terrain, strip: Strip, box: Ints, lines: Floats) -> tuple[Fl
     return low, _crossing(terrain, strip[0], box, lines, low if np.isfinite(strip[1]) else None)
 
 
-def _crossing(terrain: Terrain, time: float, box: Ints, lines: Floats, start: Floats | None) -> Floats:
-    """The share of chirp mass at which each line has this effective chirp time, or its nearer end."""
+def _crossing(
+    terrain: Terrain, time: float, box: Ints, lines: Floats, start: Floats | None
+) -> Floats:
+    """The share of chirp mass where each line has this effective chirp time, or else an end."""
     if np.isinf(time):
         return np.full(len(box), float(time < 0))
     domain = terrain.domain
@@ -121,7 +125,9 @@ def _crossing(terrain: Terrain, time: float, box: Ints, lines: Floats, start: Fl
     going = np.arange(len(box))
     for attempt in range(SECANT_ROUNDS):
         shares = np.column_stack([share_of(tau0[going], going), lines[going]])
-        found, radian = terrain.source.chirp_times(terrain.waves(box[going], domain.at(box[going], shares))).T
+        found, radian = terrain.source.chirp_times(
+            terrain.waves(box[going], domain.at(box[going], shares))
+        ).T
         if attempt:
             slope[going] = np.clip((found - time - miss[going]) / step[going], 0.3, 3)
         miss[going] = found - time

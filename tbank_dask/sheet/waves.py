@@ -100,7 +100,9 @@ class Source:
         newtonian = 3 / 128 * (np.pi * SOLAR_MASS_SECONDS * chirp_mass) ** (-5 / 3)
         frequency = np.outer(nodes.frequency, [1, 1 + TWIN]).ravel()
         for part in batches(len(parameters), AT_ONCE):
-            strain = model.strain(parameters[part], frequency, None if tides is None else tides[part])
+            strain = model.strain(
+                parameters[part], frequency, None if tides is None else tides[part]
+            )
             broken = ~np.isfinite(strain.sum(axis=1))
             if broken.any():
                 raise model.failure(parameters[part][broken.argmax()], "its strain is not finite")

@@ -36,7 +36,9 @@ LINK = np.dtype(
 
 
 @compiled
-def _walk(wave: Any, owner: int, templates: Any, graph: Any, grid: Any, work: Any, rough: Any) -> int:
+def _walk(
+    wave: Any, owner: int, templates: Any, graph: Any, grid: Any, work: Any, rough: Any
+) -> int:
     """Go to the nearest template. `rough` is left with the mismatches of the row returned."""
     for _ in range(8):
         best = 0
@@ -44,7 +46,9 @@ def _walk(wave: Any, owner: int, templates: Any, graph: Any, grid: Any, work: An
             other = graph[owner, k]
             rough[k] = rough_mismatch(wave, templates[other], grid, work) if other >= 0 else np.inf
             best = k if rough[k] < rough[best] else best
-        if graph[owner, best] == owner or (graph[owner, 0] == owner and rough[best] > 0.7 * rough[0]):
+        if graph[owner, best] == owner or (
+            graph[owner, 0] == owner and rough[best] > 0.7 * rough[0]
+        ):
             break
         if _ < 7:
             owner = graph[owner, best]
@@ -211,5 +215,9 @@ def unexplained(
         while other >= 0 and rough_mismatch(probe, probes[other], grids[0], works[0]) > 2 * near:
             other = next_probe[other]
         if entry < 0 and other < 0:
-            chosen[n], next_probe[row], first_probe[owners[row]] = True, first_probe[owners[row]], row
+            chosen[n], next_probe[row], first_probe[owners[row]] = (
+                True,
+                first_probe[owners[row]],
+                row,
+            )
     return order[chosen]

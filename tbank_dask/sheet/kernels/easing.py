@@ -55,8 +55,10 @@ def easing_steps(links: Any, frames: Any, goal: float) -> Any:
 
 
 @compiled
-def apart(order: Any, waves: Any, owners: Any, graph: Any, grids: Any, works: Any, near: float) -> Any:
-    """Those of `order` with no earlier choice within the mismatch `near`, round the same templates."""
+def apart(
+    order: Any, waves: Any, owners: Any, graph: Any, grids: Any, works: Any, near: float
+) -> Any:
+    """Those of `order` with no earlier choice within the mismatch `near`."""
     chosen = np.zeros(len(order), np.bool_)
     first, following = np.full(len(graph), -1), np.full(len(waves), -1)
     for n, row in enumerate(order):
@@ -74,7 +76,14 @@ def apart(order: Any, waves: Any, owners: Any, graph: Any, grids: Any, works: An
 
 @compiled
 def depths_without(
-    waves: Any, owners: Any, templates: Any, graph: Any, grids: Any, works: Any, limit: float, worst: Any
+    waves: Any,
+    owners: Any,
+    templates: Any,
+    graph: Any,
+    grids: Any,
+    works: Any,
+    limit: float,
+    worst: Any,
 ) -> None:
     """Raise each template's `worst` to the depth that its waves would have if it were dropped."""
     for row in range(len(waves)):

@@ -73,7 +73,7 @@ def shapes(waves: Any) -> Any:
 
 @compiled
 def classes(shape: Any, alike: float) -> Any:
-    """A class for each row: that of an earlier leader which it overlaps by `alike`, or a new one."""
+    """Each row's class: that of an earlier leader which it overlaps by `alike`, or a new one."""
     label, leaders, count = np.empty(len(shape), np.int64), np.empty(len(shape), np.int64), 0
     for row in range(len(shape)):
         best, label[row] = alike, count
@@ -83,7 +83,7 @@ def classes(shape: Any, alike: float) -> Any:
                 overlap += shape[row, i] * shape[leaders[leader], i]
                 power += shape[row, i] * shape[row, i]
             if overlap >= best * power:
-                best, label[row] = overlap, leader
+                best, label[row] = float(overlap), leader
         if label[row] == count:
             leaders[count] = row
             count += 1

@@ -96,7 +96,11 @@ def fit_frames(
             axes[0, size + i] = -0.6 / frame.spot[0] * slopes[row, 1, i]
             here = complex(slopes[row, 2, i], slopes[row, 3, i])
             for k in range(1, 4):
-                if nudges[row, k - 1] != 0 and wave.amplitude[i] > 1e-8 and nudged[k - 1, row, i] != 0:
+                if (
+                    nudges[row, k - 1] != 0
+                    and wave.amplitude[i] > 1e-8
+                    and nudged[k - 1, row, i] != 0
+                ):
                     ratio = nudged[k - 1, row, i] / here
                     axes[k, i] = -small_angle(ratio) / nudges[row, k - 1]
                     grown = (ratio.real**2 + ratio.imag**2 - 1) / 2
@@ -119,7 +123,9 @@ def fit_frames(
                 for i in range(length):
                     along += metric[i] * axes[k, i] * axes[j, i]
                 for i in range(length):
-                    axes[k, i] = axes[k, i] - along * axes[j, i] if j < k else axes[k, i] / np.sqrt(along)
+                    axes[k, i] = (
+                        axes[k, i] - along * axes[j, i] if j < k else axes[k, i] / np.sqrt(along)
+                    )
             for i in range(size):
                 frame.phase[k, i] = axes[k, i]
                 frame.amplitude[k, i] = axes[k, size + i] * wave.amplitude[i]
@@ -144,7 +150,7 @@ def set_walls(frames: Any, rows: Any, normal: Any, room: Any) -> None:
                 for j in range(4):
                     turned[k] += frame.basis[k, j] * normal[n, wall, j]
                 square += turned[k] ** 2
-            slot = np.argmax(frame.room)
+            slot = int(np.argmax(frame.room))
             if square > 0 and room[n, wall] < frame.room[slot] * np.sqrt(square):
                 frame.room[slot] = room[n, wall] / np.sqrt(square)
                 for k in range(4):
@@ -210,15 +216,21 @@ def aim(
         _drop_line(miss, power, grids[0].exact_omega)
         square = 0.0
         for i in range(size):
-            change = (target.amplitude[i] - wave.amplitude[i]) * covered(i, target.start, target.end)
+            change = (target.amplitude[i] - wave.amplitude[i]) * covered(
+                i, target.start, target.end
+            )
             square += power[i] * miss[i] ** 2 + change**2
         early = target.amplitude[_node_at(target, target.start)] ** 4 * (target.start - wave.start)
         late = target.amplitude[_node_at(target, target.end)] ** 4 * (target.end - wave.end)
-        square += (early * (target.start - wave.start) + late * (target.end - wave.end)) / (2 * limit)
+        square += (early * (target.start - wave.start) + late * (target.end - wave.end)) / (
+            2 * limit
+        )
         for k in range(4):
             along = (early * frame.cuts[0, k] + late * frame.cuts[1, k]) / (2 * limit)
             for i in range(size):
-                change = (target.amplitude[i] - wave.amplitude[i]) * covered(i, target.start, target.end)
+                change = (target.amplitude[i] - wave.amplitude[i]) * covered(
+                    i, target.start, target.end
+                )
                 along += power[i] * miss[i] * frame.phase[k, i] + change * frame.amplitude[k, i]
             p.wanted[k] = along / (2 * limit)
         p.wanted[4] = 0

@@ -52,7 +52,7 @@ def _fitted_time(grid: Any, work: Any) -> float:
         d0 += weight * work.difference[i]
         d1 += weight * omega * work.difference[i]
     spread = s0 * s2 - s1 * s1
-    return (s0 * d1 - s1 * d0) / spread if spread > 0 else 0.0
+    return float((s0 * d1 - s1 * d0) / spread) if spread > 0 else 0.0
 
 
 @compiled
@@ -69,7 +69,7 @@ def rough_mismatch(a: Any, b: Any, grid: Any, work: Any) -> float:
     kept = F(0)
     for i in range(len(grid.omega)):
         kept += work.product[i] * max(F(1) - F(0.47) * (work.difference[i] - offset) ** 2, F(0))
-    return 1.0 - kept
+    return 1.0 - float(kept)
 
 
 @compiled

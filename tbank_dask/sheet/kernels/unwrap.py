@@ -22,15 +22,14 @@ def small_angle(z: complex) -> float:
 
 
 @compiled
-def normalise(wave: Any) -> float:
-    """Returns the factor applied. A wave with nothing in the band stays zero."""
+def normalise(wave: Any) -> None:
+    """A wave with nothing in the band stays zero."""
     power = np.float32(0)
     for i in range(len(wave.amplitude)):
         power += wave.amplitude[i] ** 2 * covered(i, wave.start, wave.end)
     factor = np.float32(1 / np.sqrt(power) if power > 0 else 0)
     for i in range(len(wave.amplitude)):
         wave.amplitude[i] *= factor
-    return factor
 
 
 @compiled
