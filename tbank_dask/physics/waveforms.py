@@ -52,15 +52,16 @@ class Model:
         strain = np.empty((len(parameters), len(frequency)), complex)
         call, number, reference, options = self._call, self._number, frequency[0], self._plain
         rows = (parameters * [SOLAR_MASS_KG, SOLAR_MASS_KG, 1, 1]).tolist()
-        for row, (mass1, mass2, spin1, spin2) in enumerate(rows):
-            if tides is not None:
-                options = self._options(*tides[row])
-            bodies = mass1, mass2, 0, 0, spin1, 0, 0, spin2
-            arguments = 0, *bodies, reference, PARSEC_METRES, 0, options, number, nodes
-            try:
-                strain[row] = call(*arguments)[0].data.data
-            except RuntimeError:
-                raise self.failure(parameters[row], _complaint(call, arguments)) from None
+        with _printing(0):
+            for row, (mass1, mass2, spin1, spin2) in enumerate(rows):
+                if tides is not None:
+                    options = self._options(*tides[row])
+                bodies = mass1, mass2, 0, 0, spin1, 0, 0, spin2
+                arguments = 0, *bodies, reference, PARSEC_METRES, 0, options, number, nodes
+                try:
+                    strain[row] = call(*arguments)[0].data.data
+                except RuntimeError:
+                    raise self.failure(parameters[row], _complaint(call, arguments)) from None
         return strain
 
     def failure(self, binary: Floats, cause: str) -> RunError:
@@ -115,6 +116,18 @@ def check_model(name: str, source: str = "--approximant") -> None:
 
 
 @contextmanager
+def _printing(level: int) -> Iterator[None]:
+    """Have LAL print nothing (0), or its errors (1)."""
+    lal = libraries()[0]
+    before = lal.GetDebugLevel()
+    lal.ClobberDebugLevel(level)
+    try:
+        yield
+    finally:
+        lal.ClobberDebugLevel(before)
+
+
+@contextmanager
 def _standard_error() -> Iterator[Any]:
     """A file that takes what C code prints meanwhile."""
     sys.stderr.flush()
@@ -130,7 +143,7 @@ def _standard_error() -> Iterator[Any]:
 
 def _complaint(call: Any, arguments: tuple[Any, ...]) -> str:
     """LAL's exceptions say little. Its reason is the first line that it prints."""
-    with _standard_error() as heard:
+    with _printing(1), _standard_error() as heard:
         try:
             call(*arguments)
         except RuntimeError as error:
