@@ -5,7 +5,8 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from tbank_dask.banks.export import export_bank, format_notes
+from tbank_dask.banks.export import export_bank, format_notes, is_placed_with
+from tbank_dask.banks.matches import check_match_target, write_matches
 from tbank_dask.cluster.runner import InProcess, Runner
 from tbank_dask.errors import InputError
 from tbank_dask.files.atomic import PathLike
@@ -19,7 +20,8 @@ from tbank_dask.files.run_file import (
 from tbank_dask.noise.load import load_noise, noise_from
 from tbank_dask.records import Bank, Verdict
 from tbank_dask.settings import NOISE_KEYS, Settings
-from tbank_dask.verify_inputs import load_subject, search_options
+from tbank_dask.verify_inputs.options import check_not_an_input, search_options
+from tbank_dask.verify_inputs.subject import Subject, load_subject
 
 
 def read_settings(path: PathLike, **changes: Any) -> Settings:
@@ -71,6 +73,10 @@ def verify(
     sample_rate: float | None = None,
     tau0_window: tuple[float, float] | None = None,
     tau3_window: tuple[float, float] | None = None,
+    signal_approximant: str | None = None,
+    signal_file: PathLike | None = None,
+    match_file: PathLike | None = None,
+    report: PathLike | None = None,
     client: Any = None,
     **changes: Any,
 ) -> Verdict:
@@ -79,40 +85,98 @@ def verify(
     The bank's own settings and noise curve apply, unless `settings` replaces them or keywords
     such as `cutoff="isco"` change them. `sample_rate` (Hz) limits time shifts to whole samples.
     A window is `(low, high)` in seconds, and confines the signals to those chirp times.
+    `signal_file` holds signals to use in place of a region, and `signal_approximant` is the
+    signals' model. `match_file` gets a row for each signal, and `report` an HTML page.
     """
-    from tbank_dask import pipeline
-
     given = _only_settings(changes)
     if settings is not None:
         _check_is_settings(settings)
         given = override(settings.to_dict(), given)
-    subject = load_subject(bank, given, noise=noise, version=version, complete=settings is not None)
+    subject = load_subject(
+        bank,
+        given,
+        noise=noise,
+        version=version,
+        complete=settings is not None,
+        signal_file=signal_file,
+        signal_approximant=signal_approximant,
+    )
     search = search_options(subject, sample_rate, tau0_window, tau3_window)
+    check_outputs(subject, match_file, report)
     _warn(subject.notes)
-    return pipeline.check_bank(
-        subject.templates, subject.settings, subject.noise, _runner(client), **search
+    verdict = check_subject(subject, search, _runner(client))
+    write_outputs(subject, verdict, subject.summary(verdict, search), match_file, report)
+    return verdict
+
+
+def check_outputs(subject: Subject, match_file: PathLike | None, page: PathLike | None) -> None:
+    """Not public: refuse a file that `write_outputs` could not write."""
+    from tbank_dask.report.page import check_report_target
+
+    if match_file is not None:
+        check_match_target(match_file)
+        check_not_an_input(match_file, subject)
+    if page is not None:
+        check_report_target(page, None, "png")
+
+
+def check_subject(subject: Subject, search: dict[str, Any], runner: Runner) -> Verdict:
+    """Not public: the computing of `verify`."""
+    from tbank_dask.pipeline import check_bank
+
+    signals = {"signals": subject.signals, "signal_approximant": subject.signal_approximant}
+    return check_bank(
+        subject.templates, subject.settings, subject.noise, runner, **(search | signals)
     )
 
 
+def write_outputs(
+    subject: Subject,
+    verdict: Verdict,
+    summary: dict[str, Any],
+    match_file: PathLike | None,
+    page: PathLike | None,
+) -> None:
+    """Not public: the files that `verify` was asked for."""
+    from tbank_dask.report.page import write_check_report
+
+    if match_file is not None:
+        write_matches(verdict, subject.templates, match_file)
+    if page is not None:
+        write_check_report(subject, verdict, summary, page)
+
+
 def export(
-    bank: Bank | PathLike, path: PathLike, *, split: int | None = None, f_final: bool = False
+    bank: Bank | PathLike,
+    path: PathLike,
+    *,
+    split: int | None = None,
+    f_final: bool = False,
+    approximant: str | None = None,
 ) -> list[Path]:
     """Write a bank, or a store's current one, in the format of `path`'s extension.
 
     `split` deals it into that many files. `f_final` makes each waveform end where it ended when
-    the bank was placed. Returns the files written.
+    the bank was placed. `approximant` is a model to name in place of the bank's own, or "none".
+    Returns the files written.
     """
     bank = bank if isinstance(bank, Bank) else open_bank(bank)
-    paths = export_bank(bank, path, split=split, f_final=f_final)
-    _warn(export_notes(bank, path, f_final=f_final))
+    paths = export_bank(bank, path, split=split, f_final=f_final, approximant=approximant)
+    _warn(export_notes(bank, path, f_final=f_final, approximant=approximant))
     return paths
 
 
-def export_notes(bank: Bank, path: PathLike, *, f_final: bool = False) -> list[str]:
+def export_notes(
+    bank: Bank, path: PathLike, *, f_final: bool = False, approximant: str | None = None
+) -> list[str]:
     """Not public: what the user of an export should know of the file and the bank."""
     from tbank_dask.pipeline import bank_warnings
 
-    return format_notes(bank, path, f_final=f_final) + ([] if f_final else bank_warnings(bank))
+    notes = format_notes(bank, path, f_final=f_final, approximant=approximant)
+    other_model = (
+        approximant and approximant.lower() != "none" and not is_placed_with(bank, approximant)
+    )
+    return notes if f_final or other_model else notes + bank_warnings(bank)
 
 
 def report(

@@ -12,10 +12,11 @@ from threadpoolctl import threadpool_limits
 from tbank_dask.cluster.runner import Runner
 from tbank_dask.coverage.geometry import Geometry
 from tbank_dask.coverage.populations import Window
-from tbank_dask.coverage.verdict import judge
+from tbank_dask.coverage.verdict import judge, judge_signals
 from tbank_dask.errors import InputError, RunError
 from tbank_dask.physics.binaries import Binaries
 from tbank_dask.physics.noise import NoiseCurve
+from tbank_dask.physics.waveforms import check_model
 from tbank_dask.plane.geometry import Plane
 from tbank_dask.records import Bank, Sample, Verdict
 from tbank_dask.settings import Settings
@@ -46,9 +47,7 @@ def make_bank(settings: Settings, noise: NoiseCurve, runner: Runner) -> Bank:
     with _timed(times, "coverage"):
         signals = geometry.draw("chirp_times", settings.signals, settings.seed, None, None)
         coverage = geometry.fitting_factors(placed.templates.binaries, signals, runner, None)
-    if geometry.promises_cover:
-        _require_covered(settings, coverage, placed.holes)
-    return Bank(
+    bank = Bank(
         settings=settings,
         noise=noise,
         coverage=coverage,
@@ -57,6 +56,9 @@ def make_bank(settings: Settings, noise: NoiseCurve, runner: Runner) -> Bank:
         created=datetime.now(UTC).isoformat(timespec="seconds"),
         **placed._asdict(),
     )
+    if geometry.promises_cover:
+        _require_covered(bank)
+    return bank
 
 
 @ONE_BLAS_THREAD
@@ -70,9 +72,12 @@ def check_bank(
     tau0_window: Window = None,
     tau3_window: Window = None,
     signal_approximant: str | None = None,
+    signals: Binaries | None = None,
 ) -> Verdict:
-    """Judge any bank. With a window, only signals in it count."""
+    """Judge any bank, on `signals` or in its region. With a window, only signals in it count."""
     geometry = geometry_of(settings, noise, signal_approximant)
+    if signals is not None:
+        return judge_signals(geometry, templates, signals, settings, runner, sample_rate)
     return judge(geometry, templates, settings, runner, sample_rate, (tau0_window, tau3_window))
 
 
@@ -94,6 +99,9 @@ def estimate_templates(settings: Settings, noise: NoiseCurve) -> float:
 
 
 def check_size(settings: Settings, noise: NoiseCurve) -> None:
+    """Refuse, before any cluster starts, a bank that is too large or whose model LAL lacks."""
+    if settings.model is not None:
+        check_model(settings.model)
     estimate = estimate_templates(settings, noise)
     if not estimate <= settings.max_templates:
         raise InputError(
@@ -110,12 +118,17 @@ def _timed(times: dict[str, float], stage: str) -> Iterator[None]:
     times[stage] = time.perf_counter() - start
 
 
-def _require_covered(settings: Settings, *samples: Sample) -> None:
-    sample = min(samples, key=lambda sample: sample.worst)
-    if not sample.worst >= settings.min_match:
-        worst = sample.match.argmin()
-        raise RunError(
-            f"The repair left a hole: the match is {sample.worst:.5f}, under {settings.min_match}, "
-            f"at masses {sample.mass1[worst]:.6g} and {sample.mass2[worst]:.6g}. Nothing was "
-            "stored. Leave those masses out of the region, or lower --f-low."
-        )
+def _require_covered(bank: Bank) -> None:
+    if bank.verdict.passed:
+        return
+    settings, found = bank.settings, bank.verdict.summary()
+    worst = Sample.join([bank.coverage, bank.holes]).worst_first()
+    place = f"masses {worst.mass1[0]:.6g} and {worst.mass2[0]:.6g}"
+    if settings.model is not None:
+        place += f" with spins {worst.spin1z[0]:.4g} and {worst.spin2z[0]:.4g}"
+    raise RunError(
+        f"The repair left a hole: the match is {worst.match[0]:.5f}, under {settings.min_match}, "
+        f"at {place}. Counting that one, {found['below']:,} of {found['signals']:,} signals are "
+        f"below, a share of {found['share_below']:.3g}. Nothing was stored. Leave those binaries "
+        "out of the region, lower --f-low, or accept a larger share with --max-share-below."
+    )

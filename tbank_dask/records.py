@@ -131,7 +131,8 @@ class Sample:
         return len(self.match)
 
     def __repr__(self) -> str:
-        return f"<Sample of {len(self):,} signals, worst match {self.worst:.4f}>"
+        worst = f", worst match {self.worst:.4f}" if len(self) else ""
+        return f"<Sample of {len(self):,} signals{worst}>"
 
     @property
     def worst(self) -> float:
@@ -170,8 +171,10 @@ class Sample:
         }
 
 
-def _holes_summary(holes: Sample, min_match: float) -> dict[str, Any]:
-    """The deepest holes are no random sample, so they have no shares."""
+def _holes_summary(holes: Sample, min_match: float) -> dict[str, Any] | None:
+    """The deepest holes are no random sample, so they have no shares. None if none were sought."""
+    if not len(holes):
+        return None
     summary = holes.summary(min_match)
     return {key: summary[key] for key in ("below", "worst", "worst_masses", "worst_spins")}
 
@@ -204,14 +207,27 @@ class Bank:
         match = self.settings.min_match
         return f"<Bank of {len(self):,} templates at {match:g}, version {self.version}>"
 
+    @property
+    def verdict(self) -> "Verdict":
+        """Not public: what the build's own check found."""
+        settings, populations = self.settings, {"chirp_times": self.coverage}
+        allowed = settings.max_share_below or 0.0
+        return Verdict(len(self), settings.min_match, populations, self.holes, allowed)
+
     def summary(self) -> dict[str, Any]:
         """The figures of the bank, with the paper's estimators (section 6), ready for JSON."""
         settings = self.settings
         mismatch = 1 - settings.min_match
         sample_rate = 2 * settings.f_upper
+        f_lower = np.maximum(self.templates.f_lower, settings.f_low)
+        length = self.templates.tau0 * (settings.f_low / f_lower) ** (8 / 3)
         return {
             "version": self.version,
             "templates": len(self),
+            "kept": int(np.count_nonzero(self.templates.stage == KEPT)),
+            "approximant": settings.model,
+            "highest_f_lower": float(f_lower.max()),
+            "passed": self.verdict.passed,
             "seeds": len(self.seeds.tau0),
             "worst": min(self.coverage.worst, self.holes.worst),
             "coverage": self.coverage.summary(settings.min_match),
@@ -219,7 +235,7 @@ class Bank:
             "proper_volume": self.proper_volume,
             "square_reference": self.proper_volume / (2 * mismatch),
             "triangular_reference": self.proper_volume / (1.5 * 3**0.5 * mismatch),
-            "cost": float((np.log2(2 * sample_rate * self.templates.tau0) + 4 / 3).sum()),
+            "cost": float((np.log2(2 * sample_rate * length) + 4 / 3).sum()),
             "noise": self.noise.name,
             "settings": settings.to_dict(),
             "stage_times": self.stage_times,
@@ -230,30 +246,42 @@ class Bank:
 
 @dataclass(frozen=True, eq=False)
 class Verdict:
-    """How a bank covers a region: random `populations` by name, and the deepest `holes`."""
+    """How a bank covers a region: random `populations` by name, and the deepest `holes`.
+
+    With the user's own signals, the one population is "signal_file" and `holes` is empty.
+    """
 
     templates: int
     min_match: float
     populations: dict[str, Sample]
     holes: Sample
+    max_share_below: float = 0.0
 
     @property
     def worst(self) -> float:
-        return min(sample.worst for sample in (*self.populations.values(), self.holes))
+        return Sample.join([*self.populations.values(), self.holes]).worst
 
     @property
     def passed(self) -> bool:
-        return self.worst >= self.min_match
+        below, signals = self._tally()
+        return below / signals <= self.max_share_below and not np.isnan(self.worst)
+
+    def _tally(self) -> tuple[int, int]:
+        """Signals below, and in all. The deepest hole, if it is below, counts as one signal."""
+        samples, hole = self.populations.values(), min(self.holes.below(self.min_match), 1)
+        below = sum(sample.below(self.min_match) for sample in samples)
+        return below + hole, sum(map(len, samples)) + hole
 
     def summary(self) -> dict[str, Any]:
-        """Ready for JSON. The deepest hole, if under the minimal match, counts as one signal."""
-        samples = self.populations.values()
-        holes = min(self.holes.below(self.min_match), 1)
+        """Ready for JSON."""
+        below, signals = self._tally()
         return {
             "templates": self.templates,
             "min_match": self.min_match,
-            "signals": sum(map(len, samples)) + holes,
-            "below": sum(sample.below(self.min_match) for sample in samples) + holes,
+            "signals": signals,
+            "below": below,
+            "share_below": below / signals,
+            "max_share_below": self.max_share_below,
             "worst": self.worst,
             "populations": {
                 name: sample.summary(self.min_match) for name, sample in self.populations.items()

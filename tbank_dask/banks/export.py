@@ -1,18 +1,29 @@
 """Export a bank for a search pipeline: choose the format, split, and write atomically."""
 
 from contextlib import ExitStack
+from functools import partial
 from numbers import Integral
 from pathlib import Path
 
 import numpy as np
 
-from tbank_dask.banks.columns import bank_columns
+from tbank_dask.banks.columns import (
+    NO_MODEL,
+    bank_columns,
+    ends_at_isco,
+    models,
+    start_frequencies,
+    template_hashes,
+)
+from tbank_dask.banks.names import model_name
+from tbank_dask.banks.rounding import float32_loss
 from tbank_dask.banks.writers import write_csv, write_hdf5, write_xml
-from tbank_dask.errors import InputError, RunError
+from tbank_dask.errors import InputError, RunError, suggestion
 from tbank_dask.extras import require
 from tbank_dask.files.atomic import PathLike, atomic_path, check_target
 from tbank_dask.files.run_file import BANK_FILE_SUFFIXES
-from tbank_dask.physics.chirp_times import isco_frequency, points_from_masses
+from tbank_dask.physics.chirp_times import isco_frequency
+from tbank_dask.physics.waveforms import ALIASES, INSPIRAL, libraries
 from tbank_dask.records import Bank
 
 NOTABLE_LOSS = 1e-4  # of match; about the accuracy of an exact match
@@ -22,57 +33,121 @@ def check_export_target(path: PathLike) -> str:
     """Refuse a path that `export_bank` could not write, and return its extension."""
     suffix = check_target(path, BANK_FILE_SUFFIXES)
     if suffix.startswith(".xml"):
-        require("igwn_ligolw", "xml")
+        require("igwn_ligolw")
     return suffix
 
 
 def export_bank(
-    bank: Bank, path: PathLike, *, split: int | None = None, f_final: bool = False
+    bank: Bank,
+    path: PathLike,
+    *,
+    split: int | None = None,
+    f_final: bool = False,
+    approximant: str | None = None,
 ) -> list[Path]:
     """Write `path`, or `split` files named after it. None appears until all are written.
 
     With `f_final`, each waveform is made to end where it ended when the bank was placed.
+    `approximant` is the model to name in place of the bank's own, or "none".
     """
-    suffix = check_export_target(path)
+    suffix, approximant = check_export_target(path), _checked_model(approximant)
     paths = _part_paths(Path(path), suffix, split, len(bank))
-    columns = bank_columns(bank, as_placed=f_final)
-    # In HDF5 this column overrides the end of any waveform, so it is left out where it can be.
-    needs_end = f_final or bank.settings.f_upper < isco_frequency(columns["mtotal"].min())
+    columns = bank_columns(bank, as_placed=f_final, approximant=approximant)
+    settings = bank.settings.to_dict()
+    if model := (None if approximant == NO_MODEL else approximant) or bank.settings.model:
+        settings["approximant"] = model  # XML has no other place for it
+    own_models = approximant is None and (bank.templates.approximant != "").any()
+    if suffix == ".csv":
+        spins = bank.templates.spin1z.any() or bank.templates.spin2z.any()
+        plain = not (model or own_models or spins or "lambda1" in columns)
+        write = partial(write_csv, plain=plain)
+    elif suffix.startswith(".xml"):
+        if "lambda1" in columns:
+            raise InputError("XML has no columns for this bank's tides. Export it as HDF5 or CSV.")
+        write = partial(write_xml, bank=bank, settings=settings, compress=suffix.endswith(".gz"))
+    else:
+        columns["template_hash"] = template_hashes(bank.templates)
+        # This column overrides the end of any waveform, so it is left out where it can be.
+        cut_short = bank.settings.f_upper < isco_frequency(columns["mtotal"].min())
+        if not (f_final or cut_short or bank.templates.f_final.any()):
+            del columns["f_final"]
+        write = partial(write_hdf5, bank=bank, settings=settings)
     try:
         with ExitStack() as written:
             for first, part_path in enumerate(paths):
                 # Dealt out like cards, the parts are equal in filtering cost as well as in number.
                 part = {name: values[first :: len(paths)] for name, values in columns.items()}
-                scratch = written.enter_context(atomic_path(part_path))
-                if suffix == ".csv":
-                    write_csv(scratch, part)
-                elif suffix.startswith(".xml"):
-                    ids = range(first, len(bank), len(paths))
-                    write_xml(scratch, part, ids, bank, compress=suffix.endswith(".gz"))
-                else:
-                    if not needs_end:
-                        del part["f_final"]
-                    write_hdf5(scratch, part, bank)
+                write(written.enter_context(atomic_path(part_path)), part)
     except OSError as error:
         raise RunError(f"Cannot write {path}: {error.strerror or error}.") from error
     return paths
 
 
-def format_notes(bank: Bank, path: PathLike, *, f_final: bool = False) -> list[str]:
+def format_notes(
+    bank: Bank, path: PathLike, *, f_final: bool = False, approximant: str | None = None
+) -> list[str]:
     """What the user of this export should know of the file, a line each."""
-    notes, templates = [], bank.templates
-    if str(path).endswith((".xml", ".xml.gz")) and (loss := _float32_loss(bank)) > NOTABLE_LOSS:
+    notes, templates, approximant = [], bank.templates, _checked_model(approximant)
+    placed, xml = bank.settings.model, str(path).endswith((".xml", ".xml.gz"))
+    if approximant == NO_MODEL:
+        notes.append(
+            f"The file names no approximant, and the bank was placed with {placed or INSPIRAL}. "
+            "Check it with the search's own: tbank verify STORE --approximant NAME."
+        )
+    elif approximant and not is_placed_with(bank, approximant):
+        notes.append(
+            f"The bank was placed with {placed or INSPIRAL}, and may have holes as {approximant}. "
+            f"Check it: tbank verify STORE --approximant {model_name(approximant)}."
+        )
+    if xml and approximant != NO_MODEL and (approximant or placed):
+        names = " and ".join(sorted(set(models(bank, approximant).tolist())))
+        notes.append(f"XML has no column for the approximant. Tell the search to use {names}.")
+    if xml and (loss := float32_loss(bank)) > NOTABLE_LOSS:
         notes.append(
             f"XML holds masses as float32, which can cost these long templates up to {loss:.2g} "
             "of match. HDF5 keeps them exact."
         )
-    ended = (isco_frequency(templates.mass1 + templates.mass2) <= bank.settings.f_low).sum()
+    f_lower = start_frequencies(bank)
+    if (raised := np.count_nonzero(f_lower > bank.settings.f_low)) > 0:
+        notes.append(
+            f"{raised:,} of the templates start above --f-low, at up to {f_lower.max():.4g} Hz. "
+            "pycbc_inspiral honours that only with --enable-bank-start-frequency."
+        )
+    past_isco = isco_frequency(templates.mass1 + templates.mass2) <= f_lower
+    ended = (past_isco & ends_at_isco(models(bank, approximant))).sum()
     if ended and not f_final:
         notes.append(
             f"{ended:,} of the templates reach their innermost stable orbit below --f-low, where "
             "TaylorF2 has no waveform. Export with --output-f-final, or lower --max-total-mass."
         )
     return notes
+
+
+def is_placed_with(bank: Bank, approximant: str) -> bool:
+    names = model_name(approximant), bank.settings.model or INSPIRAL
+    return len({ALIASES.get(name, name) for name in names}) == 1
+
+
+def _checked_model(approximant: str | None) -> str | None:
+    """Any name of LAL's will do: the search makes the waveforms, with its own data files."""
+    if approximant is None:
+        return None
+    if str(approximant).lower() == NO_MODEL:
+        return NO_MODEL
+    simulation = libraries()[1]
+    made = (
+        simulation.SimInspiralImplementedFDApproximants,
+        simulation.SimInspiralImplementedTDApproximants,
+    )
+    numbers = [n for n in range(simulation.NumApproximants) if any(test(n) for test in made)]
+    known = [*ALIASES, *map(simulation.GetStringFromApproximant, numbers)]
+    if str(approximant).removesuffix("_INTERP") not in known:
+        hint = suggestion(str(approximant), known) if ":" not in str(approximant) else ""
+        raise InputError(
+            f"--approximant is {approximant!r}, which is no model of LAL's.{hint} To choose by a "
+            "rule or use a plug-in, export with --approximant none and tell the search."
+        )
+    return approximant
 
 
 def _part_paths(path: Path, suffix: str, split: int | None, templates: int) -> list[Path]:
@@ -87,15 +162,3 @@ def _part_paths(path: Path, suffix: str, split: int | None, templates: int) -> l
     for part in paths:
         check_target(part, [suffix])
     return paths
-
-
-def _float32_loss(bank: Bank) -> float:
-    """The most match that a signal on a template's contour loses when the masses are rounded."""
-    templates, settings = bank.templates, bank.settings
-    exact = np.array([templates.mass1, templates.mass2])
-    rounded = exact.astype(np.float32).astype(float)
-    moved, placed = (points_from_masses(m1, m2, settings.f_low) for m1, m2 in (rounded, exact))
-    tau0, tau3 = (moved - placed).T
-    squared = (templates.ellipse * np.stack([tau0**2, 2 * tau0 * tau3, tau3**2], axis=-1)).sum(-1)
-    shift = np.sqrt(np.abs(squared).max())
-    return float(min((1 - settings.min_match) * ((1 + shift) ** 2 - 1), settings.min_match))

@@ -1,135 +1,152 @@
-"""Anyone's bank file: PyCBC, sbank and LAL banks in HDF5 or LIGO_LW XML, and our own CSV."""
+"""Anyone's bank or signal file, as a table of binaries in the file's own order."""
 
-import json
-import re
-from collections.abc import Iterable
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from tbank_dask.arrays import Floats
-from tbank_dask.banks.writers import PROGRAM
+from tbank_dask.arrays import Bools, Floats
+from tbank_dask.banks.formats import read_contents
+from tbank_dask.banks.names import HARMLESS, ORDERS, SPELLINGS, bare, model_name, unsupported
 from tbank_dask.errors import InputError
 from tbank_dask.files.atomic import PathLike
-from tbank_dask.files.input_file import Source, open_source
-from tbank_dask.files.ligolw import load_elements
-from tbank_dask.files.table import read_table
+from tbank_dask.files.input_file import open_source
+from tbank_dask.physics.binaries import NUMBERS, Binaries
 
-# Columns that must be zero, and the word for a bank in which they are not.
-OTHER_PHYSICS = {
-    **{f"spin{body}{part}": "spinning" for body in "12" for part in ("x", "y", "z", "_a")},
-    **dict.fromkeys(("chi", "chi_eff"), "spinning"),
-    **dict.fromkeys(("lambda1", "lambda2"), "tidal"),
-    "eccentricity": "eccentric",
-}
-COLUMNS = ("mass1", "mass2", "f_lower", *OTHER_PHYSICS)
-# Programs whose recorded flags mean what ours mean.
-KNOWN_PROGRAMS = (PROGRAM, "pycbc_geom_nonspinbank")
+PAIRS = (("mass1", "mass2"), ("spin1z", "spin2z"), ("lambda1", "lambda2"))
+SAME_SPIN = 1e-4  # a spin's size and its aligned part, each rounded for a text file
+TOO_FEW_TITLES = "A text file needs a header that gives each column a different title."
 
 
 @dataclass(frozen=True, eq=False)
 class BankFile:
-    """Templates with `mass1 >= mass2`, and what the file says of how they were made.
+    """Binaries, and what the file says of how they were made.
 
-    `f_lower` holds the distinct lower frequencies. `recorded` holds a known program's flags by key.
+    `recorded` holds a known program's flags by key. `ignored` titles the columns of unknown
+    meaning. `inclined` says that some binary is not seen face on.
     """
 
-    mass1: Floats
-    mass2: Floats
-    f_lower: list[float]
-    approximants: list[str]
+    binaries: Binaries
     recorded: dict[str, Any]
+    ignored: list[str]
+    inclined: bool
+
+    @property
+    def mass1(self) -> Floats:
+        return self.binaries.mass1
+
+    @property
+    def mass2(self) -> Floats:
+        return self.binaries.mass2
+
+    @property
+    def f_lower(self) -> list[float]:
+        """The distinct lower frequencies."""
+        return [f for f in np.unique(self.binaries.f_lower).tolist() if f > 0]
 
 
 def read_bank_file(path: PathLike, max_mb: float) -> BankFile:
+    return _read(path, max_mb, "template", ["sngl_inspiral"])
+
+
+def read_signal_file(path: PathLike, max_mb: float) -> BankFile:
+    return _read(path, max_mb, "signal", ["sim_inspiral", "sngl_inspiral"])
+
+
+def _read(path: PathLike, max_mb: float, noun: str, xml_tables: Sequence[str]) -> BankFile:
     source = open_source(path, max_mb)
-    readers = {"hdf5": _read_hdf5, "xml": _read_xml, "text": _read_csv}
-    columns, approximants, recorded = readers.get(source.format, _read_csv)(source)
-    if "mass1" not in columns or "mass2" not in columns:
-        raise InputError(f"{path} has no columns mass1 and mass2. Is it a template bank?")
-    masses = columns["mass1"], columns["mass2"]
-    if masses[0].ndim != 1 or masses[0].shape != masses[1].shape:
-        raise InputError(f"{path}: mass1 and mass2 must be flat, and of one length.")
-    if not len(masses[0]):
-        raise InputError(f"{path} has no templates.")
-    for name, kind in OTHER_PHYSICS.items():
-        if count := np.count_nonzero(columns.get(name, 0)):
-            raise InputError(
-                f"{path} is a bank of {kind} templates: {name} is not zero in {count:,} of them. "
-                "tbank checks non-spinning, circular point masses only; use pycbc_banksim."
-            )
-    heavier, lighter = np.maximum(*masses), np.minimum(*masses)
-    if len(bad := np.flatnonzero(~((lighter > 0) & np.isfinite(heavier)))):
-        raise InputError(
-            f"{path}: template {bad[0] + 1} has masses {masses[0][bad[0]]:g} and "
-            f"{masses[1][bad[0]]:g}; both must be finite and above zero."
+    contents = read_contents(source, xml_tables)
+    titles = {SPELLINGS.get(bare(title), title): title for title in contents.columns}
+    if not titles.keys() >= {"mass1", "mass2"}:
+        hint = (
+            f"Is it a file of {noun}s?" if any(titles) or any(contents.unread) else TOO_FEW_TITLES
         )
-    f_lower = [float(f) for f in np.unique(columns.get("f_lower", [])) if f > 0]
-    return BankFile(heavier, lighter, f_lower, approximants, recorded)
+        raise InputError(f"{path} has no columns mass1 and mass2. {hint}")
+    count = max(np.size(contents.columns[titles[name]]) for name in ("mass1", "mass2"))
+    columns = {}
+    for title, values in contents.columns.items():
+        name = SPELLINGS.get(bare(title), title)
+        if values.shape not in ((), (count,)):
+            raise InputError(f"{path}: {title} and the masses must be flat, and of one length.")
+        if title != titles[name] and not np.array_equal(values, contents.columns[titles[name]]):
+            raise InputError(f"{path}: {title} and {titles[name]} differ, and both mean {name}.")
+        columns[name] = np.broadcast_to(values, count)
+    if not count:
+        raise InputError(f"{path} has no {noun}s.")
+    _check_values(path, noun, columns, titles)
+    _check_physics(path, noun, columns, titles)
+    with source.parsing("a table with the names of models"):
+        models = _models(columns["approximant"]) if "approximant" in columns else ""
+    ignored = [title for title in contents.unread if not HARMLESS.fullmatch(bare(title))]
+    inclined = bool(np.any(np.abs(np.sin(np.nan_to_num(columns.get("inclination", 0)))) > 1e-6))
+    return BankFile(_heavier_first(columns, models), contents.recorded, ignored, inclined)
 
 
-Contents = tuple[dict[str, Floats], list[str], dict[str, Any]]
+def _check_values(
+    path: PathLike, noun: str, columns: dict[str, Floats], titles: dict[str, str]
+) -> None:
+    def require(names: Sequence[str], holds: Any, what: str, rule: str) -> None:
+        if not holds.all():
+            row = int(holds.argmin())
+            values = " and ".join(f"{columns[name][row]:g}" for name in names)
+            raise InputError(f"{path}: {noun} {row + 1} has {what} {values}; {rule}.")
+
+    masses = np.array([columns["mass1"], columns["mass2"]])
+    sound = (np.isfinite(masses) & (masses > 0)).all(axis=0)
+    require(PAIRS[0], sound, "masses", "both must be finite and above zero")
+    require(PAIRS[0], (masses < 1e12).all(axis=0), "masses", "they must be in solar masses")
+    for name in filter(columns.__contains__, PAIRS[1]):
+        require([name], np.abs(columns[name]) <= 1, titles[name], "it must be from -1 to 1")
+    for name in filter(columns.__contains__, PAIRS[2]):
+        sound = np.isfinite(columns[name]) & (columns[name] >= 0)
+        require([name], sound, titles[name], "it must be finite, and 0 or more")
 
 
-def _read_hdf5(source: Source) -> Contents:
-    with source.hdf5() as file:
-        datasets = {name: file[name] for name in (*COLUMNS, "approximant") if name in file}
-        source.check_size(sum(dataset.nbytes for dataset in datasets.values()))
-        names = datasets.pop("approximant").asstr()[...] if "approximant" in datasets else []
-        columns = {name: np.asarray(dataset, dtype=float) for name, dataset in datasets.items()}
-        program, recorded = str(file.attrs.get("program", "")), {}
-        if program == PROGRAM:
-            recorded = dict(json.loads(file.attrs.get("settings", "{}")))
-        elif program.endswith(KNOWN_PROGRAMS):
-            arguments = (str(text).partition(":") for text in file.attrs.get("arguments", []))
-            recorded = _by_key((key, value) for key, _, value in arguments)
-        return columns, sorted(set(np.ravel(names))), recorded
+def _check_physics(
+    path: PathLike, noun: str, columns: dict[str, Floats], titles: dict[str, str]
+) -> None:
+    """Refuse a column that changes the waveform in a way that a table of binaries cannot hold."""
+
+    def refuse(name: str, rows: Bools, kind: str) -> None:
+        if count := np.count_nonzero(rows):
+            raise InputError(
+                f"{path}: {titles[name]} gives {kind} in {count:,} of the {noun}s. tbank honours "
+                "only mass1, mass2, spin1z, spin2z, lambda1, lambda2, f_lower, f_final and "
+                "approximant. Rename or remove that column, or use pycbc_banksim."
+            )
+
+    for name, values in columns.items():
+        if bare(name) not in SPELLINGS and (kind := unsupported(name)):
+            refuse(name, values != (-1 if bare(name) in ORDERS else 0), kind)
+    for body in "12":
+        if (size := f"spin{body}_a") in columns:
+            excess = np.abs(columns[size]) - np.abs(columns.get(f"spin{body}z", 0))
+            refuse(size, ~(excess <= SAME_SPIN), f"a spin that spin{body}z does not account for")
+    for name, pair in (("chi_eff", PAIRS[1]), ("lambda_tilde", PAIRS[2])):
+        if name in columns:
+            absent = (columns.get(pair[0], 0) == 0) & (columns.get(pair[1], 0) == 0)
+            refuse(name, absent & (columns[name] != 0), f"a value without {' or '.join(pair)}")
 
 
-def _read_xml(source: Source) -> Contents:
-    def table_name(name: str) -> str:
-        return name.removesuffix(":table").rpartition(":")[2]
-
-    tables = load_elements(
-        source,
-        lambda tag, name: (
-            tag == "Table" and table_name(name) in ("sngl_inspiral", "process_params")
-        ),
-        columns=(*COLUMNS, "alpha6", "program", "param", "value"),
-    )
-    banks = [table for table in tables if table.Name == "sngl_inspiral"]
-    if len(banks) != 1:
-        raise InputError(f"{source.path} has {len(banks)} sngl_inspiral tables; a bank has one.")
-    with source.parsing("a LIGO_LW bank"):
-        columns = {
-            name: np.array([getattr(row, name) or 0 for row in banks[0]], dtype=float)
-            for name in (*COLUMNS, "alpha6")
-            if name in banks[0].columnnames
-        }
-        params = [row for table in tables if table.Name == "process_params" for row in table]
-        known = [row for row in params if (row.program or "").endswith(KNOWN_PROGRAMS)]
-        recorded = _by_key((row.param, row.value) for row in known)
-    columns["f_lower"] = columns.pop("alpha6", np.empty(0))
-    return columns, [], recorded
+def _models(written: Any) -> Any:
+    """LAL's names, as one name if all are alike."""
+    words = list(dict.fromkeys(written.tolist()))
+    names = [model_name(w.decode(errors="replace") if isinstance(w, bytes) else w) for w in words]
+    if len(set(names)) == 1:
+        return names[0]
+    code = {word: number for number, word in enumerate(words)}
+    return np.array(names)[[code[word] for word in written.tolist()]]
 
 
-def _read_csv(source: Source) -> Contents:
-    table = read_table(source)
-    by_title = dict(zip(map(_bare, table.titles), table.values.T, strict=True))
-    return {name: by_title[_bare(name)] for name in COLUMNS if _bare(name) in by_title}, [], {}
-
-
-def _bare(title: str) -> str:
-    """The same for "mass1" and "Mass 1 (Msun)"."""
-    return re.sub(r"[(\[].*|[\W_]", "", title.lower())
-
-
-def _by_key(flags: Iterable[tuple[str, str | None]]) -> dict[str, Any]:
-    """Flags that have one value. A file merged from several banks may record several."""
-    values: dict[str, set[str | None]] = {}
-    for name, value in flags:
-        values.setdefault(name.lstrip("-").replace("-", "_"), set()).add(value)
-    single = {key: found.pop() for key, found in values.items() if len(found) == 1}
-    # PyCBC records a limit that was not set as None, or as zero.
-    return {key: value for key, value in single.items() if value not in (None, "None", "0.0", "0")}
+def _heavier_first(columns: dict[str, Floats], models: Any) -> Binaries:
+    numbers = {name: columns[name] for name in NUMBERS if name in columns}
+    swapped = columns["mass2"] > columns["mass1"]
+    for first, second in PAIRS:
+        if swapped.any() and (first in numbers or second in numbers):
+            one, other = numbers.get(first, 0.0), numbers.get(second, 0.0)
+            numbers[first] = np.where(swapped, other, one)
+            numbers[second] = np.where(swapped, one, other)
+    for name in filter(numbers.__contains__, ("f_lower", "f_final")):  # each way to say "not set"
+        numbers[name] = np.where(np.isfinite(numbers[name]) & (numbers[name] > 0), numbers[name], 0)
+    return Binaries.of(**numbers, approximant=models)

@@ -1,9 +1,8 @@
 """Banks as PyCBC HDF5, LIGO_LW XML and CSV."""
 
-import hashlib
 import json
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from types import SimpleNamespace
 from typing import Any
@@ -11,6 +10,7 @@ from xml.sax.xmlreader import AttributesImpl
 
 import numpy as np
 
+from tbank_dask.arrays import batches
 from tbank_dask.banks.columns import Columns
 from tbank_dask.errors import flag
 from tbank_dask.extras import require
@@ -19,11 +19,16 @@ from tbank_dask.records import Bank
 from tbank_dask.version import __version__
 
 PROGRAM = "tbank-dask"
-HDF5_COLUMNS = ("mass1", "mass2", "f_lower", "f_final", "template_duration")
+ROWS_AT_ONCE = 10_000
+HDF5_COLUMNS = (
+    *("mass1", "mass2", "f_lower", "f_final", "template_duration", "spin1z", "spin2z"),
+    *("lambda1", "lambda2", "approximant", "template_hash"),
+)
 CSV_COLUMNS = (
     *("mass1", "mass2", "mchirp", "eta", "tau0", "tau3"),
     *("f_lower", "f_final", "template_duration"),
 )
+CSV_COLUMNS_OF_A_MODEL = ("spin1z", "spin2z", "lambda1", "lambda2", "approximant")
 # The column names of each LIGO_LW table, by type. PyCBC needs all 64 of sngl_inspiral.
 XML_TABLES = {
     "process": {
@@ -48,42 +53,56 @@ XML_TABLES = {
 NOT_IN_XML = re.compile("[\x00-\x1f\ud800-\udfff\ufffe\uffff]")
 
 
-def write_hdf5(path: Path, columns: Columns, bank: Bank) -> None:
+def write_hdf5(path: Path, columns: Columns, bank: Bank, settings: Mapping[str, Any]) -> None:
+    data = {name: columns[name] for name in HDF5_COLUMNS if name in columns}
+    # sbank slices every key at the root, so all else goes in attributes.
+    attributes: dict[str, Any] = {"parameters": list(data), "settings": json.dumps(settings)}
+    attributes["created"] = bank.created
+    if bank.version is not None:
+        attributes["bank_version"] = bank.version
+    write_table(path, data, attributes, hdf5=True)
+
+
+def write_csv(path: Path, columns: Columns, *, plain: bool) -> None:
+    """A `plain` bank, of the paper's waveforms, has no columns for spins or a model."""
+    names = CSV_COLUMNS if plain else (*CSV_COLUMNS, *CSV_COLUMNS_OF_A_MODEL)
+    write_table(path, {name: columns[name] for name in names if name in columns}, {}, hdf5=False)
+
+
+def write_table(path: Path, columns: Columns, attributes: Mapping[str, Any], *, hdf5: bool) -> None:
+    """Numbers, and names that need no quoting. CSV has no place for the `attributes`."""
+    if not hdf5:
+        with path.open("w", encoding="ascii", newline="\n") as file:
+            file.write(",".join(columns) + "\n")
+            for lines in _lines(list(columns.values()), ["%s"] * len(columns)):
+                file.write("\n".join(lines) + "\n")
+        return
     import h5py
 
-    count = len(columns["mass1"])
-    data: dict[str, Any] = {name: columns[name] for name in HDF5_COLUMNS if name in columns}
-    data["spin1z"] = data["spin2z"] = np.zeros(count)
-    data["approximant"] = np.full(count, b"TaylorF2")
-    hashed = np.stack([data[name] for name in ("mass1", "mass2", "spin1z", "spin2z")], axis=-1)
-    digests = b"".join(hashlib.blake2b(row.tobytes(), digest_size=8).digest() for row in hashed)
-    data["template_hash"] = np.frombuffer(digests, dtype=np.int64)
     # Through a Python file, a full disk is a plain OSError that leaves no HDF5 handle open.
     with path.open("w+b") as stream, h5py.File(stream, "w") as file:
-        for name, values in data.items():
-            file[name] = values
-        # sbank slices every key at the root, so all else goes in attributes.
-        file.attrs.update(
-            parameters=list(data),
-            program=PROGRAM,
-            program_version=__version__,
-            settings=json.dumps(bank.settings.to_dict()),
-            created=bank.created,
-        )
-        if bank.version is not None:
-            file.attrs["bank_version"] = bank.version
+        for name, values in columns.items():
+            file[name] = values.astype(bytes) if values.dtype.kind == "U" else values
+        file.attrs.update(attributes, program=PROGRAM, program_version=__version__)
 
 
-def write_csv(path: Path, columns: Columns) -> None:
-    with path.open("w", encoding="ascii", newline="\n") as file:
-        file.write(",".join(CSV_COLUMNS) + "\n")
-        for row in np.stack([columns[name] for name in CSV_COLUMNS], axis=-1):
-            file.write(",".join(map(repr, row.tolist())) + "\n")
+def _lines(columns: Sequence[Any], formats: Sequence[str]) -> Iterator[list[str]]:
+    """Rows as text, in blocks. A column of one value is formatted once, for speed."""
+    varying = [np.ndim(values) > 0 and (values != values[0]).any() for values in columns]
+    varying[[np.ndim(values) for values in columns].index(1)] = True
+    line = ",".join(
+        form if varies else form % np.ravel(values[:1] if np.ndim(values) else values).item()
+        for values, form, varies in zip(columns, formats, varying, strict=True)
+    )
+    kept = [values for values, varies in zip(columns, varying, strict=True) if varies]
+    for rows in batches(len(kept[0]), ROWS_AT_ONCE):
+        yield [line % row for row in zip(*(values[rows].tolist() for values in kept), strict=True)]
 
 
-def write_xml(path: Path, columns: Columns, ids: range, bank: Bank, *, compress: bool) -> None:
-    """`ids` number the templates within the whole bank, so they stay unique across its parts."""
-    ligolw = require("igwn_ligolw.ligolw", "xml")
+def write_xml(
+    path: Path, columns: Columns, bank: Bank, settings: Mapping[str, Any], *, compress: bool
+) -> None:
+    ligolw = require("igwn_ligolw.ligolw")
     version = "" if bank.version is None else f" as version {bank.version}"
     process = {"program": PROGRAM, "version": __version__}
     process["comment"] = f"built {bank.created}{version}"
@@ -94,37 +113,47 @@ def write_xml(path: Path, columns: Columns, ids: range, bank: Bank, *, compress:
             "type": {str: "lstring", int: "int_8s", float: "real_8"}[type(value)],
             "value": NOT_IN_XML.sub("\ufffd", str(value)),
         }
-        for key, value in bank.settings.to_dict().items()
+        for key, value in settings.items()
     ]
     document = ligolw.Document()
     root = document.appendChild(ligolw.LIGO_LW())
-    root.appendChild(_xml_table(ligolw, "process", [process]))
-    root.appendChild(_xml_table(ligolw, "process_params", params))
-    root.appendChild(_xml_table(ligolw, "sngl_inspiral", _sngl_inspirals(columns, ids)))
+    for name, rows in {"process": [process], "process_params": params}.items():
+        table = root.appendChild(_xml_table(ligolw, name, plain_table().Stream))
+        blank = {key: "" if kind == "lstring" else 0 for key, kind in _types(table).items()}
+        table.extend(SimpleNamespace(**{**blank, **row}) for row in rows)
+    root.appendChild(_xml_table(ligolw, "sngl_inspiral", _sngl_inspirals(columns)))
     with path.open("wb") as file:
-        utils = require("igwn_ligolw.utils", "xml")
+        utils = require("igwn_ligolw.utils")
         utils.write_fileobj(document, file, compress="gz" if compress else False)
 
 
-def _sngl_inspirals(columns: Columns, ids: range) -> Iterator[dict[str, Any]]:
+def _sngl_inspirals(columns: Columns) -> Any:
+    """A stream that writes whole columns, several times faster than igwn-ligolw writes rows."""
     named = {**columns, "alpha6": columns["f_lower"], "ttotal": columns["template_duration"]}
-    for number, row in zip(ids, np.stack(list(named.values()), axis=-1), strict=True):
-        yield dict(zip(named, row.tolist(), strict=True), event_id=number, Gamma0=number)
+    named["event_id"] = named["Gamma0"] = columns["template_id"]
+    formats = {"lstring": '"%s"', "real_4": "%.9g", "real_8": "%r", "int_4s": "%d", "int_8s": "%d"}
+
+    class Stream(plain_table().Stream):  # type: ignore[misc]
+        def write(self, fileobj: Any, indent: str = "") -> None:
+            types, between = _types(self.parentNode), f"\n{indent}\t"
+            values = [named.get(key, "" if kind == "lstring" else 0) for key, kind in types.items()]
+            fileobj.write(self.start_tag(indent))
+            for block, lines in enumerate(_lines(values, [formats[t] for t in types.values()])):
+                fileobj.write(("," if block else "") + between + f",{between}".join(lines))
+            fileobj.write(f"\n{self.end_tag(indent)}\n")
+
+    return Stream
 
 
-def _xml_table(ligolw: Any, name: str, rows: Iterable[dict[str, Any]]) -> Any:
-    """A table that makes its rows as it is written, so a million of them take no memory."""
-    blank: dict[str, Any] = {}
+def _types(table: Any) -> dict[str, str]:
+    return dict(zip(table.columnnames, table.columntypes, strict=True))
 
-    class Streamed(plain_table()):  # type: ignore[misc]
-        def __iter__(self) -> Iterator[SimpleNamespace]:
-            return (SimpleNamespace(**{**blank, **row}) for row in rows)
 
-    table = Streamed(AttributesImpl({"Name": f"{name}:table"}))
+def _xml_table(ligolw: Any, name: str, stream: Any) -> Any:
+    table = plain_table()(AttributesImpl({"Name": f"{name}:table"}))
     for kind, names in XML_TABLES[name].items():
         for column in names.split():
             table.appendChild(ligolw.Column(AttributesImpl({"Name": column, "Type": kind})))
-            blank[column.rpartition(":")[2]] = "" if kind == "lstring" else 0
-    stream = {"Name": f"{name}:table", "Delimiter": ",", "Type": "Local"}
-    table.appendChild(table.Stream(AttributesImpl(stream)))
+    attributes = {"Name": f"{name}:table", "Delimiter": ",", "Type": "Local"}
+    table.appendChild(stream(AttributesImpl(attributes)))
     return table

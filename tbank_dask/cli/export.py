@@ -24,6 +24,11 @@ def add_parser(subparsers: Any) -> None:
         action="store_true",
         help="make each waveform end where it did when the bank was placed, even beyond ISCO",
     )
+    parser.add_argument(
+        "--approximant",
+        metavar="NAME",
+        help="the model to name in the file, or none (default: the one the bank was placed with)",
+    )
     options.add_json(parser)
     parser.set_defaults(run=export)
 
@@ -34,7 +39,8 @@ def export(args: argparse.Namespace) -> int:
 
     check_export_target(args.file)
     bank = open_bank(args.store, version=args.version)
-    paths = export_bank(bank, args.file, split=args.split, f_final=args.output_f_final)
+    choices = {"f_final": args.output_f_final, "approximant": args.approximant}
+    paths = export_bank(bank, args.file, split=args.split, **choices)
     files = [str(path) for path in paths]
     where = files[0] if len(files) == 1 else f"{len(files)} files, {files[0]} to {files[-1]}"
     emit(
@@ -42,5 +48,5 @@ def export(args: argparse.Namespace) -> int:
         {"templates": len(bank), "version": bank.version, "files": files},
         f"Wrote {counted(len(bank), 'template')} of version {bank.version} to {where}",
     )
-    note(args, export_notes(bank, args.file, f_final=args.output_f_final))
+    note(args, export_notes(bank, args.file, **choices))
     return 0

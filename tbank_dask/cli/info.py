@@ -5,8 +5,9 @@ from dataclasses import asdict
 from typing import Any
 
 from tbank_dask.cli import options
-from tbank_dask.cli.output import counted, describe_bank, emit
+from tbank_dask.cli.output import describe_bank, emit
 from tbank_dask.errors import InputError
+from tbank_dask.report.wording import counted
 
 HISTORY_LINES = 10
 CHANGES = ("built", "restored")

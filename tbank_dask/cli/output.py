@@ -7,7 +7,6 @@ from collections.abc import Iterable
 from typing import Any
 
 from tbank_dask.report import wording
-from tbank_dask.report.wording import counted
 
 LABEL_WIDTH = 15
 
@@ -29,25 +28,7 @@ def describe_bank(summary: dict[str, Any]) -> str:
 
 def describe_verdict(summary: dict[str, Any]) -> str:
     """The JSON object of `tbank verify` as text."""
-    rows = wording.setting_rows(summary["settings"], summary["noise"])
-    for name in ("tau0", "tau3"):
-        if window := summary[f"{name}_window"]:
-            rows.append(("Window", f"only {name} from {window[0]:g} to {window[1]:g} s"))
-    if summary["sample_rate"]:
-        rows.append(("Time shifts", f"whole samples at {summary['sample_rate']:g} Hz"))
-    for name, sample in summary["populations"].items():
-        rows.append((name.replace("_", " ").capitalize(), wording.describe_sample(sample)))
-        for share in sample["shares_below"]:
-            percent = wording.describe_share(share)
-            rows.append(("", f"{share['below']:,} below {share['match']:g} ({percent})"))
-    rows.append(("Deepest holes", wording.describe_holes(summary["deepest_holes"])))
-    outcome = "Passed" if summary["passed"] else "Failed"
-    title = (
-        f"{outcome}: {counted(summary['templates'], 'template')}, {summary['below']:,} of "
-        f"{counted(summary['signals'], 'signal')} below {summary['min_match']:g}, "
-        f"worst match {wording.describe_match(summary['worst'], summary['min_match'])}"
-    )
-    return _table(title, rows)
+    return _table(wording.verdict_title(summary), wording.verdict_rows(summary))
 
 
 def _table(title: str, rows: wording.Rows) -> str:

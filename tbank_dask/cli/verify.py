@@ -6,9 +6,10 @@ from typing import Any
 
 from tbank_dask.cli import options
 from tbank_dask.cli.output import describe_verdict, emit, note
-from tbank_dask.errors import InputError
+from tbank_dask.errors import InputError, RunError
 from tbank_dask.files.run_file import CLUSTER_KEYS, SETTING_KEYS, run_options
 from tbank_dask.records import Sample
+from tbank_dask.report.wording import verdict_title
 
 BELOW_MINIMAL_MATCH = 1
 
@@ -20,7 +21,8 @@ def add_parser(subparsers: Any) -> None:
         usage="%(prog)s BANK [RUN.toml] [flags]",
         description="Check a bank with exact matches, at random signals and at its deepest holes. "
         "The bank's own settings apply unless flags override them. "
-        "Exits with 1 if any match is below the minimal match.",
+        "Exits with 1 if any match, or more than --max-share-below of them, is below the "
+        "minimal match.",
         epilog="example: tbank verify bank.zarr --asd-file today.txt --cutoff isco",
     )
     parser.add_argument("bank", metavar="BANK", help="a Zarr store, or an HDF5, XML or CSV bank")
@@ -48,6 +50,20 @@ def add_parser(subparsers: Any) -> None:
         metavar="MATCH",
         help="also give the share of signals below this match; may be repeated",
     )
+    parser.add_argument(
+        "--signal-file",
+        metavar="FILE",
+        help="your own signals, in place of a region: XML, HDF5, CSV",
+    )
+    parser.add_argument(
+        "--signal-approximant",
+        metavar="NAME",
+        help="the signals' model (default: their file's, --approximant, or the templates')",
+    )
+    parser.add_argument(
+        "--match-file", metavar="FILE", help="write each signal's best match to this .csv or .hdf"
+    )
+    parser.add_argument("--report", metavar="FILE.html", help="write a page of the findings")
     options.add_json(parser)
     options.add_settings(parser)
     options.add_cluster(parser)
@@ -55,7 +71,9 @@ def add_parser(subparsers: Any) -> None:
 
 
 def verify(args: argparse.Namespace) -> int:
-    from tbank_dask.verify_inputs import load_subject, search_options
+    from tbank_dask import api
+    from tbank_dask.verify_inputs.options import search_options
+    from tbank_dask.verify_inputs.subject import load_subject
 
     for match in args.below:
         if not 0 < match <= 1:
@@ -63,28 +81,32 @@ def verify(args: argparse.Namespace) -> int:
     values = options.values_from(args)
     cluster = {key: value for key, value in run_options(values).items() if key in CLUSTER_KEYS}
     given = {key: values[key] for key in SETTING_KEYS if key in values}
-    subject = load_subject(args.bank, given, version=args.version)
+    subject = load_subject(
+        args.bank,
+        given,
+        version=args.version,
+        signal_file=args.signal_file,
+        signal_approximant=args.signal_approximant,
+    )
     search = search_options(subject, args.sample_rate, args.tau0_window, args.tau3_window)
+    api.check_outputs(subject, args.match_file, args.report)
     note(args, subject.notes)
 
-    from tbank_dask import pipeline
     from tbank_dask.cluster.dask_runner import open_runner
 
     with open_runner(**cluster, progress=sys.stderr.isatty()) as runner:
-        verdict = pipeline.check_bank(
-            subject.templates, subject.settings, subject.noise, runner, **search
-        )
-    summary = {
-        **verdict.summary(),
-        **search,
-        "passed": verdict.passed,
-        "version": subject.version,
-        "noise": subject.noise.name,
-        "settings": subject.settings.to_dict(),
-    }
+        verdict = api.check_subject(subject, search, runner)
+    summary = subject.summary(verdict, search)
     for name, sample in verdict.populations.items():
         summary["populations"][name]["shares_below"] = [_share(sample, m) for m in args.below]
-    emit(args, summary, describe_verdict(summary))
+    written = [path for path in (args.match_file, args.report) if path is not None]
+    try:
+        api.write_outputs(subject, verdict, summary, args.match_file, args.report)
+    except RunError:
+        note(args, [verdict_title(summary)])  # it may have taken long to find
+        raise
+    text = describe_verdict(summary) + (f"\nWrote {' and '.join(written)}" if written else "")
+    emit(args, {**summary, "files": written}, text)
     return 0 if verdict.passed else BELOW_MINIMAL_MATCH
 
 

@@ -28,4 +28,24 @@ def judge(
         points = points_from_masses(holes.mass1, holes.mass2, settings.f_low)
         inside = holes[populations.within(points, *windows)]
         holes = Sample.join([inside, samples["chirp_times"].worst_first()[:1]])
-    return Verdict(len(templates), settings.min_match, samples, holes.worst_first())
+    return _verdict(templates, settings, samples, holes.worst_first())
+
+
+def judge_signals(
+    geometry: Geometry,
+    templates: Binaries,
+    signals: Binaries,
+    settings: Settings,
+    runner: Runner,
+    sample_rate: float | None,
+) -> Verdict:
+    """The user's own signals mark out no region, so no holes are sought."""
+    sample = geometry.fitting_factors(templates, signals, runner, sample_rate)
+    return _verdict(templates, settings, {"signal_file": sample}, sample[:0])
+
+
+def _verdict(
+    templates: Binaries, settings: Settings, samples: dict[str, Sample], holes: Sample
+) -> Verdict:
+    allowed = settings.max_share_below or 0.0
+    return Verdict(len(templates), settings.min_match, samples, holes, allowed)

@@ -1,7 +1,7 @@
 """A table of binaries: the form in which templates and signals pass between the parts."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from typing import Any
 
 import numpy as np
@@ -48,6 +48,9 @@ class Binaries:
         return cls(
             *(np.concatenate([getattr(p, each.name) for p in parts]) for each in fields(cls))
         )
+
+    def with_model(self, approximant: ArrayLike) -> "Binaries":
+        return replace(self, approximant=np.broadcast_to(np.asarray(approximant, str), len(self)))
 
     @property
     def parameters(self) -> Floats:

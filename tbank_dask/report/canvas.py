@@ -62,23 +62,27 @@ def render(figure: Figure, image_format: str) -> bytes:
     return stream.getvalue()
 
 
-def legend_below(figure: Figure, handles: list[Any]) -> None:
-    columns = len(handles) if len(handles) <= LEGEND_COLUMNS else (len(handles) + 1) // 2
+def legend_below(figure: Figure, handles: list[Any], most_columns: int = LEGEND_COLUMNS) -> None:
+    columns = len(handles) if len(handles) <= most_columns else (len(handles) + 1) // 2
     figure.legend(handles=handles, loc="outside lower center", ncols=columns)
 
 
 def fit_axes(axes: Axes, xy: Floats, *, log: bool = False) -> None:
     """Frame the points `xy`, all positive, on axes that are logarithmic if they span enough."""
     for name, values in zip("xy", xy.reshape(-1, 2).T, strict=True):
-        low, high = np.log(values.min()), np.log(values.max())
-        span = high - low
-        if log or span > np.log(LOG_SPAN):
-            pad = PADDING * span if span > NARROWEST else PADDING
-            log_axis(axes, name, *np.exp([low - pad, high + pad]))
-        else:
-            pad = PADDING * (np.ptp(values) if span > NARROWEST else values.max())
-            axes.set(**{f"{name}lim": (values.min() - pad, values.max() + pad)})
-            getattr(axes, f"{name}axis").set_major_locator(ticker.MaxNLocator(5))
+        fit_axis(axes, name, values, log=log)
+
+
+def fit_axis(axes: Axes, name: str, values: Floats, *, log: bool = False) -> None:
+    low, high = np.log(values.min()), np.log(values.max())
+    span = high - low
+    if log or span > np.log(LOG_SPAN):
+        pad = PADDING * span if span > NARROWEST else PADDING
+        log_axis(axes, name, *np.exp([low - pad, high + pad]))
+    else:
+        pad = PADDING * (np.ptp(values) if span > NARROWEST else values.max())
+        axes.set(**{f"{name}lim": (values.min() - pad, values.max() + pad)})
+        getattr(axes, f"{name}axis").set_major_locator(ticker.MaxNLocator(5))
 
 
 def log_axis(axes: Axes, name: str, low: float, high: float) -> None:

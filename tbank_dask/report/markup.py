@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 from tbank_dask.errors import flag
 from tbank_dask.report import wording
+from tbank_dask.version import __version__
 
 POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
 STYLE = """
@@ -16,6 +17,7 @@ h1 { font-size: 1.5rem; line-height: 1.25 }
 h2 { font-size: 1.15rem; margin: 2.25rem 0 .25rem }
 #verdict { padding: .75rem 1rem; border-left: .4rem solid; border-radius: .25rem }
 #verdict.passed { border-color: #00805d; background: #e6f5f0 }
+#verdict.accepted { border-color: #e69f00; background: #fdf5e3 }
 #verdict.failed { border-color: #d0202f; background: #fcebec }
 table { border-collapse: collapse; width: 100% }
 th, td { text-align: left; vertical-align: top; padding: .25rem .75rem .25rem 0;
@@ -39,22 +41,60 @@ class Picture(NamedTuple):
 
 def page(summary: dict[str, Any], notes: Iterable[str], pictures: Sequence[Picture]) -> str:
     """`summary` is `Bank.summary()`."""
-    title = escape(wording.bank_title(summary))
     packages = ", ".join(f"{name} {version}" for name, version in summary["packages"].items())
-    settings = [(flag(key), str(value)) for key, value in summary["settings"].items()]
+    signals = wording.counted(summary["coverage"]["signals"], "random signal")
+    return _page(
+        wording.bank_title(summary),
+        _verdict(summary, summary["coverage"]["below"], signals),
+        [*wording.bank_rows(summary), ("Built", summary["created"])],
+        notes,
+        [*_settings(summary), ("Packages", packages)],
+        pictures,
+    )
+
+
+def check_page(summary: dict[str, Any], pictures: Sequence[Picture]) -> str:
+    """`summary` is the JSON object of `tbank verify`."""
+    samples, version = summary["populations"].values(), summary["version"]
+    name = summary["bank_file"] or ("a bank" if version is None else f"version {version}")
+    noun = "listed signal" if summary["signal_file"] else "random signal"
+    signals = wording.counted(sum(sample["signals"] for sample in samples), noun)
+    return _page(
+        f"Check of {name}: {wording.counted(summary['templates'], 'template')} at minimal match "
+        f"{summary['min_match']:g}",
+        _verdict(summary, sum(sample["below"] for sample in samples), signals),
+        wording.verdict_rows(summary),
+        summary["notes"],
+        [*_settings(summary), ("Packages", f"tbank-dask {__version__}")],
+        pictures,
+    )
+
+
+def _settings(summary: dict[str, Any]) -> wording.Rows:
+    return [(flag(key), str(value)) for key, value in summary["settings"].items()]
+
+
+def _page(
+    title: str,
+    verdict: str,
+    rows: wording.Rows,
+    notes: Iterable[str],
+    details: wording.Rows,
+    pictures: Sequence[Picture],
+) -> str:
     links = (f'<a href="#{escape(each.name)}">{escape(each.title)}</a>' for each in pictures)
     return "\n".join(
         [
             '<!DOCTYPE html>\n<html lang="en">\n<head>\n<meta charset="utf-8">',
             f'<meta http-equiv="Content-Security-Policy" content="{POLICY}">',
             '<meta name="viewport" content="width=device-width, initial-scale=1">',
-            f"<title>{title}</title>\n<style>{STYLE}</style>\n</head>\n<body>",
-            f"<h1>{title}</h1>",
-            _verdict(summary),
-            _table([*wording.bank_rows(summary), ("Built", summary["created"])]),
+            f"<title>{escape(title)}</title>\n<style>{STYLE}</style>\n</head>\n<body>",
+            f"<h1>{escape(title)}</h1>",
+            verdict,
+            _table(rows),
             *(f"<p>Note: {escape(note)}</p>" for note in notes),
             "<details><summary>All settings and packages</summary>",
-            _table([*settings, ("Packages", packages)]),
+            _table(details),
             "</details>",
             f"<nav>{' '.join(links)}</nav>",
             *map(_figure, pictures),
@@ -63,19 +103,21 @@ def page(summary: dict[str, Any], notes: Iterable[str], pictures: Sequence[Pictu
     )
 
 
-def _verdict(summary: dict[str, Any]) -> str:
-    min_match, coverage = summary["settings"]["min_match"], summary["coverage"]
-    signals = wording.counted(coverage["signals"], "random signal")
+def _verdict(summary: dict[str, Any], below: int, signals: str) -> str:
+    """`signals` counts and names all the signals, of which `below` are under the minimal match."""
+    min_match, holes = summary["settings"]["min_match"], summary["deepest_holes"]
     if summary["worst"] >= min_match:
-        outcome, headline = "passed", "No holes."
-        text = f"The match reaches {min_match:g} for {signals} and at the bank's deepest holes."
+        outcome, headline = "passed", "No holes." if holes else "No signal is below."
+        text = f"The match reaches {min_match:g} for {signals}"
+        text += " and at the bank's deepest holes." if holes else "."
     else:
         outcome, headline = "failed", "This bank has holes."
-        text = (
-            f"The match is below {min_match:g} for {coverage['below']:,} of {signals}, and at "
-            f"{summary['deepest_holes']['below']:,} of the bank's deepest holes."
-        )
+        text = f"The match is below {min_match:g} for {below:,} of {signals}"
+        text += f", and at {holes['below']:,} of the bank's deepest holes." if holes else "."
     text += f" The worst is {wording.describe_match(summary['worst'], min_match)}."
+    if outcome == "failed" and (allowed := summary["settings"].get("max_share_below")):
+        outcome, side = ("accepted", "within") if summary["passed"] else ("failed", "more than")
+        text += f" That is {side} the {wording.percent(allowed)} of signals that may be below."
     return f'<p id="verdict" class="{outcome}"><strong>{headline}</strong> {escape(text)}</p>'
 
 

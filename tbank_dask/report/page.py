@@ -1,13 +1,18 @@
-"""Write a bank's report: one HTML page, and if asked each plot as a file."""
+"""Write the report on a bank or a check: one HTML page, and if asked each plot as a file."""
 
+from collections.abc import Callable, Iterable
 from contextlib import ExitStack
 from pathlib import Path
+from typing import TYPE_CHECKING, Any
 
 from tbank_dask.errors import InputError, RunError
 from tbank_dask.extras import require
 from tbank_dask.files.atomic import PathLike, atomic_path, check_folder, check_target
-from tbank_dask.records import Bank
+from tbank_dask.records import Bank, Verdict
 from tbank_dask.report import markup
+
+if TYPE_CHECKING:
+    from tbank_dask.verify_inputs.subject import Subject
 
 IMAGE_FORMATS = ("png", "svg", "pdf")
 
@@ -30,20 +35,42 @@ def write_report(
     """Return the page and the images. None of them appears until all are written."""
     check_report_target(path, images, image_format)
     from tbank_dask.pipeline import advice
-    from tbank_dask.report.canvas import house_style, render
     from tbank_dask.report.plots import all_plots
+
+    pictures, files = _rendered(lambda: all_plots(bank), images, image_format)
+    return _write(path, markup.page(bank.summary(), advice(bank), pictures), files)
+
+
+def write_check_report(
+    subject: "Subject", verdict: Verdict, summary: dict[str, Any], path: PathLike
+) -> None:
+    """The page for what `verify` found. `summary` is its JSON object."""
+    from tbank_dask.report.plots import check_plots
+
+    pictures, _ = _rendered(lambda: check_plots(subject, verdict), None, "png")
+    _write(path, markup.check_page(summary, pictures), {})
+
+
+def _rendered(
+    plots: Callable[[], Iterable[Any]], images: PathLike | None, image_format: str
+) -> tuple[list[markup.Picture], dict[Path, bytes]]:
+    """The plots for the page, and as the files for the folder `images`."""
+    from tbank_dask.report.canvas import house_style, render
 
     pictures, files = [], {}
     with house_style():
-        for name, title, caption, figure in all_plots(bank):
+        for name, title, caption, figure in plots():
             png = render(figure, "png")
             pictures.append(markup.Picture(name, title, caption, png))
             if images is not None:
                 content = png if image_format == "png" else render(figure, image_format)
                 files[Path(images, f"{name}.{image_format}")] = content
+    return pictures, files
+
+
+def _write(path: PathLike, page: str, images: dict[Path, bytes]) -> list[Path]:
     # A file's name, and so a setting, need not be valid UTF-8.
-    page = markup.page(bank.summary(), advice(bank), pictures).encode(errors="replace")
-    files = {Path(path): page, **files}
+    files = {Path(path): page.encode(errors="replace"), **images}
     try:
         with ExitStack() as written:
             for target, content in files.items():

@@ -1,10 +1,10 @@
 """The figures of a bank in words, for the terminal and for the page."""
 
-from dataclasses import fields
 from typing import Any
 
 from tbank_dask.errors import flag
-from tbank_dask.settings import Settings
+from tbank_dask.physics.waveforms import ALIASES, INSPIRAL
+from tbank_dask.settings import keys_of
 
 Rows = list[tuple[str, str]]
 
@@ -22,37 +22,116 @@ def describe_match(match: float, min_match: float) -> str:
 def bank_title(summary: dict[str, Any]) -> str:
     settings = summary["settings"]
     version = "" if summary["version"] is None else f"Version {summary['version']}: "
+    kind = summary["approximant"] or f"method {settings['method']}"
+    kept = f", {summary['kept']:,} of them kept from another bank" if summary["kept"] else ""
     return (
         f"{version}{counted(summary['templates'], 'template')} at minimal match "
-        f"{settings['min_match']:g}, method {settings['method']}"
+        f"{settings['min_match']:g}, {kind}{kept}"
     )
 
 
 def bank_rows(summary: dict[str, Any]) -> Rows:
     """`Bank.summary()` as labelled lines."""
-    times = summary["stage_times"]
+    settings, times, model = summary["settings"], summary["stage_times"], summary["approximant"]
     stages = ", ".join(f"{stage} {seconds:.1f}" for stage, seconds in times.items())
+    rows = [
+        ("Noise", summary["noise"]),
+        *_region_rows(settings),
+        *_waveform_rows(settings, [model] if model else []),
+    ]
+    if summary["highest_f_lower"] > settings["f_low"]:
+        rows.append(("", f"templates start at up to {summary['highest_f_lower']:.4g} Hz"))
+    if model or settings.get("max_share_below"):
+        rows.append(("Checked", describe_check(summary)))
+    volume, lattice = summary["proper_volume"], summary["triangular_reference"]
+    size = f"{volume:,.1f}, or {lattice:,.0f} templates"
     return [
-        *setting_rows(summary["settings"], summary["noise"]),
+        *rows,
         ("Monte Carlo", describe_sample(summary["coverage"])),
-        ("Deepest holes", describe_holes(summary["deepest_holes"])),
-        (
-            "Proper volume",
-            f"{summary['proper_volume']:,.1f}, or {summary['triangular_reference']:,.0f} "
-            "templates on the metric's hexagonal lattice",
-        ),
+        ("Deepest holes", describe_holes(summary["deepest_holes"], spins=bool(model))),
+        ("Sheet area", f"{size} in one hexagonal layer")
+        if model
+        else ("Proper volume", f"{size} on the metric's hexagonal lattice"),
         ("Time", f"{sum(times.values()):.1f} s ({stages})"),
     ]
 
 
-def setting_rows(settings: dict[str, Any], noise: str) -> Rows:
-    limits = (option.name for option in fields(Settings) if option.metadata["group"] == "region")
-    band = f"{settings['f_low']:g} to {settings['f_upper']:g} Hz"
-    return [
-        ("Noise", noise),
-        ("Region", " ".join(f"{flag(key)} {settings[key]:g}" for key in limits if key in settings)),
-        ("Waveform", f"TaylorF2, {settings['pn_order']:g}PN, {band}, {settings['cutoff']} cutoff"),
-    ]
+def describe_check(summary: dict[str, Any]) -> str:
+    """What a build checked."""
+    settings = summary["settings"]
+    spread = "chirp times and spins" if summary["approximant"] else "chirp times"
+    allowed = settings.get("max_share_below")
+    share = f"up to {percent(allowed)}" if allowed else "none"
+    return (
+        f"exact matches of {counted(summary['coverage']['signals'], 'random signal')}, spread over "
+        f"{spread}, and a search for the deepest holes; "
+        f"{share} may be below {settings['min_match']:g}"
+    )
+
+
+def verdict_title(summary: dict[str, Any]) -> str:
+    outcome, allowed = "Passed" if summary["passed"] else "Failed", summary["max_share_below"]
+    shares = f" ({percent(summary['share_below'])}; {percent(allowed)} allowed)" if allowed else ""
+    return (
+        f"{outcome}: {counted(summary['templates'], 'template')}, {summary['below']:,} of "
+        f"{counted(summary['signals'], 'signal')} below {summary['min_match']:g}{shares}, "
+        f"worst match {describe_match(summary['worst'], summary['min_match'])}"
+    )
+
+
+def verdict_rows(summary: dict[str, Any]) -> Rows:
+    """The JSON object of `tbank verify` as labelled lines."""
+    settings, models = summary["settings"], summary["template_approximants"]
+    listed = summary["signal_file"]
+    rows = [("Noise", summary["noise"])]
+    rows += [("Signals", listed)] if listed else _region_rows(settings)
+    rows += _waveform_rows(settings, models)
+    if summary["signal_approximants"] != models:
+        rows.append(("Signal model", " and ".join(summary["signal_approximants"])))
+    for name in ("tau0", "tau3"):
+        if window := summary[f"{name}_window"]:
+            rows.append(("Window", f"only {name} from {window[0]:g} to {window[1]:g} s"))
+    if summary["sample_rate"]:
+        rows.append(("Time shifts", f"whole samples at {summary['sample_rate']:g} Hz"))
+    for name, sample in summary["populations"].items():
+        rows.append((population_label(name), describe_sample(sample)))
+        for share in sample.get("shares_below", []):
+            text = f"{share['below']:,} below {share['match']:g} ({describe_share(share)})"
+            rows.append(("", text))
+    if listed:
+        worst = summary["populations"]["signal_file"]
+        rows.append(("Worst signal", describe_place(worst, spins=bool(models))))
+        return [*rows, ("Deepest holes", "not sought, as a signal file gives no region")]
+    return [*rows, ("Deepest holes", describe_holes(summary["deepest_holes"], spins=bool(models)))]
+
+
+def population_label(name: str) -> str:
+    return name.replace("_", " ").capitalize()
+
+
+def _region_rows(settings: dict[str, Any]) -> Rows:
+    def flags(*keys: str) -> str:
+        return " ".join(f"{flag(key)} {settings[key]:g}" for key in keys if key in settings)
+
+    spins = [("Spins", text)] if (text := flags(*keys_of("spin"))) else []
+    return [("Region", flags(*keys_of("region"), "min_duration")), *spins]
+
+
+def _waveform_rows(settings: dict[str, Any], models: list[str]) -> Rows:
+    """With no `models`, the waveforms are the paper's own."""
+    band, order = f"{settings['f_low']:g} to {settings['f_upper']:g} Hz", settings["pn_order"]
+    if not models:
+        return [("Waveform", f"TaylorF2, {order:g}PN, {band}, {settings['cutoff']} cutoff")]
+    names = (
+        f"{name} ({order:g}PN, to ISCO)" if ALIASES.get(name, name) == INSPIRAL else name
+        for name in models
+    )
+    longest = f", at most {settings['max_duration']:g} s" if "max_duration" in settings else ""
+    return [("Waveform", f"{' and '.join(names)}, {band}{longest}")]
+
+
+def percent(share: float) -> str:
+    return f"{100 * share:.3g}%"
 
 
 def describe_share(share: dict[str, Any]) -> str:
@@ -66,8 +145,14 @@ def describe_sample(sample: dict[str, Any]) -> str:
     )
 
 
-def describe_holes(holes: dict[str, Any]) -> str:
-    mass1, mass2 = holes["worst_masses"]
-    return (
-        f"{holes['below']:,} below, worst {holes['worst']:.4f} at masses {mass1:.5g}, {mass2:.5g}"
+def describe_holes(holes: dict[str, Any], *, spins: bool) -> str:
+    place = describe_place(holes, spins=spins)
+    return f"{holes['below']:,} below, worst {holes['worst']:.4f} at {place}"
+
+
+def describe_place(sample: dict[str, Any], *, spins: bool) -> str:
+    """Where a sample's worst match lies."""
+    (mass1, mass2), (spin1, spin2) = sample["worst_masses"], sample["worst_spins"]
+    return f"masses {mass1:.5g}, {mass2:.5g}" + (
+        f", spins {spin1:.3f}, {spin2:.3f}" if spins else ""
     )

@@ -20,6 +20,7 @@ from tbank_dask.files.patterns import is_pattern, matching_files
 from tbank_dask.files.run_file import Run
 from tbank_dask.noise.load import load_noise
 from tbank_dask.physics.noise import NoiseCurve
+from tbank_dask.physics.waveforms import check_model
 from tbank_dask.records import Bank
 from tbank_dask.settings import NOISE_SOURCES, Settings
 from tbank_dask.store.history import Decision, figures_of
@@ -40,6 +41,8 @@ def check_setup(run: Run) -> None:
     """Refuse what no later tick could put right."""
     if not (run.settings.psd_file or run.settings.asd_file):
         load_noise(run.settings)
+    if run.settings.model is not None:
+        check_model(run.settings.model)
     Store(run.store).check_writable()
     if run.export is not None:
         check_export_target(run.export)
@@ -162,8 +165,8 @@ def _measure(bank: Bank, noise: NoiseCurve, runner: LazyRunner) -> Figures:
         return verdict.worst
 
     worst, promised = worst_on(noise), settings.min_match
-    if settings.method != "fitted" and worst < promised:
-        # The paper's methods leave holes from birth, which a rebuild would only move.
+    if (settings.method != "fitted" or settings.max_share_below) and worst < promised:
+        # Such a bank may have holes from birth, which a rebuild would only move.
         promised = min(promised, worst_on(bank.noise))
     new, old = (pipeline.estimate_templates(settings, curve) for curve in (noise, bank.noise))
     return {"checked_worst": worst, "promised": promised, "size_ratio": float(new / old)}

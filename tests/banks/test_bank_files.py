@@ -1,6 +1,5 @@
 """Exports hold the bank exactly, appear atomically, and read back; so do other people's files."""
 
-import gzip
 import os
 import pickle
 import subprocess
@@ -129,72 +128,15 @@ def test_an_export_is_verified_with_the_settings_it_records(bank, name, tmp_path
 
 
 def test_a_bare_bank_gives_its_lower_frequency_but_no_region(tmp_path):
-    path = saved(tmp_path / "b.hdf", f_lower=[30, 30], approximant=[b"IMRPhenomD"] * 2)
+    path = saved(tmp_path / "b.hdf", f_lower=[30, 30])
     assert (read(path).mass1.tolist(), read(path).mass2.tolist()) == ([9, 10], [8, 7])
     with pytest.raises(InputError, match="masses run from 7 to 10"):
         verify(path, psd_model="aLIGO", f_upper=512)
     point = {"min_mass1": 9, "max_mass1": 9, "min_mass2": 8, "max_mass2": 8, "signals": 10}
     with pytest.warns(UserWarning) as notes:
         assert verify(path, psd_model="aLIGO", f_upper=512, **point).worst > 0.9999
-    assert "--f-low 30" in str(notes[0].message) and "IMRPhenomD" in str(notes[1].message)
+    assert "--f-low 30" in str(notes[0].message) and len(notes) == 1
     with pytest.raises(InputError, match="holds no noise curve"):
         verify(path, f_upper=512, **point)
     with pytest.raises(InputError, match="--f-low is missing"):
         verify(saved(path, f_lower=[30, 40]), psd_model="aLIGO", f_upper=512, **point)
-
-
-@pytest.mark.parametrize(
-    ("columns", "message"),
-    [
-        ({"spin1z": [0, 0.3]}, "spinning templates: spin1z is not zero in 1"),
-        ({"spin2x": [0.1, 0.1]}, "spinning"),
-        ({"eccentricity": [0.1, 0]}, "eccentric"),
-        ({"mass1": [1, np.nan]}, "template 2 has masses nan"),
-        ({"mass2": [0, 1]}, "template 1 has masses 9 and 0"),
-        ({"mass1": [1, 2, 3]}, "of one length"),
-        ({"mass1": [], "mass2": []}, "no templates"),
-        ({"mass1": [b"one", b"two"]}, "cannot be read"),
-    ],
-)
-def test_unusable_banks_are_refused(columns, message, tmp_path):
-    with pytest.raises(InputError, match=message):
-        read(saved(tmp_path / "b.hdf", **columns))
-
-
-def test_a_bank_from_a_spreadsheet(tmp_path):
-    path, head = tmp_path / "b.csv", "Mass 1 (Msun);Mass 2 (Msun);F Lower;Spin 1z;Notes\n"
-    path.write_text(head + "9,5;8;30;0;\n7;6,5;30;0;\n", encoding="utf-16")
-    assert (read(path).mass2.tolist(), read(path).f_lower) == ([8, 6.5], [30])
-    path.write_text(head + "9,5;8;30;0,1;\n7;6,5;30;0;\n")
-    with pytest.raises(InputError, match="spinning"):
-        read(path)
-    path.write_text(head + "9,5;8;30;0;\n#REF!;6,5;30;0;\n")
-    with pytest.raises(InputError, match="template 2 has masses nan"):
-        read(path)
-
-
-OLD_XML = """<?xml version='1.0' encoding='utf-8' ?>
-<LIGO_LW><Table Name="sngl_inspiralgroup:sngl_inspiral:table">
-<Column Name="sngl_inspiralgroup:sngl_inspiral:process_id" Type="ilwd:char"/>
-<Column Name="sngl_inspiralgroup:sngl_inspiral:mass1" Type="real_4"/>
-<Column Name="sngl_inspiralgroup:sngl_inspiral:mass2" Type="real_4"/>
-<Column Name="sngl_inspiralgroup:sngl_inspiral:chi" Type="real_4"/>
-<Stream Name="sngl_inspiralgroup:sngl_inspiral:table" Type="Local" Delimiter=",">
-"process:process_id:0",1.25,1.5,0,
-"process:process_id:0",3,2,0
-</Stream></Table></LIGO_LW>
-"""
-
-
-def test_a_bank_in_the_style_of_lalapps(tmp_path):
-    import igwn_ligolw.lsctables  # noqa: F401  (as PyCBC does; its own tables refuse text ids)
-
-    path = tmp_path / "old.xml.gz"
-    path.write_bytes(gzip.compress(OLD_XML.encode()))
-    assert (read(path).mass1.tolist(), read(path).mass2.tolist()) == ([1.5, 3], [1.25, 2])
-    path.write_text(OLD_XML.replace("3,2,0", "3,2,0.5"))
-    with pytest.raises(InputError, match="spinning"):
-        read(path)
-    path.write_text(OLD_XML.replace("sngl_inspiral", "sim_inspiral"))
-    with pytest.raises(InputError, match="0 sngl_inspiral tables"):
-        read(path)

@@ -177,7 +177,7 @@ def test_the_worst_match_is_in_a_close_up():
 def test_the_histogram_counts_every_signal_on_its_side_of_the_minimal_match():
     match = np.array([0.5, 0.96999, 0.97, 0.98, 1.0])
     bank = replace(built("fitted"), coverage=Sample(match + 6, match + 5, match))
-    bars = curves.match_histogram(bank).figure.axes[0].patches
+    bars = curves.match_histogram(bank.verdict).figure.axes[0].patches
     red = [bar for bar in bars if bar.get_facecolor() == matplotlib.colors.to_rgba(RED)]
     assert [sum(bar.get_height() for bar in each) for each in (red, bars)] == [2, 5]
 

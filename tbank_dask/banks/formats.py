@@ -1,0 +1,140 @@
+"""The columns of a bank or signal file, under the file's own titles, in each format."""
+
+import json
+from collections.abc import Iterable, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from tbank_dask.banks.names import SPELLINGS, bare, is_read
+from tbank_dask.banks.writers import PROGRAM
+from tbank_dask.errors import InputError
+from tbank_dask.files.cells import SEPARATORS, plain, readings, split
+from tbank_dask.files.input_file import Source
+from tbank_dask.files.ligolw import load_elements
+from tbank_dask.files.table import Table, read_table
+
+# Programs whose recorded flags mean what ours mean.
+KNOWN_PROGRAMS = (PROGRAM, "pycbc_geom_nonspinbank")
+XML_COLUMNS = (
+    *(f"spin{body}{axis}" for body in "12" for axis in "xyz"),
+    *("mass1", "mass2", "lambda1", "lambda2", "chi", "eccentricity", "inclination"),
+    *("f_lower", "f_final", "approximant", "waveform"),
+)
+SNGL_INSPIRAL_SPARES = {"alpha6": "f_lower", "alpha3": "inclination"}  # as PyCBC uses them
+
+
+class Contents(NamedTuple):
+    """`unread` titles the other columns. `recorded` holds a known program's flags by key."""
+
+    columns: dict[str, Any]
+    unread: list[str]
+    recorded: dict[str, Any]
+
+
+def read_contents(source: Source, xml_tables: Sequence[str]) -> Contents:
+    """In XML, the first of `xml_tables` that has rows is read."""
+    if source.format == "xml":
+        return _read_xml(source, xml_tables)
+    return _read_hdf5(source) if source.format == "hdf5" else _read_csv(source)
+
+
+def _is_text(title: str) -> bool:
+    return SPELLINGS.get(bare(title)) == "approximant"
+
+
+def _read_hdf5(source: Source) -> Contents:
+    with source.hdf5() as file:
+        # PyCBC's injection files keep a parameter that never varies as an attribute.
+        static = np.ravel(file.attrs.get("static_args", [])).astype(str).tolist()
+        titles = [*file, *static]
+        found = {t: file.attrs[t] if t in static else file[t] for t in titles if is_read(t)}
+        source.check_size(sum(getattr(values, "nbytes", 0) for values in found.values()))
+        columns = {
+            title: np.asarray(values, dtype=None if _is_text(title) else float)
+            for title, values in found.items()
+        }
+        program, recorded = str(file.attrs.get("program", "")), {}
+        if program == PROGRAM:
+            recorded = dict(json.loads(file.attrs.get("settings", "{}")))
+        elif program.endswith(KNOWN_PROGRAMS):
+            arguments = (str(text).partition(":") for text in file.attrs.get("arguments", []))
+            recorded = _by_key((program, key, value) for key, _, value in arguments)
+        return Contents(columns, [title for title in titles if title not in columns], recorded)
+
+
+def _read_xml(source: Source, names: Sequence[str]) -> Contents:
+    def wanted(tag: str, name: str) -> bool:
+        bare_name = name.removesuffix(":table").rpartition(":")[2]
+        return tag == "Table" and bare_name in (*names, "process_params")
+
+    loaded = (*XML_COLUMNS, *SNGL_INSPIRAL_SPARES, "program", "param", "value")
+    tables = load_elements(source, wanted, columns=loaded)
+    name = next((n for n in names if any(t.Name == n and len(t) for t in tables)), names[-1])
+    found = [table for table in tables if table.Name == name]
+    if len(found) != 1:
+        which = name if found else " or ".join(names)
+        raise InputError(f"{source.path} has {len(found)} {which} tables; it must have one.")
+    titles = {title: title for title in XML_COLUMNS}
+    if name == "sngl_inspiral":
+        present = found[0].columnnames
+        titles |= {
+            key: title for key, title in SNGL_INSPIRAL_SPARES.items() if title not in present
+        }
+    with source.parsing("LIGO_LW XML"):
+        columns = {
+            title: np.array([getattr(row, key) or kind() for row in found[0]], dtype=kind)
+            for key, title in titles.items()
+            for kind in [str if _is_text(title) else float]
+            if key in found[0].columnnames
+        }
+        params = [row for table in tables if table.Name == "process_params" for row in table]
+        known = [row for row in params if (row.program or "").endswith(KNOWN_PROGRAMS)]
+        recorded = _by_key((row.program, row.param, row.value) for row in known)
+        # Of sbank's flags only the model means what ours does, and the table has no column for it.
+        by_sbank = [row for row in params if (row.program or "").endswith("sbank")]
+        model = _by_key((row.program, row.param, row.value) for row in by_sbank).get("approximant")
+        recorded |= {"sbank_approximant": model} if model else {}
+    return Contents(columns, [], recorded)  # these tables have every column, whether used or not
+
+
+def _read_csv(source: Source) -> Contents:
+    table = read_table(source)
+    if table.cut:
+        raise InputError(f"{source.path} stops inside a number of its last line. Is it complete?")
+    columns = {
+        title: _text_column(source, table, at) if _is_text(title) else table.values[:, at]
+        for at, title in enumerate(table.titles)
+        if is_read(title)
+    }
+    return Contents(columns, [title for title in table.titles if title not in columns], {})
+
+
+def _text_column(source: Source, table: Table, column: int) -> Any:
+    """The table holds only numbers, so these cells come from its lines again."""
+    words: dict[str, int] = {}
+    codes, separator = np.empty(len(table.lines), np.int32), ""
+    for start, block in source.lines():
+        first, stop = np.searchsorted(table.lines, [start, start + len(block)])
+        for row, number in enumerate(table.lines[first:stop].tolist(), first):
+            line = plain(block[number - start]).partition(" #")[0]
+            separator = separator or _separator(line)
+            cell = "".join(split(line, separator)[column : column + 1])
+            codes[row] = words.setdefault(cell, len(words))
+    return np.array(list(words), dtype=object)[codes]
+
+
+def _separator(line: str) -> str:
+    """The first that leaves two numbers, as the table's own choice would."""
+    return max(SEPARATORS, key=lambda each: sum(map(bool, map(readings, split(line, each)))) >= 2)
+
+
+def _by_key(flags: Iterable[tuple[str, str, str | None]]) -> dict[str, Any]:
+    """Programs' flags that have one value. A file merged from several banks may record several."""
+    values: dict[str, set[str | None]] = {}
+    for program, name, value in flags:
+        # PyCBC records a limit that was not set as None, or as zero.
+        unset = value == "None" or (program != PROGRAM and value in ("0.0", "0"))
+        values.setdefault(name.lstrip("-").replace("-", "_"), set()).add(None if unset else value)
+    single = {key: found.pop() for key, found in values.items() if len(found) == 1}
+    return {key: value for key, value in single.items() if value is not None}

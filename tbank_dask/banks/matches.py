@@ -1,0 +1,35 @@
+"""The match file: a row for each signal, with its best match and the template that gives it."""
+
+from typing import Any
+
+import numpy as np
+
+from tbank_dask.banks.writers import write_table
+from tbank_dask.errors import RunError
+from tbank_dask.files.atomic import PathLike, atomic_path, check_target
+from tbank_dask.physics.binaries import PARAMETERS, Binaries
+from tbank_dask.records import Sample, Verdict
+
+SUFFIXES = (".csv", ".hdf", ".h5", ".hdf5")
+
+
+def check_match_target(path: PathLike) -> str:
+    return check_target(path, SUFFIXES)
+
+
+def write_matches(verdict: Verdict, templates: Binaries, path: PathLike) -> None:
+    suffix, signals = check_match_target(path), Sample.join(list(verdict.populations.values()))
+    columns: dict[str, Any] = {name: getattr(signals, name) for name in (*PARAMETERS, "match")}
+    columns["template_row"] = signals.template
+    tides = ("lambda1", "lambda2") if templates.lambda1.any() or templates.lambda2.any() else ()
+    for name in (*PARAMETERS, *tides):
+        values = getattr(templates, name)[signals.template]
+        columns[f"template_{name}"] = np.where(signals.template < 0, np.nan, values)
+    if len(verdict.populations) > 1:
+        sizes = list(map(len, verdict.populations.values()))
+        columns["population"] = np.repeat(list(verdict.populations), sizes)
+    try:
+        with atomic_path(path) as scratch:
+            write_table(scratch, columns, {"min_match": verdict.min_match}, hdf5=suffix != ".csv")
+    except OSError as error:
+        raise RunError(f"Cannot write {path}: {error.strerror or error}.") from error

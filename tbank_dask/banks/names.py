@@ -1,0 +1,68 @@
+"""What the columns of a bank or signal file mean, under the names that programs give them."""
+
+import re
+
+from tbank_dask.physics.waveforms import INSPIRAL
+
+# Spellings are bare: in lower case, with no separators or units. {} is the body's number.
+_OF_A_BODY = {
+    "mass{}": "mass{} m{} mass{}det m{}det mass{}detector",
+    "spin{}z": "spin{}z s{}z spinz{} sz{} chi{}z chiz{} chi{} chi{}l a{}z spin{} s{}",
+    "lambda{}": "lambda{} tidallambda{} lam{}",
+    "spin{}_a": "spin{}a a{} spin{}mag spin{}magnitude",
+}
+SPELLINGS = {
+    **{
+        spelling.format(body): name.format(body)
+        for name, spellings in _OF_A_BODY.items()
+        for spelling in spellings.split()
+        for body in "12"
+    },
+    **dict.fromkeys(("flower", "flow", "fmin", "fstart", "minimumfrequency"), "f_lower"),
+    **dict.fromkeys(("ffinal", "fmax", "fend", "maximumfrequency"), "f_final"),
+    **dict.fromkeys(("approximant", "approx", "waveform", "waveformapproximant"), "approximant"),
+    **dict.fromkeys(("chi", "chieff"), "chi_eff"),
+    **dict.fromkeys(("lambdatilde", "lambdat"), "lambda_tilde"),
+    **dict.fromkeys(("inclination", "iota", "thetajn"), "inclination"),
+}
+# These follow from the others, or change no match, so nothing is lost by passing over them.
+HARMLESS = re.compile(
+    r"|mchirp|chirpmass|mtotal|totalmass|eta|q|massratio|tau\d|ttotal|(template)?duration"
+    r"|(template)?(hash|id)|index|row|maxmatches|tc|ra|dec|(luminosity)?distance|polarization"
+    r"|psi|(coa)?phase|geocent(end)?time|fref|taper"
+    r"|(spin[12](polar|azimuthal)|tilt[12]|phi(12|jl))"  # the spin's size beside them is checked
+)
+# Any other column like these changes the waveform unless it is zero.
+UNSUPPORTED = {
+    re.compile(r"(spin|s|chi|a)([12][xy]|[xy][12])|chi[12]?p(erp)?"): "a spin in the orbit's plane",
+    re.compile(r".*spin(?!order).*|chi(?!rp|sq).*"): "a spin that tbank does not know by this name",
+    re.compile(r"ecc.*|e0?"): "an eccentric orbit",
+    re.compile(r".*lambda.*|d?quad.*|octu.*"): "a tidal term that tbank does not know by this name",
+    re.compile(r"d(chi|phi|alpha|beta|sigma)\d.*"): "a departure from general relativity",
+}
+ORDERS = ("phaseorder", "spinorder", "tidalorder")  # -1 is LAL's default, the highest
+PN_SUFFIX = re.compile(r"(pseudoFourPN|threePointFivePN|_INTERP)$")
+
+
+def bare(title: str) -> str:
+    """The same for "mass1" and "Mass 1 (Msun)"."""
+    return re.sub(r"[(\[].*|[\W_]", "", title.lower().replace("χ", "chi").replace("λ", "lambda"))
+
+
+def unsupported(title: str) -> str | None:
+    """What a column of this name, which is none of `SPELLINGS`, would do to a waveform."""
+    name = bare(title)
+    if name in ORDERS:
+        return "a lower post-Newtonian order"
+    kinds = (kind for pattern, kind in UNSUPPORTED.items() if pattern.fullmatch(name))
+    return None if HARMLESS.fullmatch(name) else next(kinds, None)
+
+
+def is_read(title: str) -> bool:
+    return bare(title) in SPELLINGS or unsupported(title) is not None
+
+
+def model_name(written: str) -> str:
+    """LAL's name for a model as a file gives it. sbank writes None for TaylorF2."""
+    name = PN_SUFFIX.sub("", written.strip(" \t\0'"))
+    return INSPIRAL if name == "None" else name

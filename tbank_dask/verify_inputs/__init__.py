@@ -1,0 +1,1 @@
+"""What `verify` is given: a bank, signals, models and options, checked before any computing."""

@@ -1,0 +1,156 @@
+"""Which waveforms a check uses: the paper's own, or LAL's, and then which of its models."""
+
+from collections import Counter
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from tbank_dask.banks.columns import ends_at_isco
+from tbank_dask.banks.readers import BankFile
+from tbank_dask.errors import InputError, RunError, flag
+from tbank_dask.physics.binaries import Binaries
+from tbank_dask.physics.chirp_times import isco_frequency
+from tbank_dask.physics.waveforms import ALIASES, INSPIRAL, SPINNING_DEFAULT, Model, check_model
+from tbank_dask.settings import Settings, keys_of, setting
+
+SPIN_LIMITS = tuple(key for key in keys_of("spin") if key != "ns_bh_boundary_mass")
+WITHOUT_SPIN = {"TaylorF2RedSpin": INSPIRAL}  # for a binary that does not spin, the same waveform
+FLOAT32 = 1e-6  # relative; XML rounds frequencies by less than this
+ROUNDED_END = 0.01  # relative; programs round ISCO to a frequency bin
+
+
+def spins(binaries: Binaries) -> bool:
+    return bool(binaries.spin1z.any() or binaries.spin2z.any())
+
+
+def tides(binaries: Binaries) -> bool:
+    return bool(binaries.lambda1.any() or binaries.lambda2.any())
+
+
+def named_models(binaries: Binaries) -> list[str]:
+    """The models that rows name, the commonest first."""
+    names = binaries.approximant
+    counts = Counter(names[:1].tolist() if (names == names[0]).all() else names.tolist())
+    return [name for name, _ in counts.most_common() if name]
+
+
+def merges(model: str) -> bool:
+    return ALIASES.get(model, model) != INSPIRAL
+
+
+def with_known_models(binaries: Binaries) -> Binaries:
+    if spins(binaries) or not WITHOUT_SPIN.keys() & set(named_models(binaries)):
+        return binaries
+    names = [WITHOUT_SPIN.get(name, name) for name in binaries.approximant.tolist()]
+    return binaries.with_model(names)
+
+
+def is_plain(binaries: Binaries, values: Mapping[str, Any], *, are_signals: bool = False) -> bool:
+    """Whether the paper's waveforms, which share one band, can stand for these.
+
+    A bank may name TaylorF2, start all its templates at one frequency and end them at ISCO, and
+    still leave the band and the cutoff to the settings.
+    """
+    f_low, f_upper = (setting(key, values.get(key)) for key in ("f_low", "f_upper"))
+    start, end = f_low * (1 + FLOAT32), f_upper * (1 - FLOAT32)
+    models = named_models(binaries)
+    if not are_signals:
+        start = max(start, binaries.f_lower.min() * (1 + FLOAT32))
+        end = np.minimum(end, isco_frequency(binaries.mass1 + binaries.mass2) * (1 - ROUNDED_END))
+        models = list(filter(merges, models))
+    own_band = (binaries.f_lower > start) | ((binaries.f_final > 0) & (binaries.f_final < end))
+    return not (spins(binaries) or tides(binaries) or models or own_band.any())
+
+
+def has_model(values: Mapping[str, Any]) -> bool:
+    """Whether these settings would have a `Settings.model`."""
+    keys = ("approximant", "min_duration", "max_duration", *SPIN_LIMITS)
+    return any(values.get(key) is not None for key in keys)
+
+
+def choose_model(
+    templates: Binaries, values: Mapping[str, Any], made_with: str | None
+) -> tuple[str, list[str]]:
+    """The approximant where the settings name none, with notes. `made_with` is the maker's."""
+    if named := named_models(templates):
+        model = next(filter(merges, named), named[0])
+        mixed = f"The bank names {' and '.join(named)}. Signals are {model} by default."
+        return model, [mixed] if len(named) > 1 else []
+    if made_with:
+        return made_with, []
+    spinning = spins(templates) or any(values.get(key) is not None for key in SPIN_LIMITS)
+    model = SPINNING_DEFAULT if spinning and not tides(templates) else INSPIRAL
+    return model, [f"The bank names no model, so its templates are {model}. --approximant sets it."]
+
+
+def drop_inapplicable(
+    values: Mapping[str, Any], given: Mapping[str, Any]
+) -> tuple[dict[str, Any], list[str]]:
+    """`values` less the settings that only the paper's waveforms have, with notes.
+
+    Those that the user gave along with an approximant stay, for `Settings` to refuse.
+    """
+    model = setting("approximant", values["approximant"])
+    keys = ["cutoff", "pn_order"] if merges(model) else []
+    asked = [key for key in keys if setting(key, given.get(key)) != setting(key, None)]
+    if given.get("approximant") is not None:
+        keys, asked = [key for key in keys if key not in asked], []
+    notes = [f"{flag(key)} does not apply to the bank's model, {model}." for key in asked]
+    return {key: value for key, value in values.items() if key not in (*keys, "method")}, notes
+
+
+def check_named_models(binaries: Binaries, source: str, remedy: str) -> None:
+    for name in named_models(binaries):
+        try:
+            check_model(name, f"The approximant of {source}")
+        except InputError as error:
+            raise InputError(f"{error} {remedy}") from None
+
+
+def check_tides(binaries: Binaries, default: str, source: str) -> None:
+    """Refuse tides that a row's model does not have."""
+    tidal = binaries[(binaries.lambda1 != 0) | (binaries.lambda2 != 0)]
+    for name in sorted(set(tidal.approximant.tolist())):
+        row = tidal[tidal.approximant == name][:1]
+        if not _has_tides(name or default, row):
+            raise InputError(
+                f"{source} has tides, in lambda1 and lambda2, and {name or default} has none. "
+                f"Use a model with tides, such as {INSPIRAL} or IMRPhenomD_NRTidalv2."
+            )
+
+
+def _has_tides(name: str, binary: Binaries) -> bool:
+    model, frequency = Model(name), np.array([30.0, 100.0, 300.0])
+    without = model.strain(binary.parameters, frequency)
+    try:
+        return bool(
+            (model.strain(binary.parameters, frequency, np.array([[0, 500.0]])) != without).any()
+        )
+    except RunError:
+        return False
+
+
+def check_face_on(file: BankFile, binaries: Binaries, default: str, source: str) -> None:
+    """With the leading mode alone, the inclination changes no match."""
+    names = [*named_models(binaries), *([default] if "" in binaries.approximant else [])]
+    for name in names if file.inclined else []:
+        if "HM" in name or "XO4" in name:
+            raise InputError(
+                f"{source}: inclination changes the higher modes of {name}, and tbank takes every "
+                f"binary face on. Use a model without them, such as {SPINNING_DEFAULT}."
+            )
+
+
+def check_signals_in_band(signals: Binaries, settings: Settings, source: str) -> None:
+    names = np.where(signals.approximant == "", settings.model or "", signals.approximant)
+    at_isco = ends_at_isco(names) | (settings.cutoff == "isco")
+    end = np.where(at_isco, isco_frequency(signals.mass1 + signals.mass2), np.inf)
+    end = np.minimum(np.where(signals.f_final > 0, signals.f_final, end), settings.f_upper)
+    start = np.maximum(signals.f_lower, settings.f_low)
+    if (empty := end <= start).any():
+        row = empty.argmax()
+        raise InputError(
+            f"{source}: signal {row + 1} would start at {start[row]:.4g} Hz and end at "
+            f"{end[row]:.4g} Hz. Leave it out, widen the band, or use a model with a merger."
+        )

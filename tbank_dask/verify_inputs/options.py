@@ -1,0 +1,54 @@
+"""The options of a check that are not settings: how to search, and which files to write."""
+
+import math
+import os
+from collections.abc import Sequence
+from numbers import Real
+from typing import Any
+
+from tbank_dask.errors import InputError
+from tbank_dask.files.atomic import PathLike
+from tbank_dask.verify_inputs.subject import Subject
+
+
+def search_options(
+    subject: Subject,
+    sample_rate: float | None,
+    tau0_window: Sequence[float] | None,
+    tau3_window: Sequence[float] | None,
+) -> dict[str, Any]:
+    """The keywords of `pipeline.check_bank`, checked before any computing."""
+    from tbank_dask.coverage.populations import check_windows
+
+    if not isinstance(sample_rate, Real | None):
+        raise InputError(f"--sample-rate is {sample_rate!r}; it must be a number, in Hz.")
+    nyquist_rate = 2 * subject.settings.f_upper
+    if sample_rate is not None and not nyquist_rate <= float(sample_rate) < math.inf:
+        raise InputError(
+            f"--sample-rate is {sample_rate:g}; a search up to {subject.settings.f_upper:g} Hz "
+            f"needs {nyquist_rate:g} or more. Raise it, or give --f-upper as half of it."
+        )
+    windows = _window("--tau0-window", tau0_window), _window("--tau3-window", tau3_window)
+    if subject.signals is not None and any(windows):
+        raise InputError("A window confines random signals, and --signal-file has none. Drop it.")
+    check_windows(subject.settings.region, *windows)
+    return {"sample_rate": sample_rate, "tau0_window": windows[0], "tau3_window": windows[1]}
+
+
+def _window(name: str, window: Sequence[float] | None) -> tuple[float, float] | None:
+    if window is None:
+        return None
+    try:
+        low, high = map(float, window)
+    except (TypeError, ValueError):
+        low = high = math.nan
+    if not 0 <= low < high:
+        raise InputError(f"{name} is {window}; it must be two times in seconds, the lower first.")
+    return low, high
+
+
+def check_not_an_input(output: PathLike, subject: Subject) -> None:
+    settings = subject.settings
+    for path in (subject.bank_file, subject.signal_file, settings.psd_file, settings.asd_file):
+        if path and os.path.realpath(os.path.expanduser(path)) == os.path.realpath(output):
+            raise InputError(f"Writing {output} would overwrite an input. Choose another name.")

@@ -1,0 +1,226 @@
+"""Exports of banks with spin hold all that a search needs, and the real PyCBC filters with them."""
+
+import json
+import os
+import subprocess
+import sys
+import warnings
+from dataclasses import replace
+from pathlib import Path
+
+import h5py
+import numpy as np
+import pytest
+from stored_banks import made_up_bank, spinning_bank, with_kept_templates
+
+from tbank_dask import InputError, export
+from tbank_dask.banks.readers import read_bank_file
+from tbank_dask.banks.rounding import rounding_mismatch
+from tbank_dask.cli.main import main
+from tbank_dask.physics.chirp_times import isco_frequency
+from tbank_dask.physics.durations import whole_duration_bound
+from tbank_dask.physics.noise import aligo
+from tbank_dask.physics.waveforms import start_frequency
+from tbank_dask.store.versions import Store
+
+MODELS = ["TaylorF2", "IMRPhenomD", "IMRPhenomXAS"]
+
+
+def exported(bank, path, **options):
+    """The files, and the notes as one text."""
+    with warnings.catch_warnings(record=True, action="always") as notes:
+        paths = export(bank, path, **options)
+    return paths, " ".join(str(note.message) for note in notes)
+
+
+def datasets(bank, path, **options):
+    with h5py.File(exported(bank, path, **options)[0][0]) as file:
+        assert sorted(file.attrs["parameters"]) == sorted(file)
+        return {name: values[:] for name, values in file.items()}
+
+
+def with_starts(bank, f_lower):
+    return replace(bank, templates=replace(bank.templates, f_lower=f_lower))
+
+
+@pytest.mark.parametrize("name", ["b.hdf", "b.csv", "b.xml.gz"])
+def test_round_trip_in_parts(name, tmp_path, monkeypatch):
+    monkeypatch.setattr("tbank_dask.banks.writers.ROWS_AT_ONCE", 7)
+    monkeypatch.setattr("tbank_dask.banks.columns.ROWS_AT_ONCE", 7)
+    bank = with_starts(spinning_bank(), np.linspace(30, 40, 50))
+    paths, notes = exported(bank, tmp_path / name, split=2)
+    assert "49 of the templates start above" in notes and "--enable-bank-start-frequency" in notes
+    for first, path in enumerate(paths):
+        file, ours = read_bank_file(path, 10), bank.templates.binaries[first::2]
+        rtol = 1e-7 if ".xml" in name else 0
+        np.testing.assert_allclose(file.binaries.parameters, ours.parameters, rtol=rtol)
+        np.testing.assert_allclose(file.binaries.f_lower, ours.f_lower, rtol=rtol)
+        assert set(file.binaries.f_final) <= {0, 512} and not file.ignored
+        if ".xml" in name:
+            assert file.recorded["approximant"] == "IMRPhenomXAS" and "use IMRPhenomXAS" in notes
+        else:
+            assert set(file.binaries.approximant) == {"IMRPhenomXAS"}
+
+
+def test_the_hash_is_the_one_pycbc_computes(tmp_path):
+    from pycbc.waveform import TemplateBank
+
+    ours = datasets(spinning_bank(), tmp_path / "b.hdf")["template_hash"]
+    with h5py.File(tmp_path / "b.hdf", "a") as file:
+        del file["template_hash"], file.attrs["parameters"]
+    np.testing.assert_array_equal(ours, TemplateBank(str(tmp_path / "b.hdf")).table.template_hash)
+
+
+def test_kept_templates_go_out_as_they_came_in(tmp_path):
+    bank = with_kept_templates(spinning_bank())
+    found, fresh = datasets(bank, tmp_path / "b.hdf"), datasets(spinning_bank(), tmp_path / "b.hdf")
+    for name in ("template_hash", "lambda1", "lambda2", "f_lower", "f_final"):
+        np.testing.assert_array_equal(found[name][::2], getattr(bank.templates, name)[::2])
+    np.testing.assert_array_equal(found["template_hash"][1::2], fresh["template_hash"][1::2])
+    assert found["approximant"][:2].tolist() == [b"TaylorF2", b"IMRPhenomXAS"]
+    assert set(found["f_final"][1::2]) == {512}
+    with pytest.raises(InputError, match="no columns for this bank's tides"):
+        export(bank, tmp_path / "b.xml")
+
+
+def test_only_an_inspiral_ends_at_isco(tmp_path):
+    bank, path = spinning_bank(approximant="TaylorF2", f_upper=200), tmp_path / "b.hdf"
+    isco = np.minimum(isco_frequency(bank.templates.mass1 + bank.templates.mass2), 200)
+    np.testing.assert_array_equal(datasets(bank, path)["f_final"], isco)
+    np.testing.assert_array_equal(datasets(bank, path, f_final=True)["f_final"], isco)
+    assert set(datasets(bank, path, approximant="IMRPhenomD")["f_final"]) == {200}
+    assert "f_final" not in datasets(spinning_bank(), path)
+    assert set(datasets(spinning_bank(), path, f_final=True)["f_final"]) == {512}
+
+
+def test_another_approximant_or_none(tmp_path, capsys):
+    store, path = tmp_path / "bank.zarr", tmp_path / "b.hdf"
+    Store(store).add(spinning_bank())
+    assert main(["export", str(store), str(path), "--approximant=SEOBNRv4_ROM", "--json"]) == 0
+    out, err = capsys.readouterr()
+    assert json.loads(out)["templates"] == 50 and "verify STORE --approximant SEOBNRv4_ROM" in err
+    assert set(read_bank_file(path, 10).binaries.approximant) == {"SEOBNRv4_ROM"}
+    assert "approximant" not in datasets(store, path, approximant="none")
+    assert "tbank verify" in exported(store, path, approximant="none")[1]
+    assert exported(store, path, approximant="IMRPhenomXAS")[1] == ""
+    for wrong, remedy in ("IMRPhenomd", "mean IMRPhenomD"), ("SPAtmplt:mtotal<4", "none"):
+        with pytest.raises(InputError, match=remedy):
+            export(store, path, approximant=wrong)
+
+
+def test_a_non_spinning_csv_keeps_its_columns(tmp_path):
+    bank = replace(spinning_bank(max_bh_spin_mag=0), settings=made_up_bank().settings)
+    header = exported(bank, tmp_path / "b.csv", f_final=True)[0][0].read_text().partition("\n")[0]
+    assert header == "mass1,mass2,mchirp,eta,tau0,tau3,f_lower,f_final,template_duration"
+
+
+@pytest.mark.parametrize("approximant", ["IMRPhenomD", "IMRPhenomXAS", "IMRPhenomT"])
+@pytest.mark.parametrize("spin", [-0.99, 0, 0.99])
+@pytest.mark.parametrize(
+    ("masses", "f_lower"), [((200, 200), 10), ((200, 10), 12), ((60, 50), 20), ((20, 2), 40)]
+)
+def test_a_duration_holds_the_whole_waveform(approximant, masses, spin, f_lower):
+    """Against the span of the waveform in time, outside which under 0.1% of its power lies."""
+    from pycbc.waveform import get_fd_waveform
+
+    ours = whole_duration_bound(np.array([[*masses, spin, spin]]), np.array([f_lower]))[0]
+    binary = {"mass1": masses[0], "mass2": masses[1], "spin1z": spin, "spin2z": spin}
+    binary |= {"approximant": approximant, "f_lower": f_lower}
+    if approximant == "IMRPhenomT":  # made in the time domain, so its start is exact
+        import lal
+        import lalsimulation
+
+        bodies = masses[0] * lal.MSUN_SI, masses[1] * lal.MSUN_SI, spin, spin
+        plus, _ = lalsimulation.SimIMRPhenomT(*bodies, 1e24, 0, 1 / 4096, f_lower, f_lower, 0, None)
+        gathered = np.cumsum(plus.data.data**2)
+        assert np.searchsorted(gathered, (1 - 1e-6) * gathered[-1]) / 4096 < ours
+        return
+    strain = get_fd_waveform(**binary, delta_f=1 / 32, f_final=2048)[0].numpy()[: 2**16]
+    onset = np.clip((np.arange(2**16) / 32 / f_lower - 1) / 0.25, 0, 1)  # a sharp one would ring
+    power = np.abs(np.fft.ifft(strain * np.sin(np.pi / 2 * onset) ** 2)) ** 2
+    gathered = np.roll(power, 3 * len(power) // 4 - power.argmax()).cumsum() / power.sum()
+    length = np.ptp(np.searchsorted(gathered, [5e-4, 1 - 5e-4])) / 2048
+    assert length < ours
+
+
+def test_a_longest_duration_is_kept_to_and_a_long_template_is_not_much_overstated():
+    from pycbc.pnutils import get_imr_duration
+
+    binaries = np.array([[1.4, 1.4, 0.05, 0.05], [20, 1, 0.99, 0], [3, 3, -0.99, -0.99]])
+    f_lower = start_frequency(binaries, 10.0, 64)
+    ours = whole_duration_bound(binaries, f_lower)
+    real = [
+        get_imr_duration(*b, f, "IMRPhenomD") / 1.1 for b, f in zip(binaries, f_lower, strict=True)
+    ]
+    assert ours == pytest.approx(64, rel=1e-6)
+    assert (ours > real).all() and (ours < 1.25 * np.array(real)).all()
+
+
+def test_the_cost_of_float32_is_estimated_well_and_said_only_where_it_matters(tmp_path):
+    from tbank_dask.physics.waveforms import Model
+
+    run = {"min_mass": 0.2, "max_mass": 0.3, "max_bh_spin_mag": 0.05, "f_low": 15}
+    bank = spinning_bank(6, **run, approximant="TaylorF2")
+    frequency, exact = np.geomspace(15, 512, 4000), bank.templates.binaries.parameters
+    one, other = (Model("TaylorF2").strain(p, frequency) for p in (exact, np.float32(exact)))
+    weight = frequency ** (-4 / 3) / aligo(frequency)
+    for estimate, phase in zip(rounding_mismatch(bank), np.angle(one / other), strict=True):
+        line = np.polyval(np.polyfit(frequency, phase, 1, w=np.sqrt(weight)), frequency)
+        assert estimate == pytest.approx(
+            np.average((phase - line) ** 2, weights=weight) / 2, rel=0.1
+        )
+    assert "float32" in exported(bank, tmp_path / "b.xml")[1]
+    assert "float32" not in exported(with_starts(bank, np.full(6, 100.0)), tmp_path / "b.xml")[1]
+    assert "float32" not in exported(spinning_bank(), tmp_path / "b.xml")[1]
+
+
+# One process for all three, since loading PyCBC is most of the cost.
+EACH_BANK = """
+import runpy, sys
+program, *words = sys.argv[1:]
+for model in words.pop().split(","):
+    sys.argv = [program, *(word.replace("MODEL", model) for word in words)]
+    runpy.run_path(program, run_name="__main__")
+"""
+# PyCBC 2.11 cannot inject without its rejector, so that gets a window wide enough to keep all.
+INSPIRAL = """
+--bank-file MODEL.hdf --enable-bank-start-frequency --output MODEL-triggers.hdf
+--injection-file MODEL-signal.hdf --channel-name H1:FAKE --fake-strain aLIGOZeroDetHighPower
+--fake-strain-seed 1 --fake-strain-flow 15 --fake-strain-sample-rate 1024 --sample-rate 1024
+--gps-start-time 1000000000 --gps-end-time 1000000064 --pad-data 4 --strain-high-pass 20
+--psd-model aLIGOZeroDetHighPower --low-frequency-cutoff 30 --segment-length 64
+--segment-start-pad 16 --segment-end-pad 8 --snr-threshold 8
+--cluster-window 1 --cluster-function findchirp --chisq-bins 4 --processing-scheme cpu:1
+--injection-filter-rejector-chirp-time-window 100
+"""
+
+
+def test_pycbc_inspiral_finds_a_signal_with_an_export_of_each_model(tmp_path):
+    from pycbc.inject import InjectionSet
+    from pycbc.io import FieldArray
+
+    hashes = {}
+    for model in MODELS:
+        bank = with_starts(spinning_bank(5, approximant=model, max_mass=15), 30.0 + np.arange(5))
+        found = datasets(bank, tmp_path / f"{model}.hdf")
+        hashes[model] = found["template_hash"][2]
+        signal = {name: found[name][2:3] for name in ("mass1", "mass2", "spin1z", "spin2z")}
+        samples = FieldArray.from_kwargs(**signal, tc=[1000000040.0], distance=[150.0])
+        static = {"approximant": model, "f_lower": 25.0, "ra": 0.0, "dec": 0.8, "polarization": 0.0}
+        InjectionSet.write(
+            str(tmp_path / f"{model}-signal.hdf"), samples, samples.fieldnames, static, cmd=""
+        )
+    program = Path(sys.executable).with_name("pycbc_inspiral")
+    done = subprocess.run(
+        [sys.executable, "-c", EACH_BANK, program, *INSPIRAL.split(), ",".join(MODELS)],
+        cwd=tmp_path,
+        env={**os.environ, "OMP_NUM_THREADS": "1"},
+        capture_output=True,
+        text=True,
+    )
+    assert done.returncode == 0, done.stderr
+    for model in MODELS:
+        with h5py.File(tmp_path / f"{model}-triggers.hdf") as file:
+            loudest = file["H1/snr"][:].argmax()
+            assert file["H1/template_hash"][loudest] == hashes[model]
+            assert file["H1/end_time"][loudest] == pytest.approx(1000000040, abs=0.1)
