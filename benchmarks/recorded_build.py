@@ -12,7 +12,7 @@ from unittest.mock import patch
 
 from tbank_dask.cli.main import main
 from tbank_dask.cluster import dask_runner as cluster
-from tbank_dask.cluster.runner import Batch, Result, Runner, Shared
+from tbank_dask.cluster.runner import Arrived, Batch, Result, Runner, Shared
 
 
 def timed(
@@ -34,9 +34,13 @@ class Recorder:
         function: Callable[[Shared, Batch], Result],
         shared: Shared,
         batches: Sequence[Batch],
+        arrived: Arrived | None = None,
     ) -> list[Result]:
+        if not len(batches):
+            return []
         start, cpu_start = time.perf_counter(), time.process_time()
-        outcomes = self.runner.map(stage, partial(timed, function), shared, batches)
+        passed_on = arrived and (lambda index, outcome: arrived(index, outcome[0]))
+        outcomes = self.runner.map(stage, partial(timed, function), shared, batches, passed_on)
         self.rounds.append(
             {
                 "stage": stage,

@@ -1,5 +1,6 @@
 """The public functions. Each imports what it needs when called, so that importing stays quick."""
 
+import logging
 import warnings
 from dataclasses import replace
 from pathlib import Path
@@ -36,9 +37,11 @@ def build(
 
     `noise` replaces the curve that the settings name: arrays `(frequency, psd)`, or a GWpy, PyCBC
     or LAL frequency series. With `output`, the bank becomes the current version of that Zarr
-    store. `client` is your `distributed.Client`; without one, all runs in this process.
+    store, and a stopped build goes on where it stopped. `client` is your `distributed.Client`;
+    without one, all runs in this process.
     """
     from tbank_dask import pipeline
+    from tbank_dask.cluster.resuming import resuming
     from tbank_dask.store.versions import Store
 
     _check_is_settings(settings)
@@ -52,9 +55,15 @@ def build(
         check_store_name(output)
         Store(str(output)).check_writable()
     pipeline.check_size(settings, curve)
-    bank = pipeline.make_bank(settings, curve, _runner(client))
-    _warn(pipeline.bank_warnings(bank))
-    return bank if output is None else Store(str(output)).add(bank)
+    if output is None:
+        bank = pipeline.make_bank(settings, curve, _runner(client))
+        _warn(pipeline.bank_warnings(bank))
+        return bank
+    store, say = Store(str(output)), logging.getLogger("tbank_dask").warning
+    with resuming(_runner(client), store, settings, curve, say) as runner:
+        bank = pipeline.make_bank(settings, curve, runner)
+        _warn(pipeline.bank_warnings(bank))
+        return store.add(bank)
 
 
 def open_bank(location: PathLike, *, version: int | None = None) -> Bank:

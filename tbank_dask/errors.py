@@ -12,6 +12,10 @@ class RunError(RuntimeError):
     """Good input, but the cluster, the disk or the placement failed. The command exits with 3."""
 
 
+class Stopped(BaseException):
+    """SIGTERM arrived. Like `KeyboardInterrupt`, it unwinds the job past every error handler."""
+
+
 def flag(key: str) -> str:
     """The command-line spelling of a setting, for messages."""
     return "--" + key.replace("_", "-")

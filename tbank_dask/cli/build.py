@@ -6,6 +6,7 @@ from typing import Any
 
 from tbank_dask.cli import options
 from tbank_dask.cli.output import describe_bank, emit, note
+from tbank_dask.report.wording import counted
 
 EXAMPLE = """example: tbank build --asd-file H1.txt --min-mass 2 --max-mass 25 --f-low 27
 --f-upper 1024 -o bank.zarr"""
@@ -39,16 +40,25 @@ def build(args: argparse.Namespace) -> int:
     # These take a second to import, so most mistakes are reported first.
     from tbank_dask import pipeline
     from tbank_dask.cluster.dask_runner import open_runner
+    from tbank_dask.cluster.resuming import resuming
     from tbank_dask.store.versions import Store
+    from tbank_dask.watch.service import stoppable
 
     store = Store(location)
     store.check_writable()
     pipeline.check_size(run.settings, noise)
     cluster = run.scheduler, run.scheduler_file, run.workers
-    with open_runner(*cluster, progress=sys.stderr.isatty()) as runner:
+    with (
+        stoppable(),
+        open_runner(*cluster, progress=sys.stderr.isatty()) as workers,
+        resuming(workers, store, run.settings, noise) as runner,
+    ):
         bank = store.add(pipeline.make_bank(run.settings, noise, runner))
 
     summary, notes = {**bank.summary(), "store": location}, pipeline.advice(bank)
+    if runner.skipped:
+        tasks = counted(runner.skipped, "task")
+        notes = [*notes, f"Resumed with {tasks} already done, which the times leave out."]
     text = f"{describe_bank(summary)}\nStored in {location}"
     if run.export is not None:
         export_bank(bank, run.export)

@@ -8,11 +8,11 @@ import sys
 from collections.abc import Sequence
 
 from tbank_dask.cli import build, export, info, report, restore, verify, watch
-from tbank_dask.errors import InputError, RunError, suggestion
+from tbank_dask.errors import InputError, RunError, Stopped, suggestion
 from tbank_dask.version import __version__
 
 COMMANDS = (build, info, verify, export, report, watch, restore)
-BAD_INPUT, RUN_FAILED, INTERRUPTED = 2, 3, 130
+BAD_INPUT, RUN_FAILED, INTERRUPTED, TERMINATED = 2, 3, 130, 143
 GC_THRESHOLD = 100_000  # allocations between collections; Python's own is 700 to 2,000
 PYCBC_FLAGS_NOT_NEEDED = (
     "--delta-f",
@@ -58,6 +58,8 @@ def main(argv: Sequence[str] | None = None) -> int:
         return int(args.run(args))
     except KeyboardInterrupt:
         return _fail("interrupted.", INTERRUPTED)
+    except Stopped:
+        return _fail("stopped by SIGTERM. Run the same command to go on from here.", TERMINATED)
     except BrokenPipeError:
         # The reader has gone, as `head` does; keep Python from trying to flush to it again.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())

@@ -10,7 +10,7 @@ from typing import Any
 from tbank_dask.cli import options
 from tbank_dask.cli.info import describe_decision
 from tbank_dask.cli.output import emit
-from tbank_dask.errors import InputError, RunError
+from tbank_dask.errors import InputError, RunError, Stopped
 from tbank_dask.files.run_file import Run
 
 EVERY_SECONDS = 15 * 60
@@ -49,7 +49,7 @@ def add_parser(subparsers: Any) -> None:
 
 
 def watch(args: argparse.Namespace) -> int:
-    from tbank_dask.watch.service import Stopped, stoppable
+    from tbank_dask.watch.service import stoppable
 
     try:
         with stoppable():

@@ -3,35 +3,32 @@
 import asyncio
 import json
 import logging
-import operator
 import os
 import pkgutil
 import sys
 import time
-import uuid
+from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import CancelledError, wait
-from contextlib import ExitStack, contextmanager, suppress
+from concurrent.futures import CancelledError
+from contextlib import ExitStack, closing, contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
-import cloudpickle
 import dask
 from dask.system import CPU_COUNT
-from dask.task_spec import Task, TaskRef
-from dask.utils import parse_timedelta
-from distributed import Client, Future, KilledWorker, Scheduler, SchedulerPlugin, Security, Worker
+from distributed import Client, KilledWorker, Scheduler, SchedulerPlugin, Security, Worker
 from distributed.versions import get_versions
 from threadpoolctl import threadpool_limits
 
 from tbank_dask.cluster import worker_entry
+from tbank_dask.cluster.dask_round import PULSE_SECONDS, Round, Sent, patience
 from tbank_dask.cluster.processes import local_cluster
-from tbank_dask.cluster.runner import Batch, Result, Runner, Shared
+from tbank_dask.cluster.progress import Progress, Tally
+from tbank_dask.cluster.runner import Arrived, Batch, Result, Runner, Shared
 from tbank_dask.errors import InputError, RunError
 
 LOOPBACK = "127.0.0.1"
 MOST_DEFAULT_WORKERS = 16  # more rarely help, and a login node may have hundreds of cores
-PULSE_SECONDS = 1.0  # how often a waiting stage asks whether the cluster is still there
 EMBEDDED_CONFIG = {
     "distributed.scheduler.http.routes": [],
     "distributed.scheduler.active-memory-manager.start": False,  # it drops the shared object
@@ -47,21 +44,16 @@ EMBEDDED_CONFIG = {
 }
 
 
-def patience() -> float:
-    """Seconds to wait for a scheduler that is silent or has no workers: Dask's own timeout."""
-    return float(parse_timedelta(dask.config.get("distributed.comm.timeouts.connect")))
-
-
 class ClusterRunner:
-    """A `Runner` on a Dask client, which it leaves open. `close` ends the progress bars."""
+    """A `Runner` on a Dask client, which it leaves open. `tallies` has each stage's totals."""
 
     def __init__(self, client: Client, progress: bool = False) -> None:
         if not isinstance(client, Client) or client.asynchronous:
             raise InputError("client must be a distributed.Client that is not asynchronous.")
         self.client = client
+        self.tallies: defaultdict[str, Tally] = defaultdict(Tally)
         self._progress = progress and sys.stderr.isatty()
-        self._bars: dict[str, Any] = {}
-        self._sent: tuple[object, Future] | None = None
+        self._sent: Sent | None = None
 
     def map(
         self,
@@ -69,78 +61,40 @@ class ClusterRunner:
         function: Callable[[Shared, Batch], Result],
         shared: Shared,
         batches: Sequence[Batch],
+        arrived: Arrived | None = None,
     ) -> list[Result]:
         if not len(batches):
             return []
-        futures: list[Future] = []
+        if self._sent is None or self._sent.shared is not shared:
+            self._sent = Sent(self.client, shared)
+        tally, start = self.tallies[stage], time.perf_counter()
+        results: list[Any] = [None] * len(batches)
+        with ExitStack() as stack:
+            tasks = stack.enter_context(closing(Round(stage, function, self._sent, batches, tally)))
+            bar = stack.enter_context(closing(Progress(stage, batches))) if self._progress else None
+            for index, result in self._explained(stage, tasks, bar):
+                results[index] = result
+                if arrived:
+                    arrived(index, result)
+                if bar:
+                    bar.advance(index)
+        tally.rounds += 1
+        tally.seconds += time.perf_counter() - start
+        return results
+
+    def close(self) -> None:
+        """Let the cluster forget the shared object."""
+        self._sent = None
+
+    def _explained(
+        self, stage: str, tasks: Round, bar: Progress | None
+    ) -> Iterator[tuple[int, Any]]:
         try:
-            futures = self._submit(stage, function, shared, batches)
-            if self._progress:
-                self._show(stage, futures)
-            return self._gather(futures)
+            yield from tasks.results(bar.refresh if bar else lambda: None)
         except (InputError, RunError):
             raise
         except (Exception, asyncio.CancelledError) as error:
-            in_task = any(future.status == "error" for future in futures)
-            raise RunError(self._explain(stage, error, in_task)) from error
-        finally:
-            for future in futures:
-                future.release()
-
-    def close(self) -> None:
-        for bar in self._bars.values():
-            bar.update(bar.total - bar.n if sys.exception() is None else 0)
-            bar.close()
-        self._bars, self._sent = {}, None
-
-    def _submit(
-        self, stage: str, function: Callable[..., Any], shared: object, batches: Sequence[Any]
-    ) -> list[Future]:
-        """The graph names only the standard library; see `worker_entry` for why."""
-        entry = Task(None, pkgutil.resolve_name, f"{worker_entry.__name__}:run")
-        token, graph = uuid.uuid4().hex, {}
-        # The payloads are the input, made in this process: there is no better way to load them.
-        with dask.config.set({"distributed.admin.large-graph-warning-threshold": "1TB"}):
-            if self._sent is None or self._sent[0] is not shared:
-                # A task, not scattered data: the scheduler can make it again if its worker dies.
-                sent = self.client.submit(bytes, cloudpickle.dumps(shared), key=f"shared-{token}")
-                self._sent = shared, sent
-            common = entry, worker_entry.RELEASE, TaskRef(self._sent[1].key)
-            for number, batch in enumerate(batches):
-                key, parcel = f"{stage}-{token}-{number}", cloudpickle.dumps((function, batch))
-                graph[key] = Task(key, operator.call, *common, parcel)
-            return list(self.client.get(graph, list(graph), sync=False))
-
-    def _gather(self, futures: list[Future]) -> list[Any]:
-        async def gather() -> list[Any]:
-            return list(await self.client.gather(futures, asynchronous=True))
-
-        loop: Any = self.client.loop
-        results = asyncio.run_coroutine_threadsafe(gather(), loop.asyncio_loop)
-        try:
-            staffed = time.monotonic()
-            while not wait([results], PULSE_SECONDS).done:
-                if self.client.sync(self.client.scheduler.ncores, callback_timeout=patience()):
-                    staffed = time.monotonic()
-                elif time.monotonic() - staffed > patience():
-                    raise RunError(
-                        f"The scheduler at {self.client.scheduler.address} has had no workers for "
-                        f"{patience():g} s. Start some with `dask worker`, then run again."
-                    )
-            return results.result()
-        finally:
-            results.cancel()
-
-    def _show(self, stage: str, futures: list[Future]) -> None:
-        from tqdm import tqdm
-
-        if stage not in self._bars:
-            self._bars[stage] = tqdm(desc=f"{stage:<8}", total=0, unit=" tasks", leave=False)
-        bar = self._bars[stage]
-        bar.total += len(futures)
-        bar.refresh()
-        for future in futures:
-            future.add_done_callback(lambda _: bar.update())
+            raise RunError(self._explain(stage, error, tasks.task_failed)) from error
 
     def _explain(self, stage: str, error: BaseException, in_task: bool) -> str:
         if isinstance(error, KilledWorker):

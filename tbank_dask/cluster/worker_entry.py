@@ -7,26 +7,29 @@ with another release refuses a task before it can misread one.
 import hashlib
 import pickle
 import threading
+import time
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from functools import lru_cache
 from pathlib import Path
-from typing import Any
 
+import cloudpickle
 from threadpoolctl import ThreadpoolController
 
 from tbank_dask.errors import RunError
 from tbank_dask.version import __version__
 
-NUMERICAL_PACKAGES = ("physics", "coverage", "plane", "sheet")
+# The code that decides what a task returns, and in what form.
+TASK_CODE = ("physics/**/*.py", "coverage/**/*.py", "plane/**/*.py", "sheet/**/*.py")
+SHARED_CODE = ("arrays.py", "records.py", "settings.py", "cluster/worker_entry.py")
 RUNS_REMEMBERED = 2  # shared objects that a worker keeps open, with the tables they have cached
 
 
 def _release() -> str:
     """The version, and a digest that tells apart two checkouts which share it."""
     digest = hashlib.sha256()
-    for package in NUMERICAL_PACKAGES:
-        for source in sorted((Path(__file__).parents[1] / package).rglob("*.py")):
+    for pattern in TASK_CODE + SHARED_CODE:
+        for source in sorted(Path(__file__).parents[1].glob(pattern)):
             digest.update(source.read_bytes())
     return f"{__version__} (code {digest.hexdigest()[:8]})"
 
@@ -35,13 +38,18 @@ def _release() -> str:
 RELEASE = _release()
 
 
-def run(release: str, shared: bytes, parcel: bytes) -> Any:
-    """Open a pickled `(function, batch)`, and call it with the pickled shared object."""
+def run(release: str, shared: bytes, parcel: bytes) -> tuple[bytes, float, float]:
+    """Open a pickled `(function, batch)`, and call it with the pickled shared object.
+
+    Returns the pickled result, and the seconds that it took on the clock and on the processor.
+    """
     if release != RELEASE:
         raise RunError(mismatch("A worker", RELEASE, release))
+    start, cpu_start = time.perf_counter(), time.thread_time()
     function, batch = pickle.loads(parcel)
     with _one_blas_thread():
-        return function(_opened(shared), batch)
+        result = cloudpickle.dumps(function(_opened(shared), batch))
+    return result, time.perf_counter() - start, time.thread_time() - cpu_start
 
 
 def mismatch(worker: str, found: str | None, wanted: str) -> str:

@@ -31,9 +31,13 @@ class Claim:
 
     def take_over(self) -> bool:
         """Like `take`, but a dead writer's claim gives way."""
-        if self._abandoned():
+        if self.abandoned():
             self.files.remove(self.key)
         return self.take()
+
+    def renew(self) -> None:
+        """Write a claim that nobody else can want, or show that its holder still lives."""
+        self.files.replace(self.key, self.content)
 
     def held(self) -> bool:
         return self.files.read([self.key]) == [self.content]
@@ -43,7 +47,8 @@ class Claim:
             if self.held():
                 self.files.remove(self.key)
 
-    def _abandoned(self) -> bool:
+    def abandoned(self) -> bool:
+        """Whether the claim that is there, whoever made it, is a dead writer's."""
         [content] = self.files.read([self.key])
         if content is None:
             return False

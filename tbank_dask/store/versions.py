@@ -6,7 +6,7 @@ checksums, then the pointer. A writer that stops anywhere leaves the last versio
 
 import os
 import re
-from collections.abc import Collection, Iterator
+from collections.abc import Callable, Collection, Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import replace
 from numbers import Integral
@@ -29,6 +29,8 @@ from tbank_dask.store.layout import (
     read_version,
     write_version,
 )
+from tbank_dask.store.work import PREFIX as WORK
+from tbank_dask.store.work import KeptWork
 
 VERSIONS = "versions"
 NUMBERED = re.compile(rf"([1-9][0-9]*)({re.escape(SUFFIX)})?")
@@ -136,6 +138,12 @@ class Store:
             raise InputError(f"--keep is {keep}; it must be 1 or more.")
         with self._failing_to("prune"):
             return [number for number in self.versions()[:-keep] if self._discard(number)]
+
+    def kept_work(self, key: str, say: Callable[[str], None]) -> KeptWork:
+        """Where the build named `key` keeps its results until it has a version to add."""
+        with self._failing_to("read"):
+            self._root()
+        return KeptWork(self._files, key, say)
 
     def record(self, decision: Decision) -> None:
         """Add to the history of a store that exists."""
@@ -251,7 +259,7 @@ class Store:
                         self._remove(number)
                     claim.release()
         for name in self._files.names(""):
-            if name.startswith(SCRATCH) and is_old(self._files, name):
+            if name.startswith(SCRATCH) and not name.startswith(WORK) and is_old(self._files, name):
                 self._files.remove(name)
 
     @contextmanager

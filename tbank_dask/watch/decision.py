@@ -14,6 +14,7 @@ from tbank_dask import pipeline
 from tbank_dask.api import export_notes
 from tbank_dask.banks.export import check_export_target, export_bank
 from tbank_dask.cluster.dask_runner import open_runner
+from tbank_dask.cluster.resuming import resuming
 from tbank_dask.cluster.runner import Runner
 from tbank_dask.errors import InputError, RunError, flag
 from tbank_dask.files.patterns import is_pattern, matching_files
@@ -58,7 +59,7 @@ def tick(run: Run, runner: Runner | None = None) -> Decision:
         with ExitStack() as stack:
             cluster = open_runner(run.scheduler, run.scheduler_file, run.workers)
             bank, decision = _update(
-                store, run, cache(lambda: runner or stack.enter_context(cluster))
+                store, run, cache(lambda: runner or stack.enter_context(cluster)), stack
             )
         if run.export is not None:
             _export(store, bank, run.export)
@@ -100,7 +101,8 @@ def same_shape(one: NoiseCurve, other: NoiseCurve, settings: Settings) -> bool:
     return np.allclose(first / first.sum(), second / second.sum(), rtol=SAME_SHAPE, atol=0)
 
 
-def _update(store: Store, run: Run, runner: LazyRunner) -> tuple[Bank, Decision]:
+def _update(store: Store, run: Run, runner: LazyRunner, stack: ExitStack) -> tuple[Bank, Decision]:
+    """A rebuild's work stays in the store until `stack` closes without an error."""
     settings, noise = newest_noise(run.settings)
     tolerance = TOLERANCE if run.tolerance is None else run.tolerance
     figures: Figures = {"noise": noise.name, "curve": _digest(noise)}
@@ -108,7 +110,10 @@ def _update(store: Store, run: Run, runner: LazyRunner) -> tuple[Bank, Decision]
     @cache
     def fresh() -> Bank:
         pipeline.check_size(settings, noise)
-        return pipeline.make_bank(settings, noise, runner())  # raises if it fails its own check
+        keeper = stack.enter_context(resuming(runner(), store, settings, noise))
+        built = pipeline.make_bank(settings, noise, keeper)  # raises if it fails its own check
+        figures.update({"resumed_tasks": keeper.skipped} if keeper.skipped else {})
+        return built
 
     def publish(reason: str) -> tuple[Bank, Decision]:
         notes = {"notes": lines} if (lines := pipeline.bank_warnings(fresh())) else {}

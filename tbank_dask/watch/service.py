@@ -4,6 +4,7 @@ import os
 import pickle
 import signal
 import socket
+import threading
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
@@ -11,16 +12,12 @@ from functools import partial
 from typing import TypeVar
 
 from tbank_dask.cluster.processes import can_fork, end_with, fork
-from tbank_dask.errors import InputError, RunError
+from tbank_dask.errors import InputError, RunError, Stopped
 
 Result = TypeVar("Result")
 
 STOP_SECONDS = 10  # a stopped job's time to tidy up before it is killed
 LONGEST_SLEEP = 86400.0  # time.sleep overflows on absurd intervals
-
-
-class Stopped(BaseException):
-    """SIGTERM arrived. Like `KeyboardInterrupt`, it unwinds the job past every error handler."""
 
 
 @contextmanager
@@ -31,6 +28,9 @@ def stoppable() -> Iterator[None]:
         signal.signal(signal.SIGTERM, signal.SIG_IGN)
         raise Stopped
 
+    if threading.current_thread() is not threading.main_thread():  # which alone gets signals
+        yield
+        return
     before = signal.signal(signal.SIGTERM, stop)
     try:
         yield

@@ -10,6 +10,7 @@ import real_processes as real
 from quick_commands import SERVER, answer, started, tbank
 from stored_banks import assert_same_arrays, made_up_bank
 
+from tbank_dask.store import work
 from tbank_dask.store.versions import Store
 
 OLD = made_up_bank()
@@ -72,7 +73,7 @@ def test_a_build_out_of_disk_says_so_and_the_next_one_works(path):
     before = sorted(path.rglob("*"))
     code, out, err = tbank(*build(path), prepare=partial(mishaps.limit_files, 5000))
     assert (code, out, err.count("\n")) == (3, "", 1) and "Cannot write the store" in err
-    assert sorted(path.rglob("*")) == before
+    assert sorted(item for item in path.rglob("*") if work.PREFIX not in str(item)) == before
     assert_same_arrays(Store(path).read(), OLD)
     assert answer(*build(path))["version"] == 2
 

@@ -94,7 +94,7 @@ def test_large_payloads_raise_no_warning(runner):
     assert sums == [1_500_000] * 3
 
 
-def test_progress_has_one_bar_a_stage_and_only_on_a_terminal(runner, monkeypatch):
+def test_progress_shows_only_on_a_terminal(runner, monkeypatch):
     for terminal in (False, True):
         screen = io.StringIO()
         screen.isatty = lambda terminal=terminal: terminal
@@ -102,7 +102,7 @@ def test_progress_has_one_bar_a_stage_and_only_on_a_terminal(runner, monkeypatch
         shown = ClusterRunner(runner.client, progress=True)
         scale(shown), scale(shown)
         shown.close()
-        assert ("lines" in screen.getvalue() and "/6" in screen.getvalue()) == terminal
+        assert ("lines" in screen.getvalue() and "/3 tasks" in screen.getvalue()) == terminal
         assert bool(screen.getvalue()) == terminal
 
 

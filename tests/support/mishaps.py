@@ -6,11 +6,13 @@ import signal
 import sys
 
 from tbank_dask import Settings, build
-from tbank_dask.cluster.dask_runner import ClusterRunner
+from tbank_dask.cluster.dask_round import Round
+from tbank_dask.store import work
 
 
 def build_after(prepare, settings, store):
     """A build with no cluster, for the mishaps that befall only its writing."""
+    work.WRITE_SECONDS = 999  # or a slow machine would make more changes than a quick one
     prepare()
     build(Settings(**settings), output=store)
 
@@ -40,13 +42,23 @@ def die_at_change(path, moment):
 
 def die_in_stage(doomed):
     """Once the stage's tasks are on their way to the workers."""
-    submit = ClusterRunner._submit
+    submit = Round._submit
 
-    def submit_and_die(runner, stage, *work):
-        futures = submit(runner, stage, *work)
-        return _die() if stage == doomed else futures
+    def submit_and_die(tasks, indices):
+        submit(tasks, indices)
+        if tasks._stage == doomed:
+            _die()
 
-    ClusterRunner._submit = submit_and_die
+    Round._submit = submit_and_die
+
+
+def keep_work_at_once():
+    work.WRITE_SECONDS = 0.01
+
+
+def heed_ctrl_c():
+    """A shell's background job, as the tests may be, starts with it ignored."""
+    signal.signal(signal.SIGINT, signal.default_int_handler)
 
 
 def limit_files(size):

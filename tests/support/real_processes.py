@@ -1,6 +1,7 @@
 """Real commands, schedulers and workers for the tests. Everything listens on loopback."""
 
 import json
+import logging
 import os
 import re
 import socket
@@ -149,3 +150,14 @@ def write_curve(path, rumble=0.0, scale=1.0):
     draft = path.with_name(".draft")
     np.savetxt(draft, np.column_stack([frequency, scale * np.sqrt(psd)]), fmt="%.6e")
     return draft.replace(path)
+
+
+@contextmanager
+def logging_on():
+    """As for a caller with a client of its own: `open_runner` silences the logs."""
+    before = logging.root.manager.disable
+    logging.disable(logging.NOTSET)
+    try:
+        yield
+    finally:
+        logging.disable(before)
