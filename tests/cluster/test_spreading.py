@@ -129,7 +129,7 @@ def test_workers_that_stay_paused_end_the_run_with_one_message(runner, caplog):
         real.logging_on(),
         dask.config.set({"distributed.comm.timeouts.connect": "1s"}),
     ):
-        with pytest.raises(RunError, match="paused for 1 s.*--memory-limit"):
+        with pytest.raises(RunError, match=r"paused for 1 s.*--memory-limit"):
             runner.map("seeds", max, 0, range(3))
         runner.client.nthreads(), time.sleep(0.1), gc.collect()
     assert not caplog.records
