@@ -17,8 +17,8 @@ class Runner(Protocol):
     is used: a runner should send it to a worker once.
 
     Tasks start in the order given, so put the costly ones first. A batch may have a float `cost`,
-    in proportion to its expected time. Batches and results hold only what `values.encode` takes,
-    so that a stopped build can resume. `arrived` is called with each result as soon as it is known.
+    in proportion to its expected time. Results hold only what `values.encode` takes, so that a
+    stopped build can resume. `arrived` is called with each result as soon as it is known.
     """
 
     def map(

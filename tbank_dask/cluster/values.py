@@ -12,6 +12,7 @@ from dataclasses import fields, is_dataclass
 from functools import partial, reduce
 from typing import Any
 
+import cloudpickle
 import numpy as np
 from numpy.lib.format import read_array, write_array
 
@@ -29,7 +30,7 @@ def encode(value: Any) -> bytes:
     """Arrays, numbers, text and None, in tuples, lists, dicts, NamedTuples and dataclasses."""
     arrays: list[Any] = []
     file = io.BytesIO()
-    file.write(json.dumps(_outline(value, arrays)).encode() + b"\n")
+    file.write(json.dumps(_outline(value, arrays, _refuse)).encode() + b"\n")
     for array in arrays:
         write_array(file, array, allow_pickle=False)
     return file.getvalue()
@@ -45,16 +46,27 @@ def decode(content: bytes) -> Any:
 
 
 def fingerprint(value: Any) -> str:
-    """A digest of the content of anything that `encode` takes. Functions count by name."""
+    """A digest of a value's content. Functions count by name.
+
+    An object that `encode` refuses counts by its pickle, which equal objects may not share.
+    """
     arrays: list[Any] = []
-    digest = hashlib.sha256(json.dumps(_outline(value, arrays)).encode())
+    digest = hashlib.sha256(json.dumps(_outline(value, arrays, _digest_of_pickle)).encode())
     for array in arrays:
         digest.update(f"{array.dtype.descr}{array.shape}".encode())
         digest.update(array.tobytes())
     return digest.hexdigest()[:32]
 
 
-def _outline(value: Any, arrays: list[Any]) -> Any:
+def _refuse(value: Any) -> str:
+    raise TypeError(f"a task's result cannot hold {type(value).__name__} objects")
+
+
+def _digest_of_pickle(value: Any) -> str:
+    return hashlib.sha256(cloudpickle.dumps(value)).hexdigest()
+
+
+def _outline(value: Any, arrays: list[Any], other: Callable[[Any], str]) -> Any:
     """`value` as JSON, where a list starts with what it stands for. Its arrays go to `arrays`."""
     kind = type(value)
     parts: Any = ()
@@ -78,8 +90,8 @@ def _outline(value: Any, arrays: list[Any]) -> Any:
     elif callable(value) and hasattr(value, "__qualname__"):
         head, parts = "function", [_name(value)]
     else:
-        raise TypeError(f"a task's batch or result cannot hold {kind.__name__} objects")
-    return [head, *(_outline(part, arrays) for part in parts)]
+        head, parts = "other", [other(value)]
+    return [head, *(_outline(part, arrays, other) for part in parts)]
 
 
 def _rebuild(outline: Any, file: io.BytesIO) -> Any:

@@ -126,7 +126,7 @@ class KeptWork:
             self._complained = True
             self._say(
                 f"Cannot keep finished work in the store ({error.strerror or error}). Check its "
-                "space and the connection: if this build stops, the next must do that work again."
+                "space and the connection: a stopped build resumes only from what was kept."
             )
 
 

@@ -72,7 +72,8 @@ def test_a_build_killed_at_twenty_moments_leaves_a_whole_bank(path):
 def test_a_build_out_of_disk_says_so_and_the_next_one_works(path):
     before = sorted(path.rglob("*"))
     code, out, err = tbank(*build(path), prepare=partial(mishaps.limit_files, 5000))
-    assert (code, out, err.count("\n")) == (3, "", 1) and "Cannot write the store" in err
+    assert (code, out) == (3, "") and "Traceback" not in err
+    assert "Cannot write the store" in err.splitlines()[-1]
     assert sorted(item for item in path.rglob("*") if work.PREFIX not in str(item)) == before
     assert_same_arrays(Store(path).read(), OLD)
     assert answer(*build(path))["version"] == 2

@@ -41,7 +41,7 @@ def test_a_value_comes_back_with_its_types_bits_and_memory_order(value):
 
 
 def test_a_fingerprint_follows_content_alone():
-    functions = [np.sin, decode, encode, partial(encode, 1), partial(encode, 2)]
+    functions = [np.sin, decode, encode, partial(encode, 1), partial(encode, 2), {1}, {2}]
     assert len(set(map(fingerprint, VALUES + functions))) == len(VALUES + functions)
     assert fingerprint(GRID.T) == fingerprint(GRID.T.copy())
 

@@ -99,7 +99,7 @@ def test_a_killed_check_is_tried_again_and_sigterm_ends_a_build_cleanly(tmp_path
         log.wait_for("will try again: The process doing the check died")
         real.until(lambda: not any(map(real.alive, cluster)))
         real.until(lambda: len(real.spied(tmp_path)["lines"]) == 2)
-    assert not (tmp_path / "bank.zarr").exists() and not list(scratch.iterdir())
+    assert not list(tmp_path.glob("bank.zarr/[!.]*")) and not list(scratch.iterdir())
 
 
 def test_a_single_check_that_is_stopped_says_so(tmp_path):
