@@ -51,6 +51,7 @@ def build(
         unnamed: dict[str, Any] = dict.fromkeys(NOISE_KEYS)
         settings = replace(settings, **unnamed)
         curve = noise_from(noise, settings)
+    _warn(list(curve.notes))
     if output is not None:
         check_store_name(output)
         Store(str(output)).check_writable()
@@ -112,7 +113,7 @@ def verify(
     )
     search = search_options(subject, sample_rate, tau0_window, tau3_window)
     check_outputs(subject, match_file, report)
-    _warn(subject.notes)
+    _warn([*subject.noise.notes, *subject.notes])
     verdict = check_subject(subject, search, _runner(client))
     write_outputs(subject, verdict, subject.summary(verdict, search), match_file, report)
     return verdict

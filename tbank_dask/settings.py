@@ -2,6 +2,8 @@
 
 import math
 import os
+import re
+from collections.abc import Mapping
 from dataclasses import Field, asdict, dataclass, field, fields
 from numbers import Integral, Real
 from typing import Any
@@ -13,8 +15,17 @@ from tbank_dask.physics.spin_limits import Box, boxes
 from tbank_dask.physics.waveforms import ALIASES, INSPIRAL, SPINNING_DEFAULT
 
 PN_ORDERS = {"twoPN": 2.0, "twoPointFivePN": 2.5, "threePN": 3.0, "threePointFivePN": 3.5}
-NOISE_SOURCES = ("psd_model", "psd_file", "asd_file")
-NOISE_KEYS = (*NOISE_SOURCES, "detector", "column")
+NOISE_FILES = ("psd_file", "asd_file", "strain_file")
+NOISE_SOURCES = ("psd_model", *NOISE_FILES)
+STRAIN_KEYS = (
+    "channel_name",
+    "strain_duration",
+    "psd_estimation",
+    "psd_segment_length",
+    "psd_segment_stride",
+)
+NOISE_KEYS = (*NOISE_SOURCES, "detector", "column", *STRAIN_KEYS)
+DETECTOR_LABEL = re.compile(r"[A-Z]\d:")  # PyCBC's spelling of a detector's own file
 # Under 0.8 a contour is no longer one closed curve; over 0.999 it is lost in float32 rounding.
 MATCH_RANGE = (0.8, 0.999)
 FREQUENCY_RANGE = (1e-5, 1e6)
@@ -22,6 +33,10 @@ FREQUENCY_RANGE = (1e-5, 1e6)
 
 def _option(group: str, kind: type, text: str, default: Any = None, **extra: Any) -> Any:
     return field(default=default, metadata={"group": group, "kind": kind, "help": text, **extra})
+
+
+def _files(text: str) -> Any:
+    return _option("noise", str, f"{text}; or H1:FILE L1:FILE", path=True, several=" ")
 
 
 def _limit(text: str) -> Any:
@@ -41,10 +56,29 @@ class Settings:
     """
 
     psd_model: str | None = _option("noise", str, "Virgo, aLIGO, or a LALSuite model's name")
-    psd_file: str | None = _option("noise", str, "file of noise power, near 1e-46", path=True)
-    asd_file: str | None = _option("noise", str, "file of noise amplitude, near 1e-23", path=True)
-    detector: str | None = _option("noise", str, "detector to take from a file with several")
+    psd_file: str | None = _files("file of noise power, near 1e-46")
+    asd_file: str | None = _files("file of noise amplitude, near 1e-23")
+    strain_file: str | None = _files("file, folder or quoted glob of strain, as HDF5 or GWF")
+    detector: str | None = _option(
+        "noise", str, "detector to take from a file; H1,L1 takes their harmonic mean", several=","
+    )
     column: int | None = _option("noise", int, "column to take from a table; frequency is 1")
+    channel_name: str | None = _option(
+        "noise", str, "channel of the strain, or one for each detector", several=" "
+    )
+    strain_duration: float | None = _option(
+        "noise", float, "use only the newest seconds of strain (default all; in watch 2048)"
+    )
+    psd_estimation: str | None = _option(
+        "noise",
+        str,
+        "how to average the strain's segments (default median)",
+        choices=("median", "mean", "median-mean"),
+    )
+    psd_segment_length: float | None = _option("noise", float, "seconds in a segment (default 4)")
+    psd_segment_stride: float | None = _option(
+        "noise", float, "seconds from one segment to the next (default half a segment)"
+    )
 
     min_mass: float | None = _limit("least mass of either body")
     max_mass: float | None = _limit("greatest mass of either body")
@@ -145,6 +179,8 @@ class Settings:
         sources = [flag(key) for key in NOISE_SOURCES if key in given]
         if len(sources) > 1:
             raise InputError(f"{' and '.join(sources)} each name a noise curve. Give only one.")
+        if self.strain_file is None and (idle := [key for key in STRAIN_KEYS if key in given]):
+            raise InputError(f"{flag(idle[0])} applies to strain. Give --strain-file, or drop it.")
         low, high = MATCH_RANGE
         require("min_match", low <= self.min_match <= high, f"from {low} to {high}, such as 0.97")
         require(
@@ -226,6 +262,7 @@ def _typed(option: Field[Any], value: Any) -> Any:
         return option.default
     if about["kind"] is str:
         value = os.fspath(value) if isinstance(value, os.PathLike) else value
+        value = _joined(option, value) if "several" in about else value
         choices = about.get("choices")
         if not isinstance(value, str) or not value or (choices and value not in choices):
             raise InputError(f"{name} is {value!r}; it must be {' or '.join(choices or ['text'])}.")
@@ -243,3 +280,19 @@ def _typed(option: Field[Any], value: Any) -> Any:
     if not number.is_integer():
         raise InputError(f"{name} is {value!r}; it must be a whole number.")
     return int(value) if isinstance(value, Integral) else int(number)
+
+
+def _joined(option: Field[Any], value: Any) -> Any:
+    """A list, or a mapping from detectors to files, as the one text that the flag would give."""
+    parts = value
+    by_detector = isinstance(value, Mapping) and "path" in option.metadata
+    if by_detector and all(isinstance(path, str | os.PathLike) for path in value.values()):
+        parts = [f"{detector}:{os.fspath(path)}" for detector, path in value.items()]
+    if not isinstance(parts, list | tuple) or not all(isinstance(part, str) for part in parts):
+        return value
+    labelled = "path" in option.metadata and (len(parts) > 1 or parts is not value)
+    if labelled and not all(DETECTOR_LABEL.match(part) for part in parts):
+        raise InputError(
+            f"{flag(option.name)} is {value!r}. Each file must have its detector, as in H1:FILE."
+        )
+    return option.metadata["several"].join(parts)

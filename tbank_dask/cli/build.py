@@ -55,7 +55,7 @@ def build(args: argparse.Namespace) -> int:
     ):
         bank = store.add(pipeline.make_bank(run.settings, noise, runner))
 
-    summary, notes = {**bank.summary(), "store": location}, pipeline.advice(bank)
+    summary, notes = {**bank.summary(), "store": location}, [*noise.notes, *pipeline.advice(bank)]
     if runner.skipped:
         tasks = counted(runner.skipped, "task")
         notes = [*notes, f"Resumed with {tasks} already done, which the times leave out."]

@@ -71,5 +71,6 @@ def describe_decision(entry: dict[str, Any]) -> str:
     count = entry["figures"].get("templates")
     size = "" if count is None else f" ({counted(count, 'template')})"
     subject = "" if entry["action"] == "failed" else f" version {entry['version']}{size}"
-    text = ". ".join([entry["reason"], *entry["figures"].get("notes", [])])
+    notes = [*entry["figures"].get("noise_notes", []), *entry["figures"].get("notes", [])]
+    text = ". ".join([entry["reason"], *(note.rstrip(".") for note in notes[:-1]), *notes[-1:]])
     return f"{entry['time']}  {entry['action']}{subject}: {text}"

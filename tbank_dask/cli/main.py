@@ -8,6 +8,7 @@ import sys
 from collections.abc import Sequence
 
 from tbank_dask.cli import build, export, info, report, restore, verify, watch
+from tbank_dask.cli.options import join_detectors
 from tbank_dask.errors import InputError, RunError, Stopped, suggestion
 from tbank_dask.version import __version__
 
@@ -77,7 +78,7 @@ def main(argv: Sequence[str] | None = None) -> int:
 
 def _parse(argv: Sequence[str] | None) -> argparse.Namespace:
     parser, commands = make_parser()
-    args, unknown = parser.parse_known_args(argv)
+    args, unknown = parser.parse_known_args(join_detectors(sys.argv[1:] if argv is None else argv))
     # argparse gives up on an optional RUN.toml if flags come between it and verify's BANK.
     if unknown and getattr(args, "run_file", "") is None and unknown[0].endswith(".toml"):
         args.run_file = unknown.pop(0)
@@ -89,6 +90,8 @@ def _parse(argv: Sequence[str] | None) -> argparse.Namespace:
     if word == "--output-f-final":
         raise InputError(f"{word} is a flag of tbank export. Build the bank, then export it.")
     hint = suggestion(word, commands[args.command]._option_string_actions)
+    if os.path.isfile(word):
+        hint = " If a pattern such as strain/*.gwf put it there, quote the pattern."
     raise InputError(f"{args.command} does not take {word}.{hint} See tbank {args.command} --help.")
 
 

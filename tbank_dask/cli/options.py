@@ -1,12 +1,14 @@
 """The flags that several commands share, each declared once."""
 
 import argparse
+import re
+from collections.abc import Sequence
 from dataclasses import fields
 from typing import Any
 
 from tbank_dask.errors import flag
 from tbank_dask.files.run_file import RUN_KEYS, SETTING_KEYS, Run, make_run, override, read_run_file
-from tbank_dask.settings import Settings
+from tbank_dask.settings import DETECTOR_LABEL, NOISE_FILES, Settings
 
 # Other spellings that PyCBC's programs use.
 ALIASES = {
@@ -15,6 +17,11 @@ ALIASES = {
     "seed": ["--random-seed"],
     "detector": ["--psd-file-xml-ifo-string"],
 }
+PER_DETECTOR = {
+    **{flag(key): DETECTOR_LABEL for key in (*NOISE_FILES, "channel_name")},
+    "--detector": re.compile(r"[A-Z]\d$"),
+}
+NOT_NOISE = (".toml", ".zarr")
 TITLES = {"region": "region (solar masses)", "coverage": "Monte Carlo"}
 
 
@@ -36,6 +43,36 @@ def add_settings(parser: argparse.ArgumentParser) -> None:
             metavar="|".join(about.get("choices", [])) or metavar[about["kind"]],
             help=about["help"] + ("" if option.default is None else f" (default {option.default})"),
         )
+
+
+def join_detectors(words: Sequence[str]) -> list[str]:
+    """Make one value of `--asd-file H1:a L1:b`, and of that flag given once for each detector.
+
+    With argparse's own `nargs="+"` the flag would swallow a RUN.toml or a BANK that follows it.
+    """
+    joined: list[str] = []
+    places: dict[str, int] = {}  # of each flag's value, while it names detectors
+    current = None
+    for word in words:
+        previous = joined[-1] if joined else ""
+        name, _, value = word.partition("=") if word.startswith("--") else (previous, "", word)
+        pattern = PER_DETECTOR.get(name)
+        if pattern and pattern.match(value):
+            current = name
+            if name in places and name != "--detector":  # for which the last has always counted
+                del joined[len(joined) - (value == word) :]
+                joined[places[name]] += f" {value}"
+                continue
+            places[name] = len(joined)
+        elif current and PER_DETECTOR[current].match(word) and not word.endswith(NOT_NOISE):
+            joined[places[current]] += f" {word}"
+            continue
+        else:
+            current = None
+            if value:
+                places.pop(name, None)
+        joined.append(word)
+    return joined
 
 
 def add_cluster(parser: argparse.ArgumentParser) -> None:

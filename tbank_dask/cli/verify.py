@@ -90,7 +90,7 @@ def verify(args: argparse.Namespace) -> int:
     )
     search = search_options(subject, args.sample_rate, args.tau0_window, args.tau3_window)
     api.check_outputs(subject, args.match_file, args.report)
-    note(args, subject.notes)
+    note(args, [*subject.noise.notes, *subject.notes])
 
     from tbank_dask.cluster.dask_runner import open_runner
 

@@ -25,6 +25,7 @@ PIECE = 2**18  # characters decoded at a time
 MOST_LINES, LINES_PER_MB = 10_000_000, 20_000
 LONGEST_LINE = 5_000_000
 HDF5_MAGIC = b"\x89HDF\r\n\x1a\n"
+GWF_MAGIC = b"IGWD\x00"
 DECOMPRESSORS: dict[bytes, Callable[[Any], Any]] = {
     b"\x1f\x8b": gzip.open,
     b"BZh": bz2.open,
@@ -152,6 +153,8 @@ def open_source(path: PathLike, max_mb: float, remedy: str = RAISE_LIMIT) -> Sou
             start = file.peek(len(HDF5_MAGIC))
             if start.startswith(HDF5_MAGIC) and file.seekable():
                 return unread
+            if start.startswith(GWF_MAGIC):  # enough to say what it is
+                return Source(unread.path, start, max_mb, remedy)
             stream = file
             for magic, decompress in DECOMPRESSORS.items():
                 if start.startswith(magic):

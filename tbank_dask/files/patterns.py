@@ -1,8 +1,35 @@
-"""Globs, in which a folder that exists stands for itself, even with a name such as `O4[a]`."""
+"""How files are named: by globs, and one for each detector as in `H1:a.txt L1:b.txt`.
+
+In a glob, a folder that exists stands for itself, even with a name such as `O4[a]`.
+"""
 
 import glob
 import os
+import re
+from collections.abc import Iterable
 from pathlib import Path, PurePath
+
+from tbank_dask.settings import DETECTOR_LABEL
+
+Entry = tuple[str | None, str]  # a detector, if one is named, and its file or pattern
+
+
+def per_detector(value: str, folder: Path = Path()) -> list[Entry]:
+    """A file may itself be named like a channel, as `H1:STRAIN.txt`. If it exists, it is meant."""
+    if not DETECTOR_LABEL.match(value) or matching_files(str(folder / value)):
+        return [(None, value)]
+    parts = re.split(rf"\s(?={DETECTOR_LABEL.pattern})", value)
+    entries: list[Entry] = [(part[:2], part[3:].rstrip()) for part in parts]
+    if len(entries) == 1 and not matching_files(str(folder / entries[0][1])):
+        # The same, once a run file's folder has been put between the detector and the name.
+        start, name = os.path.split(entries[0][1])
+        if matching_files(whole := os.path.join(start, value[:3] + name)):
+            return [(None, whole)]
+    return entries
+
+
+def spelt(entries: Iterable[Entry]) -> str:
+    return " ".join(f"{detector}:{path}" if detector else path for detector, path in entries)
 
 
 def matching_files(pattern: str) -> list[str]:

@@ -13,8 +13,8 @@ from typing import Any
 from tbank_dask.errors import InputError, flag, suggestion
 from tbank_dask.files.atomic import PathLike
 from tbank_dask.files.input_file import open_source
-from tbank_dask.files.patterns import would_match
-from tbank_dask.settings import NOISE_KEYS, NOISE_SOURCES, Settings
+from tbank_dask.files.patterns import per_detector, spelt, would_match
+from tbank_dask.settings import NOISE_FILES, NOISE_KEYS, NOISE_SOURCES, Settings, setting
 
 MAX_RUN_FILE_MB = 1
 # A run has a few dozen of `.`, `=`, `[` and `{`. The parser's cost is quadratic in their number.
@@ -29,7 +29,8 @@ STRING_OR_COMMENT = re.compile(
 )
 SECONDS = {"": 1, "s": 1, "m": 60, "min": 60, "h": 3600, "d": 86400}
 CLUSTER_KEYS = ("scheduler", "scheduler_file", "workers")
-PATH_KEYS = ("psd_file", "asd_file", "output", "scheduler_file", "export")
+STRAIN_SUFFIXES = (".gwf", ".h5", ".hdf", ".hdf5")  # the files that a folder of strain stands for
+PATH_KEYS = ("output", "scheduler_file", "export")
 BANK_FILE_SUFFIXES = (".hdf", ".h5", ".hdf5", ".xml", ".xml.gz", ".csv")
 
 
@@ -48,8 +49,15 @@ class Run:
     keep: int | None = None
 
     def __post_init__(self) -> None:
-        noise = self.settings.psd_file or self.settings.asd_file
-        if noise and self.export and would_match(noise, self.export):
+        noise = self.settings.psd_file or self.settings.asd_file or self.settings.strain_file
+        if not (noise and self.export):
+            return
+        patterns = [path for _, path in per_detector(noise)]
+        if self.settings.strain_file:
+            patterns += [
+                os.path.join(path, f"*{end}") for path in patterns for end in STRAIN_SUFFIXES
+            ]
+        if any(would_match(pattern, self.export) for pattern in patterns):
             raise InputError(
                 f"--export {self.export} would overwrite the noise curve, {noise}, or be taken "
                 "for it. Export under another name."
@@ -100,9 +108,13 @@ def run_options(values: Mapping[str, Any]) -> dict[str, Any]:
 
 
 def override(base: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
-    """`base` with `changes`. A new noise source or cluster replaces all about the old one."""
+    """`base` with `changes`. A new noise source or cluster replaces all about the old one.
+
+    But other strain is read in the same way as the strain that it replaces.
+    """
     replaced: list[str] = []
-    if any(key in changes for key in NOISE_SOURCES):
+    sources = {key for key in NOISE_SOURCES if key in base or key in changes}
+    if any(key in changes for key in NOISE_SOURCES) and sources != {"strain_file"}:
         replaced += NOISE_KEYS
     if "detector" in changes or "column" in changes:
         replaced += ["detector", "column"]
@@ -144,6 +156,8 @@ def read_run_file(path: PathLike) -> dict[str, Any]:
         if _is_outsize(written) or _is_outsize(value):
             raise InputError(f"{path}: {written[:40]} or its value is far too long. Correct it.")
         key = written.replace("-", "_")
+        if key in NOISE_FILES and isinstance(value, dict | list):
+            value = setting(key, value)
         if isinstance(value, dict):
             raise InputError(f"{path} has a table [{written}]. Put every key at the top level.")
         if key not in SETTING_KEYS + RUN_KEYS:
@@ -155,8 +169,17 @@ def read_run_file(path: PathLike) -> dict[str, Any]:
             raise InputError(
                 f"{path}: the value of {written} is not UTF-8. Save the file as UTF-8."
             )
-        if key in PATH_KEYS and isinstance(value, str) and value and "://" not in value:
-            value = str(Path(path).parent / os.path.expanduser(value))
+        if (
+            key in PATH_KEYS + NOISE_FILES
+            and isinstance(value, str)
+            and value
+            and "://" not in value
+        ):
+            folder = Path(path).parent
+            entries = per_detector(value, folder) if key in NOISE_FILES else [(None, value)]
+            value = spelt(
+                (whose, str(folder / os.path.expanduser(name))) for whose, name in entries
+            )
         values[key] = value.lower() if key in CHOICE_KEYS and isinstance(value, str) else value
     return values
 

@@ -1,15 +1,21 @@
-"""The noise curve of a run: from a model, a file, or an object in memory."""
+"""The noise curve of a run: from a model, files, strain, or an object in memory."""
 
+import os
+from dataclasses import replace
+from functools import cache
 from typing import Any
 
 import numpy as np
 
 from tbank_dask.errors import InputError
-from tbank_dask.files.input_file import open_source
-from tbank_dask.noise.formats import quantity_of_unit, read_spectrum
-from tbank_dask.noise.models import model_spectrum
-from tbank_dask.noise.spectrum import Spectrum, noise_curve
-from tbank_dask.physics.noise import MODELS, NoiseCurve, model_curve
+from tbank_dask.files.input_file import Source, open_source
+from tbank_dask.files.patterns import Entry, per_detector
+from tbank_dask.noise.detectors import detector_list, distinct, harmonic_mean, pick
+from tbank_dask.noise.formats import Choice, read_spectrum
+from tbank_dask.noise.hdf5 import quantity_of_unit
+from tbank_dask.noise.models import named_curve
+from tbank_dask.noise.spectrum import Spectrum, noise_curve, time_series
+from tbank_dask.physics.noise import NoiseCurve
 from tbank_dask.settings import Settings
 
 
@@ -19,18 +25,47 @@ def load_noise(settings: Settings) -> NoiseCurve:
     if settings.psd_model is not None:
         if settings.detector is not None or settings.column is not None:
             raise InputError("--detector and --column pick from a file. Drop them, or --psd-model.")
-        if settings.psd_model in MODELS:
-            return model_curve(settings.psd_model, *band)
-        spectrum = model_spectrum(settings.psd_model, *band)
-        return noise_curve(spectrum, "power", *band, remedy="Choose another model or band.")
-    path = settings.psd_file or settings.asd_file
-    if path is None:
-        raise InputError("No noise curve is named. Give --psd-model, --psd-file or --asd-file.")
-    source = open_source(path, settings.max_file_mb)
-    spectrum = read_spectrum(source, settings.detector, settings.column)
-    if settings.psd_file:
-        return noise_curve(spectrum, "power", *band, remedy="Give it with --asd-file.")
-    return noise_curve(spectrum, "amplitude", *band, remedy="Give it with --psd-file.")
+        return named_curve(settings.psd_model, *band)
+    files = settings.psd_file or settings.asd_file or settings.strain_file
+    if files is None:
+        raise InputError(
+            "No noise curve is named. Give --psd-model, --psd-file, --asd-file or --strain-file."
+        )
+    entries, own_files = _entries(files, settings.detector)
+    if settings.strain_file:
+        from tbank_dask.noise.strain import strain_curves
+
+        return harmonic_mean(strain_curves(entries, own_files, settings), *band)
+    opened = cache(lambda path: open_source(path, settings.max_file_mb))  # a pipe reads only once
+    curves = []
+    for detector, path in entries:
+        curve = _file_curve(opened(path), Choice(detector, settings.column, own_files), settings)
+        curves.append(replace(curve, name=f"{detector}:{curve.name}") if own_files else curve)
+    return harmonic_mean(curves, *band)
+
+
+def _entries(files: str, detector: str | None) -> tuple[list[Entry], bool]:
+    """Each detector with its file, and whether the files were given as the detectors' own."""
+    entries = [(whose, os.path.expanduser(path)) for whose, path in per_detector(files)]
+    wanted = detector_list(detector)
+    labels = distinct([whose for whose, _ in entries if whose])
+    if not labels:
+        return [(name, entries[0][1]) for name in wanted] or entries, False
+    if not all(path for _, path in entries):
+        raise InputError(f"{files} lacks a file after a detector. Write H1:FILE, with no blank.")
+    return [entries[pick(files, labels, name, "file")] for name in wanted] or entries, True
+
+
+def _file_curve(source: Source, choice: Choice, settings: Settings) -> NoiseCurve:
+    spectrum, band = read_spectrum(source, choice), (settings.f_low, settings.f_upper)
+    try:
+        if settings.psd_file:
+            return noise_curve(spectrum, "power", *band, remedy="Give it with --asd-file.")
+        return noise_curve(spectrum, "amplitude", *band, remedy="Give it with --psd-file.")
+    except InputError as error:
+        if len(spectrum.value) and spectrum.oscillates:
+            raise time_series(source.path) from error
+        raise
 
 
 def noise_from(noise: Any, settings: Settings) -> NoiseCurve:
@@ -45,6 +80,13 @@ def _spectrum(noise: Any) -> Spectrum:
     """Series are known by their attributes, so that none of their packages is imported."""
     if isinstance(noise, NoiseCurve):
         return Spectrum(noise.frequency, noise.psd, noise.name)
+    if any(hasattr(type(noise), name) for name in ("times", "deltaT")) or (
+        hasattr(type(noise), "sample_times") and not hasattr(type(noise), "sample_frequencies")
+    ):
+        raise InputError(
+            "noise is a time series. Pass its power spectral density, or save it as HDF5 and name "
+            "the file in the settings, as strain_file."
+        )
     if hasattr(noise, "frequencies") and hasattr(noise, "unit"):
         frequency, holds = noise.frequencies.to_value("Hz"), quantity_of_unit(str(noise.unit))
         return Spectrum(frequency, noise.value, noise.name or "GWpy series", holds=holds)

@@ -7,34 +7,52 @@ import numpy as np
 
 from tbank_dask.arrays import Floats, Ints
 from tbank_dask.errors import InputError
+from tbank_dask.noise.dips import check_dips
+from tbank_dask.noise.edges import WIDEST_HELD, edge_row
 from tbank_dask.physics.noise import NoiseCurve
 
 Quantity = Literal["power", "amplitude"]
 
 ROUNDING = 1e-7  # relative; a row this near a band edge is on it, even if stored as float32
-# A band may end up to one bin past the last usable row, if that is at most this part of the
-# frequency: a Fourier transform often lacks its last bin, but a coarse table is not extrapolated.
-WIDEST_MISSING_BIN = 0.05
 # The quietest value of any real detector lies in one of these ranges. A curve outside both has
 # been rescaled, and is taken as the user says.
 PLAUSIBLE: dict[Quantity, tuple[float, float]] = {
     "power": (1e-60, 1e-30),
     "amplitude": (1e-30, 1e-15),
 }
+# A number that has lost a digit of its exponent, or all of it, is at least this.
+CUT_NUMBER = 1e-10
+STRAIN_REMEDY = "Give it with --strain-file, as HDF5 or GWF, to have its noise estimated."
 
 
 @dataclass(frozen=True, eq=False)
 class Spectrum:
-    """Unchecked rows. `lines` are their lines in a text file; `holds` is what the format states."""
+    """Unchecked rows. `holds` is what the format states.
+
+    For a text file, `lines` are the rows' lines, and `cut` says that it stops inside a number.
+    """
 
     frequency: Floats
     value: Floats
     name: str
     lines: Ints | None = None
     holds: Quantity | None = None
+    cut: bool = False
 
     def place(self, row: int) -> str:
         return f"row {row + 1}" if self.lines is None else f"line {self.lines[row]}"
+
+    @property
+    def oscillates(self) -> bool:
+        """Whether the values swing about zero, as strain does and no noise curve can."""
+        if self.value.dtype.kind != "f":
+            return False
+        above, below = self.value > 0, self.value < 0
+        return min(above.mean(), below.mean()) > 0.25 and (above[1:] & below[:-1]).sum() > 2
+
+
+def time_series(place: object) -> InputError:
+    return InputError(f"{place} is a time series, not a noise curve. {STRAIN_REMEDY}")
 
 
 def noise_curve(
@@ -49,8 +67,12 @@ def noise_curve(
     for edge in (f_low, f_upper):
         frequency[np.abs(frequency - edge) <= ROUNDING * edge] = edge
     span = _span(name, frequency, f_low, f_upper)
-    rows, frequency = _without_repeats(spectrum, rows[span], frequency[span])
-    value = _usable_values(spectrum, rows, frequency, f_low, f_upper)
+    rows, frequency, value = _without_repeats(spectrum, rows[span], frequency[span], f_low, f_upper)
+    inside = (frequency >= f_low) & (frequency <= f_upper)
+    _check_precision(spectrum, value[inside] if inside.any() else value)
+    _mend_ends(spectrum, rows, frequency, value, (f_low, f_upper), quantity)
+    if np.isinf(value).all():
+        raise _all_notch(name, f_low, f_upper)
 
     least = value.min()
     seems = next((key for key, (low, high) in PLAUSIBLE.items() if low <= least < high), None)
@@ -67,7 +89,7 @@ def noise_curve(
         frequency, psd = np.append(frequency, f_upper), np.append(psd, psd[-1])
     if not (np.isfinite(psd[1:]) & np.isfinite(psd[:-1])).any():
         raise _all_notch(name, f_low, f_upper)
-    return NoiseCurve(frequency, psd, name)
+    return check_dips(NoiseCurve(frequency, psd, name), f_low, f_upper)
 
 
 def _rising_rows(spectrum: Spectrum) -> Ints:
@@ -86,7 +108,8 @@ def _rising_rows(spectrum: Spectrum) -> Ints:
 def _span(name: str, frequency: Floats, f_low: float, f_upper: float) -> slice:
     """From the last row at or below the band to the first at or above it."""
     first, last = frequency[0], frequency[-1]
-    reach = last + min(last - frequency[-2], WIDEST_MISSING_BIN * last) + ROUNDING * f_upper
+    # A Fourier transform often lacks its last bin, but a coarse table is not extrapolated.
+    reach = last + min(last - frequency[-2], WIDEST_HELD * last) + ROUNDING * f_upper
     if f_low < first or f_upper > reach or f_low >= last:
         swapped = " The first column must be frequency in Hz." if last < 1e-10 else ""
         raise InputError(
@@ -98,55 +121,82 @@ def _span(name: str, frequency: Floats, f_low: float, f_upper: float) -> slice:
     return slice(np.searchsorted(frequency, start), np.searchsorted(frequency, stop, side="right"))
 
 
-def _without_repeats(spectrum: Spectrum, rows: Ints, frequency: Floats) -> tuple[Ints, Floats]:
+def _without_repeats(
+    spectrum: Spectrum, rows: Ints, frequency: Floats, f_low: float, f_upper: float
+) -> tuple[Ints, Floats, Floats]:
+    """Rows, frequencies and float64 values. Outside the band, a conflict counts as missing."""
     repeat = np.append(False, np.diff(frequency) == 0)
-    value = spectrum.value[rows]
-    conflicts = np.flatnonzero(repeat & (value != np.roll(value, 1)))
-    if len(conflicts):
-        at = conflicts[0]
+    value = spectrum.value[rows].astype(float)
+    conflicts = repeat & (value != np.roll(value, 1))
+    if len(inside := np.flatnonzero(conflicts & (frequency >= f_low) & (frequency <= f_upper))):
+        at = inside[0]
         raise InputError(
             f"{spectrum.name}: {spectrum.place(rows[at - 1])} and {spectrum.place(rows[at])} give "
             f"different values for {frequency[at]:g} Hz. Keep one curve, with enough digits to "
             "tell its frequencies apart."
         )
-    return rows[~repeat], frequency[~repeat]
+    value[np.isin(frequency, frequency[conflicts])] = np.nan
+    return rows[~repeat], frequency[~repeat], value[~repeat]
 
 
-def _usable_values(
-    spectrum: Spectrum, rows: Ints, frequency: Floats, f_low: float, f_upper: float
-) -> Floats:
-    """Values in float64. An end row that is junk, but outside the band, takes its neighbour's."""
-    name, value = spectrum.name, spectrum.value[rows].astype(float)
+def _check_precision(spectrum: Spectrum, value: Floats) -> None:
     if spectrum.value.dtype == np.float32 and np.median(value) < np.finfo(np.float32).tiny:
         raise InputError(
-            f"{name} is float32, in which noise power underflows to zero. "
+            f"{spectrum.name} is float32, in which noise power underflows to zero. "
             "Save it as float64, or as amplitude."
         )
-    if frequency[0] < f_low and not value[0] > 0 and frequency[1] / f_low < 1 + WIDEST_MISSING_BIN:
-        value[0] = value[1] if value[1] > 0 else value[0]
-    near_end = f_upper / frequency[-2] < 1 + WIDEST_MISSING_BIN
+
+
+def _mend_ends(
+    spectrum: Spectrum,
+    rows: Ints,
+    frequency: Floats,
+    value: Floats,
+    band: tuple[float, float],
+    quantity: Quantity,
+) -> None:
+    """Replace junk in an end row that the band can do without, in place, and refuse all other."""
+    f_low, f_upper = band
+    cut = (rows == len(spectrum.value) - 1) & _is_cut(spectrum)
+    given, value[cut] = value.copy(), np.nan
+    inside = np.flatnonzero((frequency >= f_low) & (frequency <= f_upper))
     # The last row of a Fourier transform, at the Nyquist frequency, is often zero.
-    ends_file = value[-1] == 0 and rows[-1] == spectrum.frequency.argmax()
-    outside = frequency[-1] > f_upper or (frequency[-1] == f_upper and ends_file)
-    if outside and near_end and not value[-1] > 0 and value[-2] > 0:
+    ends_file = frequency[-1] == f_upper and rows[-1] == spectrum.frequency.argmax()
+    if ends_file and (value[-1] == 0 or cut[-1]) and f_upper / frequency[-2] < 1 + WIDEST_HELD:
         value[-1] = value[-2]
+    for end, edge, inner in (0, f_low, inside[:2]), (len(rows) - 1, f_upper, inside[:-3:-1]):
+        if not f_low <= frequency[end] <= f_upper:
+            near, order = np.append(end, inner), 2 if quantity == "amplitude" else 1
+            row = edge_row(frequency[near], value[near], edge, order)
+            frequency[end], value[end] = row or (frequency[end], np.nan)
 
     bad = np.flatnonzero(~(value > 0))
-    if len(bad):
-        good, at = frequency[value > 0], bad[0]
-        remedy = "Correct the row; write inf to give a frequency no weight."
-        if len(good) and frequency[bad[-1]] < good[0]:
-            remedy = f"The curve starts at {good[0]:.8g} Hz: give --f-low {good[0]:.8g} or more."
-        elif len(good) and frequency[at] > good[-1]:
-            remedy = f"The curve ends at {good[-1]:.8g} Hz: give --f-upper {good[-1]:.8g} or less."
-        found = "missing or not a number" if np.isnan(value[at]) else f"{value[at]:g}"
+    if not len(bad):
+        return
+    good, at = frequency[value > 0], next(iter(np.intersect1d(bad, inside)), bad[0])
+    where = f"{spectrum.name}, {spectrum.place(rows[at])}: the value at {frequency[at]:.8g} Hz is"
+    if cut[at]:
         raise InputError(
-            f"{name}, {spectrum.place(rows[at])}: the value at {frequency[at]:.8g} Hz is {found}, "
-            f"but noise in the band must be above zero. {remedy}"
+            f"{where} {given[at]:g}, and the file seems to be cut short inside that number. Write "
+            "it again in full, with a line end after the last row."
         )
-    if np.isinf(value).all():
-        raise _all_notch(name, f_low, f_upper)
-    return value
+    remedy = "Correct the row; write inf to give a frequency no weight."
+    if len(good) and frequency[bad[-1]] < good[0]:
+        remedy = f"The curve starts at {good[0]:.8g} Hz: give --f-low {good[0]:.8g} or more."
+    elif len(good) and frequency[at] > good[-1]:
+        remedy = f"The curve ends at {good[-1]:.8g} Hz: give --f-upper {good[-1]:.8g} or less."
+    found = "missing or not a number" if np.isnan(given[at]) else f"{given[at]:g}"
+    problem = "but noise in the band must be above zero"
+    if at not in inside:
+        problem = "which does not continue the curve, and no row is near enough to stand in for it"
+    raise InputError(f"{where} {found}, {problem}. {remedy}")
+
+
+def _is_cut(spectrum: Spectrum) -> bool:
+    """Whether a text file's last value has lost its end, as 1e-45 becomes 1e-4."""
+    before, last = spectrum.value[-2:]
+    leap = 0 < before < PLAUSIBLE["amplitude"][1] and CUT_NUMBER <= last < np.inf
+    return spectrum.cut or (spectrum.lines is not None and bool(leap))
 
 
 def _all_notch(name: str, f_low: float, f_upper: float) -> InputError:

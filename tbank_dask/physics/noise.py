@@ -15,12 +15,14 @@ class NoiseCurve:
     """A one-sided power spectral density, as a table that the readers have checked.
 
     `frequency` (Hz) is positive and strictly rising, and spans the band. `psd` (1/Hz, float64) is
-    positive; an infinite value is a notch. `name` says where the curve came from.
+    positive; an infinite value is a notch. `name` says where the curve came from. `notes` are
+    for whoever loaded it, and are not stored.
     """
 
     frequency: Floats
     psd: Floats
     name: str
+    notes: tuple[str, ...] = ()
 
     def inverse(self, frequency: Floats) -> Floats:
         """1/S up to a constant: a power law between rows, and zero beside a notch."""

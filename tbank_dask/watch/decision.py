@@ -1,12 +1,11 @@
 """One tick of a watcher: check the bank against the newest noise curve, and rebuild if need be."""
 
 import hashlib
-import os
 from collections.abc import Callable
 from contextlib import ExitStack, suppress
 from dataclasses import fields, replace
 from functools import cache
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -17,13 +16,13 @@ from tbank_dask.cluster.dask_runner import open_runner
 from tbank_dask.cluster.resuming import resuming
 from tbank_dask.cluster.runner import Runner
 from tbank_dask.errors import InputError, RunError, flag
-from tbank_dask.files.patterns import is_pattern, matching_files
 from tbank_dask.files.run_file import Run
 from tbank_dask.noise.load import load_noise
+from tbank_dask.noise.newest import newest_noise
 from tbank_dask.physics.noise import NoiseCurve
 from tbank_dask.physics.waveforms import check_model
 from tbank_dask.records import Bank
-from tbank_dask.settings import NOISE_SOURCES, Settings
+from tbank_dask.settings import NOISE_FILES, NOISE_SOURCES, STRAIN_KEYS, Settings
 from tbank_dask.store.history import Decision, figures_of
 from tbank_dask.store.layout import DamagedError
 from tbank_dask.store.versions import Store
@@ -40,7 +39,7 @@ LazyRunner = Callable[[], Runner]  # most ticks need no cluster, so it starts on
 
 def check_setup(run: Run) -> None:
     """Refuse what no later tick could put right."""
-    if not (run.settings.psd_file or run.settings.asd_file):
+    if not any(getattr(run.settings, key) for key in NOISE_FILES):
         load_noise(run.settings)
     if run.settings.model is not None:
         check_model(run.settings.model)
@@ -72,27 +71,6 @@ def tick(run: Run, runner: Runner | None = None) -> Decision:
     return decision
 
 
-def newest_noise(settings: Settings) -> tuple[Settings, NoiseCurve]:
-    """The settings with a glob replaced by its newest match, and the curve that they name."""
-    key = "psd_file" if settings.psd_file else "asd_file"
-    pattern = getattr(settings, key)
-    if pattern is None:
-        return settings, load_noise(settings)
-    path = os.path.expanduser(pattern)
-    if is_pattern(path):
-        matches = matching_files(path)
-        if not matches:
-            raise InputError(f"No file matches {pattern}. Check the pattern of {flag(key)}.")
-        path = max(matches, key=lambda match: (_stamp(match).modified, match))
-    found: dict[str, Any] = {key: path}
-    settings, before = replace(settings, **found), _stamp(path)
-    noise = load_noise(settings)
-    after = _stamp(path)
-    if after.inode == before.inode and after != before:  # a file renamed into place is whole
-        raise InputError(f"{path} changed while it was read. Write it elsewhere, then rename it.")
-    return settings, noise
-
-
 def same_shape(one: NoiseCurve, other: NoiseCurve, settings: Settings) -> bool:
     """Whether two curves differ only by a constant in the band, which no match depends on."""
     rows = np.union1d(one.frequency, other.frequency).clip(settings.f_low, settings.f_upper)
@@ -106,6 +84,8 @@ def _update(store: Store, run: Run, runner: LazyRunner, stack: ExitStack) -> tup
     settings, noise = newest_noise(run.settings)
     tolerance = TOLERANCE if run.tolerance is None else run.tolerance
     figures: Figures = {"noise": noise.name, "curve": _digest(noise)}
+    if noise.notes:
+        figures["noise_notes"] = list(noise.notes)
 
     @cache
     def fresh() -> Bank:
@@ -157,7 +137,7 @@ def _changed(stored: Settings, wanted: Settings) -> list[str]:
     return [
         flag(key)
         for key in keys
-        if key not in NOISE_SOURCES and getattr(stored, key) != getattr(wanted, key)
+        if key not in NOISE_SOURCES + STRAIN_KEYS and getattr(stored, key) != getattr(wanted, key)
     ]
 
 
@@ -182,7 +162,7 @@ def _measured_before(store: Store, bank: Bank, curve: str) -> Figures:
     last = store.last_good_check()
     if last and (last.action, last.version) == ("kept", bank.version):
         same = last.figures.get("curve") == curve and "checked_worst" in last.figures
-        return {key: value for key, value in last.figures.items() if same and key != "noise"}
+        return {key: value for key, value in last.figures.items() if same and "noise" not in key}
     return {}
 
 
@@ -204,16 +184,3 @@ def _file_figures(path: str) -> Figures:
 
 def _digest(noise: NoiseCurve) -> str:
     return hashlib.sha256(noise.frequency.tobytes() + noise.psd.tobytes()).hexdigest()[:16]
-
-
-class _Stamp(NamedTuple):
-    inode: int = 0
-    modified: int = 0
-    size: int = 0
-
-
-def _stamp(path: str) -> _Stamp:
-    with suppress(OSError):
-        status = os.stat(path)
-        return _Stamp(status.st_ino, status.st_mtime_ns, status.st_size)
-    return _Stamp()

@@ -13,6 +13,7 @@ from quick_commands import answer, tbank
 from tbank_dask.cluster.runner import InProcess
 from tbank_dask.errors import InputError, RunError
 from tbank_dask.files.run_file import make_run
+from tbank_dask.noise import newest
 from tbank_dask.records import Templates
 from tbank_dask.store.versions import Store
 from tbank_dask.watch import decision as watch
@@ -189,10 +190,10 @@ def test_a_glob_follows_the_file_written_last(site):
 
 
 def test_a_file_may_be_replaced_while_it_is_read_but_not_rewritten(site, monkeypatch):
-    load = watch.load_noise
+    load = newest.load_noise
 
     def during_the_read(action):
-        monkeypatch.setattr(watch, "load_noise", lambda settings: (load(settings), action())[0])
+        monkeypatch.setattr(newest, "load_noise", lambda settings: (load(settings), action())[0])
 
     during_the_read(lambda: real.write_curve(site.noise, RUMBLE))
     assert site.tick().action == "kept"
