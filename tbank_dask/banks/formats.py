@@ -1,6 +1,7 @@
 """The columns of a bank or signal file, under the file's own titles, in each format."""
 
 import json
+import re
 from collections.abc import Iterable, Sequence
 from typing import Any, NamedTuple
 
@@ -9,10 +10,10 @@ import numpy as np
 from tbank_dask.banks.names import SPELLINGS, bare, is_read
 from tbank_dask.banks.writers import PROGRAM
 from tbank_dask.errors import InputError
-from tbank_dask.files.cells import SEPARATORS, plain, readings, split
+from tbank_dask.files.cells import plain, readings, split
 from tbank_dask.files.input_file import Source
 from tbank_dask.files.ligolw import load_elements
-from tbank_dask.files.table import Table, read_table
+from tbank_dask.files.table import COMMENT, TRAILING_COMMENT, Table, read_table
 
 # Programs whose recorded flags mean what ours mean.
 KNOWN_PROGRAMS = (PROGRAM, "pycbc_geom_nonspinbank")
@@ -102,31 +103,49 @@ def _read_csv(source: Source) -> Contents:
     table = read_table(source)
     if table.cut:
         raise InputError(f"{source.path} stops inside a number of its last line. Is it complete?")
+    titles, beside = table.titles, _lines_beside(source, table)
+    for number, line in beside.items():
+        cells = split(line, table.separator)
+        numbers = sum(bool(readings(cell)) for cell in cells)
+        if COMMENT.match(line):  # a header, unless a line that is no comment has served as one
+            words = re.findall(r"\w+", line)
+            if len(words) == len(titles) and not any(map(is_read, titles)):
+                titles = words
+        elif numbers > (len(cells) != len(titles)):
+            raise InputError(
+                f"{source.path}: line {number} has numbers, but is no whole row of the table. "
+                "Mend it, or start it with #."
+            )
     columns = {
         title: _text_column(source, table, at) if _is_text(title) else table.values[:, at]
-        for at, title in enumerate(table.titles)
+        for at, title in enumerate(titles)
         if is_read(title)
     }
-    return Contents(columns, [title for title in table.titles if title not in columns], {})
+    return Contents(columns, [title for title in titles if title not in columns], {})
+
+
+def _lines_beside(source: Source, table: Table) -> dict[int, str]:
+    """Just above and below the rows, where a spoilt row would pass for a title or a footer."""
+    wanted = int(table.lines[0]) - 1, int(table.lines[-1]) + 1
+    return {
+        number: plain(block[number - start])
+        for start, block in source.lines()
+        for number in wanted
+        if start <= number < start + len(block)
+    }
 
 
 def _text_column(source: Source, table: Table, column: int) -> Any:
     """The table holds only numbers, so these cells come from its lines again."""
     words: dict[str, int] = {}
-    codes, separator = np.empty(len(table.lines), np.int32), ""
+    codes = np.empty(len(table.lines), np.int32)
     for start, block in source.lines():
         first, stop = np.searchsorted(table.lines, [start, start + len(block)])
         for row, number in enumerate(table.lines[first:stop].tolist(), first):
-            line = plain(block[number - start]).partition(" #")[0]
-            separator = separator or _separator(line)
-            cell = "".join(split(line, separator)[column : column + 1])
+            line = TRAILING_COMMENT.sub("", plain(block[number - start]))
+            cell = "".join(split(line, table.separator)[column : column + 1])
             codes[row] = words.setdefault(cell, len(words))
     return np.array(list(words), dtype=object)[codes]
-
-
-def _separator(line: str) -> str:
-    """The first that leaves two numbers, as the table's own choice would."""
-    return max(SEPARATORS, key=lambda each: sum(map(bool, map(readings, split(line, each)))) >= 2)
 
 
 def _by_key(flags: Iterable[tuple[str, str, str | None]]) -> dict[str, Any]:

@@ -35,6 +35,7 @@ class Table:
     lines: Ints
     titles: list[str]
     cut: bool = False
+    separator: str = BLANKS
 
 
 def read_table(source: Source, *, on_grid: bool = False) -> Table:
@@ -50,7 +51,9 @@ def read_table(source: Source, *, on_grid: bool = False) -> Table:
             start -= _continues(values[max(start - 1, 0) : start + 2, 0][::-1]) and start > 0
             stop += _continues(values[stop - 2 : stop + 1, 0])
         cut = _is_cut(source, dialect, sample, lines[stop - 1])
-        return Table(values[start:stop], lines[start:stop], _titles(heading, dialect), cut)
+        return Table(
+            values[start:stop], lines[start:stop], _titles(heading, dialect), cut, dialect.separator
+        )
 
 
 def _filled(source: Source) -> Iterator[tuple[Sequence[int], list[str]]]:

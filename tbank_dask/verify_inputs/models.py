@@ -35,6 +35,11 @@ def named_models(binaries: Binaries) -> list[str]:
     return [name for name, _ in counts.most_common() if name]
 
 
+def common_model(binaries: Binaries | None) -> str | None:
+    """The model that most rows name, if every row names one."""
+    return None if binaries is None or "" in binaries.approximant else named_models(binaries)[0]
+
+
 def merges(model: str) -> bool:
     return ALIASES.get(model, model) != INSPIRAL
 

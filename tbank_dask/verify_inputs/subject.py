@@ -8,9 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from tbank_dask.banks.names import model_name
 from tbank_dask.banks.readers import BankFile, read_bank_file, read_signal_file
-from tbank_dask.errors import InputError, flag
+from tbank_dask.errors import InputError
 from tbank_dask.files.atomic import PathLike
 from tbank_dask.files.run_file import BANK_FILE_SUFFIXES, override
 from tbank_dask.noise.load import load_noise, noise_from
@@ -18,17 +17,21 @@ from tbank_dask.physics.binaries import Binaries
 from tbank_dask.physics.noise import NoiseCurve
 from tbank_dask.physics.waveforms import INSPIRAL, check_model
 from tbank_dask.records import Bank, Verdict
-from tbank_dask.settings import NOISE_KEYS, NOISE_SOURCES, Settings, keys_of, setting
+from tbank_dask.settings import NOISE_KEYS, NOISE_SOURCES, Settings, setting
 from tbank_dask.verify_inputs import models
-
-REGION_KEYS = keys_of("region")
-SIGNAL_LIMITS = (*REGION_KEYS, *keys_of("spin"), "min_duration")  # a signal file replaces them all
-# A recorded noise file is not among these: it may have changed since, or be on another machine.
-RECORDED_KEYS = (
-    *("psd_model", *SIGNAL_LIMITS, "approximant", "max_duration", "f_low", "f_upper"),
-    *("pn_order", "cutoff", "min_match", "max_share_below"),
+from tbank_dask.verify_inputs.recorded import (
+    file_notes,
+    ignored_columns,
+    recorded_model,
+    stored_settings,
+    taken_from,
 )
-MOST_NAMED = 12  # columns in one note
+from tbank_dask.verify_inputs.regions import (
+    SIGNAL_LIMITS,
+    hull_of,
+    idle_limits,
+    require_region,
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -82,19 +85,19 @@ def load_subject(
     max_mb = setting("max_file_mb", given.get("max_file_mb"))
     if isinstance(bank, Bank):
         name, file, templates = "The bank", None, bank.templates.binaries
-        own = {} if complete else _stored_settings(bank, given)
+        own = {} if complete else stored_settings(bank, given)
         made_with: str | None = bank.settings.model or INSPIRAL
     else:
         name, file = str(bank), read_bank_file(bank, max_mb)
-        templates, made_with = models.with_known_models(file.binaries), _made_with(file)
-        own = {} if complete else _taken_from(file, given, has_noise=noise is not None)
+        templates, made_with = models.with_known_models(file.binaries), recorded_model(file)
+        own = {} if complete else taken_from(file, given, has_noise=noise is not None)
     listed = None if signal_file is None else read_signal_file(signal_file, max_mb)
     if signal_approximant is not None:
         check_model(str(signal_approximant), "--signal-approximant")
     values = override(own, given)
     signals = None if listed is None else models.with_known_models(listed.binaries)
     if signals is None:
-        _require_region(name, templates, values)
+        require_region(name, templates, values)
     elif signal_approximant is not None:
         signals = signals.with_model(signal_approximant)
 
@@ -109,11 +112,12 @@ def load_subject(
     if signals is not None:
         own = {key: value for key, value in own.items() if key not in SIGNAL_LIMITS}
         values = {key: value for key, value in values.items() if key not in SIGNAL_LIMITS}
-        values |= _hull(signals)
-    settings = Settings(**values)
+        values |= hull_of(signals)
+    of_signals = signal_approximant or models.common_model(signals)
+    settings, templates = _settings_for(values, templates, of_signals)
     curve = _noise(bank, settings, given, noise)
 
-    notes = [] if file is None else _file_notes(name, file, own, settings)
+    notes = [] if file is None else file_notes(name, file, own, settings)
     notes += of_model
     if settings.model is not None:
         remedy = "To judge the bank as another model, remove that column and give --approximant."
@@ -125,7 +129,7 @@ def load_subject(
     if listed is not None and signals is not None:
         notes += _check_signals(str(signal_file), listed, signals, settings, given)
     else:
-        notes += _idle_limits(own, given, settings)
+        notes += idle_limits(own, given, settings)
         if signal_approximant is not None and not models.merges(signal_approximant):
             replace(settings, approximant=signal_approximant)  # refuses an ISCO below the band
     return Subject(
@@ -161,44 +165,6 @@ def _is_bank_file(location: PathLike) -> bool:
     return not path.is_dir() and (path.exists() or path.name.endswith(BANK_FILE_SUFFIXES))
 
 
-def _stored_settings(bank: Bank, given: Mapping[str, Any]) -> dict[str, Any]:
-    own = bank.settings.to_dict()
-    if bank.settings.model is not None:  # a new limit must not change the model
-        own["approximant"] = bank.settings.model
-    replaced = REGION_KEYS if _is_a_region(given) else ()
-    return {key: value for key, value in own.items() if key not in replaced}
-
-
-def _made_with(file: BankFile) -> str | None:
-    """The model that the file's maker is known to have used."""
-    if "sbank_approximant" in file.recorded:
-        name = model_name(file.recorded["sbank_approximant"])
-        return name if models.spins(file.binaries) else models.WITHOUT_SPIN.get(name, name)
-    return file.recorded.get("approximant", INSPIRAL) if file.recorded else None
-
-
-def _require_region(name: str, templates: Binaries, values: Mapping[str, Any]) -> None:
-    """It is never guessed from the templates, which need not reach its border or keep within it."""
-    spins = np.concatenate([templates.spin1z, templates.spin2z])
-    lacks_spin = spins.any() and all(values.get(key) is None for key in models.SPIN_LIMITS)
-    spin_range = f"its spins run from {spins.min():.3g} to {spins.max():.3g}"
-    spin_flags = "--max-bh-spin-mag and --max-ns-spin-mag"
-    if not any(key in REGION_KEYS for key in values):
-        raise InputError(
-            f"{name} does not say which region it should cover; its masses run from "
-            f"{templates.mass2.min():.4g} to {templates.mass1.max():.4g}"
-            f"{f', and {spin_range}' if lacks_spin else ''}. Give the limits it was built for, "
-            f"such as --min-mass and --max-mass{f' with {spin_flags}' if lacks_spin else ''}, "
-            "or your own signals with --signal-file."
-        )
-    if lacks_spin:
-        raise InputError(
-            f"{name} has spinning templates, and does not say which spins it should cover; "
-            f"{spin_range}. Give the limits it was built for, such as {spin_flags}, or your own "
-            "signals with --signal-file."
-        )
-
-
 def _with_model(
     values: Mapping[str, Any], given: Mapping[str, Any], templates: Binaries, made_with: str | None
 ) -> tuple[dict[str, Any], list[str]]:
@@ -219,12 +185,20 @@ def _with_model(
     return values, notes + dropped
 
 
-def _hull(signals: Binaries) -> dict[str, float]:
-    hull = {"max_total_mass": float((signals.mass1 + signals.mass2).max())}
-    for name in ("mass1", "mass2", *(("spin1z", "spin2z") if models.spins(signals) else ())):
-        values = getattr(signals, name)
-        hull |= {f"min_{name}": float(values.min()), f"max_{name}": float(values.max())}
-    return hull
+def _settings_for(
+    values: Mapping[str, Any], templates: Binaries, of_signals: str | None
+) -> tuple[Settings, Binaries]:
+    """`Settings` refuses a region too heavy for TaylorF2, which signals that merge may yet have."""
+    try:
+        return Settings(**values), templates
+    except InputError:
+        model = values.get("approximant")
+        if not (model and of_signals and models.merges(of_signals) and not models.merges(model)):
+            raise
+    named = templates.with_model(
+        np.where(templates.approximant == "", model, templates.approximant)
+    )
+    return Settings(**{**values, "approximant": of_signals, "cutoff": "fixed"}), named
 
 
 def _noise(
@@ -268,71 +242,7 @@ def _check_signals(
     models.check_signals_in_band(signals, settings, name)
     limited = any(given.get(key) is not None for key in SIGNAL_LIMITS)
     every = [f"Every signal of {name} is checked, whatever the limits on the region."]
-    return _ignored(name, file) + (every if limited else [])
-
-
-def _taken_from(file: BankFile, given: Mapping[str, Any], *, has_noise: bool) -> dict[str, Any]:
-    """The settings that the user left open and that the file states."""
-    stated = {key: file.recorded[key] for key in RECORDED_KEYS if key in file.recorded}
-    if len(file.f_lower) == 1:
-        stated.setdefault("f_low", file.f_lower[0])
-    settled = set(given)
-    if has_noise or settled.intersection(NOISE_SOURCES):
-        settled.add("psd_model")
-    if _is_a_region(given):
-        settled.update(REGION_KEYS)
-    return {key: value for key, value in stated.items() if key not in settled}
-
-
-def _is_a_region(given: Mapping[str, Any]) -> bool:
-    """Whether the mass limits stand on their own, rather than narrow some others."""
-    try:
-        Settings(f_low=1, f_upper=2, **{key: given[key] for key in REGION_KEYS if key in given})
-    except InputError:
-        return False
-    return True
-
-
-def _idle_limits(own: Mapping[str, Any], given: Mapping[str, Any], settings: Settings) -> list[str]:
-    """A note if limits that were given leave the bank's `own` region as it was."""
-    new = [key for key in REGION_KEYS if key in given and key not in own]
-    if not new or not _is_a_region(own):
-        return []
-    places = np.linspace(0, 1, 50), np.arange(50.0) % 2
-    unset: dict[str, Any] = dict.fromkeys(new)
-    without = replace(settings, **unset).region
-    if not np.allclose(without.at(*places), settings.region.at(*places), rtol=1e-9, atol=0):
-        return []
-    return [
-        f"The bank's own mass limits are tighter than {' and '.join(map(flag, new))}, and they "
-        "apply. To check a wider region, give limits that bound it on every side."
-    ]
-
-
-def _file_notes(
-    name: str, file: BankFile, taken: Mapping[str, Any], settings: Settings
-) -> list[str]:
-    notes = []
-    if used := {key: value for key, value in taken.items() if _applies(key, settings)}:
-        flags = " ".join(f"{flag(key)} {value}" for key, value in used.items())
-        notes.append(f"Taken from the bank file: {flags}")
-    highest = file.binaries.f_lower.max()
-    if settings.model is None and highest > settings.f_low * (1 + models.FLOAT32):
-        notes.append(
-            f"The file starts templates as high as {highest:g} Hz; here all start at "
-            f"{settings.f_low:g} Hz. With --approximant {INSPIRAL}, each starts at its own."
-        )
-    return notes + _ignored(name, file)
-
-
-def _applies(key: str, settings: Settings) -> bool:
-    return not (key in ("pn_order", "cutoff") and models.merges(settings.model or INSPIRAL))
-
-
-def _ignored(name: str, file: BankFile) -> list[str]:
-    titles = [repr(title[:40]) for title in file.ignored[:MOST_NAMED]]
-    more = f" and {extra:,} more" if (extra := len(file.ignored) - len(titles)) else ""
-    return [f"These columns of {name} are ignored: {', '.join(titles)}{more}."] if titles else []
+    return ignored_columns(name, file) + (every if limited else [])
 
 
 def _models_used(binaries: Binaries | None, default: str | None) -> list[str]:

@@ -168,3 +168,25 @@ def test_public_banks(path):
     assert (found.mass1 >= found.mass2).all()
     ours = found.mass1 * found.spin1z + found.mass2 * found.spin2z
     np.testing.assert_allclose(ours, mass1 * spin1 + mass2 * spin2, atol=1e-4)
+
+
+@pytest.mark.parametrize(
+    ("text", "line"),
+    [
+        ("mass1,mass2\n9.5ish,8\n7,6\n5,4\n", 2),
+        ("mass1,mass2\n9,8\n7,6\n5,4ish\n", 4),
+        ('mass1,mass2,note,s1z,s2z,q\n9,8,"two\nlines",0,0,1\n7,6,a,0,0,1\n5,4,b,0,0,1\n', 3),
+    ],
+)
+def test_a_spoilt_row_at_either_end_is_not_dropped(text, line, tmp_path):
+    (tmp_path / "b.csv").write_text(text)
+    with pytest.raises(InputError, match=f"line {line} has numbers"):
+        read(tmp_path / "b.csv")
+
+
+def test_a_title_above_a_header_in_a_comment_and_numbers_in_a_note(tmp_path):
+    (tmp_path / "b.csv").write_text("Our bank\n# mass1,mass2\n9,8\n7,6\n")
+    assert read(tmp_path / "b.csv").mass2.tolist() == [8, 6]
+    rows = '9,8,"run 1 of 2",IMRPhenomD\n7,6,,None\n5,4,,None\n'
+    (tmp_path / "b.csv").write_text(f"mass1,mass2,note,approximant\n{rows}")
+    assert read(tmp_path / "b.csv").binaries.approximant[0] == "IMRPhenomD"

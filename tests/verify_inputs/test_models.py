@@ -134,3 +134,11 @@ def test_signals_with_no_waveform_in_the_band_are_refused(saved):
         load_subject(spinning_bank(max_mass=100), {}, signal_approximant=F2)
     with pytest.raises(InputError, match="--max-signals"):
         load_subject(spinning_bank(), {"signals": 1, "max_signals": 1}, signal_file=heavy)
+
+
+def test_signals_that_merge_may_be_too_heavy_for_the_templates_model():
+    bank = spinning_bank(approximant=F2)
+    subject = load_subject(bank, {"max_mass": 200}, signal_approximant=D)
+    assert (set(subject.templates.approximant), subject.signal_approximant) == ({F2}, D)
+    with pytest.raises(InputError, match="largest total mass that works"):
+        load_subject(bank, {"max_mass": 200})

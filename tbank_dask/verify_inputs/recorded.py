@@ -1,0 +1,75 @@
+"""What a bank says of itself, and the notes that tell the user what was taken from it."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from tbank_dask.banks.names import model_name
+from tbank_dask.banks.readers import BankFile
+from tbank_dask.errors import flag
+from tbank_dask.physics.waveforms import INSPIRAL
+from tbank_dask.records import Bank
+from tbank_dask.settings import NOISE_SOURCES, Settings
+from tbank_dask.verify_inputs import models
+from tbank_dask.verify_inputs.regions import REGION_KEYS, SIGNAL_LIMITS, is_a_region
+
+# A recorded noise file is not among these: it may have changed since, or be on another machine.
+RECORDED_KEYS = (
+    *("psd_model", *SIGNAL_LIMITS, "approximant", "max_duration", "f_low", "f_upper"),
+    *("pn_order", "cutoff", "min_match", "max_share_below"),
+)
+MOST_NAMED = 12  # columns in one note
+
+
+def stored_settings(bank: Bank, given: Mapping[str, Any]) -> dict[str, Any]:
+    own = bank.settings.to_dict()
+    if bank.settings.model is not None:  # a new limit must not change the model
+        own["approximant"] = bank.settings.model
+    replaced = REGION_KEYS if is_a_region(given) else ()
+    return {key: value for key, value in own.items() if key not in replaced}
+
+
+def taken_from(file: BankFile, given: Mapping[str, Any], *, has_noise: bool) -> dict[str, Any]:
+    """The settings that the user left open and that the file states."""
+    stated = {key: file.recorded[key] for key in RECORDED_KEYS if key in file.recorded}
+    if len(file.f_lower) == 1:
+        stated.setdefault("f_low", file.f_lower[0])
+    settled = set(given)
+    if has_noise or settled.intersection(NOISE_SOURCES):
+        settled.add("psd_model")
+    if is_a_region(given):
+        settled.update(REGION_KEYS)
+    return {key: value for key, value in stated.items() if key not in settled}
+
+
+def recorded_model(file: BankFile) -> str | None:
+    """The model that the file's maker is known to have used."""
+    if "sbank_approximant" in file.recorded:
+        name = model_name(file.recorded["sbank_approximant"])
+        return name if models.spins(file.binaries) else models.WITHOUT_SPIN.get(name, name)
+    return file.recorded.get("approximant", INSPIRAL) if file.recorded else None
+
+
+def file_notes(
+    name: str, file: BankFile, taken: Mapping[str, Any], settings: Settings
+) -> list[str]:
+    notes = []
+    if used := {key: value for key, value in taken.items() if _applies(key, settings)}:
+        flags = " ".join(f"{flag(key)} {value}" for key, value in used.items())
+        notes.append(f"Taken from the bank file: {flags}")
+    highest = file.binaries.f_lower.max()
+    if settings.model is None and highest > settings.f_low * (1 + models.FLOAT32):
+        notes.append(
+            f"The file starts templates as high as {highest:g} Hz; here all start at "
+            f"{settings.f_low:g} Hz. With --approximant {INSPIRAL}, each starts at its own."
+        )
+    return notes + ignored_columns(name, file)
+
+
+def _applies(key: str, settings: Settings) -> bool:
+    return not (key in ("pn_order", "cutoff") and models.merges(settings.model or INSPIRAL))
+
+
+def ignored_columns(name: str, file: BankFile) -> list[str]:
+    titles = [repr(title[:40]) for title in file.ignored[:MOST_NAMED]]
+    more = f" and {extra:,} more" if (extra := len(file.ignored) - len(titles)) else ""
+    return [f"These columns of {name} are ignored: {', '.join(titles)}{more}."] if titles else []

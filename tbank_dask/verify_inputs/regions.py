@@ -1,0 +1,70 @@
+"""The region of a check: the bank's own, the user's, or the hull of their signals."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from tbank_dask.errors import InputError, flag
+from tbank_dask.physics.binaries import Binaries
+from tbank_dask.settings import Settings, keys_of
+from tbank_dask.verify_inputs import models
+
+REGION_KEYS = keys_of("region")
+SIGNAL_LIMITS = (*REGION_KEYS, *keys_of("spin"), "min_duration")  # a signal file replaces them all
+
+
+def require_region(name: str, templates: Binaries, values: Mapping[str, Any]) -> None:
+    """It is never guessed from the templates, which need not reach its border or keep within it."""
+    spins = np.concatenate([templates.spin1z, templates.spin2z])
+    lacks_spin = spins.any() and all(values.get(key) is None for key in models.SPIN_LIMITS)
+    spin_range = f"its spins run from {spins.min():.3g} to {spins.max():.3g}"
+    spin_flags = "--max-bh-spin-mag and --max-ns-spin-mag"
+    if not any(key in REGION_KEYS for key in values):
+        raise InputError(
+            f"{name} does not say which region it should cover; its masses run from "
+            f"{templates.mass2.min():.4g} to {templates.mass1.max():.4g}"
+            f"{f', and {spin_range}' if lacks_spin else ''}. Give the limits it was built for, "
+            f"such as --min-mass and --max-mass{f' with {spin_flags}' if lacks_spin else ''}, "
+            "or your own signals with --signal-file."
+        )
+    if lacks_spin:
+        raise InputError(
+            f"{name} has spinning templates, and does not say which spins it should cover; "
+            f"{spin_range}. Give the limits it was built for, such as {spin_flags}, or your own "
+            "signals with --signal-file."
+        )
+
+
+def hull_of(signals: Binaries) -> dict[str, float]:
+    hull = {"max_total_mass": float((signals.mass1 + signals.mass2).max())}
+    for name in ("mass1", "mass2", *(("spin1z", "spin2z") if models.spins(signals) else ())):
+        values = getattr(signals, name)
+        hull |= {f"min_{name}": float(values.min()), f"max_{name}": float(values.max())}
+    return hull
+
+
+def is_a_region(given: Mapping[str, Any]) -> bool:
+    """Whether the mass limits stand on their own, rather than narrow some others."""
+    try:
+        Settings(f_low=1, f_upper=2, **{key: given[key] for key in REGION_KEYS if key in given})
+    except InputError:
+        return False
+    return True
+
+
+def idle_limits(own: Mapping[str, Any], given: Mapping[str, Any], settings: Settings) -> list[str]:
+    """A note if limits that were given leave the bank's `own` region as it was."""
+    new = [key for key in REGION_KEYS if key in given and key not in own]
+    if not new or not is_a_region(own):
+        return []
+    places = np.linspace(0, 1, 50), np.arange(50.0) % 2
+    unset: dict[str, Any] = dict.fromkeys(new)
+    without = replace(settings, **unset).region
+    if not np.allclose(without.at(*places), settings.region.at(*places), rtol=1e-9, atol=0):
+        return []
+    return [
+        f"The bank's own mass limits are tighter than {' and '.join(map(flag, new))}, and they "
+        "apply. To check a wider region, give limits that bound it on every side."
+    ]
