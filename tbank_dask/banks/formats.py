@@ -50,7 +50,7 @@ def _read_hdf5(source: Source) -> Contents:
         static = np.ravel(file.attrs.get("static_args", [])).astype(str).tolist()
         titles = [*file, *static]
         found = {t: file.attrs[t] if t in static else file[t] for t in titles if is_read(t)}
-        source.check_size(sum(getattr(values, "nbytes", 0) for values in found.values()))
+        source.check_datasets(values for values in found.values() if hasattr(values, "chunks"))
         columns = {
             title: np.asarray(values, dtype=None if _is_text(title) else float)
             for title, values in found.items()
@@ -84,9 +84,10 @@ def _read_xml(source: Source, names: Sequence[str]) -> Contents:
         }
     with source.parsing("LIGO_LW XML"):
         columns = {
-            title: np.array([getattr(row, key) or kind() for row in found[0]], dtype=kind)
+            title: np.array([getattr(row, key) or kind() for row in found[0]], dtype=held)
             for key, title in titles.items()
-            for kind in [str if _is_text(title) else float]
+            # As fixed-width text, one long cell would set the size of every row.
+            for kind, held in [(str, object) if _is_text(title) else (float, float)]
             if key in found[0].columnnames
         }
         params = [row for table in tables if table.Name == "process_params" for row in table]

@@ -95,6 +95,8 @@ class Dialect:
         elif "," in self.marks:
             return None
         delimiter = None if self.separator == BLANKS else self.separator
+        if lines[0].endswith(self.separator):
+            lines = [line.rstrip(self.separator) for line in lines]
         with suppress(ValueError):
             values = np.loadtxt(lines, delimiter=delimiter, comments=None, ndmin=2)
             if values.shape == (len(lines), self.width) and not np.isnan(values).all(axis=1).any():

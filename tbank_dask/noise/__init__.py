@@ -1,1 +1,1 @@
-"""A noise curve from a file, a model or a live object."""
+"""A noise curve from a file, a model, strain or a live object."""

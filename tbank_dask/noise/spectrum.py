@@ -66,7 +66,7 @@ def noise_curve(
     frequency = spectrum.frequency[rows].astype(float)
     for edge in (f_low, f_upper):
         frequency[np.abs(frequency - edge) <= ROUNDING * edge] = edge
-    span = _span(name, frequency, f_low, f_upper)
+    span = _span(spectrum, frequency, f_low, f_upper)
     rows, frequency, value = _without_repeats(spectrum, rows[span], frequency[span], f_low, f_upper)
     inside = (frequency >= f_low) & (frequency <= f_upper)
     _check_precision(spectrum, value[inside] if inside.any() else value)
@@ -105,16 +105,23 @@ def _rising_rows(spectrum: Spectrum) -> Ints:
     return rows[np.argsort(frequency[rows], kind="stable")]
 
 
-def _span(name: str, frequency: Floats, f_low: float, f_upper: float) -> slice:
+def _span(spectrum: Spectrum, frequency: Floats, f_low: float, f_upper: float) -> slice:
     """From the last row at or below the band to the first at or above it."""
     first, last = frequency[0], frequency[-1]
     # A Fourier transform often lacks its last bin, but a coarse table is not extrapolated.
     reach = last + min(last - frequency[-2], WIDEST_HELD * last) + ROUNDING * f_upper
     if f_low < first or f_upper > reach or f_low >= last:
-        swapped = " The first column must be frequency in Hz." if last < 1e-10 else ""
+        hint = " The first column must be frequency in Hz." if last < 1e-10 else ""
+        given = spectrum.frequency
+        wraps = np.flatnonzero((given[:-1] > 100) & (given[1:] >= 1) & (given[1:] < 10))
+        if last < 1000 and len(wraps) == 1 and spectrum.lines is not None:
+            hint = (
+                f" If the point in {given[wraps[0] + 1]:.3f}, on {spectrum.place(wraps[0] + 1)}, "
+                "separates thousands, save the file without such separators."
+            )
         raise InputError(
-            f"The band, {f_low:g} to {f_upper:g} Hz, reaches beyond {name}, which covers "
-            f"{first:.8g} to {last:.8g} Hz. Keep --f-low and --f-upper within that.{swapped}"
+            f"The band, {f_low:g} to {f_upper:g} Hz, reaches beyond {spectrum.name}, which "
+            f"covers {first:.8g} to {last:.8g} Hz. Keep --f-low and --f-upper within that.{hint}"
         )
     start = frequency[frequency <= f_low][-1]
     stop = frequency[frequency >= min(f_upper, last)][0]

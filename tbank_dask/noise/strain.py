@@ -20,7 +20,7 @@ from tbank_dask.settings import Settings
 
 SEGMENT_SECONDS = 4.0
 FEWEST_SEGMENTS = 7
-ADVISED_SECONDS = 512  # with less, the estimate's own scatter can make `watch` rebuild
+ADVISED_SECONDS = 1024  # with less, the estimate's own scatter can make `watch` rebuild
 USABLE_RATE = 0.4  # of the sample rate. Above it, the filter against aliasing lowers the noise
 FEWEST_CYCLES = 8  # of `f_low` in a segment; the window smears each frequency over four bins
 MOST_OVERLAP = 16  # segments that share a sample. More add time, and no information
@@ -88,8 +88,9 @@ def _estimate(channel: str, line: Timeline, settings: Settings) -> NoiseCurve:
         longer = "raise --strain-duration, " if settings.strain_duration else ""
         raise InputError(
             f"{channel} has {seconds:g} s of usable strain, without gaps and NaN. Segments of "
-            f"{length / rate:g} s need at least {needed:g} s in one piece, and {ADVISED_SECONDS} s "
-            f"is advised. Give more data, {longer}or lower --psd-segment-length."
+            f"{length / rate:g} s need at least {needed:g} s in one piece, and "
+            f"{ADVISED_SECONDS:,} s is advised. Give more data, {longer}or lower "
+            "--psd-segment-length."
         )
     step = rate / length
     bins = slice(math.floor(settings.f_low / step), math.ceil(settings.f_upper / step) + 1)
@@ -162,7 +163,7 @@ def _notes(
     if seconds < ADVISED_SECONDS:
         yield (
             f"{channel}: the curve comes from only {seconds:g} s of strain. With less than "
-            f"{ADVISED_SECONDS} s, its scatter alone can make a bank seem to have holes."
+            f"{ADVISED_SECONDS:,} s, its scatter alone can make a bank seem to have holes."
         )
 
 

@@ -8,6 +8,7 @@ from typing import Any
 
 from tbank_dask.errors import InputError
 from tbank_dask.files.atomic import PathLike
+from tbank_dask.files.patterns import per_detector
 from tbank_dask.verify_inputs.subject import Subject
 
 
@@ -49,6 +50,7 @@ def _window(name: str, window: Sequence[float] | None) -> tuple[float, float] | 
 
 def check_not_an_input(output: PathLike, subject: Subject) -> None:
     settings = subject.settings
-    for path in (subject.bank_file, subject.signal_file, settings.psd_file, settings.asd_file):
+    noise = per_detector(settings.psd_file or settings.asd_file or settings.strain_file or "")
+    for path in (subject.bank_file, subject.signal_file, *(path for _, path in noise)):
         if path and os.path.realpath(os.path.expanduser(path)) == os.path.realpath(output):
             raise InputError(f"Writing {output} would overwrite an input. Choose another name.")

@@ -210,7 +210,7 @@ def _noise(
         if not any(getattr(settings, key) for key in NOISE_SOURCES):
             raise InputError(
                 f"{bank} holds no noise curve to check it with. "
-                "Give --psd-model, --psd-file or --asd-file."
+                "Give --psd-model, --psd-file, --asd-file or --strain-file."
             )
         return load_noise(settings)
     built = bank.settings

@@ -294,3 +294,9 @@ def test_real_xml_reads_as_lal_reads_it(name, detector):
     theirs = noise_from(lal.series.read_psd_xmldoc(document, root_name=None)[detector], run())
     ours = load_noise(run(psd_file=CURVES / name, detector=detector))
     np.testing.assert_array_equal([ours.frequency, ours.psd], [theirs.frequency, theirs.psd])
+
+
+def test_points_between_thousands_are_suspected(tmp_path):
+    (tmp_path / "psd.txt").write_text("16 1e-44\n500 1e-46\n1.008 2e-46\n2.016 4e-46\n")
+    with pytest.raises(InputError, match=r"1\.008, on line 3, separates thousands"):
+        load_noise(run(psd_file=tmp_path / "psd.txt"))
