@@ -31,9 +31,18 @@ class Chart:
         terms = (nodes.frequency / (power @ nodes.frequency))[:, None] ** POWERS
         basis, triangle = np.linalg.qr(root[:, None] * terms)
         self._phase = (root[:, None] * basis * np.sign(np.diag(triangle)))[:, 2:]
+        chirp = terms[:, 2] - terms[:, :2] @ np.linalg.solve(triangle[:2, :2], triangle[:2, 2])
+        self.chirp = chirp / abs(triangle[2, 2])  # the phase that adds 1 to the first coordinate
         legendre = np.polynomial.legendre.legvander(2 * below - 1, AMPLITUDE_TERMS)
         amplitude = np.linalg.qr(np.sqrt(power)[:, None] * legendre)[0][:, 1:]
         self._amplitude = amplitude.astype(np.float32)
+
+    def of_waves(self, waves: Waves) -> Floats:
+        return self.of(waves["phase"], shapes(waves))
+
+    def plane(self, phase: Floats) -> Floats:
+        """The first two coordinates alone, which are linear in the phase."""
+        return phase @ self._phase[:, :2]
 
     def of(self, phase: Floats, shape: Floats) -> Floats:
         return np.hstack([phase @ self._phase, shape @ self._amplitude])

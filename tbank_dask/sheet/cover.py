@@ -1,33 +1,33 @@
 """Templates in a strip, with the witnesses that watch the holes between them."""
 
-from typing import Any
-
 import numpy as np
 
 from tbank_dask.arrays import Bools, Floats, Ints
 from tbank_dask.sheet.charts import nearest
-from tbank_dask.sheet.kernels.climbing import LINK, climb, distinct, rough_depths, unexplained
-from tbank_dask.sheet.kernels.overlap import work_for
+from tbank_dask.sheet.kernels import climbing
+from tbank_dask.sheet.kernels.overlap import quick_matches, work_for
 from tbank_dask.sheet.kernels.projection import PROGRAMME
-from tbank_dask.sheet.movers import Movers, Terrain
-from tbank_dask.sheet.probes import WHOLE, Probes, Strip
-from tbank_dask.sheet.waves import Waves
+from tbank_dask.sheet.movers import WHOLE, Movers, Terrain
+from tbank_dask.sheet.probes import Probes
+from tbank_dask.sheet.waves import Waves, empty_waves, take
 
 NEIGHBOURS = 24
 SHALLOW = 0.6  # a depth not worth watching
 EXPLAINED = 0.6  # radii; a probe this near to a witness is taken to be in its hole
-JUMP = 0.55  # radii; about the distance from one corner of a cell to the next
+JUMP = 0.8  # radii; most of the way from one corner of a cell to the next
+VACANT = -np.inf  # the depth of a row that holds no witness
+EXPLORING_ROUNDS = 4
+ASTRAY = 3.0  # a witness this deep may have lost its way in the graph
+LEAK = 0.15  # radii; a witness this far out of the strip has slipped past its wall
 
 
 class Cover:
     """Witnesses are waves of `terrain`. A dropped template keeps its row, and is not `alive`."""
 
-    def __init__(
-        self, terrain: Terrain, strip: Strip, templates: Movers, rng: np.random.Generator
-    ) -> None:
-        self.terrain, self.strip, self.templates, self.rng = terrain, strip, templates, rng
+    def __init__(self, terrain: Terrain, templates: Movers, rng: np.random.Generator) -> None:
+        self.terrain, self.templates, self.rng = terrain, templates, rng
         self.alive: Bools = np.ones(len(templates), bool)
-        self.witnesses, self.links = templates[np.arange(0)], np.zeros(0, LINK)
+        self.witnesses, self.links = templates[np.arange(0)], np.zeros(0, climbing.LINK)
         self.nodes = terrain.source.nodes
         self.tools = self.nodes.grid, work_for(templates.waves)
         self.shallow = SHALLOW
@@ -37,76 +37,111 @@ class Cover:
     def depth(self) -> Floats:
         return np.asarray(self.links["depth"])
 
+    def deeper(self, depth: float) -> Ints:
+        """The rows of the witnesses deeper than this, deepest first."""
+        rows = np.flatnonzero(self.depth > depth)
+        return rows[np.argsort(-self.depth[rows], kind="stable")]
+
     def connect(self) -> None:
         """Find each template's neighbours again."""
-        self.graph = self._nearest(self.templates.waves, NEIGHBOURS)
+        self.graph = self.nearest(self.templates.waves, NEIGHBOURS)
 
-    def owners(self, waves: Waves) -> Ints:
-        return np.ascontiguousarray(self._nearest(waves, 1)[:, 0])
+    def owners(self, waves: Waves, among: int = 1) -> Ints:
+        """A template near each wave: the best of the `among` nearest in a chart."""
+        near = self.nearest(waves, among)
+        match = quick_matches(waves, self.templates.waves, near, *self.tools) if among > 1 else near
+        return near[np.arange(len(near)), match.argmax(axis=1)]
 
-    def rough_depths(self, waves: Waves, owners: Ints) -> Floats:
+    def rough_depths(self, waves: Waves, owners: Ints, rows: Ints) -> Floats:
+        """For every wave; `VACANT` for those not in `rows`."""
         rest = self.templates.waves, self.graph, *self.tools, self.terrain.limit
-        return np.asarray(rough_depths(waves, owners, *rest))
+        return np.asarray(climbing.rough_depths(rows, waves, owners, *rest))
 
-    def recruit(self, probes: Probes, owners: Ints, least: Floats | float) -> Ints:
+    def recruit(self, probes: Probes, owners: Ints, depth: Floats, least: float) -> Ints:
         """Make witnesses of the probes, deeper than `least`, that no witness explains."""
-        depth = self.rough_depths(probes.waves, owners)
         deep = np.flatnonzero(depth > least)
         order = deep[np.argsort(-depth[deep], kind="stable")]
         known = self.witnesses.waves, self.links, len(self.templates)
         near = EXPLAINED**2 * self.terrain.limit
-        rows = unexplained(order, probes.waves, owners, depth, *known, *self.tools, near)
+        rows = climbing.unexplained(order, probes.waves, owners, depth, *known, *self.tools, near)
         self.enlist(self.terrain.movers(probes.box[rows], probes.spots[rows]), owners[rows])
         return np.asarray(rows)
 
     def enlist(self, witnesses: Movers, owners: Ints) -> None:
         """Let new witnesses climb, and keep those that reach a summit of their own."""
-        links = np.zeros(len(witnesses), LINK)
-        links["owner"] = owners
-        self._climb(np.arange(len(links)), witnesses, links)
-        rows = np.flatnonzero(links["depth"] > self.shallow)
-        self.witnesses, self.links = (
-            self.witnesses + witnesses[rows],
-            np.append(self.links, links[rows]),
-        )
+        if not len(witnesses):
+            return
+        if (short := len(witnesses) - int((self.depth == VACANT).sum())) > 0:
+            more = short + len(self.links) // 3
+            self.witnesses += Movers.fixed(empty_waves(more, self.nodes.size))
+            self.links = np.append(self.links, np.zeros(more, climbing.LINK))
+            self.depth[-more:] = VACANT
+        rows = np.flatnonzero(self.depth == VACANT)[: len(witnesses)]
+        self.witnesses[rows] = witnesses
+        self.links["owner"][rows], self.links["explored"][rows] = owners, 0
+        self.climb(rows)
 
-    def branch(self, rows: Ints) -> None:
-        """Send a copy of each of these witnesses to look for a summit nearby."""
-        copies, steps = self.witnesses[rows], self.rng.normal(size=(len(rows), 4))
-        copies.shift(steps * JUMP * self.rng.uniform(0.3, 0.9, (len(rows), 1)))
-        self.enlist(copies, self.links["owner"][rows])
+    def scatter(self, origins: Movers, owners: Ints) -> None:
+        """Send off witnesses from `origins`, in random directions."""
+        origins.shift(self.rng.normal(size=(len(origins), 4)) * JUMP * [0.7, 0.7, 0.7, 1])
+        self.enlist(origins, owners)
+
+    def explore(self, least: float) -> None:
+        """From each new corner deeper than `least`, follow the edges that lead to no known one."""
+        for _ in range(EXPLORING_ROUNDS):
+            links = self.links
+            rows = np.flatnonzero((self.depth > least) & (links["explored"] != links["mark"]))
+            if not len(rows):
+                return
+            links["explored"][rows] = links["mark"][rows]
+            rows, held = climbing.open_edges(links, rows).T
+            away = links["away"][rows, held].astype(float)
+            copies = self.witnesses[rows]
+            copies.frames["came"] = 0
+            copies.shift(JUMP * away / (np.linalg.norm(away, axis=1, keepdims=True) + 1e-9))
+            self.enlist(copies, links["owner"][rows])
 
     def climb(self, rows: Ints) -> None:
-        self._climb(rows, self.witnesses, self.links)
-
-    def thin(self) -> None:
-        """Drop witnesses that are shallow, repeated, or have left the strip."""
-        wanted = self.depth > self.shallow
-        if self.strip != WHOLE:
-            time = self.terrain.source.chirp_times(self.witnesses.waves)[:, 0]
-            wanted &= (time >= self.strip[0]) & (time <= self.strip[1])
-        rows = np.flatnonzero(wanted)
-        # Of two at one summit, the one nearer to LAL's own waveform is kept.
-        order = rows[
-            np.argsort(0.03 * self.witnesses.strayed[rows] - self.depth[rows], kind="stable")
-        ]
-        rest = self.links, len(self.templates), *self.tools, self.terrain.limit
-        kept = np.flatnonzero(distinct(order, self.witnesses.waves, *rest))
-        self.witnesses, self.links = self.witnesses[kept], self.links[kept]
-
-    def refresh(self, least: float, strayed: float) -> int:
-        """Put back onto LAL's waveforms the witnesses deeper than `least` that have gone far."""
-        rows = np.flatnonzero((self.depth > least) & (self.witnesses.strayed > strayed))
-        self.terrain.refresh(self.witnesses, rows)
-        self.climb(rows)
-        return len(rows)
-
-    def _climb(self, rows: Ints, witnesses: Movers, links: Any) -> None:
+        """Then drop the witnesses that are shallow, repeated, or have left the strip."""
+        if not len(rows):
+            return
+        witnesses, links, limit = self.witnesses, self.links, self.terrain.limit
         bank = self.templates.waves, self.templates.frames, self.graph
-        tools = *self.tools, np.zeros(1, PROGRAMME), self.terrain.limit
-        climb(rows, witnesses.waves, witnesses.frames, links, *bank, *tools)
+        tools = *self.tools, np.zeros(1, PROGRAMME), limit
+        climbing.climb(rows, witnesses.waves, witnesses.frames, links, *bank, *tools)
+        if len(astray := rows[self.depth[rows] > ASTRAY]):
+            links["owner"][astray] = self.owners(take(witnesses.waves, astray), 16)
+            climbing.climb(astray, witnesses.waves, witnesses.frames, links, *bank, *tools)
+        self._vacate(rows[~(self.depth[rows] > self.shallow)])
+        if (strip := self.terrain.strip) != WHOLE:
+            rows = rows[self.depth[rows] > VACANT]
+            time, radian = self.terrain.source.chirp_times(witnesses.waves, rows).T
+            outside = np.maximum(strip[0] - time, time - strip[1]) / (radian * self.terrain.radius)
+            self._vacate(rows[outside > LEAK])
+        stirred = np.zeros(len(self.templates), bool)
+        stirred[self.graph[links["owner"][rows], :8]] = True
+        rows = np.flatnonzero((self.depth > VACANT) & stirred[links["owner"]])
+        # Of two at one summit, the one nearer to LAL's own waveform is kept.
+        order = rows[np.argsort(0.2 * witnesses.doubt(rows) - self.depth[rows], kind="stable")]
+        kept = climbing.distinct(order, witnesses.waves, links, len(stirred), *self.tools, limit)
+        self._vacate(rows[~kept[rows]])
 
-    def _nearest(self, waves: Waves, count: int) -> Ints:
+    def confirm(self, depth: float, tolerance: float, rounds: int = 3) -> None:
+        """Put back onto LAL's waveforms, and let climb, the witnesses that may be deeper than
+        `depth` and whose own depth is less sure than `tolerance`."""
+        for _ in range(rounds):
+            rows = np.flatnonzero(self.depth > VACANT)
+            doubt = 2 * self.witnesses.doubt(rows) + self.links["promise"][rows]
+            rows = rows[(doubt > tolerance) & (self.depth[rows] + doubt > depth)]
+            if not len(rows):
+                return
+            self.terrain.refresh(self.witnesses, rows)
+            self.climb(rows)
+
+    def _vacate(self, rows: Ints) -> None:
+        self.depth[rows], self.links["count"][rows] = VACANT, 0
+
+    def nearest(self, waves: Waves, count: int) -> Ints:
         alive = np.flatnonzero(self.alive)
-        known = self.templates.waves if self.alive.all() else self.templates[alive].waves
+        known = self.templates.waves if self.alive.all() else take(self.templates.waves, alive)
         return np.append(alive, -1)[nearest(self.nodes, waves, known, count)]

@@ -144,7 +144,7 @@ class Domain:
         log_ratio = self.log_ratio(box, spots)
         asymmetry = (2 * log_ratio + self._linear[box] + 0.2) * 0.5
         spins = np.minimum(np.ptp(self.spins[box], axis=2), 0.6)
-        return np.column_stack([0.5 * spots[:, 0], asymmetry, spins])
+        return np.column_stack([0.15 * spots[:, 0], asymmetry, spins])
 
     def _shortfall_and_slope(self, box: Ints, spots: Floats) -> tuple[Floats, Floats]:
         excess, slope = self.shortfall(box, spots), np.zeros(spots.shape)

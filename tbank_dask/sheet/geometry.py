@@ -1,16 +1,24 @@
 """The sheet as the pipeline sees it: binaries go in and out, and waves stay inside."""
 
+from functools import cached_property
+
+import numpy as np
+
 from tbank_dask.cluster.runner import Runner
 from tbank_dask.coverage.geometry import Placement, Timer
 from tbank_dask.coverage.populations import Window
 from tbank_dask.physics.binaries import Binaries
+from tbank_dask.physics.chirp_times import points_from_masses
 from tbank_dask.physics.noise import NoiseCurve
-from tbank_dask.records import Bank, Sample
+from tbank_dask.physics.waveforms import start_frequency
+from tbank_dask.records import LINE, NO_LINE, REPAIR, Bank, Sample, Seeds, Templates
 from tbank_dask.settings import Settings
-from tbank_dask.sheet import populations
+from tbank_dask.sheet import placement, populations
 from tbank_dask.sheet.fitting import SortedBank, fitting_factors
-from tbank_dask.sheet.holes import deepest_holes
+from tbank_dask.sheet.holes import deepest_holes, lowest
 from tbank_dask.sheet.problem import Problem, make_problem
+from tbank_dask.sheet.sizing import Density
+from tbank_dask.sheet.strips import Placed
 
 
 class Sheet:
@@ -26,10 +34,18 @@ class Sheet:
         self._bank: SortedBank | None = None
 
     def estimate_size(self) -> float:
-        raise NotImplementedError
+        return float(self._density.templates.mean())
 
-    def place(self, runner: Runner, timed: Timer) -> Placement:
-        raise NotImplementedError
+    def place(self, runner: Runner, timed: Timer, kept: Binaries | None = None) -> Placement:
+        """With templates `kept`, only those that are added to them."""
+        problem, settings = self._problem(None), self._settings
+        with timed("seeds"):
+            cut = placement.plan(problem, self._density, runner)
+        kept = Binaries.from_parameters(np.empty((0, 4))) if kept is None else kept
+        strips = placement.place(problem, cut, SortedBank(problem, kept, runner), runner, timed)
+        found = [Sample.of(Binaries.from_parameters(each.holes), each.matches) for each in strips]
+        holes = lowest(Sample.join(found), settings.min_match)
+        return Placement(_templates(settings, strips), _seeds(settings, cut), holes, cut.area)
 
     def draw(
         self, name: str, count: int, seed: int, tau0_window: Window, tau3_window: Window
@@ -57,6 +73,10 @@ class Sheet:
     def advice(self, bank: Bank) -> list[str]:
         return []
 
+    @cached_property
+    def _density(self) -> Density:
+        return placement.quick_density(self._problem(None))
+
     def _problem(self, sample_rate: float | None) -> Problem:
         if sample_rate not in self._problems:
             self._problems[sample_rate] = make_problem(*self._inputs, sample_rate)
@@ -66,3 +86,28 @@ class Sheet:
         if self._bank is None or self._bank.templates is not templates:
             self._bank = SortedBank(problem, templates, runner)
         return self._bank
+
+
+def _templates(settings: Settings, strips: list[Placed]) -> Templates:
+    parameters = np.vstack([each.templates for each in strips])
+    first = np.cumsum([0, *(each.lines.max(initial=NO_LINE) + 1 for each in strips[:-1])])
+    lines = [
+        np.where(each.lines < 0, NO_LINE, each.lines + n)
+        for each, n in zip(strips, first, strict=True)
+    ]
+    points = points_from_masses(parameters[:, 0], parameters[:, 1], settings.f_low)
+    order = points[:, 0].argsort(kind="stable")
+    parameters, line = parameters[order], np.concatenate(lines)[order]
+    mass1, mass2, spin1z, spin2z = parameters.T.copy()
+    tau0, tau3 = points[order].T.copy()
+    stage = np.where(line == NO_LINE, REPAIR, LINE).astype(np.int8)
+    f_lower = start_frequency(parameters, settings.f_low, settings.max_duration)
+    return Templates(
+        mass1, mass2, tau0, tau3, np.empty((len(line), 0)), stage, line, spin1z, spin2z, f_lower
+    )
+
+
+def _seeds(settings: Settings, cut: placement.Plan) -> Seeds:
+    tau0, tau3 = points_from_masses(cut.masses[:, 0], cut.masses[:, 1], settings.f_low).T
+    nothing = np.empty((len(tau0), 0))
+    return Seeds(tau0, tau3, nothing, nothing, np.arange(len(tau0)) % 2, np.empty((0, 3), int))

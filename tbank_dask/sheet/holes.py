@@ -10,9 +10,9 @@ from tbank_dask.cluster.runner import Runner
 from tbank_dask.physics.binaries import Binaries
 from tbank_dask.records import Sample
 from tbank_dask.sheet import probes
-from tbank_dask.sheet.cover import Cover
+from tbank_dask.sheet.cover import VACANT, Cover
 from tbank_dask.sheet.fitting import SortedBank, chirp_times, fitting_factors
-from tbank_dask.sheet.movers import Movers, Terrain
+from tbank_dask.sheet.movers import WHOLE, Movers, Strip, Terrain
 from tbank_dask.sheet.problem import Problem
 
 TEMPLATES_PER_TASK = 3000
@@ -22,11 +22,12 @@ STARTS_PER_TASK = 400
 FOLLOWED = 300  # witnesses of a task that are followed to the very top
 FOLLOWED_SHARE = 0.4  # of the probes, the deepest
 ROUNDS = 5
+SURE = 0.002  # of the depth
 KEPT = 100  # holes that are reported even though they are not under the minimal match
 
 
 class Search(NamedTuple):
-    strip: probes.Strip
+    strip: Strip
     templates: Binaries
     starts: Floats
     probes: int
@@ -43,7 +44,7 @@ def deepest_holes(
     parts = batches(count, TEMPLATES_PER_TASK)
     starts = lows[: STARTS_PER_TASK * len(parts)].binaries
     if bank.small:
-        work = [Search(probes.WHOLE, bank.templates, starts.parameters, effort, 0)]
+        work = [Search(WHOLE, bank.templates, starts.parameters, effort, 0)]
     else:
         time = chirp_times(problem, starts, runner, signals=True)[:, 0]
         bounds = [-np.inf, *(bank.times[part.start] for part in parts[1:]), np.inf]
@@ -69,38 +70,28 @@ def lowest(holes: Sample, min_match: float) -> Sample:
 
 def search(problem: Problem, batch: Search) -> Floats:
     """The parameters of the deepest witnesses in one strip."""
-    terrain = Terrain(problem.domain, problem.signals, problem.limit)
+    terrain = Terrain(problem.domain, problem.signals, problem.limit, batch.strip)
     rng = np.random.default_rng([batch.number, len(batch.templates)])
-    cover = Cover(
-        terrain, batch.strip, Movers.fixed(problem.templates.waves_of(batch.templates)), rng
-    )
-    cover.shallow = -np.inf
+    cover = Cover(terrain, Movers.fixed(problem.templates.waves_of(batch.templates)), rng)
+    cover.shallow = -1.0
     box, spots = terrain.domain.spots_of(batch.starts)
-    cloud = probes.Probes(box, spots, terrain.waves(box, spots)) + probes.corners(
-        terrain, batch.strip
-    )
-    _start(cover, cloud + probes.scatter(terrain, batch.strip, rng, batch.probes // 2))
-    if len(cover.witnesses):
-        parents = cover.witnesses.frames["box"], cover.witnesses.frames["spot"]
-        _start(cover, probes.scatter(terrain, batch.strip, rng, batch.probes // 2, parents))
+    cloud = probes.Probes(box, spots, terrain.waves(box, spots)) + probes.corners(terrain, rng)
+    _start(cover, cloud + probes.scatter(terrain, rng, batch.probes // 2))
+    if len(rows := cover.deeper(VACANT)):
+        parents = cover.witnesses.frames["box"][rows], cover.witnesses.frames["spot"][rows]
+        _start(cover, probes.scatter(terrain, rng, batch.probes // 2, parents))
     for _ in range(ROUNDS):
-        least = _depth_of_rank(cover, FOLLOWED)
-        cover.branch(np.flatnonzero(cover.depth > least))
-        cover.thin()
-        cover.refresh(least, 0.02)
-    rows = np.flatnonzero(cover.depth > _depth_of_rank(cover, FOLLOWED // 2))
+        rows = cover.deeper(VACANT)[:FOLLOWED]
+        cover.scatter(cover.witnesses[rows], cover.links["owner"][rows])
+        cover.explore(cover.depth[cover.deeper(VACANT)[:FOLLOWED]].min(initial=np.inf))
+        cover.confirm(cover.depth[cover.deeper(VACANT)[:FOLLOWED]].min(initial=np.inf), SURE)
+    rows = cover.deeper(VACANT)[: FOLLOWED // 2]
     terrain.refresh(cover.witnesses, rows, exact=True)
-    frames = cover.witnesses.frames[rows]
-    return terrain.domain.exact_parameters(frames["box"], frames["spot"])
+    return terrain.parameters(cover.witnesses, rows)
 
 
 def _start(cover: Cover, cloud: probes.Probes) -> None:
     if len(cloud):
         owners = cover.owners(cloud.waves)
-        depth = cover.rough_depths(cloud.waves, owners)
-        cover.recruit(cloud, owners, np.quantile(depth, 1 - FOLLOWED_SHARE) - 1e-9)
-        cover.thin()
-
-
-def _depth_of_rank(cover: Cover, rank: int) -> float:
-    return float(np.sort(cover.depth)[-rank - 1]) if len(cover.depth) > rank else -np.inf
+        depth = cover.rough_depths(cloud.waves, owners, np.arange(len(cloud)))
+        cover.recruit(cloud, owners, depth, np.quantile(depth, 1 - FOLLOWED_SHARE) - 1e-9)

@@ -7,8 +7,8 @@ import numpy as np
 from tbank_dask.arrays import Floats, running_total
 from tbank_dask.physics.band import Band
 
-CROWDING = 1 / 3  # nodes are as dense as this power of the signals' power in log frequency
-SPARSEST = 0.04  # of the greatest density, so that no part of the band is without nodes
+CROWDING = 0.15  # nodes are as dense as this power of the signals' power in log frequency
+SPARSEST = 0.1  # of the greatest density, so that no part of the band is without nodes
 SMOOTHING = 33  # cells; the noise's lines should not draw nodes
 TAIL = 0.15  # the share of the power at the top of the band that fits of the phase rely on less
 

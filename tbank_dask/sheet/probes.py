@@ -6,14 +6,13 @@ from itertools import product
 import numpy as np
 
 from tbank_dask.arrays import Floats, Ints
-from tbank_dask.sheet.movers import Terrain
+from tbank_dask.sheet.movers import WHOLE, Terrain
 from tbank_dask.sheet.waves import Waves, join, take
 
-Strip = tuple[float, float]
-WHOLE: Strip = (-np.inf, np.inf)
 SNAP = 0.25  # the chance that a share lies on one of its limits
+APART = 2.5  # radii between the probes of one line
+PER_EDGE, PER_CORNER = 12, 80
 SECANT_ROUNDS = 6
-PER_LINE = 12
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,38 +32,41 @@ class Probes:
         return Probes(box, spots, join(self.waves, other.waves))
 
 
-def snapped(rng: np.random.Generator, shares: Floats, chance: float) -> Floats:
+def snapped(rng: np.random.Generator, shares: Floats, chance: float | list[float]) -> Floats:
     return np.where(rng.random(shares.shape) < chance, rng.integers(2, size=shares.shape), shares)
 
 
-def corners(terrain: Terrain, strip: Strip) -> Probes:
-    """Along every edge that runs in chirp mass, with its ends and bends."""
+def corners(terrain: Terrain, rng: np.random.Generator) -> Probes:
+    """Along every edge that runs in chirp mass, and over the spins at each corner of the masses."""
     domain, ends = terrain.domain, np.array(list(product((0.0, 1.0), repeat=3)))
     box = np.repeat(np.arange(len(domain.boxes)), len(ends))
     lines = np.tile(ends, (len(domain.boxes), 1))
-    low, high = _spans(terrain, strip, box, lines)
-    boxes, shares = [], []
-    for number, line, least, most in zip(box, lines, low, high, strict=True):
-        bends = np.log(domain.corners[number] / domain.corners[number][0])
-        along = np.append(np.linspace(least, most, 5), bends / (bends[-1] or 1))
-        boxes += [number] * len(along)
-        shares += [(each, *line) for each in along]
-    return _within(terrain, strip, np.array(boxes), np.array(shares))
+    low, high = _spans(terrain, box, lines)
+    along = np.linspace(low, high, PER_EDGE).T.reshape(-1, 1)
+    boxes, shares = [np.repeat(box, PER_EDGE)], [np.hstack([along, np.repeat(lines, PER_EDGE, 0)])]
+    for number, chirp_masses in enumerate(domain.corners):
+        bends = np.log(chirp_masses / chirp_masses[0])
+        for bend in bends / (bends[-1] or 1):
+            if low[box == number].min() - 0.05 <= bend <= high[box == number].max() + 0.05:
+                rest = np.vstack([ends, snapped(rng, rng.random((PER_CORNER, 3)), [0.9, 0.5, 0.5])])
+                boxes.append(np.full(len(rest), number))
+                shares.append(np.column_stack([np.full(len(rest), bend), rest]))
+    return _within(terrain, np.concatenate(boxes), np.vstack(shares))
 
 
 def scatter(
     terrain: Terrain,
-    strip: Strip,
     rng: np.random.Generator,
     count: int,
     parents: tuple[Ints, Floats] | None = None,
+    per_line: int = 8,
 ) -> Probes:
     """About `count` probes or fewer, on lines of changing chirp mass, many on the region's faces.
 
     Lines are even in their shares, or else near those of `parents`, a box and a spot each. Parents
     that are even on the sheet give probes that nearly are.
     """
-    per_line = 1 if strip == WHOLE else PER_LINE
+    per_line = 1 if terrain.strip == WHOLE else per_line
     lines = -(-count // per_line)
     box: Ints
     shares: Floats
@@ -77,8 +79,8 @@ def scatter(
         shares = terrain.domain.shares(box, parents[1][chosen])
         shares += rng.normal(size=shares.shape) * 10 ** rng.uniform(-1.7, -0.4, (lines, 1))
     shares = snapped(rng, np.clip(shares, 0, 1), SNAP if parents is None else SNAP * 0.6)
-    if strip != WHOLE:
-        low, high = _spans(terrain, strip, box, shares[:, 1:])
+    if terrain.strip != WHOLE:
+        low, high = _spans(terrain, box, shares[:, 1:])
         crossing = np.repeat(np.flatnonzero((low < 1) & (high > 0)), per_line)
         box, shares, low, high = box[crossing], shares[crossing], low[crossing], high[crossing]
         along = (np.arange(len(box)) % per_line + rng.random(len(box))) / per_line
@@ -88,23 +90,31 @@ def scatter(
         shares[:, 0] = low + np.log1p(rise) / rate
         shares[:, 0] = np.where((along < 0.04) & (low == 0), 0, shares[:, 0])
         shares[:, 0] = np.where((along > 0.96) & (high == 1), 1, shares[:, 0])
-    return _within(terrain, strip, box, shares)
+    return _within(terrain, box, shares)
 
 
-def _within(terrain: Terrain, strip: Strip, box: Ints, shares: Floats) -> Probes:
+def per_line(terrain: Terrain, cloud: Probes) -> int:
+    """How many probes a line through this cloud's strip has room for."""
+    time, radian = terrain.source.chirp_times(cloud.waves).T
+    return int(np.clip(np.ptp(time) / np.median(radian * terrain.radius * APART), 1, 12))
+
+
+def _within(terrain: Terrain, box: Ints, shares: Floats) -> Probes:
     spots, valid = terrain.domain.inside(box, np.clip(shares, 0, 1))
     box, spots = box[valid], spots[valid]
     probes = Probes(box, spots, terrain.waves(box, spots))
-    if strip == WHOLE:
+    if terrain.strip == WHOLE:
         return probes
     time = terrain.source.chirp_times(probes.waves)[:, 0]
-    return probes[np.flatnonzero((time >= strip[0]) & (time <= strip[1]))]
+    return probes[np.flatnonzero((time >= terrain.strip[0]) & (time <= terrain.strip[1]))]
 
 
-def _spans(terrain: Terrain, strip: Strip, box: Ints, lines: Floats) -> tuple[Floats, Floats]:
+def _spans(terrain: Terrain, box: Ints, lines: Floats) -> tuple[Floats, Floats]:
     """The shares of chirp mass between which each line is in the strip; heavier is earlier."""
-    low = _crossing(terrain, strip[1], box, lines, None)
-    return low, _crossing(terrain, strip[0], box, lines, low if np.isfinite(strip[1]) else None)
+    low = _crossing(terrain, terrain.strip[1], box, lines, None)
+    return low, _crossing(
+        terrain, terrain.strip[0], box, lines, low if np.isfinite(terrain.strip[1]) else None
+    )
 
 
 def _crossing(

@@ -15,7 +15,7 @@ from tbank_dask.sheet.domain import Domain
 from tbank_dask.sheet.nodes import Nodes
 from tbank_dask.sheet.waves import Source, model_named
 
-COARSE, FINE = 96, 256  # nodes: to place and rank templates, and for every match that is reported
+COARSE, FINE = 64, 256  # nodes: to place and rank templates, and for every match that is reported
 
 
 @dataclass(frozen=True, eq=False)

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from tbank_dask.arrays import Floats, batches
+from tbank_dask.arrays import Floats, Ints, batches
 from tbank_dask.physics.binaries import Binaries
 from tbank_dask.physics.chirp_times import SOLAR_MASS_SECONDS, chirp_mass_and_eta, isco_frequency
 from tbank_dask.physics.waveforms import INSPIRAL, Model, start_frequency
@@ -72,10 +72,11 @@ class Source:
             )
         return waves
 
-    def chirp_times(self, waves: Waves) -> Floats:
+    def chirp_times(self, waves: Waves, rows: Ints | None = None) -> Floats:
         """Rows of the effective chirp time, and the change in it that costs a radian of phase."""
         longest = self.max_duration or np.inf
-        return np.asarray(chirp_times(waves, self.nodes.grid, self.f_low, longest))
+        rows = np.arange(len(waves)) if rows is None else rows
+        return np.asarray(chirp_times(waves, rows, self.nodes.grid, self.f_low, longest))
 
     def band_of(self, parameters: Floats, model: Model | None = None) -> tuple[Floats, Floats]:
         """Where each waveform starts and ends, in Hz."""

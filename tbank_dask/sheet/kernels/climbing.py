@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 
 from tbank_dask.sheet.kernels.compiler import compiled
-from tbank_dask.sheet.kernels.frames import add_walls, depth_slope, shift, turn_residual
-from tbank_dask.sheet.kernels.overlap import quick_match, rough_mismatch
+from tbank_dask.sheet.kernels.frames import add_walls, depth_slope, leash, shift, turn_residual
+from tbank_dask.sheet.kernels.overlap import quick_match, rough_mismatch, sampling_loss
 from tbank_dask.sheet.kernels.projection import project
 
 HELD = 5  # a corner in four dimensions has at most this many templates
@@ -19,8 +19,9 @@ MARGIN = 0.3  # radii; a template this much farther than the nearest is still a 
 BOLDNESS = 6.0  # a step is this times the slope, if nothing stops it
 HEIGHT = 100.0  # makes the programme, in effect, linear in the depth
 FIRST_STEP, SHRINK, ARRIVED = 0.5, 0.75, 0.03
-MOST_STEPS = 6
-FARTHEST = 1.2  # how far a frame is followed from its spot
+MOST_STEPS, MOST_HOPS = 6, 20
+TELLING = 0.75  # a rough depth over this is worth the true one
+SETTLED = 3e-4  # a gain in depth that is not worth a step
 
 # `pull` is the slope of the depth as each holding template moves along its own frame.
 LINK = np.dtype(
@@ -30,28 +31,70 @@ LINK = np.dtype(
         ("count", "i8"),
         ("template", "i8", (HELD,)),
         ("pull", "f8", (HELD, 4)),
-        ("settled", "i8"),
+        ("away", "f4", (HELD, 4)),  # the slope of the mismatch with each, along the witness's frame
+        ("mark", "i8"),  # a digest of the holding templates
+        ("explored", "i8"),  # the mark when copies last went from here to the next corners
+        ("promise", "f8"),  # the depth that going on may still add
+        ("disturbed", "f8"),  # how far templates nearby have moved since the witness last climbed
     ]
 )
 
 
 @compiled
+def _digest(template: int) -> int:
+    """Sums of these tell sets of templates apart."""
+    mixed = (template + 1) * 0x2545F4914F6CDD1D
+    return ((mixed ^ (mixed >> 29)) * 0x1B03738712FAD5C9) >> 12
+
+
+@compiled
+def open_edges(links: Any, rows: Any) -> Any:
+    """Pairs (witness, holding template) of `rows` such that no other corner is known that the
+    other holders share with a different template."""
+    count = len(links) * HELD
+    edge, corner = np.empty(count, np.int64), np.empty(count, np.int64)
+    count = 0
+    for link in links:
+        for j in range(link.count):
+            edge[count], corner[count] = link.mark - _digest(link.template[j]), link.mark
+            count += 1
+    order = np.argsort(edge[:count])
+    edge, corner = edge[order], corner[order]
+    found, count = np.empty((len(rows) * HELD, 2), np.int64), 0
+    for row in rows:
+        link = links[row]
+        for j in range(link.count):
+            own = link.mark - _digest(link.template[j])
+            at, known = np.searchsorted(edge, own), False
+            while link.count > 2 and at < len(edge) and edge[at] == own and not known:
+                known, at = corner[at] != link.mark, at + 1
+            if not known:
+                found[count, 0], found[count, 1], count = row, j, count + 1
+    return found[:count]
+
+
+@compiled
 def _walk(
-    wave: Any, owner: int, templates: Any, graph: Any, grid: Any, work: Any, rough: Any
+    wave: Any,
+    owner: int,
+    templates: Any,
+    graph: Any,
+    grid: Any,
+    work: Any,
+    limit: float,
+    rough: Any,
 ) -> int:
-    """Go to the nearest template. `rough` is left with the mismatches of the row returned."""
-    for _ in range(8):
+    """Go to a template that is nearest, or nearly. `rough` is left with its row's mismatches."""
+    for hop in range(MOST_HOPS):
         best = 0
         for k in range(graph.shape[1]):
             other = graph[owner, k]
             rough[k] = rough_mismatch(wave, templates[other], grid, work) if other >= 0 else np.inf
             best = k if rough[k] < rough[best] else best
-        if graph[owner, best] == owner or (
-            graph[owner, 0] == owner and rough[best] > 0.7 * rough[0]
-        ):
+        near_enough = graph[owner, 0] == owner and rough[0] < min(1.4 * rough[best], 1.5 * limit)
+        if near_enough or graph[owner, best] == owner or hop == MOST_HOPS - 1:
             break
-        if _ < 7:
-            owner = graph[owner, best]
+        owner = graph[owner, best]
     return owner
 
 
@@ -79,7 +122,7 @@ def climb(
         count, longest, length = 0, FIRST_STEP, np.inf
         for step in range(MOST_STEPS):
             if length > MARGIN / 3:
-                link.owner = _walk(wave, link.owner, templates, graph, grid, work, rough)
+                link.owner = _walk(wave, link.owner, templates, graph, grid, work, limit, rough)
                 near = (np.sqrt(max(rough.min(), 0.0)) + MARGIN * np.sqrt(limit)) ** 2
                 count = _enlist(rival, depth, count, graph[link.owner], rough, near)
             for j in range(count):
@@ -100,32 +143,32 @@ def climb(
                 p.normal[j, 4], p.room[j] = scale, depth[j] - least
             p.wanted[:4], p.wanted[4] = 0.0, HEIGHT / scale
             project(p, add_walls(p, count, frame))
-            length = strayed = outward = 0.0
+            length = 0.0
             for k in range(4):
                 length += p.point[k] ** 2
-                strayed += frame.offset[k] ** 2
-                outward += p.point[k] * frame.offset[k]
-            length = np.sqrt(length)
-            gain = p.point[4] * scale
-            link.settled = length < ARRIVED or gain < 2e-4
-            blocked = strayed > FARTHEST**2 and outward > 0
-            if blocked or (step == MOST_STEPS - 1 and not link.settled) or gain < 2e-4:
-                link.depth = least
+            length, gain = np.sqrt(length), p.point[4] * scale
+            link.depth, link.promise = least, gain
+            if gain < SETTLED or (step == MOST_STEPS - 1 and length > ARRIVED):
                 break
-            link.depth = least + gain
             for k in range(4):
                 p.point[k] *= min(longest / length, 1.0)
+            leash(frame, p.point)
             shift(wave, frame, p.point)
-            if link.settled:
+            if length <= ARRIVED:
+                link.depth, link.promise = least + gain, 0.0
                 break
             length, longest = min(length, longest), longest * SHRINK
-        total, link.count = p.force[:count].sum(), 0
+        total, link.count, link.disturbed = p.force[:count].sum(), 0, 0.0
+        link.mark = 0
+        link.promise += p.force[count] / BOLDNESS
         for j in range(count):
             if p.force[j] > 1e-4 * total and link.count < HELD:
                 link.template[link.count] = rival[j]
                 for k in range(4):
                     link.pull[link.count, k] = pull[j, k] * p.force[j] / total
+                    link.away[link.count, k] = slope[j, k]
                 link.count += 1
+                link.mark += _digest(rival[j])
 
 
 @compiled
@@ -146,13 +189,29 @@ def _enlist(rival: Any, depth: Any, count: int, row: Any, rough: Any, near: floa
 
 @compiled
 def rough_depths(
-    waves: Any, owners: Any, templates: Any, graph: Any, grids: Any, works: Any, limit: float
+    rows: Any,
+    waves: Any,
+    owners: Any,
+    templates: Any,
+    graph: Any,
+    grids: Any,
+    works: Any,
+    limit: float,
 ) -> Any:
-    """The depth of each wave, roughly. `owners` become their nearest templates."""
-    depth, rough = np.empty(len(waves)), np.empty(graph.shape[1])
-    for row in range(len(waves)):
-        owner = _walk(waves[row], owners[row], templates, graph, grids[0], works[0], rough)
-        owners[row], depth[row] = graph[owner, np.argmin(rough)], rough.min() / limit
+    """The depth of these rows, roughly where it is small. `owners` become the nearest templates."""
+    depth, rough = np.full(len(waves), -np.inf), np.empty(graph.shape[1])
+    for row in rows:
+        owner = _walk(waves[row], owners[row], templates, graph, grids[0], works[0], limit, rough)
+        owners[row] = graph[owner, np.argmin(rough)]
+        depth[row] = (rough.min() + sampling_loss(waves[row], grids[0], works[0])) / limit
+        if depth[row] > TELLING:
+            near, depth[row] = 1.25 * rough.min(), np.inf
+            for k in range(len(rough)):
+                if rough[k] <= near and graph[owner, k] >= 0:
+                    match = quick_match(waves[row], templates[graph[owner, k]], grids[0], works[0])[
+                        0
+                    ]
+                    depth[row] = min(depth[row], (1 - match) / limit)
     return depth
 
 
@@ -163,16 +222,15 @@ def distinct(
     """Which witnesses to keep: not those beside one earlier in `order`, nor its like nearby."""
     keep = np.zeros(len(waves), np.bool_)
     first, following = np.full(templates, -1), np.full(len(waves), -1)
-    mark = np.zeros(len(waves), np.int64)
     for row in order:
         link = links[row]
         lowest = link.owner if link.count == 0 else link.template[: link.count].min()
-        for j in range(link.count):
-            mark[row] += (link.template[j] + 1) ** 3
         other = first[lowest]
         while other >= 0:
-            near = 0.35 if mark[other] == mark[row] else 0.08
+            near = 0.35 if links[other].mark == link.mark else 0.08
             if rough_mismatch(waves[row], waves[other], grids[0], works[0]) < near**2 * limit:
+                if link.explored == links[other].mark:
+                    links[other].explored = link.explored
                 break
             other = following[other]
         if other < 0:
@@ -206,7 +264,7 @@ def unexplained(
         probe, entry = probes[row], first[owners[row]]
         while entry >= 0:
             witness = entry // HELD
-            if links[witness].depth > 0.9 * depth[row] and (
+            if links[witness].depth > depth[row] and (
                 rough_mismatch(probe, waves[witness], grids[0], works[0]) < near
             ):
                 break

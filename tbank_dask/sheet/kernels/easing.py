@@ -6,7 +6,7 @@ import numpy as np
 
 from tbank_dask.sheet.kernels.compiler import compiled
 from tbank_dask.sheet.kernels.frames import WALLS
-from tbank_dask.sheet.kernels.overlap import rough_mismatch
+from tbank_dask.sheet.kernels.overlap import rough_mismatch, sampling_loss
 
 PASSES = 24
 # How far a witness gives way instead of moving templates: more as it is deeper than the goal,
@@ -76,20 +76,25 @@ def apart(
 
 @compiled
 def depths_without(
-    waves: Any,
+    rows: Any,
     owners: Any,
+    waves: Any,
     templates: Any,
     graph: Any,
     grids: Any,
     works: Any,
     limit: float,
     worst: Any,
+    enough: float,
 ) -> None:
-    """Raise each template's `worst` to the depth that its waves would have if it were dropped."""
-    for row in range(len(waves)):
-        owner, second = owners[row], np.inf
-        for other in graph[owner]:
-            if other >= 0 and other != owner and second > worst[owner]:
-                rough = rough_mismatch(waves[row], templates[other], grids[0], works[0])
-                second = min(second, rough / limit)
-        worst[owner] = max(worst[owner], second)
+    """Raise each owner's `worst`, up to `enough`, to the depth that its row of the waves would have
+    if it were dropped."""
+    for n, row in enumerate(rows):
+        owner, second = owners[n], np.inf
+        if worst[owner] < enough:
+            loss = sampling_loss(waves[row], grids[0], works[0])
+            for other in graph[owner]:
+                if other >= 0 and other != owner and second > worst[owner]:
+                    rough = rough_mismatch(waves[row], templates[other], grids[0], works[0])
+                    second = min(second, (rough + loss) / limit)
+            worst[owner] = max(worst[owner], second)

@@ -8,34 +8,36 @@ from tbank_dask.sheet.kernels.compiler import compiled
 from tbank_dask.sheet.kernels.overlap import covered
 
 FADED = 0.3  # of the inspiral's amplitude: only under this does a wave's own shape change the fit
-START_ROUNDS = 4
+START_ROUNDS = 3
 
 
 @compiled
-def chirp_times(waves: Any, grids: Any, f_low: float, longest: float) -> Any:
+def chirp_times(waves: Any, rows: Any, grids: Any, f_low: float, longest: float) -> Any:
     """Rows of the effective chirp time, and the change in it that costs a radian of phase.
 
     It is the τ0 of the Newtonian chirp that fits a wave's phase best. The fit's weight depends on
     the wave as little as it can, so that waves which match have nearly the same time, as they do
     not have the same τ0. `longest` is the greatest duration.
     """
-    grid, found = grids[0], np.zeros((len(waves), 2))
+    grid, found = grids[0], np.zeros((len(rows), 2))
     size = len(grid.frequency)
     seconds = 5 / (6 * np.pi) * f_low ** (-8 / 3)
     weight = np.empty(size)
-    for row in range(len(waves)):
-        wave, start = waves[row], 0.0
+    for row in range(len(rows)):
+        wave, start = waves[rows[row]], 0.0
         unit = FADED * wave.amplitude[0] / np.sqrt(grid.weight[0]) + 1e-30
         for _ in range(START_ROUNDS):
             for i in range(size):
                 power = min(grid.weight[i], (wave.amplitude[i] / unit) ** 2)
                 power *= covered(i, 0.0, max(wave.end, 3.0)) * grid.core[i] ** 2
-                weight[i] = power / (1 + (start / grid.frequency[i]) ** 12) + 1e-12 * grid.weight[i]
+                early = (start / grid.frequency[i]) ** 2
+                early *= early * early
+                weight[i] = power / (1 + early * early) + 1e-12 * grid.weight[i]
             fit, spread = _newtonian_fit(wave.phase, weight, grid)
             found[row, 0], found[row, 1] = fit * seconds, seconds / spread
+            start = f_low * (max(found[row, 0], 0.0) / longest) ** 0.375
             if longest == np.inf:
                 break
-            start = f_low * (max(found[row, 0], 0.0) / longest) ** 0.375
     return found
 
 

@@ -15,6 +15,7 @@ from tbank_dask.sheet.kernels.unwrap import normalise, small_angle
 
 WALLS = 7  # the nearest are kept
 FAR = 1e9
+FARTHEST = 1.6  # no frame reaches farther, however straight
 CUSP = 0.1  # of `limit`: how far the kink where two waves end together is rounded off
 
 
@@ -30,7 +31,10 @@ def empty_frames(count: int, size: int) -> Any:
             ("room", "f8", (WALLS,)),
             ("offset", "f8", (4,)),
             ("spot", "f8", (4,)),
-            ("reach", "f8"),
+            ("travel", "f8", (4, 4)),  # `basis`, in strides
+            ("came", "f8", (4,)),  # the travel that led to this spot
+            ("reach", "f8"),  # the travel within which the frame is trusted
+            ("bend", "f8"),  # the distance from the true waves, over the squared travel
             ("box", "i8"),
         ],
     )
@@ -132,6 +136,7 @@ def fit_frames(
             frame.cuts[0, k], frame.cuts[1, k] = axes[k, 2 * size], axes[k, 2 * size + 1]
             for j in range(4):
                 frame.basis[k, j] = axes[k, 2 * size + 2 + j] if strides[row, j] > 0 else 0.0
+                frame.travel[k, j] = frame.basis[k, j] / max(strides[row, j], 1e-300)
             frame.offset[k] = 0
 
 
@@ -159,7 +164,24 @@ def set_walls(frames: Any, rows: Any, normal: Any, room: Any) -> None:
 
 @compiled
 def add_walls(p: Any, rows: int, frame: Any) -> int:
-    """Append the frame's walls to a programme of `rows` rows. Returns the new count."""
+    """Append the frame's walls to a programme of `rows` rows. Returns the new count.
+
+    The first is the edge of the frame's reach.
+    """
+    square = 0.0
+    for k in range(4):
+        square += (frame.offset[k] / FARTHEST) ** 2
+        p.normal[rows, k] = frame.offset[k] / FARTHEST**2
+    p.normal[rows, 4] = 0
+    for j in range(4):
+        travel = 0.0
+        for k in range(4):
+            travel += frame.offset[k] * frame.travel[k, j] / frame.reach
+        square += travel**2
+        for k in range(4):
+            p.normal[rows, k] += travel * frame.travel[k, j] / frame.reach
+    p.room[rows] = max(np.sqrt(square) - square, 0.0) if square > 0.05 else 1.0
+    rows += 1
     for wall in range(WALLS):
         if frame.room[wall] < FAR / 2:
             for k in range(4):
@@ -189,7 +211,21 @@ def shift(wave: Any, frame: Any, step: Any) -> None:
 
 
 @compiled
-def shift_all(waves: Any, frames: Any, steps: Any, programmes: Any) -> None:
+def leash(frame: Any, step: Any) -> None:
+    """Keep `step` from ending far outside the frame's reach, which no one wall can ensure."""
+    square = 0.0
+    for j in range(4):
+        travel = 0.0
+        for k in range(4):
+            travel += (frame.offset[k] + step[k]) * frame.travel[k, j] / frame.reach
+        square += travel**2 + ((frame.offset[j] + step[j]) / FARTHEST) ** 2
+    if square > 1.1**2:
+        for k in range(4):
+            step[k] = (frame.offset[k] + step[k]) * 1.1 / np.sqrt(square) - frame.offset[k]
+
+
+@compiled
+def shift_all(waves: Any, frames: Any, steps: Any, leashed: bool, programmes: Any) -> None:
     """Move each wave by its row of `steps`, or as near to that as its walls allow."""
     p = programmes[0]
     for row in range(len(waves)):
@@ -197,7 +233,11 @@ def shift_all(waves: Any, frames: Any, steps: Any, programmes: Any) -> None:
             for k in range(4):
                 p.wanted[k] = steps[row, k]
             p.wanted[4] = 0
-            project(p, add_walls(p, 0, frames[row]))
+            rows = add_walls(p, 0, frames[row])
+            p.room[0] = p.room[0] if leashed else FAR
+            project(p, rows)
+            if leashed:
+                leash(frames[row], p.point)
             shift(waves[row], frames[row], p.point)
 
 

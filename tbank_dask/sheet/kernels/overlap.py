@@ -151,6 +151,12 @@ def quick_match(a: Any, b: Any, grid: Any, work: Any) -> tuple[float, complex]:
 
 
 @compiled
+def sampling_loss(wave: Any, grid: Any, work: Any) -> float:
+    """The mismatch of a wave with itself, half a sample off. `rough_mismatch` leaves this out."""
+    return 1 - quick_match(wave, wave, grid, work)[0] if grid.half_sample > 0 else 0.0
+
+
+@compiled
 def exact_match(a: Any, b: Any, grid: Any, work: Any) -> float:
     """The highest peak; with a `grid.half_sample`, the best shift by whole samples."""
     _pair(a, b, work)

@@ -1,0 +1,98 @@
+"""A whole bank: cut the sheet into strips, place every other one, then fill in between them."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from tbank_dask.arrays import Floats, Ints
+from tbank_dask.cluster.runner import Runner
+from tbank_dask.coverage.geometry import Timer
+from tbank_dask.physics.binaries import Binaries
+from tbank_dask.sheet.fitting import SortedBank
+from tbank_dask.sheet.problem import Problem
+from tbank_dask.sheet.sizing import Density, density
+from tbank_dask.sheet.strips import Placed, Task, place_strip
+
+SEEDS_PER_TASK = 600
+TEMPLATES_PER_SEED = 30
+STRIPS = 4  # of a small bank
+STRIP_TEMPLATES = 150, 3000
+# In radii along the sheet. Each seam costs about half a column of templates.
+SHORTEST = 24.0
+LOOSE_END = 1.0  # of a first strip, which its neighbour covers
+REACH = 4.0  # how far past a strip's end a template can matter
+
+
+class Plan(NamedTuple):
+    """Strip i lies between `bounds` i and i + 1, where a radius is `radii` in chirp time."""
+
+    bounds: Floats
+    radii: Floats
+    counts: Floats
+    masses: Floats  # of a binary in each strip
+    area: float
+
+
+def quick_density(problem: Problem) -> Density:
+    return density(problem, (0, SEEDS_PER_TASK))
+
+
+def plan(problem: Problem, first: Density, runner: Runner) -> Plan:
+    tasks = int(first.templates.mean() / (TEMPLATES_PER_SEED * SEEDS_PER_TASK))
+    more = runner.map("seeds", density, problem, [(1 + n, SEEDS_PER_TASK) for n in range(tasks)])
+    seeds = Density(*map(np.concatenate, zip(first, *more, strict=True)))
+    order = seeds.time.argsort(kind="stable")
+    time, radius = seeds.time[order], seeds.radius[order]
+    below = np.cumsum(seeds.templates[order]) / len(order)
+    length = np.cumsum(np.diff(time, prepend=time[0]) / radius)
+    size = np.clip(below[-1] / STRIPS, *STRIP_TEMPLATES)
+    progress = np.zeros(len(time))
+    for part in np.array_split(np.arange(1, len(time)), max(len(time) // 50, 1)):
+        rise = below[part] - below[part[0] - 1], length[part] - length[part[0] - 1]
+        steps = min(rise[0] / size, rise[1] / SHORTEST, key=lambda each: each[-1])
+        progress[part] = progress[part[0] - 1] + steps
+    count = max(2 * round(progress[-1] / 2), 1)
+    marks = np.linspace(0, progress[-1], count + 1)
+    bounds = np.interp(marks, progress, time)
+    counts = np.diff(np.concatenate([[0], np.interp(bounds[1:-1], time, below), below[-1:]]))
+    middle = np.searchsorted(progress, (marks[1:] + marks[:-1]) / 2)
+    near = np.searchsorted(time, bounds)[:, None] + np.arange(-5, 6)
+    radii = np.median(radius[np.clip(near, 0, len(time) - 1)], axis=1)
+    bounds[[0, -1]] = -np.inf, np.inf
+    return Plan(bounds, radii, counts, seeds.masses[order[middle]], float(seeds.area.mean()))
+
+
+def place(
+    problem: Problem, cut: Plan, kept: SortedBank, runner: Runner, timed: Timer
+) -> list[Placed]:
+    """The templates that each strip needs beside those `kept`."""
+    placed: dict[int, Placed] = {}
+    for parity, stage in enumerate(("lines", "seams")):
+        with timed(stage):
+            numbers = np.arange(parity, len(cut.counts), 2)
+            numbers = numbers[np.argsort(-cut.counts[numbers], kind="stable")].tolist()
+            tasks = [_task(cut, number, kept, placed) for number in numbers]
+            placed |= zip(numbers, runner.map(stage, place_strip, problem, tasks), strict=True)
+    return [placed[number] for number in sorted(placed)]
+
+
+def _task(cut: Plan, number: int, kept: SortedBank, placed: dict[int, Placed]) -> Task:
+    ends, outward = cut.bounds[number : number + 2], cut.radii[number : number + 2] * [-1, 1]
+    watched = ends + outward * (LOOSE_END if number % 2 else -LOOSE_END)
+    low, high = watched + REACH * outward
+    beside = [placed[other] for other in (number - 1, number + 1) if other in placed]
+    fixed = [
+        Binaries.from_parameters(each.templates[(each.times > low) & (each.times < high)])
+        for each in beside
+    ]
+    rows: Ints = np.arange(len(kept.templates))
+    if not kept.small:
+        rows = kept.window(np.array(low), np.array(high), ends, 50)
+    sites, watched_strip = (float(ends[0]), float(ends[1])), (float(watched[0]), float(watched[1]))
+    return Task(
+        number,
+        sites,
+        watched_strip,
+        Binaries.join([kept.templates[rows], *fixed]),
+        float(cut.counts[number]),
+    )

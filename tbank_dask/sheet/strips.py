@@ -1,0 +1,82 @@
+"""One task of a build: the templates of one strip."""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from tbank_dask.arrays import Floats, Ints
+from tbank_dask.physics.binaries import Binaries
+from tbank_dask.records import NO_LINE
+from tbank_dask.sheet.audit import Audit
+from tbank_dask.sheet.charts import nearest
+from tbank_dask.sheet.cover import Cover
+from tbank_dask.sheet.kernels.overlap import quick_matches, work_for
+from tbank_dask.sheet.lattice import lattice
+from tbank_dask.sheet.movers import Movers, Strip, Terrain
+from tbank_dask.sheet.probes import Probes
+from tbank_dask.sheet.problem import Problem
+from tbank_dask.sheet.relaxation import relax
+from tbank_dask.sheet.survey import survey
+from tbank_dask.sheet.waves import Waves
+
+MOSTLY_COVERED = 0.7  # with this share covered by templates given, a lattice does not pay
+
+
+class Task(NamedTuple):
+    """Cover `watched`, with a lattice over `sites`. The `fixed` templates are there already."""
+
+    number: int
+    sites: Strip
+    watched: Strip
+    fixed: Binaries
+    cost: float  # templates to expect
+
+
+class Placed(NamedTuple):
+    """Rows of `PARAMETERS`, with each one's effective chirp time and row of the lattice, if any."""
+
+    templates: Floats
+    times: Floats
+    lines: Ints
+    holes: Floats
+    matches: Floats  # of the holes
+
+
+def place_strip(problem: Problem, task: Task) -> Placed:
+    terrain = Terrain(problem.domain, problem.templates, problem.limit, task.watched)
+    rng = np.random.default_rng(task.number)
+    cloud = survey(terrain, rng, task.cost)
+    if not len(cloud):
+        return Placed(
+            np.empty((0, 4)), np.empty(0), np.empty(0, int), np.empty((0, 4)), np.empty(0)
+        )
+    fixed = Movers.fixed(problem.templates.waves_of(task.fixed))
+    start, lines = _first_templates(replace(terrain, strip=task.sites), cloud, fixed.waves)
+    terrain.wall_in(start)
+    cover = Cover(terrain, fixed + start, rng)
+    holes, matches = relax(cover, cloud, Audit(cover, problem.fine(problem.templates), task.fixed))
+    rows = len(fixed) + np.flatnonzero(cover.alive[len(fixed) :])
+    lines = np.append(lines, np.full(len(cover.alive), NO_LINE))[rows - len(fixed)]
+    times = terrain.source.chirp_times(cover.templates.waves, rows)[:, 0]
+    return Placed(terrain.parameters(cover.templates, rows), times, lines, holes, matches)
+
+
+def _first_templates(terrain: Terrain, cloud: Probes, fixed: Waves) -> tuple[Movers, Ints]:
+    """The lattice, less its sites that are covered already; one template at least in all."""
+    sample = cloud[np.arange(0, len(cloud), 1 + len(cloud) // 1000)]
+    if (_depths(terrain, sample.waves, fixed) < 1).mean() > MOSTLY_COVERED:
+        return Movers.fixed(fixed[:0]), np.empty(0, int)
+    templates, lines = lattice(terrain, cloud)
+    needed = np.flatnonzero(_depths(terrain, templates.waves, fixed) > 0.5)
+    if len(needed) + len(fixed):
+        return templates[needed], lines[needed]
+    return terrain.movers(cloud.box[:1], cloud.spots[:1]), np.full(1, NO_LINE)
+
+
+def _depths(terrain: Terrain, waves: Waves, templates: Waves) -> Floats:
+    nodes = terrain.source.nodes
+    match = quick_matches(
+        waves, templates, nearest(nodes, waves, templates, 4), nodes.grid, work_for(waves)
+    )
+    return (1 - match.max(axis=1)) / terrain.limit
