@@ -4,8 +4,10 @@ A file appears whole or not at all. Keys are relative paths with forward slashes
 """
 
 import os
+import re
 import shutil
 import tempfile
+import time
 import uuid
 from collections.abc import Iterator, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
@@ -17,6 +19,8 @@ from tbank_dask.errors import InputError
 from tbank_dask.extras import require
 
 SCRATCH = ".tbank-scratch-"  # starts the name of a file that is no part of the store
+REMOVE_THREADS = 16
+ONE_WRITER = "TBANK_ONE_WRITER"  # set to 1, it waives the need for conditional writes
 FLUSH_THREADS = 16  # a journal commits flushes that arrive together in one go
 
 
@@ -30,7 +34,7 @@ class Files(Protocol):
         """The content of each file, or None if it is absent."""
 
     def modified(self, key: str) -> float:
-        """When a file was written, in seconds since 1970."""
+        """When a file or a folder was last written, in seconds since 1970."""
 
     def fill(self, files: Mapping[str, bytes]) -> None:
         """Write files that no reader looks at yet, and so need not appear whole."""
@@ -45,13 +49,14 @@ class Files(Protocol):
         """Remove a file or a whole folder, if it is there."""
 
     def probe(self) -> None:
-        """Fail if writing would fail, and leave nothing behind."""
+        """Fail if any of the above would fail or do harm, and leave nothing behind."""
 
 
 def open_files(location: str) -> Files:
-    if "://" in location.removeprefix("file://"):
+    path = re.sub("^(file|local)://", "", location)
+    if "://" in path:
         return RemoteFiles(location)
-    return LocalFiles(Path(os.path.expanduser(location.removeprefix("file://"))).absolute())
+    return LocalFiles(Path(os.path.expanduser(path)).absolute())
 
 
 class LocalFiles:
@@ -152,9 +157,9 @@ class RemoteFiles:
             self.fs, self.root = fsspec.url_to_fs(url, use_listings_cache=False)
         except ImportError as error:
             raise InputError(f"Opening {url} needs another package: {error}.") from error
-        except (ValueError, OSError) as error:
+        except Exception as error:
             raise InputError(
-                f"Cannot open {url}: {error}. Give a path or an fsspec URL."
+                f"Cannot open {url}: {error}. Give a path, or a URL such as s3://BUCKET/bank.zarr."
             ) from error
 
     def names(self, folder: str) -> list[str]:
@@ -177,8 +182,11 @@ class RemoteFiles:
         return [None if isinstance(item, Exception) else item for item in found]
 
     def modified(self, key: str) -> float:
-        with _as_os_error():
-            return float(self.fs.modified(self._path(key)).timestamp())
+        with _as_os_error(), suppress(NotImplementedError):
+            if not (paths := self.fs.find(self._path(key))):
+                raise FileNotFoundError(key)
+            return float(max(self.fs.modified(path) for path in paths).timestamp())
+        return time.time()  # where files have no age, none is taken for abandoned
 
     def fill(self, files: Mapping[str, bytes]) -> None:
         with _as_os_error():
@@ -200,13 +208,55 @@ class RemoteFiles:
         return True
 
     def remove(self, key: str) -> None:
-        with _as_os_error(), suppress(FileNotFoundError):
-            self.fs.rm(self._path(key), recursive=True)
+        """File by file: fsspec's `rm` takes a name for a glob, and on S3 it hides a refusal."""
+
+        def remove_file(path: str) -> None:
+            with suppress(FileNotFoundError):
+                self.fs.rm_file(path)
+
+        with _as_os_error():
+            paths = self.fs.find(self._path(key))
+            with ThreadPoolExecutor(REMOVE_THREADS if self.fs.async_impl else 1) as pool:
+                list(pool.map(remove_file, paths))
+            # A folder outlives its files, except in an object store.
+            if paths != [self._path(key)] and self.fs.isdir(self._path(key)):
+                found = self.fs.find(self._path(key), withdirs=True)
+                for folder in sorted({*found, self._path(key)}, reverse=True):
+                    with suppress(FileNotFoundError):
+                        self.fs.rmdir(folder)
 
     def probe(self) -> None:
-        key = f"{SCRATCH}{uuid.uuid4().hex}"
-        self.replace(key, b"")
-        self.remove(key)
+        """Servers and their clients can drop a condition, a write or a delete without a word."""
+        folder = f"{SCRATCH}{uuid.uuid4().hex}"
+        key = f"{folder}/probe"
+        try:
+            self._probe_writes(folder, key)
+        except BaseException:
+            with suppress(OSError):
+                self.remove(folder)
+            raise
+        try:
+            self.remove(folder)
+            if self.names(folder):
+                raise OSError("the file is still there")
+        except OSError as error:
+            raise PermissionError(
+                f"deleting {key} failed ({error}), and a writer must be allowed to delete"
+            ) from error
+
+    def _probe_writes(self, folder: str, key: str) -> None:
+        self.create(key, b"first")
+        if self.names(folder) != ["probe"] or self.read([key]) != [b"first"]:
+            raise OSError("a file written there cannot be listed and read back")
+        if self.create(key, b"second") and os.environ.get(ONE_WRITER) != "1":
+            raise OSError(
+                "it ignores conditional writes (If-None-Match), so two writers could damage the "
+                f"store. Upgrade s3fs and botocore, or the server; or set {ONE_WRITER}=1 if only "
+                "one command ever writes at a time"
+            )
+        self.replace(key, b"third")
+        if self.read([key]) != [b"third"]:
+            raise OSError("a file replaced there reads as it was before, as through a cache")
 
     def _path(self, key: str) -> str:
         return f"{self.root.rstrip('/')}/{key}".rstrip("/")

@@ -14,11 +14,13 @@ from typing import Any
 
 from tbank_dask.records import Bank
 from tbank_dask.store.backends import Files
+from tbank_dask.store.claims import is_old
 from tbank_dask.store.layout import NODE, attributes_of, group
 
 FOLDER = "history"
 ENTRY = re.compile(r"\d{8}T\d{12}Z-(?P<action>[a-z]+)-[0-9a-f]+")
 ROUTINE = ("kept", "failed")  # these change nothing, and a watcher adds one at every tick
+SWEPT_ENTRIES = 100
 ROUTINE_LIMIT = 10_000  # a hundred days at one every 15 minutes
 
 
@@ -71,6 +73,15 @@ def latest(files: Files, count: int, actions: Collection[str] | None) -> list[De
 def trim(files: Files) -> None:
     for name in _names(files, ROUTINE)[:-ROUTINE_LIMIT]:
         files.remove(f"{FOLDER}/{name}")
+
+
+def sweep(files: Files) -> None:
+    """Clear the latest entries that killed writers left empty, once none can still be at work."""
+    names = _names(files, None)[-SWEPT_ENTRIES:]
+    nodes = files.read([f"{FOLDER}/{name}/{NODE}" for name in names])
+    for name, node in zip(names, nodes, strict=True):
+        if node is None and is_old(files, f"{FOLDER}/{name}"):
+            files.remove(f"{FOLDER}/{name}")
 
 
 def _names(files: Files, actions: Collection[str] | None) -> list[str]:

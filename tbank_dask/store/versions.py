@@ -37,7 +37,7 @@ NUMBERED = re.compile(rf"([1-9][0-9]*)({re.escape(SUFFIX)})?")
 
 
 class Store:
-    """The store at a path or an fsspec URL. Any number of processes may read and write it."""
+    """The store at a path or a URL. Any number of processes may read and write it."""
 
     def __init__(self, location: str | os.PathLike[str]) -> None:
         self.location = os.fspath(location)
@@ -120,6 +120,7 @@ class Store:
             return bank
         claim = Claim(self._files, _folder(version))
         with self._failing_to("write"):
+            self._files.probe()
             try:
                 if not claim.take_over() or version not in self.versions():
                     raise RunError(
@@ -250,14 +251,17 @@ class Store:
 
     def _sweep(self, newest: int) -> None:
         """Clear what killed writers left, below `newest` so that no number is used twice."""
-        names = self._files.names(VERSIONS)
+        names, whole = self._files.names(VERSIONS), self.versions()
         for number in self._numbers():
-            if number < newest and f"{number}{SUFFIX}" in names:
+            # A writer can lose its claim and leave its folder, as when it is stopped while tidying.
+            if number < newest and (f"{number}{SUFFIX}" in names or number not in whole):
                 claim = Claim(self._files, _folder(number))
-                if claim.take_over():
-                    if number not in self.versions():
+                try:
+                    if claim.take_over() and number not in self.versions():
                         self._remove(number)
+                finally:
                     claim.release()
+        store_history.sweep(self._files)
         for name in self._files.names(""):
             if name.startswith(SCRATCH) and not name.startswith(WORK) and is_old(self._files, name):
                 self._files.remove(name)

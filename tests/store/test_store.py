@@ -49,7 +49,9 @@ def tbank(capsys, *words):
     return code, *capsys.readouterr()
 
 
-@pytest.mark.parametrize("form", ["{}/new/bank.zarr", "file://{}/bank.zarr", "memory://{}/b.zarr"])
+@pytest.mark.parametrize(
+    "form", ["{}/new/bank.zarr", "file://{}/bank.zarr", "local://{}/b.zarr", "memory://{}/b.zarr"]
+)
 def test_a_bank_comes_back_as_it_went_in(tmp_path, form):
     bank, location = made_up_bank(), form.format(tmp_path)
     Store(location).check_writable()

@@ -162,3 +162,35 @@ def test_a_version_in_another_writers_hands_is_neither_pruned_nor_restored(path)
     assert store.prune(1) == []
     with pytest.raises(RunError, match=r"delete versions/1\.claim"):
         store.restore(1)
+
+
+@pytest.mark.parametrize("left", ["versions/2", "versions/2/templates/mass1"])
+def test_a_half_version_without_a_claim_is_cleared(path, left):
+    (path / left).mkdir(parents=True)
+    assert Store(path).add(NEW).version == 3
+    assert sorted(os.listdir(path / "versions")) == ["1", "3", "zarr.json"]
+
+
+def test_a_writer_killed_while_it_tidies_after_another_leaves_nothing_for_good(path):
+    kill_at(8, add_new, path)
+    assert debris(path) and (path / "versions/2").exists()
+
+    def killed_without_a_claim():
+        before_each_change(
+            path,
+            lambda _: (path / "versions/2.claim").exists() or os.kill(os.getpid(), signal.SIGKILL),
+        )
+        add_new(Store(path))
+
+    assert finish(start(killed_without_a_claim)) == -signal.SIGKILL
+    Store(path).add(NEXT)
+    assert sorted(os.listdir(path / "versions")) == ["1", "3", "4", "zarr.json"]
+
+
+def test_an_empty_history_entry_is_cleared_once_old(path):
+    (entry := path / "history/20200101T000000000000Z-built-0").mkdir()
+    Store(path).add(NEW)
+    assert entry.exists()
+    os.utime(entry, (0, 0))
+    Store(path).add(NEXT)
+    assert not entry.exists() and len(Store(path).history(9)) == 3

@@ -1,15 +1,19 @@
 """A store on an S3 server: moto, on loopback, with made-up credentials."""
 
+import json
 import os
+from functools import partial
 
 import boto3
+import mishaps
 import pytest
 import real_processes as real
 from botocore.config import Config
 from moto.server import ThreadedMotoServer
 from quick_commands import answer, tbank
 
-STORE = "s3://banks/H1/bank.zarr"
+PLACE = "H1[O4]/bank?*.zarr"  # no pattern, whatever it looks like
+STORE = f"s3://banks/{PLACE}"
 KEY, REGION = "testing", "us-east-1"
 
 
@@ -49,13 +53,20 @@ def test_a_bank_is_built_read_replaced_and_pruned_on_s3(server):
     del built["notes"]
     assert read.items() >= built.items() and read["version"] == 1
 
+    matching = "H1O/bank2.zarr/versions/1/zarr.json"
+    client.put_object(Bucket="banks", Key=matching, Body=b"{}")
     # Another writer has claimed the next number.
-    client.put_object(Bucket="banks", Key="H1/bank.zarr/versions/2.claim", Body=b"{}")
+    client.put_object(Bucket="banks", Key=f"{PLACE}/versions/2.claim", Body=b"{}")
     assert answer("watch", "--once", *run, "--seed", 1, "--keep", 1, env=env)["version"] == 3
-    listing = client.list_objects_v2(Bucket="banks", Prefix="H1/bank.zarr/versions/1/")
+    listing = client.list_objects_v2(Bucket="banks", Prefix=f"{PLACE}/versions/1/")
     assert listing["KeyCount"] == 0
+    left = [item["Key"] for item in client.list_objects_v2(Bucket="banks")["Contents"]]
+    assert [key for key in left if "claim" in key or "scratch" in key] == [
+        f"{PLACE}/versions/2.claim"
+    ]
+    assert matching in left
 
-    client.delete_object(Bucket="banks", Key="H1/bank.zarr/versions/3/templates/mass1/c.0")
+    client.delete_object(Bucket="banks", Key=f"{PLACE}/versions/3/templates/mass1/c.0")
     code, _, err = tbank("info", STORE, env=env)
     assert code == 2 and "templates/mass1/c.0 is missing" in err
 
@@ -64,3 +75,30 @@ def test_a_missing_bucket_is_named_before_any_work(server):
     run = real.flags(**real.TINY, psd_model="Virgo")
     code, _, err = tbank("build", *run, "-o", "s3://absent/bank.zarr", env=server[0])
     assert (code, err.count("\n")) == (2, 1) and "Cannot write a store at s3://absent" in err
+
+
+def test_a_stopped_build_resumes_on_s3(server):
+    env, client = server
+    run = real.flags(**real.TINY | {"min_mass": 14}, psd_model="Virgo", workers=1)
+    build = "build", *run, "-o", "s3://banks/stopped.zarr"
+    assert tbank(*build, env=env, prepare=partial(mishaps.interrupt_stage, "coverage"))[0] == 130
+    assert "Resumed" in answer(*build, env=env)["notes"][-1]
+    assert not client.list_objects_v2(Bucket="banks", Prefix="stopped.zarr/.tbank")["KeyCount"]
+
+
+def test_a_bucket_that_denies_deletes_is_named_before_any_work(server):
+    env, client = server
+    client.create_bucket(Bucket="locked")
+    rule = {"Effect": "Deny", "Principal": "*", "Action": "s3:DeleteObject"}
+    rule["Resource"] = "arn:aws:s3:::locked/*"
+    client.put_bucket_policy(Bucket="locked", Policy=json.dumps({"Statement": [rule]}))
+    run = real.flags(**real.TINY, psd_model="Virgo")
+    code, _, err = tbank("build", *run, "-o", "s3://locked/bank.zarr", env=env)
+    assert (code, err.count("\n")) == (2, 1) and "must be allowed to delete" in err
+
+
+def test_a_client_that_drops_conditional_writes_is_named_before_any_work(server):
+    run = *real.flags(**real.TINY, psd_model="Virgo"), "-o", "s3://banks/unguarded.zarr"
+    code, _, err = tbank("build", *run, env=server[0], prepare=mishaps.drop_conditions)
+    assert (code, err.count("\n")) == (2, 1) and "If-None-Match" in err
+    assert not server[1].list_objects_v2(Bucket="banks", Prefix="unguarded")["KeyCount"]

@@ -52,6 +52,29 @@ def die_in_stage(doomed):
     Round._submit = submit_and_die
 
 
+def interrupt_stage(doomed):
+    submit = Round._submit
+
+    def submit_or_interrupt(tasks, indices):
+        if tasks._stage == doomed:
+            raise KeyboardInterrupt
+        submit(tasks, indices)
+
+    Round._submit = submit_or_interrupt
+
+
+def drop_conditions():
+    """As s3fs does with a botocore that does not know them."""
+    from s3fs import S3FileSystem
+
+    call = S3FileSystem._call_s3
+
+    async def unconditional(*arguments, IfNoneMatch=None, **options):
+        return await call(*arguments, **options)
+
+    S3FileSystem._call_s3 = unconditional
+
+
 def keep_work_at_once():
     work.WRITE_SECONDS = 0.01
 
