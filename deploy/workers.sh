@@ -10,5 +10,6 @@ shift
 set -a
 # shellcheck source=deploy/dask.env
 . "$(dirname "$0")/dask.env"
-exec dask worker "$scheduler" --nworkers "$(nproc)" --nthreads 1 \
+# -1 is Dask's count of the cores. Unlike nproc, it heeds a CPU quota and not OMP_NUM_THREADS.
+exec dask worker "$scheduler" --nworkers=-1 --nthreads 1 \
     --no-dashboard --dashboard-address 127.0.0.1:0 "$@"

@@ -156,7 +156,7 @@ class Round:
                 "2GB, then run again."
                 if paused
                 else f"The scheduler at {address} has had no workers for {seconds}. Start some "
-                "with `dask worker`, then run again."
+                "with `dask worker`, on the scheduler's release of Dask, then run again."
             )
 
     def _held_by(self, paused: set[str]) -> tuple[set[str], bool]:

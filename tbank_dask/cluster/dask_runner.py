@@ -22,6 +22,7 @@ from threadpoolctl import threadpool_limits
 
 from tbank_dask.cluster import worker_entry
 from tbank_dask.cluster.dask_round import PULSE_SECONDS, Round, Sent, patience
+from tbank_dask.cluster.dask_versions import mismatch_at, mismatch_in
 from tbank_dask.cluster.processes import local_cluster
 from tbank_dask.cluster.progress import Progress, Tally
 from tbank_dask.cluster.runner import Arrived, Batch, Result, Runner, Shared
@@ -54,6 +55,7 @@ class ClusterRunner:
         self.tallies: defaultdict[str, Tally] = defaultdict(Tally)
         self._progress = progress and sys.stderr.isatty()
         self._sent: Sent | None = None
+        self._mismatch: str | None = None
 
     def map(
         self,
@@ -66,7 +68,7 @@ class ClusterRunner:
         if not len(batches):
             return []
         if self._sent is None or self._sent.shared is not shared:
-            self._sent = Sent(self.client, shared)
+            self._sent, self._mismatch = Sent(self.client, shared), mismatch_in(self.client)
         tally, start = self.tallies[stage], time.perf_counter()
         results: list[Any] = [None] * len(batches)
         with ExitStack() as stack:
@@ -91,12 +93,15 @@ class ClusterRunner:
     ) -> Iterator[tuple[int, Any]]:
         try:
             yield from tasks.results(bar.refresh if bar else lambda: None)
-        except (InputError, RunError):
+        except InputError:
             raise
         except (Exception, asyncio.CancelledError) as error:
-            raise RunError(self._explain(stage, error, tasks.task_failed)) from error
+            cause = self._explain(stage, error, tasks.task_failed)
+            raise RunError(f"{cause} {self._mismatch}" if self._mismatch else cause) from error
 
     def _explain(self, stage: str, error: BaseException, in_task: bool) -> str:
+        if isinstance(error, RunError):
+            return str(error)
         if isinstance(error, KilledWorker):
             return (
                 f"A task of the {stage} stage took down every worker that tried it, most likely "
@@ -177,12 +182,14 @@ def _address_in(path: Path) -> str:
 def _connect(address: str, security: Security | None) -> Iterator[Client]:
     try:
         client = Client(address, security=security, set_as_default=False, timeout=patience())
-    except (ValueError, TypeError) as error:
-        raise InputError(
-            f"Cannot use the scheduler address {address!r}: {error}. Give tcp://HOST:PORT, or "
-            "tls://HOST:PORT with Dask's TLS settings."
-        ) from error
     except Exception as error:
+        if not isinstance(error, OSError) and (mismatch := mismatch_at(address, security)):
+            raise RunError(mismatch) from error
+        if isinstance(error, ValueError | TypeError):
+            raise InputError(
+                f"Cannot use the scheduler address {address!r}: {error}. Give tcp://HOST:PORT, or "
+                "tls://HOST:PORT with Dask's TLS settings."
+            ) from error
         raise RunError(
             f"Cannot reach the Dask scheduler at {address} within {patience():g} s: "
             f"{error.__cause__ or error}. Check that it runs there, and the TLS settings if any."

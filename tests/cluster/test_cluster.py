@@ -1,5 +1,6 @@
 """The runner on real worker processes, and the ways that a cluster fails."""
 
+import gc
 import io
 import operator
 import os
@@ -168,7 +169,7 @@ def test_an_absent_scheduler_is_an_error_and_not_a_hang(tmp_path):
             pass
 
 
-def test_a_cluster_that_is_empty_wrong_frozen_or_lost(tmp_path):
+def test_a_cluster_that_is_empty_wrong_frozen_or_lost(tmp_path, caplog):
     """One scheduler, which itself has no tbank-dask, goes through every state."""
     absent, older = tmp_path / "absent", tmp_path / "older"
     absent.mkdir()
@@ -178,8 +179,12 @@ def test_a_cluster_that_is_empty_wrong_frozen_or_lost(tmp_path):
 
     with real.scheduler(tmp_path, PYTHONPATH=absent) as (scheduler, address):
         with open_runner(address) as runner:
-            with impatient(), pytest.raises(RunError, match="has had no workers for 1 s"):
-                scale(runner)
+            with real.logging_on(), Client(address, set_as_default=False) as own:
+                with impatient(), pytest.raises(RunError, match="has had no workers for 1 s"):
+                    scale(ClusterRunner(own))
+                own.nthreads()
+            gc.collect()  # when an abandoned wait would log its traceback
+            assert not caplog.records
             for path, message in (absent, "no usable tbank-dask"), (older, "has tbank-dask 0.0.1"):
                 with real.worker(tmp_path, address, PYTHONPATH=path):
                     with pytest.raises(RunError, match=message):
@@ -198,3 +203,23 @@ def test_a_cluster_that_is_empty_wrong_frozen_or_lost(tmp_path):
             threading.Timer(0.2, scheduler.kill).start()
             with pytest.raises(RunError, match="scheduler was lost during the lines stage"):
                 runner.map("lines", lambda *_: time.sleep(999), None, [0])
+
+
+OLD_SCHEDULER = """
+def dask_setup(scheduler):
+    scheduler.handlers["versions"] = lambda packages=None: {"packages": {"distributed": "2020.1"}}
+"""
+
+
+def test_a_scheduler_with_another_dask_is_named_when_it_fails(tmp_path):
+    def grow_older(dask_scheduler):
+        dask_scheduler.handlers["identity"] = lambda required_since_2020: {}
+
+    preload = {"DASK_DISTRIBUTED__SCHEDULER__PRELOAD": repr([OLD_SCHEDULER])}
+    named = rf"has Dask 2020\.1, and this run has {dask.__version__}"
+    with real.scheduler(tmp_path, **preload) as (_, address), open_runner(address) as runner:
+        with impatient(), pytest.raises(RunError, match=named):
+            scale(runner)
+        runner.client.run_on_scheduler(grow_older)
+        with pytest.raises(RunError, match=f"{address} {named}"), open_runner(address):
+            pass

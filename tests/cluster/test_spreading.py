@@ -1,6 +1,5 @@
 """How a round's tasks reach real workers: in order, evenly, and never for good to a paused one."""
 
-import gc
 import os
 import time
 from pathlib import Path
@@ -123,16 +122,13 @@ def test_progress_counts_cost_and_not_tasks(capsys):
         assert shown in screen and "1/3 tasks" in screen and "left" in screen
 
 
-def test_workers_that_stay_paused_end_the_run_with_one_message(runner, caplog):
+def test_workers_that_stay_paused_end_the_run(runner):
     set_status(runner.client, Status.paused, list(runner.client.nthreads()))
     with (
-        real.logging_on(),
         dask.config.set({"distributed.comm.timeouts.connect": "1s"}),
+        pytest.raises(RunError, match=r"paused for 1 s.*--memory-limit"),
     ):
-        with pytest.raises(RunError, match=r"paused for 1 s.*--memory-limit"):
-            runner.map("seeds", max, 0, range(3))
-        runner.client.nthreads(), time.sleep(0.1), gc.collect()
-    assert not caplog.records
+        runner.map("seeds", max, 0, range(3))
 
 
 def test_a_paused_worker_may_finish_its_task_and_gives_up_the_rest(runner):

@@ -4,13 +4,16 @@ import os
 import re
 import shlex
 import shutil
+import signal
 import sys
 from pathlib import Path
 
 import pytest
 import real_processes as real
 import yaml
+from dask.utils import parse_timedelta
 from distributed import Client, Security
+from distributed.cli import dask_worker
 from quick_commands import answer, tbank
 from real_processes import DEPLOY
 
@@ -76,6 +79,41 @@ def test_a_job_asks_for_tls_and_its_refusal_is_reported(tmp_path, system, submit
     assert done.returncode == 3 and "no such queue" in done.stderr
     assert "Traceback" not in done.stderr
     assert "tls://127.0.0.1:" in job.read_text() and "member.key" in job.read_text()
+
+
+@needs("openssl")
+def test_a_queued_command_waits_as_long_as_told_and_hears_sigterm(tmp_path):
+    """The stand-in for SLURM runs the job here, and the one for tbank notes what it is given."""
+    env = tls_environment(tmp_path / "tls")
+    scripts = {
+        "sbatch": 'sed "/dask_worker/s/^/exec /" "$1" >job; sh job >/dev/null 2>&1 & echo "$!"',
+        "scancel": 'touch cancelled; kill "$1"',
+        "command-to-run": "trap 'exit 143' TERM; "
+        'echo "$DASK_DISTRIBUTED__COMM__TIMEOUTS__CONNECT" >draft; mv draft patience; '
+        "while :; do sleep 0.05; done",
+    }
+    for name, script in scripts.items():
+        (tmp_path / name).write_text(f"#!/bin/sh\n{script}\n")
+        (tmp_path / name).chmod(0o755)
+    env["PATH"] = f"{tmp_path}:{env['PATH']}"
+    words = "slurm", "--jobs=1", "--cores=1", "--interface=lo", "--wait=2m", "--", "command-to-run"
+    command = [sys.executable, DEPLOY / "jobqueue.py", *words]
+    with real.running(command, env=env, cwd=tmp_path) as queue:
+        real.until((tmp_path / "patience").exists)
+        queue.send_signal(signal.SIGTERM)
+        assert queue.wait(real.GIVE_UP_SECONDS) == 143
+    assert parse_timedelta((tmp_path / "patience").read_text().strip()) == 120
+    assert (tmp_path / "cancelled").exists()
+
+
+def test_the_number_of_workers_does_not_follow_the_number_of_threads(tmp_path):
+    (tmp_path / "dask").write_text('#!/bin/sh\necho "$@"\n')
+    (tmp_path / "dask").chmod(0o755)
+    env = real.environment(DASK_CONFIG="dask.yaml", OMP_NUM_THREADS=1, OMP_THREAD_LIMIT=1)
+    env["PATH"] = f"{tmp_path}:{env['PATH']}"
+    words = real.run([DEPLOY / "workers.sh", "tls://127.0.0.1:0"], env=env).stdout.split()
+    options = dask_worker.main.make_context("worker", words[1:]).params
+    assert (int(options["n_workers"]), options["nthreads"]) == (-1, 1)  # -1 is one a core
 
 
 def test_the_units_and_the_compose_file_give_commands_that_exist():
