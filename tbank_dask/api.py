@@ -55,6 +55,7 @@ def build(
     if output is not None:
         check_store_name(output)
         Store(str(output)).check_writable()
+    _warn(pipeline.early_warnings(settings))
     pipeline.check_size(settings, curve)
     if output is None:
         bank = pipeline.make_bank(settings, curve, _runner(client))
@@ -98,6 +99,8 @@ def verify(
     `signal_file` holds signals to use in place of a region, and `signal_approximant` is the
     signals' model. `match_file` gets a row for each signal, and `report` an HTML page.
     """
+    from tbank_dask.pipeline import early_warnings
+
     given = _only_settings(changes)
     if settings is not None:
         _check_is_settings(settings)
@@ -113,7 +116,7 @@ def verify(
     )
     search = search_options(subject, sample_rate, tau0_window, tau3_window)
     check_outputs(subject, match_file, report)
-    _warn([*subject.noise.notes, *subject.notes])
+    _warn([*subject.noise.notes, *subject.notes, *early_warnings(subject.settings)])
     verdict = check_subject(subject, search, _runner(client))
     write_outputs(subject, verdict, subject.summary(verdict, search), match_file, report)
     return verdict

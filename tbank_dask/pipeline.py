@@ -15,6 +15,7 @@ from tbank_dask.coverage.populations import Window
 from tbank_dask.coverage.verdict import judge, judge_signals
 from tbank_dask.errors import InputError, RunError
 from tbank_dask.physics.binaries import Binaries
+from tbank_dask.physics.chirp_times import ISCO_HZ_SOLAR_MASS
 from tbank_dask.physics.noise import NoiseCurve
 from tbank_dask.physics.waveforms import check_model
 from tbank_dask.plane.geometry import Plane
@@ -91,6 +92,19 @@ def bank_warnings(bank: Bank) -> list[str]:
 def advice(bank: Bank) -> list[str]:
     """What whoever built `bank` should know, a line each."""
     return geometry_of(bank.settings, bank.noise).advice(bank)
+
+
+def early_warnings(settings: Settings) -> list[str]:
+    """What the user should hear before a run starts, a line each."""
+    allowed = ISCO_HZ_SOLAR_MASS / settings.f_low
+    if settings.model is not None or settings.region.max_total_mass() < allowed:
+        return []
+    return [
+        f"Binaries over a total mass of {allowed:.4g} pass ISCO below --f-low {settings.f_low:g}, "
+        f"and this region reaches {settings.region.max_total_mass():.6g}. Their inspiral "
+        "waveforms stand for no real signal, and can take very long to cover. Check the masses, "
+        "lower --f-low, or use a model with a merger, such as --approximant IMRPhenomXAS."
+    ]
 
 
 def estimate_templates(settings: Settings, noise: NoiseCurve) -> float:

@@ -46,6 +46,8 @@ def build(args: argparse.Namespace) -> int:
 
     store = Store(location)
     store.check_writable()
+    early = pipeline.early_warnings(run.settings)
+    note(args, early)
     pipeline.check_size(run.settings, noise)
     cluster = run.scheduler, run.scheduler_file, run.workers
     with (
@@ -64,6 +66,6 @@ def build(args: argparse.Namespace) -> int:
         export_bank(bank, run.export)
         summary["export"], text = run.export, f"{text}, and exported to {run.export}"
         notes = [*notes, *format_notes(bank, run.export)]
-    emit(args, {**summary, "notes": notes}, text)
+    emit(args, {**summary, "notes": [*notes, *early]}, text)
     note(args, notes)
     return 0

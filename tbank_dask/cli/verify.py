@@ -93,7 +93,9 @@ def verify(args: argparse.Namespace) -> int:
     note(args, [*subject.noise.notes, *subject.notes])
 
     from tbank_dask.cluster.dask_runner import open_runner
+    from tbank_dask.pipeline import early_warnings
 
+    note(args, early_warnings(subject.settings))
     with open_runner(**cluster, progress=sys.stderr.isatty()) as runner:
         verdict = api.check_subject(subject, search, runner)
     summary = subject.summary(verdict, search)

@@ -13,7 +13,7 @@ from tbank_dask import pipeline
 from tbank_dask.api import export_notes
 from tbank_dask.banks.export import check_export_target, export_bank
 from tbank_dask.cluster.dask_runner import open_runner
-from tbank_dask.cluster.resuming import resuming
+from tbank_dask.cluster.resuming import resuming, to_stderr
 from tbank_dask.cluster.runner import Runner
 from tbank_dask.errors import InputError, RunError, flag
 from tbank_dask.files.run_file import Run
@@ -89,6 +89,8 @@ def _update(store: Store, run: Run, runner: LazyRunner, stack: ExitStack) -> tup
 
     @cache
     def fresh() -> Bank:
+        for line in pipeline.early_warnings(settings):
+            to_stderr(f"Note: {line}")
         pipeline.check_size(settings, noise)
         keeper = stack.enter_context(resuming(runner(), store, settings, noise))
         built = pipeline.make_bank(settings, noise, keeper)  # raises if it fails its own check
