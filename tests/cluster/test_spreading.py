@@ -132,18 +132,18 @@ def test_workers_that_stay_paused_end_the_run(runner):
 
 
 def test_a_paused_worker_may_finish_its_task_and_gives_up_the_rest(runner):
-    def pause_first(_, index):
+    def pause(doomed, seconds):
         from distributed import get_worker
 
-        if index == 0:
+        if doomed in (None, os.getpid()):
             worker = get_worker()
             worker.memory_manager.memory_pause_fraction = False
             worker.loop.add_callback(setattr, worker, "status", Status.paused)
-        time.sleep(0.2)
+        time.sleep(seconds)
         return os.getpid()
 
-    first, *rest = runner.map("lines", pause_first, None, range(4))
-    assert first not in rest
+    doomed = min(runner.client.run(os.getpid).values())
+    assert runner.map("lines", pause, doomed, [0.2] * 4).count(doomed) <= 1
 
     with dask.config.set({"distributed.comm.timeouts.connect": "1s"}):
-        runner.map("lines", lambda *task: (pause_first(*task), time.sleep(1.3)), None, [0])
+        runner.map("lines", pause, None, [1.5])
