@@ -4,7 +4,7 @@ import numpy as np
 
 from tbank_dask.arrays import Bools, Floats, Ints
 from tbank_dask.sheet.charts import nearest
-from tbank_dask.sheet.kernels import climbing
+from tbank_dask.sheet.kernels import climbing, sifting
 from tbank_dask.sheet.kernels.overlap import quick_matches, work_for
 from tbank_dask.sheet.kernels.projection import PROGRAMME
 from tbank_dask.sheet.movers import WHOLE, Movers, Terrain
@@ -13,7 +13,6 @@ from tbank_dask.sheet.waves import Waves, empty_waves, take
 
 NEIGHBOURS = 24
 SHALLOW = 0.6  # a depth not worth watching
-EXPLAINED = 0.6  # radii; a probe this near to a witness is taken to be in its hole
 JUMP = 0.8  # radii; most of the way from one corner of a cell to the next
 VACANT = -np.inf  # the depth of a row that holds no witness
 EXPLORING_ROUNDS = 4
@@ -57,15 +56,20 @@ class Cover:
         rest = self.templates.waves, self.graph, *self.tools, self.terrain.limit
         return np.asarray(climbing.rough_depths(rows, waves, owners, *rest))
 
-    def recruit(self, probes: Probes, owners: Ints, depth: Floats, least: float) -> Ints:
+    def recruit(
+        self, probes: Probes, owners: Ints, depth: Floats, least: float, passes: int
+    ) -> Ints:
         """Make witnesses of the probes, deeper than `least`, that no witness explains."""
-        deep = np.flatnonzero(depth > least)
+        deep, chosen = np.flatnonzero(depth > least), []
         order = deep[np.argsort(-depth[deep], kind="stable")]
-        known = self.witnesses.waves, self.links, len(self.templates)
-        near = EXPLAINED**2 * self.terrain.limit
-        rows = climbing.unexplained(order, probes.waves, owners, depth, *known, *self.tools, near)
-        self.enlist(self.terrain.movers(probes.box[rows], probes.spots[rows]), owners[rows])
-        return np.asarray(rows)
+        for _ in range(passes):
+            known = self.witnesses.waves, self.witnesses.frames, self.links, len(self.templates)
+            tools = *self.tools, self.terrain.limit
+            verdict = sifting.unexplained(order, probes.waves, owners, depth, *known, *tools)
+            rows, order = order[verdict == 1], order[verdict == 2]
+            self.enlist(self.terrain.movers(probes.box[rows], probes.spots[rows]), owners[rows])
+            chosen.append(rows)
+        return np.concatenate(chosen)
 
     def enlist(self, witnesses: Movers, owners: Ints) -> None:
         """Let new witnesses climb, and keep those that reach a summit of their own."""
@@ -123,7 +127,9 @@ class Cover:
         rows = np.flatnonzero((self.depth > VACANT) & stirred[links["owner"]])
         # Of two at one summit, the one nearer to LAL's own waveform is kept.
         order = rows[np.argsort(0.2 * witnesses.doubt(rows) - self.depth[rows], kind="stable")]
-        kept = climbing.distinct(order, witnesses.waves, links, len(stirred), *self.tools, limit)
+        kept = sifting.distinct(
+            order, witnesses.waves, witnesses.frames, links, len(stirred), *self.tools, limit
+        )
         self._vacate(rows[~kept[rows]])
 
     def confirm(self, depth: float, tolerance: float, rounds: int = 3) -> None:

@@ -5,6 +5,7 @@ import numpy as np
 from tbank_dask.arrays import Floats, Ints
 from tbank_dask.sheet.cover import Cover
 from tbank_dask.sheet.kernels import easing
+from tbank_dask.sheet.kernels.climbing import HELD
 from tbank_dask.sheet.lookout import Lookout
 from tbank_dask.sheet.movers import Movers
 from tbank_dask.sheet.waves import Waves
@@ -61,7 +62,7 @@ def drop(cover: Cover, lookout: Lookout, depth: float) -> None:
     """Drop templates whose loss would leave no hole deeper than `depth`."""
     rows, links, templates = np.arange(len(cover.alive)), cover.links, cover.templates
     worst = np.where(cover.alive & templates.free, 0.0, np.inf)
-    held = np.arange(links["template"].shape[1]) < links["count"][:, None]
+    held = np.arange(HELD) < links["count"][:, None]
     rest = templates.waves, cover.graph, *cover.tools, cover.terrain.limit, worst, depth
     for points in (
         (rows, rows, templates.waves),

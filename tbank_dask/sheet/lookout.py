@@ -21,13 +21,13 @@ class Lookout:
     def depths(self, rows: Ints) -> Floats:
         return self._cover.rough_depths(self.cloud.waves, self.owners, rows)
 
-    def look(self, least: float, bar: float) -> None:
-        """Follow up all that is deeper than `least`. A probe climbs once, unless it is over `bar`."""
+    def look(self, least: float, bar: float, passes: int = 1) -> None:
+        """Follow up what is deeper than `least`. A probe climbs once, unless it is over `bar`."""
         cover = self._cover
         cover.explore(least)
         depth = self.depths(np.arange(len(self.cloud)))
         depth[self._spent & (depth < bar)] = 0
-        self._spent[cover.recruit(self.cloud, self.owners, depth, least)] = True
+        self._spent[cover.recruit(self.cloud, self.owners, depth, least, passes)] = True
         cover.explore(least)
 
     def forget(self) -> None:

@@ -67,7 +67,7 @@ def _finish(cover: Cover, lookout: Lookout, bar: float) -> None:
             lookout.breed(suspects)
         else:
             lookout.forget()
-        lookout.look(0.75 if look else 0.6, bar)
+        lookout.look(0.75 if look else 0.6, bar, passes=2)
         rows = cover.deeper(0.85)
         rows = rows[np.isin(cover.links["owner"][rows], cover.graph[suspects, :8])]
         cover.scatter(cover.witnesses[rows], cover.links["owner"][rows])

@@ -242,42 +242,46 @@ def shift_all(waves: Any, frames: Any, steps: Any, leashed: bool, programmes: An
 
 
 @compiled
+def resolve_along(
+    wave: Any, frame: Any, target: Any, grid: Any, limit: float, scratch: Any, step: Any
+) -> float:
+    """The squared distance from `wave` to `target`, and in `step` its parts along the frame.
+
+    `scratch` is (3, nodes).
+    """
+    power, miss, change = scratch[0], scratch[1], scratch[2]
+    _power(target, power)
+    for i in range(len(power)):
+        miss[i] = target.phase[i] - wave.phase[i]
+        change[i] = (target.amplitude[i] - wave.amplitude[i]) * covered(i, target.start, target.end)
+    _drop_line(miss, power, grid.exact_omega)
+    early = target.amplitude[_node_at(target, target.start)] ** 4 * (target.start - wave.start)
+    late = target.amplitude[_node_at(target, target.end)] ** 4 * (target.end - wave.end)
+    square = (early * (target.start - wave.start) + late * (target.end - wave.end)) / (2 * limit)
+    for i in range(len(power)):
+        square += power[i] * miss[i] ** 2 + change[i] ** 2
+    for k in range(4):
+        along = (early * frame.cuts[0, k] + late * frame.cuts[1, k]) / (2 * limit)
+        for i in range(len(power)):
+            along += power[i] * miss[i] * frame.phase[k, i] + change[i] * frame.amplitude[k, i]
+        step[k] = along / (2 * limit)
+    return square / (2 * limit)
+
+
+@compiled
 def aim(
     waves: Any, frames: Any, rows: Any, targets: Any, grids: Any, limit: float, programmes: Any
 ) -> Any:
     """For each wave, with its row of `frames` and `targets`: the best step (4) and the distance."""
-    p, size = programmes[0], len(grids[0].omega)
-    found, power, miss = np.zeros((len(waves), 5)), np.empty(size), np.empty(size)
+    p, scratch = programmes[0], np.empty((3, len(grids[0].omega)))
+    found = np.zeros((len(waves), 5))
     for n in range(len(waves)):
-        wave, frame, target = waves[n], frames[rows[n]], targets[rows[n]]
-        _power(target, power)
-        for i in range(size):
-            miss[i] = target.phase[i] - wave.phase[i]
-        _drop_line(miss, power, grids[0].exact_omega)
-        square = 0.0
-        for i in range(size):
-            change = (target.amplitude[i] - wave.amplitude[i]) * covered(
-                i, target.start, target.end
-            )
-            square += power[i] * miss[i] ** 2 + change**2
-        early = target.amplitude[_node_at(target, target.start)] ** 4 * (target.start - wave.start)
-        late = target.amplitude[_node_at(target, target.end)] ** 4 * (target.end - wave.end)
-        square += (early * (target.start - wave.start) + late * (target.end - wave.end)) / (
-            2 * limit
-        )
-        for k in range(4):
-            along = (early * frame.cuts[0, k] + late * frame.cuts[1, k]) / (2 * limit)
-            for i in range(size):
-                change = (target.amplitude[i] - wave.amplitude[i]) * covered(
-                    i, target.start, target.end
-                )
-                along += power[i] * miss[i] * frame.phase[k, i] + change * frame.amplitude[k, i]
-            p.wanted[k] = along / (2 * limit)
-        p.wanted[4] = 0
+        frame, target = frames[rows[n]], targets[rows[n]]
+        square = resolve_along(waves[n], frame, target, grids[0], limit, scratch, p.wanted)
+        found[n, 4], p.wanted[4] = np.sqrt(square), 0
         project(p, add_walls(p, 0, frame))
         for k in range(4):
             found[n, k] = p.point[k]
-        found[n, 4] = np.sqrt(square / (2 * limit))
     return found
 
 
