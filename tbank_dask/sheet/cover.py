@@ -11,7 +11,8 @@ from tbank_dask.sheet.movers import WHOLE, Movers, Terrain
 from tbank_dask.sheet.probes import Probes
 from tbank_dask.sheet.waves import Waves, empty_waves, take
 
-NEIGHBOURS = 24
+NEIGHBOURS = 28
+TOUCHING = 2.5  # radii; two templates that hold one corner are nearer, even after a few moves
 SHALLOW = 0.6  # a depth not worth watching
 JUMP = 0.8  # radii; most of the way from one corner of a cell to the next
 VACANT = -np.inf  # the depth of a row that holds no witness
@@ -44,6 +45,8 @@ class Cover:
     def connect(self) -> None:
         """Find each template's neighbours again."""
         self.graph = self.nearest(self.templates.waves, NEIGHBOURS)
+        near = TOUCHING**2 * self.terrain.limit
+        self.touching = climbing.trimmed(self.graph, self.templates.waves, *self.tools, near)
 
     def owners(self, waves: Waves, among: int = 1) -> Ints:
         """A template near each wave: the best of the `among` nearest in a chart."""
@@ -53,7 +56,7 @@ class Cover:
 
     def rough_depths(self, waves: Waves, owners: Ints, rows: Ints) -> Floats:
         """For every wave; `VACANT` for those not in `rows`."""
-        rest = self.templates.waves, self.graph, *self.tools, self.terrain.limit
+        rest = self.templates.waves, self.touching, *self.tools, self.terrain.limit
         return np.asarray(climbing.rough_depths(rows, waves, owners, *rest))
 
     def recruit(
@@ -83,6 +86,7 @@ class Cover:
         rows = np.flatnonzero(self.depth == VACANT)[: len(witnesses)]
         self.witnesses[rows] = witnesses
         self.links["owner"][rows], self.links["explored"][rows] = owners, 0
+        self.links["unseen"][rows] = np.inf
         self.climb(rows)
 
     def scatter(self, origins: Movers, owners: Ints) -> None:
@@ -110,11 +114,13 @@ class Cover:
         if not len(rows):
             return
         witnesses, links, limit = self.witnesses, self.links, self.terrain.limit
-        bank = self.templates.waves, self.templates.frames, self.graph
+        bank = self.templates.waves, self.templates.frames, self.touching
         tools = *self.tools, np.zeros(1, PROGRAMME), limit
+        marks = links["mark"] * (links["unseen"] < 0.05)
         climbing.climb(rows, witnesses.waves, witnesses.frames, links, *bank, *tools)
         if len(astray := rows[self.depth[rows] > ASTRAY]):
             links["owner"][astray] = self.owners(take(witnesses.waves, astray), 16)
+            links["unseen"][astray] = np.inf
             climbing.climb(astray, witnesses.waves, witnesses.frames, links, *bank, *tools)
         self._vacate(rows[~(self.depth[rows] > self.shallow)])
         if (strip := self.terrain.strip) != WHOLE:
@@ -123,8 +129,9 @@ class Cover:
             outside = np.maximum(strip[0] - time, time - strip[1]) / (radian * self.terrain.radius)
             self._vacate(rows[outside > LEAK])
         stirred = np.zeros(len(self.templates), bool)
-        stirred[self.graph[links["owner"][rows], :8]] = True
-        rows = np.flatnonzero((self.depth > VACANT) & stirred[links["owner"]])
+        changed = rows[(links["mark"][rows] != marks[rows]) & (self.depth[rows] > VACANT)]
+        stirred[links["template"][changed, 0]] = True
+        rows = np.flatnonzero((self.depth > VACANT) & stirred[links["template"][:, 0]])
         # Of two at one summit, the one nearer to LAL's own waveform is kept.
         order = rows[np.argsort(0.2 * witnesses.doubt(rows) - self.depth[rows], kind="stable")]
         kept = sifting.distinct(
@@ -141,7 +148,7 @@ class Cover:
             rows = rows[(doubt > tolerance) & (self.depth[rows] + doubt > depth)]
             if not len(rows):
                 return
-            self.terrain.refresh(self.witnesses, rows)
+            self.links["unseen"][rows] += self.terrain.refresh(self.witnesses, rows)
             self.climb(rows)
 
     def _vacate(self, rows: Ints) -> None:

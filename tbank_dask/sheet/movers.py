@@ -8,7 +8,14 @@ import numpy as np
 from tbank_dask.arrays import Bools, Floats, Ints, batches
 from tbank_dask.physics.waveforms import duration_bound
 from tbank_dask.sheet.domain import Domain
-from tbank_dask.sheet.kernels.frames import aim, empty_frames, fit_frames, set_walls, shift_all
+from tbank_dask.sheet.kernels.frames import (
+    aim,
+    empty_frames,
+    fit_frames,
+    set_walls,
+    shift_all,
+    travels,
+)
 from tbank_dask.sheet.kernels.projection import PROGRAMME
 from tbank_dask.sheet.waves import AT_ONCE, Source, Waves, join, take
 
@@ -60,7 +67,7 @@ class Movers:
 
     def travel(self, rows: Ints) -> Floats:
         """How far (n, 4) the parameters have moved since LAL last made these rows, in strides."""
-        return np.einsum("nk,nkj->nj", self.frames["offset"][rows], self.frames["travel"][rows])
+        return np.asarray(travels(self.frames, rows))
 
     def doubt(self, rows: Ints) -> Floats:
         """About how far these rows are from any true wave, in radii."""

@@ -19,6 +19,7 @@ MARGIN = 0.3  # radii; a template this much farther than the nearest is still a 
 BOLDNESS = 6.0  # a step is this times the slope, if nothing stops it
 HEIGHT = 100.0  # makes the programme, in effect, linear in the depth
 FIRST_STEP, SHRINK, ARRIVED = 0.5, 0.75, 0.03
+FEW = 7
 MOST_STEPS, MOST_HOPS = 6, 20
 TELLING = 0.75  # a rough depth over this is worth the true one
 SETTLED = 3e-4  # a gain in depth that is not worth a step
@@ -32,6 +33,9 @@ LINK = np.dtype(
         ("template", "i8", (HELD,)),
         ("pull", "f8", (HELD, 4)),
         ("away", "f4", (HELD, 4)),  # the slope of the mismatch with each, along the witness's frame
+        ("rivals", "i8"),
+        ("rival", "i4", (RIVALS,)),
+        ("unseen", "f8"),  # how far it and the templates have moved since it last chose its rivals
         ("mark", "i8"),  # a digest of the holding templates
         ("explored", "i8"),  # the mark when copies last went from here to the next corners
         ("promise", "f8"),  # the depth that going on may still add
@@ -99,6 +103,22 @@ def _walk(
 
 
 @compiled
+def trimmed(graph: Any, templates: Any, grids: Any, works: Any, near: float) -> Any:
+    """The graph, with each row cut down to the templates within the mismatch `near`, or a few."""
+    kept, rough = np.full(graph.shape, -1), np.empty(graph.shape[1])
+    for row in range(len(graph)):
+        for k, other in enumerate(graph[row]):
+            wave = templates[row]
+            rough[k] = (
+                rough_mismatch(wave, templates[other], grids[0], works[0]) if other >= 0 else np.inf
+            )
+        for place, k in enumerate(np.argsort(rough)):
+            if place < FEW or rough[k] < near:
+                kept[row, place] = graph[row, k]
+    return kept
+
+
+@compiled
 def climb(
     rows: Any,
     waves: Any,
@@ -119,9 +139,13 @@ def climb(
     scale = np.sqrt(HEIGHT / BOLDNESS)
     for row in rows:
         wave, frame, link = waves[row], frames[row], links[row]
-        count, longest, length = 0, FIRST_STEP, np.inf
+        count, longest = link.rivals, FIRST_STEP
+        link.unseen += link.disturbed
+        for j in range(count):
+            rival[j] = link.rival[j]
         for step in range(MOST_STEPS):
-            if length > MARGIN / 3:
+            if link.unseen > MARGIN / 3:
+                count, link.unseen = count if step else 0, 0.0
                 link.owner = _walk(wave, link.owner, templates, graph, grid, work, limit, rough)
                 near = (np.sqrt(max(rough.min(), 0.0)) + MARGIN * np.sqrt(limit)) ** 2
                 count = _enlist(rival, depth, count, graph[link.owner], rough, near)
@@ -157,18 +181,29 @@ def climb(
             if length <= ARRIVED:
                 link.depth, link.promise = least + gain, 0.0
                 break
-            length, longest = min(length, longest), longest * SHRINK
+            link.unseen, longest = link.unseen + min(length, longest), longest * SHRINK
+        link.rivals, near = 0, (np.sqrt(max(least, 0.0)) + MARGIN) ** 2
+        for j in range(count):
+            if depth[j] <= near:
+                link.rival[link.rivals] = rival[j]
+                link.rivals += 1
         total, link.count, link.disturbed = p.force[:count].sum(), 0, 0.0
         link.mark = 0
         link.promise += p.force[count] / BOLDNESS
-        for j in range(count):
-            if p.force[j] > 1e-4 * total and link.count < HELD:
-                link.template[link.count] = rival[j]
-                for k in range(4):
-                    link.pull[link.count, k] = pull[j, k] * p.force[j] / total
-                    link.away[link.count, k] = slope[j, k]
-                link.count += 1
-                link.mark += _digest(rival[j])
+        while link.count < HELD:  # by rising row
+            j = -1
+            for n in range(count):
+                if p.force[n] > 1e-4 * total and (j < 0 or rival[n] < rival[j]):
+                    j = n
+            if j < 0:
+                break
+            link.template[link.count] = rival[j]
+            for k in range(4):
+                link.pull[link.count, k] = pull[j, k] * p.force[j] / total
+                link.away[link.count, k] = slope[j, k]
+            link.count += 1
+            p.force[j] = 0
+            link.mark += _digest(rival[j])
 
 
 @compiled

@@ -211,6 +211,16 @@ def shift(wave: Any, frame: Any, step: Any) -> None:
 
 
 @compiled
+def travels(frames: Any, rows: Any) -> Any:
+    found = np.zeros((len(rows), 4))
+    for n, row in enumerate(rows):
+        for k in range(4):
+            for j in range(4):
+                found[n, j] += frames[row].offset[k] * frames[row].travel[k, j]
+    return found
+
+
+@compiled
 def leash(frame: Any, step: Any) -> None:
     """Keep `step` from ending far outside the frame's reach, which no one wall can ensure."""
     square = 0.0

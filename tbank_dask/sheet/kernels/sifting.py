@@ -46,7 +46,7 @@ def distinct(
     scratch = np.empty((4, len(grid.omega)))
     for row in order:
         link = links[row]
-        lowest = link.owner if link.count == 0 else link.template[: link.count].min()
+        lowest = link.template[0]
         other = first[lowest]
         while other >= 0:
             square = rough_mismatch(waves[row], waves[other], grid, works[0]) / limit
