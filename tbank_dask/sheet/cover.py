@@ -68,7 +68,9 @@ class Cover:
         for _ in range(passes):
             known = self.witnesses.waves, self.witnesses.frames, self.links, len(self.templates)
             tools = *self.tools, self.terrain.limit
-            verdict = sifting.unexplained(order, probes.waves, owners, depth, *known, *tools)
+            verdict = sifting.unexplained(
+                order, probes.waves, probes.spots, owners, depth, *known, *tools
+            )
             rows, order = order[verdict == 1], order[verdict == 2]
             self.enlist(self.terrain.movers(probes.box[rows], probes.spots[rows]), owners[rows])
             chosen.append(rows)
@@ -102,7 +104,7 @@ class Cover:
             if not len(rows):
                 return
             links["explored"][rows] = links["mark"][rows]
-            rows, held = climbing.open_edges(links, rows).T
+            rows, held = sifting.open_edges(links, self.witnesses.frames, rows).T
             away = links["away"][rows, held].astype(float)
             copies = self.witnesses[rows]
             copies.frames["came"] = 0

@@ -16,7 +16,7 @@ from tbank_dask.physics.waveforms import time_to_merger
 
 SAFE = 1e-9  # relative; keeps rounding from taking a binary under the least duration
 DURATION_ROUNDS = 12
-SURELY_LONG = 12  # no binary merges this many times sooner than its Newtonian chirp time says
+SURELY_LONG = 6  # no binary merges this many times sooner than its Newtonian chirp time says
 
 
 class Domain:
@@ -148,7 +148,7 @@ class Domain:
 
     def _shortfall_and_slope(self, box: Ints, spots: Floats) -> tuple[Floats, Floats]:
         excess, slope = self.shortfall(box, spots), np.zeros(spots.shape)
-        near = np.flatnonzero(excess > -1)
+        near = np.flatnonzero(excess > -0.3)
         steps = 1e-5 * np.where(spots[near] > 0, -1, 1) * [-1, 0, 1, 1] + [0, 1e-5, 0, 0]
         steps[:, 0] *= spots[near, 0]
         for axis in range(4):

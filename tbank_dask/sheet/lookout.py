@@ -15,7 +15,7 @@ class Lookout:
     """`owners` holds a template near each probe of `cloud`."""
 
     def __init__(self, cover: Cover, cloud: Probes) -> None:
-        self._cover, self._per_line = cover, probes.per_line(cover.terrain, cloud)
+        self._cover, self._length = cover, probes.length_of(cover.terrain, cloud)
         self._take(cloud)
 
     def depths(self, rows: Ints) -> Floats:
@@ -40,8 +40,10 @@ class Lookout:
         if len(rows):
             parents = cover.witnesses.frames["box"][rows], cover.witnesses.frames["spot"][rows]
             count = max(FRESH * len(templates), min(LEAST_FRESH, LEAST_FRESH_EACH * len(templates)))
-            fresh = probes.scatter(cover.terrain, cover.rng, count, parents, self._per_line)
-            self._take(self.cloud[np.arange(1)] + probes.corners(cover.terrain, cover.rng) + fresh)
+            fresh = probes.scatter(cover.terrain, cover.rng, count, parents, self._length)
+            share = len(templates) / cover.alive.sum()
+            edges = probes.corners(cover.terrain, cover.rng, share * self._length)
+            self._take(self.cloud[np.arange(1)] + edges + fresh)
 
     def _take(self, cloud: Probes) -> None:
         self.cloud, self.owners = cloud, self._cover.owners(cloud.waves)

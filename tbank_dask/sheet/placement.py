@@ -15,12 +15,13 @@ from tbank_dask.sheet.strips import Placed, Task, place_strip
 
 SEEDS_PER_TASK = 600
 TEMPLATES_PER_SEED = 30
+THOROUGH = 100_000  # a smaller bank can afford to look longer for its last holes
 STRIPS = 4  # of a small bank
 STRIP_TEMPLATES = 150, 3000
 # In radii along the sheet. Each seam costs about half a column of templates.
 SHORTEST = 24.0
 LOOSE_END = 1.0  # of a first strip, which its neighbour covers
-REACH = 4.0  # how far past a strip's end a template can matter
+REACH = 5.0  # how far past a strip's end a template can matter
 
 
 class Plan(NamedTuple):
@@ -69,10 +70,10 @@ def place(
     placed: dict[int, Placed] = {}
     for parity, stage in enumerate(("lines", "seams")):
         with timed(stage):
-            numbers = np.arange(parity, len(cut.counts), 2)
-            numbers = numbers[np.argsort(-cut.counts[numbers], kind="stable")].tolist()
-            tasks = [_task(cut, number, kept, placed) for number in numbers]
-            placed |= zip(numbers, runner.map(stage, place_strip, problem, tasks), strict=True)
+            tasks = [_task(cut, n, kept, placed) for n in range(parity, len(cut.counts), 2)]
+            tasks.sort(key=lambda task: -task.cost)
+            found = runner.map(stage, place_strip, problem, tasks)
+            placed |= {task.number: each for task, each in zip(tasks, found, strict=True)}
     return [placed[number] for number in sorted(placed)]
 
 
@@ -88,11 +89,15 @@ def _task(cut: Plan, number: int, kept: SortedBank, placed: dict[int, Placed]) -
     rows: Ints = np.arange(len(kept.templates))
     if not kept.small:
         rows = kept.window(np.array(low), np.array(high), ends, 50)
-    sites, watched_strip = (float(ends[0]), float(ends[1])), (float(watched[0]), float(watched[1]))
+    expected = float(cut.counts[number])
+    # Where mergers fall in the band a radius is long in chirp time, and the sheet thick and bent.
+    cost = expected * min(float(cut.radii[number : number + 2].mean() / cut.radii.min()), 3) ** 2
     return Task(
         number,
-        sites,
-        watched_strip,
+        (float(ends[0]), float(ends[1])),
+        (float(watched[0]), float(watched[1])),
         Binaries.join([kept.templates[rows], *fixed]),
-        float(cut.counts[number]),
+        expected,
+        bool(cut.counts.sum() < THOROUGH),
+        cost,
     )

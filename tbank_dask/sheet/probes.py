@@ -11,7 +11,8 @@ from tbank_dask.sheet.waves import Waves, join, take
 
 SNAP = 0.25  # the chance that a share lies on one of its limits
 APART = 2.5  # radii between the probes of one line
-PER_EDGE, PER_CORNER = 12, 80
+EDGE_SPACING = 0.4  # radii
+PER_EDGE, PER_CORNER = (12, 3000), 80
 SECANT_ROUNDS = 6
 
 
@@ -36,14 +37,20 @@ def snapped(rng: np.random.Generator, shares: Floats, chance: float | list[float
     return np.where(rng.random(shares.shape) < chance, rng.integers(2, size=shares.shape), shares)
 
 
-def corners(terrain: Terrain, rng: np.random.Generator) -> Probes:
-    """Along every edge that runs in chirp mass, and over the spins at each corner of the masses."""
+def corners(terrain: Terrain, rng: np.random.Generator, length: float = 0) -> Probes:
+    """Along every edge that runs in chirp mass, and over the spins at each corner of the masses.
+
+    `length` is the strip's, in radii, if known.
+    """
     domain, ends = terrain.domain, np.array(list(product((0.0, 1.0), repeat=3)))
     box = np.repeat(np.arange(len(domain.boxes)), len(ends))
     lines = np.tile(ends, (len(domain.boxes), 1))
     low, high = _spans(terrain, box, lines)
-    along = np.linspace(low, high, PER_EDGE).T.reshape(-1, 1)
-    boxes, shares = [np.repeat(box, PER_EDGE)], [np.hstack([along, np.repeat(lines, PER_EDGE, 0)])]
+    count = int(np.clip(length / EDGE_SPACING, *PER_EDGE))
+    steps = np.append(0, (np.arange(count - 2) + rng.random()) / (count - 2))
+    along = _between(terrain, box[:, None], low[:, None], high[:, None], np.append(steps, 1))
+    along = along.reshape(-1, 1)
+    boxes, shares = [np.repeat(box, count)], [np.hstack([along, np.repeat(lines, count, 0)])]
     for number, chirp_masses in enumerate(domain.corners):
         bends = np.log(chirp_masses / chirp_masses[0])
         for bend in bends / (bends[-1] or 1):
@@ -59,14 +66,14 @@ def scatter(
     rng: np.random.Generator,
     count: int,
     parents: tuple[Ints, Floats] | None = None,
-    per_line: int = 8,
+    length: float = 20,
 ) -> Probes:
     """About `count` probes or fewer, on lines of changing chirp mass, many on the region's faces.
 
     Lines are even in their shares, or else near those of `parents`, a box and a spot each. Parents
     that are even on the sheet give probes that nearly are.
     """
-    per_line = 1 if terrain.strip == WHOLE else per_line
+    per_line = 1 if terrain.strip == WHOLE else int(np.clip(length / APART, 1, 12))
     lines = -(-count // per_line)
     box: Ints
     shares: Floats
@@ -84,19 +91,23 @@ def scatter(
         crossing = np.repeat(np.flatnonzero((low < 1) & (high > 0)), per_line)
         box, shares, low, high = box[crossing], shares[crossing], low[crossing], high[crossing]
         along = (np.arange(len(box)) % per_line + rng.random(len(box))) / per_line
-        # Even in chirp time, and a little past the ends so that some land on the region's own.
-        rate = -5 / 3 * np.log(np.divide(*terrain.domain.chirp_range[box].T[::-1])) - 1e-9
-        rise = np.expm1(rate * (high - low)) * along
-        shares[:, 0] = low + np.log1p(rise) / rate
+        shares[:, 0] = _between(terrain, box, low, high, along)
         shares[:, 0] = np.where((along < 0.04) & (low == 0), 0, shares[:, 0])
         shares[:, 0] = np.where((along > 0.96) & (high == 1), 1, shares[:, 0])
     return _within(terrain, box, shares)
 
 
-def per_line(terrain: Terrain, cloud: Probes) -> int:
-    """How many probes a line through this cloud's strip has room for."""
+def length_of(terrain: Terrain, cloud: Probes) -> float:
+    """Along the sheet, in radii."""
     time, radian = terrain.source.chirp_times(cloud.waves).T
-    return int(np.clip(np.ptp(time) / np.median(radian * terrain.radius * APART), 1, 12))
+    return float(np.ptp(time) / np.median(radian * terrain.radius))
+
+
+def _between(terrain: Terrain, box: Ints, low: Floats, high: Floats, along: Floats) -> Floats:
+    """Shares of chirp mass from `low` to `high`, even in τ0 as `along` goes from 0 to 1."""
+    lightest, heaviest = terrain.domain.chirp_range.T
+    rate = (-5 / 3 * np.log(heaviest / lightest) - 1e-9)[box]
+    return low + np.log1p(np.expm1(rate * (high - low)) * along) / rate
 
 
 def _within(terrain: Terrain, box: Ints, shares: Floats) -> Probes:

@@ -26,11 +26,12 @@ SWEEPS = 3
 ADDED_APART = 3.0  # radii; one new template, once eased, relieves the holes this far round it
 LAST_GOAL = 0.98
 CLOSING_ROUNDS = 20
-WHOLE_LOOKS, MOST_LOOKS = 2, 8
+WHOLE_LOOKS, MOST_LOOKS = 2, 9
+FEW = 1  # holes
 ROUGHLY, SURELY = 0.05, 0.006  # how well a witness's depth must be known: early on, and at the end
 
 
-def relax(cover: Cover, cloud: Probes, audit: Audit) -> tuple[Floats, Floats]:
+def relax(cover: Cover, cloud: Probes, audit: Audit, thorough: bool) -> tuple[Floats, Floats]:
     """Returns the deepest holes that are left, and their exact matches."""
     lookout = Lookout(cover, cloud)
     editing.fill(cover, lookout, FILL)
@@ -47,18 +48,19 @@ def relax(cover: Cover, cloud: Probes, audit: Audit) -> tuple[Floats, Floats]:
         editing.drop(cover, lookout, dropped)
         editing.add(cover, added, ADDED_APART)
     editing.realise(cover, 0, LAST_GOAL * bar)
-    _finish(cover, lookout, bar)
+    _finish(cover, lookout, bar, thorough)
     return audit.deepest(cloud)
 
 
-def _finish(cover: Cover, lookout: Lookout, bar: float) -> None:
+def _finish(cover: Cover, lookout: Lookout, bar: float, thorough: bool) -> None:
     """Close every hole that is known, look for more among fresh probes, and so on.
 
-    The first looks take in the whole strip; later ones, only where the last found holes.
+    The first looks take in the whole strip; later ones, only where the last found holes. If
+    `thorough`, they take in the whole strip for as long as they find several.
     """
     suspects: Ints = np.empty(0, int)
     for look in range(MOST_LOOKS):
-        if look < WHOLE_LOOKS:
+        if look < WHOLE_LOOKS or (thorough and len(suspects) > FEW and look < MOST_LOOKS - 2):
             cover.connect()
             cover.links["explored"], suspects = 0, np.flatnonzero(cover.alive)
         elif not len(suspects):

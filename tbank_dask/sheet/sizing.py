@@ -11,7 +11,8 @@ from tbank_dask.sheet.movers import Terrain
 from tbank_dask.sheet.problem import Problem
 from tbank_dask.sheet.waves import Waves
 
-SPACING = 1.5  # radii; the side of the cube that one template covers
+SPACING = 1.55  # radii; the side of the cube that one template covers
+BORDERS = 0.45  # layers of templates that a direction needs beyond its length
 SAMPLED_LOSS = 0.9  # the most of the mismatch that sampling in time may take
 
 
@@ -46,6 +47,7 @@ def density(problem: Problem, batch: tuple[int, int]) -> Density:
     # The frame is triangular, and a direction too thin for two templates counts as one.
     width = SPACING * np.diagonal(seeds.frames["basis"], axis1=1, axis2=2)
     across = np.where(extent > 1e-12, extent / np.maximum(width, 1e-300), 1.0)
+    across += BORDERS * np.sqrt(np.maximum(1 - across**-2, 0))
     weight = len(domain.boxes) * (domain.shortfall(box, spots) <= 0)
     templates = weight * across.prod(axis=1) / (1 - _sampling_loss(problem, seeds.waves))
     area = weight * np.sort(across, axis=1)[:, 2:].prod(axis=1) * SPACING**2 * problem.limit

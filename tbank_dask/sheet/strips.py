@@ -30,7 +30,9 @@ class Task(NamedTuple):
     sites: Strip
     watched: Strip
     fixed: Binaries
-    cost: float  # templates to expect
+    expected: float  # templates
+    thorough: bool
+    cost: float
 
 
 class Placed(NamedTuple):
@@ -46,7 +48,7 @@ class Placed(NamedTuple):
 def place_strip(problem: Problem, task: Task) -> Placed:
     terrain = Terrain(problem.domain, problem.templates, problem.limit, task.watched)
     rng = np.random.default_rng(task.number)
-    cloud = survey(terrain, rng, task.cost)
+    cloud = survey(terrain, rng, task.expected)
     if not len(cloud):
         return Placed(
             np.empty((0, 4)), np.empty(0), np.empty(0, int), np.empty((0, 4)), np.empty(0)
@@ -55,7 +57,8 @@ def place_strip(problem: Problem, task: Task) -> Placed:
     start, lines = _first_templates(replace(terrain, strip=task.sites), cloud, fixed.waves)
     terrain.wall_in(start)
     cover = Cover(terrain, fixed + start, rng)
-    holes, matches = relax(cover, cloud, Audit(cover, problem.fine(problem.templates), task.fixed))
+    audit = Audit(cover, problem.fine(problem.templates), task.fixed)
+    holes, matches = relax(cover, cloud, audit, task.thorough)
     rows = len(fixed) + np.flatnonzero(cover.alive[len(fixed) :])
     lines = np.append(lines, np.full(len(cover.alive), NO_LINE))[rows - len(fixed)]
     times = terrain.source.chirp_times(cover.templates.waves, rows)[:, 0]

@@ -20,11 +20,12 @@ def survey(terrain: Terrain, rng: np.random.Generator, expected: float) -> Probe
     cloud = probes.corners(terrain, rng) + probes.scatter(terrain, rng, first)
     if not len(cloud):
         return cloud
+    length = probes.length_of(terrain, cloud)
+    cloud += probes.corners(terrain, rng, length / 2)
     chart, drawn = Chart(terrain.source.nodes, shapes(cloud.waves).mean(axis=0)), 0
     places = chart.of_waves(cloud.waves) / terrain.radius
     centre = np.median(places, axis=0) - CELL / 2  # a thin direction then lies within one cell
     places -= centre
-    per_line = probes.per_line(terrain, cloud)
     while True:
         parents = one_each(np.floor(places / CELL))
         wanted = max(PROBES_PER_CELL * len(parents), LEAST_PROBES)
@@ -32,7 +33,7 @@ def survey(terrain: Terrain, rng: np.random.Generator, expected: float) -> Probe
         if count <= 0.1 * drawn:
             return cloud[one_each(np.floor(places / FINE_CELL))]
         more = probes.scatter(
-            terrain, rng, count, (cloud.box[parents], cloud.spots[parents]), per_line
+            terrain, rng, count, (cloud.box[parents], cloud.spots[parents]), length
         )
         drawn += count
         if len(more):

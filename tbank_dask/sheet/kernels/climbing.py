@@ -45,36 +45,10 @@ LINK = np.dtype(
 
 
 @compiled
-def _digest(template: int) -> int:
+def digest(template: int) -> int:
     """Sums of these tell sets of templates apart."""
     mixed = (template + 1) * 0x2545F4914F6CDD1D
     return ((mixed ^ (mixed >> 29)) * 0x1B03738712FAD5C9) >> 12
-
-
-@compiled
-def open_edges(links: Any, rows: Any) -> Any:
-    """Pairs (witness, holding template) of `rows` such that no other corner is known that the
-    other holders share with a different template."""
-    count = len(links) * HELD
-    edge, corner = np.empty(count, np.int64), np.empty(count, np.int64)
-    count = 0
-    for link in links:
-        for j in range(link.count):
-            edge[count], corner[count] = link.mark - _digest(link.template[j]), link.mark
-            count += 1
-    order = np.argsort(edge[:count])
-    edge, corner = edge[order], corner[order]
-    found, count = np.empty((len(rows) * HELD, 2), np.int64), 0
-    for row in rows:
-        link = links[row]
-        for j in range(link.count):
-            own = link.mark - _digest(link.template[j])
-            at, known = np.searchsorted(edge, own), False
-            while link.count > 2 and at < len(edge) and edge[at] == own and not known:
-                known, at = corner[at] != link.mark, at + 1
-            if not known:
-                found[count, 0], found[count, 1], count = row, j, count + 1
-    return found[:count]
 
 
 @compiled
@@ -203,7 +177,7 @@ def climb(
                 link.away[link.count, k] = slope[j, k]
             link.count += 1
             p.force[j] = 0
-            link.mark += _digest(rival[j])
+            link.mark += digest(rival[j])
 
 
 @compiled

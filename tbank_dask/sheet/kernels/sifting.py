@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from tbank_dask.sheet.kernels.climbing import HELD
+from tbank_dask.sheet.kernels.climbing import HELD, digest
 from tbank_dask.sheet.kernels.compiler import compiled
 from tbank_dask.sheet.kernels.frames import resolve_along
 from tbank_dask.sheet.kernels.overlap import rough_mismatch
@@ -18,6 +18,7 @@ SAME = 0.06  # witnesses this near are one; waves this near a witness's frame ar
 ALIKE = 0.35  # the same for two on one face, between the same templates
 EXPLAINED = 0.6  # a probe this near to a witness, on its face, is in its hole
 RECRUITS_APART = 0.8
+AKIN_RATIO, AKIN_SPIN = 0.25, 0.6  # of the root of the asymmetry, and of each spin
 
 
 @compiled
@@ -27,6 +28,45 @@ def _on_face(wave: Any, frame: Any, other: Any, grid: Any, limit: float, scratch
     return (
         square - step[0] ** 2 - step[1] ** 2 - step[2] ** 2 - step[3] ** 2 < SAME**2 + 0.03 * square
     )
+
+
+@compiled
+def _akin(a: Any, b: Any) -> bool:
+    """Whether two spots have like mass ratios and spins, and so lie on one face."""
+    ratio = abs(np.sqrt(max(a[1], 0.0)) - np.sqrt(max(b[1], 0.0)))
+    return ratio < AKIN_RATIO and abs(a[2] - b[2]) < AKIN_SPIN and abs(a[3] - b[3]) < AKIN_SPIN
+
+
+@compiled
+def open_edges(links: Any, frames: Any, rows: Any) -> Any:
+    """Pairs (witness, holding template) of `rows` such that no corner is known, on the same face,
+    which the other holders share with a different template."""
+    edge, witness = np.empty(len(links) * HELD, np.int64), np.empty(len(links) * HELD, np.int64)
+    wanted = np.zeros(links["template"].max() + 1, np.bool_)
+    for row in rows:
+        wanted[links[row].template[: links[row].count]] = True
+    count = 0
+    for row, link in enumerate(links):
+        if link.count > 1 and (wanted[link.template[0]] or wanted[link.template[1]]):
+            for j in range(link.count):
+                edge[count], witness[count] = link.mark - digest(link.template[j]), row
+                count += 1
+    order = np.argsort(edge[:count])
+    edge, witness = edge[order], witness[order]
+    found, count = np.empty((len(rows) * HELD, 2), np.int64), 0
+    for row in rows:
+        link = links[row]
+        for j in range(link.count):
+            own = link.mark - digest(link.template[j])
+            at, known = np.searchsorted(edge, own), False
+            while link.count > 2 and at < len(edge) and edge[at] == own and not known:
+                other, at = witness[at], at + 1
+                known = links[other].mark != link.mark and _akin(
+                    frames[row].spot, frames[other].spot
+                )
+            if not known:
+                found[count, 0], found[count, 1], count = row, j, count + 1
+    return found[:count]
 
 
 @compiled
@@ -68,6 +108,7 @@ def distinct(
 def unexplained(
     order: Any,
     probes: Any,
+    spots: Any,
     owners: Any,
     depth: Any,
     waves: Any,
@@ -93,6 +134,7 @@ def unexplained(
         entry, other = first[owner], first_probe[owner]
         while entry >= 0 and not (
             links[entry // HELD].depth > depth[row]
+            and (links[entry // HELD].count > 2 or _akin(spots[row], frames[entry // HELD].spot))
             and rough_mismatch(probe, waves[entry // HELD], grid, work) < EXPLAINED**2 * limit
             and _on_face(waves[entry // HELD], frames[entry // HELD], probe, grid, limit, scratch)
         ):
