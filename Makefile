@@ -6,6 +6,8 @@ INSTALL := $(BIN)/pip install --quiet --disable-pip-version-check
 .PHONY: run test lint package paper benchmark
 
 run: .venv/has-plot
+	$(BIN)/tbank build workflows/binary_black_holes.toml -o binary_black_holes.zarr
+	$(BIN)/tbank verify binary_black_holes.zarr
 	$(BIN)/tbank build workflows/standard.toml -o standard.zarr
 	$(BIN)/tbank verify standard.zarr
 

@@ -179,8 +179,17 @@ def start_frequency(parameters: Floats, f_low: float, max_duration: float | None
     return start
 
 
+def contact_frequency(parameters: Floats, tides: Floats) -> Floats:
+    """Where two stars touch, in Hz. LAL ends TaylorF2 there if that is under its ISCO."""
+    rows = np.column_stack([parameters[:, 0], tides[:, 0], parameters[:, 1], tides[:, 1]]).tolist()
+    return np.array([libraries()[1].SimInspiralContactFrequency(*row) for row in rows], float)
+
+
 def time_to_merger(parameters: Floats, f_low: float) -> Floats:
-    """Seconds from `f_low` to the peak of IMRPhenomD, which PyCBC takes for a template's length."""
-    chirp_time = libraries()[1].SimIMRPhenomDChirpTime
+    """Seconds from `f_low` to the merger, by IMRPhenomXAS whatever the run's model.
+
+    IMRPhenomD's own figure is mostly within 1% of it, but turns negative at high mass ratios.
+    """
+    duration = libraries()[1].SimIMRPhenomXASDuration
     rows = (parameters * [SOLAR_MASS_KG, SOLAR_MASS_KG, 1, 1]).tolist()
-    return np.array([chirp_time(*row, f_low) for row in rows], float)
+    return np.array([duration(*row, f_low) for row in rows], float)

@@ -16,7 +16,6 @@ from tbank_dask.physics.waveforms import time_to_merger
 
 SAFE = 1e-9  # relative; keeps rounding from taking a binary under the least duration
 DURATION_ROUNDS = 12
-SURELY_LONG = 6  # no binary merges this many times sooner than its Newtonian chirp time says
 
 
 class Domain:
@@ -101,15 +100,11 @@ class Domain:
         return spots, ~np.isin(np.arange(len(spots)), rows)
 
     def shortfall(self, box: Ints, spots: Floats) -> Floats:
-        """The log of the least duration over each binary's time to merger, or -inf if far off."""
-        excess = np.full(len(spots), -np.inf)
-        if self.min_duration is not None:
-            near = self.tau0_unit * spots[:, 0] < SURELY_LONG * max(
-                self.min_duration, 2 / self.f_low
-            )
-            time = time_to_merger(self.parameters(box[near], spots[near]), self.f_low)
-            excess[near] = np.log(self.min_duration / np.maximum(time, 1e-9)) + SAFE
-        return excess
+        """The log of the least duration over each binary's time to merger."""
+        if self.min_duration is None:
+            return np.full(len(spots), -np.inf)
+        time = time_to_merger(self.parameters(box, spots), self.f_low)
+        return np.log(self.min_duration / np.maximum(time, 1e-9)) + SAFE
 
     def walls(self, box: Ints, spots: Floats) -> tuple[Floats, Floats]:
         """The limits, linearised: a step d stays inside while `normal` (n, k, 4) · d <= `room`."""

@@ -21,6 +21,7 @@ CORE = 0.05, 0.25  # the tails that a low match may have lost altogether
 # Under each match, how many more templates are tried, and in which chart they are the nearest.
 SEARCHES = ((np.inf, 20, TAILS), (0.97, 40, CORE), (0.93, 150, CORE), (0.85, 1200, CORE))
 FINALISTS = 24
+LOW_ERROR = 0.08  # of the fine nodes at a low match, over the squared mismatch
 RANKING_ERROR = 0.001, 0.12  # of the coarse nodes: a constant, and a share of the mismatch
 
 
@@ -113,6 +114,17 @@ def best_matches(problem: Problem, batch: tuple[Binaries, Binaries]) -> tuple[Fl
     waves = problem.fine(problem.signals).waves_of(signals)
     finalists = problem.fine(problem.templates).waves_of(templates[needed])
     match = exact_matches(waves, finalists, local, problem.fine_nodes.grid, work_for(waves))
+    best = match.max(axis=1, keepdims=True)
+    rank = (-match).argsort(axis=1, kind="stable").argsort(axis=1)
+    doubtful = (
+        (best < LOW) & (local >= 0) & (match >= best - LOW_ERROR * (1 - best) ** 2) & (rank < 6)
+    )
+    if doubtful.any():
+        from tbank_dask.sheet.full_match import full_matches  # its imports are slow, and it is rare
+
+        pairs = take(waves, np.nonzero(doubtful)[0]), take(finalists, local[doubtful])
+        match[best[:, 0] < LOW] = -1
+        match[doubtful] = full_matches(problem.fine_nodes, *pairs)
     return match.max(axis=1), rows[np.arange(len(rows)), match.argmax(axis=1)]
 
 

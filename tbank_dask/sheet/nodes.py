@@ -23,7 +23,7 @@ class Nodes:
     def __init__(
         self, band: Band, envelope: Floats, size: int, sample_rate: float | None = None
     ) -> None:
-        self.size, self._band = size, band
+        self.size, self.band = size, band
         self.frequency, self.weight = _gauss_pairs(band, _panels(band, envelope, size // 2))
         self._below = running_total(self.weight)
         core = np.minimum((1 - self._below[:-1] - self.weight / 2) / TAIL, 1) ** 2
@@ -43,9 +43,13 @@ class Nodes:
         layout = [(name, column.dtype, column.shape) for name, column in columns.items()]
         self.grid: Any = np.array([tuple(columns.values())], layout)
 
+    def power_below(self, place: Floats) -> Floats:
+        """The share of the weight below a fractional node number."""
+        return np.interp(place, np.arange(self.size + 1.0), self._below)
+
     def place(self, frequency: Floats) -> Floats:
         """The fractional node number that has as much of the weight below it."""
-        below = np.interp(frequency, self._band.edges, self._band.power)
+        below = np.interp(frequency, self.band.edges, self.band.power)
         return np.interp(below, self._below, np.arange(self.size + 1.0))
 
 

@@ -7,6 +7,7 @@ import numpy as np
 from tbank_dask.arrays import Floats, Ints
 from tbank_dask.cluster.runner import Runner
 from tbank_dask.coverage.geometry import Timer
+from tbank_dask.errors import InputError
 from tbank_dask.physics.binaries import Binaries
 from tbank_dask.sheet.fitting import SortedBank
 from tbank_dask.sheet.problem import Problem
@@ -35,6 +36,17 @@ class Plan(NamedTuple):
 
 
 def quick_density(problem: Problem) -> Density:
+    domain = problem.domain
+    longest = np.array(
+        [[0, ratio, spin1, spin2] for ratio in (0, 1) for spin1 in (0, 1) for spin2 in (0, 1)],
+        float,
+    )
+    box = np.repeat(np.arange(len(domain.boxes)), len(longest))
+    if not domain.inside(box, np.tile(longest, (len(domain.boxes), 1)))[1].any():
+        raise InputError(
+            f"The region is empty: no binary in it lasts {domain.min_duration:g} s from --f-low. "
+            "Lower --min-duration, --f-low or the least mass."
+        )
     return density(problem, (0, SEEDS_PER_TASK))
 
 

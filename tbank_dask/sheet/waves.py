@@ -13,7 +13,7 @@ import numpy as np
 from tbank_dask.arrays import Floats, Ints, batches
 from tbank_dask.physics.binaries import Binaries
 from tbank_dask.physics.chirp_times import SOLAR_MASS_SECONDS, chirp_mass_and_eta, isco_frequency
-from tbank_dask.physics.waveforms import INSPIRAL, Model, start_frequency
+from tbank_dask.physics.waveforms import INSPIRAL, Model, contact_frequency, start_frequency
 from tbank_dask.sheet.kernels.features import chirp_times
 from tbank_dask.sheet.kernels.unwrap import TWIN, unwrap
 from tbank_dask.sheet.nodes import Nodes
@@ -65,6 +65,8 @@ class Source:
             part, model = binaries[rows], model_named(name or self.approximant, self.pn_order)
             parameters, tides = part.parameters, np.column_stack([part.lambda1, part.lambda2])
             start, end = self.band_of(parameters, model)
+            if model.name == INSPIRAL and tides.any():
+                end = np.minimum(end, contact_frequency(parameters, tides))
             start = np.where(part.f_lower > 0, part.f_lower, start)
             end = np.where(part.f_final > 0, part.f_final, end)
             waves[rows] = self._make(

@@ -1,0 +1,126 @@
+"""Fitting factors, populations and the search for holes, against brute force."""
+
+import numpy as np
+import pytest
+from drawn_runs import admitted, mass_limits, seeded
+from hypothesis import given
+from hypothesis import strategies as st
+from scipy.stats import kstest
+from spinning import SMALL, fitting_factors, sheet
+
+from tbank_dask import InputError, RunError
+from tbank_dask.cluster.runner import InProcess
+from tbank_dask.coverage.populations import NAMES
+from tbank_dask.physics.binaries import Binaries
+from tbank_dask.physics.chirp_times import points_from_masses
+from tbank_dask.physics.waveforms import time_to_merger
+from tbank_dask.sheet import fitting, holes
+from tbank_dask.sheet.full_match import full_matches
+from tbank_dask.sheet.problem import make_problem
+
+BROAD = {**SMALL, "min_mass": 6, "max_mass": 60, "max_bh_spin_mag": 0.95}
+
+
+def brute_force(settings, noise, templates, signals):
+    problem = make_problem(settings, noise)
+    source = problem.fine(problem.templates)
+    waves, bank = source.waves_of(signals), source.waves_of(templates)
+    every = full_matches(source.nodes, np.repeat(waves, len(bank)), np.tile(bank, len(waves)))
+    return every.reshape(len(waves), -1)
+
+
+class Counting(InProcess):
+    def __init__(self):
+        self.windows = []
+
+    def map(self, stage, function, shared, batches, *rest):
+        if stage == "coverage":
+            self.windows += [len(templates) for templates, _ in batches]
+        return super().map(stage, function, shared, batches, *rest)
+
+
+def test_the_best_template_is_found_however_low_or_far():
+    settings, noise, geometry = sheet(**BROAD)
+    templates = geometry.draw("masses", 200, 1, None, None)
+    signals = geometry.draw("border", 30, 2, None, None)
+    every = brute_force(settings, noise, templates, signals)
+    found = fitting_factors(geometry, templates, signals)
+    np.testing.assert_allclose(found.match, every.max(axis=1), atol=1e-4)
+    np.testing.assert_allclose(every[np.arange(30), found.template], found.match, atol=1e-4)
+    assert found.match.min() < 0.6 and found.match.max() > 0.97
+    tau0 = [points_from_masses(b.mass1, b.mass2, 25)[:, 0] for b in (signals, templates)]
+    assert np.abs(np.log(tau0[1][found.template] / tau0[0])).max() > 0.3
+
+
+def test_tasks_of_a_large_bank_get_only_the_templates_near_their_signals(monkeypatch):
+    _, _, geometry = sheet(**BROAD)
+    templates = geometry.draw("chirp_times", 3500, 1, None, None)
+    signals = geometry.draw("border", 300, 2, None, None)
+    whole = fitting_factors(geometry, templates, signals)
+    monkeypatch.setattr(fitting, "SMALL_BANK", 100)
+    monkeypatch.setattr(fitting, "TEMPLATES_PER_TASK", 300)
+    runner = Counting()
+    windowed = sheet(**BROAD)[2].fitting_factors(templates, signals, runner, None)
+    np.testing.assert_allclose(windowed.match, whole.match, atol=1e-6)
+    assert len(runner.windows) > 10 and np.median(runner.windows) < len(templates) / 2
+
+
+@pytest.mark.parametrize("large", [False, True])
+def test_the_deepest_hole_is_deeper_than_many_random_signals_find(large, monkeypatch):
+    if large:
+        monkeypatch.setattr(fitting, "SMALL_BANK", 100)
+        monkeypatch.setattr(holes, "TEMPLATES_PER_TASK", 150)
+    settings, noise, geometry = sheet(**SMALL)
+    templates = geometry.draw("border", 400, 1, None, None)
+    few, many = (
+        fitting_factors(geometry, templates, geometry.draw("masses", count, count, None, None))
+        for count in (5, 3000)
+    )
+    found = geometry.deepest_holes(templates, [few], InProcess(), None)
+    assert found.worst <= many.worst < few.worst
+    true = brute_force(settings, noise, templates, found[:5].binaries).max(axis=1)
+    np.testing.assert_allclose(found.match[:5], true, atol=1e-4)
+    assert admitted({"min_mass": 25, "max_mass": 50}, found.mass1, found.mass2).all()
+    assert np.abs([found.spin1z, found.spin2z]).max() <= 0.8
+
+
+@seeded(15)
+@given(mass_limits(), st.sampled_from(NAMES))
+def test_signals_keep_to_any_limits(limits, name):
+    spins = {"max_bh_spin_mag": 0.9, "max_ns_spin_mag": 0.05, "min_spin1z": 0}
+    drawn = sheet(**limits, **spins, f_low=40, f_upper=512)[2].draw(name, 200, 0, None, None)
+    assert len(drawn) == 200
+    assert admitted(limits, drawn.mass1, drawn.mass2, slack=1e-7).all()
+    for mass, spin in ((drawn.mass1, drawn.spin1z), (drawn.mass2, drawn.spin2z)):
+        assert (np.abs(spin) <= np.where(mass < 3, 0.05, 0.9)).all()
+    assert (drawn.spin1z >= 0).all() and np.ptp(drawn.spin2z) > 0.08
+
+
+def test_the_populations_are_even_in_what_they_are_named_for():
+    settings, _, geometry = sheet(**SMALL)
+    times, masses, border = (geometry.draw(name, 3000, 0, None, None) for name in NAMES)
+    tau0, region = points_from_masses(times.mass1, times.mass2, 25)[:, 0], settings.region
+    for share in (
+        (tau0 - region.tau0_min) / (region.tau0_max - region.tau0_min),
+        np.log2(masses.mass1 / 25),
+        np.log(masses.mass2 / 25) / np.log(masses.mass1 / 25),
+        masses.spin1z / 1.6 + 0.5,
+    ):
+        assert kstest(share, "uniform").pvalue > 0.001
+    on_limits = np.isclose(border.parameters[:, :, None], [[25, 50]] * 2 + [[-0.8, 0.8]] * 2)
+    assert set(on_limits.any(axis=2).sum(axis=1)) == {0, 1, 2, 3, 4}
+
+
+def test_short_signals_are_left_out_and_the_border_follows_them():
+    geometry = sheet(**SMALL, min_duration=0.3)[2]
+    for name in NAMES:
+        time = time_to_merger(geometry.draw(name, 300, 0, None, None).parameters, 25)
+        assert 0.3 <= time.min() < 0.31
+    with pytest.raises(InputError, match="--min-duration"):
+        sheet(**SMALL, min_duration=30)[2].draw("masses", 10, 0, None, None)
+
+
+def test_a_waveform_that_lal_cannot_make_is_named(capfd):
+    with pytest.raises(RunError, match=r"IMRPhenomXAS for masses 4000 and 1 with spins"):
+        fitting_factors(sheet(**SMALL)[2], Binaries.of([4000.0], [1.0]), (30, 30, 0, 0))
+    assert capfd.readouterr().err == ""
