@@ -3,6 +3,7 @@
 import logging
 import warnings
 from dataclasses import replace
+from numbers import Real
 from pathlib import Path
 from typing import Any
 
@@ -22,6 +23,7 @@ from tbank_dask.noise.load import load_noise, noise_from
 from tbank_dask.records import Bank, Verdict
 from tbank_dask.settings import NOISE_KEYS, Settings
 from tbank_dask.verify_inputs.options import check_not_an_input, search_options
+from tbank_dask.verify_inputs.seed_bank import load_seed_bank
 from tbank_dask.verify_inputs.subject import Subject, load_subject
 
 
@@ -31,14 +33,20 @@ def read_settings(path: PathLike, **changes: Any) -> Settings:
 
 
 def build(
-    settings: Settings, *, noise: Any = None, output: PathLike | None = None, client: Any = None
+    settings: Settings,
+    *,
+    noise: Any = None,
+    seed_bank: Bank | PathLike | None = None,
+    output: PathLike | None = None,
+    client: Any = None,
 ) -> Bank:
     """Place a bank and check its coverage.
 
     `noise` replaces the curve that the settings name: arrays `(frequency, psd)`, or a GWpy, PyCBC
     or LAL frequency series. With `output`, the bank becomes the current version of that Zarr
     store, and a stopped build goes on where it stopped. `client` is your `distributed.Client`;
-    without one, all runs in this process.
+    without one, all runs in this process. `seed_bank` replaces the one that the settings name, and
+    may also be a `Bank`: its templates are all kept, and only what is missing is added.
     """
     from tbank_dask import pipeline
     from tbank_dask.cluster.resuming import resuming
@@ -51,19 +59,25 @@ def build(
         unnamed: dict[str, Any] = dict.fromkeys(NOISE_KEYS)
         settings = replace(settings, **unnamed)
         curve = noise_from(noise, settings)
-    _warn(list(curve.notes))
+    if seed_bank is not None:
+        name: Any = None if isinstance(seed_bank, Bank) else seed_bank
+        settings = replace(settings, seed_bank=name)
+    settings, kept, notes = load_seed_bank(
+        settings, seed_bank if isinstance(seed_bank, Bank) else None
+    )
+    _warn([*curve.notes, *notes])
     if output is not None:
         check_store_name(output)
         Store(str(output)).check_writable()
     _warn(pipeline.early_warnings(settings))
     pipeline.check_size(settings, curve)
     if output is None:
-        bank = pipeline.make_bank(settings, curve, _runner(client))
+        bank = pipeline.make_bank(settings, curve, _runner(client), kept)
         _warn(pipeline.bank_warnings(bank))
         return bank
     store, say = Store(str(output)), logging.getLogger("tbank_dask").warning
     with resuming(_runner(client), store, settings, curve, say) as runner:
-        bank = pipeline.make_bank(settings, curve, runner)
+        bank = pipeline.make_bank(settings, curve, runner, kept)
         _warn(pipeline.bank_warnings(bank))
         return store.add(bank)
 
@@ -94,14 +108,16 @@ def verify(
     """Check a `Bank`, a store or anyone's bank file with exact matches.
 
     The bank's own settings and noise curve apply, unless `settings` replaces them or keywords
-    such as `cutoff="isco"` change them. `sample_rate` (Hz) limits time shifts to whole samples.
+    such as `cutoff="isco"` change them. `sample_rate` (Hz) is one of those settings.
     A window is `(low, high)` in seconds, and confines the signals to those chirp times.
     `signal_file` holds signals to use in place of a region, and `signal_approximant` is the
     signals' model. `match_file` gets a row for each signal, and `report` an HTML page.
     """
     from tbank_dask.pipeline import early_warnings
 
-    given = _only_settings(changes)
+    if not isinstance(sample_rate, Real | None):
+        raise InputError(f"--sample-rate is {sample_rate!r}; it must be a number, in Hz.")
+    given = _only_settings(changes) | ({} if sample_rate is None else {"sample_rate": sample_rate})
     if settings is not None:
         _check_is_settings(settings)
         given = override(settings.to_dict(), given)
@@ -114,7 +130,7 @@ def verify(
         signal_file=signal_file,
         signal_approximant=signal_approximant,
     )
-    search = search_options(subject, sample_rate, tau0_window, tau3_window)
+    search = search_options(subject, tau0_window, tau3_window)
     check_outputs(subject, match_file, report)
     _warn([*subject.noise.notes, *subject.notes, *early_warnings(subject.settings)])
     verdict = check_subject(subject, search, _runner(client))

@@ -3,23 +3,26 @@
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from datetime import UTC, datetime
 from functools import partial
 from importlib import metadata
 
 from threadpoolctl import threadpool_limits
 
+from tbank_dask.banks.joining import joined
 from tbank_dask.cluster.runner import Runner
 from tbank_dask.coverage.geometry import Geometry
-from tbank_dask.coverage.populations import Window
-from tbank_dask.coverage.verdict import judge, judge_signals
+from tbank_dask.coverage.mending import mended
+from tbank_dask.coverage.populations import Window, fresh_seed
+from tbank_dask.coverage.verdict import judge, judge_signals, recheck
 from tbank_dask.errors import InputError, RunError
 from tbank_dask.physics.binaries import Binaries
 from tbank_dask.physics.chirp_times import ISCO_HZ_SOLAR_MASS
 from tbank_dask.physics.noise import NoiseCurve
 from tbank_dask.physics.waveforms import check_model
 from tbank_dask.plane.geometry import Plane
-from tbank_dask.records import Bank, Sample, Verdict
+from tbank_dask.records import Bank, Sample, Templates, Verdict
 from tbank_dask.settings import Settings
 from tbank_dask.version import __version__
 
@@ -40,23 +43,40 @@ def geometry_of(
 
 
 @ONE_BLAS_THREAD
-def make_bank(settings: Settings, noise: NoiseCurve, runner: Runner) -> Bank:
-    """Place a bank and check it. A `fitted` bank with a hole raises `RunError`."""
+def make_bank(
+    settings: Settings, noise: NoiseCurve, runner: Runner, kept: Templates | None = None
+) -> Bank:
+    """Place a bank round the templates `kept`, and check it. A hole may raise `RunError`."""
     geometry = geometry_of(settings, noise)
     times: dict[str, float] = {}
-    placed = geometry.place(runner, partial(_timed, times))
-    with _timed(times, "coverage"):
-        signals = geometry.draw("chirp_times", settings.signals, settings.seed, None, None)
-        coverage = geometry.fitting_factors(placed.templates.binaries, signals, runner, None)
+    timed = partial(_timed, times)
+
+    def monte_carlo(templates: Templates, attempt: int) -> Sample:
+        with timed("coverage"):
+            seed = fresh_seed(settings.seed, attempt)
+            signals = geometry.draw("chirp_times", settings.signals, seed, None, None)
+            return geometry.fitting_factors(templates.binaries, signals, runner)
+
+    placed = geometry.place(runner, timed, None if kept is None else kept.binaries)
+    if kept is not None:
+        kept = replace(kept, ellipse=geometry.ellipses(kept.binaries))
+        placed = placed._replace(templates=joined(kept, placed.templates))
     bank = Bank(
         settings=settings,
         noise=noise,
-        coverage=coverage,
+        coverage=monte_carlo(placed.templates, 0),
         stage_times=times,
         packages={"tbank-dask": __version__} | {name: metadata.version(name) for name in PACKAGES},
         created=datetime.now(UTC).isoformat(timespec="seconds"),
         **placed._asdict(),
     )
+    for attempt in range(1, geometry.mending_passes + 1):
+        if bank.verdict.passed:
+            break
+        with timed("mending"):
+            templates, holes = mended(geometry, bank, runner)
+        coverage = monte_carlo(templates, attempt)
+        bank = replace(bank, templates=templates, holes=holes, coverage=coverage)
     if geometry.promises_cover:
         _require_covered(bank)
     return bank
@@ -69,7 +89,6 @@ def check_bank(
     noise: NoiseCurve,
     runner: Runner,
     *,
-    sample_rate: float | None = None,
     tau0_window: Window = None,
     tau3_window: Window = None,
     signal_approximant: str | None = None,
@@ -78,8 +97,14 @@ def check_bank(
     """Judge any bank, on `signals` or in its region. With a window, only signals in it count."""
     geometry = geometry_of(settings, noise, signal_approximant)
     if signals is not None:
-        return judge_signals(geometry, templates, signals, settings, runner, sample_rate)
-    return judge(geometry, templates, settings, runner, sample_rate, (tau0_window, tau3_window))
+        return judge_signals(geometry, templates, signals, settings, runner)
+    return judge(geometry, templates, settings, runner, (tau0_window, tau3_window))
+
+
+@ONE_BLAS_THREAD
+def worst_match(bank: Bank, noise: NoiseCurve, runner: Runner) -> float:
+    """Of a bank of ours on another curve, at a small part of the cost of building it."""
+    return recheck(geometry_of(bank.settings, noise), bank, runner)
 
 
 @ONE_BLAS_THREAD
@@ -129,7 +154,7 @@ def check_size(settings: Settings, noise: NoiseCurve) -> None:
 def _timed(times: dict[str, float], stage: str) -> Iterator[None]:
     start = time.perf_counter()
     yield
-    times[stage] = time.perf_counter() - start
+    times[stage] = times.get(stage, 0.0) + time.perf_counter() - start
 
 
 def _require_covered(bank: Bank) -> None:

@@ -208,6 +208,11 @@ class Bank:
         return f"<Bank of {len(self):,} templates at {match:g}, version {self.version}>"
 
     @property
+    def kept(self) -> int:
+        """How many templates come from a seed bank, or from the version that was topped up."""
+        return int(np.count_nonzero(self.templates.stage == KEPT))
+
+    @property
     def verdict(self) -> "Verdict":
         """Not public: what the build's own check found."""
         settings, populations = self.settings, {"chirp_times": self.coverage}
@@ -224,7 +229,8 @@ class Bank:
         return {
             "version": self.version,
             "templates": len(self),
-            "kept": int(np.count_nonzero(self.templates.stage == KEPT)),
+            "kept": self.kept,
+            "added": len(self) - self.kept,
             "approximant": settings.model,
             "highest_f_lower": float(f_lower.max()),
             "passed": self.verdict.passed,

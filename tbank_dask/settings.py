@@ -126,6 +126,12 @@ class Settings:
     method: str = _option(
         "placement", str, "how to place", "fitted", choices=("fitted", "variable", "simple")
     )
+    sample_rate: float | None = _option(
+        "placement", float, "shift in time by whole samples only, as a search does, Hz"
+    )
+    seed_bank: str | None = _option(
+        "placement", str, "bank file or store whose templates are all kept", path=True
+    )
 
     signals: int = _option("coverage", int, "random signals in each population", 10_000)
     seed: int = _option("coverage", int, "seed of the random signals", 0)
@@ -207,6 +213,11 @@ class Settings:
         for key in ("f_low", "f_upper"):
             require(key, low <= given[key] <= high, f"from {low:g} to {high:g} Hz")
         require("f_low", self.f_low < self.f_upper, f"below --f-upper, {self.f_upper:g}")
+        if self.sample_rate is not None and self.sample_rate < 2 * self.f_upper:
+            raise InputError(
+                f"--sample-rate is {self.sample_rate:g}; a search up to {self.f_upper:g} Hz "
+                f"needs {2 * self.f_upper:g} or more. Raise it, or give --f-upper as half of it."
+            )
         if self.signals > self.max_signals:
             raise InputError(
                 f"--signals {self.signals:,} is over the limit of {self.max_signals:,}. "

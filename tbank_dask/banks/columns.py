@@ -1,11 +1,11 @@
 """The columns that every exported format draws on, named as in PyCBC."""
 
-import hashlib
 from typing import Any
 
 import numpy as np
 
 from tbank_dask.arrays import Bools, Floats, Ints, batches
+from tbank_dask.banks.labels import pycbc_hashes
 from tbank_dask.physics.chirp_times import chirp_mass_and_eta, isco_frequency, velocity_and_eta
 from tbank_dask.physics.durations import whole_duration_bound
 from tbank_dask.physics.waveforms import ALIASES, INSPIRAL
@@ -87,11 +87,7 @@ def bank_columns(bank: Bank, *, as_placed: bool, approximant: str | None = None)
 
 def template_hashes(templates: Templates) -> Ints:
     """The hash that PyCBC computes from masses and spins, unless a template brought its own."""
-    hashes, binaries = np.empty(len(templates), np.int64), templates.binaries
-    for rows in batches(len(templates), ROWS_AT_ONCE):
-        packed = binaries[rows].parameters.view("V32").ravel().tolist()
-        digests = [hashlib.blake2b(row, digest_size=8).digest() for row in packed]
-        hashes[rows] = np.frombuffer(b"".join(digests), np.int64)
+    hashes = pycbc_hashes([templates.mass1, templates.mass2, templates.spin1z, templates.spin2z])
     return np.where(templates.template_hash != 0, templates.template_hash, hashes)
 
 

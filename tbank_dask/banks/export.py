@@ -57,6 +57,11 @@ def export_bank(
     if model := (None if approximant == NO_MODEL else approximant) or bank.settings.model:
         settings["approximant"] = model  # XML has no other place for it
     own_models = approximant is None and (bank.templates.approximant != "").any()
+    labelled = bank.kept > 0  # otherwise an id is the row
+    if labelled or not suffix.startswith((".csv", ".xml")):
+        columns["template_hash"] = template_hashes(bank.templates)
+    if not (labelled or suffix.startswith(".xml")):
+        del columns["template_id"]
     if suffix == ".csv":
         spins = bank.templates.spin1z.any() or bank.templates.spin2z.any()
         plain = not (model or own_models or spins or "lambda1" in columns)
@@ -66,17 +71,20 @@ def export_bank(
             raise InputError("XML has no columns for this bank's tides. Export it as HDF5 or CSV.")
         write = partial(write_xml, bank=bank, settings=settings, compress=suffix.endswith(".gz"))
     else:
-        columns["template_hash"] = template_hashes(bank.templates)
         # This column overrides the end of any waveform, so it is left out where it can be.
         cut_short = bank.settings.f_upper < isco_frequency(columns["mtotal"].min())
         if not (f_final or cut_short or bank.templates.f_final.any()):
             del columns["f_final"]
         write = partial(write_hdf5, bank=bank, settings=settings)
+    # Added templates come last, so a kept one keeps its row too, and its part of a split.
+    order = bank.templates.template_id.argsort(kind="stable") if labelled else None
     try:
         with ExitStack() as written:
             for first, part_path in enumerate(paths):
                 # Dealt out like cards, the parts are equal in filtering cost as well as in number.
-                part = {name: values[first :: len(paths)] for name, values in columns.items()}
+                dealt = slice(first, None, len(paths))
+                rows = dealt if order is None else order[dealt]
+                part = {name: values[rows] for name, values in columns.items()}
                 write(written.enter_context(atomic_path(part_path)), part)
     except OSError as error:
         raise RunError(f"Cannot write {path}: {error.strerror or error}.") from error

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from tbank_dask.banks.labels import HASHED, LABELS, Labels, are_ids
 from tbank_dask.banks.names import SPELLINGS, bare, is_read
 from tbank_dask.banks.writers import PROGRAM
 from tbank_dask.errors import InputError
@@ -22,6 +23,7 @@ XML_COLUMNS = (
     *("mass1", "mass2", "lambda1", "lambda2", "chi", "eccentricity", "inclination"),
     *("f_lower", "f_final", "approximant", "waveform"),
 )
+XML_ID = "Gamma0"  # where GstLAL keeps a template's id
 SNGL_INSPIRAL_SPARES = {"alpha6": "f_lower", "alpha3": "inclination"}  # as PyCBC uses them
 
 
@@ -31,20 +33,21 @@ class Contents(NamedTuple):
     columns: dict[str, Any]
     unread: list[str]
     recorded: dict[str, Any]
+    labels: Labels
 
 
-def read_contents(source: Source, xml_tables: Sequence[str]) -> Contents:
-    """In XML, the first of `xml_tables` that has rows is read."""
+def read_contents(source: Source, xml_tables: Sequence[str], *, labelled: bool) -> Contents:
+    """In XML, the first of `xml_tables` that has rows is read. Labels are read only if asked."""
     if source.format == "xml":
-        return _read_xml(source, xml_tables)
-    return _read_hdf5(source) if source.format == "hdf5" else _read_csv(source)
+        return _read_xml(source, xml_tables, labelled)
+    return (_read_hdf5 if source.format == "hdf5" else _read_csv)(source, labelled)
 
 
 def _is_text(title: str) -> bool:
     return SPELLINGS.get(bare(title)) == "approximant"
 
 
-def _read_hdf5(source: Source) -> Contents:
+def _read_hdf5(source: Source, labelled: bool) -> Contents:
     with source.hdf5() as file:
         # PyCBC's injection files keep a parameter that never varies as an attribute.
         static = np.ravel(file.attrs.get("static_args", [])).astype(str).tolist()
@@ -61,15 +64,33 @@ def _read_hdf5(source: Source) -> Contents:
         elif program.endswith(KNOWN_PROGRAMS):
             arguments = (str(text).partition(":") for text in file.attrs.get("arguments", []))
             recorded = _by_key((program, key, value) for key, _, value in arguments)
-        return Contents(columns, [title for title in titles if title not in columns], recorded)
+        labels = Labels()
+        if labelled:
+            listed = np.ravel(file.attrs.get("parameters", list(file))).astype(str).tolist()
+            own = {name: file[name] for name in LABELS if name in file}
+            source.check_datasets(own.values())
+            hashed = [name for name in HASHED if name in listed and name in columns]
+            labels = Labels(
+                **{name: np.asarray(values) for name, values in own.items()},
+                hashed=[columns[name].astype(np.asarray(found[name]).dtype) for name in hashed],
+            )
+        unread = [title for title in titles if title not in columns]
+        return Contents(columns, unread, recorded, labels)
 
 
-def _read_xml(source: Source, names: Sequence[str]) -> Contents:
+def _read_xml(source: Source, names: Sequence[str], labelled: bool) -> Contents:
     def wanted(tag: str, name: str) -> bool:
         bare_name = name.removesuffix(":table").rpartition(":")[2]
         return tag == "Table" and bare_name in (*names, "process_params")
 
-    loaded = (*XML_COLUMNS, *SNGL_INSPIRAL_SPARES, "program", "param", "value")
+    loaded = (
+        *XML_COLUMNS,
+        *SNGL_INSPIRAL_SPARES,
+        "program",
+        "param",
+        "value",
+        *[XML_ID] * labelled,
+    )
     tables = load_elements(source, wanted, columns=loaded)
     name = next((n for n in names if any(t.Name == n and len(t) for t in tables)), names[-1])
     found = [table for table in tables if table.Name == name]
@@ -97,10 +118,16 @@ def _read_xml(source: Source, names: Sequence[str]) -> Contents:
         by_sbank = [row for row in params if (row.program or "").endswith("sbank")]
         model = _by_key((row.program, row.param, row.value) for row in by_sbank).get("approximant")
         recorded |= {"sbank_approximant": model} if model else {}
-    return Contents(columns, [], recorded)  # these tables have every column, whether used or not
+        labels = Labels()
+        if labelled:
+            ids = np.array([getattr(row, XML_ID, None) or 0 for row in found[0]], float)
+            hashed = [columns[name].astype(np.float32) for name in HASHED if name in columns]
+            # Other programs keep a term of the metric there, or nothing.
+            labels = Labels(ids if are_ids(ids) else None, hashed=hashed)
+    return Contents(columns, [], recorded, labels)  # these tables have every column, used or not
 
 
-def _read_csv(source: Source) -> Contents:
+def _read_csv(source: Source, labelled: bool) -> Contents:
     table = read_table(source)
     if table.cut:
         raise InputError(f"{source.path} stops inside a number of its last line. Is it complete?")
@@ -122,7 +149,13 @@ def _read_csv(source: Source) -> Contents:
         for at, title in enumerate(titles)
         if is_read(title)
     }
-    return Contents(columns, [title for title in titles if title not in columns], {})
+    own = {  # as text, since a float cannot hold a hash
+        name: _text_column(source, table, at)
+        for at, title in enumerate(titles)
+        for name in LABELS
+        if labelled and bare(title) == bare(name)
+    }
+    return Contents(columns, [title for title in titles if title not in columns], {}, Labels(**own))
 
 
 def _lines_beside(source: Source, table: Table) -> dict[int, str]:

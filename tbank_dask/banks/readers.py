@@ -8,6 +8,7 @@ import numpy as np
 
 from tbank_dask.arrays import Bools, Floats
 from tbank_dask.banks.formats import read_contents
+from tbank_dask.banks.labels import Labels
 from tbank_dask.banks.names import HARMLESS, ORDERS, SPELLINGS, bare, model_name, unsupported
 from tbank_dask.errors import InputError
 from tbank_dask.files.atomic import PathLike
@@ -31,6 +32,7 @@ class BankFile:
     recorded: dict[str, Any]
     ignored: list[str]
     inclined: bool
+    labels: Labels
 
     @property
     def mass1(self) -> Floats:
@@ -46,17 +48,20 @@ class BankFile:
         return [f for f in np.unique(self.binaries.f_lower).tolist() if f > 0]
 
 
-def read_bank_file(path: PathLike, max_mb: float) -> BankFile:
-    return _read(path, max_mb, "template", ["sngl_inspiral"])
+def read_bank_file(path: PathLike, max_mb: float, *, labelled: bool = False) -> BankFile:
+    """The templates' ids and hashes are read only if `labelled`."""
+    return _read(path, max_mb, "template", ["sngl_inspiral"], labelled)
 
 
 def read_signal_file(path: PathLike, max_mb: float) -> BankFile:
-    return _read(path, max_mb, "signal", ["sim_inspiral", "sngl_inspiral"])
+    return _read(path, max_mb, "signal", ["sim_inspiral", "sngl_inspiral"], False)
 
 
-def _read(path: PathLike, max_mb: float, noun: str, xml_tables: Sequence[str]) -> BankFile:
+def _read(
+    path: PathLike, max_mb: float, noun: str, xml_tables: Sequence[str], labelled: bool
+) -> BankFile:
     source = open_source(path, max_mb)
-    contents = read_contents(source, xml_tables)
+    contents = read_contents(source, xml_tables, labelled=labelled)
     titles = {SPELLINGS.get(bare(title), title): title for title in contents.columns}
     if not titles.keys() >= {"mass1", "mass2"}:
         hint = (
@@ -80,7 +85,8 @@ def _read(path: PathLike, max_mb: float, noun: str, xml_tables: Sequence[str]) -
         models = _models(columns["approximant"]) if "approximant" in columns else ""
     ignored = [title for title in contents.unread if not HARMLESS.fullmatch(bare(title))]
     inclined = bool(np.any(np.abs(np.sin(np.nan_to_num(columns.get("inclination", 0)))) > 1e-6))
-    return BankFile(_heavier_first(columns, models), contents.recorded, ignored, inclined)
+    binaries = _heavier_first(columns, models)
+    return BankFile(binaries, contents.recorded, ignored, inclined, contents.labels)
 
 
 def _check_values(

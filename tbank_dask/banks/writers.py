@@ -12,6 +12,7 @@ import numpy as np
 
 from tbank_dask.arrays import batches
 from tbank_dask.banks.columns import Columns
+from tbank_dask.banks.labels import LABELS
 from tbank_dask.errors import flag
 from tbank_dask.extras import require
 from tbank_dask.files.ligolw import plain_table
@@ -22,7 +23,7 @@ PROGRAM = "tbank-dask"
 ROWS_AT_ONCE = 10_000
 HDF5_COLUMNS = (
     *("mass1", "mass2", "f_lower", "f_final", "template_duration", "spin1z", "spin2z"),
-    *("lambda1", "lambda2", "approximant", "template_hash"),
+    *("lambda1", "lambda2", "approximant", "template_hash", "template_id"),
 )
 CSV_COLUMNS = (
     *("mass1", "mass2", "mchirp", "eta", "tau0", "tau3"),
@@ -65,7 +66,7 @@ def write_hdf5(path: Path, columns: Columns, bank: Bank, settings: Mapping[str, 
 
 def write_csv(path: Path, columns: Columns, *, plain: bool) -> None:
     """A `plain` bank, of the paper's waveforms, has no columns for spins or a model."""
-    names = CSV_COLUMNS if plain else (*CSV_COLUMNS, *CSV_COLUMNS_OF_A_MODEL)
+    names = (*CSV_COLUMNS, *(() if plain else CSV_COLUMNS_OF_A_MODEL), *LABELS)
     write_table(path, {name: columns[name] for name in names if name in columns}, {}, hdf5=False)
 
 

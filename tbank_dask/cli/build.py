@@ -31,11 +31,14 @@ def add_parser(subparsers: Any) -> None:
 def build(args: argparse.Namespace) -> int:
     from tbank_dask.banks.export import check_export_target, export_bank, format_notes
     from tbank_dask.noise.load import load_noise
+    from tbank_dask.verify_inputs.seed_bank import load_seed_bank
 
     run = options.run_from(args)
     noise, location = load_noise(run.settings), run.store
     if run.export is not None:
         check_export_target(run.export)
+    settings, kept, of_seeds = load_seed_bank(run.settings)
+    note(args, of_seeds)
 
     # These take a second to import, so most mistakes are reported first.
     from tbank_dask import pipeline
@@ -46,16 +49,16 @@ def build(args: argparse.Namespace) -> int:
 
     store = Store(location)
     store.check_writable()
-    early = pipeline.early_warnings(run.settings)
+    early = pipeline.early_warnings(settings)
     note(args, early)
-    pipeline.check_size(run.settings, noise)
+    pipeline.check_size(settings, noise)
     cluster = run.scheduler, run.scheduler_file, run.workers
     with (
         stoppable(),
         open_runner(*cluster, progress=sys.stderr.isatty()) as workers,
-        resuming(workers, store, run.settings, noise) as runner,
+        resuming(workers, store, settings, noise) as runner,
     ):
-        bank = store.add(pipeline.make_bank(run.settings, noise, runner))
+        bank = store.add(pipeline.make_bank(settings, noise, runner, kept))
 
     summary, notes = {**bank.summary(), "store": location}, [*noise.notes, *pipeline.advice(bank)]
     if runner.skipped:
@@ -66,6 +69,6 @@ def build(args: argparse.Namespace) -> int:
         export_bank(bank, run.export)
         summary["export"], text = run.export, f"{text}, and exported to {run.export}"
         notes = [*notes, *format_notes(bank, run.export)]
-    emit(args, {**summary, "notes": [*notes, *early]}, text)
+    emit(args, {**summary, "notes": [*of_seeds, *notes, *early]}, text)
     note(args, notes)
     return 0

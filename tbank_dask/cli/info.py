@@ -10,7 +10,7 @@ from tbank_dask.errors import InputError
 from tbank_dask.report.wording import counted
 
 HISTORY_LINES = 10
-CHANGES = ("built", "restored")
+CHANGES = ("built", "topped-up", "restored")
 
 
 def add_parser(subparsers: Any) -> None:

@@ -14,6 +14,7 @@ from tbank_dask.settings import DETECTOR_LABEL, NOISE_FILES, Settings
 ALIASES = {
     "min_match": ["-m"],
     "f_low": ["--low-frequency-cutoff"],
+    "sample_rate": ["--filter-sample-rate"],
     "seed": ["--random-seed"],
     "detector": ["--psd-file-xml-ifo-string"],
 }

@@ -27,13 +27,6 @@ def add_parser(subparsers: Any) -> None:
     )
     parser.add_argument("bank", metavar="BANK", help="a Zarr store, or an HDF5, XML or CSV bank")
     options.add_version(parser)
-    parser.add_argument(
-        "--sample-rate",
-        "--filter-sample-rate",
-        type=float,
-        metavar="HZ",
-        help="shift in time by whole samples only, as a search does",
-    )
     for name in ("tau0", "tau3"):
         parser.add_argument(
             f"--{name}-window",
@@ -88,7 +81,7 @@ def verify(args: argparse.Namespace) -> int:
         signal_file=args.signal_file,
         signal_approximant=args.signal_approximant,
     )
-    search = search_options(subject, args.sample_rate, args.tau0_window, args.tau3_window)
+    search = search_options(subject, args.tau0_window, args.tau3_window)
     api.check_outputs(subject, args.match_file, args.report)
     note(args, [*subject.noise.notes, *subject.notes])
 

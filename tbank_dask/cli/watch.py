@@ -24,7 +24,7 @@ def add_parser(subparsers: Any) -> None:
         help="keep a bank current as the noise changes",
         usage="%(prog)s [RUN.toml] [flags] -o STORE [--every TIME | --once]",
         description="Follow a noise file, or the newest match of a quoted glob. Check the current "
-        "bank against each new curve, and rebuild it when that is worth it.",
+        "bank against each new curve, and rebuild it or top it up when that is worth it.",
         epilog=EXAMPLE,
     )
     options.add_output(parser)
@@ -34,7 +34,19 @@ def add_parser(subparsers: Any) -> None:
     parser.add_argument(
         "--tolerance",
         metavar="X",
-        help="rebuild when the worst match is more than this below --min-match (default 0.002)",
+        help="act when the worst match is more than this below --min-match (default 0.002)",
+    )
+    parser.add_argument(
+        "--top-up",
+        action="store_true",
+        default=None,
+        help="close holes by adding templates, and keep the others with their ids and hashes",
+    )
+    parser.add_argument(
+        "--min-saving",
+        metavar="X",
+        help="rebuild when a fresh bank is smaller by more than this share "
+        "(default 0.05; 0.25 with --top-up)",
     )
     parser.add_argument(
         "--keep", metavar="N", help="keep only the newest N and the current version"

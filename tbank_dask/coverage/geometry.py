@@ -4,11 +4,15 @@ from collections.abc import Callable
 from contextlib import AbstractContextManager
 from typing import NamedTuple, Protocol
 
+from tbank_dask.arrays import Floats
 from tbank_dask.cluster.runner import Runner
 from tbank_dask.coverage.populations import Window
+from tbank_dask.errors import InputError
 from tbank_dask.physics.binaries import Binaries
 from tbank_dask.records import Bank, Sample, Seeds, Templates
+from tbank_dask.settings import Settings
 
+MOST_SAMPLING_LOSS = 0.9  # of the allowed mismatch; the bank is then ten times the size
 Timer = Callable[[str], AbstractContextManager[None]]  # records a stage's time under its name
 
 
@@ -22,30 +26,41 @@ class Placement(NamedTuple):
 
 
 class Geometry(Protocol):
-    """A region of binaries with the waveforms and the noise of one run."""
+    """A region of binaries with the waveforms and the noise of one run.
+
+    With a `sample_rate` in the settings, templates are placed for the worst arrival time between
+    two samples, and a signal's match is its best over whole samples from its coalescence.
+    """
 
     @property
     def promises_cover(self) -> bool:
         """Whether a bank with a hole is a failure, and not just a finding."""
 
+    @property
+    def mending_passes(self) -> int:
+        """How often a build may add templates at the signals that its own check finds below."""
+
     def estimate_size(self) -> float:
         """Templates to expect: quick, and smooth in the noise curve."""
 
-    def place(self, runner: Runner, timed: Timer) -> Placement: ...
+    def signals_to_recheck(self, templates: int) -> int:
+        """In each population, for a check that costs a small part of placing so many."""
+
+    def place(self, runner: Runner, timed: Timer, kept: Binaries | None = None) -> Placement:
+        """With templates `kept`, only those to add to them; the holes are those of the whole."""
+
+    def ellipses(self, templates: Binaries) -> Floats:
+        """`Templates.ellipse`, for templates that `place` did not give."""
 
     def draw(
         self, name: str, count: int, seed: int, tau0_window: Window, tau3_window: Window
     ) -> Binaries:
         """Signals of one of the populations. The windows apply to "chirp_times"."""
 
-    def fitting_factors(
-        self, templates: Binaries, signals: Binaries, runner: Runner, sample_rate: float | None
-    ) -> Sample:
+    def fitting_factors(self, templates: Binaries, signals: Binaries, runner: Runner) -> Sample:
         """Each signal's best exact match and the row of its template, in the signals' order."""
 
-    def deepest_holes(
-        self, templates: Binaries, known: list[Sample], runner: Runner, sample_rate: float | None
-    ) -> Sample:
+    def deepest_holes(self, templates: Binaries, known: list[Sample], runner: Runner) -> Sample:
         """The lowest matches that a search of the region finds. It may start from those `known`."""
 
     def warnings(self, bank: Bank) -> list[str]:
@@ -53,3 +68,13 @@ class Geometry(Protocol):
 
     def advice(self, bank: Bank) -> list[str]:
         """The warnings, or else lines on how to get a smaller bank."""
+
+
+def check_sampling_loss(loss: float, settings: Settings) -> None:
+    """`loss` is the mismatch of a waveform with itself, half a sample off."""
+    if loss > MOST_SAMPLING_LOSS * (allowed := 1 - settings.min_match):
+        raise InputError(
+            f"At --sample-rate {settings.sample_rate:g} a signal between two samples loses "
+            f"{loss:.2g} of its match with its own template, which leaves too little of the "
+            f"{allowed:.2g} allowed. Raise the rate or lower --min-match."
+        )

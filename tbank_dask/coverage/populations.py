@@ -83,6 +83,11 @@ def generator(name: str, seed: int) -> np.random.Generator:
     return np.random.default_rng([seed, NAMES.index(name)])
 
 
+def fresh_seed(seed: int, attempt: int) -> int:
+    """`seed` at first, and then one far from any that a user would give."""
+    return seed + (attempt << 64)
+
+
 def within(points: Floats, tau0_window: Window, tau3_window: Window) -> Bools:
     low, high = np.transpose([window or (0.0, np.inf) for window in (tau0_window, tau3_window)])
     return ((points >= low) & (points <= high)).all(axis=1)

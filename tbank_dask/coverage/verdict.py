@@ -6,7 +6,7 @@ from tbank_dask.coverage.geometry import Geometry
 from tbank_dask.coverage.populations import Window
 from tbank_dask.physics.binaries import Binaries
 from tbank_dask.physics.chirp_times import points_from_masses
-from tbank_dask.records import Sample, Verdict
+from tbank_dask.records import Bank, Sample, Verdict
 from tbank_dask.settings import Settings
 
 
@@ -15,15 +15,14 @@ def judge(
     templates: Binaries,
     settings: Settings,
     runner: Runner,
-    sample_rate: float | None,
     windows: tuple[Window, Window],
 ) -> Verdict:
     """With a window in tau0 or tau3, only signals in it count."""
     samples = {}
     for name in ["chirp_times"] if any(windows) else populations.NAMES:
         signals = geometry.draw(name, settings.signals, settings.seed, *windows)
-        samples[name] = geometry.fitting_factors(templates, signals, runner, sample_rate)
-    holes = geometry.deepest_holes(templates, list(samples.values()), runner, sample_rate)
+        samples[name] = geometry.fitting_factors(templates, signals, runner)
+    holes = geometry.deepest_holes(templates, list(samples.values()), runner)
     if any(windows):  # the sample's worst stands in, since a window may hold no recorded low
         points = points_from_masses(holes.mass1, holes.mass2, settings.f_low)
         inside = holes[populations.within(points, *windows)]
@@ -37,11 +36,20 @@ def judge_signals(
     signals: Binaries,
     settings: Settings,
     runner: Runner,
-    sample_rate: float | None,
 ) -> Verdict:
     """The user's own signals mark out no region, so no holes are sought."""
-    sample = geometry.fitting_factors(templates, signals, runner, sample_rate)
+    sample = geometry.fitting_factors(templates, signals, runner)
     return _verdict(templates, settings, {"signal_file": sample}, sample[:0])
+
+
+def recheck(geometry: Geometry, bank: Bank, runner: Runner) -> float:
+    """The worst match that `judge` would find with fewer signals, helped by the old holes."""
+    templates, settings = bank.templates.binaries, bank.settings
+    count = geometry.signals_to_recheck(len(bank))
+    drawn = [geometry.draw(name, count, settings.seed, None, None) for name in populations.NAMES]
+    signals = Binaries.join([*drawn, bank.holes.binaries])
+    sample = geometry.fitting_factors(templates, signals, runner)
+    return Sample.join([sample, geometry.deepest_holes(templates, [sample], runner)]).worst
 
 
 def _verdict(

@@ -30,7 +30,7 @@ STRING_OR_COMMENT = re.compile(
 SECONDS = {"": 1, "s": 1, "m": 60, "min": 60, "h": 3600, "d": 86400}
 CLUSTER_KEYS = ("scheduler", "scheduler_file", "workers")
 STRAIN_SUFFIXES = (".gwf", ".h5", ".hdf", ".hdf5")  # the files that a folder of strain stands for
-PATH_KEYS = ("output", "scheduler_file", "export")
+PATH_KEYS = ("seed_bank", "output", "scheduler_file", "export")
 BANK_FILE_SUFFIXES = (".hdf", ".h5", ".hdf5", ".xml", ".xml.gz", ".csv")
 
 
@@ -46,6 +46,8 @@ class Run:
     workers: int | None = None
     every: float | None = None
     tolerance: float | None = None
+    top_up: bool | None = None
+    min_saving: float | None = None
     keep: int | None = None
 
     def __post_init__(self) -> None:
@@ -205,6 +207,14 @@ def _typed(key: str, value: Any) -> Any:
         if not 0 <= _number(value) < 1:
             raise refuse("a loss of match from 0 to below 1, such as 0.002")
         return _number(value)
+    if key == "min_saving":
+        if not 0 <= _number(value) <= 1:
+            raise refuse("a share of the bank from 0 to 1, such as 0.25")
+        return _number(value)
+    if key == "top_up":
+        if not isinstance(value, bool):
+            raise refuse("true or false, without quotes")
+        return value
     if key == "every":
         parts = re.fullmatch(r"(.*?)(s|m|min|h|d|)", str(value).strip())
         seconds = _number(parts[1]) * SECONDS[parts[2]] if parts else math.nan

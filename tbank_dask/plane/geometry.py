@@ -1,10 +1,13 @@
 """The plane as the pipeline sees it: binaries go in and out, and chirp times stay inside."""
 
+from dataclasses import replace
+from functools import cached_property, partial
+
 import numpy as np
 
 from tbank_dask.arrays import Floats, batches
 from tbank_dask.cluster.runner import Runner
-from tbank_dask.coverage.geometry import Placement, Timer
+from tbank_dask.coverage.geometry import Placement, Timer, check_sampling_loss
 from tbank_dask.coverage.populations import Window
 from tbank_dask.physics.binaries import Binaries
 from tbank_dask.physics.chirp_times import masses_from_points, points_from_masses
@@ -15,10 +18,11 @@ from tbank_dask.plane.metric import proper_volume
 from tbank_dask.plane.placement.lines import Placed
 from tbank_dask.plane.placement.methods import METHODS, Method, estimate_size
 from tbank_dask.plane.placement.repair import repair
-from tbank_dask.plane.problem import Problem, make_problem
+from tbank_dask.plane.placement.topping_up import beside_kept
+from tbank_dask.plane.problem import FrameField, Problem, make_problem
 from tbank_dask.plane.search.holes import deepest_holes
-from tbank_dask.plane.search.monte_carlo import best_templates, fitting_factors
-from tbank_dask.records import Bank, Sample, Seeds, Templates
+from tbank_dask.plane.search.monte_carlo import best_templates
+from tbank_dask.records import KEPT, Bank, Sample, Seeds, Templates
 from tbank_dask.settings import Settings
 
 ELLIPSES_AT_ONCE = 50_000
@@ -27,20 +31,28 @@ ELLIPSES_AT_ONCE = 50_000
 class Plane:
     """A `Geometry` of non-spinning TaylorF2 waveforms."""
 
+    mending_passes = 0  # its repair leaves no hole that a template on a random signal would close
+
     def __init__(self, settings: Settings, noise: NoiseCurve) -> None:
         self._problem, self._method = make_problem(settings, noise), METHODS[settings.method]
-        self._f_low = settings.f_low
+        self._settings, self._noise, self._f_low = settings, noise, settings.f_low
         self.promises_cover = self._method.repaired
 
     def estimate_size(self) -> float:
+        check_sampling_loss(self._problem.space.loss, self._settings)
         return estimate_size(self._problem)
 
-    def place(self, runner: Runner, timed: Timer) -> Placement:
+    def signals_to_recheck(self, templates: int) -> int:
+        return self._settings.signals
+
+    def place(self, runner: Runner, timed: Timer, kept: Binaries | None = None) -> Placement:
         problem, method = self._problem, self._method
         with timed("mesh"):
             mesh = method.mesh(problem, runner)
         with timed("lines"):
             placed = method.place(problem, mesh, runner)
+            if kept is not None:
+                placed = beside_kept(problem, placed, np.unique(self._points(kept), axis=0), runner)
         if method.repaired:
             with timed("repair"):
                 placed, deepest = repair(problem, placed, runner)
@@ -48,41 +60,44 @@ class Plane:
             with timed("holes"):
                 deepest = deepest_holes(problem, placed.points, runner)
         return Placement(
-            _templates(problem, method, mesh, placed),
+            _templates(problem, method, mesh, placed.take(np.flatnonzero(placed.stage != KEPT))),
             _seeds(problem, method, mesh),
             self._sample(*deepest),
             proper_volume(problem.space, problem.region),
         )
 
+    def ellipses(self, templates: Binaries) -> Floats:
+        return _ellipses(self._problem.frames, self._points(templates))
+
     def draw(
         self, name: str, count: int, seed: int, tau0_window: Window, tau3_window: Window
     ) -> Binaries:
-        points = populations.draw(self._problem, name, count, seed, tau0_window, tau3_window)
+        points = populations.draw(self._continuous, name, count, seed, tau0_window, tau3_window)
         return Binaries.of(*masses_from_points(points, self._f_low))
 
-    def fitting_factors(
-        self, templates: Binaries, signals: Binaries, runner: Runner, sample_rate: float | None
-    ) -> Sample:
+    def fitting_factors(self, templates: Binaries, signals: Binaries, runner: Runner) -> Sample:
         bank, rows = np.unique(self._points(templates), axis=0, return_index=True)
         match, best = best_templates(
-            self._problem, bank, self._points(signals), runner, sample_rate
+            self._continuous, bank, self._points(signals), runner, self._settings.sample_rate
         )
         return Sample.of(signals, match, rows[best])
 
-    def deepest_holes(
-        self, templates: Binaries, known: list[Sample], runner: Runner, sample_rate: float | None
-    ) -> Sample:
+    def deepest_holes(self, templates: Binaries, known: list[Sample], runner: Runner) -> Sample:
         bank = np.unique(self._points(templates), axis=0)
-        lows, match = deepest_holes(self._problem, bank, runner)
-        if sample_rate is not None:
-            match = fitting_factors(self._problem, bank, lows, runner, sample_rate)
-        return self._sample(lows, match)
+        return self._sample(*deepest_holes(self._problem, bank, runner))
 
     def warnings(self, bank: Bank) -> list[str]:
         return cutoff_notes.isco_holes(bank)
 
     def advice(self, bank: Bank) -> list[str]:
         return cutoff_notes.advice(bank)
+
+    @cached_property
+    def _continuous(self) -> Problem:
+        """For random signals, which each have an arrival time of their own, and not the worst."""
+        if self._settings.sample_rate is None:
+            return self._problem
+        return make_problem(replace(self._settings, sample_rate=None), self._noise)
 
     def _points(self, binaries: Binaries) -> Floats:
         return points_from_masses(binaries.mass1, binaries.mass2, self._f_low)
@@ -93,12 +108,16 @@ class Plane:
 
 def _templates(problem: Problem, method: Method, mesh: Mesh, placed: Placed) -> Templates:
     points = placed.points
-    parts = batches(len(points), ELLIPSES_AT_ONCE)
-    ellipse = np.concatenate([method.frames(problem, mesh, points[p]).matrix() for p in parts])
+    ellipse = _ellipses(partial(method.frames, problem, mesh), points)
     mass1, mass2 = masses_from_points(points, problem.region.f_low)
     tau0, tau3 = points.T
     f_lower = np.full(len(points), problem.region.f_low)
     return Templates(mass1, mass2, tau0, tau3, ellipse, placed.stage, placed.line, f_lower=f_lower)
+
+
+def _ellipses(frames: FrameField, points: Floats) -> Floats:
+    parts = [frames(points[part]).matrix() for part in batches(len(points), ELLIPSES_AT_ONCE)]
+    return np.vstack([np.empty((0, 3)), *parts])
 
 
 def _seeds(problem: Problem, method: Method, mesh: Mesh) -> Seeds:

@@ -12,6 +12,7 @@ from tbank_dask.arrays import Floats, Ints, batches, running_total
 from tbank_dask.physics.band import CELLS_PER_STEP, Band
 from tbank_dask.plane.moments import phase_columns
 from tbank_dask.plane.phase import Phase
+from tbank_dask.plane.sampling import OFFSETS, straddle
 
 
 class Resolution(NamedTuple):
@@ -110,6 +111,23 @@ class Overlap:
                 value = np.abs((np.exp(1j * angle) * weight).sum(axis=1))
                 best[block] = np.maximum(best[block], value)
         return best
+
+    def at_worst_arrival(
+        self, difference: Floats, f_end: Floats | None, peak: Peak, rate: float
+    ) -> tuple[list[Peak], Floats]:
+        """The two samples round a peak that falls as badly as it can, and each one's share."""
+        sample = 2 * np.pi * self._spread / rate
+        turn = np.exp(1j * sample * self._clock[:, None] * OFFSETS[:, None]).astype(np.complex64)
+        mixed = np.column_stack([difference @ self._mixing, peak.time]).astype(np.float32)
+        shapes = np.vstack([self._shapes, self._clock])
+        series = np.empty((2, len(mixed), OFFSETS.shape[1]), complex)
+        for block in self._blocks(len(mixed)):
+            weight = self._weight if f_end is None else self._weights(f_end[block])
+            angle = mixed[block] @ shapes
+            series[:, block] = ((np.cos(angle) + 1j * np.sin(angle)) * weight) @ turn
+        value, offsets, angles, shares = straddle(series)
+        times = peak.time + sample * offsets
+        return [Peak(value, *each) for each in zip(times, angles, strict=True)], shares
 
     def _blocks(self, count: int) -> list[slice]:
         return batches(count, max(CACHE_FLOATS // len(self._nodes), 256))

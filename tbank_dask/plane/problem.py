@@ -8,6 +8,7 @@ import numpy as np
 
 from tbank_dask.arrays import Floats
 from tbank_dask.physics.band import Band
+from tbank_dask.physics.chirp_times import isco_frequency, total_mass
 from tbank_dask.physics.noise import NoiseCurve
 from tbank_dask.physics.region import SIDES, Region
 from tbank_dask.plane.metric import Chart, Frame, dot
@@ -82,5 +83,14 @@ class Problem:
 
 def make_problem(settings: Settings, noise: NoiseCurve) -> Problem:
     band = Band(noise, settings.f_low, settings.f_upper)
-    space = Space(band, settings.pn_order, settings.min_match, isco=settings.cutoff == "isco")
-    return Problem(space, settings.region)
+    region, isco = settings.region, settings.cutoff == "isco"
+    ends = isco_frequency(total_mass(region.corners(), settings.f_low))
+    space = Space(
+        band,
+        settings.pn_order,
+        settings.min_match,
+        isco=isco,
+        sample_rate=settings.sample_rate,
+        f_highest=float(ends.max()) if isco else np.inf,
+    )
+    return Problem(space, region)

@@ -12,13 +12,14 @@ from tbank_dask.arrays import Floats, Ints
 from tbank_dask.physics.band import CELLS_PER_STEP, STEPS, Band
 from tbank_dask.physics.chirp_times import isco_frequency, total_mass
 from tbank_dask.plane.moments import moment_factors, secant_weight
-from tbank_dask.plane.overlap import NEAR, Overlap, Resolution
+from tbank_dask.plane.overlap import NEAR, Overlap, Peak, Resolution
 from tbank_dask.plane.phase import Phase
 
 RUNG_RATIO = 1.25  # end frequencies within this factor share a quadrature and a neighbour tree
 # Placement aims this share of the mismatch above the minimal match. It absorbs the errors of the
 # quadrature and of locating a hole.
 SAFETY = 1e-3
+LEAST_UNIT = 0.25  # of the allowed mismatch, however much of it the sampling takes
 SMOOTHING_STEPS = 4
 SHORTEST_BAND = 1e-6  # relative; the band left to a waveform that would end under f_low
 
@@ -60,12 +61,25 @@ class Slopes(NamedTuple):
 class Space:
     """TaylorF2 waveforms with Newtonian amplitude, ending at the band's top or else at ISCO.
 
-    `min_match` sets the unit of length: an isomatch contour has a radius near 1.
+    With a `sample_rate`, a match is what whole samples of time reach at the worst arrival time.
+    `loss` is what that costs a waveform that ends at `f_highest` against itself. `mismatch` is what
+    is left to spend on distance, and sets the unit of length: a contour has a radius near 1.
     """
 
-    def __init__(self, band: Band, pn_order: float, min_match: float, *, isco: bool) -> None:
+    def __init__(
+        self,
+        band: Band,
+        pn_order: float,
+        min_match: float,
+        *,
+        isco: bool,
+        sample_rate: float | None = None,
+        f_highest: float = np.inf,
+    ) -> None:
         self.band, self.pn_order, self.isco = band, pn_order, isco
-        self.min_match, self.mismatch = min_match, 1 - min_match
+        self.min_match, self.sample_rate = min_match, sample_rate
+        self.loss = 0.0 if sample_rate is None else _sampling_loss(band, f_highest, sample_rate)
+        self.mismatch = max(1 - min_match - self.loss, LEAST_UNIT * (1 - min_match))
         self.safe_match = min_match + SAFETY * self.mismatch
         self.f_low, self.f_upper = float(band.edges[0]), float(band.edges[-1])
         self.phase = Phase(pn_order, self.f_low)
@@ -148,23 +162,26 @@ class Space:
         resolution: Resolution = NEAR,
         sample_rate: float | None = None,
     ) -> Floats:
-        """Exact matches, pair by pair. `sample_rate` limits time shifts to whole samples."""
+        """Exact matches, pair by pair. `sample_rate` allows only whole samples from coalescence."""
         value = np.empty(len(signals))
         for members, overlap, difference, f_end in self._pairs(signals, templates, resolution):
             peak = overlap.peak(difference, f_end)
             if sample_rate is None:
-                value[members] = peak.value
+                value[members] = self._tops(overlap, difference, f_end, peak)[0][0].value
             else:
                 value[members] = overlap.sampled(difference, f_end, peak, sample_rate)
         return np.minimum(value / np.sqrt(signals.power * templates.power), 1)
 
     def slopes(self, signals: Waves, templates: Waves) -> Slopes:
-        value, by_power = np.empty((2, len(signals)))
-        by_coefficients = np.empty_like(signals.coefficients)
+        value, by_power = np.zeros((2, len(signals)))
+        by_coefficients = np.zeros_like(signals.coefficients)
         for members, overlap, difference, f_end in self._pairs(signals, templates, NEAR):
             peak = overlap.peak(difference, f_end)
-            value[members] = peak.value
-            by_coefficients[members], by_power[members] = overlap.slopes(difference, f_end, peak)
+            for top, share in zip(*self._tops(overlap, difference, f_end, peak), strict=True):
+                slopes = overlap.slopes(difference, f_end, top)
+                value[members] = top.value
+                by_coefficients[members] += share[:, None] * slopes[0]
+                by_power[members] += share * slopes[1]
         norm = np.sqrt(signals.power * templates.power)
         match = np.minimum(value / norm, 1)
         # More power lowers the match through the norm; for the shorter wave it also adds overlap.
@@ -177,6 +194,14 @@ class Space:
             gain * ~shorter - match / 2,
         )
 
+    def _tops(
+        self, overlap: Overlap, difference: Floats, f_end: Floats | None, peak: Peak
+    ) -> tuple[list[Peak], Floats]:
+        """The times that give the match, and each one's share in its slopes."""
+        if self.sample_rate is None:
+            return [peak], np.ones((1, 1))
+        return overlap.at_worst_arrival(difference, f_end, peak, self.sample_rate)
+
     def _pairs(
         self, signals: Waves, templates: Waves, resolution: Resolution
     ) -> Iterator[tuple[Ints | slice, Overlap, Floats, Floats | None]]:
@@ -188,3 +213,8 @@ class Space:
                 self._overlaps[step, resolution] = made
             ends = f_end[members] if self.isco else None
             yield members, self._overlaps[step, resolution], difference[members], ends
+
+
+def _sampling_loss(band: Band, f_end: float, sample_rate: float) -> float:
+    weight = band.weight * (band.edges[:-1] < max(f_end, band.edges[1]))
+    return float(1 - abs(weight @ np.exp(1j * np.pi * band.frequency / sample_rate)) / weight.sum())

@@ -11,7 +11,7 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
 from tbank_dask.arrays import Floats, Ints
-from tbank_dask.records import STAGES, Sample
+from tbank_dask.records import KEPT, STAGES, Sample
 from tbank_dask.report.canvas import BLUE, GREEN, GREY, INK, ORANGE, Plot, legend_below, new_figure
 from tbank_dask.report.planes import CHIRP_TIMES, MASSES, OPENED, Panel
 from tbank_dask.report.tiling import CloseUp, Tiling
@@ -132,7 +132,7 @@ def _draw_border(panel: Panel, tiling: Tiling) -> Line2D:
 
 def _draw_dots(panel: Panel, tiling: Tiling) -> list[Any]:
     stage, handles = tiling.bank.templates.stage, []
-    for number in np.unique(stage):
+    for number in sorted(np.unique(stage), key=lambda number: number != KEPT):  # added on top
         dots, colour = tiling.points[stage == number], STAGE_COLOURS[number]
         _scatter(panel, dots, len(stage), color=colour)
         label = f"{STAGES[number].capitalize()} ({len(dots):,})"
@@ -152,7 +152,23 @@ def _draw_density(panel: Panel, tiling: Tiling) -> list[Any]:
     cells = axes.pcolormesh(x, y, counts.T, norm=scale, cmap="Blues", rasterized=True)
     bar = axes.figure.colorbar(cells, label="Templates in a cell", pad=0.015)
     bar.ax.set_ylim(bottom=1)
-    return []
+    stage = tiling.bank.templates.stage
+    if not len(added := added_rows(stage)):
+        return []
+    _scatter(panel, tiling.points[added], len(added), color=ORANGE)
+    return [added_handle(stage)]
+
+
+def added_rows(stage: Ints) -> Ints:
+    """To draw over the density of a bank with kept templates: the others, thinned evenly."""
+    rows = np.flatnonzero((stage != KEPT) & (KEPT in stage))
+    return rows[:: len(rows) // MOST_LOWS + 1]
+
+
+def added_handle(stage: Ints) -> Line2D:
+    count, drawn = np.count_nonzero(stage != KEPT), len(added_rows(stage))
+    label = f"Added ({count:,}{f', of which {drawn:,} are drawn' if drawn < count else ''})"
+    return Line2D([], [], color=ORANGE, linestyle="", marker="o", ms=5, label=label)
 
 
 def _point_at(panel: Panel, point: Floats, letter: str) -> None:

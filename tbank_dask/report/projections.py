@@ -13,11 +13,12 @@ from matplotlib.lines import Line2D
 from tbank_dask.arrays import Floats, Ints
 from tbank_dask.physics.binaries import Binaries
 from tbank_dask.physics.chirp_times import chirp_mass_and_eta, masses_from_points
-from tbank_dask.records import STAGES, Sample, Verdict
+from tbank_dask.records import KEPT, STAGES, Sample, Verdict
 from tbank_dask.report.canvas import (
     BLUE,
     GREY,
     INK,
+    ORANGE,
     PADDING,
     RED,
     Plot,
@@ -26,7 +27,7 @@ from tbank_dask.report.canvas import (
     new_figure,
 )
 from tbank_dask.report.curves import describe_signals
-from tbank_dask.report.maps import LOW_SHARE, MOST_LOWS, STAGE_COLOURS
+from tbank_dask.report.maps import LOW_SHARE, MOST_LOWS, STAGE_COLOURS, added_handle, added_rows
 from tbank_dask.report.wording import counted
 from tbank_dask.settings import Settings
 
@@ -157,10 +158,14 @@ def _templates(
         handles = _frame(axes, view, templates, border)
         if count > MOST_DOTS:
             _draw_density(axes, _xy(view, templates))
+            if stage is not None and len(added := added_rows(stage)):
+                _scatter(axes, view, templates[added], len(added), color=ORANGE)
+                handles.append(added_handle(stage))
         elif stage is None:
             _scatter(axes, view, templates, count, color=BLUE)
         else:
-            _scatter(axes, view, templates, count, color=np.array(STAGE_COLOURS)[stage])
+            rows = (stage != KEPT).argsort(kind="stable")  # those added lie on top
+            _scatter(axes, view, templates[rows], count, color=np.array(STAGE_COLOURS)[stage[rows]])
             for number, size in zip(*np.unique(stage, return_counts=True), strict=True):
                 look: dict[str, Any] = {
                     "color": STAGE_COLOURS[number],

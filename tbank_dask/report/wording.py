@@ -23,10 +23,10 @@ def bank_title(summary: dict[str, Any]) -> str:
     settings = summary["settings"]
     version = "" if summary["version"] is None else f"Version {summary['version']}: "
     kind = summary["approximant"] or f"method {settings['method']}"
-    kept = f", {summary['kept']:,} of them kept from another bank" if summary["kept"] else ""
+    kept = f" ({summary['kept']:,} kept, {summary['added']:,} added)" if summary["kept"] else ""
     return (
-        f"{version}{counted(summary['templates'], 'template')} at minimal match "
-        f"{settings['min_match']:g}, {kind}{kept}"
+        f"{version}{counted(summary['templates'], 'template')}{kept} at minimal match "
+        f"{settings['min_match']:g}, {kind}"
     )
 
 
@@ -41,6 +41,10 @@ def bank_rows(summary: dict[str, Any]) -> Rows:
     ]
     if summary["highest_f_lower"] > settings["f_low"]:
         rows.append(("", f"templates start at up to {summary['highest_f_lower']:.4g} Hz"))
+    if "sample_rate" in settings:
+        rows.append(("Time shifts", f"whole samples at {settings['sample_rate']:g} Hz"))
+    if "seed_bank" in settings:
+        rows.append(("Seed bank", settings["seed_bank"]))
     if model or settings.get("max_share_below"):
         rows.append(("Checked", describe_check(summary)))
     volume, lattice = summary["proper_volume"], summary["triangular_reference"]

@@ -4,6 +4,7 @@ from functools import cached_property
 
 import numpy as np
 
+from tbank_dask.arrays import Floats
 from tbank_dask.cluster.runner import Runner
 from tbank_dask.coverage.geometry import Placement, Timer
 from tbank_dask.coverage.populations import Window
@@ -20,25 +21,30 @@ from tbank_dask.sheet.problem import Problem, make_problem
 from tbank_dask.sheet.sizing import Density
 from tbank_dask.sheet.strips import Placed
 
+TEMPLATES_PER_SIGNAL, LEAST_SIGNALS = 3, 200
+
 
 class Sheet:
     """A `Geometry` of LAL's aligned-spin waveforms."""
 
     promises_cover = True
+    mending_passes = 2  # its search for holes is random, and can miss one
 
     def __init__(
         self, settings: Settings, noise: NoiseCurve, signal_approximant: str | None = None
     ) -> None:
         self._settings, self._inputs = settings, (settings, noise, signal_approximant)
-        self._problems: dict[float | None, Problem] = {}
         self._bank: SortedBank | None = None
 
     def estimate_size(self) -> float:
         return float(self._density.templates.mean())
 
+    def signals_to_recheck(self, templates: int) -> int:
+        """Their number also sets the effort of the search for holes."""
+        return min(max(templates // TEMPLATES_PER_SIGNAL, LEAST_SIGNALS), self._settings.signals)
+
     def place(self, runner: Runner, timed: Timer, kept: Binaries | None = None) -> Placement:
-        """With templates `kept`, only those that are added to them."""
-        problem, settings = self._problem(None), self._settings
+        problem, settings = self._problem, self._settings
         with timed("seeds"):
             cut = placement.plan(problem, self._density, runner)
         kept = Binaries.from_parameters(np.empty((0, 4))) if kept is None else kept
@@ -47,25 +53,22 @@ class Sheet:
         holes = lowest(Sample.join(found), settings.min_match)
         return Placement(_templates(settings, strips), _seeds(settings, cut), holes, cut.area)
 
+    def ellipses(self, templates: Binaries) -> Floats:
+        return np.empty((len(templates), 0))
+
     def draw(
         self, name: str, count: int, seed: int, tau0_window: Window, tau3_window: Window
     ) -> Binaries:
-        domain, windows = self._problem(None).domain, (tau0_window, tau3_window)
+        domain, windows = self._problem.domain, (tau0_window, tau3_window)
         drawn = populations.draw(domain, self._settings.region, name, count, seed, windows)
         return Binaries.from_parameters(drawn)
 
-    def fitting_factors(
-        self, templates: Binaries, signals: Binaries, runner: Runner, sample_rate: float | None
-    ) -> Sample:
-        problem = self._problem(sample_rate)
-        bank = self._sorted(problem, templates, runner)
-        return Sample.of(signals, *fitting_factors(problem, bank, signals, runner))
+    def fitting_factors(self, templates: Binaries, signals: Binaries, runner: Runner) -> Sample:
+        bank = self._sorted(templates, runner)
+        return Sample.of(signals, *fitting_factors(self._problem, bank, signals, runner))
 
-    def deepest_holes(
-        self, templates: Binaries, known: list[Sample], runner: Runner, sample_rate: float | None
-    ) -> Sample:
-        problem = self._problem(sample_rate)
-        return deepest_holes(problem, self._sorted(problem, templates, runner), known, runner)
+    def deepest_holes(self, templates: Binaries, known: list[Sample], runner: Runner) -> Sample:
+        return deepest_holes(self._problem, self._sorted(templates, runner), known, runner)
 
     def warnings(self, bank: Bank) -> list[str]:
         return []
@@ -75,16 +78,15 @@ class Sheet:
 
     @cached_property
     def _density(self) -> Density:
-        return placement.quick_density(self._problem(None))
+        return placement.quick_density(self._problem)
 
-    def _problem(self, sample_rate: float | None) -> Problem:
-        if sample_rate not in self._problems:
-            self._problems[sample_rate] = make_problem(*self._inputs, sample_rate)
-        return self._problems[sample_rate]
+    @cached_property
+    def _problem(self) -> Problem:
+        return make_problem(*self._inputs, self._settings.sample_rate)
 
-    def _sorted(self, problem: Problem, templates: Binaries, runner: Runner) -> SortedBank:
+    def _sorted(self, templates: Binaries, runner: Runner) -> SortedBank:
         if self._bank is None or self._bank.templates is not templates:
-            self._bank = SortedBank(problem, templates, runner)
+            self._bank = SortedBank(self._problem, templates, runner)
         return self._bank
 
 

@@ -18,7 +18,7 @@ from tbank_dask.store.claims import is_old
 from tbank_dask.store.layout import NODE, attributes_of, group
 
 FOLDER = "history"
-ENTRY = re.compile(r"\d{8}T\d{12}Z-(?P<action>[a-z]+)-[0-9a-f]+")
+ENTRY = re.compile(r"\d{8}T\d{12}Z-(?P<action>[a-z-]+)-[0-9a-f]+")
 ROUTINE = ("kept", "failed")  # these change nothing, and a watcher adds one at every tick
 SWEPT_ENTRIES = 100
 ROUTINE_LIMIT = 10_000  # a hundred days at one every 15 minutes
@@ -28,7 +28,7 @@ ROUTINE_LIMIT = 10_000  # a hundred days at one every 15 minutes
 class Decision:
     """One entry of the history.
 
-    `action` is `built`, `kept`, `failed`, `exported` or `restored`. `version` is the one that is
+    `action` is `built`, `topped-up`, `kept`, `failed`, `exported` or `restored`. `version` is
     current afterwards. `time` is ISO 8601 in UTC, and is set when the decision is recorded.
     """
 
@@ -41,7 +41,8 @@ class Decision:
 
 def figures_of(bank: Bank) -> dict[str, Any]:
     """The figures that a decision about a bank starts from."""
-    return {"templates": len(bank), "worst": min(bank.coverage.worst, bank.holes.worst)}
+    kept = {"kept": bank.kept} if bank.kept else {}
+    return {"templates": len(bank), **kept, "worst": min(bank.coverage.worst, bank.holes.worst)}
 
 
 def append(files: Files, decision: Decision) -> str:

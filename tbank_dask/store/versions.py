@@ -159,8 +159,8 @@ class Store:
             return store_history.latest(self._files, count, actions)
 
     def last_good_check(self) -> Decision | None:
-        """The last time that a bank was built or found still good."""
-        return next(iter(self.history(1, ("built", "kept"))), None)
+        """The last time that a bank was built, topped up or found still good."""
+        return next(iter(self.history(1, ("built", "topped-up", "kept"))), None)
 
     def _root(self) -> dict[str, Any] | None:
         """The root's attributes; None if the place is free; `InputError` if it is not ours."""

@@ -3,7 +3,6 @@
 import math
 import os
 from collections.abc import Sequence
-from numbers import Real
 from typing import Any
 
 from tbank_dask.errors import InputError
@@ -14,26 +13,17 @@ from tbank_dask.verify_inputs.subject import Subject
 
 def search_options(
     subject: Subject,
-    sample_rate: float | None,
     tau0_window: Sequence[float] | None,
     tau3_window: Sequence[float] | None,
 ) -> dict[str, Any]:
     """The keywords of `pipeline.check_bank`, checked before any computing."""
     from tbank_dask.coverage.populations import check_windows
 
-    if not isinstance(sample_rate, Real | None):
-        raise InputError(f"--sample-rate is {sample_rate!r}; it must be a number, in Hz.")
-    nyquist_rate = 2 * subject.settings.f_upper
-    if sample_rate is not None and not nyquist_rate <= float(sample_rate) < math.inf:
-        raise InputError(
-            f"--sample-rate is {sample_rate:g}; a search up to {subject.settings.f_upper:g} Hz "
-            f"needs {nyquist_rate:g} or more. Raise it, or give --f-upper as half of it."
-        )
     windows = _window("--tau0-window", tau0_window), _window("--tau3-window", tau3_window)
     if subject.signals is not None and any(windows):
         raise InputError("A window confines random signals, and --signal-file has none. Drop it.")
     check_windows(subject.settings.region, *windows)
-    return {"sample_rate": sample_rate, "tau0_window": windows[0], "tau3_window": windows[1]}
+    return {"tau0_window": windows[0], "tau3_window": windows[1]}
 
 
 def _window(name: str, window: Sequence[float] | None) -> tuple[float, float] | None:

@@ -15,7 +15,7 @@ from tbank_dask.verify_inputs.regions import REGION_KEYS, SIGNAL_LIMITS, is_a_re
 # A recorded noise file is not among these: it may have changed since, or be on another machine.
 RECORDED_KEYS = (
     *("psd_model", *SIGNAL_LIMITS, "approximant", "max_duration", "f_low", "f_upper"),
-    *("pn_order", "cutoff", "min_match", "max_share_below"),
+    *("pn_order", "cutoff", "min_match", "max_share_below", "sample_rate"),
 )
 MOST_NAMED = 12  # columns in one note
 

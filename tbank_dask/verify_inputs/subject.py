@@ -57,6 +57,7 @@ class Subject:
         of_signals = self.signal_approximant or model
         return {
             **verdict.summary(),
+            "sample_rate": self.settings.sample_rate,
             **search,
             "passed": verdict.passed,
             "version": self.version,
@@ -81,7 +82,7 @@ def load_subject(
     signal_approximant: str | None = None,
 ) -> Subject:
     """Settings in `given` override the bank's own, or stand alone if they are `complete`."""
-    bank = _opened(bank, version)
+    bank = opened(bank, version)
     max_mb = setting("max_file_mb", given.get("max_file_mb"))
     if isinstance(bank, Bank):
         name, file, templates = "The bank", None, bank.templates.binaries
@@ -145,7 +146,7 @@ def load_subject(
     )
 
 
-def _opened(bank: Bank | PathLike, version: int | None) -> Bank | PathLike:
+def opened(bank: Bank | PathLike, version: int | None) -> Bank | PathLike:
     """A store's bank, or what was given."""
     if not isinstance(bank, Bank) and str(bank).endswith(".toml"):
         raise InputError(f"{bank} is a run file. Name the bank first: tbank verify BANK {bank}")

@@ -1,11 +1,9 @@
-"""One tick of a watcher: check the bank against the newest noise curve, and rebuild if need be."""
+"""One tick of a watcher: check the bank against the newest noise curve, and mend it if need be."""
 
 import hashlib
-from collections.abc import Callable
 from contextlib import ExitStack, suppress
 from dataclasses import fields, replace
 from functools import cache
-from typing import Any
 
 import numpy as np
 
@@ -13,7 +11,6 @@ from tbank_dask import pipeline
 from tbank_dask.api import export_notes
 from tbank_dask.banks.export import check_export_target, export_bank
 from tbank_dask.cluster.dask_runner import open_runner
-from tbank_dask.cluster.resuming import resuming, to_stderr
 from tbank_dask.cluster.runner import Runner
 from tbank_dask.errors import InputError, RunError, flag
 from tbank_dask.files.run_file import Run
@@ -22,19 +19,22 @@ from tbank_dask.noise.newest import newest_noise
 from tbank_dask.physics.noise import NoiseCurve
 from tbank_dask.physics.waveforms import check_model
 from tbank_dask.records import Bank
-from tbank_dask.settings import NOISE_FILES, NOISE_SOURCES, STRAIN_KEYS, Settings
+from tbank_dask.settings import NOISE_FILES, NOISE_SOURCES, STRAIN_KEYS, Settings, keys_of
 from tbank_dask.store.history import Decision, figures_of
 from tbank_dask.store.layout import DamagedError
 from tbank_dask.store.versions import Store
+from tbank_dask.verify_inputs.seed_bank import Seeded, check_can_keep, load_seed_bank
+from tbank_dask.watch.builder import Builder, Figures
+from tbank_dask.watch.sizes import UNKNOWN_SCALE, recorded_scale, size_scale
 
 TOLERANCE = 0.002
 SAVING = 0.05  # a fresh bank must be smaller by more than this share to replace a good one
+SAVING_WITH_TOP_UP = 0.25  # whoever tops up pays much for new ids
 ESTIMATE_SLACK = 0.02  # the estimate of that share may be this much too low
 # Curves whose ratio is this nearly constant are one curve, rounded: no match moves by over 1e-5.
 SAME_SHAPE = 1e-4
 
-Figures = dict[str, Any]
-LazyRunner = Callable[[], Runner]  # most ticks need no cluster, so it starts on first use
+Outcome = tuple[Bank, Decision]
 
 
 def check_setup(run: Run) -> None:
@@ -43,6 +43,9 @@ def check_setup(run: Run) -> None:
         load_noise(run.settings)
     if run.settings.model is not None:
         check_model(run.settings.model)
+    if run.top_up:
+        check_can_keep(run.settings, "--top-up")
+    load_seed_bank(run.settings)
     Store(run.store).check_writable()
     if run.export is not None:
         check_export_target(run.export)
@@ -57,9 +60,9 @@ def tick(run: Run, runner: Runner | None = None) -> Decision:
     try:
         with ExitStack() as stack:
             cluster = open_runner(run.scheduler, run.scheduler_file, run.workers)
-            bank, decision = _update(
-                store, run, cache(lambda: runner or stack.enter_context(cluster)), stack
-            )
+            lazy = cache(lambda: runner or stack.enter_context(cluster))
+            builder = Builder(store, *newest_noise(run.settings), lazy, stack)
+            bank, decision = _Check(store, run, builder).decide()
         if run.export is not None:
             _export(store, bank, run.export)
         if run.keep is not None:
@@ -79,84 +82,108 @@ def same_shape(one: NoiseCurve, other: NoiseCurve, settings: Settings) -> bool:
     return np.allclose(first / first.sum(), second / second.sum(), rtol=SAME_SHAPE, atol=0)
 
 
-def _update(store: Store, run: Run, runner: LazyRunner, stack: ExitStack) -> tuple[Bank, Decision]:
-    """A rebuild's work stays in the store until `stack` closes without an error."""
-    settings, noise = newest_noise(run.settings)
-    tolerance = TOLERANCE if run.tolerance is None else run.tolerance
-    figures: Figures = {"noise": noise.name, "curve": _digest(noise)}
-    if noise.notes:
-        figures["noise_notes"] = list(noise.notes)
+class _Check:
+    """One decision about a store's bank, and the action that follows from it."""
 
-    @cache
-    def fresh() -> Bank:
-        for line in pipeline.early_warnings(settings):
-            to_stderr(f"Note: {line}")
-        pipeline.check_size(settings, noise)
-        keeper = stack.enter_context(resuming(runner(), store, settings, noise))
-        built = pipeline.make_bank(settings, noise, keeper)  # raises if it fails its own check
-        figures.update({"resumed_tasks": keeper.skipped} if keeper.skipped else {})
-        return built
+    def __init__(self, store: Store, run: Run, builder: Builder) -> None:
+        self._store, self._run, self._builder = store, run, builder
+        self._tolerance = TOLERANCE if run.tolerance is None else run.tolerance
+        usual = SAVING_WITH_TOP_UP if run.top_up else SAVING
+        self._saving = usual if run.min_saving is None else run.min_saving
+        self._figures, noise = builder.figures, builder.noise
+        self._figures |= {"noise": noise.name, "curve": _digest(noise)}
+        if noise.notes:
+            self._figures["noise_notes"] = list(noise.notes)
 
-    def publish(reason: str) -> tuple[Bank, Decision]:
-        notes = {"notes": lines} if (lines := pipeline.bank_warnings(fresh())) else {}
-        decision = Decision("built", reason, figures=figures | figures_of(fresh()) | notes)
-        bank = store.add(fresh(), decision)
+    def decide(self) -> Outcome:
+        store, builder, figures = self._store, self._builder, self._figures
+        if store.current() is None:
+            return self._rebuild("there was no bank")
+        try:
+            bank = store.read()
+        except DamagedError:
+            return self._rebuild(f"version {store.current()} is damaged")
+        top_up = load_seed_bank(builder.settings, bank) if self._run.top_up else None
+        if changed := _changed(bank.settings, (top_up or builder.start).settings, top_up is None):
+            if top_up:
+                figures["size_ratio"] = UNKNOWN_SCALE * builder.estimate / len(bank)
+            return self._renew(bank, top_up, f"the settings changed: {', '.join(changed)}")
+        if bank.kept and (scale := recorded_scale(store, bank)):
+            figures["size_scale"] = scale
+        if same_shape(bank.noise, builder.noise, builder.settings):
+            return self._keep(bank, "the noise curve has the shape that the bank was built for")
+
+        figures |= _measured_before(store, bank, figures["curve"]) or self._measure(bank)
+        worst, floor = figures["checked_worst"], figures["promised"] - self._tolerance
+        if worst < floor:
+            reason = f"the worst match fell to {worst:.4f}, below {floor:.4f}"
+            return self._renew(bank, top_up, reason)
+        if saved := self._saved(bank, len(bank)):
+            return self._rebuild(f"a fresh bank is {saved:.1%} smaller")
+        figures["worst"] = worst
+        reason = f"the worst match on the new curve is {worst:.4f}, not below {floor:.4f}"
+        return self._keep(bank, reason)
+
+    def _measure(self, bank: Bank) -> Figures:
+        """The bank on the new curve, the match that it was made to reach, a fresh bank's size."""
+        settings, builder = bank.settings, self._builder
+        worst = pipeline.worst_match(bank, builder.noise, builder.runner())
+        promised = settings.min_match
+        if (settings.method != "fitted" or settings.max_share_below) and worst < promised:
+            # Such a bank may have holes from birth, which a rebuild would only move.
+            promised = min(promised, pipeline.worst_match(bank, bank.noise, builder.runner()))
+        scale = size_scale(self._store, bank)
+        size = {"size_scale": scale, "size_ratio": scale * builder.estimate / len(bank)}
+        return {"checked_worst": worst, "promised": promised, **size}
+
+    def _renew(self, bank: Bank, top_up: Seeded | None, reason: str) -> Outcome:
+        """The bank will not do as it is."""
+        if top_up is None:
+            return self._rebuild(reason)
+        topped = self._builder.build(top_up)
+        if saved := self._saved(bank, len(topped)):
+            self._figures["topped_up_templates"] = len(topped)
+            smaller = f"a fresh bank is {saved:.1%} smaller than a topped-up one"
+            return self._rebuild(f"{reason}, and {smaller}, so all templates and ids are new")
+        added = f"{len(topped) - topped.kept:,} added to {topped.kept:,} kept"
+        return self._publish("topped-up", topped, f"{reason}; {added}", top_up.notes)
+
+    def _saved(self, bank: Bank, templates: int) -> float:
+        """The share of `templates` that a fresh bank saves, or 0 if that is too little.
+
+        It is placed only if the estimate is promising, and once for each curve.
+        """
+        figures, limit = self._figures, (1 - self._saving) * templates
+        promising = figures["size_ratio"] * len(bank) < limit + ESTIMATE_SLACK * templates
+        if not promising or figures.get("fresh_templates", 0) >= limit:
+            return 0.0
+        figures["fresh_templates"] = fresh = len(self._builder.fresh)
+        return 1 - fresh / templates if fresh < limit else 0.0
+
+    def _rebuild(self, reason: str) -> Outcome:
+        return self._publish("built", self._builder.fresh, reason, self._builder.start.notes)
+
+    def _publish(self, action: str, bank: Bank, reason: str, notes: list[str]) -> Outcome:
+        figures = self._figures | figures_of(bank)
+        if lines := [*notes, *pipeline.bank_warnings(bank)]:
+            figures["notes"] = lines
+        decision = Decision(action, reason, figures=figures)
+        bank = self._store.add(bank, decision)
         return bank, replace(decision, version=bank.version)
 
-    def keep(reason: str) -> tuple[Bank, Decision]:
-        decision = Decision("kept", reason, bank.version, figures_of(bank) | figures)
-        store.record(decision)
+    def _keep(self, bank: Bank, reason: str) -> Outcome:
+        decision = Decision("kept", reason, bank.version, figures_of(bank) | self._figures)
+        self._store.record(decision)
         return bank, decision
 
-    if store.current() is None:
-        return publish("there was no bank")
-    try:
-        bank = store.read()
-    except DamagedError:
-        return publish(f"version {store.current()} is damaged")
-    if changed := _changed(bank.settings, settings):
-        return publish(f"the settings changed: {', '.join(changed)}")
-    if same_shape(bank.noise, noise, settings):
-        return keep("the noise curve has the shape that the bank was built for")
 
-    figures |= _measured_before(store, bank, figures["curve"]) or _measure(bank, noise, runner)
-    worst, floor = figures["checked_worst"], figures["promised"] - tolerance
-    if worst < floor:
-        return publish(f"the worst match fell to {worst:.4f}, below {floor:.4f}")
-    limit = (1 - SAVING) * len(bank)
-    promising = figures["size_ratio"] < 1 - SAVING + ESTIMATE_SLACK
-    if promising and figures.get("fresh_templates", 0) < limit:
-        figures["fresh_templates"] = len(fresh())
-        if len(fresh()) < limit:
-            return publish(f"a fresh bank is {1 - len(fresh()) / len(bank):.1%} smaller")
-    figures["worst"] = worst
-    return keep(f"the worst match on the new curve is {worst:.4f}, not below {floor:.4f}")
-
-
-def _changed(stored: Settings, wanted: Settings) -> list[str]:
+def _changed(stored: Settings, wanted: Settings, with_seeds: bool) -> list[str]:
     """The curve is judged by what it holds and not by its name, and limits shape no bank."""
-    keys = (option.name for option in fields(Settings) if option.metadata["group"] != "limits")
-    return [
-        flag(key)
-        for key in keys
-        if key not in NOISE_SOURCES + STRAIN_KEYS and getattr(stored, key) != getattr(wanted, key)
-    ]
-
-
-def _measure(bank: Bank, noise: NoiseCurve, runner: LazyRunner) -> Figures:
-    """The bank on a new curve, the match that it was made to reach, and a fresh bank's size."""
-    templates, settings = bank.templates, bank.settings
-
-    def worst_on(curve: NoiseCurve) -> float:
-        verdict = pipeline.check_bank(templates.binaries, settings, curve, runner())
-        return verdict.worst
-
-    worst, promised = worst_on(noise), settings.min_match
-    if (settings.method != "fitted" or settings.max_share_below) and worst < promised:
-        # Such a bank may have holes from birth, which a rebuild would only move.
-        promised = min(promised, worst_on(bank.noise))
-    new, old = (pipeline.estimate_templates(settings, curve) for curve in (noise, bank.noise))
-    return {"checked_worst": worst, "promised": promised, "size_ratio": float(new / old)}
+    idle = [*NOISE_SOURCES, *STRAIN_KEYS, *keys_of("limits")]
+    if not (with_seeds and wanted.seed_bank):
+        idle.append("seed_bank")
+    keys = (option.name for option in fields(Settings) if option.name not in idle)
+    return [flag(key) for key in keys if getattr(stored, key) != getattr(wanted, key)]
 
 
 def _measured_before(store: Store, bank: Bank, curve: str) -> Figures:

@@ -74,7 +74,8 @@ def test_the_hash_is_the_one_pycbc_computes(tmp_path):
 def test_kept_templates_go_out_as_they_came_in(tmp_path):
     bank = with_kept_templates(spinning_bank())
     found, fresh = datasets(bank, tmp_path / "b.hdf"), datasets(spinning_bank(), tmp_path / "b.hdf")
-    for name in ("template_hash", "lambda1", "lambda2", "f_lower", "f_final"):
+    found = {name: values[::-1] for name, values in found.items()}  # rows go by id, here reversed
+    for name in ("template_id", "template_hash", "lambda1", "lambda2", "f_lower", "f_final"):
         np.testing.assert_array_equal(found[name][::2], getattr(bank.templates, name)[::2])
     np.testing.assert_array_equal(found["template_hash"][1::2], fresh["template_hash"][1::2])
     assert found["approximant"][:2].tolist() == [b"TaylorF2", b"IMRPhenomXAS"]

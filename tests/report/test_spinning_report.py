@@ -25,7 +25,7 @@ def test_a_large_bank_has_every_figure_on_a_small_page(tmp_path):
     of_templates = ["templates-masses", "templates-spins", "templates-starts"]
     assert figures_in(page) == ["noise", *of_templates, *OF_MATCHES, "stage-times"]
     assert page.stat().st_size < 2e6
-    assert "IMRPhenomXAS, 100,000 of them kept" in page.read_text()
+    assert "(100,000 kept, 100,000 added)" in page.read_text()
 
 
 def test_the_low_matches_are_drawn_where_they_lie():

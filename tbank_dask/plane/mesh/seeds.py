@@ -59,10 +59,12 @@ def measure_contours(problem: Problem, points: Floats) -> Floats:
     low, high = (np.full(shape, np.log(bound)) for bound in RADIUS_RANGE)
     radius, last_radius, last_excess = np.zeros((3, *shape))
     excess, going = np.zeros(shape), np.ones(shape, dtype=bool)
+    top = np.ones(len(points)) if space.sample_rate is None else space.match(centres, centres)
     for step in range(RADIUS_STEPS):
         rim = chart.from_plane(np.exp(radius)[..., None] * DIRECTIONS)[going]
-        match = space.match(space.waves(rim), centres[np.nonzero(going)[0]])
-        excess[going] = np.log(np.maximum(1 - match, 1e-12) / (1 - space.safe_match))
+        own = np.nonzero(going)[0]
+        fall = top[own] - space.match(space.waves(rim), centres[own])
+        excess[going] = np.log(np.maximum(fall, 1e-12) / (top[own] - space.safe_match))
         low = np.where(going & (excess < 0), radius, low)
         high = np.where(going & (excess >= 0), radius, high)
         # Secant steps in the logarithms, where mismatch is nearly a straight line of slope 2.

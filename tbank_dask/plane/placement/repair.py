@@ -3,6 +3,7 @@
 Slabs are repaired side by side, each blind to the others' changes. A second pass, over slabs cut
 elsewhere, searches afresh and only adds, which cannot undo a neighbour's work. Between the
 two, a bank with a fixed cutoff gains what it needs to cover waveforms that end at ISCO.
+Templates of the stage `KEPT` are never moved or dropped.
 """
 
 from typing import NamedTuple
@@ -15,13 +16,14 @@ from tbank_dask.plane.mesh.seeds import DIRECTIONS
 from tbank_dask.plane.placement.isco_guard import exposed_tau0, guarded_problem, largest_patch
 from tbank_dask.plane.placement.lines import Placed
 from tbank_dask.plane.placement.relax import relax
+from tbank_dask.plane.placement.sharing import shared_sites
 from tbank_dask.plane.problem import Problem
 from tbank_dask.plane.search.holes import TEMPLATES_PER_TASK, Deepest, HoleSearch, merge
 from tbank_dask.plane.search.neighbours import Neighbours
 from tbank_dask.plane.search.probes import around
 from tbank_dask.plane.search.slabs import even_bounds, halos
 from tbank_dask.plane.search.vertices import Lows
-from tbank_dask.records import NO_LINE, REPAIR
+from tbank_dask.records import KEPT, NO_LINE, REPAIR
 
 SEAM_SHIFT = 0.05  # of a slab, so that the second pass sees the seams of the first whole
 LAST_PASSES = 4  # at most, for a bank of one slab
@@ -122,6 +124,11 @@ class Draft:
         self._bank = Neighbours(self.space, self.space.waves(self.placed.points))
         self._search.update(self._bank, self.own, self.alive)
 
+    @property
+    def free(self) -> Bools:
+        """The templates that may be moved or dropped."""
+        return self.own & self.alive & (self.placed.stage != KEPT)
+
     def deepest(self) -> Deepest:
         return self._search.deepest(self._bank)
 
@@ -137,8 +144,8 @@ class Draft:
             if deep.any() or not moving:
                 changed = self._add(lows[deep if moving else holes], APART_ADDING)
             else:
-                free = self.own & self.alive
-                moved, points, stuck = relax(self.space, self._bank.templates, free, lows, holes)
+                templates = self._bank.templates
+                moved, points, stuck = relax(self.space, templates, self.free, lows, holes)
                 self.placed.points[moved] = self.problem.pull_inside(points)
                 changed = np.concatenate([moved, self._add(lows[stuck], APART_MOVING)])
                 deep = holes
@@ -146,7 +153,7 @@ class Draft:
 
     def drop_unneeded(self) -> None:
         """Search without the templates that seem spare, and restore those that leave a hole."""
-        untried = self.own.copy()
+        untried = self.free
         for _ in range(DROPPING_ROUNDS):
             numbers = self._seemingly_spare(np.flatnonzero(untried & self.alive))
             if not len(numbers):
@@ -189,9 +196,13 @@ class Draft:
         return holes & self._search.owns(lows.points) if self._own_holes_only else holes
 
     def _add(self, holes: Lows, apart: float) -> Ints:
+        rigid = (self.placed.stage[holes.templates] == KEPT).all(axis=1)
+        loose = holes[~rigid]
         points = self.problem.region.clip(
-            holes.points[self._apart(holes.points, holes.match, apart)]
+            loose.points[self._apart(loose.points, loose.match, apart)]
         )
+        if rigid.any():
+            points = np.vstack([points, shared_sites(self.problem, holes[rigid])])
         self.placed = Placed.chain([self.placed, Placed.of(points, REPAIR, NO_LINE)])
         more = np.ones(len(points), dtype=bool)
         self.own, self.alive = np.append(self.own, more), np.append(self.alive, more)

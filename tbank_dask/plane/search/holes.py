@@ -100,7 +100,7 @@ class HoleSearch:
         space, region = self.problem.space, self.problem.region
         lows, settled = settle(bank, starts, triples)
         # Far from its own templates and outside the slab, a vertex may be past the halo too.
-        near = lows.match > 1 - NEAR_LOW * space.mismatch
+        near = lows.match > 1 - space.loss - NEAR_LOW * space.mismatch
         wanted = region.contains(lows.points) & (near | self.owns(lows.points))
         low = wanted & (lows.match < space.safe_match)
         true = wanted & settled

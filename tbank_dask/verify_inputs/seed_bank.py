@@ -1,0 +1,121 @@
+"""The bank that a build keeps whole, read and checked as `verify` would read it."""
+
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from tbank_dask.banks.joining import templates_at
+from tbank_dask.banks.readers import read_bank_file
+from tbank_dask.errors import InputError
+from tbank_dask.physics.binaries import Binaries
+from tbank_dask.physics.chirp_times import isco_frequency
+from tbank_dask.physics.waveforms import ALIASES, INSPIRAL
+from tbank_dask.records import KEPT, Bank, Templates
+from tbank_dask.settings import Settings
+from tbank_dask.verify_inputs import models
+from tbank_dask.verify_inputs.recorded import ignored_columns, recorded_model
+from tbank_dask.verify_inputs.subject import opened
+
+
+class Seeded(NamedTuple):
+    """The settings to build with, the templates to keep, and what the user should know of them."""
+
+    settings: Settings
+    kept: Templates | None
+    notes: list[str]
+
+
+def load_seed_bank(settings: Settings, bank: Bank | None = None) -> Seeded:
+    """`bank`, or else the one that the settings name, if any."""
+    if bank is None and settings.seed_bank is None:
+        return Seeded(settings, None, [])
+    check_can_keep(settings, "--seed-bank")
+    name = "The seed bank" if bank is not None else str(settings.seed_bank)
+    if bank is None and name.endswith(".toml"):
+        raise InputError(f"--seed-bank is {name}, a run file. Give a bank file or a store.")
+    source, file = opened(name if bank is None else bank, None), None
+    if isinstance(source, Bank):
+        own, notes = source.templates, []
+        seeds, ids, hashes = own.binaries, own.template_id, own.template_hash
+        made_with: str | None = source.settings.model or INSPIRAL
+    else:
+        file = read_bank_file(source, settings.max_file_mb, labelled=True)
+        seeds, made_with = models.with_known_models(file.binaries), recorded_model(file)
+        ids, hashes = file.labels.ids(len(seeds), name), file.labels.hashes(len(seeds), name)
+        notes = ignored_columns(name, file)
+    if len(seeds) > settings.max_templates:
+        raise InputError(
+            f"{name} has {len(seeds):,} templates, over the limit of {settings.max_templates:,}. "
+            "Raise --max-templates."
+        )
+    seeds = _renamed(_unrounded(seeds, settings), "", made_with or "")
+    if settings.model is None and not _fits_the_plane(seeds, settings):
+        settings, said = _with_model(settings, seeds, name)
+        notes += said
+    if (model := settings.model) is not None:
+        remedy = "To keep its templates as another model, remove that column."
+        models.check_named_models(seeds, name, remedy)
+        models.check_tides(seeds, model, name)
+        if file is not None:
+            models.check_face_on(file, seeds, model, name)
+        notes += _model_notes(seeds, model, name)
+    seeds = _renamed(seeds, model or INSPIRAL, "")
+    labels = {"template_id": ids, "template_hash": hashes}
+    kept = templates_at(seeds, settings, KEPT, np.empty((len(seeds), 0)), **labels)
+    return Seeded(settings, kept, notes)
+
+
+def check_can_keep(settings: Settings, flag: str) -> None:
+    if settings.method != "fitted":
+        raise InputError(
+            f"{flag} adds templates at holes, which --method {settings.method} does not seek. "
+            "Leave the method out."
+        )
+
+
+def _renamed(seeds: Binaries, old: str, new: str) -> Binaries:
+    return seeds.with_model(np.where(seeds.approximant == old, new, seeds.approximant))
+
+
+def _unrounded(seeds: Binaries, settings: Settings) -> Binaries:
+    """A start that is the run's own, but for float32."""
+    usual = np.isclose(seeds.f_lower, settings.f_low, rtol=models.FLOAT32, atol=0)
+    return replace(seeds, f_lower=np.where(usual, settings.f_low, seeds.f_lower))
+
+
+def _fits_the_plane(seeds: Binaries, settings: Settings) -> bool:
+    """Stricter than a check: the exports will give each seed its own start and end."""
+    isco = isco_frequency(seeds.mass1 + seeds.mass2) * (1 + models.ROUNDED_END)
+    past_isco = np.minimum(seeds.f_final, settings.f_upper) > isco
+    own_band = (seeds.f_lower > settings.f_low) | (past_isco & (settings.cutoff == "isco"))
+    return models.is_plain(seeds, settings.to_dict()) and not own_band.any()
+
+
+def _with_model(settings: Settings, seeds: Binaries, name: str) -> tuple[Settings, list[str]]:
+    given = settings.to_dict()
+    model = models.choose_model(seeds, given, None)[0]
+    values: dict[str, Any]
+    values, dropped = models.drop_inapplicable({**given, "approximant": model}, given)
+    cause = (
+        f"{name} has spins, tides, a model or a band of its own, so this bank is made of LAL's "
+        f"{model} waveforms."
+    )
+    try:
+        return Settings(**values), [f"{cause} --approximant sets another.", *dropped]
+    except InputError as error:
+        raise InputError(f"{cause} {error}") from None
+
+
+def _model_notes(seeds: Binaries, model: str, name: str) -> list[str]:
+    own = ALIASES.get(model, model)
+    others = [each for each in models.named_models(seeds) if ALIASES.get(each, each) != own]
+    notes = []
+    if others:
+        notes.append(
+            f"{name} has templates of {' and '.join(others)}, and they keep that model. Signals "
+            f"and added templates are {model}, which --approximant sets."
+        )
+    if "" in seeds.approximant:
+        notes.append(f"{name} names no model, so its templates are taken for {model}.")
+    return notes
