@@ -1,0 +1,76 @@
+"""A spinning build mends what its own check finds, and is then judged on other signals."""
+
+from dataclasses import fields, replace
+
+import numpy as np
+import pytest
+
+from tbank_dask import RunError, Settings, build
+from tbank_dask.coverage.geometry import Placement
+from tbank_dask.records import Sample, Templates
+from tbank_dask.sheet.geometry import Sheet
+
+RUN = Settings(
+    psd_model="aLIGO",
+    min_mass=30,
+    max_mass=50,
+    max_bh_spin_mag=0.5,
+    f_low=25,
+    f_upper=512,
+    signals=400,
+)
+
+
+@pytest.fixture(scope="module")
+def bank():
+    return build(RUN)
+
+
+@pytest.fixture
+def careless(bank, monkeypatch):
+    """Call it to make the placement lose templates. Gives the signals of each Monte Carlo."""
+
+    def lose(rows, holes=bank.holes):
+        left = (np.delete(getattr(bank.templates, f.name), rows, 0) for f in fields(Templates))
+        templates = replace(Templates(*left), template_id=None)
+        placed = Placement(templates, bank.seeds, holes, bank.proper_volume)
+        drawn, draw = [], Sheet.draw
+        monkeypatch.setattr(Sheet, "place", lambda *_: placed)
+        monkeypatch.setattr(Sheet, "draw", lambda *a: (drawn.append(draw(*a)), drawn[-1])[1])
+        return drawn
+
+    return lose
+
+
+def busiest(bank):
+    return np.bincount(bank.coverage.template).argmax()
+
+
+def test_a_missed_hole_is_mended_and_judged_on_fresh_signals(bank, careless):
+    drawn = careless(busiest(bank))
+    mended = build(replace(RUN, max_share_below=0.005))
+    assert "mending" in mended.stage_times and "mending" not in bank.stage_times
+    assert len(drawn) > 1 and len(bank) <= len(mended) < len(bank) + 10
+    np.testing.assert_array_equal(mended.coverage.mass1, drawn[-1].mass1)
+    assert not np.isin(mended.coverage.mass1, np.concatenate([d.mass1 for d in drawn[:-1]])).any()
+    np.testing.assert_array_equal(mended.templates.template_id, np.arange(len(mended)))
+    assert (np.diff(mended.templates.tau0) >= 0).all()
+
+
+def test_a_share_that_is_allowed_is_not_mended(bank, careless):
+    drawn = careless(busiest(bank))
+    assert build(replace(RUN, max_share_below=0.5)).coverage.worst < 0.97 and len(drawn) == 1
+
+
+def test_the_build_fails_after_two_passes(bank, careless):
+    drawn = careless(np.arange(1, len(bank)))
+    with pytest.raises(RunError, match="Nothing was stored"):
+        build(replace(RUN, signals=8))
+    assert len(drawn) == 3
+
+
+def test_a_hole_that_the_placement_admits_is_searched_again(bank, careless):
+    lost = np.array([busiest(bank)])
+    careless(lost, Sample.of(bank.templates.binaries[lost], np.array([0.9])))
+    mended = build(replace(RUN, signals=20, max_share_below=0.04))
+    assert len(mended.holes) > 1 and 0.969 < mended.holes.worst < 0.98
