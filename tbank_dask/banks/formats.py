@@ -188,6 +188,8 @@ def _by_key(flags: Iterable[tuple[str, str, str | None]]) -> dict[str, Any]:
     for program, name, value in flags:
         # PyCBC records a limit that was not set as None, or as zero.
         unset = value == "None" or (program != PROGRAM and value in ("0.0", "0"))
-        values.setdefault(name.lstrip("-").replace("-", "_"), set()).add(None if unset else value)
+        key = name.lstrip("-").replace("-", "_")
+        if program == PROGRAM or key != "sample_rate":  # PyCBC's is that of its strain
+            values.setdefault(key, set()).add(None if unset else value)
     single = {key: found.pop() for key, found in values.items() if len(found) == 1}
     return {key: value for key, value in single.items() if value is not None}

@@ -46,7 +46,7 @@ def add_parser(subparsers: Any) -> None:
         "--min-saving",
         metavar="X",
         help="rebuild when a fresh bank is smaller by more than this share "
-        "(default 0.05; 0.25 with --top-up)",
+        "(default 0.05; 0.5 with --top-up)",
     )
     parser.add_argument(
         "--keep", metavar="N", help="keep only the newest N and the current version"

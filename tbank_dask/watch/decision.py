@@ -29,7 +29,7 @@ from tbank_dask.watch.sizes import UNKNOWN_SCALE, recorded_scale, size_scale
 
 TOLERANCE = 0.002
 SAVING = 0.05  # a fresh bank must be smaller by more than this share to replace a good one
-SAVING_WITH_TOP_UP = 0.25  # whoever tops up pays much for new ids
+SAVING_WITH_TOP_UP = 0.5  # the first top-up of a tight lattice can nearly double it
 ESTIMATE_SLACK = 0.02  # the estimate of that share may be this much too low
 # Curves whose ratio is this nearly constant are one curve, rounded: no match moves by over 1e-5.
 SAME_SHAPE = 1e-4

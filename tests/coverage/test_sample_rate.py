@@ -2,11 +2,13 @@
 
 from dataclasses import replace
 
+import h5py
 import numpy as np
 import pytest
 from reference import run
 
 from tbank_dask import InputError, Settings, build, export, verify
+from tbank_dask.banks.readers import read_bank_file
 from tbank_dask.physics.chirp_times import masses_from_points, points_from_masses
 from tbank_dask.plane.metric import Chart
 from tbank_dask.plane.problem import make_problem
@@ -78,6 +80,14 @@ def test_only_a_bank_built_for_the_rate_holds_there(settings, tmp_path):
     (path,) = export(bank, tmp_path / "bank.hdf")
     assert verify(path, seed=1, signals=1500).worst == pytest.approx(verdict.worst, abs=1e-4)
     assert verify(bank, seed=1, sample_rate=1e6).worst > verdict.worst + 5e-4
+
+
+def test_the_rate_of_pycbcs_strain_is_not_taken_for_the_banks(tmp_path):
+    with h5py.File(tmp_path / "bank.hdf", "w") as file:
+        file.update(mass1=[10.0], mass2=[9.0])
+        arguments = ["sample_rate:4096", "f_upper:512"]
+        file.attrs.update(program="pycbc_geom_nonspinbank", arguments=arguments)
+    assert read_bank_file(tmp_path / "bank.hdf", 1).recorded == {"f_upper": "512"}
 
 
 def test_the_hole_search_needs_no_lucky_signal():
