@@ -19,6 +19,10 @@ def judge(job: Job, program: str, made: Made) -> Row:
         "program": program,
         "templates": verdict.templates,
         "below": sum(sample.below(verdict.min_match) for sample in populations),
+        "shares_below": {
+            name: sample.share_below(verdict.min_match)[0]
+            for name, sample in verdict.populations.items()
+        },
         "signals": sum(map(len, populations)),
         "worst": verdict.worst,
         "seconds": made.usage.seconds,

@@ -1,12 +1,14 @@
 """The named cases, and the noise curve that each gets."""
 
+import tomllib
 from pathlib import Path
 from typing import Any
 
 from tbank_dask import InputError, Settings
 
-# Public curves, under the names that --curves looks for. Both are amplitudes.
+# Public curves, under the names that --curves looks for. All are amplitudes.
 DESIGN_CURVE, MEASURED_CURVE = "aligo_design_asd.txt", "H1_O3a_asd.txt"
+O4_CURVE = "aligo_O4high_asd.txt"
 STAND_IN = "aLIGO"
 
 PAPER = {"psd_model": "Virgo", "f_low": 30, "f_upper": 2000, "pn_order": 2, "min_match": 0.95}
@@ -16,7 +18,7 @@ MODEL = {"psd_model": "aLIGO", "f_low": 27, "f_upper": 1024}
 # A part of workflows/neutron_star_black_hole.toml that PyCBC places in minutes.
 NSBH = {**MODEL, "min_mass1": 6, "max_mass1": 15, "min_mass2": 1.4, "max_mass2": 2.5}
 
-CASES: dict[str, dict[str, Any]] = {
+PLANE_CASES: dict[str, dict[str, Any]] = {
     "tiny": {**PAPER, "min_mass": 8, "max_mass": 12, "f_upper": 512, "signals": 500},
     "thin": {**DESIGN, "min_mass": 2, "max_mass": 3},
     "small": {**PAPER, "min_mass": 3, "max_mass": 30},
@@ -28,6 +30,28 @@ CASES: dict[str, dict[str, Any]] = {
     "nsbh_isco": {**NSBH, "cutoff": "isco"},
     "chirp": {**MODEL, "min_mass": 2, "max_mass": 20, "min_chirp_mass": 3, "max_chirp_mass": 6},
 }
+
+
+def _masses(heavier: tuple[float, float], lighter: tuple[float, float]) -> dict[str, float]:
+    keys = "min_mass1", "max_mass1", "min_mass2", "max_mass2"
+    return dict(zip(keys, (*heavier, *lighter), strict=True))
+
+
+SPIN = {**MEASURED, "approximant": "IMRPhenomXAS", "max_ns_spin_mag": 0.05}
+BLACK_HOLES = {**SPIN, "f_low": 20, "max_bh_spin_mag": 0.99}
+O4 = tomllib.loads((Path(__file__).resolve().parents[1] / "workflows/o4.toml").read_text())
+O4 = {key: O4[key] for key in O4 if key not in ("psd_model", "output")} | {"asd_file": O4_CURVE}
+
+SPIN_CASES: dict[str, dict[str, Any]] = {
+    "spin_tiny": {**SPIN, **_masses((15, 18), (12, 15)), "max_bh_spin_mag": 0.3, "signals": 200},
+    "spin_bns": {**SPIN, **_masses((1.35, 1.45), (1.35, 1.45)), "approximant": "TaylorF2"},
+    "spin_nsbh": {**SPIN, **_masses((9, 10), (1.9, 2)), "max_bh_spin_mag": 0.9},
+    "spin_bbh": {**BLACK_HOLES, **_masses((10, 100), (10, 100))},
+    "spin_light": {**BLACK_HOLES, **_masses((5, 20), (5, 20))},
+    "o4_tenth": {**O4, "min_chirp_mass": 2.3, "max_chirp_mass": 2.65},
+    "o4": O4,
+}
+CASES = PLANE_CASES | SPIN_CASES
 
 
 def case_settings(name: str, curves: Path | None = None, asd_file: Path | None = None) -> Settings:
@@ -47,13 +71,13 @@ def case_settings(name: str, curves: Path | None = None, asd_file: Path | None =
 def describe(name: str, settings: Settings) -> dict[str, str]:
     noise = Path(settings.asd_file).name if settings.asd_file else f"{settings.psd_model}, built in"
     wanted = CASES[name].get("asd_file", noise)
-    given = [f"{key} {value:g}" for key, value in CASES[name].items() if "mass" in key]
+    limits = ("mass", "spin", "duration")
+    given = [f"{k} {v:g}" for k, v in CASES[name].items() if any(word in k for word in limits)]
     return {
         "Case": name,
         "Noise": noise if noise == wanted else f"{noise}, in place of {wanted}",
         "Region": ", ".join(given),
         "Band, Hz": f"{settings.f_low:g}–{settings.f_upper:g}",
-        "PN": f"{settings.pn_order:g}",
-        "Cutoff": settings.cutoff,
+        "Waveform": settings.model or f"{settings.pn_order:g}PN, {settings.cutoff} cutoff",
         "Minimal match": f"{settings.min_match:g}",
     }

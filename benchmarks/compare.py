@@ -4,6 +4,8 @@
     python benchmarks/compare.py --curves FOLDER            # everything
     python benchmarks/compare.py --curves FOLDER --goals    # only what the goals need
     python benchmarks/compare.py --measures banks --cases nsbh nsbh_isco chirp
+    python benchmarks/compare.py --curves FOLDER --measures spin stages spreading \\
+        --cases spin_nsbh o4_tenth o4 --keep FOLDER         # o4 runs only when it is named
 
 PyCBC needs 5 GB of memory. Exits with 1 if a program failed; the other rows still run.
 """
@@ -24,7 +26,7 @@ from typing import Any
 
 import psutil
 from banks import BANKS
-from cases import CASES, DESIGN_CURVE, MEASURED_CURVE, STAND_IN, case_settings, describe
+from cases import CASES, DESIGN_CURVE, MEASURED_CURVE, O4_CURVE, STAND_IN, case_settings, describe
 from goals import goal_rows, help_figures
 from matching import MATCHING
 from measures import Job, Measure, Row
@@ -32,13 +34,37 @@ from meter import CommandFailed
 from placing import PLACING
 from programs import Programs
 from scaling import SCALING
+from spin_banks import COMPILING, SPIN
+from spin_matching import SPIN_MATCHING
+from spin_scaling import SPREADING, STAGES
 
 from tbank_dask import InputError, RunError, Settings
 from tbank_dask.noise.load import load_noise
 
-MEASURES = {"banks": BANKS, "placing": PLACING, "matching": MATCHING, "scaling": SCALING}
-PEERS = ("pycbc", "lal", "banksim")
-PACKAGES = ("tbank-dask", "numpy", "scipy", "dask", "distributed", "zarr", "pycbc", "lalsuite")
+MEASURES = {
+    "banks": BANKS,
+    "placing": PLACING,
+    "matching": MATCHING,
+    "scaling": SCALING,
+    "compiling": COMPILING,
+    "spin": SPIN,
+    "spin_matching": SPIN_MATCHING,
+    "stages": STAGES,
+    "spreading": SPREADING,
+}
+PEERS = ("pycbc", "lal", "banksim", "sbank", "brute")
+PACKAGES = (
+    "tbank-dask",
+    "numpy",
+    "scipy",
+    "dask",
+    "distributed",
+    "zarr",
+    "numba",
+    "pycbc",
+    "lalsuite",
+    "sbank",
+)
 
 
 def make_parser() -> argparse.ArgumentParser:
@@ -51,17 +77,23 @@ def make_parser() -> argparse.ArgumentParser:
     add("--banksim-signals", type=int, default=50, metavar="N", help="default: %(default)s")
     add("--json", type=Path, metavar="FILE", help="also keep the figures, unrounded, in this file")
     add("--keep", type=Path, metavar="FOLDER", help="leave every bank in this folder")
+    add(
+        "--peer-banks",
+        type=Path,
+        metavar="FOLDER",
+        help="holds sbank_nsbh.hdf and pycbc_brute_bbh.hdf, for spin_matching if no peer is run",
+    )
     add = parser.add_mutually_exclusive_group().add_argument
-    add("--cases", nargs="+", choices=CASES, help="default: each measure's own")
+    add("--cases", nargs="+", choices=CASES, help="each goes to the measures that take it")
     add("--goals", action="store_true", help="only the cases that the goals name")
     add = parser.add_mutually_exclusive_group().add_argument
     add(
         "--curves",
         type=Path,
         metavar="FOLDER",
-        help=f"holds {DESIGN_CURVE} and {MEASURED_CURVE}; without it, {STAND_IN} stands in",
+        help=f"holds {DESIGN_CURVE}, {MEASURED_CURVE} and {O4_CURVE}; default: {STAND_IN}",
     )
-    add("--asd-file", type=Path, metavar="FILE", help="your own curve, in place of both")
+    add("--asd-file", type=Path, metavar="FILE", help="your own curve, in place of those")
     return parser
 
 
@@ -117,7 +149,8 @@ class Run:
     def rows(self, name: str, cases: Iterable[str]) -> Iterator[dict[str, str]]:
         args, measure = self.args, MEASURES[name]
         for case in cases:
-            job = Job(case, self.settings[case], self.programs, args.peers, args.banksim_signals)
+            choices = args.peers, args.banksim_signals, args.peer_banks
+            job = Job(case, self.settings[case], self.programs, *choices)
             try:
                 for figures in measure.rows(job):
                     row = {"case": case, **figures}
@@ -128,16 +161,24 @@ class Run:
                 self.note("failures", [*self.results["failures"], failure])
 
 
+def cases_of(measure: Measure, args: argparse.Namespace) -> list[str]:
+    if args.cases:
+        return [case for case in args.cases if case in (*measure.cases, *measure.other_cases)]
+    return list(measure.goal_cases if args.goals else measure.cases)
+
+
 def main() -> int:
     parser = make_parser()
     args = parser.parse_args()
     if args.banksim_signals < 2:
         parser.error("--banksim-signals must be 2 or more.")
-    plan = {
-        name: args.cases or (MEASURES[name].goal_cases if args.goals else MEASURES[name].cases)
-        for name in args.measures
-    }
+    if args.peer_banks and not args.peer_banks.is_dir():
+        parser.error(f"--peer-banks is {args.peer_banks}, which is not a folder.")
+    chosen = [name for name in MEASURES if name in args.measures]  # some use an earlier one's banks
+    plan = {name: cases for name in chosen if (cases := cases_of(MEASURES[name], args))}
     names = [case for case in CASES if any(case in cases for cases in plan.values())]
+    if idle := [case for case in args.cases or () if case not in names]:
+        parser.error(f"None of these measures takes the case {idle[0]}.")
     try:
         settings = {case: case_settings(case, args.curves, args.asd_file) for case in names}
         for each in settings.values():

@@ -1,6 +1,6 @@
 """The project's goals for speed and memory, beside the figures of this run."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Any
 
 from measures import Row
@@ -9,6 +9,15 @@ from programs import Programs, installed
 
 HEAVY_PACKAGES = {"dask", "distributed", "scipy"}
 MOST_PROCESS_MB = 2000
+# To reach and to aim for.
+SPIN_TEMPLATES = {
+    "spin_bns": (1020, 930),
+    "spin_nsbh": (2150, 1950),
+    "spin_bbh": (1650, 1400),
+    "spin_light": (8800, 7200),
+}
+SPIN_SPEED = {"spin_bns": (15, 40), "spin_nsbh": (25, 70), "spin_bbh": (8, 30)}
+HOLE = 0.001  # under the minimal match
 
 
 def help_figures(programs: Programs) -> Row:
@@ -28,6 +37,49 @@ def goal(name: str, reach: str, aim: str, measured: str, reached: bool) -> Row:
         "Measured": measured,
         "Reached": "yes" if reached else "no",
     }
+
+
+def spin_goals(find: Callable[..., Row]) -> Iterator[Row]:
+    for case, (reach, aim) in SPIN_TEMPLATES.items():
+        if row := find("spin", case=case, program="tbank"):
+            count, worst = row["templates"], row["worst"]
+            name, measured = f"Templates on {case}, with no holes", f"{count:,}, worst {worst:.4f}"
+            reached = count <= reach and worst >= row["min_match"] - HOLE
+            yield goal(name, f"{reach:,} at most", f"{aim:,}", measured, reached)
+    for case, (reach, aim) in SPIN_SPEED.items():
+        if row := find("spin", case=case, program="sbank") or find(
+            "spin", case=case, program="pycbc_brute_bank"
+        ):
+            name, ratio = (
+                f"`tbank build` on {case}, against `{row['program']}`",
+                row["seconds_ratio"],
+            )
+            yield goal(name, f"{reach}× faster", f"{aim}×", f"{ratio:.1f}×", ratio >= reach)
+    for case in ("spin_nsbh", "spin_bbh"):
+        if ratio := (row := find("spin_matching", case=case)).get("ratio"):
+            name = f"Fitting factors a second on {case}, against `pycbc_banksim`"
+            yield goal(name, "1,000×", "10,000×", f"{ratio:,.0f}×", ratio >= 1000)
+            name, gap = "Their largest difference", row["difference"]
+            yield goal(name, "0.001 at most", "", f"{gap:.5f}", gap <= 0.001)
+
+
+def o4_goals(find: Callable[..., Row]) -> Iterator[Row]:
+    tenth, whole = (find("spreading", case=case) for case in ("o4_tenth", "o4"))
+    if whole:
+        count = whole["templates"]
+        measured = f"{count:,}, worst {whole['worst']:.4f}"
+        yield goal("Templates on o4", "950,000 at most", "700,000", measured, count <= 950_000)
+    for row in filter(None, (tenth, whole)):
+        case, memory, serial = row["case"], row["peak_mb"], row["serial_share"]
+        if sbank := find("spin", case="spin_nsbh", program="sbank"):
+            name = f"CPU time a template on {case}, against `sbank`'s on spin_nsbh"
+            ratio = sbank["cpu_milliseconds"] / row["cpu_milliseconds"]
+            yield goal(name, "1/12", "1/60", f"1/{ratio:.1f}", ratio >= 12)
+        name = f"Largest process on {case}"
+        yield goal(name, "under 3,000 MB", "1,500 MB", f"{memory:,.0f} MB", memory < 3000)
+        yield goal(f"Serial share on {case}", "3% at most", "0.5%", f"{serial:.1%}", serial <= 0.03)
+    if ratio := tenth.get("speed_up"):
+        yield goal("o4_tenth, 2 workers against 1", "1.8×", "1.95×", f"{ratio:.2f}×", ratio >= 1.8)
 
 
 def goal_rows(results: dict[str, Any]) -> Iterator[Row]:
@@ -60,6 +112,8 @@ def goal_rows(results: dict[str, Any]) -> Iterator[Row]:
         yield goal(name, limit, "", f"{memory:,.0f} MB", memory < MOST_PROCESS_MB)
         name, ratio = "Subsolar with a million signals, 2 workers against 1", row["speed_up"]
         yield goal(name, "1.6×", "1.9×", f"{ratio:.2f}×", ratio >= 1.6)
+    yield from spin_goals(find)
+    yield from o4_goals(find)
     if row := results.get("help", {}):
         heavy = sorted(HEAVY_PACKAGES.intersection(row["packages"]))
         measured = f"imports {', '.join(heavy) or 'neither'}; {row['seconds']:.2f} s"

@@ -1,8 +1,10 @@
 """What a measure is, and what it is given."""
 
 from collections.abc import Callable, Iterator
+from pathlib import Path
 from typing import Any, NamedTuple
 
+from cases import PLANE_CASES
 from programs import Programs
 
 from tbank_dask import Settings
@@ -19,10 +21,14 @@ class Job(NamedTuple):
     programs: Programs
     peers: list[str]
     banksim_signals: int
+    peer_banks: Path | None
 
 
 class Measure(NamedTuple):
-    """A table. `note` says what is timed; `columns` gives each key's title and format."""
+    """A table. `note` says what is timed; `columns` gives each key's title and format.
+
+    It runs on its `cases`, and on `other_cases` only when they are named.
+    """
 
     title: str
     note: str
@@ -30,3 +36,4 @@ class Measure(NamedTuple):
     rows: Callable[[Job], Iterator[Row]]
     cases: tuple[str, ...]
     goal_cases: tuple[str, ...]
+    other_cases: tuple[str, ...] = tuple(PLANE_CASES)

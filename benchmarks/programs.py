@@ -2,6 +2,7 @@
 
 import json
 import math
+import os
 import shutil
 import sys
 import sysconfig
@@ -12,8 +13,10 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
+from cases import case_settings
 from meter import CommandFailed, Usage, measure
 
+import tbank_dask
 from tbank_dask import Settings
 from tbank_dask.arrays import Floats
 from tbank_dask.errors import flag
@@ -26,6 +29,8 @@ DEEPEST_NOTCH = 1e-20  # of the best 1/S; the peers cannot take an infinite nois
 ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 SHORT_SECONDS, SHORT_RUNS = 10, 3  # a short build is repeated, since one start can be unlucky
 BANKSIM_TAU0_WINDOW = 0.3  # s
+SPIN_WORKERS = 2
+LONG_SECONDS = 1200  # beside a build this long, compiling one more kernel does not count
 
 
 class Made(NamedTuple):
@@ -65,6 +70,12 @@ def lal_can_place(settings: Settings) -> bool:
     return settings.pn_order == 2 and set(region_limits(settings)) == {"min_mass", "max_mass"}
 
 
+def compiled_kernels() -> dict[Path, float]:
+    """The files of Numba's cache, and when each was written."""
+    folder = Path(os.environ.get("NUMBA_CACHE_DIR") or Path(tbank_dask.__file__).parent)
+    return {path: path.stat().st_mtime for path in folder.rglob("*.nbc")}
+
+
 class Programs:
     """Keeps each run's files in a folder of its own under `root`, and makes each bank once."""
 
@@ -72,23 +83,39 @@ class Programs:
         self.root = root
         self._ours: dict[Settings, Made] = {}
         self._pycbc: dict[Settings, Made] = {}
+        self._recorded: dict[tuple[Settings, int], Made] = {}
+        self._warm = False
+        self.spin_peers: dict[Settings, Made] = {}
 
     def folder(self, name: str) -> Path:
         return Path(tempfile.mkdtemp(prefix=f"{name}-", dir=self.root))
 
     def tbank(self, settings: Settings) -> Made:
-        """`tbank build` on its default cluster. Of repeated runs, the median in time."""
+        """`tbank build` on its default cluster, or with spin on `SPIN_WORKERS`.
+
+        Of repeated runs, the median in time.
+        """
         if settings not in self._ours:
-            runs = [self._build([installed("tbank")], settings)]
+            workers = ("--workers", SPIN_WORKERS) if settings.model else ()
+            runs = [self._build([installed("tbank")], settings, *workers)]
             while len(runs) < SHORT_RUNS and runs[0].usage.seconds < SHORT_SECONDS:
-                runs.append(self._build([installed("tbank")], settings))
+                runs.append(self._build([installed("tbank")], settings, *workers))
             self._ours[settings] = sorted(runs, key=lambda run: run.usage.seconds)[len(runs) // 2]
         return self._ours[settings]
+
+    def first_build(self, settings: Settings) -> Made:
+        """`tbank build` as just installed, with no kernel compiled."""
+        cache = {"NUMBA_CACHE_DIR": str(self.folder("kernels"))}
+        return self._build_once(
+            [installed("tbank")], settings, "--workers", SPIN_WORKERS, env=cache
+        )
 
     def recorded(self, settings: Settings, workers: int) -> tuple[Made, list[dict[str, Any]]]:
         """`tbank build --workers`, with its rounds of tasks."""
         program = [sys.executable, HERE / "recorded_build.py", "rounds.json"]
-        made = self._build(program, settings, "--workers", workers)
+        if (settings, workers) not in self._recorded:
+            self._recorded[settings, workers] = self._build(program, settings, "--workers", workers)
+        made = self._recorded[settings, workers]
         return made, json.loads(made.path.with_name("rounds.json").read_text())
 
     def pycbc(self, settings: Settings) -> Made:
@@ -101,7 +128,7 @@ class Programs:
                     limits = {f"{both}1": mass, f"{both}2": mass, **limits}
             options = {
                 **limits,
-                "psd_file": _write_psd(settings, folder),
+                "psd_file": write_psd(settings, folder),
                 "f_low": settings.f_low,
                 "f_upper": settings.f_upper,
                 "delta_f": DELTA_F,
@@ -135,28 +162,48 @@ class Programs:
         tau0_window: float = BANKSIM_TAU0_WINDOW,
     ) -> tuple[Floats, Usage]:
         """`pycbc_banksim` on one thread, with the shortest filter that holds `longest` seconds."""
-        folder, length = self.folder("banksim"), 2 ** math.ceil(math.log2(max(longest, 16)))
+        folder, length = self.folder("banksim"), 2 ** math.ceil(math.log2(max(longest, 8)))
         options = {
             "template_file": bank,
             "signal_file": signals,
             "match_file": "matches.txt",
-            "psd_file": _write_psd(settings, folder, 1 / length),
+            "psd_file": write_psd(settings, folder, 1 / length),
             "filter_low_frequency_cutoff": settings.f_low,
             "filter_sample_rate": 2 * nyquist(settings),
             "filter_signal_length": length,
             "tau0_window": tau0_window,
         }
         for kind in ("template", "signal"):
-            options[f"{kind}_approximant"] = "TaylorF2"
-            options[f"{kind}_phase_order"] = round(2 * settings.pn_order)
+            options[f"{kind}_approximant"] = settings.model or "TaylorF2"
+            options[f"{kind}_phase_order"] = -1 if settings.model else round(2 * settings.pn_order)
             options[f"{kind}_start_frequency"] = settings.f_low
         usage = measure([installed("pycbc_banksim"), *as_flags(options)], folder, ONE_THREAD)
         return np.loadtxt(folder / "matches.txt", usecols=0, ndmin=1), usage
 
     def _build(self, program: Sequence[object], settings: Settings, *more: object) -> Made:
+        """With spin, a small build comes first, and one that still had to compile is repeated."""
+        if settings.model is None:
+            return self._build_once(program, settings, *more)
+        if not self._warm:
+            self._build_once([installed("tbank")], case_settings("spin_tiny"), "--workers", 1)
+            self._warm = True
+        before, made = compiled_kernels(), self._build_once(program, settings, *more)
+        if compiled_kernels() != before and made.usage.seconds < LONG_SECONDS:
+            return self._build_once(program, settings, *more)
+        return made
+
+    def _build_once(
+        self,
+        program: Sequence[object],
+        settings: Settings,
+        *more: object,
+        env: dict[str, str] | None = None,
+    ) -> Made:
         folder = self.folder("tbank")
         command = [*program, "build", *as_flags(settings.to_dict()), *more]
-        return Made(folder / "bank.zarr", measure([*command, "-o", "bank.zarr", "--json"], folder))
+        return Made(
+            folder / "bank.zarr", measure([*command, "-o", "bank.zarr", "--json"], folder, env)
+        )
 
 
 def _even_psd(settings: Settings, step: float) -> tuple[Floats, Floats]:
@@ -167,6 +214,12 @@ def _even_psd(settings: Settings, step: float) -> tuple[Floats, Floats]:
     return frequency, noise.psd.min() / np.maximum(inverse, DEEPEST_NOTCH)
 
 
-def _write_psd(settings: Settings, folder: Path, step: float = DELTA_F) -> Path:
+def write_psd(settings: Settings, folder: Path, step: float = DELTA_F) -> Path:
     np.savetxt(folder / "psd.txt", np.column_stack(_even_psd(settings, step))[1:])
     return folder / "psd.txt"
+
+
+def write_asd(settings: Settings, folder: Path) -> Path:
+    frequency, psd = _even_psd(settings, DELTA_F)
+    np.savetxt(folder / "asd.txt", np.column_stack([frequency, np.sqrt(psd)])[1:])
+    return folder / "asd.txt"

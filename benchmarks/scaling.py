@@ -22,14 +22,14 @@ def makespan(tasks: list[float], workers: int) -> float:
     return max(free)
 
 
-def project(seconds: float, rounds: list[Round], workers: int) -> float:
-    """The time with `workers` of a process that took `seconds` with one.
+def project(seconds: float, rounds: list[Round], workers: int, ran_on: int = 1) -> float:
+    """The time with `workers` of a process that took `seconds` with `ran_on` of them.
 
     Only the tasks speed up. A round keeps its waits for the scheduler, and cannot end before the
     client has packed its tasks and unpacked their results.
     """
     for each in rounds:
-        waiting = each["seconds"] - sum(each["tasks"])
+        waiting = max(each["seconds"] - makespan(each["tasks"], ran_on), 0)
         faster = max(waiting + makespan(each["tasks"], workers), each["client_seconds"])
         seconds -= max(each["seconds"] - faster, 0)
     return seconds

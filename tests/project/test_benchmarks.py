@@ -6,9 +6,11 @@ from functools import cache
 from importlib import import_module
 from pathlib import Path
 
+import numpy as np
 import pytest
 
-from tbank_dask import InputError, build
+from tbank_dask import InputError, Settings, build
+from tbank_dask.physics.noise import aligo
 
 BENCHMARKS = Path(__file__).parents[2] / "benchmarks"
 
@@ -124,3 +126,93 @@ def test_each_goal_is_judged_by_its_own_case(module):
         ("1.70×", "yes"),
         ("imports scipy; 0.10 s", "no"),
     ]
+
+
+def test_a_projection_from_two_workers_keeps_only_their_waits(module):
+    rounds = [{"seconds": 5, "client_seconds": 0.1, "tasks": [2, 2, 2, 2]}]
+    project = module("scaling").project
+    assert [project(8, rounds, workers, ran_on=2) for workers in (2, 4, 1000)] == [8, 6, 6]
+
+
+def test_the_cheap_parts_with_spin(module, monkeypatch, tmp_path):
+    programs = module("programs").Programs
+    recorded = programs.recorded
+    monkeypatch.setattr(programs, "_build", programs._build_once)
+    monkeypatch.setattr(programs, "recorded", lambda self, settings, _: recorded(self, settings, 1))
+    monkeypatch.setattr(programs, "tbank", lambda self, settings: recorded(self, settings, 1)[0])
+    monkeypatch.setattr(module("spin_matching"), "REPEATS", 1)
+    path = tmp_path / "figures.json"
+    measures = ["--measures", "banks", "spin", "spin_matching", "stages", "spreading"]
+    arguments = [*measures, "--cases", "spin_tiny", "--json", str(path), "--peers"]
+    monkeypatch.setattr(sys, "argv", ["compare.py", *arguments])
+    assert module("compare").main() == 0
+
+    results = json.loads(path.read_text())
+    assert "banks" not in results
+    (bank,), (matching,), (spread,) = (results[k] for k in ("spin", "spin_matching", "spreading"))
+    assert bank["templates"] == matching["templates"] == spread["templates"]
+    assert bank["worst"] > 0.969 and len(bank["shares_below"]) == 3
+    stages = {row["stage"]: row for row in results["stages"]}
+    # The check makes each signal on both sets of nodes, and each template on one or both.
+    for_templates = stages["coverage"]["waveforms"] * bank["templates"] - 2 * 200
+    assert bank["templates"] < for_templates < 2 * bank["templates"] + 0.5
+    assert stages["lines"]["waveforms"] > 1 and stages["lines"]["received_mb"] > 0
+    assert 0 < stages["all"]["matching_share"] < 1 - stages["all"]["shares"]["LAL"] < 1
+    assert spread["candidates"]["on 64 nodes"] > spread["candidates"]["on 256 nodes"] >= 1
+
+
+def test_the_whole_of_o4_runs_only_when_named(module, monkeypatch, capsys):
+    compare = module("compare")
+    assert not any("o4" in each.cases + each.goal_cases for each in compare.MEASURES.values())
+    monkeypatch.setattr(sys, "argv", ["compare.py", "--measures", "spin", "--cases", "o4"])
+    with pytest.raises(SystemExit, match="2"):
+        compare.main()
+    assert "None of these measures takes the case o4" in capsys.readouterr().err
+
+
+def test_the_goals_with_spin(module):
+    ours = {"program": "tbank", "min_match": 0.97}
+    spread = {"worst": 0.968, "peak_mb": 900, "serial_share": 0.04, "cpu_milliseconds": 10}
+    results = {
+        "spin": [
+            {**ours, "case": "spin_bns", "templates": 900, "worst": 0.968},
+            {**ours, "case": "spin_nsbh", "templates": 2150, "worst": 0.9695},
+            {"case": "spin_nsbh", "program": "sbank", "seconds_ratio": 24, "cpu_milliseconds": 130},
+            {"case": "spin_bbh", "program": "pycbc_brute_bank", "seconds_ratio": 9},
+        ],
+        "spin_matching": [{"case": "spin_bbh", "ratio": 1200, "difference": 0.002}],
+        "spreading": [{**spread, "case": "o4_tenth", "speed_up": 1.9}],
+    }
+    assert [(row["Measured"], row["Reached"]) for row in module("goals").goal_rows(results)] == [
+        ("900, worst 0.9680", "no"),
+        ("2,150, worst 0.9695", "yes"),
+        ("24.0×", "no"),
+        ("9.0×", "yes"),
+        ("1,200×", "yes"),
+        ("0.00200", "no"),
+        ("1/13.0", "yes"),
+        ("900 MB", "yes"),
+        ("4.0%", "no"),
+        ("1.90×", "yes"),
+    ]
+
+
+def test_the_sweep_goes_on_after_a_failure(module, monkeypatch, capsys, tmp_path):
+    curves, runs = tmp_path / "curves", tmp_path / "runs"
+    curves.mkdir()
+    (curves / "a.txt").write_text("no curve\n")
+    frequency = np.geomspace(5, 4096, 500)
+    np.savetxt(curves / "b.txt", np.column_stack([frequency, aligo(frequency)]))
+    options = ["--seeds", "2", "--sizes", "20", "60", "--signals", "100", "--workers", "1"]
+    monkeypatch.setattr(sys, "argv", ["sweep.py", str(runs), "--curves", str(curves), *options])
+    assert module("sweep").main() == 1
+
+    failed, passed, total = capsys.readouterr().out.splitlines()
+    assert failed.startswith("seed000 FAIL InputError") and "a.txt" in failed
+    assert passed.startswith("seed001 pass IMRPhenomD, b.txt") and total == "1 of 2 passed."
+    run = runs / "seed001"
+    assert 20 <= json.loads((run / "result.json").read_text())["estimate"] <= 60
+    assert Settings(**json.loads((run / "settings.json").read_text())).psd_file
+    frequency, asd = np.loadtxt(run / "asd.txt").T
+    np.testing.assert_allclose(asd**2, aligo(frequency), rtol=1e-3)
+    assert (run / "bank.hdf").is_file()
