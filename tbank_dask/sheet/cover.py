@@ -11,13 +11,15 @@ from tbank_dask.sheet.movers import WHOLE, Movers, Terrain
 from tbank_dask.sheet.probes import Probes
 from tbank_dask.sheet.waves import Waves, empty_waves, take
 
-NEIGHBOURS = 28
-TOUCHING = 2.5  # radii; two templates that hold one corner are nearer, even after a few moves
+NEIGHBOURS, MOST_ASKED = 24, 96
+FEW, MOST_TOUCHING = 7, 48
+TOUCHING = 2.35  # radii; two templates that hold one corner are nearer, even after a few moves
 SHALLOW = 0.6  # a depth not worth watching
 JUMP = 0.8  # radii; most of the way from one corner of a cell to the next
 VACANT = -np.inf  # the depth of a row that holds no witness
 EXPLORING_ROUNDS = 4
 ASTRAY = 3.0  # a witness this deep may have lost its way in the graph
+SUSPECT = 0.1  # doubt for each squared radius that a deep witness has gone in its frame
 LEAK = 0.15  # radii; a witness this far out of the strip has slipped past its wall
 
 
@@ -30,7 +32,7 @@ class Cover:
         self.witnesses, self.links = templates[np.arange(0)], np.zeros(0, climbing.LINK)
         self.nodes = terrain.source.nodes
         self.tools = self.nodes.grid, work_for(templates.waves)
-        self.shallow = SHALLOW
+        self.shallow, self._asked = SHALLOW, NEIGHBOURS
         self.connect()
 
     @property
@@ -43,10 +45,20 @@ class Cover:
         return rows[np.argsort(-self.depth[rows], kind="stable")]
 
     def connect(self) -> None:
-        """Find each template's neighbours again."""
-        self.graph = self.nearest(self.templates.waves, NEIGHBOURS)
-        near = TOUCHING**2 * self.terrain.limit
-        self.touching = climbing.trimmed(self.graph, self.templates.waves, *self.tools, near)
+        """Find each template's neighbours again: `graph` has the nearest few, and `touching` all
+        that may share a corner with it."""
+        waves, near = self.templates.waves, TOUCHING**2 * self.terrain.limit
+        found = self.nearest(waves, self._asked)
+        ranked, counts = climbing.ranked(found, waves, *self.tools, near)
+        # Where the sheet is thick, or a chart ranks poorly, more must be asked for.
+        if (counts > 0.6 * self._asked).mean() > 0.02 and self._asked < MOST_ASKED:
+            self._asked = min(2 * self._asked, MOST_ASKED)
+            return self.connect()
+        self.graph = np.ascontiguousarray(ranked[:, :NEIGHBOURS])
+        within = np.arange(self._asked) < np.maximum(counts, FEW)[:, None]
+        self.touching = np.where(within, ranked, -1)[
+            :, : np.clip(counts.max(), FEW, MOST_TOUCHING)
+        ].copy()
 
     def owners(self, waves: Waves, among: int = 1) -> Ints:
         """A template near each wave: the best of the `among` nearest in a chart."""
@@ -124,7 +136,7 @@ class Cover:
             links["owner"][astray] = self.owners(take(witnesses.waves, astray), 16)
             links["unseen"][astray] = np.inf
             climbing.climb(astray, witnesses.waves, witnesses.frames, links, *bank, *tools)
-        self._vacate(rows[~(self.depth[rows] > self.shallow)])
+        self._vacate(rows[~(self.depth[rows] + links["promise"][rows] > self.shallow)])
         if (strip := self.terrain.strip) != WHOLE:
             rows = rows[self.depth[rows] > VACANT]
             time, radian = self.terrain.source.chirp_times(witnesses.waves, rows).T
@@ -147,11 +159,19 @@ class Cover:
         for _ in range(rounds):
             rows = np.flatnonzero(self.depth > VACANT)
             doubt = 2 * self.witnesses.doubt(rows) + self.links["promise"][rows]
+            # A frame's bend was learnt along one direction. Before a template is spent, be sure.
+            strayed = (self.witnesses.frames["offset"][rows] ** 2).sum(axis=1)
+            doubt += np.where(self.depth[rows] > depth, SUSPECT * strayed, 0)
             rows = rows[(doubt > tolerance) & (self.depth[rows] + doubt > depth)]
             if not len(rows):
                 return
             self.links["unseen"][rows] += self.terrain.refresh(self.witnesses, rows)
             self.climb(rows)
+
+    def forget(self, depth: float) -> None:
+        """Keep no witness as shallow as this, now or later."""
+        self.shallow = depth
+        self._vacate(np.flatnonzero(self.depth + self.links["promise"] <= depth))
 
     def _vacate(self, rows: Ints) -> None:
         self.depth[rows], self.links["count"][rows] = VACANT, 0

@@ -249,7 +249,8 @@ def _learn(frames: Any, travel: Floats, missed: Floats) -> None:
     """
     square, reach = (travel**2).sum(axis=1), frames["reach"].copy()
     telling = square > (0.15 * reach) ** 2
-    bend = np.where(telling, np.maximum(missed / (square + 1e-300), LEAST_BEND), frames["bend"])
+    least = np.maximum(frames["bend"] / 3, LEAST_BEND)
+    bend = np.where(telling, np.maximum(missed / (square + 1e-300), least), frames["bend"])
     turned = (travel * frames["came"]).sum(axis=1) < -0.3 * square
     most = reach * np.where(telling, np.where(turned, 0.4, 2.0), 1.0)
     frames["reach"] = np.clip(np.clip(np.sqrt(TRUSTED / bend), 0.2 * reach, most), *REACH)

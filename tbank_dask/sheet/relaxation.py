@@ -25,6 +25,7 @@ ROUNDS = [
 SWEEPS = 3
 ADDED_APART = 3.0  # radii; one new template, once eased, relieves the holes this far round it
 LAST_GOAL = 0.98
+SHALLOW = 0.76  # at the end templates move little, so a shallower hole will stay harmless
 CLOSING_ROUNDS = 20
 WHOLE_LOOKS, MOST_LOOKS = 2, 9
 FEW = 1  # holes
@@ -59,18 +60,21 @@ def _finish(cover: Cover, lookout: Lookout, bar: float, thorough: bool) -> None:
     `thorough`, they take in the whole strip for as long as they find several.
     """
     suspects: Ints = np.empty(0, int)
+    cover.forget(SHALLOW)
     for look in range(MOST_LOOKS):
-        if look < WHOLE_LOOKS or (thorough and len(suspects) > FEW and look < MOST_LOOKS - 2):
+        if look < WHOLE_LOOKS:
             cover.connect()
-            cover.links["explored"], suspects = 0, np.flatnonzero(cover.alive)
+            cover.links["explored"] = 0
+        if look < WHOLE_LOOKS or (thorough and len(suspects) > FEW and look < MOST_LOOKS - 2):
+            suspects = np.flatnonzero(cover.alive)
         elif not len(suspects):
             return
         if look:
             lookout.breed(suspects)
         else:
             lookout.forget()
-        lookout.look(0.75 if look else 0.6, bar, passes=2)
-        rows = cover.deeper(0.85)
+        lookout.look(0.75 if look else 0.65, bar, passes=2)
+        rows = cover.deeper(0.85 if look < WHOLE_LOOKS else 0.94)
         rows = rows[np.isin(cover.links["owner"][rows], cover.graph[suspects, :8])]
         cover.scatter(cover.witnesses[rows], cover.links["owner"][rows])
         cover.explore(0.8)

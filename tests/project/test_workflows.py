@@ -17,9 +17,9 @@ SLICES = {
     "neutron_star_black_hole": (3.9, 4),
     "early_warning": (1.2, 1.21),
     "subsolar": (0.4, 0.4005),
-    "binary_black_holes": (30, 50),
+    "binary_black_holes": (45, 60),
     "spinning_neutron_stars": (1.2, 1.2005),
-    "spinning_neutron_star_black_hole": (4.65, 4.7),
+    "spinning_neutron_star_black_hole": (4.35, 4.4),
     "o4": (1.2, 1.2001),
 }
 

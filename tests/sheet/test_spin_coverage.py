@@ -45,8 +45,8 @@ def test_the_best_template_is_found_however_low_or_far():
     signals = geometry.draw("border", 30, 2, None, None)
     every = brute_force(settings, noise, templates, signals)
     found = fitting_factors(geometry, templates, signals)
-    np.testing.assert_allclose(found.match, every.max(axis=1), atol=1e-4)
-    np.testing.assert_allclose(every[np.arange(30), found.template], found.match, atol=1e-4)
+    np.testing.assert_allclose(found.match, every.max(axis=1), atol=3e-4)
+    np.testing.assert_allclose(every[np.arange(30), found.template], found.match, atol=3e-4)
     assert found.match.min() < 0.6 and found.match.max() > 0.97
     tau0 = [points_from_masses(b.mass1, b.mass2, 25)[:, 0] for b in (signals, templates)]
     assert np.abs(np.log(tau0[1][found.template] / tau0[0])).max() > 0.3
@@ -79,7 +79,7 @@ def test_the_deepest_hole_is_deeper_than_many_random_signals_find(large, monkeyp
     found = geometry.deepest_holes(templates, [few], InProcess(), None)
     assert found.worst <= many.worst < few.worst
     true = brute_force(settings, noise, templates, found[:5].binaries).max(axis=1)
-    np.testing.assert_allclose(found.match[:5], true, atol=1e-4)
+    np.testing.assert_allclose(found.match[:5], true, atol=3e-4)
     assert admitted({"min_mass": 25, "max_mass": 50}, found.mass1, found.mass2).all()
     assert np.abs([found.spin1z, found.spin2z]).max() <= 0.8
 

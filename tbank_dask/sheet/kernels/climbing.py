@@ -19,7 +19,6 @@ MARGIN = 0.3  # radii; a template this much farther than the nearest is still a 
 BOLDNESS = 6.0  # a step is this times the slope, if nothing stops it
 HEIGHT = 100.0  # makes the programme, in effect, linear in the depth
 FIRST_STEP, SHRINK, ARRIVED = 0.5, 0.75, 0.03
-FEW = 7
 MOST_STEPS, MOST_HOPS = 6, 20
 TELLING = 0.75  # a rough depth over this is worth the true one
 SETTLED = 3e-4  # a gain in depth that is not worth a step
@@ -77,19 +76,18 @@ def _walk(
 
 
 @compiled
-def trimmed(graph: Any, templates: Any, grids: Any, works: Any, near: float) -> Any:
-    """The graph, with each row cut down to the templates within the mismatch `near`, or a few."""
-    kept, rough = np.full(graph.shape, -1), np.empty(graph.shape[1])
+def ranked(graph: Any, templates: Any, grids: Any, works: Any, near: float) -> tuple[Any, Any]:
+    """The graph with each row nearest first, and how many of each are within mismatch `near`."""
+    found, counts, rough = graph.copy(), np.zeros(len(graph), np.int64), np.empty(graph.shape[1])
     for row in range(len(graph)):
         for k, other in enumerate(graph[row]):
-            wave = templates[row]
-            rough[k] = (
-                rough_mismatch(wave, templates[other], grids[0], works[0]) if other >= 0 else np.inf
-            )
+            rough[k] = np.inf
+            if other >= 0:
+                rough[k] = rough_mismatch(templates[row], templates[other], grids[0], works[0])
+            counts[row] += rough[k] < near
         for place, k in enumerate(np.argsort(rough)):
-            if place < FEW or rough[k] < near:
-                kept[row, place] = graph[row, k]
-    return kept
+            found[row, place] = graph[row, k]
+    return found, counts
 
 
 @compiled

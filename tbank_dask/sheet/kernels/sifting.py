@@ -89,6 +89,10 @@ def distinct(
         lowest = link.template[0]
         other = first[lowest]
         while other >= 0:
+            apart = abs(links[other].depth - link.depth)
+            if apart > (ALIKE if links[other].mark == link.mark else SAME / 2):
+                other = following[other]
+                continue
             square = rough_mismatch(waves[row], waves[other], grid, works[0]) / limit
             if square < SAME**2 or (
                 square < ALIKE**2
