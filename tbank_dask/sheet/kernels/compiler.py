@@ -13,6 +13,10 @@ OPTIONS: dict[str, Any] = {
     "fastmath": {"reassoc", "contract", "nsz", "arcp"},
     "error_model": "numpy",
     "nogil": True,
+    # A call that is left may bind to any copy of its callee, each with its sums in another order.
+    # A bank would then depend on which kernels a process had compiled, and which it had loaded.
+    "forceinline": True,
+    "no_cfunc_wrapper": True,
 }
 
 
