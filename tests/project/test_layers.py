@@ -54,6 +54,7 @@ def test_a_geometry_is_known_only_to_the_pipeline_and_its_plots(geometry):
     [
         ("dask", "cluster/dask_"),
         ("distributed", "cluster/dask_"),
+        ("numba", "sheet/kernels/"),
         ("zarr", ("store/", "cli/watch")),
     ],
 )
