@@ -60,7 +60,7 @@ def test_tasks_of_a_large_bank_get_only_the_templates_near_their_signals(monkeyp
     monkeypatch.setattr(fitting, "SMALL_BANK", 100)
     monkeypatch.setattr(fitting, "TEMPLATES_PER_TASK", 300)
     runner = Counting()
-    windowed = sheet(**BROAD)[2].fitting_factors(templates, signals, runner, None)
+    windowed = sheet(**BROAD)[2].fitting_factors(templates, signals, runner)
     np.testing.assert_allclose(windowed.match, whole.match, atol=1e-6)
     assert len(runner.windows) > 10 and np.median(runner.windows) < len(templates) / 2
 
@@ -76,7 +76,7 @@ def test_the_deepest_hole_is_deeper_than_many_random_signals_find(large, monkeyp
         fitting_factors(geometry, templates, geometry.draw("masses", count, count, None, None))
         for count in (5, 3000)
     )
-    found = geometry.deepest_holes(templates, [few], InProcess(), None)
+    found = geometry.deepest_holes(templates, [few], InProcess())
     assert found.worst <= many.worst < few.worst
     true = brute_force(settings, noise, templates, found[:5].binaries).max(axis=1)
     np.testing.assert_allclose(found.match[:5], true, atol=3e-4)

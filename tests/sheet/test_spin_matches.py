@@ -114,10 +114,11 @@ def test_a_long_waveform_starts_where_lal_says_it_fits():
 def test_shifts_by_whole_samples_agree_with_pycbc(model):
     values = {"min_mass": 4, "max_mass": 9, "max_bh_spin_mag": 0.9, "f_low": 30, "f_upper": 512}
     settings, noise, geometry = sheet(**values, approximant=model)
+    by_samples = sheet(**values, approximant=model, sample_rate=1024)[2]
     rng, binary, losses = np.random.default_rng(2), (7.0, 5.0, 0.4, 0.1), []
     for _ in range(4):
         other, continuous = neighbour(geometry, binary, rng, 0.97)
-        sampled = fitting_factors(geometry, other, binary, sample_rate=1024).match[0]
+        sampled = fitting_factors(by_samples, other, binary).match[0]
         assert sampled == pytest.approx(
             pycbc_match(binary, other, settings, noise, rate=1024), abs=TOLERANCE
         )

@@ -19,12 +19,12 @@ def sheet(noise=None, signal_approximant=None, **values):
     return settings, noise, geometry_of(settings, noise, signal_approximant)
 
 
-def fitting_factors(geometry, templates, signals, sample_rate=None):
+def fitting_factors(geometry, templates, signals):
     templates, signals = (
         each if isinstance(each, Binaries) else Binaries.from_parameters(np.atleast_2d(each))
         for each in (templates, signals)
     )
-    return geometry.fitting_factors(templates, signals, InProcess(), sample_rate)
+    return geometry.fitting_factors(templates, signals, InProcess())
 
 
 def pycbc_wave(binary, approximant, settings, delta_f, length, **options):
