@@ -23,6 +23,7 @@ def totals(rounds: list[Round], templates: int) -> Row:
         "task_seconds": sum(tasks),
         "longest_task": max(tasks),
         "waveforms": counts["waveforms"] / templates,
+        "signals": counts["signals"],
         "lal_seconds": spent.get("LAL", 0.0),
         "matching_share": sum(shares.get(name, 0.0) for name in MATCHING_KERNELS),
         "shares": shares | {"NumPy and the rest": 1 - sum(shares.values())},
@@ -31,11 +32,11 @@ def totals(rounds: list[Round], templates: int) -> Row:
     }
 
 
-def candidates(rounds: list[Round], signals: int) -> dict[str, float]:
-    """Matches a signal of the Monte Carlo, by the number of nodes that they take."""
+def candidates(rounds: list[Round]) -> dict[str, float]:
+    """Matches a signal of the checks, by the number of nodes that they take."""
     counts = sum((Counter(r["counts"]) for r in rounds if r["stage"] == "coverage"), Counter())
     kinds = (key for key in counts if key.startswith("matches "))
-    return {f"on {key.split()[1]} nodes": counts[key] / signals for key in kinds}
+    return {f"on {key.split()[1]} nodes": counts[key] / counts["signals"] for key in kinds}
 
 
 def stage_rows(job: Job) -> Iterator[Row]:
@@ -63,7 +64,7 @@ def spreading_rows(job: Job) -> Iterator[Row]:
         "cpu_milliseconds": 1e3 * usage.cpu_seconds / templates,
         "floor_milliseconds": 1e3 * every["lal_seconds"] / templates,
         "floor_seconds": every["lal_seconds"] / SPIN_WORKERS,
-        "candidates": candidates(rounds, job.settings.signals),
+        "candidates": candidates(rounds),
         "bytes": 1e6 * (every["sent_mb"] + every["received_mb"]) / templates,
         "peak_mb": usage.peak_mb,
         "serial_share": 1 - in_tasks / seconds,

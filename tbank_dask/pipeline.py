@@ -15,7 +15,7 @@ from tbank_dask.cluster.runner import Runner
 from tbank_dask.coverage.geometry import Geometry
 from tbank_dask.coverage.mending import mended
 from tbank_dask.coverage.populations import Window, fresh_seed
-from tbank_dask.coverage.verdict import judge, judge_signals, recheck
+from tbank_dask.coverage.verdict import judge, judge_again, judge_signals, lowest, recheck
 from tbank_dask.errors import InputError, RunError
 from tbank_dask.physics.binaries import Binaries
 from tbank_dask.physics.chirp_times import ISCO_HZ_SOLAR_MASS
@@ -70,11 +70,18 @@ def make_bank(
         created=datetime.now(UTC).isoformat(timespec="seconds"),
         **placed._asdict(),
     )
+    review = None
     for attempt in range(1, geometry.mending_passes + 1):
-        if bank.verdict.passed:
-            break
+        with timed("review"):
+            if review is None:
+                review = judge(geometry, bank.templates.binaries, settings, runner, bank.coverage)
+            else:
+                review = judge_again(geometry, bank.templates.binaries, review, runner)
+        holes = lowest(Sample.join([bank.holes, review.holes]), settings.min_match)
+        if review.passed and (reviewed := replace(bank, holes=holes)).verdict.passed:
+            return reviewed
         with timed("mending"):
-            templates, holes = mended(geometry, bank, runner)
+            templates, holes = mended(geometry, bank, review, runner)
         coverage = monte_carlo(templates, attempt)
         bank = replace(bank, templates=templates, holes=holes, coverage=coverage)
     if geometry.promises_cover:
@@ -98,7 +105,7 @@ def check_bank(
     geometry = geometry_of(settings, noise, signal_approximant)
     if signals is not None:
         return judge_signals(geometry, templates, signals, settings, runner)
-    return judge(geometry, templates, settings, runner, (tau0_window, tau3_window))
+    return judge(geometry, templates, settings, runner, windows=(tau0_window, tau3_window))
 
 
 @ONE_BLAS_THREAD

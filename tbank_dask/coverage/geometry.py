@@ -38,7 +38,7 @@ class Geometry(Protocol):
 
     @property
     def mending_passes(self) -> int:
-        """How often a build may add templates at the signals that its own check finds below."""
+        """How often a build may run `verify`'s check, and add templates where that finds a hole."""
 
     def estimate_size(self) -> float:
         """Templates to expect: quick, and smooth in the noise curve."""

@@ -8,15 +8,18 @@ from tbank_dask.banks.joining import joined, templates_at
 from tbank_dask.cluster.runner import Runner
 from tbank_dask.coverage.geometry import Geometry
 from tbank_dask.physics.binaries import Binaries
-from tbank_dask.records import REPAIR, Bank, Sample, Templates
+from tbank_dask.records import REPAIR, Bank, Sample, Templates, Verdict
 
 ROUNDS = 8
 
 
-def mended(geometry: Geometry, bank: Bank, runner: Runner) -> tuple[Templates, Sample]:
+def mended(
+    geometry: Geometry, bank: Bank, review: Verdict, runner: Runner
+) -> tuple[Templates, Sample]:
     """The templates, and their deepest holes. The bank's Monte Carlo no longer judges them."""
     settings = bank.settings
-    lows = Sample.join([bank.coverage, bank.holes]).worst_first()
+    found = [bank.coverage, bank.holes, *review.populations.values(), review.holes]
+    lows = Sample.join(found).worst_first()
     sites = _sites(geometry, lows[: lows.below(settings.min_match)], settings.min_match, runner)
     added = templates_at(sites, settings, REPAIR, geometry.ellipses(sites))
     templates = joined(bank.templates, added)

@@ -1,5 +1,9 @@
 """Judge any bank: random signals of each population, then the deepest holes."""
 
+from dataclasses import replace
+
+import numpy as np
+
 from tbank_dask.cluster.runner import Runner
 from tbank_dask.coverage import populations
 from tbank_dask.coverage.geometry import Geometry
@@ -9,25 +13,52 @@ from tbank_dask.physics.chirp_times import points_from_masses
 from tbank_dask.records import Bank, Sample, Verdict
 from tbank_dask.settings import Settings
 
+REPORTED = 100  # holes that are reported even though they are not under the minimal match
+REVISITED = 500  # signals of a population, and one more for every four templates
+
 
 def judge(
     geometry: Geometry,
     templates: Binaries,
     settings: Settings,
     runner: Runner,
-    windows: tuple[Window, Window],
+    first: Sample | None = None,
+    windows: tuple[Window, Window] = (None, None),
 ) -> Verdict:
-    """With a window in tau0 or tau3, only signals in it count."""
-    samples = {}
+    """With a window in tau0 or tau3, only signals in it count.
+
+    `first` is the "chirp_times" population, where the caller has it already.
+    """
+    samples = {} if first is None else {"chirp_times": first}
     for name in ["chirp_times"] if any(windows) else populations.NAMES:
-        signals = geometry.draw(name, settings.signals, settings.seed, *windows)
-        samples[name] = geometry.fitting_factors(templates, signals, runner)
+        if name not in samples:
+            signals = geometry.draw(name, settings.signals, settings.seed, *windows)
+            samples[name] = geometry.fitting_factors(templates, signals, runner)
     holes = geometry.deepest_holes(templates, list(samples.values()), runner)
     if any(windows):  # the sample's worst stands in, since a window may hold no recorded low
         points = points_from_masses(holes.mass1, holes.mass2, settings.f_low)
         inside = holes[populations.within(points, *windows)]
         holes = Sample.join([inside, samples["chirp_times"].worst_first()[:1]])
     return _verdict(templates, settings, samples, holes.worst_first())
+
+
+def judge_again(
+    geometry: Geometry, templates: Binaries, before: Verdict, runner: Runner
+) -> Verdict:
+    """What `judge` would find now that templates have been added to the bank of `before`.
+
+    Matches can only have risen, so only the lowest are taken anew: more than a search starts from.
+    """
+    samples = {}
+    for name, sample in before.populations.items():
+        count = sample.below(before.min_match) + REVISITED + len(templates) // 4
+        rows = sample.match.argsort(kind="stable")[:count]
+        lows = geometry.fitting_factors(templates, sample[rows].binaries, runner)
+        match, template = sample.match.copy(), np.full(len(sample), -1)
+        match[rows], template[rows] = lows.match, lows.template
+        samples[name] = replace(sample, match=match, template=template)
+    holes = geometry.deepest_holes(templates, list(samples.values()), runner)
+    return replace(before, templates=len(templates), populations=samples, holes=holes)
 
 
 def judge_signals(
@@ -50,6 +81,13 @@ def recheck(geometry: Geometry, bank: Bank, runner: Runner) -> float:
     signals = Binaries.join([*drawn, bank.holes.binaries])
     sample = geometry.fitting_factors(templates, signals, runner)
     return Sample.join([sample, geometry.deepest_holes(templates, [sample], runner)]).worst
+
+
+def lowest(holes: Sample, min_match: float) -> Sample:
+    """Those under `min_match`, and the lowest of the rest, each once."""
+    holes = holes.worst_first()
+    holes = holes[np.unique(holes.binaries.parameters.round(4), axis=0, return_index=True)[1]]
+    return holes.worst_first()[: max(holes.below(min_match), REPORTED)]
 
 
 def _verdict(

@@ -8,6 +8,7 @@ from tbank_dask.arrays import Floats
 from tbank_dask.cluster.runner import Runner
 from tbank_dask.coverage.geometry import Placement, Timer
 from tbank_dask.coverage.populations import Window
+from tbank_dask.coverage.verdict import lowest
 from tbank_dask.physics.binaries import Binaries
 from tbank_dask.physics.chirp_times import points_from_masses
 from tbank_dask.physics.noise import NoiseCurve
@@ -16,7 +17,7 @@ from tbank_dask.records import LINE, NO_LINE, REPAIR, Bank, Sample, Seeds, Templ
 from tbank_dask.settings import Settings
 from tbank_dask.sheet import placement, populations
 from tbank_dask.sheet.fitting import SortedBank, fitting_factors
-from tbank_dask.sheet.holes import deepest_holes, lowest
+from tbank_dask.sheet.holes import deepest_holes
 from tbank_dask.sheet.problem import Problem, make_problem
 from tbank_dask.sheet.sizing import Density
 from tbank_dask.sheet.strips import Placed
@@ -28,7 +29,7 @@ class Sheet:
     """A `Geometry` of LAL's aligned-spin waveforms."""
 
     promises_cover = True
-    mending_passes = 2  # its search for holes is random, and can miss one
+    mending_passes = 4  # its search for holes is random, and can miss one
 
     def __init__(
         self, settings: Settings, noise: NoiseCurve, signal_approximant: str | None = None

@@ -7,6 +7,7 @@ import numpy as np
 
 from tbank_dask.arrays import Floats, batches
 from tbank_dask.cluster.runner import Runner
+from tbank_dask.coverage.verdict import lowest
 from tbank_dask.physics.binaries import Binaries
 from tbank_dask.records import Sample
 from tbank_dask.sheet import probes
@@ -23,7 +24,6 @@ FOLLOWED = 300  # witnesses of a task that are followed to the very top
 FOLLOWED_SHARE = 0.4  # of the probes, the deepest
 ROUNDS = 5
 SURE = 0.002  # of the depth
-KEPT = 100  # holes that are reported even though they are not under the minimal match
 
 
 class Search(NamedTuple):
@@ -59,13 +59,6 @@ def deepest_holes(
     found = Binaries.from_parameters(np.vstack(runner.map("holes", search, problem, work)))
     holes = Sample.of(found, *fitting_factors(problem, bank, found, runner))
     return lowest(Sample.join([holes, lows[:1]]), 1 - problem.limit)
-
-
-def lowest(holes: Sample, min_match: float) -> Sample:
-    """Those under `min_match`, and the lowest of the rest, each once."""
-    holes = holes.worst_first()
-    holes = holes[np.unique(holes.binaries.parameters.round(4), axis=0, return_index=True)[1]]
-    return holes.worst_first()[: max(holes.below(min_match), KEPT)]
 
 
 def search(problem: Problem, batch: Search) -> Floats:

@@ -5,8 +5,11 @@ from dataclasses import fields, replace
 import numpy as np
 import pytest
 
-from tbank_dask import RunError, Settings, build
+from tbank_dask import RunError, Settings, build, verify
+from tbank_dask.cluster.runner import InProcess
+from tbank_dask.coverage import mending
 from tbank_dask.coverage.geometry import Placement
+from tbank_dask.coverage.verdict import judge, judge_again
 from tbank_dask.records import Sample, Templates
 from tbank_dask.sheet.geometry import Sheet
 
@@ -31,15 +34,25 @@ def careless(bank, monkeypatch):
     """Call it to make the placement lose templates. Gives the signals of each Monte Carlo."""
 
     def lose(rows, holes=bank.holes):
-        left = (np.delete(getattr(bank.templates, f.name), rows, 0) for f in fields(Templates))
-        templates = replace(Templates(*left), template_id=None)
-        placed = Placement(templates, bank.seeds, holes, bank.proper_volume)
+        placed = Placement(without(bank, rows), bank.seeds, holes, bank.proper_volume)
         drawn, draw = [], Sheet.draw
+
+        def recording(sheet, name, *rest):
+            signals = draw(sheet, name, *rest)
+            if name == "chirp_times":
+                drawn.append(signals)
+            return signals
+
         monkeypatch.setattr(Sheet, "place", lambda *_: placed)
-        monkeypatch.setattr(Sheet, "draw", lambda *a: (drawn.append(draw(*a)), drawn[-1])[1])
+        monkeypatch.setattr(Sheet, "draw", recording)
         return drawn
 
     return lose
+
+
+def without(bank, rows):
+    left = (np.delete(getattr(bank.templates, f.name), rows, 0) for f in fields(Templates))
+    return replace(Templates(*left), template_id=None)
 
 
 def busiest(bank):
@@ -57,12 +70,35 @@ def test_a_missed_hole_is_mended_and_judged_on_fresh_signals(bank, careless):
     assert (np.diff(mended.templates.tau0) >= 0).all()
 
 
+def test_a_hole_that_only_verify_would_find_is_mended(bank, careless):
+    few = replace(RUN, signals=20)
+    lost = min(set(range(len(bank))) - set(build(few).coverage.template))
+    careless(lost)
+    assert not verify(replace(bank, templates=without(bank, lost)), signals=20).passed
+    mended = build(few)
+    verdict = verify(mended)
+    assert "mending" in mended.stage_times and verdict.passed
+    assert mended.holes.worst <= verdict.holes.worst
+
+
+def test_a_second_review_finds_what_verify_finds(bank):
+    settings = replace(RUN, signals=2000)
+    sheet, runner = Sheet(settings, bank.noise), InProcess()
+    before = judge(sheet, without(bank, busiest(bank)).binaries, settings, runner)
+    again = judge_again(sheet, bank.templates.binaries, before, runner)
+    anew = judge(sheet, bank.templates.binaries, settings, runner)
+    assert not before.passed and again.summary()["below"] == anew.summary()["below"]
+    np.testing.assert_array_equal(again.holes.match, anew.holes.match)
+
+
 def test_a_share_that_is_allowed_is_not_mended(bank, careless):
     drawn = careless(busiest(bank))
     assert build(replace(RUN, max_share_below=0.5)).coverage.worst < 0.97 and len(drawn) == 1
 
 
-def test_the_build_fails_after_two_passes(bank, careless):
+def test_the_build_fails_after_its_last_pass(bank, careless, monkeypatch):
+    monkeypatch.setattr(Sheet, "mending_passes", 2)
+    monkeypatch.setattr(mending, "ROUNDS", 0)
     drawn = careless(np.arange(1, len(bank)))
     with pytest.raises(RunError, match="Nothing was stored"):
         build(replace(RUN, signals=8))

@@ -17,6 +17,7 @@ import tbank_dask
 from tbank_dask import InputError, RunError, Settings, pipeline
 from tbank_dask.physics.waveforms import duration_bound, time_to_merger
 from tbank_dask.sheet import editing
+from tbank_dask.sheet.geometry import Sheet
 
 BAND = {"f_low": 25, "f_upper": 512, "signals": 400}
 ALLOWED = 0.001  # how far under the minimal match a hole that the build missed may be
@@ -145,6 +146,7 @@ def test_a_build_that_leaves_holes_says_where_and_stores_nothing(tmp_path, monke
     first = tbank_dask.build(replace(settings, min_match=0.9), output=store)
     monkeypatch.setattr(editing, "add", lambda *_: None)
     monkeypatch.setattr(editing, "ease", lambda *_, **__: None)
+    monkeypatch.setattr(Sheet, "mending_passes", 0)
     with pytest.raises(RunError, match=r"masses .* spins"):
         tbank_dask.build(settings, output=store)
     assert len(tbank_dask.open_bank(store)) == len(first)
