@@ -52,9 +52,16 @@ def nearest(
     nodes: Nodes, queries: Waves, waves: Waves, count: int, tails: tuple[float, float] = TAILS
 ) -> Ints:
     """For each query, the rows of about its `count` nearest `waves`; -1 where there are fewer."""
-    rows = np.full((len(queries), count), -1)
+    return nearest_and_reach(nodes, queries, waves, count, tails)[0]
+
+
+def nearest_and_reach(
+    nodes: Nodes, queries: Waves, waves: Waves, count: int, tails: tuple[float, float]
+) -> tuple[Ints, Floats]:
+    """Also the mismatch that the chart gives the last of each row; the rest are farther still."""
+    rows, reach = np.full((len(queries), count), -1), np.full(len(queries), np.inf)
     if not len(queries) or not len(waves):
-        return rows
+        return rows, reach
     asked, known = shapes(queries), shapes(waves)
     label = classes(asked, ALIKE)
     for number in range(label.max() + 1):
@@ -68,6 +75,7 @@ def nearest(
             likely = np.sort(np.argsort(-overlap, kind="stable")[: 4 * count])
         places = chart.of(waves["phase"][likely], known[likely])
         tree = cKDTree(places, balanced_tree=False)
-        found = tree.query(chart.of(queries["phase"][members], asked[members]), count)[1]
+        distance, found = tree.query(chart.of(queries["phase"][members], asked[members]), count)
         rows[members] = np.append(likely, -1)[found.reshape(-1, count)]
-    return rows
+        reach[members] = distance.reshape(-1, count)[:, -1] ** 2 / 2
+    return rows, reach

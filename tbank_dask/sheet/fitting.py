@@ -1,6 +1,7 @@
 """Fitting factors: each signal's best exact match, as tasks along the sheet."""
 
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -8,7 +9,7 @@ from tbank_dask.arrays import Floats, Ints, batches
 from tbank_dask.cluster.runner import Runner
 from tbank_dask.physics.binaries import Binaries
 from tbank_dask.physics.chirp_times import chirp_mass_and_eta
-from tbank_dask.sheet.charts import TAILS, nearest
+from tbank_dask.sheet.charts import TAILS, nearest_and_reach
 from tbank_dask.sheet.kernels.overlap import exact_matches, quick_matches, work_for
 from tbank_dask.sheet.problem import Problem
 from tbank_dask.sheet.waves import Waves, take
@@ -18,8 +19,11 @@ TEMPLATES_PER_TASK = 20_000
 SMALL_BANK = 4000  # every task is given the whole of a bank this small
 LOW = 0.9  # under this match, the best template may be far away
 CORE = 0.05, 0.25  # the tails that a low match may have lost altogether
-# Under each match, how many more templates are tried, and in which chart they are the nearest.
-SEARCHES = ((np.inf, 20, TAILS), (0.97, 40, CORE), (0.93, 150, CORE), (0.85, 1200, CORE))
+# A chart sees little of where a wave starts and ends, so it can put many poor templates before the
+# best. More are tried until the chart puts the last of them `CLEAR` times the best mismatch away.
+CANDIDATES, CLEAR = (20, 80, 320, 1280), 1.5
+# Under each match, how many more are tried, from a chart of the waves' `CORE`.
+SEARCHES = ((0.97, 40), (0.93, 150), (0.85, 1200))
 FINALISTS = 24
 LOW_ERROR = 0.08  # of the fine nodes at a low match, over the squared mismatch
 RANKING_ERROR = 0.001, 0.12  # of the coarse nodes: a constant, and a share of the mismatch
@@ -133,16 +137,27 @@ def _finalists(problem: Problem, templates: Waves, signals: Waves) -> Ints:
     nodes, work = problem.templates.nodes, work_for(signals)
     rows = np.full((len(signals), FINALISTS), -1)
     match = np.full(rows.shape, -1.0)
-    for under, count, tails in SEARCHES:
-        asked = np.flatnonzero(match[:, 0] < under)
+    reach = np.zeros(len(signals))
+
+    def search(asked: Ints, count: int, tails: tuple[float, float], matcher: Any) -> None:
         for part in batches(len(asked), 500_000 // count):
             now, waves = asked[part], take(signals, asked[part])
-            near = nearest(nodes, waves, templates, min(count, len(templates)), tails)
-            matcher = quick_matches if under > LOW else exact_matches
+            most = min(count, len(templates))
+            near, reach[now] = nearest_and_reach(nodes, waves, templates, most, tails)
             found = matcher(waves, templates, near, nodes.grid, work)
             rows[now], match[now] = _leaders(
                 np.hstack([near, rows[now]]), np.hstack([found, match[now]])
             )
+
+    asked = np.arange(len(signals))
+    for count in CANDIDATES:
+        search(asked, count, TAILS, quick_matches)
+        if count >= len(templates):
+            break
+        asked = np.flatnonzero(reach < CLEAR * (1 - np.maximum(match[:, 0], LOW)))
+    for under, count in SEARCHES:
+        matcher = quick_matches if under > LOW else exact_matches
+        search(np.flatnonzero(match[:, 0] < under), count, CORE, matcher)
     margin = RANKING_ERROR[0] + RANKING_ERROR[1] * (1 - match[:, :1])
     if nodes.grid["half_sample"][0]:  # where each peak falls between the samples is not yet known
         margin += 1 - match[:, :1]

@@ -16,6 +16,7 @@ from tbank_dask.physics.chirp_times import points_from_masses
 from tbank_dask.physics.waveforms import time_to_merger
 from tbank_dask.sheet import fitting, holes
 from tbank_dask.sheet.full_match import full_matches
+from tbank_dask.sheet.kernels.overlap import quick_matches, work_for
 from tbank_dask.sheet.problem import make_problem
 
 BROAD = {**SMALL, "min_mass": 6, "max_mass": 60, "max_bh_spin_mag": 0.95}
@@ -50,6 +51,22 @@ def test_the_best_template_is_found_however_low_or_far():
     assert found.match.min() < 0.6 and found.match.max() > 0.97
     tau0 = [points_from_masses(b.mass1, b.mass2, 25)[:, 0] for b in (signals, templates)]
     assert np.abs(np.log(tau0[1][found.template] / tau0[0])).max() > 0.3
+
+
+def test_the_best_template_is_found_among_many_that_differ_in_where_they_end():
+    cut = {"approximant": "TaylorF2", "max_duration": 0.7, "f_low": 20, "f_upper": 512}
+    masses = {"min_mass1": 45, "max_mass1": 60, "min_mass2": 15, "max_mass2": 30}
+    settings, noise, geometry = sheet(**cut, **masses, max_bh_spin_mag=0.3)
+    templates = geometry.draw("masses", 2000, 1, None, None)
+    signals = geometry.draw("border", 100, 2, None, None)
+    problem = make_problem(settings, noise)
+    source = problem.fine(problem.templates)
+    waves, rows = source.waves_of(signals), np.tile(np.arange(2000), (100, 1))
+    every = quick_matches(
+        waves, source.waves_of(templates), rows, source.nodes.grid, work_for(waves)
+    )
+    found = fitting_factors(geometry, templates, signals)
+    np.testing.assert_allclose(found.match, every.max(axis=1), atol=3e-4)
 
 
 def test_tasks_of_a_large_bank_get_only_the_templates_near_their_signals(monkeypatch):
