@@ -1,12 +1,28 @@
 """How the kernels are compiled, and kept on disk from one run to the next."""
 
 import hashlib
+import sys
 from collections.abc import Callable
 from functools import cache
+from importlib import import_module
+from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
 
-import numba
+
+def _import_numba() -> Any:
+    """Numba takes a plain folder named `coverage`, beside a script, for that package, and fails."""
+    found = None if "coverage" in sys.modules else find_spec("coverage")
+    if found is None or found.origin is not None:
+        return import_module("numba")
+    sys.modules["coverage"] = None  # type: ignore[assignment]  # makes its import fail cleanly
+    try:
+        return import_module("numba")
+    finally:
+        del sys.modules["coverage"]
+
+
+numba = _import_numba()
 
 # Sums may be reordered, so that they run on vectors. Infinities and NaN keep their meaning.
 OPTIONS: dict[str, Any] = {
