@@ -87,7 +87,7 @@ def fitting_factors(
 
     if bank.small or not len(signals):
         order = chirp_mass_and_eta(signals.mass1, signals.mass2)[0].argsort(kind="stable")
-        groups = [order[part] for part in batches(len(order), SIGNALS_PER_TASK)]
+        groups: list[Ints] = [order[part] for part in batches(len(order), SIGNALS_PER_TASK)]
         search(groups, [np.arange(len(bank.templates))] * len(groups))
         return match, row
     time, radian = chirp_times(problem, signals, runner, signals=True).T

@@ -87,4 +87,5 @@ def _start(cover: Cover, cloud: probes.Probes) -> None:
     if len(cloud):
         owners = cover.owners(cloud.waves)
         depth = cover.rough_depths(cloud.waves, owners, np.arange(len(cloud)))
-        cover.recruit(cloud, owners, depth, np.quantile(depth, 1 - FOLLOWED_SHARE) - 1e-9, 2)
+        least = float(np.quantile(depth, 1 - FOLLOWED_SHARE)) - 1e-9
+        cover.recruit(cloud, owners, depth, least, 2)
