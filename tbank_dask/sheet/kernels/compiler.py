@@ -4,7 +4,6 @@ import hashlib
 import sys
 from collections.abc import Callable
 from functools import cache
-from importlib import import_module
 from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
@@ -13,13 +12,14 @@ from typing import Any
 def _import_numba() -> Any:
     """Numba takes a plain folder named `coverage`, beside a script, for that package, and fails."""
     found = None if "coverage" in sys.modules else find_spec("coverage")
-    if found is None or found.origin is not None:
-        return import_module("numba")
-    sys.modules["coverage"] = None  # type: ignore[assignment]  # makes its import fail cleanly
+    if hidden := found is not None and found.origin is None:
+        sys.modules["coverage"] = None  # type: ignore[assignment]  # makes its import fail cleanly
     try:
-        return import_module("numba")
+        import numba
     finally:
-        del sys.modules["coverage"]
+        if hidden:
+            del sys.modules["coverage"]
+    return numba
 
 
 numba = _import_numba()
