@@ -48,11 +48,9 @@ class Chart:
         return np.hstack([phase @ self._phase, shape @ self._amplitude])
 
 
-def nearest(
-    nodes: Nodes, queries: Waves, waves: Waves, count: int, tails: tuple[float, float] = TAILS
-) -> Ints:
+def nearest(nodes: Nodes, queries: Waves, waves: Waves, count: int) -> Ints:
     """For each query, the rows of about its `count` nearest `waves`; -1 where there are fewer."""
-    return nearest_and_reach(nodes, queries, waves, count, tails)[0]
+    return nearest_and_reach(nodes, queries, waves, count, TAILS)[0]
 
 
 def nearest_and_reach(

@@ -137,24 +137,26 @@ def _finalists(problem: Problem, templates: Waves, signals: Waves) -> Ints:
     nodes, work = problem.templates.nodes, work_for(signals)
     rows = np.full((len(signals), FINALISTS), -1)
     match = np.full(rows.shape, -1.0)
-    reach = np.zeros(len(signals))
 
-    def search(asked: Ints, count: int, tails: tuple[float, float], matcher: Any) -> None:
+    def search(asked: Ints, count: int, tails: tuple[float, float], matcher: Any) -> Floats:
+        """Updates the leaders of the signals `asked`, and returns how far each search reached."""
+        reach = np.empty(len(asked))
         for part in batches(len(asked), 500_000 // count):
             now, waves = asked[part], take(signals, asked[part])
             most = min(count, len(templates))
-            near, reach[now] = nearest_and_reach(nodes, waves, templates, most, tails)
+            near, reach[part] = nearest_and_reach(nodes, waves, templates, most, tails)
             found = matcher(waves, templates, near, nodes.grid, work)
             rows[now], match[now] = _leaders(
                 np.hstack([near, rows[now]]), np.hstack([found, match[now]])
             )
+        return reach
 
     asked = np.arange(len(signals))
     for count in CANDIDATES:
-        search(asked, count, TAILS, quick_matches)
+        reach = search(asked, count, TAILS, quick_matches)
         if count >= len(templates):
             break
-        asked = np.flatnonzero(reach < CLEAR * (1 - np.maximum(match[:, 0], LOW)))
+        asked = asked[reach < CLEAR * (1 - np.maximum(match[asked, 0], LOW))]
     for under, count in SEARCHES:
         matcher = quick_matches if under > LOW else exact_matches
         search(np.flatnonzero(match[:, 0] < under), count, CORE, matcher)
