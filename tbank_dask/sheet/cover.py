@@ -131,7 +131,8 @@ class Cover:
         bank = self.templates.waves, self.templates.frames, self.touching
         tools = *self.tools, np.zeros(1, PROGRAMME), limit
         marks = links["mark"] * (links["unseen"] < 0.05)
-        climbing.climb(rows, witnesses.waves, witnesses.frames, links, *bank, *tools)
+        together = rows[links["owner"][rows].argsort()]  # their templates stay in the cache
+        climbing.climb(together, witnesses.waves, witnesses.frames, links, *bank, *tools)
         if len(astray := rows[self.depth[rows] > ASTRAY]):
             links["owner"][astray] = self.owners(take(witnesses.waves, astray), 16)
             links["unseen"][astray] = np.inf

@@ -10,6 +10,7 @@ import numpy as np
 from tbank_dask.sheet.kernels.compiler import compiled
 
 F = np.float32
+NUMBERS = np.arange(1024, dtype=F)  # of nodes; before AVX-512, no vector turns int64 into floats
 NEWTON_STEPS = 10
 QUICK_GAIN, EXACT_GAIN = 1e-4, 1e-6  # a Newton step that gains less is the last
 # A node counts less as the phase difference between its neighbours grows from the first of these
@@ -28,7 +29,8 @@ def work_for(waves: Any) -> Any:
 @compiled
 def covered(node: int, start: float, end: float) -> Any:
     """The share of a node that lies between two fractional node numbers."""
-    return max(min(F(end) - F(node), F(1)) - max(F(start) - F(node), F(0)), F(0))
+    number = NUMBERS[node]
+    return max(min(F(end) - number, F(1)) - max(F(start) - number, F(0)), F(0))
 
 
 @compiled
@@ -37,12 +39,13 @@ def _pair(a: Any, b: Any, work: Any) -> None:
     for i in range(len(a.phase)):
         work.cover[i] = covered(i, start, end)
         work.product[i] = a.amplitude[i] * b.amplitude[i] * work.cover[i]
+    for i in range(len(a.phase)):
         work.difference[i] = a.phase[i] - b.phase[i]
 
 
 @compiled
-def _fitted_time(grid: Any, work: Any) -> float:
-    """The slope of the line that best fits the phase difference, away from the band's tail."""
+def _fitted_line(grid: Any, work: Any) -> tuple[float, float]:
+    """The slope and offset that best fit the phase difference, away from the band's tail."""
     s0 = s1 = s2 = d0 = d1 = F(0)
     for i in range(len(grid.omega)):
         weight, omega = work.product[i] * grid.core[i], grid.omega[i]
@@ -52,23 +55,19 @@ def _fitted_time(grid: Any, work: Any) -> float:
         d0 += weight * work.difference[i]
         d1 += weight * omega * work.difference[i]
     spread = s0 * s2 - s1 * s1
-    return float((s0 * d1 - s1 * d0) / spread) if spread > 0 else 0.0
+    time = (s0 * d1 - s1 * d0) / spread if spread > 0 else F(0)
+    return float(time), float((d0 - time * s1) / (s0 + F(1e-30)))
 
 
 @compiled
 def rough_mismatch(a: Any, b: Any, grid: Any, work: Any) -> float:
     """Within about a tenth of a small mismatch, at a fifth of the cost."""
     _pair(a, b, work)
-    time = F(_fitted_time(grid, work))
-    total = offset = F(0)
-    for i in range(len(grid.omega)):
-        work.difference[i] -= time * grid.omega[i]
-        total += work.product[i] * grid.core[i]
-        offset += work.product[i] * grid.core[i] * work.difference[i]
-    offset /= total + F(1e-30)
+    time, offset = _fitted_line(grid, work)
     kept = F(0)
     for i in range(len(grid.omega)):
-        kept += work.product[i] * max(F(1) - F(0.47) * (work.difference[i] - offset) ** 2, F(0))
+        left = work.difference[i] - F(time) * grid.omega[i] - F(offset)
+        kept += work.product[i] * max(F(1) - F(0.47) * left * left, F(0))
     return 1.0 - float(kept)
 
 
@@ -142,7 +141,7 @@ def quick_match(a: Any, b: Any, grid: Any, work: Any) -> tuple[float, complex]:
     samples. `work` is left with the residual phase at the peak, to be turned by the phase returned.
     """
     _pair(a, b, work)
-    match, time, phase = _peak(grid, work, _fitted_time(grid, work), QUICK_GAIN)
+    match, time, phase = _peak(grid, work, _fitted_line(grid, work)[0], QUICK_GAIN)
     if grid.half_sample > 0:
         early = _at_time(grid, work, time - grid.half_sample)[0]
         match = (early + _at_time(grid, work, time + grid.half_sample)[0]) / 2
@@ -164,7 +163,7 @@ def exact_match(a: Any, b: Any, grid: Any, work: Any) -> float:
     best, last_peak, node, below = 0.0, np.inf, 1, work.product[0]
     for start in range(len(STARTS) + 1):
         if start == 0:
-            time = _fitted_time(grid, work)
+            time = _fitted_line(grid, work)[0]
         else:
             while node < size - 2 and below + work.product[node] < STARTS[start - 1] * total:
                 below += work.product[node]
