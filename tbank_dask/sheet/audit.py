@@ -19,11 +19,13 @@ REPORTED = 40  # holes
 
 @dataclass(frozen=True, eq=False)
 class Audit:
-    """The cover's first templates are the `fixed` ones."""
+    """The cover's first templates are the `fixed` ones. Its nodes are known to underrate some
+    depths by `known_error`."""
 
     cover: Cover
     fine: Source
     fixed: Binaries
+    known_error: float
 
     def bar(self, cloud: Probes) -> float:
         """The depth to aim for: under 1 by as much as the coarse nodes overrate a match here."""
@@ -35,7 +37,7 @@ class Audit:
             for source in (terrain.source, self.fine)
         )
         error = (fine - coarse)[(coarse > 0.5) & (coarse < 1.5)]
-        return float(1 - MARGIN - min(error.max(initial=0), MOST_ERROR))
+        return float(1 - MARGIN - min(error.max(initial=self.known_error), MOST_ERROR))
 
     def deepest(self, cloud: Probes) -> tuple[Floats, Floats]:
         """The parameters of the deepest holes, and their exact matches."""

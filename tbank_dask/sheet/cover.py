@@ -20,6 +20,7 @@ VACANT = -np.inf  # the depth of a row that holds no witness
 EXPLORING_ROUNDS = 4
 ASTRAY = 3.0  # a witness this deep may have lost its way in the graph
 SUSPECT = 0.1  # doubt for each squared radius that a deep witness has gone in its frame
+NEAR_END = 4.0  # radii; the witnesses of a template farther inside the strip cannot have left it
 LEAK = 0.15  # radii; a witness this far out of the strip has slipped past its wall
 
 
@@ -48,6 +49,7 @@ class Cover:
         """Find each template's neighbours again: `graph` has the nearest few, and `touching` all
         that may share a corner with it."""
         waves, near = self.templates.waves, TOUCHING**2 * self.terrain.limit
+        self._near_end = self._beyond_strip(waves, np.arange(len(waves))) > -NEAR_END
         found = self.nearest(waves, self._asked)
         ranked, counts = climbing.ranked(found, waves, *self.tools, near)
         # Where the sheet is thick, or a chart ranks poorly, more must be asked for.
@@ -93,7 +95,7 @@ class Cover:
         if not len(witnesses):
             return
         if (short := len(witnesses) - int((self.depth == VACANT).sum())) > 0:
-            more = short + len(self.links) // 3
+            more = short + max(len(self.links) // 2, 4 * len(self.templates) - len(self.links))
             self.witnesses += Movers.fixed(empty_waves(more, self.nodes.size))
             self.links = np.append(self.links, np.zeros(more, climbing.LINK))
             self.depth[-more:] = VACANT
@@ -138,11 +140,8 @@ class Cover:
             links["unseen"][astray] = np.inf
             climbing.climb(astray, witnesses.waves, witnesses.frames, links, *bank, *tools)
         self._vacate(rows[~(self.depth[rows] + links["promise"][rows] > self.shallow)])
-        if (strip := self.terrain.strip) != WHOLE:
-            rows = rows[self.depth[rows] > VACANT]
-            time, radian = self.terrain.source.chirp_times(witnesses.waves, rows).T
-            outside = np.maximum(strip[0] - time, time - strip[1]) / (radian * self.terrain.radius)
-            self._vacate(rows[outside > LEAK])
+        ends = rows[(self.depth[rows] > VACANT) & self._near_end[links["owner"][rows]]]
+        self._vacate(ends[self._beyond_strip(witnesses.waves, ends) > LEAK])
         stirred = np.zeros(len(self.templates), bool)
         changed = rows[(links["mark"][rows] != marks[rows]) & (self.depth[rows] > VACANT)]
         stirred[links["template"][changed, 0]] = True
@@ -173,6 +172,13 @@ class Cover:
         """Keep no witness as shallow as this, now or later."""
         self.shallow = depth
         self._vacate(np.flatnonzero(self.depth + self.links["promise"] <= depth))
+
+    def _beyond_strip(self, waves: Waves, rows: Ints) -> Floats:
+        """In radii; negative inside it."""
+        if (strip := self.terrain.strip) == WHOLE:
+            return np.full(len(rows), -np.inf)
+        time, radian = self.terrain.source.chirp_times(waves, rows).T
+        return np.maximum(strip[0] - time, time - strip[1]) / (radian * self.terrain.radius)
 
     def _vacate(self, rows: Ints) -> None:
         self.depth[rows], self.links["count"][rows] = VACANT, 0

@@ -9,6 +9,7 @@ from tbank_dask.cluster.runner import Runner
 from tbank_dask.coverage.geometry import Timer
 from tbank_dask.errors import InputError
 from tbank_dask.physics.binaries import Binaries
+from tbank_dask.physics.chirp_times import chirp_mass_and_eta
 from tbank_dask.sheet.fitting import SortedBank
 from tbank_dask.sheet.problem import Problem
 from tbank_dask.sheet.sizing import Density, density
@@ -16,11 +17,12 @@ from tbank_dask.sheet.strips import Placed, Task, place_strip
 
 SEEDS_PER_TASK = 600
 TEMPLATES_PER_SEED = 30
-THOROUGH = 100_000  # a smaller bank can afford to look longer for its last holes
+THOROUGH = 30_000  # a smaller bank can afford more effort on its size and its last holes
 STRIPS = 4  # of a small bank
 STRIP_TEMPLATES = 150, 3000
 # In radii along the sheet. Each seam costs about half a column of templates.
 SHORTEST = 24.0
+COST_BY_MASS = 0.7  # the time that a template takes grows as about this power of its chirp mass
 LOOSE_END = 1.0  # of a first strip, which its neighbour covers
 REACH = 5.0  # how far past a strip's end a template can matter
 
@@ -104,6 +106,7 @@ def _task(cut: Plan, number: int, kept: SortedBank, placed: dict[int, Placed]) -
     expected = float(cut.counts[number])
     # Where mergers fall in the band a radius is long in chirp time, and the sheet thick and bent.
     cost = expected * min(float(cut.radii[number : number + 2].mean() / cut.radii.min()), 3) ** 2
+    cost *= float(chirp_mass_and_eta(*cut.masses[number])[0]) ** COST_BY_MASS
     return Task(
         number,
         (float(ends[0]), float(ends[1])),

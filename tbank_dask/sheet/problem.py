@@ -16,6 +16,7 @@ from tbank_dask.sheet.nodes import Nodes
 from tbank_dask.sheet.waves import Source, model_named
 
 COARSE, FINE = 64, 256  # nodes: to place and rank templates, and for every match that is reported
+SPARSE = 32  # to place a large bank, where they suffice
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,6 +26,7 @@ class Problem:
     domain: Domain
     templates: Source
     fine_nodes: Nodes
+    sparse_nodes: Nodes
     signal_approximant: str
     limit: float
 
@@ -47,9 +49,11 @@ def make_problem(
     domain = Domain(settings.boxes, f_low, tau0_unit, settings.min_duration)
     band = Band(noise, f_low, settings.f_upper)
     envelope = _envelope(settings, signal_approximant or model, domain, band)
-    coarse, fine = (Nodes(band, envelope, size, sample_rate) for size in (COARSE, FINE))
+    coarse, fine, sparse = (Nodes(band, envelope, n, sample_rate) for n in (COARSE, FINE, SPARSE))
     source = Source(coarse, model, settings.pn_order, f_low, settings.max_duration)
-    return Problem(domain, source, fine, signal_approximant or model, 1 - settings.min_match)
+    return Problem(
+        domain, source, fine, sparse, signal_approximant or model, 1 - settings.min_match
+    )
 
 
 def _envelope(settings: Settings, approximant: str, domain: Domain, band: Band) -> Floats:

@@ -16,7 +16,8 @@ from tbank_dask.sheet.lattice import lattice
 from tbank_dask.sheet.movers import Movers, Strip, Terrain
 from tbank_dask.sheet.probes import Probes
 from tbank_dask.sheet.problem import Problem
-from tbank_dask.sheet.relaxation import relax
+from tbank_dask.sheet.relaxation import BRISK, THOROUGH, relax
+from tbank_dask.sheet.sparse import thinned
 from tbank_dask.sheet.survey import survey
 from tbank_dask.sheet.waves import Waves
 
@@ -48,17 +49,20 @@ class Placed(NamedTuple):
 def place_strip(problem: Problem, task: Task) -> Placed:
     terrain = Terrain(problem.domain, problem.templates, problem.limit, task.watched)
     rng = np.random.default_rng(task.number)
+    terrain, error = (
+        (terrain, 0.0) if task.thorough else thinned(terrain, problem.sparse_nodes, rng)
+    )
     cloud = survey(terrain, rng, task.expected)
     if not len(cloud):
         return Placed(
             np.empty((0, 4)), np.empty(0), np.empty(0, int), np.empty((0, 4)), np.empty(0)
         )
-    fixed = Movers.fixed(problem.templates.waves_of(task.fixed))
+    fixed = Movers.fixed(terrain.source.waves_of(task.fixed))
     start, lines = _first_templates(replace(terrain, strip=task.sites), cloud, fixed.waves)
     terrain.wall_in(start)
     cover = Cover(terrain, fixed + start, rng)
-    audit = Audit(cover, problem.fine(problem.templates), task.fixed)
-    holes, matches = relax(cover, cloud, audit, task.thorough)
+    audit = Audit(cover, problem.fine(problem.templates), task.fixed, error)
+    holes, matches = relax(cover, cloud, audit, THOROUGH if task.thorough else BRISK)
     rows = len(fixed) + np.flatnonzero(cover.alive[len(fixed) :])
     lines = np.append(lines, np.full(len(cover.alive), NO_LINE))[rows - len(fixed)]
     times = terrain.source.chirp_times(cover.templates.waves, rows)[:, 0]

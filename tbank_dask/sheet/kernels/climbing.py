@@ -16,6 +16,7 @@ from tbank_dask.sheet.kernels.projection import project
 HELD = 5  # a corner in four dimensions has at most this many templates
 RIVALS = 14  # the most templates that a step is checked against
 MARGIN = 0.3  # radii; a template this much farther than the nearest is still a rival
+UNSEEN = 0.25  # radii moved before rivals are chosen again; to miss one only overrates a depth
 BOLDNESS = 6.0  # a step is this times the slope, if nothing stops it
 HEIGHT = 100.0  # makes the programme, in effect, linear in the depth
 FIRST_STEP, SHRINK, ARRIVED = 0.5, 0.75, 0.03
@@ -85,8 +86,11 @@ def ranked(graph: Any, templates: Any, grids: Any, works: Any, near: float) -> t
             if other >= 0:
                 rough[k] = rough_mismatch(templates[row], templates[other], grids[0], works[0])
             counts[row] += rough[k] < near
-        for place, k in enumerate(np.argsort(rough)):
-            found[row, place] = graph[row, k]
+            place, new = k, rough[k]
+            while place and rough[place - 1] > new:  # the chart has them nearly in order
+                rough[place], found[row, place] = rough[place - 1], found[row, place - 1]
+                place -= 1
+            rough[place], found[row, place] = new, other
     return found, counts
 
 
@@ -116,7 +120,7 @@ def climb(
         for j in range(count):
             rival[j] = link.rival[j]
         for step in range(MOST_STEPS):
-            if link.unseen > MARGIN / 3:
+            if link.unseen > UNSEEN:
                 count, link.unseen = count if step else 0, 0.0
                 link.owner = _walk(wave, link.owner, templates, graph, grid, work, limit, rough)
                 near = (np.sqrt(max(rough.min(), 0.0)) + MARGIN * np.sqrt(limit)) ** 2

@@ -9,6 +9,7 @@ from tbank_dask.sheet.kernels.frames import WALLS
 from tbank_dask.sheet.kernels.overlap import rough_mismatch, sampling_loss
 
 PASSES = 24
+WHOLE_PASSES = 3  # one pass in this many takes every witness, and the rest only those that pull
 # How far a witness gives way instead of moving templates: more as it is deeper than the goal,
 # since a step is then longer, and its depth less linear.
 GIVE, GIVE_BY_DEPTH = 0.02, 2.0
@@ -24,8 +25,12 @@ def easing_steps(links: Any, frames: Any, goal: float) -> Any:
     force, wall_force = np.zeros(len(links)), np.zeros((len(frames), WALLS))
     rows = np.flatnonzero(links["depth"] > goal - 0.3)
     pulled = np.zeros(len(frames), np.bool_)
-    for _ in range(PASSES):
-        for row in rows:
+    for sweep in range(PASSES):
+        if sweep % WHOLE_PASSES == 0:
+            tense = rows
+        elif sweep % WHOLE_PASSES == 1:
+            tense = rows[force[rows] > 0]
+        for row in tense:
             link = links[row]
             give = GIVE + GIVE_BY_DEPTH * max(link.depth - goal, 0.0)
             excess, stiffness = link.depth - goal - give * force[row], give
