@@ -1,0 +1,64 @@
+"""A large bank is placed with less effort, and on fewer nodes where they suffice."""
+
+import numpy as np
+import pytest
+from spinning import pycbc_match, sheet
+
+import tbank_dask
+from tbank_dask import Settings
+from tbank_dask.sheet import placement, probes, strips
+from tbank_dask.sheet.movers import Terrain
+from tbank_dask.sheet.problem import COARSE, SPARSE, make_problem
+from tbank_dask.sheet.sparse import thinned
+
+BAND = {"psd_model": "aLIGO", "f_low": 30, "f_upper": 512, "approximant": "IMRPhenomXAS"}
+LIGHT = {**BAND, "min_mass": 4, "max_mass": 4.4, "max_bh_spin_mag": 0.2, "signals": 400}
+
+
+def terrains(strip, **values):
+    settings, noise, _ = sheet(**values)
+    problem = make_problem(settings, noise)
+    terrain = Terrain(problem.domain, problem.templates, problem.limit, strip)
+    return terrain, thinned(terrain, problem.sparse_nodes, np.random.default_rng(0))[0]
+
+
+def test_a_strip_on_fewer_nodes_loses_no_binary():
+    whole = terrains((-np.inf, np.inf), **LIGHT)[0]
+    rng = np.random.default_rng(1)
+    cloud = probes.scatter(whole, rng, 2000)
+    time = whole.source.chirp_times(cloud.waves)[:, 0]
+    low, high = np.quantile(time, [0.3, 0.7])
+    thin = terrains((low, high), **LIGHT)[1]
+    assert thin.source.nodes.size == SPARSE
+    moved = thin.source.chirp_times(thin.waves(cloud.box, cloud.spots))[:, 0]
+    shift = moved - time
+    assert shift.any()
+    for end, outward in (0, -1), (1, 1):
+        near = np.abs(time - (low, high)[end]) < (high - low) / 10
+        farthest = (outward * shift[near]).max()
+        assert outward * (thin.strip[end] - (low, high)[end]) >= 0.9 * farthest
+
+
+def test_mergers_in_the_band_keep_all_the_nodes():
+    heavy = {**BAND, "f_low": 15, "min_mass": 8, "max_mass": 150, "max_bh_spin_mag": 0.99}
+    terrain, thin = terrains((-np.inf, 3.0), **heavy)
+    assert thin is terrain and thin.source.nodes.size == COARSE
+
+
+def test_a_brisk_bank_covers_with_few_more_templates(monkeypatch):
+    thorough, sizes = tbank_dask.build(Settings(**LIGHT)), []
+
+    def noted(*arguments):
+        terrain, error = thinned(*arguments)
+        sizes.append(terrain.source.nodes.size)
+        return terrain, error
+
+    monkeypatch.setattr(placement, "THOROUGH", 0)
+    monkeypatch.setattr(strips, "thinned", noted)
+    brisk = tbank_dask.build(Settings(**LIGHT))
+    assert len(sizes) > 1 and set(sizes) == {SPARSE}
+    assert len(brisk) == pytest.approx(len(thorough), rel=0.1)
+    holes = tbank_dask.verify(brisk, seed=1).holes
+    template = brisk.templates.binaries.parameters[holes.template[0]]
+    match = pycbc_match(holes.binaries.parameters[0], template, brisk.settings, brisk.noise)
+    assert holes.worst > 0.969 and match == pytest.approx(holes.worst, abs=3e-4)
