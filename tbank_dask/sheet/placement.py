@@ -17,7 +17,7 @@ from tbank_dask.sheet.strips import Placed, Task, place_strip
 
 SEEDS_PER_TASK = 600
 TEMPLATES_PER_SEED = 30
-THOROUGH = 30_000  # a smaller bank can afford more effort on its size and its last holes
+LARGE = 30_000  # a smaller bank can afford more effort on its size and its last holes
 STRIPS = 4  # of a small bank
 STRIP_TEMPLATES = 150, 3000
 # In radii along the sheet. Each seam costs about half a column of templates.
@@ -113,6 +113,6 @@ def _task(cut: Plan, number: int, kept: SortedBank, placed: dict[int, Placed]) -
         (float(watched[0]), float(watched[1])),
         Binaries.join([kept.templates[rows], *fixed]),
         expected,
-        bool(cut.counts.sum() < THOROUGH),
+        bool(cut.counts.sum() < LARGE),
         cost,
     )

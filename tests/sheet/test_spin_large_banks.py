@@ -53,7 +53,7 @@ def test_a_brisk_bank_covers_with_few_more_templates(monkeypatch):
         sizes.append(terrain.source.nodes.size)
         return terrain, error
 
-    monkeypatch.setattr(placement, "THOROUGH", 0)
+    monkeypatch.setattr(placement, "LARGE", 0)
     monkeypatch.setattr(strips, "thinned", noted)
     brisk = tbank_dask.build(Settings(**LIGHT))
     assert len(sizes) > 1 and set(sizes) == {SPARSE}
