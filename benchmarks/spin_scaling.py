@@ -39,6 +39,12 @@ def candidates(rounds: list[Round]) -> dict[str, float]:
     return {f"on {key.split()[1]} nodes": counts[key] / counts["signals"] for key in kinds}
 
 
+def serial_share(seconds: float, rounds: list[Round]) -> float:
+    """A round whose tasks fell more evenly than `makespan` deals them makes up for no other."""
+    in_tasks = sum(min(makespan(each["tasks"], SPIN_WORKERS), each["seconds"]) for each in rounds)
+    return 1 - in_tasks / seconds
+
+
 def stage_rows(job: Job) -> Iterator[Row]:
     made, rounds = job.programs.recorded(job.settings, SPIN_WORKERS)
     templates = made.printed["templates"]
@@ -54,7 +60,6 @@ def spreading_rows(job: Job) -> Iterator[Row]:
     usage, summary = made.usage, made.printed
     templates, seconds = summary["templates"], usage.seconds
     every = totals(rounds, templates)
-    in_tasks = sum(makespan(each["tasks"], SPIN_WORKERS) for each in rounds)
     row = {
         "templates": templates,
         "share_below": summary["coverage"]["share_below"],
@@ -67,7 +72,7 @@ def spreading_rows(job: Job) -> Iterator[Row]:
         "candidates": candidates(rounds),
         "bytes": 1e6 * (every["sent_mb"] + every["received_mb"]) / templates,
         "peak_mb": usage.peak_mb,
-        "serial_share": 1 - in_tasks / seconds,
+        "serial_share": serial_share(seconds, rounds),
         "store": str(made.path),
         **{f"projected_{n}": project(seconds, rounds, n, SPIN_WORKERS) for n in PROJECTED_WORKERS},
     }

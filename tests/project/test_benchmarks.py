@@ -134,6 +134,11 @@ def test_a_projection_from_two_workers_keeps_only_their_waits(module):
     assert [project(8, rounds, workers, ran_on=2) for workers in (2, 4, 1000)] == [8, 6, 6]
 
 
+def test_an_even_round_does_not_hide_serial_time(module):
+    rounds = [{"seconds": 4, "tasks": [2, 2, 4]}, {"seconds": 3, "tasks": [2, 2]}]
+    assert module("spin_scaling").serial_share(8, rounds) == 0.25
+
+
 def test_the_cheap_parts_with_spin(module, monkeypatch, tmp_path):
     programs = module("programs").Programs
     recorded = programs.recorded
