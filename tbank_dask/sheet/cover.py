@@ -9,7 +9,7 @@ from tbank_dask.sheet.kernels.overlap import quick_matches, work_for
 from tbank_dask.sheet.kernels.projection import PROGRAMME
 from tbank_dask.sheet.movers import WHOLE, Movers, Terrain
 from tbank_dask.sheet.probes import Probes
-from tbank_dask.sheet.waves import Waves, empty_waves, take
+from tbank_dask.sheet.waves import Waves, padded, take
 
 NEIGHBOURS, MOST_ASKED = 24, 96
 FEW, MOST_TOUCHING = 7, 48
@@ -96,8 +96,8 @@ class Cover:
             return
         if (short := len(witnesses) - int((self.depth == VACANT).sum())) > 0:
             more = short + max(len(self.links) // 2, 4 * len(self.templates) - len(self.links))
-            self.witnesses += Movers.fixed(empty_waves(more, self.nodes.size))
-            self.links = np.append(self.links, np.zeros(more, climbing.LINK))
+            self.witnesses.pad(more)
+            self.links = padded(self.links, more)
             self.depth[-more:] = VACANT
         rows = np.flatnonzero(self.depth == VACANT)[: len(witnesses)]
         self.witnesses[rows] = witnesses

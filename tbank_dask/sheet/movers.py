@@ -17,7 +17,7 @@ from tbank_dask.sheet.kernels.frames import (
     travels,
 )
 from tbank_dask.sheet.kernels.projection import PROGRAMME
-from tbank_dask.sheet.waves import AT_ONCE, Source, Waves, join, take
+from tbank_dask.sheet.waves import AT_ONCE, Source, Waves, join, padded, take
 
 Strip = tuple[float, float]
 WHOLE: Strip = (-np.inf, np.inf)
@@ -59,6 +59,10 @@ class Movers:
 
     def __add__(self, other: "Movers") -> "Movers":
         return Movers.join([self, other])
+
+    def pad(self, more: int) -> None:
+        self.waves = padded(self.waves, more)
+        self.frames = padded(self.frames, more)
 
     @property
     def free(self) -> Bools:

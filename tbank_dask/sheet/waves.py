@@ -39,6 +39,13 @@ def join(*parts: Any) -> Any:
     return np.concatenate([part.view(f"V{part.itemsize}") for part in parts]).view(parts[0].dtype)
 
 
+def padded(records: Any, more: int) -> Any:
+    """With `more` rows of zeros, which take no memory until they are written."""
+    longer, raw = np.zeros(len(records) + more, records.dtype), f"V{records.itemsize}"
+    longer.view(raw)[: len(records)] = records.view(raw)
+    return longer
+
+
 @dataclass(frozen=True, eq=False)
 class Source:
     """Makes waves. `approximant` is for binaries that name none of their own."""
