@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from tbank_dask.arrays import Floats, Ints
-from tbank_dask.physics.binaries import Binaries
+from tbank_dask.physics.binaries import NUMBERS, Binaries
 from tbank_dask.physics.noise import NoiseCurve
 from tbank_dask.settings import Settings
 
@@ -67,7 +67,7 @@ class Templates:
     @property
     def binaries(self) -> Binaries:
         """Not public."""
-        return Binaries.of(**{each.name: getattr(self, each.name) for each in fields(Binaries)})
+        return Binaries.of(**{name: getattr(self, name) for name in (*NUMBERS, "approximant")})
 
 
 @dataclass(frozen=True, eq=False)

@@ -19,7 +19,7 @@ def templates_at(
 ) -> Templates:
     """Templates that no line placed, in the order given."""
     tau0, tau3 = points_from_masses(binaries.mass1, binaries.mass2, settings.f_low).T
-    columns = {each.name: getattr(binaries, each.name) for each in fields(binaries)}
+    columns = dict(binaries.columns)
     if not binaries.f_lower.all():
         start = start_frequency(binaries.parameters, settings.f_low, settings.max_duration)
         columns["f_lower"] = np.where(binaries.f_lower > 0, binaries.f_lower, start)

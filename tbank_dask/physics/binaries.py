@@ -1,56 +1,74 @@
 """A table of binaries: the form in which templates and signals pass between the parts."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass, fields, replace
-from typing import Any
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, ClassVar, Self
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from tbank_dask.arrays import Floats
+from tbank_dask.physics.parameters import DECLARED
 
 PARAMETERS = ("mass1", "mass2", "spin1z", "spin2z")
+NUMBERS = (*PARAMETERS, "lambda1", "lambda2", "f_lower", "f_final")
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, init=False, repr=False)
 class Binaries:
-    """Columns of one length, named as in PyCBC, with `mass1 >= mass2` in solar masses.
+    """Columns of one length, each an attribute, with `mass1 >= mass2` in solar masses.
 
-    `f_lower` and `f_final` (Hz) are a waveform's own start and end, and `approximant` its own
-    model. Where they are 0 or empty, the run's settings decide.
+    `physics/parameters.py` declares them, and one that the table lacks reads as its default.
+    `approximant` is a waveform's own model, or empty if the run's settings decide.
     """
 
-    mass1: Floats
-    mass2: Floats
-    spin1z: Floats
-    spin2z: Floats
-    lambda1: Floats
-    lambda2: Floats
-    f_lower: Floats
-    f_final: Floats
-    approximant: NDArray[np.str_]
+    columns: dict[str, NDArray[Any]]
 
-    @classmethod
-    def of(cls, mass1: ArrayLike, mass2: ArrayLike, **columns: ArrayLike) -> "Binaries":
-        """From any of the columns, or one value for a whole column. Left out, a column is 0."""
-        shape = np.shape(mass1)
-        names = np.broadcast_to(np.asarray(columns.pop("approximant", ""), dtype=str), shape)
-        given = {**dict.fromkeys(NUMBERS, 0.0), "mass1": mass1, "mass2": mass2, **columns}
-        numbers = {key: np.broadcast_to(np.asarray(given[key], float), shape) for key in given}
-        return cls(**numbers, approximant=names)
+    POSITIONAL: ClassVar[tuple[str, ...]] = ("mass1", "mass2")
+    # The columns that are no parameters, with the default of each that has one.
+    OTHERS: ClassVar[Mapping[str, Any]] = {"approximant": ""}
 
-    @classmethod
-    def from_parameters(cls, parameters: Floats) -> "Binaries":
-        return cls.of(**dict(zip(PARAMETERS, parameters.T, strict=True)))
+    def __init__(self, *first: Any, columns: Mapping[str, Any] | None = None, **named: Any) -> None:
+        """A column that is None is left out."""
+        given = {**(columns or {}), **dict(zip(self.POSITIONAL, first, strict=False)), **named}
+        kept = {name: values for name, values in given.items() if values is not None}
+        object.__setattr__(self, "columns", kept)
 
-    @classmethod
-    def join(cls, parts: Sequence["Binaries"]) -> "Binaries":
-        return cls(
-            *(np.concatenate([getattr(p, each.name) for p in parts]) for each in fields(cls))
+    @staticmethod
+    def of(mass1: ArrayLike, mass2: ArrayLike, **columns: ArrayLike) -> "Binaries":
+        """From any of the columns, or one value for a whole column."""
+        given = {"mass1": mass1, "mass2": mass2, **columns}
+        return Binaries(
+            columns={
+                name: np.broadcast_to(
+                    np.asarray(values, str if name == "approximant" else float), np.shape(mass1)
+                )
+                for name, values in given.items()
+            }
         )
 
-    def with_model(self, approximant: ArrayLike) -> "Binaries":
-        return replace(self, approximant=np.broadcast_to(np.asarray(approximant, str), len(self)))
+    @staticmethod
+    def from_parameters(parameters: Floats) -> "Binaries":
+        return Binaries.of(**dict(zip(PARAMETERS, parameters.T, strict=True)))
+
+    @classmethod
+    def join(cls, parts: Sequence[Self]) -> Self:
+        names = dict.fromkeys(name for part in parts for name in part.columns)
+        return cls(columns={n: np.concatenate([getattr(p, n) for p in parts]) for n in names})
+
+    def with_columns(self, **changed: Any) -> Self:
+        """One value stands for a whole column."""
+        whole = {k: np.broadcast_to(v, len(self)) for k, v in changed.items() if np.isscalar(v)}
+        return type(self)(columns=self.columns | changed | whole)
+
+    def with_model(self, approximant: ArrayLike) -> Self:
+        return self.with_columns(
+            approximant=np.broadcast_to(np.asarray(approximant, str), len(self))
+        )
+
+    def has(self, name: str) -> bool:
+        """Whether some row differs from the column's default."""
+        return name in self.columns and bool((self.columns[name] != self._default(name)).any())
 
     @property
     def parameters(self) -> Floats:
@@ -58,10 +76,22 @@ class Binaries:
         return np.column_stack([getattr(self, name) for name in PARAMETERS])
 
     def __len__(self) -> int:
-        return len(self.mass1)
+        return len(self.columns["mass1"])
 
-    def __getitem__(self, rows: Any) -> "Binaries":
-        return Binaries(*(getattr(self, each.name)[rows] for each in fields(self)))
+    def __getitem__(self, rows: Any) -> Self:
+        return type(self)(columns={name: values[rows] for name, values in self.columns.items()})
 
+    def __getattr__(self, name: str) -> NDArray[Any]:
+        if name == "columns" or name.startswith("_"):  # as while a copy is being made
+            raise AttributeError(name)
+        if name in self.columns:
+            return self.columns[name]
+        if (default := self._default(name)) is None:
+            raise AttributeError(f"{type(self).__name__} has no column {name!r}")
+        return np.broadcast_to(default, self.mass1.shape)  # which takes no memory
 
-NUMBERS = tuple(each.name for each in fields(Binaries) if each.name != "approximant")
+    def __repr__(self) -> str:
+        return f"<{type(self).__name__}: {len(self):,} rows of {', '.join(self.columns)}>"
+
+    def _default(self, name: str) -> Any:
+        return DECLARED[name].default if name in DECLARED else self.OTHERS.get(name)

@@ -1,6 +1,5 @@
 """The bank that a build keeps whole, read and checked as `verify` would read it."""
 
-from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -81,7 +80,7 @@ def _renamed(seeds: Binaries, old: str, new: str) -> Binaries:
 def _unrounded(seeds: Binaries, settings: Settings) -> Binaries:
     """A start that is the run's own, but for float32."""
     usual = np.isclose(seeds.f_lower, settings.f_low, rtol=models.FLOAT32, atol=0)
-    return replace(seeds, f_lower=np.where(usual, settings.f_low, seeds.f_lower))
+    return seeds.with_columns(f_lower=np.where(usual, settings.f_low, seeds.f_lower))
 
 
 def _fits_the_plane(seeds: Binaries, settings: Settings) -> bool:

@@ -1,0 +1,90 @@
+"""Each parameter of a binary, declared once.
+
+Tables of binaries, the store, bank files, match files, populations and the placer's axes all follow
+from these declarations. Columns are named as in PyCBC.
+"""
+
+import math
+from dataclasses import dataclass, replace
+
+Range = tuple[float, float]
+ANY: Range = (-math.inf, math.inf)
+NOT_NEGATIVE: Range = (0.0, math.inf)
+
+
+@dataclass(frozen=True)
+class Parameter:
+    """One column of a table of binaries."""
+
+    name: str
+    meaning: str
+    units: str = "1"
+    titles: str = ""  # other programs' names for it: in lower case, with no separators or units
+    default: float = 0.0  # where a table lacks the column
+    allowed: Range = ANY
+    partner: str | None = None  # the other body's column, if it belongs to a body
+    limits: tuple[str, str] | None = None  # the settings that bound it, if a region can span it
+    power: float = 1.0  # the phase is nearly linear in this power of it: the placer's coordinate
+    stride: float = math.inf  # how far that coordinate can go before the phase is far from linear
+
+
+def _of_each_body(pattern: Parameter) -> tuple[Parameter, ...]:
+    """In the pattern's names {} is the body's number, and in its meaning the body."""
+    return tuple(
+        replace(
+            pattern,
+            name=pattern.name.format(body),
+            meaning=pattern.meaning.format(f"the {which} body"),
+            titles=pattern.titles.replace("{}", str(body)),
+            partner=pattern.name.format(3 - body),
+            limits=pattern.limits
+            and (pattern.limits[0].format(body), pattern.limits[1].format(body)),
+        )
+        for body, which in ((1, "heavier"), (2, "lighter"))
+    )
+
+
+# The placer's two coordinates for these are in `sheet/space/coordinates.py`.
+MASSES = _of_each_body(
+    Parameter("mass{}", "mass of {}", "solMass", "m{} mass{}det m{}det mass{}detector")
+)
+SPINS = _of_each_body(
+    Parameter(
+        "spin{}z",
+        "spin of {} along the orbit's axis",
+        titles="s{}z spinz{} sz{} chi{}z chiz{} chi{} chi{}l a{}z spin{} s{}",
+        allowed=(-1.0, 1.0),
+        limits=("min_spin{}z", "max_spin{}z"),
+        stride=0.6,
+    )
+)
+TIDES = _of_each_body(
+    Parameter(
+        "lambda{}", "tidal deformability of {}", titles="tidallambda{} lam{}", allowed=NOT_NEGATIVE
+    )
+)
+ECCENTRICITY = Parameter("eccentricity", "eccentricity at f_ref", allowed=(0.0, 1.0), power=2.0)
+# Where one of these is 0, the run's settings decide.
+FREQUENCIES = (
+    Parameter("f_lower", "start of the waveform", "Hz", "flow fmin fstart minimumfrequency"),
+    Parameter("f_final", "its own end, or 0", "Hz", "fmax fend maximumfrequency"),
+    Parameter("f_ref", "frequency at which spins and eccentricity are given, or 0", "Hz"),
+)
+# Only signals have these.
+IN_PLANE_SPINS = (
+    *_of_each_body(Parameter("spin{}x", "spin of {} along x", allowed=(-1.0, 1.0))),
+    *_of_each_body(Parameter("spin{}y", "spin of {} along y", allowed=(-1.0, 1.0))),
+)
+EXTRINSIC = (
+    Parameter("inclination", "angle between the orbit's axis and the line of sight", "rad"),
+    Parameter("coa_phase", "orbital phase at f_ref", "rad"),
+    Parameter("polarization", "polarisation angle", "rad"),
+    Parameter("longitude", "longitude in the detector's sky", "rad"),
+    Parameter("latitude", "latitude in the detector's sky", "rad"),
+    Parameter("distance", "luminosity distance, or 0", "Mpc", allowed=NOT_NEGATIVE),
+)
+
+DECLARED = {
+    each.name: each
+    for each in (*MASSES, *SPINS, *TIDES, ECCENTRICITY, *FREQUENCIES, *IN_PLANE_SPINS, *EXTRINSIC)
+}
