@@ -134,11 +134,11 @@ class Cover:
         tools = *self.tools, np.zeros(1, PROGRAMME), limit
         marks = links["mark"] * (links["unseen"] < 0.05)
         together = rows[links["owner"][rows].argsort()]  # their templates stay in the cache
-        climbing.climb(together, witnesses.waves, witnesses.frames, links, *bank, *tools)
+        climbing.climb(together, witnesses.waves, witnesses.frames, links, *bank, *tools)  # type: ignore
         if len(astray := rows[self.depth[rows] > ASTRAY]):
             links["owner"][astray] = self.owners(take(witnesses.waves, astray), 16)
             links["unseen"][astray] = np.inf
-            climbing.climb(astray, witnesses.waves, witnesses.frames, links, *bank, *tools)
+            climbing.climb(astray, witnesses.waves, witnesses.frames, links, *bank, *tools)  # type: ignore
         self._vacate(rows[~(self.depth[rows] + links["promise"][rows] > self.shallow)])
         ends = rows[(self.depth[rows] > VACANT) & self._near_end[links["owner"][rows]]]
         self._vacate(ends[self._beyond_strip(witnesses.waves, ends) > LEAK])

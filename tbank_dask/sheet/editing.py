@@ -69,7 +69,7 @@ def drop(cover: Cover, lookout: Lookout, depth: float) -> None:
         (np.nonzero(held)[0].copy(), links["template"][held], cover.witnesses.waves),
         (np.arange(len(lookout.cloud)), lookout.owners, lookout.cloud.waves),
     ):
-        easing.depths_without(*points, *rest)
+        easing.depths_without(*points, *rest)  # type: ignore
     spare = np.flatnonzero(worst < depth)
     if len(spare):
         order = spare[worst[spare].argsort(kind="stable")]

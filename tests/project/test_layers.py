@@ -7,7 +7,7 @@ import pytest
 
 PACKAGE = Path(__file__).parents[2] / "tbank_dask"
 LAYERS = [
-    {"arrays", "errors", "extras", "version"},
+    {"arrays", "compiler", "errors", "extras", "version"},
     {"physics"},
     {"settings", "records"},
     {"files"},
@@ -54,7 +54,7 @@ def test_a_geometry_is_known_only_to_the_pipeline_and_its_plots(geometry):
     [
         ("dask", "cluster/dask_"),
         ("distributed", "cluster/dask_"),
-        ("numba", "sheet/kernels/"),
+        ("numba", "compiler.py"),
         ("zarr", ("store/", "cli/watch")),
     ],
 )

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from tbank_dask.sheet.kernels.compiler import compiled
+from tbank_dask.compiler import compiled
 from tbank_dask.sheet.kernels.frames import add_walls, depth_slope, leash, shift, turn_residual
 from tbank_dask.sheet.kernels.overlap import quick_match, rough_mismatch, sampling_loss
 from tbank_dask.sheet.kernels.projection import project

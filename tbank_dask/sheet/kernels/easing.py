@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from tbank_dask.sheet.kernels.compiler import compiled
+from tbank_dask.compiler import compiled
 from tbank_dask.sheet.kernels.frames import WALLS
 from tbank_dask.sheet.kernels.overlap import rough_mismatch, sampling_loss
 

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from tbank_dask.sheet.kernels.compiler import compiled
+from tbank_dask.compiler import compiled
 from tbank_dask.sheet.kernels.overlap import covered
 
 FADED = 0.3  # of the inspiral's amplitude: only under this does a wave's own shape change the fit

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from tbank_dask.sheet.kernels.compiler import compiled
+from tbank_dask.compiler import compiled
 from tbank_dask.sheet.kernels.overlap import F, covered
 from tbank_dask.sheet.kernels.projection import project
 from tbank_dask.sheet.kernels.unwrap import normalise, small_angle

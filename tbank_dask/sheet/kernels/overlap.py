@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from tbank_dask.sheet.kernels.compiler import compiled
+from tbank_dask.compiler import compiled
 
 F = np.float32
 NUMBERS = np.arange(1024, dtype=F)  # of nodes; before AVX-512, no vector turns int64 into floats

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from tbank_dask.sheet.kernels.compiler import compiled
+from tbank_dask.compiler import compiled
 
 SIZE = 5  # four coordinates, and the height of a minimax problem
 MOST_ROWS = 32

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from tbank_dask.sheet.kernels.compiler import compiled
+from tbank_dask.compiler import compiled
 from tbank_dask.sheet.kernels.overlap import quick_match, rough_mismatch
 
 BITS = 64

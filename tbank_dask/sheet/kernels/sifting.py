@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
+from tbank_dask.compiler import compiled
 from tbank_dask.sheet.kernels.climbing import HELD, digest
-from tbank_dask.sheet.kernels.compiler import compiled
 from tbank_dask.sheet.kernels.frames import resolve_along
 from tbank_dask.sheet.kernels.overlap import rough_mismatch
 

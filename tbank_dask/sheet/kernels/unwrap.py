@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from tbank_dask.sheet.kernels.compiler import compiled
+from tbank_dask.compiler import compiled
 from tbank_dask.sheet.kernels.overlap import covered
 
 TWIN = 1e-6  # each node has a twin this much higher, in proportion, which gives the phase's slope

@@ -1,0 +1,58 @@
+"""Kernels load wherever a user's script runs, and their cache is never stale or fatal."""
+
+import subprocess
+import sys
+
+import pytest
+
+HEAD = "from tbank_dask.compiler import compiled\n"
+MODULES = {
+    "inner": "FACTOR = 2\n@compiled\ndef scaled(x):\n    return FACTOR * x\n",
+    "middle": "from inner import scaled\n@compiled\ndef raised(x):\n    return scaled(x) + 1\n",
+    "outer": "import middle\n@compiled\ndef kernel(x):\n    return middle.raised(x)\n",
+}
+SCRIPT = "from outer import kernel; print(kernel(10), len(kernel.stats.cache_misses))"
+
+
+def start(folder, script=SCRIPT):
+    command = [sys.executable, "-B", "-c", script]
+    return subprocess.Popen(command, cwd=folder, stdout=subprocess.PIPE, text=True)
+
+
+def value_and_compilations(process):
+    output = process.communicate()[0]
+    assert process.returncode == 0
+    return tuple(map(int, output.split()))
+
+
+@pytest.fixture
+def folder(tmp_path, monkeypatch):
+    monkeypatch.delenv("NUMBA_CACHE_DIR", raising=False)
+    for name, source in MODULES.items():
+        (tmp_path / f"{name}.py").write_text(HEAD + source)
+    return tmp_path
+
+
+def test_a_folder_named_coverage_does_not_stop_the_kernels_loading(folder):
+    (folder / "coverage").mkdir()
+    assert value_and_compilations(start(folder, f"{SCRIPT}; import coverage")) == (21, 1)
+
+
+def test_processes_that_start_together_compile_once(folder):
+    found = map(value_and_compilations, [start(folder) for _ in range(3)])
+    assert sorted(found) == [(21, 0), (21, 0), (21, 1)]
+
+
+def test_a_change_to_what_a_callee_inlines_is_seen(folder):
+    assert value_and_compilations(start(folder)) == (21, 1)
+    (folder / "inner.py").write_text(HEAD + MODULES["inner"].replace("2", "3"))
+    assert value_and_compilations(start(folder)) == (31, 1)
+
+
+def test_a_cut_empty_or_spoilt_file_is_compiled_again(folder):
+    value_and_compilations(start(folder))
+    damages = [lambda data: b"", lambda data: data[:-50], lambda data: data[:-9] + bytes(9)]
+    for path, damage in zip(sorted(folder.rglob("*.nbc")), damages, strict=True):
+        path.write_bytes(damage(path.read_bytes()))
+    assert value_and_compilations(start(folder)) == (21, 1)
+    assert value_and_compilations(start(folder)) == (21, 0)
