@@ -178,10 +178,35 @@ def _address_in(path: Path) -> str:
             time.sleep(0.1)
 
 
+class _OwnClient(Client):
+    """A client that is let go of at once, whether it failed to start, was lost or did its work.
+
+    Dask leaves some of these with a running thread, and others to the garbage collector. Closing
+    takes a lock that a starting client holds, so a collection at that moment would never end.
+    """
+
+    def start(self, **options: Any) -> None:
+        try:
+            super().start(**options)
+        except BaseException:
+            self.release()
+            raise
+
+    def release(self) -> None:
+        try:
+            with suppress(Exception):  # a lost scheduler is reported where it is met
+                self.close(timeout=2 * PULSE_SECONDS)
+        finally:
+            self._loop_runner.stop()
+
+    def __del__(self) -> None:
+        """Dask's would try again a `close` that had timed out."""
+
+
 @contextmanager
 def _connect(address: str, security: Security | None) -> Iterator[Client]:
     try:
-        client = Client(address, security=security, set_as_default=False, timeout=patience())
+        client = _OwnClient(address, security=security, set_as_default=False, timeout=patience())
     except Exception as error:
         if not isinstance(error, OSError) and (mismatch := mismatch_at(address, security)):
             raise RunError(mismatch) from error
@@ -194,14 +219,13 @@ def _connect(address: str, security: Security | None) -> Iterator[Client]:
             f"Cannot reach the Dask scheduler at {address} within {patience():g} s: "
             f"{error.__cause__ or error}. Check that it runs there, and the TLS settings if any."
         ) from error
-    client.scheduler_comm.interval = 0  # Dask holds messages back 10 ms to bunch them
-    loop: Any = client.loop
-    loop.asyncio_loop.set_exception_handler(lambda *_: None)  # abandoned waits complain late
     try:
+        client.scheduler_comm.interval = 0  # Dask holds messages back 10 ms to bunch them
+        loop: Any = client.loop
+        loop.asyncio_loop.set_exception_handler(lambda *_: None)  # abandoned waits complain late
         yield client
     finally:
-        with suppress(Exception):  # a lost scheduler has been reported already
-            client.close(timeout=2 * PULSE_SECONDS)
+        client.release()
 
 
 def _check_workers(client: Client) -> None:

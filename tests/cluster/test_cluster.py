@@ -169,6 +169,47 @@ def test_an_absent_scheduler_is_an_error_and_not_a_hang(tmp_path):
             pass
 
 
+@pytest.fixture
+def leftovers():
+    """Lists the event loops' threads that have started since, with no help from the collector."""
+    gc.collect()
+    gc.disable()
+    before = set(threading.enumerate())
+    yield lambda: [each for each in set(threading.enumerate()) - before if each.name == "IO loop"]
+    gc.enable()
+
+
+@pytest.mark.parametrize("protocol", ["tcp", "carrier-pigeon"])
+def test_a_client_that_fails_to_start_is_closed_at_once(protocol, leftovers):
+    """Left to the collector, it could be closed while the next one held Dask's lock: a deadlock."""
+    with (
+        impatient(),
+        real.closed_port() as address,
+        pytest.raises((InputError, RunError), match="scheduler"),
+        open_runner(address.replace("tcp", protocol)),
+    ):
+        pass
+    assert not leftovers()
+
+
+def test_a_client_that_cannot_close_is_not_left_to_the_collector(runner, leftovers, monkeypatch):
+    attempts = []
+
+    def time_out(client, **_):
+        attempts.append(client.id)
+        client.sync(client._close)  # or its sockets would dangle
+        raise TimeoutError
+
+    with open_runner(runner.client.scheduler.address) as second:
+        name = second.client.id
+        monkeypatch.setattr(Client, "close", time_out)
+    assert not leftovers()
+    del second
+    gc.collect()
+    assert attempts.count(name) == 1
+    assert scale(runner) == [10, 20, 30]
+
+
 def test_a_cluster_that_is_empty_wrong_frozen_or_lost(tmp_path, caplog):
     """One scheduler, which itself has no tbank-dask, goes through every state."""
     absent, older = tmp_path / "absent", tmp_path / "older"
