@@ -1,20 +1,20 @@
-"""The `tbank` command: pick a subcommand, run it, and turn failures into exit codes."""
+"""The `tbank` command: pick a subcommand, run it, and turn failures into exit codes.
+
+Ctrl-C prints a traceback until `main` runs, so the commands and their libraries load only then.
+"""
 
 import argparse
-import atexit
-import gc
 import os
 import sys
 from collections.abc import Sequence
+from importlib import import_module
 
-from tbank_dask.cli import build, export, info, report, restore, verify, watch
-from tbank_dask.cli.options import join_detectors
+from tbank_dask.cli import process
 from tbank_dask.errors import InputError, RunError, Stopped, suggestion
 from tbank_dask.version import __version__
 
-COMMANDS = (build, info, verify, export, report, watch, restore)
+COMMANDS = ("build", "info", "verify", "export", "report", "watch", "restore")
 BAD_INPUT, RUN_FAILED, INTERRUPTED, TERMINATED = 2, 3, 130, 143
-GC_THRESHOLD = 100_000  # allocations between collections; Python's own is 700 to 2,000
 PYCBC_FLAGS_NOT_NEEDED = (
     "--delta-f",
     "--f0",
@@ -41,8 +41,8 @@ def make_parser() -> tuple[argparse.ArgumentParser, dict[str, argparse.ArgumentP
     )
     parser.add_argument("--version", action="version", version=f"tbank-dask {__version__}")
     subparsers = parser.add_subparsers(dest="command", metavar="COMMAND", required=True)
-    for module in COMMANDS:
-        module.add_parser(subparsers)
+    for name in COMMANDS:
+        import_module(f"tbank_dask.cli.{name}").add_parser(subparsers)
     for command in subparsers.choices.values():
         # An abbreviation in someone's script would break when a later release adds a flag.
         command.allow_abbrev = False
@@ -50,11 +50,9 @@ def make_parser() -> tuple[argparse.ArgumentParser, dict[str, argparse.ArgumentP
 
 
 def main(argv: Sequence[str] | None = None) -> int:
-    if argv is None:  # the process is ours
-        # Collecting garbage while Dask loads, and again at exit, would be a tenth of a small build.
-        gc.set_threshold(GC_THRESHOLD)
-        atexit.register(gc.freeze)
     try:
+        if argv is None:
+            process.take_over()
         args = _parse(argv)
         return int(args.run(args))
     except KeyboardInterrupt:
@@ -66,6 +64,8 @@ def main(argv: Sequence[str] | None = None) -> int:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return RUN_FAILED
     except Exception as error:
+        if process.interrupted():  # a library that was loading may have made it another error
+            return _fail("interrupted.", INTERRUPTED)
         if os.environ.get("TBANK_TRACEBACK"):
             raise
         if isinstance(error, InputError | RunError | OSError):
@@ -77,6 +77,8 @@ def main(argv: Sequence[str] | None = None) -> int:
 
 
 def _parse(argv: Sequence[str] | None) -> argparse.Namespace:
+    from tbank_dask.cli.options import join_detectors
+
     parser, commands = make_parser()
     args, unknown = parser.parse_known_args(join_detectors(sys.argv[1:] if argv is None else argv))
     # argparse gives up on an optional RUN.toml if flags come between it and verify's BANK.
