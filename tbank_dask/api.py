@@ -53,6 +53,7 @@ def build(
     from tbank_dask.store.versions import Store
 
     _check_is_settings(settings)
+    settings = settings.for_building()
     if noise is None:
         curve = load_noise(settings)
     else:

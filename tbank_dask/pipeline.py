@@ -16,14 +16,17 @@ from tbank_dask.coverage.geometry import Geometry
 from tbank_dask.coverage.mending import mended
 from tbank_dask.coverage.populations import Window, fresh_seed
 from tbank_dask.coverage.verdict import judge, judge_again, judge_signals, lowest, recheck
+from tbank_dask.coverage.whole_signals import made_whole, uncut, with_starts, with_whole_matches
 from tbank_dask.errors import InputError, RunError
 from tbank_dask.physics.binaries import Binaries
 from tbank_dask.physics.chirp_times import ISCO_HZ_SOLAR_MASS
 from tbank_dask.physics.noise import NoiseCurve
+from tbank_dask.physics.signal_physics import signal_physics, starts_late
 from tbank_dask.physics.waveforms import check_model
 from tbank_dask.plane.geometry import Plane
 from tbank_dask.records import Bank, Sample, Templates, Verdict
 from tbank_dask.settings import Settings
+from tbank_dask.verify_inputs.models import heaviest_model, merges, named, named_models
 from tbank_dask.version import __version__
 
 PACKAGES = ("numpy", "scipy", "dask", "distributed", "zarr")
@@ -79,14 +82,20 @@ def make_bank(
                 review = judge_again(geometry, bank.templates.binaries, review, runner)
         holes = lowest(Sample.join([bank.holes, review.holes]), settings.min_match)
         if review.passed and (reviewed := replace(bank, holes=holes)).verdict.passed:
-            return reviewed
+            bank = reviewed
+            break
         with timed("mending"):
             templates, holes = mended(geometry, bank, review, runner)
         coverage = monte_carlo(templates, attempt)
         bank = replace(bank, templates=templates, holes=holes, coverage=coverage)
     if geometry.promises_cover:
         _require_covered(bank)
-    return bank
+    if settings.max_duration is None:
+        return bank
+    with timed("whole signals"):
+        whole, samples = geometry_of(uncut(settings), noise), [bank.coverage, bank.holes]
+        samples = with_whole_matches(whole, bank.templates.binaries, samples, settings, runner)
+    return replace(bank, coverage=samples[0], holes=samples[1])
 
 
 @ONE_BLAS_THREAD
@@ -102,10 +111,32 @@ def check_bank(
     signals: Binaries | None = None,
 ) -> Verdict:
     """Judge any bank, on `signals` or in its region. With a window, only signals in it count."""
+    if settings.whole_signals:
+        templates, settings = with_starts(templates, settings), uncut(settings)
+        signals = None if signals is None else made_whole(signals)
+    if signals is not None and settings.model is not None:
+        # A geometry tries its signals' model all over their hull, where the bank's may not exist.
+        signals = named(signals, signal_approximant or settings.model)
+        if (heaviest := heaviest_model(signals)) and merges(heaviest):
+            signal_approximant = heaviest
     geometry = geometry_of(settings, noise, signal_approximant)
-    if signals is not None:
-        return judge_signals(geometry, templates, signals, settings, runner)
-    return judge(geometry, templates, settings, runner, windows=(tau0_window, tau3_window))
+    if signals is None:
+        verdict = judge(geometry, templates, settings, runner, windows=(tau0_window, tau3_window))
+    else:
+        verdict = judge_signals(geometry, templates, signals, settings, runner)
+    samples = [*verdict.populations.values(), verdict.holes]
+    tried = Sample.join(samples).binaries if signals is None else signals
+    if settings.max_duration is not None or starts_late(tried, settings.f_low).any():
+        whole = geometry_of(uncut(settings), noise, signal_approximant)
+        *found, holes = with_whole_matches(whole, templates, samples, settings, runner, tried)
+        populations = dict(zip(verdict.populations, found, strict=True))
+        verdict = replace(verdict, populations=populations, holes=holes)
+    models = []
+    if settings.model is not None:
+        models += named_models(named(templates, settings.model))
+        models += named_models(named(tried, signal_approximant or settings.model))
+    physics = signal_physics(tried, models, settings.f_low, settings.f_upper)
+    return replace(verdict, signal_physics=physics)
 
 
 @ONE_BLAS_THREAD

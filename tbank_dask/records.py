@@ -1,7 +1,7 @@
 """What a build and a check produce. Masses are in solar masses and chirp times in seconds."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, field, fields, replace
 from typing import Any
 
 import numpy as np
@@ -10,11 +10,13 @@ from numpy.typing import NDArray
 from tbank_dask.arrays import Floats, Ints
 from tbank_dask.physics.binaries import NUMBERS, Binaries
 from tbank_dask.physics.noise import NoiseCurve
+from tbank_dask.physics.signal_physics import signal_physics
 from tbank_dask.settings import Settings
 
 STAGES = ("first stage", "line", "repair", "kept")
 FIRST_STAGE, LINE, REPAIR, KEPT = range(len(STAGES))
 NO_LINE = -1
+NOT_MEASURED = -1.0
 EFFECTIVE_SHARE = 0.01
 UNSET: Any = None  # a column that a record fills in itself
 
@@ -94,6 +96,8 @@ class Sample:
     """Signals, and the best exact match that each finds in a bank.
 
     `template` is the row of the bank that gives the match, or -1 where that was not kept.
+    `whole_match` is the best match of the same signal started at `f_low`. It is measured where
+    signals may have been cut, and is otherwise -1.
     """
 
     mass1: Floats
@@ -102,9 +106,10 @@ class Sample:
     spin1z: Floats = UNSET
     spin2z: Floats = UNSET
     template: Ints = UNSET
+    whole_match: Floats = UNSET
 
     def __post_init__(self) -> None:
-        _fill(self, spin1z=0.0, spin2z=0.0, template=-1)
+        _fill(self, spin1z=0.0, spin2z=0.0, template=-1, whole_match=NOT_MEASURED)
 
     @classmethod
     def of(cls, signals: Binaries, match: Floats, template: Ints = UNSET) -> "Sample":
@@ -179,6 +184,21 @@ def _holes_summary(holes: Sample, min_match: float) -> dict[str, Any] | None:
     return {key: summary[key] for key in ("below", "worst", "worst_masses", "worst_spins")}
 
 
+def _whole_summary(
+    populations: Sequence[Sample], holes: Sample, min_match: float
+) -> dict[str, Any] | None:
+    """The shares are those of the populations; the worst match may be a hole's."""
+    signals = Sample.join(populations)
+    if (signals.whole_match == NOT_MEASURED).any():
+        return None
+    shares, lowest = (
+        replace(each, match=each.whole_match).summary(min_match)
+        for each in (signals, Sample.join([signals, holes]))
+    )
+    worst = {key: value for key, value in lowest.items() if key.startswith("worst")}
+    return {"measured": True, **shares, **worst}
+
+
 @dataclass(frozen=True, eq=False)
 class Bank:
     """One version of a bank, with all that went into it.
@@ -226,6 +246,12 @@ class Bank:
         sample_rate = 2 * settings.f_upper
         f_lower = np.maximum(self.templates.f_lower, settings.f_low)
         length = self.templates.tau0 * (settings.f_low / f_lower) ** (8 / 3)
+        models = (
+            [settings.model, *set(self.templates.approximant.tolist())] if settings.model else []
+        )
+        band = settings.f_low, settings.f_upper
+        unmeasured = None if settings.max_duration is None else {"measured": False}
+        whole = _whole_summary([self.coverage], self.holes, settings.min_match)
         return {
             "version": self.version,
             "templates": len(self),
@@ -238,6 +264,8 @@ class Bank:
             "worst": min(self.coverage.worst, self.holes.worst),
             "coverage": self.coverage.summary(settings.min_match),
             "deepest_holes": _holes_summary(self.holes, settings.min_match),
+            "whole_signals": whole or unmeasured,
+            "signal_physics": signal_physics(self.coverage.binaries, models, *band),
             "proper_volume": self.proper_volume,
             "square_reference": self.proper_volume / (2 * mismatch),
             "triangular_reference": self.proper_volume / (1.5 * 3**0.5 * mismatch),
@@ -255,6 +283,7 @@ class Verdict:
     """How a bank covers a region: random `populations` by name, and the deepest `holes`.
 
     With the user's own signals, the one population is "signal_file" and `holes` is empty.
+    `signal_physics` says what the signals were.
     """
 
     templates: int
@@ -262,6 +291,7 @@ class Verdict:
     populations: dict[str, Sample]
     holes: Sample
     max_share_below: float = 0.0
+    signal_physics: dict[str, Any] | None = field(default=None, repr=False)
 
     @property
     def worst(self) -> float:
@@ -293,4 +323,8 @@ class Verdict:
                 name: sample.summary(self.min_match) for name, sample in self.populations.items()
             },
             "deepest_holes": _holes_summary(self.holes, self.min_match),
+            "whole_signals": _whole_summary(
+                list(self.populations.values()), self.holes, self.min_match
+            ),
+            "signal_physics": self.signal_physics,
         }

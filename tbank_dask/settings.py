@@ -4,9 +4,11 @@ import math
 import os
 import re
 from collections.abc import Mapping
-from dataclasses import Field, asdict, dataclass, field, fields
+from dataclasses import Field, asdict, dataclass, field, fields, replace
 from numbers import Integral, Real
 from typing import Any
+
+import numpy as np
 
 from tbank_dask.errors import InputError, flag
 from tbank_dask.physics.chirp_times import ISCO_HZ_SOLAR_MASS
@@ -138,6 +140,9 @@ class Settings:
     max_share_below: float | None = _option(
         "coverage", float, "share of the signals that may be under the minimal match (default 0)"
     )
+    whole_signals: bool | None = _option(
+        "coverage", bool, "start every signal at --f-low, whatever its row or --max-duration says"
+    )
 
     max_templates: int = _option("limits", int, "refuse a larger bank than this", 10_000_000)
     max_signals: int = _option("limits", int, "refuse more signals than this", 10_000_000)
@@ -175,6 +180,17 @@ class Settings:
     def to_dict(self) -> dict[str, Any]:
         """The settings that have a value; `Settings(**result)` gives these settings again."""
         return {key: value for key, value in asdict(self).items() if value is not None}
+
+    def for_building(self) -> "Settings":
+        """Not public. Without `max_duration`, a build's signals are whole unasked."""
+        if self.whole_signals and self.max_duration is not None:
+            raise InputError(
+                "A bank with --max-duration is placed for signals that are cut as its templates "
+                "are, so --whole-signals cannot go with it here. Drop one of the two. The summary "
+                "gives the matches of whole signals anyway, and verify --whole-signals judges by "
+                "them."
+            )
+        return replace(self, whole_signals=None) if self.whole_signals else self
 
     def _check_values(self) -> None:
         def require(key: str, holds: bool, rule: str) -> None:
@@ -271,6 +287,10 @@ def _typed(option: Field[Any], value: Any) -> Any:
         if about.get("required"):
             raise InputError(f"{name} is missing. Give the {about['help']}.")
         return option.default
+    if about["kind"] is bool:
+        if not isinstance(value, bool | np.bool_):
+            raise InputError(f"{name} is {value!r}; it must be true or false, without quotes.")
+        return True if value else None  # off has one value, so that equal runs have equal settings
     if about["kind"] is str:
         value = os.fspath(value) if isinstance(value, os.PathLike) else value
         value = _joined(option, value) if "several" in about else value

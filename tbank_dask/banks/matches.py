@@ -8,7 +8,7 @@ from tbank_dask.banks.writers import write_table
 from tbank_dask.errors import RunError
 from tbank_dask.files.atomic import PathLike, atomic_path, check_target
 from tbank_dask.physics.binaries import PARAMETERS, Binaries
-from tbank_dask.records import Sample, Verdict
+from tbank_dask.records import NOT_MEASURED, Sample, Verdict
 
 SUFFIXES = (".csv", ".hdf", ".h5", ".hdf5")
 
@@ -28,6 +28,8 @@ def write_matches(verdict: Verdict, templates: Binaries, path: PathLike) -> None
     if len(verdict.populations) > 1:
         sizes = list(map(len, verdict.populations.values()))
         columns["population"] = np.repeat(list(verdict.populations), sizes)
+    if (signals.whole_match != NOT_MEASURED).any():
+        columns["whole_match"] = signals.whole_match
     try:
         with atomic_path(path) as scratch:
             write_table(scratch, columns, {"min_match": verdict.min_match}, hdf5=suffix != ".csv")

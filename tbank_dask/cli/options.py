@@ -3,7 +3,7 @@
 import argparse
 import re
 from collections.abc import Sequence
-from dataclasses import fields
+from dataclasses import fields, replace
 from typing import Any
 
 from tbank_dask.errors import flag
@@ -37,6 +37,11 @@ def add_settings(parser: argparse.ArgumentParser) -> None:
         if about["group"] not in groups:
             title = TITLES.get(about["group"], about["group"])
             groups[about["group"]] = parser.add_argument_group(title)
+        if about["kind"] is bool:
+            groups[about["group"]].add_argument(
+                flag(option.name), action="store_true", default=None, help=about["help"]
+            )
+            continue
         metavar = {float: "X", int: "N", str: "FILE" if about.get("path") else "NAME"}
         groups[about["group"]].add_argument(
             flag(option.name),
@@ -112,4 +117,6 @@ def values_from(args: argparse.Namespace) -> dict[str, Any]:
 
 
 def run_from(args: argparse.Namespace) -> Run:
-    return make_run(values_from(args))
+    """For the commands that build."""
+    run = make_run(values_from(args))
+    return replace(run, settings=run.settings.for_building())

@@ -118,6 +118,19 @@ def _verdict(summary: dict[str, Any], below: int, signals: str) -> str:
     if outcome == "failed" and (allowed := summary["settings"].get("max_share_below")):
         outcome, side = ("accepted", "within") if summary["passed"] else ("failed", "more than")
         text += f" That is {side} the {wording.percent(allowed)} of signals that may be below."
+    if holes and holes["below"]:
+        headline += f" {wording.count_holes(holes, min_match)}."
+    text += f" Signals were {wording.describe_signals(summary)}."
+    if effects := summary["signal_physics"]["not_tested"]:
+        text += f" Not tested: the model's {' and '.join(effects)}."
+    if (whole := summary["whole_signals"]) and whole["measured"]:
+        text += (
+            f" Started at {summary['settings']['f_low']:g} Hz and not cut, "
+            f"{wording.percent(whole['share_below'])} of them are below, and the worst match is "
+            f"{wording.describe_match(whole['worst'], min_match)}."
+        )
+    elif whole:
+        text += " They were cut, and whole signals were not measured."
     return f'<p id="verdict" class="{outcome}"><strong>{headline}</strong> {escape(text)}</p>'
 
 

@@ -26,8 +26,25 @@ def bank_title(summary: dict[str, Any]) -> str:
     kept = f" ({summary['kept']:,} kept, {summary['added']:,} added)" if summary["kept"] else ""
     return (
         f"{version}{counted(summary['templates'], 'template')}{kept} at minimal match "
-        f"{settings['min_match']:g}, {kind}"
+        f"{settings['min_match']:g}, {kind}{_title_findings(summary)}"
     )
+
+
+def _title_findings(summary: dict[str, Any]) -> str:
+    """What the count of signals below hides: it takes all holes for one, and signals as cut."""
+    holes, whole = summary["deepest_holes"], summary["whole_signals"]
+    min_match, text = summary["settings"]["min_match"], ""
+    if holes and holes["below"]:
+        text += f"; {count_holes(holes, min_match)}"
+    if whole and whole["measured"] and whole["worst"] < min_match:
+        worst = describe_match(whole["worst"], min_match)
+        text += f"; of whole signals {percent(whole['share_below'])} below, worst {worst}"
+    return text
+
+
+def count_holes(holes: dict[str, Any], min_match: float) -> str:
+    deepest = describe_match(holes["worst"], min_match)
+    return f"{counted(holes['below'], 'hole')} found, the deepest at {deepest}"
 
 
 def bank_rows(summary: dict[str, Any]) -> Rows:
@@ -47,12 +64,14 @@ def bank_rows(summary: dict[str, Any]) -> Rows:
         rows.append(("Seed bank", settings["seed_bank"]))
     if model or settings.get("max_share_below"):
         rows.append(("Checked", describe_check(summary)))
+    rows += _signal_rows(summary)
     volume, lattice = summary["proper_volume"], summary["triangular_reference"]
     size = f"{volume:,.1f}, or {lattice:,.0f} templates"
     return [
         *rows,
         ("Monte Carlo", describe_sample(summary["coverage"])),
         ("Deepest holes", describe_holes(summary["deepest_holes"], spins=bool(model))),
+        *_whole_rows(summary),
         ("Sheet area", f"{size} in one hexagonal layer")
         if model
         else ("Proper volume", f"{size} on the metric's hexagonal lattice"),
@@ -80,6 +99,7 @@ def verdict_title(summary: dict[str, Any]) -> str:
         f"{outcome}: {counted(summary['templates'], 'template')}, {summary['below']:,} of "
         f"{counted(summary['signals'], 'signal')} below {summary['min_match']:g}{shares}, "
         f"worst match {describe_match(summary['worst'], summary['min_match'])}"
+        f"{_title_findings(summary)}"
     )
 
 
@@ -92,6 +112,7 @@ def verdict_rows(summary: dict[str, Any]) -> Rows:
     rows += _waveform_rows(settings, models)
     if summary["signal_approximants"] != models:
         rows.append(("Signal model", " and ".join(summary["signal_approximants"])))
+    rows += _signal_rows(summary)
     for name in ("tau0", "tau3"):
         if window := summary[f"{name}_window"]:
             rows.append(("Window", f"only {name} from {window[0]:g} to {window[1]:g} s"))
@@ -105,8 +126,53 @@ def verdict_rows(summary: dict[str, Any]) -> Rows:
     if listed:
         worst = summary["populations"]["signal_file"]
         rows.append(("Worst signal", describe_place(worst, spins=bool(models))))
-        return [*rows, ("Deepest holes", "not sought, as a signal file gives no region")]
-    return [*rows, ("Deepest holes", describe_holes(summary["deepest_holes"], spins=bool(models)))]
+        holes = "not sought, as a signal file gives no region"
+    else:
+        holes = describe_holes(summary["deepest_holes"], spins=bool(models))
+    return [*rows, ("Deepest holes", holes), *_whole_rows(summary)]
+
+
+def describe_signals(summary: dict[str, Any]) -> str:
+    physics = summary["signal_physics"]
+    spins = "aligned spins" if physics["spins"] == "aligned" else "no spin"
+    tides = "their own tides" if physics["tides"] else "no tides"
+    return f"{physics['orientation']} and {physics['orbit']}, with {spins} and {tides}"
+
+
+def _signal_rows(summary: dict[str, Any]) -> Rows:
+    """What the signals were, and what they were not."""
+    physics, settings = summary["signal_physics"], summary["settings"]
+    lines = []
+    if "whole_signals" in settings:
+        lines.append(f"all started at {settings['f_low']:g} Hz")
+    elif "max_duration" in settings:
+        lines.append(f"cut to at most {settings['max_duration']:g} s by --max-duration")
+    if count := physics["cut_by_f_lower"]:
+        lines.append(
+            f"{count:,} cut by their own f_lower; --whole-signals starts all at "
+            f"{settings['f_low']:g} Hz"
+        )
+    if count := physics["cut_by_f_final"]:
+        lines.append(f"{count:,} ended by their own f_final, under {settings['f_upper']:g} Hz")
+    rows = [("Signals were", describe_signals(summary)), *(("", line) for line in lines)]
+    if effects := physics["not_tested"]:
+        rows.append(("Not tested", f"the model's {' and '.join(effects)}"))
+    if models := physics["models_not_probed"]:
+        rows.append(("Not tested", f"any more that {' or '.join(models)} has; LAL lacks it here"))
+    return rows
+
+
+def _whole_rows(summary: dict[str, Any]) -> Rows:
+    whole = summary["whole_signals"]
+    if whole is None:
+        return []
+    if not whole["measured"]:
+        return [("Whole signals", "not measured when this bank was built; tbank verify does it")]
+    start = f"the same signals from {summary['settings']['f_low']:g} Hz"
+    return [
+        ("Whole signals", describe_sample(whole)),
+        ("", f"{start}, outside the verdict; the worst is at {describe_place(whole, spins=True)}"),
+    ]
 
 
 def population_label(name: str) -> str:

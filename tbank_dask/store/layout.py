@@ -17,7 +17,7 @@ import numpy as np
 
 from tbank_dask.errors import InputError
 from tbank_dask.physics.noise import NoiseCurve
-from tbank_dask.records import KEPT, STAGES, Bank, Sample, Seeds, Templates
+from tbank_dask.records import KEPT, NOT_MEASURED, STAGES, Bank, Sample, Seeds, Templates
 from tbank_dask.settings import Settings
 from tbank_dask.store.backends import Files
 
@@ -81,7 +81,10 @@ ADDED_IN_2 = {
     "coverage": _SPINS,
     "holes": _SPINS,
 }
-_BEST = {"template": Column("<i8", "1", "row of the template that gives the match, or -1")}
+_BEST = {
+    "template": Column("<i8", "1", "row of the template that gives the match, or -1"),
+    "whole_match": Column("<f8", "1", "best exact match of the same signal, started at f_low"),
+}
 # Each is left out where it holds only what its record would fill in.
 OPTIONAL = {
     "templates": {
@@ -214,7 +217,12 @@ def _columns(part: str, number: int) -> dict[str, Column]:
 
 
 def _holds_something(record: Any, name: str) -> bool:
-    unset = {"template": -1, "template_id": np.arange(len(record)), "approximant": ""}
+    unset = {
+        "template": -1,
+        "whole_match": NOT_MEASURED,
+        "template_id": np.arange(len(record)),
+        "approximant": "",
+    }
     return bool((getattr(record, name) != unset.get(name, 0)).any())
 
 

@@ -8,15 +8,16 @@ import numpy as np
 
 from tbank_dask.banks.columns import ends_at_isco
 from tbank_dask.banks.readers import BankFile
-from tbank_dask.errors import InputError, RunError, flag
+from tbank_dask.errors import InputError, flag
 from tbank_dask.physics.binaries import Binaries
 from tbank_dask.physics.chirp_times import isco_frequency
-from tbank_dask.physics.waveforms import ALIASES, INSPIRAL, SPINNING_DEFAULT, Model, check_model
+from tbank_dask.physics.dependence import HIGHER_MODES, TIDES, effects_of
+from tbank_dask.physics.signal_physics import FLOAT32 as FLOAT32
+from tbank_dask.physics.waveforms import ALIASES, INSPIRAL, SPINNING_DEFAULT, check_model
 from tbank_dask.settings import Settings, keys_of, setting
 
 SPIN_LIMITS = tuple(key for key in keys_of("spin") if key != "ns_bh_boundary_mass")
 WITHOUT_SPIN = {"TaylorF2RedSpin": INSPIRAL}  # for a binary that does not spin, the same waveform
-FLOAT32 = 1e-6  # relative; XML rounds frequencies by less than this
 ROUNDED_END = 0.01  # relative; programs round ISCO to a frequency bin
 
 
@@ -35,9 +36,16 @@ def named_models(binaries: Binaries) -> list[str]:
     return [name for name, _ in counts.most_common() if name]
 
 
-def common_model(binaries: Binaries | None) -> str | None:
-    """The model that most rows name, if every row names one."""
-    return None if binaries is None or "" in binaries.approximant else named_models(binaries)[0]
+def heaviest_model(binaries: Binaries | None) -> str | None:
+    """The model that the heaviest binary names, if any."""
+    if binaries is None:
+        return None
+    return str(binaries.approximant[(binaries.mass1 + binaries.mass2).argmax()]) or None
+
+
+def named(binaries: Binaries, default: str) -> Binaries:
+    """With a model in every row."""
+    return binaries.with_model(np.where(binaries.approximant == "", default, binaries.approximant))
 
 
 def merges(model: str) -> bool:
@@ -78,10 +86,10 @@ def choose_model(
     templates: Binaries, values: Mapping[str, Any], made_with: str | None
 ) -> tuple[str, list[str]]:
     """The approximant where the settings name none, with notes. `made_with` is the maker's."""
-    if named := named_models(templates):
-        model = next(filter(merges, named), named[0])
-        mixed = f"The bank names {' and '.join(named)}. Signals are {model} by default."
-        return model, [mixed] if len(named) > 1 else []
+    if names := named_models(templates):
+        model = next(filter(merges, names), names[0])
+        mixed = f"The bank names {' and '.join(names)}. Signals are {model} by default."
+        return model, [mixed] if len(names) > 1 else []
     if made_with:
         return made_with, []
     spinning = spins(templates) or any(values.get(key) is not None for key in SPIN_LIMITS)
@@ -117,30 +125,18 @@ def check_tides(binaries: Binaries, default: str, source: str) -> None:
     """Refuse tides that a row's model does not have."""
     tidal = binaries[(binaries.lambda1 != 0) | (binaries.lambda2 != 0)]
     for name in sorted(set(tidal.approximant.tolist())):
-        row = tidal[tidal.approximant == name][:1]
-        if not _has_tides(name or default, row):
+        if TIDES not in (effects_of(name or default) or ()):
             raise InputError(
                 f"{source} has tides, in lambda1 and lambda2, and {name or default} has none. "
                 f"Use a model with tides, such as {INSPIRAL} or IMRPhenomD_NRTidalv2."
             )
 
 
-def _has_tides(name: str, binary: Binaries) -> bool:
-    model, frequency = Model(name), np.array([30.0, 100.0, 300.0])
-    without = model.strain(binary.parameters, frequency)
-    try:
-        return bool(
-            (model.strain(binary.parameters, frequency, np.array([[0, 500.0]])) != without).any()
-        )
-    except RunError:
-        return False
-
-
 def check_face_on(file: BankFile, binaries: Binaries, default: str, source: str) -> None:
     """With the leading mode alone, the inclination changes no match."""
     names = [*named_models(binaries), *([default] if "" in binaries.approximant else [])]
     for name in names if file.inclined else []:
-        if "HM" in name or "XO4" in name:
+        if (effects := effects_of(name)) is None or HIGHER_MODES in effects:
             raise InputError(
                 f"{source}: inclination changes the higher modes of {name}, and tbank takes every "
                 f"binary face on. Use a model without them, such as {SPINNING_DEFAULT}."

@@ -38,7 +38,11 @@ def require_region(name: str, templates: Binaries, values: Mapping[str, Any]) ->
 
 
 def hull_of(signals: Binaries) -> dict[str, float]:
-    hull = {"max_total_mass": float((signals.mass1 + signals.mass2).max())}
+    """Without the mass ratio it would pair the heaviest body with the lightest."""
+    hull = {
+        "max_total_mass": float((signals.mass1 + signals.mass2).max()),
+        "max_mass_ratio": float((signals.mass1 / signals.mass2).max()),
+    }
     for name in ("mass1", "mass2", *(("spin1z", "spin2z") if models.spins(signals) else ())):
         values = getattr(signals, name)
         hull |= {f"min_{name}": float(values.min()), f"max_{name}": float(values.max())}

@@ -6,9 +6,8 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from tbank_dask.banks.readers import BankFile, read_bank_file, read_signal_file
+from tbank_dask.coverage.whole_signals import made_whole
 from tbank_dask.errors import InputError
 from tbank_dask.files.atomic import PathLike
 from tbank_dask.files.run_file import BANK_FILE_SUFFIXES, override
@@ -101,6 +100,8 @@ def load_subject(
         require_region(name, templates, values)
     elif signal_approximant is not None:
         signals = signals.with_model(signal_approximant)
+    if signals is not None and setting("whole_signals", values.get("whole_signals")):
+        signals = made_whole(signals)
 
     plain = (
         not (models.has_model(values) or signal_approximant or models.merges(made_with or INSPIRAL))
@@ -114,8 +115,10 @@ def load_subject(
         own = {key: value for key, value in own.items() if key not in SIGNAL_LIMITS}
         values = {key: value for key, value in values.items() if key not in SIGNAL_LIMITS}
         values |= hull_of(signals)
-    of_signals = signal_approximant or models.common_model(signals)
+    of_signals = signal_approximant or models.heaviest_model(signals)
     settings, templates = _settings_for(values, templates, of_signals)
+    if signals is not None and settings.approximant != values.get("approximant"):
+        signals = models.named(signals, values["approximant"])
     curve = _noise(bank, settings, given, noise)
 
     notes = [] if file is None else file_notes(name, file, own, settings)
@@ -196,9 +199,7 @@ def _settings_for(
         model = values.get("approximant")
         if not (model and of_signals and models.merges(of_signals) and not models.merges(model)):
             raise
-    named = templates.with_model(
-        np.where(templates.approximant == "", model, templates.approximant)
-    )
+    named = models.named(templates, model)
     return Settings(**{**values, "approximant": of_signals, "cutoff": "fixed"}), named
 
 

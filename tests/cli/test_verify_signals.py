@@ -176,3 +176,90 @@ def test_a_build_with_holes_says_where_unless_their_share_is_accepted(
         for text in (result[1], run("info b.zarr")[1]):
             assert "IMRPhenomXAS" in text and "up to 2% may be below 0.97" in text
             assert "--max-bh-spin-mag 0.9" in text and "spins 0.500, -0.250" in text
+            assert "1 hole found, the deepest at 0.9000" in text.splitlines()[0]
+
+
+def test_the_headline_counts_the_holes_that_a_share_lets_pass(run, tmp_path):
+    region = "--min-mass 20 --max-mass 30 --max-bh-spin-mag 0.5 --signals 50 --max-share-below 1"
+    line = f"verify bank.csv {BAND} {region}"
+    holes = json.loads(run(f"{line} --json")[1])["deepest_holes"]
+    code, out, _ = run(f"{line} --report r.html")
+    found = f"{holes['below']} holes found, the deepest at {holes['worst']:.4f}"
+    [headline] = [row for row in out.splitlines() if row.startswith("Passed")]
+    assert code == 0 and found in headline
+    assert f"{found}.</strong>" in (tmp_path / "r.html").read_text()
+
+
+def test_signals_cut_by_their_own_start_are_named_and_can_be_made_whole(run, tmp_path):
+    (tmp_path / "late.csv").write_text("mass1,mass2,spin1z,f_lower\n9,8,0.3,70\n9,8,0.3,30\n")
+    (tmp_path / "run.toml").write_text("whole_signals = true\n")
+    (tmp_path / "one.csv").write_text("mass1,mass2,spin1z\n9,8,0.3\n")
+    line = f"verify one.csv {{}} {BAND} --signal-file late.csv --approximant IMRPhenomD --json"
+    code, out, _ = run(line.format(""))
+    cut = json.loads(out)
+    assert (code, cut["signal_physics"]["cut_by_f_lower"]) == (1, 1)
+    assert cut["whole_signals"]["worst"] == pytest.approx(1, abs=1e-4)
+    assert "1 cut by their own f_lower" in run(line.format("").removesuffix("--json"))[1]
+    for way in ("--whole-signals", "run.toml"):
+        code, out, _ = run(line.format(way))
+        assert (code, json.loads(out)["worst"]) == (0, pytest.approx(1, abs=1e-4))
+
+
+@pytest.mark.parametrize("command", ["build", "watch"])
+def test_whole_signals_are_refused_with_a_longest_duration(run, command):
+    flags = "--min-mass 8 --max-mass 9 --max-duration 1 --whole-signals -o b.zarr"
+    code, _, err = run(f"{command} {BAND} {flags}")
+    assert (code, run.clusters) == (2, 0) and "Drop one of the two" in err
+
+
+@pytest.mark.parametrize(
+    ("model", "lambda2", "were", "not_tested"),
+    [
+        ("IMRPhenomD", 0, "no tides", []),
+        ("IMRPhenomXPHM", 0, "no tides", ["precession", "higher modes"]),
+        ("IMRPhenomD_NRTidalv2", 0, "no tides", ["tides"]),
+        ("IMRPhenomD_NRTidalv2", 300, "their own tides", []),
+    ],
+)
+def test_the_output_says_what_the_signals_were(run, tmp_path, model, lambda2, were, not_tested):
+    (tmp_path / "one.csv").write_text(f"mass1,mass2,spin1z,lambda2\n6,2,0.3,{lambda2}\n")
+    line = f"verify one.csv {BAND} --signal-file one.csv --approximant {model}"
+    assert json.loads(run(f"{line} --json")[1])["signal_physics"]["not_tested"] == not_tested
+    out = run(line)[1]
+    assert f"face on and circular, with aligned spins and {were}" in out
+    assert (f"the model's {' and '.join(not_tested)}" in out) == bool(not_tested)
+
+
+def test_a_stored_bank_s_page_says_what_was_not_tested(tmp_path):
+    [page] = tbank.report(spinning_bank(approximant="IMRPhenomXHM"), tmp_path / "r.html")
+    assert "Not tested: the model&#x27;s higher modes" in page.read_text()
+
+
+def test_inclined_signals_are_refused_by_what_the_model_does(run, tmp_path):
+    (tmp_path / "tilted.csv").write_text("mass1,mass2,inclination\n30,10,1.4\n")
+    line = f"verify bank.csv {BAND} --signal-file tilted.csv --signal-approximant"
+    assert run(f"{line} IMRPhenomXP")[0] == 1
+    if not hasattr(pytest.importorskip("lalsimulation"), "IMRPhenomXPNR"):
+        pytest.skip("this LAL is older than IMRPhenomXPNR")
+    code, _, err = run(f"{line} IMRPhenomXPNR")
+    assert code == 2 and "inclination changes the higher modes of IMRPhenomXPNR" in err
+
+
+@pytest.mark.parametrize(
+    "light",
+    [
+        ["0.2,0.2,0,IMRPhenomXAS"],  # with the heavy one's mass1, past the model's mass ratios
+        ["2,2,0,TaylorF2", "3,2,0,TaylorF2"],  # a model that has no waveform for the heavy one
+        ["8,1.4,0,IMRPhenomNSBH"],  # and one that has none for most binaries between the two
+    ],
+)
+def test_signals_are_not_refused_over_a_binary_that_is_not_among_them(run, tmp_path, light):
+    rows = ["300,200,0.1,IMRPhenomXAS", *light]
+    (tmp_path / "mixed.csv").write_text("\n".join(["mass1,mass2,spin1z,approximant", *rows]))
+    model = light[0].split(",")[-1]
+    (tmp_path / "light.csv").write_text("\n".join(["mass1,mass2,spin1z,approximant", *light]))
+    code, out, err = run(f"verify light.csv {BAND} --signal-file mixed.csv --json")
+    assert code == 1, err
+    found = json.loads(out)
+    assert (found["signals"], found["below"]) == (len(rows), 1)
+    assert found["template_approximants"] == [model]
