@@ -6,7 +6,10 @@ import gzip
 import io
 import lzma
 import math
+import os
+import re
 import zlib
+from bisect import bisect_left
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -31,6 +34,19 @@ DECOMPRESSORS: dict[bytes, Callable[[Any], Any]] = {
     b"BZh": bz2.open,
     b"\xfd7zXZ\x00": lzma.open,
 }
+# What a checkout or a download leaves under a file's name when the file did not come.
+STAND_INS = {
+    re.compile(rb"version https://\S+/spec/v1\s+(ext-.*\s+)*oid "): (
+        "a Git LFS pointer, not the file itself. Fetch that with: git lfs pull"
+    ),
+    re.compile(rb"\S*/annex/objects/\S+\s*\Z"): (
+        "a git-annex pointer, not the file itself. Fetch that with: git annex get"
+    ),
+    re.compile(rb"<(!doctype html|html)", re.IGNORECASE): (
+        "a web page, not the file itself. Download it again, from its raw link and logged in."
+    ),
+}
+LONGEST_POINTER = 1024
 # UTF-32 comes first because its little-endian mark begins with that of UTF-16.
 BYTE_ORDER_MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
@@ -120,6 +136,12 @@ class Source:
             number += len(block)
         yield number, [unfinished]
 
+    def lines_at(self, numbers: Any) -> Iterator[str]:
+        """The lines with these rising numbers, as far as the file has them."""
+        for start, block in self.lines() if len(numbers) else ():
+            first, stop = (bisect_left(numbers, n) for n in (start, start + len(block)))
+            yield from (block[number - start] for number in map(int, numbers[first:stop]))
+
     @contextmanager
     def hdf5(self) -> Iterator[Any]:
         """The open `h5py.File`. Damage met inside the block is reported as bad input."""
@@ -164,12 +186,22 @@ def open_source(path: PathLike, max_mb: float, remedy: str = RAISE_LIMIT) -> Sou
                 content.write(block)
                 unread.check_size(content.tell())
     except (OSError, EOFError, zlib.error, lzma.LZMAError) as error:
+        if os.path.islink(path) and not os.path.exists(path):
+            _refuse_stand_in(path, os.fsencode(os.readlink(path)))
         if reason := getattr(error, "strerror", None):
             raise InputError(f"Cannot read {path}: {reason}. Check the path.") from error
         raise InputError(f"{path} cannot be unpacked: {error}. Is it complete?") from error
     if not content.tell():
         raise InputError(f"{path} is empty.")
+    content.seek(0)
+    _refuse_stand_in(path, content.read(LONGEST_POINTER))
     return Source(unread.path, content.getvalue(), max_mb, remedy)
+
+
+def _refuse_stand_in(path: PathLike, start: bytes) -> None:
+    for pattern, what in STAND_INS.items():
+        if pattern.match(start.removeprefix(codecs.BOM_UTF8).lstrip()):
+            raise InputError(f"{path} is {what}")
 
 
 def _encoding(content: bytes) -> str:
