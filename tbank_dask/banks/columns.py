@@ -5,15 +5,16 @@ from typing import Any
 import numpy as np
 
 from tbank_dask.arrays import Bools, Floats, Ints, batches
-from tbank_dask.banks.labels import pycbc_hashes
+from tbank_dask.banks.labels import pycbc_hashes, repeats
 from tbank_dask.physics.chirp_times import chirp_mass_and_eta, isco_frequency, velocity_and_eta
-from tbank_dask.physics.durations import whole_duration_bound
+from tbank_dask.physics.durations import series_terms, template_durations
 from tbank_dask.physics.waveforms import ALIASES, INSPIRAL
 from tbank_dask.records import Bank, Templates
 
 Columns = dict[str, Any]
 NO_MODEL = "none"  # as an export's approximant: leave the choice to the search
 ROWS_AT_ONCE = 50_000
+IDLE_INCLINATION = 1e-20  # radians; float32 holds it, and it changes no waveform
 
 
 def models(bank: Bank, approximant: str | None) -> Any:
@@ -48,20 +49,13 @@ def bank_columns(bank: Bank, *, as_placed: bool, approximant: str | None = None)
         at_isco[:] = False
     f_final = np.minimum(settings.f_upper, np.where(at_isco, isco_frequency(total), np.inf))
     tau2, tau4, tau5, duration = np.empty((4, len(bank)))
+    binaries = templates.binaries
     for rows in batches(len(bank), ROWS_AT_ONCE):
         tau0 = templates.tau0[rows]
         velocity = velocity_and_eta(np.stack([tau0, templates.tau3[rows]], -1), settings.f_low)[0]
-        terms = tau0 * _duration_terms(velocity, eta[rows])
+        terms = tau0 * series_terms(velocity, eta[rows])
         tau2[rows], tau4[rows], tau5[rows] = terms[1], terms[3], -terms[4]
-        # The series turns negative only for a binary that starts beyond its ISCO.
-        duration[rows] = np.where(terms.sum(axis=0) > 0, terms.sum(axis=0), tau0)
-    binaries = templates.binaries
-    spins = (binaries.spin1z != 0) | (binaries.spin2z != 0)
-    beyond_series = spins | ~ends_at_isco(names) | (f_lower != settings.f_low)
-    for rows in batches(len(bank), ROWS_AT_ONCE):
-        if (chosen := beyond_series[rows] | (settings.model is not None)).any():
-            bound = whole_duration_bound(binaries[rows].parameters[chosen], f_lower[rows][chosen])
-            duration[rows][chosen] = bound
+        duration[rows] = template_durations(binaries[rows], f_lower[rows], names[rows])
     columns = {
         "mass1": templates.mass1,
         "mass2": templates.mass2,
@@ -91,23 +85,21 @@ def template_hashes(templates: Templates) -> Ints:
     return np.where(templates.template_hash != 0, templates.template_hash, hashes)
 
 
-def _duration_terms(velocity: Floats, eta: Floats) -> Floats:
-    """TaylorT2's time to merger in units of tau0, as terms of order 0 and 2 to 7 in velocity."""
-    third = (
-        -10052469856691 / 23471078400
-        + 128 / 3 * np.pi**2
-        + 6848 / 105 * (np.euler_gamma + np.log(4 * velocity))
-        + (3147553127 / 3048192 - 451 / 12 * np.pi**2) * eta
-        - 15211 / 1728 * eta**2
-        + 25565 / 1296 * eta**3
-    )
-    coefficients = {
-        0: 1.0,
-        2: 743 / 252 + 11 / 3 * eta,
-        3: -32 / 5 * np.pi,
-        4: 3058673 / 508032 + 5429 / 504 * eta + 617 / 72 * eta**2,
-        5: (13 / 3 * eta - 7729 / 252) * np.pi,
-        6: third,
-        7: (14809 / 378 * eta**2 - 75703 / 756 * eta - 15419335 / 127008) * np.pi,
-    }
-    return np.array([factor * velocity**order for order, factor in coefficients.items()])
+def distinct_hashes(templates: Templates) -> Ints:
+    """`template_hashes`, of which any that a lower id has taken is hashed again."""
+    hashes = template_hashes(templates)
+    count = repeats([hashes], templates.template_id)
+    if (again := count > 0).any():
+        hashes[again] = pycbc_hashes([hashes[again], count[again]])
+    return hashes
+
+
+def xml_inclinations(templates: Templates) -> Floats:
+    """Zero, or next to it for a template that has the masses and spins of a lower id in float32.
+
+    XML has no place for a hash. PyCBC computes one from those and the inclination, and refuses a
+    bank in which two are alike.
+    """
+    hashed = templates.mass1, templates.mass2, templates.spin1z, templates.spin2z
+    bits = [column.astype(np.float32).view(np.int32) for column in hashed]
+    return IDLE_INCLINATION * repeats(bits, templates.template_id)

@@ -10,10 +10,11 @@ import numpy as np
 from tbank_dask.banks.columns import (
     NO_MODEL,
     bank_columns,
+    distinct_hashes,
     ends_at_isco,
     models,
     start_frequencies,
-    template_hashes,
+    xml_inclinations,
 )
 from tbank_dask.banks.names import model_name
 from tbank_dask.banks.rounding import float32_loss
@@ -23,6 +24,7 @@ from tbank_dask.extras import require
 from tbank_dask.files.atomic import PathLike, atomic_path, check_target
 from tbank_dask.files.run_file import BANK_FILE_SUFFIXES
 from tbank_dask.physics.chirp_times import isco_frequency
+from tbank_dask.physics.durations import missing_data_file
 from tbank_dask.physics.waveforms import ALIASES, INSPIRAL, libraries
 from tbank_dask.records import Bank
 
@@ -59,7 +61,7 @@ def export_bank(
     own_models = approximant is None and (bank.templates.approximant != "").any()
     labelled = bank.kept > 0  # otherwise an id is the row
     if labelled or not suffix.startswith((".csv", ".xml")):
-        columns["template_hash"] = template_hashes(bank.templates)
+        columns["template_hash"] = distinct_hashes(bank.templates)
     if not (labelled or suffix.startswith(".xml")):
         del columns["template_id"]
     if suffix == ".csv":
@@ -69,6 +71,7 @@ def export_bank(
     elif suffix.startswith(".xml"):
         if "lambda1" in columns:
             raise InputError("XML has no columns for this bank's tides. Export it as HDF5 or CSV.")
+        columns["alpha3"] = xml_inclinations(bank.templates)
         write = partial(write_xml, bank=bank, settings=settings, compress=suffix.endswith(".gz"))
     else:
         # This column overrides the end of any waveform, so it is left out where it can be.
@@ -110,6 +113,12 @@ def format_notes(
     if xml and approximant != NO_MODEL and (approximant or placed):
         names = " and ".join(sorted(set(models(bank, approximant).tolist())))
         notes.append(f"XML has no column for the approximant. Tell the search to use {names}.")
+    for name in sorted(set(models(bank, approximant).tolist())):
+        if data_file := missing_data_file(name):
+            notes.append(
+                f"template_duration is IMRPhenomD's, since PyCBC's estimate for {name} needs "
+                f"{data_file}. For that one, set LAL_DATA_PATH to the file's folder."
+            )
     if xml and (loss := float32_loss(bank)) > NOTABLE_LOSS:
         notes.append(
             f"XML holds masses as float32, which can cost these long templates up to {loss:.2g} "

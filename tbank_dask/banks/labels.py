@@ -63,6 +63,16 @@ def pycbc_hashes(columns: Sequence[Any]) -> Ints:
     return hashes
 
 
+def repeats(columns: Sequence[Any], ids: Ints) -> Ints:
+    """For each row, how many with a lower id have the same value in every column."""
+    order = np.lexsort([ids, *columns])
+    rows = np.arange(len(order))
+    differs = np.logical_or.reduce([column[order][1:] != column[order][:-1] for column in columns])
+    counts = np.empty_like(rows)
+    counts[order] = rows - np.maximum.accumulate(np.where(np.r_[True, differs], rows, 0))
+    return counts
+
+
 def _whole_numbers(values: Any, count: int, subject: str) -> Ints:
     if values.shape == (count,):
         if values.dtype.kind in "iu":

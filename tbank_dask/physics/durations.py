@@ -1,32 +1,215 @@
-"""How long a waveform lasts in all, from its start to the end of its ringdown."""
+"""How long a template lasts, by the estimate that PyCBC 2.11 makes for its model."""
+
+import math
+import os
+from collections.abc import Callable
+from functools import cache
+from pathlib import Path
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.polynomial.chebyshev import chebpts1, chebvander
 
-from tbank_dask.arrays import Floats
-from tbank_dask.physics.chirp_times import points_from_masses
-from tbank_dask.physics.waveforms import SOLAR_MASS_KG, duration_bound, libraries
+from tbank_dask.arrays import Floats, batches
+from tbank_dask.physics.binaries import Binaries
+from tbank_dask.physics.chirp_times import (
+    SOLAR_MASS_SECONDS,
+    chirp_mass_and_eta,
+    points_from_masses,
+)
+from tbank_dask.physics.waveforms import SOLAR_MASS_KG, libraries
 
-# LAL's bound on the inspiral leaves out the tail term, and so is too long by about tau3. Counting
-# this share of that towards the end keeps a light template within the bound that set its start.
-SLACK_USED = 0.5
+MARGIN = 1.1  # PyCBC's, on every estimate but the post-Newtonian series
+BY_SERIES = ("TaylorF2", "SPAtmplt", "SpinTaylorF2", "SpinTaylorT5")
+# A mode of order m reaches a frequency when the leading mode is at 2/m of it.
+HIGHEST_MODE = {
+    **dict.fromkeys(("IMRPhenomHM", "IMRPhenomPv3HM", "IMRPhenomXHM", "IMRPhenomXPHM"), 4),
+    "SEOBNRv4HM_ROM": 5,
+}
+# LAL takes 0.1 ms for IMRPhenomD's time, so a large bank has it interpolated, to 1 part in 10,000,
+# over these ranges of the starting velocity, (mass1 - mass2) / total mass, and the two spins.
+# Faster or more unequal binaries are few, and their time is not smooth enough.
+LOWEST, HIGHEST = np.array([0.02, 0, -1, -1]), np.array([0.25, 0.98, 1, 1])
+NODES = (10, 12, 10, 5)
+ROWS_AT_ONCE = 2_000  # their partial sums stay in the processor's cache
+
+Time = Callable[..., float]  # of mass1 and mass2 in kg, spin1z, spin2z and the start in Hz
 
 
-def whole_duration_bound(parameters: Floats, f_lower: Floats) -> Floats:
-    """Seconds, never too few: LAL's bounds on the inspiral, the merger and the ringdown."""
+class Tabulated(NamedTuple):
+    """An estimate that LAL reads from a data file. `time` takes `lalsimulation` first."""
+
+    data_file: str
+    time: Time
+
+
+def _seobnr_v2(simulation: Any, mass1: float, mass2: float, *rest: float) -> Any:
+    spin = simulation.SimIMRPhenomBComputeChi(mass1, mass2, *rest[:2])
+    return simulation.SimIMRSEOBNRv2ChirpTimeSingleSpin(mass1, mass2, spin, rest[2])
+
+
+def _seobnr_v4(simulation: Any, *row: float) -> Any:
+    return simulation.SimIMRSEOBNRv4ROMTimeOfFrequency(row[4], *row[:4])
+
+
+def _seobnr_v5(simulation: Any, *row: float) -> Any:
+    return simulation.SimIMRSEOBNRv5ROMTimeOfFrequency(row[4], *row[:4])
+
+
+TABULATED = {
+    **dict.fromkeys(
+        (
+            *(f"SEOBNRv{n}_ROM_{spins}Spin" for n in "12" for spins in ("Effective", "Double")),
+            *("SEOBNRv2_ROM_DoubleSpin_HI", "EOBNRv2_ROM", "EOBNRv2HM_ROM"),
+        ),
+        Tabulated("SEOBNRv2ChirpTimeSS.dat", _seobnr_v2),
+    ),
+    **dict.fromkeys(
+        ("SEOBNRv4", "SEOBNRv4P", "SEOBNRv4_ROM", "SEOBNRv4HM_ROM"),
+        Tabulated("SEOBNRv4ROM_v*.hdf5", _seobnr_v4),
+    ),
+    "SEOBNRv5_ROM": Tabulated("SEOBNRv5ROM_v*.hdf5", _seobnr_v5),
+}
+
+
+def template_durations(binaries: Binaries, f_lower: Floats, models: Any) -> Floats:
+    """Seconds from each `f_lower`, finite and above zero. `models` has a name for each row."""
+    durations = np.empty(len(binaries))
+    for name in [models[0]] if (models == models[0]).all() else np.unique(models):
+        rows, model = models == name, str(name).removesuffix("_INTERP")
+        columns = binaries.mass1, binaries.mass2, binaries.spin1z, binaries.spin2z, f_lower
+        table = np.column_stack(columns)[rows]
+        table[:, 4] *= 2 / HIGHEST_MODE.get(model, 2)
+        durations[rows] = _by_series(table) if model in BY_SERIES else _to_merger(table, model)
+    return durations
+
+
+def missing_data_file(model: str) -> str | None:
+    """The file that PyCBC's estimate for this model needs, if LAL has not been shown it.
+
+    It is looked for beforehand, because LAL may crash for want of it.
+    """
+    if (estimate := TABULATED.get(model.removesuffix("_INTERP"))) is None:
+        return None
+    folders = filter(None, os.environ.get("LAL_DATA_PATH", "").split(os.pathsep))
+    found = any(any(Path(folder).glob(estimate.data_file)) for folder in folders)
+    return None if found else estimate.data_file
+
+
+def series_terms(velocity: Floats, eta: Floats) -> Floats:
+    """TaylorT2's time to merger in units of tau0, as terms of order 0 and 2 to 7 in velocity."""
+    third = (
+        -10052469856691 / 23471078400
+        + 128 / 3 * np.pi**2
+        + 6848 / 105 * (np.euler_gamma + np.log(4 * velocity))
+        + (3147553127 / 3048192 - 451 / 12 * np.pi**2) * eta
+        - 15211 / 1728 * eta**2
+        + 25565 / 1296 * eta**3
+    )
+    coefficients = {
+        0: 1.0,
+        2: 743 / 252 + 11 / 3 * eta,
+        3: -32 / 5 * np.pi,
+        4: 3058673 / 508032 + 5429 / 504 * eta + 617 / 72 * eta**2,
+        5: (13 / 3 * eta - 7729 / 252) * np.pi,
+        6: third,
+        7: (14809 / 378 * eta**2 - 75703 / 756 * eta - 15419335 / 127008) * np.pi,
+    }
+    return np.array([factor * velocity**order for order, factor in coefficients.items()])
+
+
+# Below, a `table` has shape (n, 5): mass1, mass2, spin1z, spin2z and the starting frequency.
+
+
+def _velocity(table: Floats) -> Floats:
+    return np.cbrt(np.pi * SOLAR_MASS_SECONDS * (table[:, 0] + table[:, 1]) * table[:, 4])
+
+
+def _tau0(table: Floats) -> Floats:
+    return points_from_masses(table[:, 0], table[:, 1], 1.0)[:, 0] * table[:, 4] ** (-8 / 3)
+
+
+def _by_series(table: Floats) -> Floats:
+    """Without spin, as in PyCBC, which also counts the 3PN term in eta cubed twice."""
+    velocity, eta = _velocity(table), chirp_mass_and_eta(table[:, 0], table[:, 1])[1]
+    series = series_terms(velocity, eta).sum(axis=0) + 25565 / 1296 * eta**3 * velocity**6
+    # The series turns negative only for a binary that starts near or beyond its ISCO.
+    return _tau0(table) * np.where(series > 0, series, 1)
+
+
+def _to_merger(table: Floats, model: str) -> Floats:
+    """Each row by the first estimate that gives it a time above zero.
+
+    IMRPhenomD's does not for some heavy, unequal binaries, nor a tabulated one beyond its table.
+    """
     simulation = libraries()[1]
-    mass1, mass2 = parameters[:, :2].T
+    estimates = [_phenom_d, lambda rows: _each(simulation.SimIMRPhenomXASDuration, rows), _tau0]
+    if model in TABULATED and not missing_data_file(model):
+        own = TABULATED[model].time
+        estimates.insert(0, lambda rows: _each(lambda *row: own(simulation, *row), rows))
+    times = np.full(len(table), np.nan)
+    for estimate in estimates:
+        if (left := ~(np.isfinite(times) & (times > 0))).any():
+            times[left] = estimate(table[left])
+    return MARGIN * times
 
-    def ending(mass1: float, mass2: float, spin1: float, spin2: float) -> float:
-        final_spin = simulation.SimInspiralFinalBlackHoleSpinBound(spin1, spin2)
-        ringdown = simulation.SimInspiralRingdownTimeBound(
-            (mass1 + mass2) * SOLAR_MASS_KG, final_spin
+
+def _each(time: Time, table: Floats) -> Floats:
+    """NaN where LAL refuses, which it does quietly."""
+
+    def attempt(row: list[float]) -> float:
+        try:
+            return time(*row)
+        except RuntimeError:
+            return math.nan
+
+    lal = libraries()[0]
+    level = lal.GetDebugLevel()
+    lal.ClobberDebugLevel(0)
+    try:
+        rows = (table * [SOLAR_MASS_KG, SOLAR_MASS_KG, 1, 1, 1]).tolist()
+        return np.fromiter(map(attempt, rows), float, len(rows))
+    finally:
+        lal.ClobberDebugLevel(level)
+
+
+def _phenom_d(table: Floats) -> Floats:
+    asymmetry = (table[:, 0] - table[:, 1]) / (table[:, 0] + table[:, 1])
+    points = np.column_stack([_velocity(table), asymmetry, table[:, 2:4]])
+    unit = 2 * (points - LOWEST) / (HIGHEST - LOWEST) - 1
+    inside = (np.abs(unit) <= 1).all(axis=1)
+    if inside.sum() <= math.prod(NODES):  # the interpolant would cost more than it saves
+        inside[:] = False
+    times = np.empty(len(table))
+    times[~inside] = _each(libraries()[1].SimIMRPhenomDChirpTime, table[~inside])
+    if inside.any():
+        times[inside] = _tau0(table[inside]) * _interpolated(unit[inside])
+    return times
+
+
+def _interpolated(unit: Floats) -> Floats:
+    """IMRPhenomD's time over tau0, at points (n, 4) whose ranges are scaled to [-1, 1]."""
+    ratios = np.empty(len(unit))
+    for rows in batches(len(unit), ROWS_AT_ONCE):
+        bases = [chebvander(x, nodes - 1) for x, nodes in zip(unit[rows].T, NODES, strict=True)]
+        of_masses, of_spins = (
+            (one[:, :, None] * other[:, None]).reshape(len(one), -1)
+            for one, other in (bases[:2], bases[2:])
         )
-        merger = simulation.SimInspiralMergeTimeBound(mass1 * SOLAR_MASS_KG, mass2 * SOLAR_MASS_KG)
-        return float(merger + ringdown)
+        ratios[rows] = (of_masses @ _chebyshev_coefficients() * of_spins).sum(axis=1)
+    return ratios
 
-    slack = SLACK_USED * points_from_masses(mass1, mass2, 1.0)[:, 1] * f_lower ** (-5 / 3)
-    duration = duration_bound(parameters, f_lower)
-    heavy = np.flatnonzero((mass1 + mass2) * ending(0.5, 0.5, 1, 1) > slack)
-    endings = np.array([ending(*row) for row in parameters[heavy].tolist()])
-    duration[heavy] += np.maximum(endings - slack[heavy], 0)
-    return duration
+
+@cache
+def _chebyshev_coefficients() -> Floats:
+    """Rows go by the degrees in velocity and asymmetry, and columns by those in the spins."""
+    axes = [chebpts1(nodes) for nodes in NODES]
+    unit = np.stack(np.meshgrid(*axes, indexing="ij"), axis=-1).reshape(-1, 4)
+    velocity, asymmetry, *spins = (LOWEST + (unit + 1) / 2 * (HIGHEST - LOWEST)).T
+    # The ratio does not depend on the total mass, which is 2 here.
+    start = velocity**3 / (2 * np.pi * SOLAR_MASS_SECONDS)
+    table = np.column_stack([1 + asymmetry, 1 - asymmetry, *spins, start])
+    ratios = _each(libraries()[1].SimIMRPhenomDChirpTime, table) / _tau0(table)
+    fits = [np.linalg.inv(chebvander(x, len(x) - 1)) for x in axes]
+    of_masses, of_spins = np.kron(*fits[:2]), np.kron(*fits[2:])
+    return np.asarray(of_masses @ ratios.reshape(len(of_masses), -1) @ of_spins.T)

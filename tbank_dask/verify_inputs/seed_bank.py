@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from tbank_dask.banks.joining import templates_at
+from tbank_dask.banks.labels import repeats
 from tbank_dask.banks.readers import read_bank_file
 from tbank_dask.errors import InputError
 from tbank_dask.physics.binaries import Binaries
@@ -60,6 +61,7 @@ def load_seed_bank(settings: Settings, bank: Bank | None = None) -> Seeded:
             models.check_face_on(file, seeds, model, name)
         notes += _model_notes(seeds, model, name)
     seeds = _renamed(seeds, model or INSPIRAL, "")
+    notes += _repeat_notes(seeds, name)
     labels = {"template_id": ids, "template_hash": hashes}
     kept = templates_at(seeds, settings, KEPT, np.empty((len(seeds), 0)), **labels)
     return Seeded(settings, kept, notes)
@@ -104,6 +106,16 @@ def _with_model(settings: Settings, seeds: Binaries, name: str) -> tuple[Setting
         return Settings(**values), [f"{cause} --approximant sets another.", *dropped]
     except InputError as error:
         raise InputError(f"{cause} {error}") from None
+
+
+def _repeat_notes(seeds: Binaries, name: str) -> list[str]:
+    columns = list(seeds.columns.values())
+    if not (count := np.count_nonzero(repeats(columns, np.arange(len(seeds))))):
+        return []
+    return [
+        f"{count:,} of the templates of {name} repeat an earlier one. They are kept, each with a "
+        "hash of its own, but only add to a search's cost."
+    ]
 
 
 def _model_notes(seeds: Binaries, model: str, name: str) -> list[str]:

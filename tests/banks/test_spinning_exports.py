@@ -18,7 +18,6 @@ from tbank_dask.banks.readers import read_bank_file
 from tbank_dask.banks.rounding import rounding_mismatch
 from tbank_dask.cli.main import main
 from tbank_dask.physics.chirp_times import isco_frequency
-from tbank_dask.physics.durations import whole_duration_bound
 from tbank_dask.physics.noise import aligo
 from tbank_dask.physics.waveforms import start_frequency
 from tbank_dask.store.versions import Store
@@ -115,46 +114,12 @@ def test_a_non_spinning_csv_keeps_its_columns(tmp_path):
     assert header == "mass1,mass2,mchirp,eta,tau0,tau3,f_lower,f_final,template_duration"
 
 
-@pytest.mark.parametrize("approximant", ["IMRPhenomD", "IMRPhenomXAS", "IMRPhenomT"])
-@pytest.mark.parametrize("spin", [-0.99, 0, 0.99])
-@pytest.mark.parametrize(
-    ("masses", "f_lower"), [((200, 200), 10), ((200, 10), 12), ((60, 50), 20), ((20, 2), 40)]
-)
-def test_a_duration_holds_the_whole_waveform(approximant, masses, spin, f_lower):
-    """Against the span of the waveform in time, outside which under 0.1% of its power lies."""
-    from pycbc.waveform import get_fd_waveform
-
-    ours = whole_duration_bound(np.array([[*masses, spin, spin]]), np.array([f_lower]))[0]
-    binary = {"mass1": masses[0], "mass2": masses[1], "spin1z": spin, "spin2z": spin}
-    binary |= {"approximant": approximant, "f_lower": f_lower}
-    if approximant == "IMRPhenomT":  # made in the time domain, so its start is exact
-        import lal
-        import lalsimulation
-
-        bodies = masses[0] * lal.MSUN_SI, masses[1] * lal.MSUN_SI, spin, spin
-        plus, _ = lalsimulation.SimIMRPhenomT(*bodies, 1e24, 0, 1 / 4096, f_lower, f_lower, 0, None)
-        gathered = np.cumsum(plus.data.data**2)
-        assert np.searchsorted(gathered, (1 - 1e-6) * gathered[-1]) / 4096 < ours
-        return
-    strain = get_fd_waveform(**binary, delta_f=1 / 32, f_final=2048)[0].numpy()[: 2**16]
-    onset = np.clip((np.arange(2**16) / 32 / f_lower - 1) / 0.25, 0, 1)  # a sharp one would ring
-    power = np.abs(np.fft.ifft(strain * np.sin(np.pi / 2 * onset) ** 2)) ** 2
-    gathered = np.roll(power, 3 * len(power) // 4 - power.argmax()).cumsum() / power.sum()
-    length = np.ptp(np.searchsorted(gathered, [5e-4, 1 - 5e-4])) / 2048
-    assert length < ours
-
-
-def test_a_longest_duration_is_kept_to_and_a_long_template_is_not_much_overstated():
+def test_a_template_that_starts_late_keeps_to_the_longest_duration():
     from pycbc.pnutils import get_imr_duration
 
     binaries = np.array([[1.4, 1.4, 0.05, 0.05], [20, 1, 0.99, 0], [3, 3, -0.99, -0.99]])
-    f_lower = start_frequency(binaries, 10.0, 64)
-    ours = whole_duration_bound(binaries, f_lower)
-    real = [
-        get_imr_duration(*b, f, "IMRPhenomD") / 1.1 for b, f in zip(binaries, f_lower, strict=True)
-    ]
-    assert ours == pytest.approx(64, rel=1e-6)
-    assert (ours > real).all() and (ours < 1.25 * np.array(real)).all()
+    real = get_imr_duration(*binaries.T, start_frequency(binaries, 10.0, 64), "IMRPhenomD") / 1.1
+    assert (real < 64).all() and (real > 64 / 1.25).all()
 
 
 def test_the_cost_of_float32_is_estimated_well_and_said_only_where_it_matters(tmp_path):

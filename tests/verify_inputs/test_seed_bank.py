@@ -120,6 +120,25 @@ def test_a_new_template_on_top_of_a_kept_one_gets_another_hash(bank, tmp_path):
     assert len(set(after)) == 2 * len(bank) and (after[: len(bank)] == before).all()
 
 
+@pytest.mark.parametrize("suffix", [".hdf", ".xml", ".xml.gz"])
+def test_pycbc_loads_an_export_of_seeds_that_repeat(suffix, tmp_path):
+    from pycbc.waveform import TemplateBank
+
+    # The last differs from the first only beyond the precision of XML.
+    seeds = write(tmp_path / "seeds.hdf", mass1=[9, 9, 10, 9, 9 + 1e-9], mass2=np.full(5, 8.0))
+    assert "2 of the templates" in load_seed_bank(replace(PLANE, seed_bank=str(seeds))).notes[0]
+    built = build(PLANE, seed_bank=seeds)
+    table = TemplateBank(str(*export(built, tmp_path / f"b{suffix}"))).table
+    assert len(set(table.template_hash)) == len(built)
+    assert table.mass1[:5] == pytest.approx([9, 9, 10, 9, 9])
+    if suffix == ".hdf":  # the first of each keeps the hash that it came with
+        alone = write(tmp_path / "alone.hdf", mass1=[9.0, 10.0], mass2=[8.0, 8.0])
+        assert (table.template_hash[[0, 2]] == TemplateBank(str(alone)).table.template_hash).all()
+    else:
+        assert np.flatnonzero(table.inclination).tolist() == [1, 3, 4]
+        assert not read_bank_file(tmp_path / f"b{suffix}", 10).inclined
+
+
 @pytest.mark.parametrize(
     ("column", "model"),
     [
