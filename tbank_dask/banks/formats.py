@@ -1,20 +1,20 @@
 """The columns of a bank or signal file, under the file's own titles, in each format."""
 
 import json
-import re
-from collections.abc import Iterable, Sequence
-from typing import Any, NamedTuple
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
 
 import numpy as np
 
+from tbank_dask.banks.contents import Contents
+from tbank_dask.banks.frames import MASSES, SOURCE_MASSES, idle_columns
 from tbank_dask.banks.labels import HASHED, LABELS, Labels, are_ids
-from tbank_dask.banks.names import SPELLINGS, bare, is_read
+from tbank_dask.banks.names import is_read, is_text, meaning
+from tbank_dask.banks.text_tables import read_text_table
 from tbank_dask.banks.writers import PROGRAM
 from tbank_dask.errors import InputError
-from tbank_dask.files.cells import plain, readings, split
 from tbank_dask.files.input_file import Source
 from tbank_dask.files.ligolw import load_elements
-from tbank_dask.files.table import COMMENT, TRAILING_COMMENT, Table, read_table
 
 # Programs whose recorded flags mean what ours mean.
 KNOWN_PROGRAMS = (PROGRAM, "pycbc_geom_nonspinbank")
@@ -25,39 +25,68 @@ XML_COLUMNS = (
 )
 XML_ID = "Gamma0"  # where GstLAL keeps a template's id
 SNGL_INSPIRAL_SPARES = {"alpha6": "f_lower", "alpha3": "inclination"}  # as PyCBC uses them
-
-
-class Contents(NamedTuple):
-    """`unread` titles the other columns. `recorded` holds a known program's flags by key."""
-
-    columns: dict[str, Any]
-    unread: list[str]
-    recorded: dict[str, Any]
-    labels: Labels
+MOST_NAMED = 5  # tables in one message
 
 
 def read_contents(source: Source, xml_tables: Sequence[str], *, labelled: bool) -> Contents:
     """In XML, the first of `xml_tables` that has rows is read. Labels are read only if asked."""
     if source.format == "xml":
         return _read_xml(source, xml_tables, labelled)
-    return (_read_hdf5 if source.format == "hdf5" else _read_csv)(source, labelled)
+    return (_read_hdf5 if source.format == "hdf5" else read_text_table)(source, labelled)
 
 
-def _is_text(title: str) -> bool:
-    return SPELLINGS.get(bare(title)) == "approximant"
+def _static_titles(item: Any) -> list[str]:
+    """PyCBC's injection files keep a parameter that never varies as an attribute."""
+    return list(np.ravel(item.attrs.get("static_args", [])).astype(str).tolist())
+
+
+def _has_masses(item: Any) -> bool:
+    own = list(item) if hasattr(item, "keys") else getattr(item.dtype, "names", None) or ()
+    return any(meaning(t) in (*MASSES, *SOURCE_MASSES) for t in [*own, *_static_titles(item)])
+
+
+def _hdf5_table(source: Source, file: Any) -> tuple[Mapping[str, Any], Any]:
+    """The root, or else the one group or compound dataset with masses: its columns, and itself."""
+    if _has_masses(file):
+        return file, file
+    paths: list[str] = []
+    file.visititems(lambda path, item: paths.append(path) if _has_masses(item) else None)
+    if len(paths) > 1:
+        raise InputError(
+            f"{source.path} has masses in {len(paths):,} places, such as "
+            f"{', '.join(paths[:MOST_NAMED])}. Copy one to a file of its own: "
+            f"h5copy -i {source.path} -o one.hdf -s {paths[0]} -d table -p"
+        )
+    item = file[paths[0]] if paths else file
+    if hasattr(item, "keys"):
+        return item, item
+    source.check_datasets([item])
+    records = item[()]
+    return {title: records[title] for title in records.dtype.names}, item
 
 
 def _read_hdf5(source: Source, labelled: bool) -> Contents:
     with source.hdf5() as file:
-        # PyCBC's injection files keep a parameter that never varies as an attribute.
-        static = np.ravel(file.attrs.get("static_args", [])).astype(str).tolist()
-        titles = [*file, *static]
-        found = {t: file.attrs[t] if t in static else file[t] for t in titles if is_read(t)}
+        table, owner = _hdf5_table(source, file)
+        static = _static_titles(owner)
+        titles = [*table, *static]
+        idle = idle_columns(set(map(meaning, titles)))
+        found = {
+            title: owner.attrs[title] if title in static else table[title]
+            for title in titles
+            if is_read(title) and meaning(title) not in idle
+        }
         source.check_datasets(values for values in found.values() if hasattr(values, "chunks"))
         columns = {
-            title: np.asarray(values, dtype=None if _is_text(title) else float)
+            title: np.asarray(values, dtype=None if is_text(title) else float)
             for title, values in found.items()
         }
+        rows = 1
+        if static and not any(values.ndim for values in columns.values()):
+            # The injections differ only in what is not read, such as their times.
+            flat = (each for each in table.values() if getattr(each, "ndim", 0) == 1)
+            rows = max(map(len, flat), default=1)
+            source.check_size(8 * rows * len(columns))
         program, recorded = str(file.attrs.get("program", "")), {}
         if program == PROGRAM:
             recorded = dict(json.loads(file.attrs.get("settings", "{}")))
@@ -66,16 +95,16 @@ def _read_hdf5(source: Source, labelled: bool) -> Contents:
             recorded = _by_key((program, key, value) for key, _, value in arguments)
         labels = Labels()
         if labelled:
-            listed = np.ravel(file.attrs.get("parameters", list(file))).astype(str).tolist()
-            own = {name: file[name] for name in LABELS if name in file}
-            source.check_datasets(own.values())
+            listed = np.ravel(owner.attrs.get("parameters", list(table))).astype(str).tolist()
+            own = {name: table[name] for name in LABELS if name in table}
+            source.check_datasets(values for values in own.values() if hasattr(values, "chunks"))
             hashed = [name for name in HASHED if name in listed and name in columns]
             labels = Labels(
                 **{name: np.asarray(values) for name, values in own.items()},
                 hashed=[columns[name].astype(np.asarray(found[name]).dtype) for name in hashed],
             )
         unread = [title for title in titles if title not in columns]
-        return Contents(columns, unread, recorded, labels)
+        return Contents(columns, unread, recorded, labels, rows)
 
 
 def _read_xml(source: Source, names: Sequence[str], labelled: bool) -> Contents:
@@ -108,7 +137,7 @@ def _read_xml(source: Source, names: Sequence[str], labelled: bool) -> Contents:
             title: np.array([getattr(row, key) or kind() for row in found[0]], dtype=held)
             for key, title in titles.items()
             # As fixed-width text, one long cell would set the size of every row.
-            for kind, held in [(str, object) if _is_text(title) else (float, float)]
+            for kind, held in [(str, object) if is_text(title) else (float, float)]
             if key in found[0].columnnames
         }
         params = [row for table in tables if table.Name == "process_params" for row in table]
@@ -125,61 +154,6 @@ def _read_xml(source: Source, names: Sequence[str], labelled: bool) -> Contents:
             # Other programs keep a term of the metric there, or nothing.
             labels = Labels(ids if are_ids(ids) else None, hashed=hashed)
     return Contents(columns, [], recorded, labels)  # these tables have every column, used or not
-
-
-def _read_csv(source: Source, labelled: bool) -> Contents:
-    table = read_table(source)
-    if table.cut:
-        raise InputError(f"{source.path} stops inside a number of its last line. Is it complete?")
-    titles, beside = table.titles, _lines_beside(source, table)
-    for number, line in beside.items():
-        cells = split(line, table.separator)
-        numbers = sum(bool(readings(cell)) for cell in cells)
-        if COMMENT.match(line):  # a header, unless a line that is no comment has served as one
-            words = re.findall(r"\w+", line)
-            if len(words) == len(titles) and not any(map(is_read, titles)):
-                titles = words
-        elif numbers > (len(cells) != len(titles)):
-            raise InputError(
-                f"{source.path}: line {number} has numbers, but is no whole row of the table. "
-                "Mend it, or start it with #."
-            )
-    columns = {
-        title: _text_column(source, table, at) if _is_text(title) else table.values[:, at]
-        for at, title in enumerate(titles)
-        if is_read(title)
-    }
-    own = {  # as text, since a float cannot hold a hash
-        name: _text_column(source, table, at)
-        for at, title in enumerate(titles)
-        for name in LABELS
-        if labelled and bare(title) == bare(name)
-    }
-    return Contents(columns, [title for title in titles if title not in columns], {}, Labels(**own))
-
-
-def _lines_beside(source: Source, table: Table) -> dict[int, str]:
-    """Just above and below the rows, where a spoilt row would pass for a title or a footer."""
-    wanted = int(table.lines[0]) - 1, int(table.lines[-1]) + 1
-    return {
-        number: plain(block[number - start])
-        for start, block in source.lines()
-        for number in wanted
-        if start <= number < start + len(block)
-    }
-
-
-def _text_column(source: Source, table: Table, column: int) -> Any:
-    """The table holds only numbers, so these cells come from its lines again."""
-    words: dict[str, int] = {}
-    codes = np.empty(len(table.lines), np.int32)
-    for start, block in source.lines():
-        first, stop = np.searchsorted(table.lines, [start, start + len(block)])
-        for row, number in enumerate(table.lines[first:stop].tolist(), first):
-            line = TRAILING_COMMENT.sub("", plain(block[number - start]))
-            cell = "".join(split(line, table.separator)[column : column + 1])
-            codes[row] = words.setdefault(cell, len(words))
-    return np.array(list(words), dtype=object)[codes]
 
 
 def _by_key(flags: Iterable[tuple[str, str, str | None]]) -> dict[str, Any]:

@@ -6,7 +6,9 @@ from tbank_dask.physics.waveforms import INSPIRAL
 
 # Spellings are bare: in lower case, with no separators or units. {} is the body's number.
 _OF_A_BODY = {
-    "mass{}": "mass{} m{} mass{}det m{}det mass{}detector",
+    "mass{}": "mass{} m{} mass{}det m{}det mass{}detector mass{}detectorframe "
+    "m{}detector m{}detectorframe mass{}detframe m{}detframe detectormass{} detectorframemass{}",
+    "srcmass{}": "srcmass{}",  # `bare` gives this for any title of a source-frame mass
     "spin{}z": "spin{}z s{}z spinz{} sz{} chi{}z chiz{} chi{} chi{}l a{}z spin{} s{}",
     "lambda{}": "lambda{} tidallambda{} lam{}",
     "spin{}_a": "spin{}a a{} spin{}mag spin{}magnitude",
@@ -23,6 +25,7 @@ SPELLINGS = {
     **dict.fromkeys(("approximant", "approx", "waveform", "waveformapproximant"), "approximant"),
     **dict.fromkeys(("chi", "chieff"), "chi_eff"),
     **dict.fromkeys(("lambdatilde", "lambdat"), "lambda_tilde"),
+    **dict.fromkeys(("redshift", "z", "redshiftz", "sourceredshift", "zsource"), "redshift"),
     **dict.fromkeys(("inclination", "iota", "thetajn"), "inclination"),
 }
 # These follow from the others, or change no match, so nothing is lost by passing over them.
@@ -40,20 +43,46 @@ UNSUPPORTED = {
     re.compile(r".*lambda.*|d?quad.*|octu.*"): "a tidal term that tbank does not know by this name",
     re.compile(r"d(chi|phi|alpha|beta|sigma)\d.*"): "a departure from general relativity",
 }
-ORDERS = ("phaseorder", "spinorder", "tidalorder")  # -1 is LAL's default, the highest
+# For each post-Newtonian order: the values that give LAL's default waveform, of which -1 asks for
+# it by name, and the columns without which the order changes nothing.
+ORDERS = {
+    "phaseorder": ((-1, 7, 8), ("mass1",)),
+    "spinorder": ((-1, 7), ("spin1z", "spin2z")),
+    "tidalorder": ((-1, 14), ("lambda1", "lambda2")),
+    "eccentricityorder": ((-1,), ("eccentricity",)),
+}
+SOURCE_FRAME = re.compile(r"source|src|rest|intrinsic")
+DETECTOR_FRAME = re.compile(r"det|obs|(?<!un)(?<!not)(?<!non)redshifted")
+# What is left of a mass's title without the words for its frame. It may end in its unit.
+MASS = re.compile(r"(?:component)?m(?:ass)?([12])(?:m(?:sun|sol|o)|solarmass(?:es)?)?")
 PN_SUFFIX = re.compile(r"(pseudoFourPN|threePointFivePN|_INTERP)$")
 
 
 def bare(title: str) -> str:
-    """The same for "mass1" and "Mass 1 (Msun)"."""
-    return re.sub(r"[(\[].*|[\W_]", "", title.lower().replace("χ", "chi").replace("λ", "lambda"))
+    """The same for "mass1" and "Mass 1 (Msun)", and another for "m1_src" and "mass1 (source)"."""
+    whole = title.lower().replace("χ", "chi").replace("λ", "lambda")
+    name, letters = re.sub(r"[(\[].*|[\W_]", "", whole), re.sub(r"[\W_]", "", whole)
+    if SOURCE_FRAME.search(letters) and not DETECTOR_FRAME.search(letters):
+        for text in (name, letters):
+            if mass := MASS.fullmatch(SOURCE_FRAME.sub("", text).replace("frame", "")):
+                return f"srcmass{mass[1]}"
+    return name
+
+
+def meaning(title: str) -> str:
+    """Our name for a column, or else its title."""
+    return SPELLINGS.get(bare(title), title)
+
+
+def is_text(title: str) -> bool:
+    return meaning(title) == "approximant"
 
 
 def unsupported(title: str) -> str | None:
     """What a column of this name, which is none of `SPELLINGS`, would do to a waveform."""
     name = bare(title)
     if name in ORDERS:
-        return "a lower post-Newtonian order"
+        return "a post-Newtonian order other than LAL's default"
     kinds = (kind for pattern, kind in UNSUPPORTED.items() if pattern.fullmatch(name))
     return None if HARMLESS.fullmatch(name) else next(kinds, None)
 

@@ -8,8 +8,17 @@ import numpy as np
 
 from tbank_dask.arrays import Bools, Floats
 from tbank_dask.banks.formats import read_contents
+from tbank_dask.banks.frames import REDSHIFT, SOURCE_MASSES, detector_masses, mass_columns
 from tbank_dask.banks.labels import Labels
-from tbank_dask.banks.names import HARMLESS, ORDERS, SPELLINGS, bare, model_name, unsupported
+from tbank_dask.banks.names import (
+    HARMLESS,
+    ORDERS,
+    SPELLINGS,
+    bare,
+    meaning,
+    model_name,
+    unsupported,
+)
 from tbank_dask.errors import InputError
 from tbank_dask.files.atomic import PathLike
 from tbank_dask.files.input_file import open_source
@@ -62,16 +71,17 @@ def _read(
 ) -> BankFile:
     source = open_source(path, max_mb)
     contents = read_contents(source, xml_tables, labelled=labelled)
-    titles = {SPELLINGS.get(bare(title), title): title for title in contents.columns}
-    if not titles.keys() >= {"mass1", "mass2"}:
+    titles = {meaning(title): title for title in contents.columns}
+    if (masses := mass_columns(path, titles)) is None:
         hint = (
             f"Is it a file of {noun}s?" if any(titles) or any(contents.unread) else TOO_FEW_TITLES
         )
         raise InputError(f"{path} has no columns mass1 and mass2. {hint}")
-    count = max(np.size(contents.columns[titles[name]]) for name in ("mass1", "mass2"))
+    ordered = [*(contents.columns[titles[name]] for name in masses), *contents.columns.values()]
+    count = next((values.size for values in ordered if values.ndim), contents.rows)
     columns = {}
     for title, values in contents.columns.items():
-        name = SPELLINGS.get(bare(title), title)
+        name = meaning(title)
         if values.shape not in ((), (count,)):
             raise InputError(f"{path}: {title} and the masses must be flat, and of one length.")
         if title != titles[name] and not np.array_equal(values, contents.columns[titles[name]]):
@@ -79,11 +89,20 @@ def _read(
         columns[name] = np.broadcast_to(values, count)
     if not count:
         raise InputError(f"{path} has no {noun}s.")
+    if masses == SOURCE_MASSES:
+        columns |= detector_masses(path, noun, columns)
     _check_values(path, noun, columns, titles)
     _check_physics(path, noun, columns, titles)
     with source.parsing("a table with the names of models"):
         models = _models(columns["approximant"]) if "approximant" in columns else ""
-    ignored = [title for title in contents.unread if not HARMLESS.fullmatch(bare(title))]
+    # Beside source-frame masses, a redshift leaves no doubt that the others are the detector's.
+    framed = any(meaning(title) in SOURCE_MASSES for title in contents.unread)
+    known = (*SOURCE_MASSES, REDSHIFT) if framed else ()
+    ignored = [
+        title
+        for title in contents.unread
+        if not (HARMLESS.fullmatch(bare(title)) or meaning(title) in known)
+    ]
     inclined = bool(np.any(np.abs(np.sin(np.nan_to_num(columns.get("inclination", 0)))) > 1e-6))
     binaries = _heavier_first(columns, models)
     return BankFile(binaries, contents.recorded, ignored, inclined, contents.labels)
@@ -124,7 +143,7 @@ def _check_physics(
 
     for name, values in columns.items():
         if bare(name) not in SPELLINGS and (kind := unsupported(name)):
-            refuse(name, values != (-1 if bare(name) in ORDERS else 0), kind)
+            refuse(name, _departs(bare(name), values, columns), kind)
     for body in "12":
         if (size := f"spin{body}_a") in columns:
             excess = np.abs(columns[size]) - np.abs(columns.get(f"spin{body}z", 0))
@@ -133,6 +152,15 @@ def _check_physics(
         if name in columns:
             absent = (columns.get(pair[0], 0) == 0) & (columns.get(pair[1], 0) == 0)
             refuse(name, absent & (columns[name] != 0), f"a value without {' or '.join(pair)}")
+
+
+def _departs(name: str, values: Floats, columns: dict[str, Floats]) -> Bools:
+    """The rows whose waveform a column that we cannot honour would change."""
+    if name not in ORDERS:
+        return np.asarray(values != 0)
+    defaults, terms = ORDERS[name]
+    matters = sum(columns.get(term, 0) != 0 for term in terms) > 0
+    return np.asarray(matters & ~np.isin(values, defaults) & ~np.isnan(values))
 
 
 def _models(written: Any) -> Any:

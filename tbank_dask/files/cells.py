@@ -123,9 +123,13 @@ def split(line: str, separator: str) -> list[str]:
     return cells
 
 
-def _fit(sample: list[str], separator: str) -> int:
-    """How many lines the separator cuts into two or more numbers."""
-    return sum(_is_numeric(split(line, separator)[:TELLING_CELLS]) for line in sample)
+def _fit(sample: list[str], separator: str) -> tuple[int, bool]:
+    """How many lines the separator cuts into two or more numbers, and if any but the first.
+
+    The first may be a header such as "Mass 1 (Msun),Mass 2 (Msun)", above a single row.
+    """
+    numeric = [_is_numeric(split(line, separator)[:TELLING_CELLS]) for line in sample]
+    return sum(numeric), any(numeric[1:])
 
 
 def _is_numeric(row: list[str]) -> bool:

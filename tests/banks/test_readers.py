@@ -88,7 +88,7 @@ def test_columns_of_unknown_meaning_are_named(tmp_path):
         ({"chi_eff": [0.5, 0]}, "chi_eff gives a value without spin1z or spin2z"),
         ({"lambda_tilde": [300, 0]}, "lambda_tilde gives"),
         ({"dquad_mon1": [3, 0]}, "dquad_mon1 gives a tidal term"),
-        ({"phase_order": [4, -1]}, "phase_order gives a lower post-Newtonian order in 1"),
+        ({"phase_order": [4, -1]}, "phase_order gives a post-Newtonian order other than .* in 1"),
         ({"eccentricity": [0.1, 0]}, "eccentricity gives an eccentric"),
         ({"s1z": [0.1, 0], "spin1z": [0.2, 0]}, "s1z and spin1z differ"),
         ({"spin1z": [0, 1.2]}, "template 2 has spin1z 1.2; it must be from -1 to 1"),
@@ -121,7 +121,7 @@ def test_a_bank_from_a_spreadsheet(tmp_path):
     assert (found.mass2.tolist(), found.spin1z.tolist()) == ([8, 6.5], [0.1, 0])
     assert found.approximant.tolist() == ["IMRPhenomD", "TaylorF2"]
     path.write_text(head + "9,5;8;None;0;\n#REF!;6,5;None;0;\n")
-    with pytest.raises(InputError, match="template 2 has masses nan"):
+    with pytest.raises(InputError, match="line 3 has '#REF!' for Mass 1"):
         read(path)
     path.write_text("9.5,8\n7,6.5\n")
     with pytest.raises(InputError, match="needs a header"):

@@ -1,0 +1,61 @@
+"""The rows in which a spreadsheet sums up a table. They are no binaries."""
+
+import re
+from itertools import takewhile
+
+import numpy as np
+
+from tbank_dask.arrays import Bools
+from tbank_dask.errors import InputError
+from tbank_dask.files.cells import BLANKS, plain, readings, split
+from tbank_dask.files.input_file import Source
+from tbank_dask.files.table import Table
+
+SUMS = r"(?:grand |sub-? ?)?total[es]?|sum(?:s|me|a|ma)?|somme|gesamt(?:ergebnis)?|totaal|σ|count"
+# These may also be the name of a binary, such as a posterior's median.
+STATISTICS = (
+    r"mean|average|avg|median|m(?:in|ax)(?:imum)?|st(?:andar)?d?\.? ?dev(?:iation)?|std|variance"
+    r"|mittelwert|moyenne"
+)
+LABEL = re.compile(rf"(?:(?P<sum>{SUMS})|{STATISTICS})(?: \([^()]*\))?[ .:=]*", re.IGNORECASE)
+
+
+def summary_label(line: str, separator: str) -> re.Match[str] | None:
+    """A word such as "Total", if it is the line's first cell that is not a number."""
+    cells = [cell.strip(" \t'*") for cell in split(plain(line), separator)]
+    at = next((at for at, cell in enumerate(cells) if cell and not readings(cell)), len(cells))
+    words = takewhile(lambda cell: not readings(cell), cells[at:])
+    return LABEL.fullmatch(" ".join(words) if separator == BLANKS else "".join(cells[at : at + 1]))
+
+
+def binary_rows(source: Source, table: Table, masses: list[int]) -> Bools:
+    """All rows but the sums at the end. `masses` are the columns that a binary must fill."""
+    labels = _labels(source, table)
+    kept = np.ones(len(table.lines), bool)
+    end = len(kept)
+    while end - 1 in labels:
+        end -= 1
+    if not end:  # there is nothing to sum up, so these are names
+        return kept
+    for row, label in labels.items():
+        kept[row] = row < end and not label["sum"]
+        whole = np.isfinite(table.values[row, masses]).all()
+        if whole and not kept[row] and not (label["sum"] and row >= end):
+            raise InputError(
+                f"{source.path}: line {table.lines[row]} is titled {label[0]!r}, and may sum up "
+                "other rows. If so, remove it or start it with #. If it is a binary, rename it."
+            )
+    return kept
+
+
+def _labels(source: Source, table: Table) -> dict[int, re.Match[str]]:
+    """By row. Only a row with a cell that is no number can have one."""
+    worded = np.flatnonzero(np.isnan(table.values).any(axis=1))
+    anywhere = re.compile(f"{SUMS}|{STATISTICS}")
+    # A label in a column of its own, past the others, leaves no gap in the last row's numbers.
+    rows = np.union1d(worded, [len(table.lines) - 1])
+    return {
+        int(rows[at]): label
+        for at, line in enumerate(source.lines_at(table.lines[rows]))
+        if anywhere.search(line.lower()) and (label := summary_label(line, table.separator))
+    }

@@ -1,0 +1,114 @@
+"""The columns of a bank or signal file that is a table of text."""
+
+import re
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from tbank_dask.banks.contents import Contents
+from tbank_dask.banks.frames import MASSES, SOURCE_MASSES, idle_columns
+from tbank_dask.banks.labels import LABELS, Labels
+from tbank_dask.banks.names import ORDERS, bare, is_read, is_text, meaning
+from tbank_dask.banks.summary_rows import binary_rows, summary_label
+from tbank_dask.errors import InputError
+from tbank_dask.files.cells import BLANKS, plain, readings, split
+from tbank_dask.files.input_file import Source
+from tbank_dask.files.table import COMMENT, TRAILING_COMMENT, Table, read_table
+
+OPTIONAL = ("f_lower", "f_final", "inclination")  # a row may leave these, and orders, unset
+UNSET = re.compile(r"-?nan|n/?a|#n/a|null|none|[-—]*", re.IGNORECASE)
+LONGEST_QUOTE = 60
+
+
+def read_text_table(source: Source, labelled: bool) -> Contents:
+    table = read_table(source)
+    if table.cut:
+        raise InputError(f"{source.path} stops inside a number of its last line. Is it complete?")
+    titles = _titles(source, table)
+    names = list(map(meaning, titles))
+    idle = idle_columns(set(names))
+    used = [at for at, title in enumerate(titles) if is_read(title) and names[at] not in idle]
+    masses = [at for at in used if names[at] in (*MASSES, *SOURCE_MASSES)]
+    if not (kept := binary_rows(source, table, masses)).all():
+        table = replace(table, values=table.values[kept], lines=table.lines[kept])
+    if len(masses) >= 2:  # or else it is no such file, which says more
+        for at in used:
+            if not is_text(titles[at]):
+                _check_cells(source, table, at, titles[at])
+    columns = {
+        title: _text_column(source, table, at) if is_text(title) else table.values[:, at]
+        for at, title in enumerate(titles)
+        if at in used
+    }
+    own = {  # as text, since a float cannot hold a hash
+        name: _text_column(source, table, at)
+        for at, title in enumerate(titles)
+        for name in LABELS
+        if labelled and bare(title) == bare(name)
+    }
+    return Contents(columns, [title for title in titles if title not in columns], {}, Labels(**own))
+
+
+def _titles(source: Source, table: Table) -> list[str]:
+    """Also checks just above and below the rows, where a spoilt one would pass for a title."""
+    titles, above = table.titles, int(table.lines[0]) - 1
+    beside = np.array([above, table.lines[-1] + 1])[int(above == 0) :]
+    for number, line in zip(beside, map(plain, source.lines_at(beside)), strict=False):
+        cells = split(line, table.separator)
+        numbers = sum(bool(readings(cell)) for cell in cells)
+        if COMMENT.match(line):  # a header, unless a line that is no comment has served as one
+            words = re.findall(r"\w+", line)
+            if len(words) == len(titles) and not any(map(is_read, titles)):
+                titles = words
+        elif number > above and summary_label(line, table.separator):
+            continue
+        elif numbers > (len(cells) != len(titles)):
+            raise InputError(
+                f"{source.path}: line {number} has numbers, but is no whole row of the table: "
+                f"{_quoted(line)}. Mend it, or start it with #."
+            )
+        elif number == above and not any(map(is_read, cells)):  # a row of units may name the frame
+            framed = [f"{title} ({cell})" for title, cell in zip(titles, cells, strict=False)]
+            titles = [
+                framed[at] if at < len(framed) and meaning(framed[at]) in SOURCE_MASSES else title
+                for at, title in enumerate(titles)
+            ]
+    return titles
+
+
+def _check_cells(source: Source, table: Table, column: int, title: str) -> None:
+    """Refuse the first cell of a column of numbers that holds none, and quote it."""
+    numbers = table.lines[np.isnan(table.values[:, column])]
+    optional = meaning(title) in OPTIONAL or bare(title) in ORDERS
+    for number, line in zip(numbers, source.lines_at(numbers), strict=True):
+        cells, width = _cells(line, table), len(table.titles)
+        cell = "".join(cells[column : column + 1]).strip()
+        if optional and UNSET.fullmatch(cell):
+            continue
+        if line.count('"') % 2:
+            fault = f"has an unpaired quote, as if a cell ran over two lines: {_quoted(line)}"
+        elif len(cells) > width or (table.separator == BLANKS and len(cells) < width):
+            fault = f"has {len(cells)} cells where the others have {width}: {_quoted(line)}"
+        elif cell:
+            fault = f"has {_quoted(cell)} for {title}, which is not a number like the others"
+        else:
+            fault = f"has nothing for {title}"
+        raise InputError(f"{source.path}: line {number} {fault}. Mend it, or start it with #.")
+
+
+def _quoted(text: str) -> str:
+    text = text.strip()
+    return repr(text if len(text) <= LONGEST_QUOTE else f"{text[:LONGEST_QUOTE]}...")
+
+
+def _cells(line: str, table: Table) -> list[str]:
+    return split(TRAILING_COMMENT.sub("", plain(line)), table.separator)
+
+
+def _text_column(source: Source, table: Table, column: int) -> Any:
+    """The table holds only numbers, so these cells come from its lines again."""
+    words: dict[str, int] = {}
+    cells = ("".join(_cells(x, table)[column : column + 1]) for x in source.lines_at(table.lines))
+    codes = np.fromiter((words.setdefault(cell, len(words)) for cell in cells), np.int32)
+    return np.array(list(words), dtype=object)[codes]
