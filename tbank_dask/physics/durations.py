@@ -29,8 +29,8 @@ HIGHEST_MODE = {
 # LAL takes 0.1 ms for IMRPhenomD's time, so a large bank has it interpolated, to 1 part in 10,000,
 # over these ranges of the starting velocity, (mass1 - mass2) / total mass, and the two spins.
 # Faster or more unequal binaries are few, and their time is not smooth enough.
-LOWEST, HIGHEST = np.array([0.02, 0, -1, -1]), np.array([0.25, 0.98, 1, 1])
-NODES = (10, 12, 10, 5)
+LOWEST, HIGHEST = np.array([0.02, 0, -1, -1]), np.array([0.22, 0.98, 1, 1])
+NODES = (9, 10, 8, 4)
 ROWS_AT_ONCE = 2_000  # their partial sums stay in the processor's cache
 
 Time = Callable[..., float]  # of mass1 and mass2 in kg, spin1z, spin2z and the start in Hz
