@@ -49,6 +49,12 @@ def add_parser(subparsers: Any) -> None:
         "(default 0.05; 0.5 with --top-up)",
     )
     parser.add_argument(
+        "--accept-better-noise",
+        action="store_true",
+        default=None,
+        help="use a curve that is implausibly better than the bank's; without this it is refused",
+    )
+    parser.add_argument(
         "--keep", metavar="N", help="keep only the newest N and the current version"
     )
     parser.add_argument(

@@ -49,6 +49,7 @@ class Run:
     top_up: bool | None = None
     min_saving: float | None = None
     keep: int | None = None
+    accept_better_noise: bool | None = None
 
     def __post_init__(self) -> None:
         noise = self.settings.psd_file or self.settings.asd_file or self.settings.strain_file
@@ -211,7 +212,7 @@ def _typed(key: str, value: Any) -> Any:
         if not 0 <= _number(value) <= 1:
             raise refuse("a share of the bank from 0 to 1, such as 0.25")
         return _number(value)
-    if key == "top_up":
+    if key in ("top_up", "accept_better_noise"):
         if not isinstance(value, bool):
             raise refuse("true or false, without quotes")
         return value

@@ -8,12 +8,14 @@ from itertools import pairwise
 import numpy as np
 
 from tbank_dask.arrays import Floats
-from tbank_dask.errors import InputError, RunError, suggestion
+from tbank_dask.errors import InputError, RunError
 from tbank_dask.files.patterns import Entry
+from tbank_dask.noise.channels import listed, pick_channel
 from tbank_dask.noise.detectors import distinct, named, site_of
+from tbank_dask.noise.roll_off import BEYOND_BAND, find_roll_off
+from tbank_dask.noise.screening import Stretch
 from tbank_dask.noise.spectrum import Spectrum, noise_curve
-from tbank_dask.noise.strain_files import Piece, channels_in, strain_paths
-from tbank_dask.noise.stretches import Stretch, Timeline
+from tbank_dask.noise.stretches import Timeline
 from tbank_dask.noise.welch import average, periodograms
 from tbank_dask.physics.noise import NoiseCurve
 from tbank_dask.settings import Settings
@@ -24,7 +26,6 @@ ADVISED_SECONDS = 1024  # with less, the estimate's own scatter can make `watch`
 USABLE_RATE = 0.4  # of the sample rate. Above it, the filter against aliasing lowers the noise
 FEWEST_CYCLES = 8  # of `f_low` in a segment; the window smears each frequency over four bins
 MOST_OVERLAP = 16  # segments that share a sample. More add time, and no information
-LISTED = 8  # names or gaps in one message
 
 
 def strain_curves(entries: list[Entry], own_files: bool, settings: Settings) -> list[NoiseCurve]:
@@ -38,42 +39,12 @@ def strain_curves(entries: list[Entry], own_files: bool, settings: Settings) -> 
     curves = []
     for detector, pattern in entries:
         wanted = [names[at] for at in named(names, detector)] if detector else names
-        if names and not wanted and (not own_files or any(map(site_of, names))):
+        if names and not wanted and any(map(site_of, names)):
             raise InputError(f"--channel-name names no channel of {detector}. Give one for each.")
-        name, pieces = _channel(pattern, detector, own_files, (wanted or names)[:1], settings)
+        channel = next(iter(wanted or names), None)
+        name, pieces = pick_channel(pattern, detector, own_files, channel, settings.max_file_mb)
         curves.append(_estimate(name, Timeline(pieces), settings))
     return curves
-
-
-def _channel(
-    pattern: str, detector: str | None, own_files: bool, wanted: list[str], settings: Settings
-) -> tuple[str, list[Piece]]:
-    """The name and the pieces of the one channel that is asked for."""
-    seen: set[str] = set()
-    found: dict[str, list[Piece]] = {}
-    for path in strain_paths(pattern):
-        channels = channels_in(path, settings.max_file_mb)
-        seen.update(names := list(channels))
-        if wanted:
-            names = [name for name in names if name == wanted[0]]
-        elif detector:
-            unlabelled = [name for name in names if own_files and not site_of(name)]
-            names = [names[at] for at in named(names, detector)] or unlabelled
-        if len(names) > 1:
-            raise InputError(f"{path} has several channels. Give --channel-name: {_list(names)}.")
-        for name in names:
-            found.setdefault(name, []).extend(channels[name]())
-    choices = _list(sorted(seen))
-    if len(found) > 1:
-        raise InputError(
-            f"{pattern} has the strain of several channels: {choices}. Pick with --channel-name or "
-            "--detector; --detector H1,L1 takes the harmonic mean of two."
-        )
-    if not any(found.values()):
-        what = wanted[0] if wanted else f"of {detector}" if detector else "with data"
-        hint = suggestion(wanted[0], seen) if wanted else ""
-        raise InputError(f"{pattern} has no channel {what}, among: {choices}.{hint}")
-    return found.popitem()
 
 
 def _estimate(channel: str, line: Timeline, settings: Settings) -> NoiseCurve:
@@ -86,20 +57,22 @@ def _estimate(channel: str, line: Timeline, settings: Settings) -> NoiseCurve:
     if min(segments, independent) < FEWEST_SEGMENTS:
         needed = (length + (FEWEST_SEGMENTS - 1) * max(stride, length / 2)) / rate
         longer = "raise --strain-duration, " if settings.strain_duration else ""
+        lost = _left_out(line, stretches, seconds, settings)
         raise InputError(
-            f"{channel} has {seconds:g} s of usable strain, without gaps and NaN. Segments of "
+            f"{channel} has {seconds:g} s of usable strain{lost}. Segments of "
             f"{length / rate:g} s need at least {needed:g} s in one piece, and "
             f"{ADVISED_SECONDS:,} s is advised. Give more data, {longer}or lower "
             "--psd-segment-length."
         )
     step = rate / length
     bins = slice(math.floor(settings.f_low / step), math.ceil(settings.f_upper / step) + 1)
+    rows = min(BEYOND_BAND * max(bins.stop, 2 * bins.start), length // 2)
 
     def powers() -> Iterator[Floats]:
         for first, stop in stretches:
             spare = (stop - first - length) % stride  # shared between the ends, as PyCBC does
             blocks = line.read(first + (spare + 1) // 2, stop - spare // 2)
-            yield from (power[:, bins] for power in periodograms(blocks, rate, length, stride))
+            yield from (power[:, :rows] for power in periodograms(blocks, rate, length, stride))
 
     try:
         psd = average(powers(), settings.psd_estimation or "median")
@@ -109,11 +82,15 @@ def _estimate(channel: str, line: Timeline, settings: Settings) -> NoiseCurve:
             "room, or lower --strain-duration."
         ) from error
     name = f"{channel} strain, GPS {line.time(stretches[0][0])} to {line.time(stretches[-1][1])}"
-    spectrum = Spectrum(step * np.arange(bins.start, bins.stop), psd, name)
+    frequency = step * np.arange(rows)
+    notes = list(_notes(channel, line, stretches, seconds, settings))
+    if roll_off := find_roll_off(frequency, psd, settings.f_low, settings.f_upper):
+        if roll_off.certain:
+            raise InputError(f"{channel} {roll_off.finding}")
+        notes.append(f"{channel} {roll_off.finding}")
+    spectrum = Spectrum(frequency[bins], psd[bins], name)
     curve = noise_curve(spectrum, "power", settings.f_low, settings.f_upper, "Is it strain?")
-    return replace(
-        curve, notes=(*curve.notes, *_notes(channel, line, stretches, seconds, settings))
-    )
+    return replace(curve, notes=(*curve.notes, *notes))
 
 
 def _segments(channel: str, rate: float, settings: Settings) -> tuple[int, int]:
@@ -143,21 +120,26 @@ def _segments(channel: str, rate: float, settings: Settings) -> tuple[int, int]:
     return round(seconds * rate), round(stride * rate)
 
 
+def _left_out(line: Timeline, stretches: list[Stretch], seconds: float, settings: Settings) -> str:
+    """A clause with the amount, the causes and the times, or nothing."""
+    # Data that is older than was asked for has not been left out for a fault.
+    asked = settings.strain_duration or math.inf
+    enough = stretches and seconds > asked - (settings.psd_segment_length or SEGMENT_SECONDS)
+    ends = [(0, stretches[0][0] if enough else 0), *stretches, (line.end, line.end)]
+    gaps = [(stop, first) for (_, stop), (first, _) in pairwise(ends) if first > stop]
+    if not gaps:
+        return ""
+    lost = sum(stop - first for first, stop in gaps) / line.rate
+    causes = "".join(f"{cause}, " for cause in line.causes(gaps))
+    spans = listed([f"{line.time(first)} to {line.time(stop)}" for first, stop in gaps])
+    return f", and left out {lost:g} s ({causes}missing or shorter than a segment) at GPS {spans}"
+
+
 def _notes(
     channel: str, line: Timeline, stretches: list[Stretch], seconds: float, settings: Settings
 ) -> Iterator[str]:
-    # Data that is older than was asked for has not been left out for a fault.
-    asked = settings.strain_duration or math.inf
-    enough = seconds > asked - (settings.psd_segment_length or SEGMENT_SECONDS)
-    ends = [(0, stretches[0][0] if enough else 0), *stretches, (line.end, line.end)]
-    gaps = [(stop, first) for (_, stop), (first, _) in pairwise(ends) if first > stop]
-    if gaps:
-        lost = sum(stop - first for first, stop in gaps) / line.rate
-        spans = _list([f"{line.time(first)} to {line.time(stop)}" for first, stop in gaps])
-        yield (
-            f"{channel}: used {seconds:g} s of strain, and left out {lost:g} s of gaps, NaN, zeros "
-            f"or pieces shorter than a segment, at GPS {spans}."
-        )
+    if lost := _left_out(line, stretches, seconds, settings):
+        yield f"{channel}: used {seconds:g} s of strain{lost}."
     if line.repeated:
         yield f"{channel}: {line.repeated / line.rate:g} s lie in several files, and count once."
     if seconds < ADVISED_SECONDS:
@@ -165,8 +147,3 @@ def _notes(
             f"{channel}: the curve comes from only {seconds:g} s of strain. With less than "
             f"{ADVISED_SECONDS:,} s, its scatter alone can make a bank seem to have holes."
         )
-
-
-def _list(items: list[str]) -> str:
-    more = f" and {len(items) - LISTED:,} more" if len(items) > LISTED else ""
-    return (", ".join(items[:LISTED]) or "none") + more

@@ -20,6 +20,10 @@ BLOCK = 2**18  # samples read at a time
 GWF_END_BYTES = range(40, 65)  # the length of the record that closes a GWF file, in any version
 
 
+class NotStrainError(InputError):
+    """A channel that does not hold real numbers, as a quality mask does not."""
+
+
 @dataclass(frozen=True)
 class Piece:
     """`size` samples from GPS time `start`. `read(first, stop)` gives some of them, in blocks."""
@@ -146,7 +150,9 @@ def _gwf_pieces(source: Source, name: str) -> list[Piece]:
         file = frames.FrFileOpenURL(str(source.path))
         for frame in range(frames.FrFileQueryNFrame(file)):
             if not (kind := kinds.get(frames.FrFileQueryChanType(file, name, frame))):
-                raise InputError(f"{name} in {source.path} is not strain. Check --channel-name.")
+                raise NotStrainError(
+                    f"{name} in {source.path} is not strain. Check --channel-name."
+                )
             size = frames.FrFileQueryChanVectorLength(file, name, frame)
             source.check_size(8 * size)
             about = getattr(frames, f"FrFileRead{kind}TimeSeriesMetadata")(file, name, frame)

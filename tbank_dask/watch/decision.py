@@ -1,9 +1,11 @@
 """One tick of a watcher: check the bank against the newest noise curve, and mend it if need be."""
 
 import hashlib
+from collections.abc import Iterator
 from contextlib import ExitStack, suppress
 from dataclasses import fields, replace
 from functools import cache
+from itertools import chain
 
 import numpy as np
 
@@ -25,6 +27,7 @@ from tbank_dask.store.layout import DamagedError
 from tbank_dask.store.versions import Store
 from tbank_dask.verify_inputs.seed_bank import Seeded, check_can_keep, load_seed_bank
 from tbank_dask.watch.builder import Builder, Figures
+from tbank_dask.watch.plausible import Levels, implausible_gain, levels_of
 from tbank_dask.watch.sizes import UNKNOWN_SCALE, recorded_scale, size_scale
 
 TOLERANCE = 0.002
@@ -33,6 +36,8 @@ SAVING_WITH_TOP_UP = 0.5  # the first top-up of a tight lattice can nearly doubl
 ESTIMATE_SLACK = 0.02  # the estimate of that share may be this much too low
 # Curves whose ratio is this nearly constant are one curve, rounded: no match moves by over 1e-5.
 SAME_SHAPE = 1e-4
+REMEMBERED_BANKS = 100  # a detector may return to the curve of any of these, after a bad spell
+REFUSAL_FIGURES = ("noise", "curve", "noise_notes", "noise_gain")
 
 Outcome = tuple[Bank, Decision]
 
@@ -57,19 +62,22 @@ def tick(run: Run, runner: Runner | None = None) -> Decision:
     A failure is recorded too, and then raised. The last good bank stays current.
     """
     store = Store(run.store)
+    figures: Figures = {}
     try:
         with ExitStack() as stack:
             cluster = open_runner(run.scheduler, run.scheduler_file, run.workers)
             lazy = cache(lambda: runner or stack.enter_context(cluster))
             builder = Builder(store, *newest_noise(run.settings), lazy, stack)
+            figures = builder.figures
             bank, decision = _Check(store, run, builder).decide()
         if run.export is not None:
             _export(store, bank, run.export)
         if run.keep is not None:
             store.prune(run.keep)
     except Exception as error:
+        known = {key: figures[key] for key in REFUSAL_FIGURES if key in figures}
         with suppress(InputError, RunError):
-            store.record(Decision("failed", str(error) or repr(error), store.current()))
+            store.record(Decision("failed", str(error) or repr(error), store.current(), known))
         raise
     return decision
 
@@ -91,6 +99,7 @@ class _Check:
         usual = SAVING_WITH_TOP_UP if run.top_up else SAVING
         self._saving = usual if run.min_saving is None else run.min_saving
         self._figures, noise = builder.figures, builder.noise
+        self._replaced: Bank | None = None
         self._figures |= {"noise": noise.name, "curve": _digest(noise)}
         if noise.notes:
             self._figures["noise_notes"] = list(noise.notes)
@@ -100,11 +109,13 @@ class _Check:
         if store.current() is None:
             return self._rebuild("there was no bank")
         try:
-            bank = store.read()
+            bank = self._replaced = store.read()
         except DamagedError:
+            self._check_plausible(_newest_whole(store))
             return self._rebuild(f"version {store.current()} is damaged")
         top_up = load_seed_bank(builder.settings, bank) if self._run.top_up else None
         if changed := _changed(bank.settings, (top_up or builder.start).settings, top_up is None):
+            self._check_plausible(bank)
             if top_up:
                 figures["size_ratio"] = UNKNOWN_SCALE * builder.estimate / len(bank)
             return self._renew(bank, top_up, f"the settings changed: {', '.join(changed)}")
@@ -113,6 +124,10 @@ class _Check:
         if same_shape(bank.noise, builder.noise, builder.settings):
             return self._keep(bank, "the noise curve has the shape that the bank was built for")
 
+        self._check_plausible(bank)
+        if "noise_gain" in figures:  # a bank that was merely kept would need the flag at every tick
+            figures["size_ratio"] = size_scale(store, bank) * builder.estimate / len(bank)
+            return self._renew(bank, top_up, "a far better noise curve was accepted")
         figures |= _measured_before(store, bank, figures["curve"]) or self._measure(bank)
         worst, floor = figures["checked_worst"], figures["promised"] - self._tolerance
         if worst < floor:
@@ -123,6 +138,35 @@ class _Check:
         figures["worst"] = worst
         reason = f"the worst match on the new curve is {worst:.4f}, not below {floor:.4f}"
         return self._keep(bank, reason)
+
+    def _check_plausible(self, bank: Bank | None) -> None:
+        """Refuse a curve far better than that of `bank` and of those before it, unless asked."""
+        settings, noise = self._builder.settings, self._builder.noise
+        if settings.psd_model is not None:  # a model changes only when the operator changes it
+            return
+        band = settings.f_low, settings.f_upper
+        known = chain([_levels(bank)] if bank else [], _earlier_levels(self._store))
+        gain = None
+        for levels in known:
+            if (found := implausible_gain(levels, noise, *band)) is not None:
+                gain = gain or found
+            elif gain is None or (levels[0][0] <= gain.f_low and gain.f_upper <= levels[-1][1]):
+                return
+        if gain is None:
+            return
+        self._figures["noise_gain"] = gain._asdict()
+        finding = (
+            f"{noise.name} is implausibly better than the bank's curve: its noise power is up to "
+            f"{gain.factor:g} times lower from {gain.f_low:.0f} to {gain.f_upper:.0f} Hz."
+        )
+        if not self._run.accept_better_noise:
+            raise InputError(
+                f"{finding} It was refused, and the bank stays as it is. Look for a dead channel, "
+                "a filter or a wrong calibration; if the curve is right, run once with "
+                "--accept-better-noise."
+            )
+        notes = self._figures.setdefault("noise_notes", [])
+        notes.append(f"{finding} It was taken, as --accept-better-noise asks.")
 
     def _measure(self, bank: Bank) -> Figures:
         """The bank on the new curve, the match that it was made to reach, a fresh bank's size."""
@@ -167,6 +211,8 @@ class _Check:
         figures = self._figures | figures_of(bank)
         if lines := [*notes, *pipeline.bank_warnings(bank)]:
             figures["notes"] = lines
+        # In the history, these outlast the versions that are pruned or damaged.
+        figures["noise_levels"] = [_levels(each) for each in (bank, self._replaced) if each]
         decision = Decision(action, reason, figures=figures)
         bank = self._store.add(bank, decision)
         return bank, replace(decision, version=bank.version)
@@ -175,6 +221,25 @@ class _Check:
         decision = Decision("kept", reason, bank.version, figures_of(bank) | self._figures)
         self._store.record(decision)
         return bank, decision
+
+
+def _levels(bank: Bank) -> Levels:
+    return levels_of(bank.noise, bank.settings.f_low, bank.settings.f_upper)
+
+
+def _earlier_levels(store: Store) -> Iterator[Levels]:
+    """Of the curves that the watcher has used, newest first. A restore disowns all before it."""
+    for entry in reversed(store.history(REMEMBERED_BANKS, ("built", "topped-up", "restored"))):
+        if entry.action == "restored":
+            return
+        yield from entry.figures.get("noise_levels", [])
+
+
+def _newest_whole(store: Store) -> Bank | None:
+    for version in reversed(store.versions()):
+        with suppress(DamagedError):
+            return store.read(version)
+    return None
 
 
 def _changed(stored: Settings, wanted: Settings, with_seeds: bool) -> list[str]:

@@ -201,7 +201,7 @@ def test_memory_does_not_grow_with_the_data(tmp_path, monkeypatch):
     monkeypatch.setattr(welch, "HELD", 2**16)
     peaks = []
     for repeats in 2, 2, 24:  # the first loads the modules
-        path = write_gwosc(tmp_path / "a.hdf5", np.tile(SAMPLES, repeats))
+        path = write_gwosc(tmp_path / "a.hdf5", strain(64 * repeats))
         tracemalloc.start()
         load_noise(run(path))
         peaks.append(tracemalloc.get_traced_memory()[1])

@@ -27,6 +27,13 @@ def write_gwosc(path, samples, start=GPS, detector="H1", rate=RATE):
     return path
 
 
+def write_pycbc(path, samples, start=GPS):
+    """As `TimeSeries.save` does: the dataset's name says nothing of the detector."""
+    with h5py.File(path, "w") as file:
+        file.create_dataset("data", data=samples).attrs.update(start_time=start, delta_t=1 / RATE)
+    return path
+
+
 def write_gwf(path, channels, start=GPS, frames=1):
     import lal
     import lalframe
@@ -38,9 +45,9 @@ def write_gwf(path, channels, start=GPS, frames=1):
         epoch = lal.LIGOTimeGPS(start + at * seconds)
         frame = lalframe.FrameNew(epoch, seconds, "test", 0, at, 0)
         for name, part in parts.items():
-            kind = "REAL4" if part.dtype == np.float32 else "REAL8"
+            kind = {"float32": "REAL4", "float64": "REAL8", "int32": "INT4"}[part.dtype.name]
             create = getattr(lal, f"Create{kind}TimeSeries")
-            series = create(name, epoch, 0, 1 / RATE, lal.StrainUnit, len(part))
+            series = create(name, epoch, 0, seconds / len(part), lal.StrainUnit, len(part))
             series.data.data = part
             getattr(lalframe, f"FrameAdd{kind}TimeSeriesProcData")(frame, series)
         lalframe.FrameUFrameHWrite(file, frame)
