@@ -3,7 +3,7 @@
 import warnings
 from collections.abc import Callable, Iterator
 
-from measures import Job, Measure, Row
+from measures import PEER_TIME, Job, Measure, Row
 from programs import Made, lal_can_place
 
 import tbank_dask as tbank
@@ -17,6 +17,7 @@ def judge(job: Job, program: str, made: Made) -> Row:
     populations = verdict.populations.values()
     return {
         "program": program,
+        "fft": made.fft,
         "templates": verdict.templates,
         "below": sum(sample.below(verdict.min_match) for sample in populations),
         "shares_below": {
@@ -52,9 +53,10 @@ BANKS = Measure(
     "if short, includes starting its cluster, the repair, the coverage check and the store; the "
     "peers check nothing. LAL's is a script round one call. Memory is the resident peak of the "
     "largest process, the scheduler and workers included. `tbank verify` judges every bank: Worst "
-    "takes in the deepest holes. Ratios are the peer's figure over ours.",
+    f"takes in the deepest holes. {PEER_TIME} Ratios are the peer's figure over ours.",
     {
         "program": ("Program", ""),
+        "fft": ("FFT", ""),
         "templates": ("Templates", ","),
         "below": ("Signals below", ","),
         "signals": ("Of", ","),

@@ -1,4 +1,4 @@
-"""Run tbank beside PyCBC and LAL, and print the figures as Markdown. Use an idle machine.
+"""Run tbank beside its peers, and print the figures as Markdown. Use an idle machine.
 
     pip install -e '.[peers,xml]'
     python benchmarks/compare.py --curves FOLDER            # everything
@@ -6,8 +6,11 @@
     python benchmarks/compare.py --measures banks --cases nsbh nsbh_isco chirp
     python benchmarks/compare.py --curves FOLDER --measures spin stages spreading \\
         --cases spin_nsbh o4_tenth o4 --keep FOLDER         # o4 runs only when it is named
+    python benchmarks/compare.py --curves FOLDER --measures revisions --revision COMMIT
 
-PyCBC needs 5 GB of memory. Exits with 1 if a program failed; the other rows still run.
+PyCBC needs 5 GB of memory, and FFTW (Debian's libfftw3-dev): on NumPy's slower FFT it is not run.
+manifold is fetched with pip into the run's own folder.
+Exits with 1 if a program failed; the other rows still run.
 """
 
 import argparse
@@ -33,9 +36,11 @@ from measures import Job, Measure, Row
 from meter import CommandFailed
 from placing import PLACING
 from programs import Programs
+from revisions import LAST_RELEASE, REVISIONS, commit_of
 from scaling import SCALING
 from spin_banks import COMPILING, SPIN
 from spin_matching import SPIN_MATCHING
+from spin_peers import PEERS as SPIN_PEERS
 from spin_scaling import SPREADING, STAGES
 
 from tbank_dask import InputError, RunError, Settings
@@ -51,8 +56,10 @@ MEASURES = {
     "spin_matching": SPIN_MATCHING,
     "stages": STAGES,
     "spreading": SPREADING,
+    "revisions": REVISIONS,
 }
-PEERS = ("pycbc", "lal", "banksim", "sbank", "brute")
+USUAL_MEASURES = [name for name in MEASURES if name != "revisions"]
+PEERS = ("pycbc", "lal", "banksim", *SPIN_PEERS)
 PACKAGES = (
     "tbank-dask",
     "numpy",
@@ -72,9 +79,16 @@ def make_parser() -> argparse.ArgumentParser:
         description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
     )
     add = parser.add_argument
-    add("--measures", nargs="+", choices=MEASURES, default=[*MEASURES], help="default: all")
+    add(
+        "--measures",
+        nargs="+",
+        choices=MEASURES,
+        default=USUAL_MEASURES,
+        help="default: all but revisions",
+    )
     add("--peers", nargs="*", choices=PEERS, default=[*PEERS], help="default: all; may be empty")
     add("--banksim-signals", type=int, default=50, metavar="N", help="default: %(default)s")
+    add("--revision", default=LAST_RELEASE, help="for revisions; default: %(default)s")
     add("--json", type=Path, metavar="FILE", help="also keep the figures, unrounded, in this file")
     add("--keep", type=Path, metavar="FOLDER", help="leave every bank in this folder")
     add(
@@ -149,7 +163,7 @@ class Run:
     def rows(self, name: str, cases: Iterable[str]) -> Iterator[dict[str, str]]:
         args, measure = self.args, MEASURES[name]
         for case in cases:
-            choices = args.peers, args.banksim_signals, args.peer_banks
+            choices = args.peers, args.banksim_signals, args.peer_banks, args.revision
             job = Job(case, self.settings[case], self.programs, *choices)
             try:
                 for figures in measure.rows(job):
@@ -183,11 +197,13 @@ def main() -> int:
         settings = {case: case_settings(case, args.curves, args.asd_file) for case in names}
         for each in settings.values():
             load_noise(each)
+        if "revisions" in plan:
+            commit_of(args.revision)
         if args.keep:
             args.keep.mkdir(parents=True, exist_ok=True)
         if args.json:
             args.json.touch()
-    except (InputError, OSError) as error:
+    except (CommandFailed, InputError, OSError) as error:
         parser.error(str(error))
 
     start = time.perf_counter()

@@ -16,7 +16,11 @@ SPIN_TEMPLATES = {
     "spin_bbh": (1650, 1400),
     "spin_light": (8800, 7200),
 }
-SPIN_SPEED = {"spin_bns": (15, 40), "spin_nsbh": (25, 70), "spin_bbh": (8, 30)}
+SPIN_SPEED = {
+    ("spin_bns", "sbank"): (15, 40),
+    ("spin_nsbh", "sbank"): (25, 70),
+    ("spin_bbh", "pycbc_brute_bank"): (8, 30),
+}
 HOLE = 0.001  # under the minimal match
 
 
@@ -46,14 +50,9 @@ def spin_goals(find: Callable[..., Row]) -> Iterator[Row]:
             name, measured = f"Templates on {case}, with no holes", f"{count:,}, worst {worst:.4f}"
             reached = count <= reach and worst >= row["min_match"] - HOLE
             yield goal(name, f"{reach:,} at most", f"{aim:,}", measured, reached)
-    for case, (reach, aim) in SPIN_SPEED.items():
-        if row := find("spin", case=case, program="sbank") or find(
-            "spin", case=case, program="pycbc_brute_bank"
-        ):
-            name, ratio = (
-                f"`tbank build` on {case}, against `{row['program']}`",
-                row["seconds_ratio"],
-            )
+    for (case, program), (reach, aim) in SPIN_SPEED.items():
+        if row := find("spin", case=case, program=program):
+            name, ratio = f"`tbank build` on {case}, against `{program}`", row["seconds_ratio"]
             yield goal(name, f"{reach}× faster", f"{aim}×", f"{ratio:.1f}×", ratio >= reach)
     for case in ("spin_nsbh", "spin_bbh"):
         if ratio := (row := find("spin_matching", case=case)).get("ratio"):

@@ -1,4 +1,4 @@
-"""LAL's hexagonal bank as a program. Prints the seconds that each call took, as JSON."""
+"""LAL's hexagonal bank as a program. Prints the CPU seconds that each call took, as JSON."""
 
 import argparse
 import json
@@ -44,9 +44,9 @@ def place(args: argparse.Namespace) -> None:
     seconds = []
     for _ in range(args.calls):
         wanted = request(args, psd)
-        start = time.perf_counter()
+        start = time.thread_time()
         first, count = lalinspiral.InspiralBankGeneration(wanted)
-        seconds.append(time.perf_counter() - start)
+        seconds.append(time.thread_time() - start)
     masses, row = [], first
     for _ in range(count):
         masses.append((row.mass1, row.mass2))

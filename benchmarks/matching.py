@@ -6,7 +6,7 @@ from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
-from measures import Job, Measure, Row
+from measures import PEER_TIME, Job, Measure, Row
 from programs import BANKSIM_TAU0_WINDOW, nyquist
 from threadpoolctl import threadpool_limits
 
@@ -54,12 +54,13 @@ def against_banksim(job: Job, bank: tbank.Bank, signals: Floats) -> Row:
     folder, longest = job.programs.folder("signals"), FILTER_PADDING * bank.templates.tau0.max()
     (path,) = export_bank(bank, folder / "bank.hdf", f_final=True)
     every = write_signals(bank, signals, folder / "signals.xml")
-    match, usage = job.programs.banksim(bank.settings, path, every, longest)
+    match, usage, fft = job.programs.banksim(bank.settings, path, every, longest)
     # With one signal and no template in its window, a run is all start-up.
     one = write_signals(bank, signals[:1], folder / "one.xml")
-    _, idle = job.programs.banksim(bank.settings, path, one, longest, tau0_window=0)
+    _, idle, _ = job.programs.banksim(bank.settings, path, one, longest, tau0_window=0)
     ours = our_matches(bank, signals, 2 * nyquist(bank.settings))
     return {
+        "fft": fft,
         "banksim_signals": len(signals),
         "banksim_seconds": usage.seconds,
         "banksim_start": idle.seconds,
@@ -96,12 +97,13 @@ MATCHING = Measure(
     f"first signals, with `--tau0-window {BANKSIM_TAU0_WINDOW}`, the lowest sample rate and the "
     "shortest filter; its start-up, timed apart, is left out of its rate. That rate rises "
     "with more signals, which share templates. Difference is the largest between its fitting "
-    "factors and ours at its sample rate.",
+    f"factors and ours at its sample rate. {PEER_TIME}",
     {
         "cutoff": ("Cutoff", ""),
         "templates": ("Templates", ","),
         "signals": ("Our signals", ","),
         "rate": ("Ours a second", ",.0f"),
+        "fft": ("Its FFT", ""),
         "banksim_signals": ("Its signals", ","),
         "banksim_seconds": ("Its time, s", ".1f"),
         "banksim_start": ("Start-up, s", ".1f"),

@@ -11,6 +11,7 @@ from tbank_dask import Settings
 
 # Figures by column. None, or no entry, is a figure that does not apply or was not taken.
 Row = dict[str, Any]
+PEER_TIME = "A peer's time is its CPU time, where that is less than the clock's."
 
 
 class Job(NamedTuple):
@@ -22,6 +23,7 @@ class Job(NamedTuple):
     peers: list[str]
     banksim_signals: int
     peer_banks: Path | None
+    revision: str
 
 
 class Measure(NamedTuple):

@@ -30,8 +30,13 @@ class Usage(NamedTuple):
     stderr: str
 
 
-def measure(command: Sequence[object], folder: Path, env: Mapping[str, str] | None = None) -> Usage:
-    """Run `command` in `folder`, with `env` added to the environment."""
+def measure(
+    command: Sequence[object],
+    folder: Path,
+    env: Mapping[str, str] | None = None,
+    codes: Sequence[int] = (0,),
+) -> Usage:
+    """Run `command` in `folder`, with `env` added to the environment. It must exit with `codes`."""
     words = [str(word) for word in command]
     # Installed packages come compiled. A checkout must be free to cache its bytecode too.
     cached = {"PYTHONDONTWRITEBYTECODE": ""}
@@ -42,13 +47,27 @@ def measure(command: Sequence[object], folder: Path, env: Mapping[str, str] | No
         capture_output=True,
         text=True,
     )
-    if done.returncode:
+    if done.returncode not in codes:
         raise CommandFailed(
             f"{' '.join(words)} ended with {done.returncode}:\n{done.stderr[-2000:]}"
         )
     stdout, _, figures = done.stdout.rpartition("\n")
     seconds, cpu_seconds, peak_mb = json.loads(figures)
     return Usage(seconds, cpu_seconds, peak_mb, stdout, done.stderr)
+
+
+def measure_peer(
+    command: Sequence[object], folder: Path, env: Mapping[str, str] | None = None
+) -> Usage:
+    """A peer's time is its CPU time where that is less, so that it is not charged for waiting."""
+    usage = measure(command, folder, env)
+    return usage._replace(seconds=min(usage.seconds, usage.cpu_seconds))
+
+
+def in_turn(usages: Sequence[Usage]) -> Usage:
+    """Of commands that ran one after another."""
+    seconds, cpu_seconds, peak_mb, stdout, stderr = zip(*usages, strict=True)
+    return Usage(sum(seconds), sum(cpu_seconds), max(peak_mb), "".join(stdout), "".join(stderr))
 
 
 def _run(command: list[str]) -> int:

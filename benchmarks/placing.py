@@ -49,8 +49,8 @@ PLACING = Measure(
     "Placing",
     f"One thread, best of {REPEATS} on each side. Ours is the first stage and the lines, from the "
     "mesh to points in chirp times, before any repair; With mesh starts from the noise curve. "
-    "LAL's is `InspiralBankGeneration` alone, from the noise curve to its table of templates. "
-    "Ratios are our time over LAL's.",
+    "LAL's is `InspiralBankGeneration` alone, from the noise curve to its table of templates, "
+    "in CPU time. Ratios are our time over LAL's.",
     {
         "method": ("Method", ""),
         "templates": ("Templates", ","),

@@ -14,7 +14,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from cases import case_settings
-from meter import CommandFailed, Usage, measure
+from meter import CommandFailed, Usage, measure, measure_peer
 
 import tbank_dask
 from tbank_dask import Settings
@@ -27,6 +27,7 @@ HERE = Path(__file__).resolve().parent
 DELTA_F = 0.0625  # Hz, the grid on which the peers take the noise curve's moments
 DEEPEST_NOTCH = 1e-20  # of the best 1/S; the peers cannot take an infinite noise power
 ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
+LAL_FFT = "LAL's"  # compiled in: there is no slow one to fall back on
 SHORT_SECONDS, SHORT_RUNS = 10, 3  # a short build is repeated, since one start can be unlucky
 BANKSIM_TAU0_WINDOW = 0.3  # s
 SPIN_WORKERS = 2
@@ -34,10 +35,11 @@ LONG_SECONDS = 1200  # beside a build this long, compiling one more kernel does 
 
 
 class Made(NamedTuple):
-    """A bank on disk, and what its making took."""
+    """A bank on disk, and what its making took. `fft` names a peer's back end."""
 
     path: Path
     usage: Usage
+    fft: str | None = None
 
     @property
     def printed(self) -> Any:
@@ -55,6 +57,15 @@ def as_flags(values: dict[str, Any]) -> list[Any]:
     return [word for key, value in values.items() for word in (flag(key), value)]
 
 
+def run_pycbc(
+    program: str, arguments: Sequence[object], folder: Path, env: dict[str, str] | None = None
+) -> tuple[Usage, str]:
+    """What a PyCBC program took, and its FFT back end. It fails at once if that is a slow one."""
+    command = [sys.executable, "-P", HERE / "pycbc_program.py", installed(program), *arguments]
+    usage = measure_peer(command, folder, env)
+    return usage, usage.stdout.split()[-1]
+
+
 def nyquist(settings: Settings) -> float:
     return 2.0 ** math.ceil(math.log2(settings.f_upper))
 
@@ -65,14 +76,21 @@ def region_limits(settings: Settings) -> dict[str, float]:
     }
 
 
+def ranges(settings: Settings) -> dict[str, tuple[float, float]]:
+    """Of the masses and spins. The region must be a plain box."""
+    (box,) = settings.boxes
+    masses = {f"mass{n}": (box.limits[f"min_mass{n}"], box.limits[f"max_mass{n}"]) for n in (1, 2)}
+    return masses | {"spin1z": box.spin1, "spin2z": box.spin2}
+
+
 def lal_can_place(settings: Settings) -> bool:
     """LAL's metric is of second order, and its lattice fills a square of masses."""
     return settings.pn_order == 2 and set(region_limits(settings)) == {"min_mass", "max_mass"}
 
 
-def compiled_kernels() -> dict[Path, float]:
+def compiled_kernels(cache: Path | None = None) -> dict[Path, float]:
     """The files of Numba's cache, and when each was written."""
-    folder = Path(os.environ.get("NUMBA_CACHE_DIR") or Path(tbank_dask.__file__).parent)
+    folder = Path(cache or os.environ.get("NUMBA_CACHE_DIR") or Path(tbank_dask.__file__).parent)
     return {path: path.stat().st_mtime for path in folder.rglob("*.nbc")}
 
 
@@ -85,7 +103,7 @@ class Programs:
         self._pycbc: dict[Settings, Made] = {}
         self._recorded: dict[tuple[Settings, int], Made] = {}
         self._warm = False
-        self.spin_peers: dict[Settings, Made] = {}
+        self.spin_peers: dict[tuple[Settings, str], Made] = {}
 
     def folder(self, name: str) -> Path:
         return Path(tempfile.mkdtemp(prefix=f"{name}-", dir=self.root))
@@ -137,21 +155,21 @@ class Programs:
                 "random_seed": settings.seed,
                 "output_file": "bank.hdf",
             }
-            usage = measure([installed("pycbc_geom_nonspinbank"), *as_flags(options)], folder)
-            self._pycbc[settings] = Made(folder / "bank.hdf", usage)
+            usage, fft = run_pycbc("pycbc_geom_nonspinbank", as_flags(options), folder)
+            self._pycbc[settings] = Made(folder / "bank.hdf", usage, fft)
         return self._pycbc[settings]
 
     def lal(self, settings: Settings, calls: int = 1) -> Made:
         """`InspiralBankGeneration`; the program prints the time of each call."""
         folder = self.folder("lal")
-        np.save(folder / "psd.npy", _even_psd(settings, DELTA_F)[1])
+        np.save(folder / "psd.npy", even_psd(settings, DELTA_F)[1])
         command = [
             *(sys.executable, HERE / "lal_bank.py", "psd.npy", "bank.csv"),
             *as_flags({"delta_f": DELTA_F, "min_match": settings.min_match, "calls": calls}),
             *("--masses", settings.min_mass, settings.max_mass),
             *("--band", settings.f_low, settings.f_upper),
         ]
-        return Made(folder / "bank.csv", measure(command, folder))
+        return Made(folder / "bank.csv", measure_peer(command, folder))
 
     def banksim(
         self,
@@ -160,7 +178,7 @@ class Programs:
         signals: Path,
         longest: float,
         tau0_window: float = BANKSIM_TAU0_WINDOW,
-    ) -> tuple[Floats, Usage]:
+    ) -> tuple[Floats, Usage, str]:
         """`pycbc_banksim` on one thread, with the shortest filter that holds `longest` seconds."""
         folder, length = self.folder("banksim"), 2 ** math.ceil(math.log2(max(longest, 8)))
         options = {
@@ -177,8 +195,8 @@ class Programs:
             options[f"{kind}_approximant"] = settings.model or "TaylorF2"
             options[f"{kind}_phase_order"] = -1 if settings.model else round(2 * settings.pn_order)
             options[f"{kind}_start_frequency"] = settings.f_low
-        usage = measure([installed("pycbc_banksim"), *as_flags(options)], folder, ONE_THREAD)
-        return np.loadtxt(folder / "matches.txt", usecols=0, ndmin=1), usage
+        usage, fft = run_pycbc("pycbc_banksim", as_flags(options), folder, ONE_THREAD)
+        return np.loadtxt(folder / "matches.txt", usecols=0, ndmin=1), usage, fft
 
     def _build(self, program: Sequence[object], settings: Settings, *more: object) -> Made:
         """With spin, a small build comes first, and one that still had to compile is repeated."""
@@ -206,7 +224,7 @@ class Programs:
         )
 
 
-def _even_psd(settings: Settings, step: float) -> tuple[Floats, Floats]:
+def even_psd(settings: Settings, step: float) -> tuple[Floats, Floats]:
     """The case's curve from 0 Hz to the Nyquist frequency, level outside the band."""
     noise = load_noise(settings)
     frequency = step * np.arange(round(nyquist(settings) / step) + 1)
@@ -215,11 +233,11 @@ def _even_psd(settings: Settings, step: float) -> tuple[Floats, Floats]:
 
 
 def write_psd(settings: Settings, folder: Path, step: float = DELTA_F) -> Path:
-    np.savetxt(folder / "psd.txt", np.column_stack(_even_psd(settings, step))[1:])
+    np.savetxt(folder / "psd.txt", np.column_stack(even_psd(settings, step))[1:])
     return folder / "psd.txt"
 
 
 def write_asd(settings: Settings, folder: Path) -> Path:
-    frequency, psd = _even_psd(settings, DELTA_F)
+    frequency, psd = even_psd(settings, DELTA_F)
     np.savetxt(folder / "asd.txt", np.column_stack([frequency, np.sqrt(psd)])[1:])
     return folder / "asd.txt"

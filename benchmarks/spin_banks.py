@@ -4,18 +4,24 @@ from collections.abc import Iterator
 from dataclasses import replace
 
 from banks import BANKS, judge
-from measures import Job, Measure, Row
+from measures import PEER_TIME, Job, Measure, Row
+from meter import CommandFailed
 from programs import SPIN_WORKERS, Made
-from spin_peers import PEER_OF, run_peer
+from spin_peers import PEERS, PEERS_OF, run_peer
+
+from tbank_dask import Settings
 
 JUDGED_SIGNALS = 3000  # at most, in each population
 COMPARED = ("templates", "seconds", "cpu_seconds", "cpu_milliseconds", "peak_mb")
 
 
+def judging(settings: Settings) -> Settings:
+    """With a new seed, so that these are not the signals of the build's own check."""
+    return replace(settings, signals=min(settings.signals, JUDGED_SIGNALS), seed=settings.seed + 1)
+
+
 def judged(job: Job, program: str, made: Made) -> Row:
-    # A new seed, so that these are not the signals of the build's own check.
-    signals, seed = min(job.settings.signals, JUDGED_SIGNALS), job.settings.seed + 1
-    settings = replace(job.settings, signals=signals, seed=seed)
+    settings = judging(job.settings)
     row = judge(job._replace(settings=settings), program, made)
     each = 1e3 * row["cpu_seconds"] / row["templates"]
     return row | {"min_match": settings.min_match, "cpu_milliseconds": each}
@@ -24,9 +30,17 @@ def judged(job: Job, program: str, made: Made) -> Row:
 def rows(job: Job) -> Iterator[Row]:
     ours = judged(job, "tbank", job.programs.tbank(job.settings))
     yield ours
-    if job.case in PEER_OF and PEER_OF[job.case][0] in job.peers:
-        row = judged(job, PEER_OF[job.case][1], run_peer(job.case, job.settings, job.programs))
+    failures = []
+    for peer in (peer for peer in PEERS_OF.get(job.case, ()) if peer in job.peers):
+        try:
+            made = run_peer(peer, job.case, job.settings, job.programs)
+        except CommandFailed as error:  # the other peers still run
+            failures.append(str(error))
+            continue
+        row = judged(job, PEERS[peer].program, made)
         yield row | {f"{key}_ratio": row[key] / ours[key] for key in COMPARED}
+    if failures:
+        raise CommandFailed("\n".join(failures))
 
 
 def compiling_rows(job: Job) -> Iterator[Row]:
@@ -44,11 +58,12 @@ SPIN = Measure(
     "Banks with spin",
     f"Whole processes, from start to exit. `tbank build` has {SPIN_WORKERS} workers and its "
     "kernels compiled; its time, the median of three if short, includes the cluster's start, the "
-    "coverage check and the store. The peers have one thread and check nothing. `tbank verify` "
+    "coverage check and the store. The peers have one thread. Only manifold checks its bank, in "
+    "its coverage pass, which is timed with it. `tbank verify` "
     f"judges every bank, with up to {JUDGED_SIGNALS:,} signals in each population: Worst takes in "
-    "the deepest holes. Ratios are the peer's figure over ours.",
+    f"the deepest holes. {PEER_TIME} Ratios are the peer's figure over ours.",
     {
-        **{key: BANKS.columns[key] for key in ("program", "templates")},
+        **{key: BANKS.columns[key] for key in ("program", "fft", "templates")},
         "shares_below": ("Below", ".2%"),
         **{key: BANKS.columns[key] for key in ("worst", "seconds", "cpu_seconds", "peak_mb")},
         "cpu_milliseconds": ("CPU ms a template", ".1f"),

@@ -7,9 +7,9 @@ from pathlib import Path
 
 import numpy as np
 from matching import FILTER_PADDING, MATCHING
-from measures import Job, Measure, Row
+from measures import PEER_TIME, Job, Measure, Row
 from programs import BANKSIM_TAU0_WINDOW, nyquist
-from spin_peers import PEER_OF
+from spin_peers import PEERS, PEERS_OF
 from threadpoolctl import threadpool_limits
 
 import tbank_dask as tbank
@@ -30,8 +30,9 @@ PEER_FILES = {"spin_nsbh": "sbank_nsbh.hdf", "spin_bbh": "pycbc_brute_bbh.hdf"}
 
 def bank_file(job: Job) -> tuple[str, Path]:
     """Whose bank is judged, and its file."""
-    if made := job.programs.spin_peers.get(job.settings):
-        return PEER_OF[job.case][1], made.path
+    peer = PEERS_OF[job.case][0]
+    if made := job.programs.spin_peers.get((job.settings, peer)):
+        return PEERS[peer].program, made.path
     if job.peer_banks and job.case in PEER_FILES:
         return PEER_FILES[job.case], (job.peer_banks / PEER_FILES[job.case]).resolve()
     store = job.programs.tbank(job.settings).path
@@ -81,12 +82,13 @@ def against_banksim(job: Job, bank: Subject, path: Path, signals: Binaries) -> R
     window = max(BANKSIM_TAU0_WINDOW, WINDOW_MARGIN * float(farthest))
     longest = FILTER_PADDING * time_to_merger(bank.templates.parameters, settings.f_low).max()
     every = write_signals(signals, folder / "signals.xml")
-    match, usage = job.programs.banksim(settings, path, every, longest, window)
+    match, usage, fft = job.programs.banksim(settings, path, every, longest, window)
     # With one signal and no template in its window, a run is all start-up.
     one = write_signals(signals[:1], folder / "one.xml")
-    _, idle = job.programs.banksim(settings, path, one, longest, tau0_window=0)
+    _, idle, _ = job.programs.banksim(settings, path, one, longest, tau0_window=0)
     return {
         "window": window,
+        "fft": fft,
         "banksim_signals": len(signals),
         "banksim_seconds": usage.seconds,
         "banksim_start": idle.seconds,
@@ -121,7 +123,7 @@ SPIN_MATCHING = Measure(
     f"and the shortest filter. Its `--tau0-window` is {BANKSIM_TAU0_WINDOW} s, or as much more as "
     "holds the best template that we find for each. Its start-up, timed apart, is left out of its "
     "rate, which rises with more signals since they share templates. Difference is the largest "
-    "between its fitting factors and ours at its sample rate.",
+    f"between its fitting factors and ours at its sample rate. {PEER_TIME}",
     {
         "bank": ("Bank", ""),
         **{key: column for key, column in MATCHING.columns.items() if key != "cutoff"},

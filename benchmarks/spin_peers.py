@@ -1,10 +1,25 @@
 """The programs that place aligned-spin banks, each on one thread."""
 
+from collections.abc import Callable
 from functools import partial
 from pathlib import Path
+from typing import NamedTuple
 
-from meter import measure
-from programs import ONE_THREAD, Made, Programs, as_flags, installed, nyquist, write_asd, write_psd
+from manifold_peer import manifold
+from meter import measure_peer
+from programs import (
+    LAL_FFT,
+    ONE_THREAD,
+    Made,
+    Programs,
+    as_flags,
+    installed,
+    nyquist,
+    ranges,
+    run_pycbc,
+    write_asd,
+    write_psd,
+)
 
 from tbank_dask import Settings
 
@@ -15,29 +30,23 @@ SBANK = {
     "neighborhood_param": "tau0",
     "seed": 1,
 }
+SBANK_NEIGHBORHOOD = {"spin_tiny": 0.25, "spin_bns": 0.25, "spin_nsbh": 0.5, "spin_bbh": 0.75}  # s
 BRUTE = {
     "tolerance": 0.001,
     "seed": 1,
     "buffer_length": 2,
     "tau0_threshold": 0.5,
     "tau0_crawl": 5,
-    "tau0_start": 0,
-    "tau0_end": 15,
     "tau0_cutoff_frequency": 15,
 }
+# It searches long for binaries in a range of τ0 that has none.
+BRUTE_TAU0 = {"spin_tiny": (4, 8), "spin_bbh": (0, 15)}  # s
 
 
-def ranges(settings: Settings) -> dict[str, tuple[float, float]]:
-    """Of the masses and spins. The region must be a plain box."""
-    (box,) = settings.boxes
-    masses = {f"mass{n}": (box.limits[f"min_mass{n}"], box.limits[f"max_mass{n}"]) for n in (1, 2)}
-    return masses | {"spin1z": box.spin1, "spin2z": box.spin2}
-
-
-def sbank(settings: Settings, folder: Path, neighborhood: float) -> list[object]:
+def sbank(case: str, settings: Settings, folder: Path) -> Made:
     options = {
         **SBANK,
-        "neighborhood_size": neighborhood,
+        "neighborhood_size": SBANK_NEIGHBORHOOD[case],
         "match_min": settings.min_match,
         "reference_psd": write_psd(settings, folder),
         "flow": settings.f_low,
@@ -47,10 +56,11 @@ def sbank(settings: Settings, folder: Path, neighborhood: float) -> list[object]
     }
     for name, (low, high) in ranges(settings).items():
         options |= {f"{name.removesuffix('z')}_min": low, f"{name.removesuffix('z')}_max": high}
-    return ["--aligned-spin", "--cache-waveforms", *as_flags(options)]
+    command = [installed("sbank"), "--aligned-spin", "--cache-waveforms", *as_flags(options)]
+    return Made(folder / "bank.hdf", measure_peer(command, folder, ONE_THREAD), LAL_FFT)
 
 
-def brute(settings: Settings, folder: Path) -> list[object]:
+def brute(case: str, settings: Settings, folder: Path) -> Made:
     limits = ranges(settings)
     lines = ["[variable_params]", *(f"{name} =" for name in limits), "[static_params]"]
     lines += [f"approximant = {settings.model}", f"f_lower = {settings.f_low}"]
@@ -64,6 +74,8 @@ def brute(settings: Settings, folder: Path) -> list[object]:
     (folder / "uniform.ini").write_text("\n".join(lines) + "\n")
     options = {
         **BRUTE,
+        "tau0_start": BRUTE_TAU0[case][0],
+        "tau0_end": BRUTE_TAU0[case][1],
         "input_config": "uniform.ini",
         "minimal_match": settings.min_match,
         "sample_rate": 2 * nyquist(settings),
@@ -71,21 +83,35 @@ def brute(settings: Settings, folder: Path) -> list[object]:
         "asd_file": write_asd(settings, folder),
         "output_file": "bank.hdf",
     }
-    return as_flags(options)
+    usage, fft = run_pycbc("pycbc_brute_bank", as_flags(options), folder, ONE_THREAD)
+    return Made(folder / "bank.hdf", usage, fft)
 
 
-# Each case's peer: its name in --peers, its program, and what gives that program's arguments.
-PEER_OF = {
-    "spin_tiny": ("sbank", "sbank", partial(sbank, neighborhood=0.25)),
-    "spin_bns": ("sbank", "sbank", partial(sbank, neighborhood=0.25)),
-    "spin_nsbh": ("sbank", "sbank", partial(sbank, neighborhood=0.5)),
-    "spin_bbh": ("brute", "pycbc_brute_bank", brute),
+class Peer(NamedTuple):
+    """`run` takes the case's name, its settings and an empty folder."""
+
+    program: str
+    run: Callable[[str, Settings, Path], Made]
+
+
+# By their names in --peers.
+PEERS = {
+    "sbank": Peer("sbank", sbank),
+    "brute": Peer("pycbc_brute_bank", brute),
+    # Its default is quick, and more probes cover better: either alone would undersell it.
+    "manifold": Peer("manifold", partial(manifold, probes=1)),
+    "manifold10": Peer("manifold, 10 probes a cell", partial(manifold, probes=10)),
+}
+# The first one's bank is that which `spin_matching` takes.
+PEERS_OF = {
+    "spin_tiny": ("sbank", "brute", "manifold", "manifold10"),
+    "spin_bns": ("sbank",),
+    "spin_nsbh": ("sbank",),
+    "spin_bbh": ("brute", "sbank", "manifold", "manifold10"),
 }
 
 
-def run_peer(case: str, settings: Settings, programs: Programs) -> Made:
-    _, program, arguments = PEER_OF[case]
-    folder = programs.folder(program)
-    usage = measure([installed(program), *arguments(settings, folder)], folder, ONE_THREAD)
-    programs.spin_peers[settings] = Made(folder / "bank.hdf", usage)
-    return programs.spin_peers[settings]
+def run_peer(peer: str, case: str, settings: Settings, programs: Programs) -> Made:
+    made = PEERS[peer].run(case, settings, programs.folder(peer))
+    programs.spin_peers[settings, peer] = made
+    return made
