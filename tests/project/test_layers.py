@@ -14,7 +14,7 @@ LAYERS = [
     {"noise", "banks", "store"},
     {"cluster"},
     {"coverage"},
-    {"plane", "sheet"},
+    {"plane", "sheet", "review"},
     {"pipeline", "verify_inputs"},
     {"report"},
     {"api", "__init__"},

@@ -1,0 +1,1 @@
+"""Fitting factors of signals that no template describes: precessing, inclined or eccentric."""

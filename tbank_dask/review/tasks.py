@@ -1,0 +1,106 @@
+"""Cuts a review into tasks, each with a batch of signals and a few slabs of the bank."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from tbank_dask.arrays import Ints, batches
+from tbank_dask.cluster.runner import Runner
+from tbank_dask.physics.binaries import Binaries
+from tbank_dask.physics.chirp_times import SOLAR_MASS_SECONDS
+from tbank_dask.review.clusters import Cluster, grow
+from tbank_dask.review.search import Batch, Found, Problem, Slab
+from tbank_dask.review.signals import chirp_time
+from tbank_dask.review.templates import TemplateSource, Tracks
+
+SLAB_TEMPLATES, TASK_SLABS, TRACKS_A_TASK = 4096, 8, 8192
+TASK_SIGNALS, TASK_BINS = 256, 1 << 23  # the second is of all its signals together: 64 MB
+
+Task = tuple[Ints, Batch]  # the rows of its signals, and the batch
+
+
+@dataclass(frozen=True, eq=False)
+class CutBank:
+    """The leaves of `tree` are the `slabs`."""
+
+    tree: Cluster
+    slabs: list[Slab]
+    f_low: float
+
+    @classmethod
+    def of(cls, source: TemplateSource, bank: Binaries, runner: Runner) -> "CutBank":
+        parts = [bank[part] for part in batches(len(bank), TRACKS_A_TASK)]
+        tracks = Tracks.join(runner.map("tracks", TemplateSource.tracks, source, parts))
+        tree, order = grow(tracks, lambda count, _: count <= SLAB_TEMPLATES)
+        members = ((leaf.first, order[leaf.first : leaf.last]) for leaf in tree.leaves())
+        slabs = [Slab(first, rows, bank[rows], tracks[rows]) for first, rows in members]
+        return cls(tree, slabs, float(source.nodes[0]))
+
+    @property
+    def abrupt(self) -> bool:
+        return any(slab.tracks.abrupt.any() for slab in self.slabs)
+
+    @property
+    def longest(self) -> float:
+        """The greatest chirp time from `f_low`."""
+        return max(float(np.ptp(slab.tracks.time, axis=1).max()) for slab in self.slabs)
+
+    def first_round(
+        self, problem: Problem, signals: Binaries, chosen: Ints, samples: Ints
+    ) -> Iterator[Task]:
+        """Each signal meets the slab of its nearest template, which only gives it a start."""
+        f_upper, numbers = problem.source.nodes[-1], np.arange(len(self.slabs))[:, None]
+        for size in np.unique(samples[chosen])[::-1].tolist():
+            rows = chosen[samples[chosen] == size]
+            home = self._homes(signals, rows)
+            order = np.lexsort((chirp_time(signals.mass1[rows], signals.mass2[rows], 1.0), home))
+            most = int(np.clip(TASK_BINS * problem.rate / (f_upper * size), 1, TASK_SIGNALS))
+            for part in (order[each] for each in batches(len(rows), most)):
+                homes = np.unique(home[part])
+                for some in (homes[each] for each in batches(len(homes), TASK_SLABS)):
+                    mine = rows[part[np.isin(home[part], some)]]
+                    held = np.argsort(np.abs(numbers - some).min(axis=1), kind="stable")
+                    slabs = [self.slabs[number] for number in held[:TASK_SLABS]]
+                    yield mine, Batch(signals[mine], size, slabs, None)
+
+    def second_round(self, tasks: list[Task], results: list[Found]) -> Iterator[Task]:
+        """The slabs that the first round could neither search nor rule out."""
+        by_first = {slab.first: slab for slab in self.slabs}
+        for (rows, batch), found in zip(tasks, results, strict=True):
+            signal, first = found.unsearched.T
+            wanted = np.unique(first)
+            for some in (wanted[each] for each in batches(len(wanted), TASK_SLABS)):
+                mine, held = np.unique(signal[np.isin(first, some)]), [by_first[k] for k in some]
+                yield rows[mine], Batch(batch.signals[mine], batch.samples, held, found.match[mine])
+
+    def _homes(self, signals: Binaries, rows: Ints) -> Ints:
+        if len(self.slabs) <= TASK_SLABS:
+            return np.zeros(len(rows), int)
+        parts = (signals[rows[part]] for part in batches(len(rows), TRACKS_A_TASK))
+        nearest = [self._neighbours.query(_rough_cycles(part, self.f_low))[1] for part in parts]
+        firsts = [slab.first for slab in self.slabs]
+        return np.searchsorted(firsts, np.concatenate(nearest), side="right") - 1
+
+    @cached_property
+    def _neighbours(self) -> KDTree:
+        points = np.concatenate([_rough_cycles(slab.templates, self.f_low) for slab in self.slabs])
+        return KDTree(points, balanced_tree=False)
+
+
+def _rough_cycles(binaries: Binaries, f_low: float) -> Any:
+    """Frequency times the chirp time to 1.5PN order, at three low frequencies."""
+    mass1, mass2, spin1, spin2 = binaries.parameters.T[:, :, None]
+    total, frequency = mass1 + mass2, f_low * np.array([1.5, 2.5, 4.0])
+    eta, velocity = (
+        mass1 * mass2 / total**2,
+        np.cbrt(np.pi * SOLAR_MASS_SECONDS * total * frequency),
+    )
+    beta = sum((113 * (m / total) ** 2 + 75 * eta) * s for m, s in ((mass1, spin1), (mass2, spin2)))
+    series = (
+        1 + (743 / 252 + 11 / 3 * eta) * velocity**2 + (2 * beta / 15 - 6.4 * np.pi) * velocity**3
+    )
+    return frequency * chirp_time(mass1, mass2, frequency) * series

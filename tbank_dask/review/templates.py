@@ -1,0 +1,112 @@
+"""The bank's waveforms, from LAL, and their tracks: the time at which each passes a frequency."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, fields
+from functools import cache, cached_property
+
+import numpy as np
+from scipy.interpolate import CubicSpline, PPoly
+
+from tbank_dask.arrays import Bools, Floats, Ints
+from tbank_dask.physics.binaries import Binaries
+from tbank_dask.physics.chirp_times import isco_frequency
+from tbank_dask.physics.waveforms import INSPIRAL, Model, contact_frequency, start_frequency
+from tbank_dask.review.bins import Complexes, Weight
+
+TRACK_NODES, PHASE_KNOTS = 24, 96
+TWIN = 1e-7  # a second frequency this much higher gives the phase's slope, with nothing to unwrap
+# A track counts between these shares of the template's power, and is timed at the middle one.
+LOW_SHARE, PIVOT_SHARE, HIGH_SHARE = 0.02, 0.7, 0.995
+
+_model = cache(Model)
+
+
+@dataclass(frozen=True, eq=False)
+class Tracks:
+    """Times (n, nodes) in seconds, and `marks` (n, 3): the nodes at the three shares above.
+
+    `abrupt` is whether a template starts or ends where it is strong.
+    """
+
+    time: Floats
+    marks: Ints
+    abrupt: Bools
+
+    def __getitem__(self, rows: Ints | slice) -> "Tracks":
+        return Tracks(self.time[rows], self.marks[rows], self.abrupt[rows])
+
+    @classmethod
+    def join(cls, parts: Sequence["Tracks"]) -> "Tracks":
+        return cls(*(np.concatenate([getattr(p, f.name) for p in parts]) for f in fields(cls)))
+
+
+@dataclass(frozen=True, eq=False)
+class TemplateSource:
+    """`approximant` is for templates that name none of their own."""
+
+    noise: Weight
+    approximant: str
+    pn_order: float
+    max_duration: float | None
+
+    def starts(self, templates: Binaries) -> Floats:
+        f_low = self.noise.frequency[0]
+        usual = start_frequency(templates.parameters, f_low, self.max_duration)
+        return np.where(templates.f_lower > 0, np.maximum(templates.f_lower, f_low), usual)
+
+    def strain(self, templates: Binaries, frequency: Floats) -> Complexes:
+        """Rows of any scale, zero beyond each template's end but not yet cut at its start."""
+        names = templates.approximant
+        if (names != names[0]).any():
+            strain = np.empty((len(templates), len(frequency)), complex)
+            for name in np.unique(names):
+                strain[names == name] = self.strain(templates[names == name], frequency)
+            return strain
+        model = _model(str(names[0]) or self.approximant, self.pn_order)
+        parameters = templates.parameters
+        tides = np.column_stack([templates.lambda1, templates.lambda2])
+        strain = model.strain(parameters, frequency, tides if tides.any() else None)
+        end = np.full(len(templates), np.inf)
+        if model.name == INSPIRAL:
+            end = isco_frequency(templates.mass1 + templates.mass2)
+            if tides.any():
+                end = np.minimum(end, contact_frequency(parameters, tides))
+        end = np.where(templates.f_final > 0, templates.f_final, end)
+        if end.min() < frequency[-1]:
+            strain[frequency > end[:, None]] = 0
+        broken = ~np.isfinite(strain.sum(axis=1))
+        if broken.any():
+            raise model.failure(parameters[broken.argmax()], "its strain is not finite")
+        return strain
+
+    @cached_property
+    def nodes(self) -> Floats:
+        return np.geomspace(self.noise.frequency[0], self.noise.frequency[-1], TRACK_NODES)
+
+    def tracks(self, templates: Binaries) -> Tracks:
+        nodes = self.nodes
+        strain = self.strain(templates, np.outer(nodes, [1, 1 + TWIN]).ravel())
+        turn = strain[:, 1::2] * strain[:, ::2].conj()
+        time = -np.angle(turn) / (2 * np.pi * TWIN * nodes)
+        last = np.maximum.accumulate(np.where(turn != 0, np.arange(len(nodes)), 0), axis=1)
+        time = np.take_along_axis(time, last, axis=1)  # level beyond the template's end
+        start = self.starts(templates)
+        begun = np.append(nodes[1:], np.inf) > start[:, None]
+        below = np.cumsum(np.abs(turn) * self.noise.around(nodes) * begun, axis=1)
+        shares = LOW_SHARE, PIVOT_SHARE, HIGH_SHARE
+        marks = np.column_stack([(below < share * below[:, -1:]).sum(axis=1) for share in shares])
+        abrupt = (start > nodes[0]) | ((marks[:, 2] >= last[:, -1]) & (turn[:, -1] == 0))
+        return Tracks(time.astype(np.float32), marks.astype(np.int8), abrupt)
+
+    def cycles(self, track: Floats, frequency: Floats) -> Floats:
+        """A track's integral over frequency: less the phase, in cycles, of a chirp along it."""
+        coefficients, knots = self._integral
+        return np.asarray(PPoly.construct_fast(coefficients @ track, knots)(frequency))
+
+    @cached_property
+    def _integral(self) -> tuple[Floats, Floats]:
+        """Between the nodes a track is a smooth multiple of the Newtonian one."""
+        nodes = self.nodes
+        knots = np.geomspace(nodes[0], nodes[-1], PHASE_KNOTS)
+        scaled = CubicSpline(np.log(nodes), np.diag(nodes ** (8 / 3)))(np.log(knots))
+        return CubicSpline(knots, scaled * knots[:, None] ** (-8 / 3)).antiderivative().c, knots
