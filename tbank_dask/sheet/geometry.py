@@ -15,12 +15,13 @@ from tbank_dask.physics.noise import NoiseCurve
 from tbank_dask.physics.waveforms import start_frequency
 from tbank_dask.records import LINE, NO_LINE, REPAIR, Bank, Sample, Seeds, Templates
 from tbank_dask.settings import Settings
-from tbank_dask.sheet import placement, populations
-from tbank_dask.sheet.fitting import SortedBank, fitting_factors
-from tbank_dask.sheet.holes import deepest_holes
+from tbank_dask.sheet.holes.search import deepest_holes
+from tbank_dask.sheet.matching.fitting import SortedBank, fitting_factors
+from tbank_dask.sheet.placement import strips as placement
+from tbank_dask.sheet.placement.one_strip import Placed
+from tbank_dask.sheet.placement.size_estimate import Density
 from tbank_dask.sheet.problem import Problem, make_problem
-from tbank_dask.sheet.sizing import Density
-from tbank_dask.sheet.strips import Placed
+from tbank_dask.sheet.space import populations
 
 TEMPLATES_PER_SIGNAL, LEAST_SIGNALS = 3, 200
 

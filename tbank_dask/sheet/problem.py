@@ -11,9 +11,9 @@ from tbank_dask.physics.chirp_times import isco_frequency, points_from_chirp_mas
 from tbank_dask.physics.noise import NoiseCurve
 from tbank_dask.physics.waveforms import INSPIRAL, start_frequency
 from tbank_dask.settings import Settings
-from tbank_dask.sheet.domain import Domain
-from tbank_dask.sheet.nodes import Nodes
-from tbank_dask.sheet.waves import Source, model_named
+from tbank_dask.sheet.space.coordinates import Domain
+from tbank_dask.sheet.waveforms.generator import Source, model_named
+from tbank_dask.sheet.waveforms.nodes import Nodes
 
 COARSE, FINE = 64, 256  # nodes: to place and rank templates, and for every match that is reported
 SPARSE = 32  # to place a large bank, where they suffice

@@ -14,9 +14,10 @@ from tbank_dask.coverage.populations import NAMES
 from tbank_dask.physics.binaries import Binaries
 from tbank_dask.physics.chirp_times import points_from_masses
 from tbank_dask.physics.waveforms import time_to_merger
-from tbank_dask.sheet import fitting, holes
-from tbank_dask.sheet.full_match import full_matches
-from tbank_dask.sheet.kernels.overlap import quick_matches, work_for
+from tbank_dask.sheet.holes import search as holes
+from tbank_dask.sheet.matching import fitting
+from tbank_dask.sheet.matching.fft import full_matches
+from tbank_dask.sheet.matching.overlap import quick_matches, work_for
 from tbank_dask.sheet.problem import make_problem
 
 BROAD = {**SMALL, "min_mass": 6, "max_mass": 60, "max_bh_spin_mag": 0.95}

@@ -6,10 +6,12 @@ from spinning import pycbc_match, sheet
 
 import tbank_dask
 from tbank_dask import Settings
-from tbank_dask.sheet import placement, probes, strips
-from tbank_dask.sheet.movers import Terrain
+from tbank_dask.sheet.holes import probes
+from tbank_dask.sheet.placement import one_strip as strips
+from tbank_dask.sheet.placement import strips as placement
+from tbank_dask.sheet.placement.sparse_nodes import thinned
 from tbank_dask.sheet.problem import COARSE, SPARSE, make_problem
-from tbank_dask.sheet.sparse import thinned
+from tbank_dask.sheet.waveforms.manifold import Terrain
 
 BAND = {"psd_model": "aLIGO", "f_low": 30, "f_upper": 512, "approximant": "IMRPhenomXAS"}
 LIGHT = {**BAND, "min_mass": 4, "max_mass": 4.4, "max_bh_spin_mag": 0.2, "signals": 400}

@@ -16,8 +16,8 @@ from stored_banks import assert_same_arrays
 import tbank_dask
 from tbank_dask import InputError, RunError, Settings, pipeline
 from tbank_dask.physics.waveforms import duration_bound, time_to_merger
-from tbank_dask.sheet import editing
 from tbank_dask.sheet.geometry import Sheet
+from tbank_dask.sheet.placement import moves as editing
 
 BAND = {"f_low": 25, "f_upper": 512, "signals": 400}
 ALLOWED = 0.001  # how far under the minimal match a hole that the build missed may be

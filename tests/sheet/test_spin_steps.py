@@ -8,11 +8,11 @@ from hypothesis import strategies as st
 from scipy.optimize import minimize
 from spinning import SMALL, sheet
 
-from tbank_dask.sheet.kernels.frames import depth_slope, turn_residual
-from tbank_dask.sheet.kernels.overlap import quick_match, quick_matches, work_for
-from tbank_dask.sheet.kernels.projection import PROGRAMME, SIZE, project
-from tbank_dask.sheet.movers import Terrain
+from tbank_dask.sheet.matching.overlap import quick_match, quick_matches, work_for
 from tbank_dask.sheet.problem import make_problem
+from tbank_dask.sheet.waveforms.manifold import Terrain
+from tbank_dask.sheet.waveforms.projection import PROGRAMME, SIZE, project
+from tbank_dask.sheet.waveforms.tangent import depth_slope, turn_residual
 
 RUNS = {
     "merger": SMALL,

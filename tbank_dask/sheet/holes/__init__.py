@@ -1,0 +1,1 @@
+"""Finding the points of the region that are farthest from every template."""

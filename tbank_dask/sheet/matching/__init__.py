@@ -1,0 +1,1 @@
+"""Matches, near neighbours and fitting factors."""

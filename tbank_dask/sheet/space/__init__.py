@@ -1,0 +1,1 @@
+"""The region of binaries: its coordinates, its constraints, and random signals in it."""

@@ -1,0 +1,1 @@
+"""Waveforms at a few frequencies, and their linear models."""
