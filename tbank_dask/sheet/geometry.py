@@ -1,4 +1,4 @@
-"""The sheet as the pipeline sees it: binaries go in and out, and waves stay inside."""
+"""The sheet as the pipeline sees it: binaries go in and out, and waveforms stay inside."""
 
 from functools import cached_property
 
@@ -42,7 +42,7 @@ class Sheet:
         return float(self._density.templates.mean())
 
     def signals_to_recheck(self, templates: int) -> int:
-        """Their number also sets the effort of the search for holes."""
+        """Their number also sets the schedule of the search for holes."""
         return min(max(templates // TEMPLATES_PER_SIGNAL, LEAST_SIGNALS), self._settings.signals)
 
     def place(self, runner: Runner, timed: Timer, kept: Binaries | None = None) -> Placement:

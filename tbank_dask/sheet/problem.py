@@ -12,7 +12,7 @@ from tbank_dask.physics.noise import NoiseCurve
 from tbank_dask.physics.waveforms import INSPIRAL, start_frequency
 from tbank_dask.settings import Settings
 from tbank_dask.sheet.space.coordinates import Domain
-from tbank_dask.sheet.waveforms.generator import Source, model_named
+from tbank_dask.sheet.waveforms.generator import Generator, model_named
 from tbank_dask.sheet.waveforms.nodes import Nodes
 
 COARSE, FINE = 64, 256  # nodes: to place and rank templates, and for every match that is reported
@@ -21,20 +21,20 @@ SPARSE = 32  # to place a large bank, where they suffice
 
 @dataclass(frozen=True, eq=False)
 class Problem:
-    """`templates` makes coarse waves of the templates' model. `limit` is the greatest mismatch."""
+    """`templates` makes coarse waveforms of the templates' model. `limit` is the greatest mismatch."""
 
     domain: Domain
-    templates: Source
+    templates: Generator
     fine_nodes: Nodes
     sparse_nodes: Nodes
     signal_approximant: str
     limit: float
 
     @cached_property
-    def signals(self) -> Source:
+    def signals(self) -> Generator:
         return replace(self.templates, approximant=self.signal_approximant)
 
-    def fine(self, source: Source) -> Source:
+    def fine(self, source: Generator) -> Generator:
         return replace(source, nodes=self.fine_nodes)
 
 
@@ -50,7 +50,7 @@ def make_problem(
     band = Band(noise, f_low, settings.f_upper)
     envelope = _envelope(settings, signal_approximant or model, domain, band)
     coarse, fine, sparse = (Nodes(band, envelope, n, sample_rate) for n in (COARSE, FINE, SPARSE))
-    source = Source(coarse, model, settings.pn_order, f_low, settings.max_duration)
+    source = Generator(coarse, model, settings.pn_order, f_low, settings.max_duration)
     return Problem(
         domain, source, fine, sparse, signal_approximant or model, 1 - settings.min_match
     )
@@ -61,8 +61,11 @@ def _envelope(settings: Settings, approximant: str, domain: Domain, band: Band) 
     spread = [(mass, end, end, end) for mass in np.linspace(0, 1, 12) for end in (0, 1)]
     spread += [(mass, 1 - end, end, end) for mass in np.linspace(0, 1, 12) for end in (0, 1)]
     box = np.repeat(np.arange(len(domain.boxes)), len(spread))
-    spots = domain.inside(box, np.tile(spread, (len(domain.boxes), 1)))[0]
-    parameters, model = domain.parameters(box, spots), model_named(approximant, settings.pn_order)
+    coordinates = domain.inside(box, np.tile(spread, (len(domain.boxes), 1)))[0]
+    parameters, model = (
+        domain.parameters(box, coordinates),
+        model_named(approximant, settings.pn_order),
+    )
     frequency = band.frequency[::CELLS_PER_STEP]
     shape = np.abs(model.strain(parameters, frequency)) * frequency ** (7 / 6)
     shape = np.repeat(shape / (shape[:, :1] + 1e-300), CELLS_PER_STEP, axis=1)

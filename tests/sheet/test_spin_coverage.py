@@ -26,9 +26,11 @@ BROAD = {**SMALL, "min_mass": 6, "max_mass": 60, "max_bh_spin_mag": 0.95}
 def brute_force(settings, noise, templates, signals):
     problem = make_problem(settings, noise)
     source = problem.fine(problem.templates)
-    waves, bank = source.waves_of(signals), source.waves_of(templates)
-    every = full_matches(source.nodes, np.repeat(waves, len(bank)), np.tile(bank, len(waves)))
-    return every.reshape(len(waves), -1)
+    waveforms, bank = source.waves_of(signals), source.waves_of(templates)
+    every = full_matches(
+        source.nodes, np.repeat(waveforms, len(bank)), np.tile(bank, len(waveforms))
+    )
+    return every.reshape(len(waveforms), -1)
 
 
 class Counting(InProcess):
@@ -62,9 +64,9 @@ def test_the_best_template_is_found_among_many_that_differ_in_where_they_end():
     signals = geometry.draw("border", 100, 2, None, None)
     problem = make_problem(settings, noise)
     source = problem.fine(problem.templates)
-    waves, rows = source.waves_of(signals), np.tile(np.arange(2000), (100, 1))
+    waveforms, rows = source.waves_of(signals), np.tile(np.arange(2000), (100, 1))
     every = quick_matches(
-        waves, source.waves_of(templates), rows, source.nodes.grid, work_for(waves)
+        waveforms, source.waves_of(templates), rows, source.nodes.grid, work_for(waveforms)
     )
     found = fitting_factors(geometry, templates, signals)
     np.testing.assert_allclose(found.match, every.max(axis=1), atol=3e-4)

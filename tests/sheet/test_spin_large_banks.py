@@ -1,4 +1,4 @@
-"""A large bank is placed with less effort, and on fewer nodes where they suffice."""
+"""A large bank is placed with less schedule, and on fewer nodes where they suffice."""
 
 import numpy as np
 import pytest
@@ -11,7 +11,7 @@ from tbank_dask.sheet.placement import one_strip as strips
 from tbank_dask.sheet.placement import strips as placement
 from tbank_dask.sheet.placement.sparse_nodes import thinned
 from tbank_dask.sheet.problem import COARSE, SPARSE, make_problem
-from tbank_dask.sheet.waveforms.manifold import Terrain
+from tbank_dask.sheet.waveforms.manifold import Manifold
 
 BAND = {"psd_model": "aLIGO", "f_low": 30, "f_upper": 512, "approximant": "IMRPhenomXAS"}
 LIGHT = {**BAND, "min_mass": 4, "max_mass": 4.4, "max_bh_spin_mag": 0.2, "signals": 400}
@@ -20,19 +20,19 @@ LIGHT = {**BAND, "min_mass": 4, "max_mass": 4.4, "max_bh_spin_mag": 0.2, "signal
 def terrains(strip, **values):
     settings, noise, _ = sheet(**values)
     problem = make_problem(settings, noise)
-    terrain = Terrain(problem.domain, problem.templates, problem.limit, strip)
-    return terrain, thinned(terrain, problem.sparse_nodes, np.random.default_rng(0))[0]
+    manifold = Manifold(problem.domain, problem.templates, problem.limit, strip)
+    return manifold, thinned(manifold, problem.sparse_nodes, np.random.default_rng(0))[0]
 
 
 def test_a_strip_on_fewer_nodes_loses_no_binary():
     whole = terrains((-np.inf, np.inf), **LIGHT)[0]
     rng = np.random.default_rng(1)
     cloud = probes.scatter(whole, rng, 2000)
-    time = whole.source.chirp_times(cloud.waves)[:, 0]
+    time = whole.source.chirp_times(cloud.waveforms)[:, 0]
     low, high = np.quantile(time, [0.3, 0.7])
     thin = terrains((low, high), **LIGHT)[1]
     assert thin.source.nodes.size == SPARSE
-    moved = thin.source.chirp_times(thin.waves(cloud.box, cloud.spots))[:, 0]
+    moved = thin.source.chirp_times(thin.waveforms(cloud.box, cloud.coordinates))[:, 0]
     shift = moved - time
     assert shift.any()
     for end, outward in (0, -1), (1, 1):
@@ -43,24 +43,24 @@ def test_a_strip_on_fewer_nodes_loses_no_binary():
 
 def test_mergers_in_the_band_keep_all_the_nodes():
     heavy = {**BAND, "f_low": 15, "min_mass": 8, "max_mass": 150, "max_bh_spin_mag": 0.99}
-    terrain, thin = terrains((-np.inf, 3.0), **heavy)
-    assert thin is terrain and thin.source.nodes.size == COARSE
+    manifold, thin = terrains((-np.inf, 3.0), **heavy)
+    assert thin is manifold and thin.source.nodes.size == COARSE
 
 
 def test_a_brisk_bank_covers_with_few_more_templates(monkeypatch):
     thorough, sizes = tbank_dask.build(Settings(**LIGHT)), []
 
     def noted(*arguments):
-        terrain, error = thinned(*arguments)
-        sizes.append(terrain.source.nodes.size)
-        return terrain, error
+        manifold, error = thinned(*arguments)
+        sizes.append(manifold.source.nodes.size)
+        return manifold, error
 
     monkeypatch.setattr(placement, "LARGE", 0)
     monkeypatch.setattr(strips, "thinned", noted)
-    brisk = tbank_dask.build(Settings(**LIGHT))
+    fast = tbank_dask.build(Settings(**LIGHT))
     assert len(sizes) > 1 and set(sizes) == {SPARSE}
-    assert len(brisk) == pytest.approx(len(thorough), rel=0.1)
-    holes = tbank_dask.verify(brisk, seed=1).holes
-    template = brisk.templates.binaries.parameters[holes.template[0]]
-    match = pycbc_match(holes.binaries.parameters[0], template, brisk.settings, brisk.noise)
+    assert len(fast) == pytest.approx(len(thorough), rel=0.1)
+    holes = tbank_dask.verify(fast, seed=1).holes
+    template = fast.templates.binaries.parameters[holes.template[0]]
+    match = pycbc_match(holes.binaries.parameters[0], template, fast.settings, fast.noise)
     assert holes.worst > 0.969 and match == pytest.approx(holes.worst, abs=3e-4)

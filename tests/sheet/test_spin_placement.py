@@ -145,7 +145,7 @@ def test_a_build_that_leaves_holes_says_where_and_stores_nothing(tmp_path, monke
     settings, store = Settings(**SMALL, psd_model="aLIGO", signals=300), tmp_path / "bank.zarr"
     first = tbank_dask.build(replace(settings, min_match=0.9), output=store)
     monkeypatch.setattr(editing, "add", lambda *_: None)
-    monkeypatch.setattr(editing, "ease", lambda *_, **__: None)
+    monkeypatch.setattr(editing, "minimax_step", lambda *_, **__: None)
     monkeypatch.setattr(Sheet, "mending_passes", 0)
     with pytest.raises(RunError, match=r"masses .* spins"):
         tbank_dask.build(settings, output=store)

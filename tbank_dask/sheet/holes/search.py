@@ -14,13 +14,13 @@ from tbank_dask.sheet.holes import probes
 from tbank_dask.sheet.holes.cover import VACANT, Cover
 from tbank_dask.sheet.matching.fitting import SortedBank, chirp_times, fitting_factors
 from tbank_dask.sheet.problem import Problem
-from tbank_dask.sheet.waveforms.manifold import WHOLE, Movers, Strip, Terrain
+from tbank_dask.sheet.waveforms.manifold import WHOLE, Linearised, Manifold, Strip
 
 TEMPLATES_PER_TASK = 3000
 PROBES_PER_TEMPLATE, LEAST_PROBES = 12, 3000
 PROBES_PER_SIGNAL = 4  # caps the search of a large bank, so that --signals sets its cost
 STARTS_PER_TASK = 400
-FOLLOWED = 300  # witnesses of a task that are followed to the very top
+FOLLOWED = 300  # candidates of a task that are followed to the very top
 FOLLOWED_SHARE = 0.4  # of the probes, the deepest
 ROUNDS = 5
 SURE = 0.002  # of the depth
@@ -62,30 +62,32 @@ def deepest_holes(
 
 
 def search(problem: Problem, batch: Search) -> Floats:
-    """The parameters of the deepest witnesses in one strip."""
-    terrain = Terrain(problem.domain, problem.signals, problem.limit, batch.strip)
+    """The parameters of the deepest candidates in one strip."""
+    manifold = Manifold(problem.domain, problem.signals, problem.limit, batch.strip)
     rng = np.random.default_rng([batch.number, len(batch.templates)])
-    cover = Cover(terrain, Movers.fixed(problem.templates.waves_of(batch.templates)), rng)
+    cover = Cover(manifold, Linearised.fixed(problem.templates.waves_of(batch.templates)), rng)
     cover.shallow = -1.0
-    box, spots = terrain.domain.spots_of(batch.starts)
-    cloud = probes.Probes(box, spots, terrain.waves(box, spots)) + probes.corners(terrain, rng)
-    _start(cover, cloud + probes.scatter(terrain, rng, batch.probes // 2))
+    box, coordinates = manifold.domain.spots_of(batch.starts)
+    cloud = probes.Probes(box, coordinates, manifold.waveforms(box, coordinates)) + probes.corners(
+        manifold, rng
+    )
+    _start(cover, cloud + probes.scatter(manifold, rng, batch.probes // 2))
     if len(rows := cover.deeper(VACANT)):
-        parents = cover.witnesses.frames["box"][rows], cover.witnesses.frames["spot"][rows]
-        _start(cover, probes.scatter(terrain, rng, batch.probes // 2, parents))
+        parents = cover.candidates.tangents["box"][rows], cover.candidates.tangents["origin"][rows]
+        _start(cover, probes.scatter(manifold, rng, batch.probes // 2, parents))
     for _ in range(ROUNDS):
         rows = cover.deeper(VACANT)[:FOLLOWED]
-        cover.scatter(cover.witnesses[rows], cover.links["owner"][rows])
+        cover.scatter(cover.candidates[rows], cover.active_sets["owner"][rows])
         cover.explore(cover.depth[cover.deeper(VACANT)[:FOLLOWED]].min(initial=np.inf))
         cover.confirm(cover.depth[cover.deeper(VACANT)[:FOLLOWED]].min(initial=np.inf), SURE)
     rows = cover.deeper(VACANT)[: FOLLOWED // 2]
-    terrain.refresh(cover.witnesses, rows, exact=True)
-    return terrain.parameters(cover.witnesses, rows)
+    manifold.refresh(cover.candidates, rows, exact=True)
+    return manifold.parameters(cover.candidates, rows)
 
 
 def _start(cover: Cover, cloud: probes.Probes) -> None:
     if len(cloud):
-        owners = cover.owners(cloud.waves)
-        depth = cover.rough_depths(cloud.waves, owners, np.arange(len(cloud)))
+        owners = cover.owners(cloud.waveforms)
+        depth = cover.rough_depths(cloud.waveforms, owners, np.arange(len(cloud)))
         least = float(np.quantile(depth, 1 - FOLLOWED_SHARE)) - 1e-9
         cover.recruit(cloud, owners, depth, least, 2)

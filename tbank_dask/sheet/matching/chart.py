@@ -1,11 +1,11 @@
-"""Flat coordinates for waves of like amplitude, and the search for near waves that they allow."""
+"""Flat coordinates for waveforms of like amplitude, and the search for near waveforms that they allow."""
 
 import numpy as np
 from scipy.spatial import cKDTree
 
 from tbank_dask.arrays import Floats, Ints
 from tbank_dask.sheet.waveforms.chirp_time import classes, shapes
-from tbank_dask.sheet.waveforms.generator import Waves
+from tbank_dask.sheet.waveforms.generator import Waveforms
 from tbank_dask.sheet.waveforms.nodes import Nodes
 
 POWERS = np.array([0, 1, -5 / 3, -1, -1 / 3, 1 / 3, 2 / 3])  # of frequency: a line, then the chirp
@@ -18,7 +18,7 @@ class Chart:
     """Coordinates in which half the squared distance is near the mismatch.
 
     The first runs along the Newtonian chirp, the second across the sheet, the third through it.
-    `shape` is the amplitude of the waves that it is for.
+    `shape` is the amplitude of the waveforms that it is for.
     """
 
     def __init__(self, nodes: Nodes, shape: Floats, tails: tuple[float, float] = TAILS) -> None:
@@ -37,8 +37,8 @@ class Chart:
         amplitude = np.linalg.qr(np.sqrt(power)[:, None] * legendre)[0][:, 1:]
         self._amplitude = amplitude.astype(np.float32)
 
-    def of_waves(self, waves: Waves) -> Floats:
-        return self.of(waves["phase"], shapes(waves))
+    def of_waves(self, waveforms: Waveforms) -> Floats:
+        return self.of(waveforms["phase"], shapes(waveforms))
 
     def plane(self, phase: Floats) -> Floats:
         """The first two coordinates alone, which are linear in the phase."""
@@ -48,30 +48,30 @@ class Chart:
         return np.hstack([phase @ self._phase, shape @ self._amplitude])
 
 
-def nearest(nodes: Nodes, queries: Waves, waves: Waves, count: int) -> Ints:
-    """For each query, the rows of about its `count` nearest `waves`; -1 where there are fewer."""
-    return nearest_and_reach(nodes, queries, waves, count, TAILS)[0]
+def nearest(nodes: Nodes, queries: Waveforms, waveforms: Waveforms, count: int) -> Ints:
+    """For each query, the rows of about its `count` nearest `waveforms`; -1 where there are fewer."""
+    return nearest_and_reach(nodes, queries, waveforms, count, TAILS)[0]
 
 
 def nearest_and_reach(
-    nodes: Nodes, queries: Waves, waves: Waves, count: int, tails: tuple[float, float]
+    nodes: Nodes, queries: Waveforms, waveforms: Waveforms, count: int, tails: tuple[float, float]
 ) -> tuple[Ints, Floats]:
     """Also the mismatch that the chart gives the last of each row; the rest are farther still."""
     rows, reach = np.full((len(queries), count), -1), np.full(len(queries), np.inf)
-    if not len(queries) or not len(waves):
+    if not len(queries) or not len(waveforms):
         return rows, reach
-    asked, known = shapes(queries), shapes(waves)
+    asked, known = shapes(queries), shapes(waveforms)
     label = classes(asked, ALIKE)
     for number in range(label.max() + 1):
         members = np.flatnonzero(label == number) if label.any() else slice(None)
         shape = asked[members].mean(axis=0)
         chart = Chart(nodes, shape, tails)
-        # The amplitudes' overlap bounds the match, so most waves of another class are too far.
+        # The amplitudes' overlap bounds the match, so most waveforms of another class are too far.
         overlap = known @ shape
         likely = np.flatnonzero(overlap > overlap.max() - 10 * (1 - ALIKE))
         if len(likely) < 4 * count:
             likely = np.sort(np.argsort(-overlap, kind="stable")[: 4 * count])
-        places = chart.of(waves["phase"][likely], known[likely])
+        places = chart.of(waveforms["phase"][likely], known[likely])
         tree = cKDTree(places, balanced_tree=False)
         distance, found = tree.query(chart.of(queries["phase"][members], asked[members]), count)
         rows[members] = np.append(likely, -1)[found.reshape(-1, count)]

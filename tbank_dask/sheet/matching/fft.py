@@ -1,4 +1,4 @@
-"""Matches by FFT, for waves so unlike that the nodes cannot follow their difference in phase.
+"""Matches by FFT, for waveforms so unlike that the nodes cannot follow their difference in phase.
 
 That difference is smooth all the same, so it is carried from the nodes to even bins by a spline.
 """
@@ -8,7 +8,7 @@ import scipy.fft
 from scipy.interpolate import CubicSpline
 
 from tbank_dask.arrays import Floats, batches
-from tbank_dask.sheet.waveforms.generator import Waves
+from tbank_dask.sheet.waveforms.generator import Waveforms
 from tbank_dask.sheet.waveforms.nodes import Nodes
 
 BINS_UNDER_F_LOW, MOST_BINS = 60, 8192
@@ -16,7 +16,7 @@ OVERSAMPLING = 10
 AT_ONCE = 32
 
 
-def full_matches(nodes: Nodes, first: Waves, second: Waves) -> Floats:
+def full_matches(nodes: Nodes, first: Waveforms, second: Waveforms) -> Floats:
     """Row by row, over every shift in time; by whole samples if the nodes have a sample rate."""
     f_low, f_upper = nodes.band.edges[[0, -1]]
     half_sample = float(nodes.grid["half_sample"][0])

@@ -12,17 +12,17 @@ from tbank_dask.physics.chirp_times import chirp_mass_and_eta
 from tbank_dask.sheet.matching.chart import TAILS, nearest_and_reach
 from tbank_dask.sheet.matching.overlap import exact_matches, quick_matches, work_for
 from tbank_dask.sheet.problem import Problem
-from tbank_dask.sheet.waveforms.generator import Waves, take
+from tbank_dask.sheet.waveforms.generator import Waveforms, take
 
 SIGNALS_PER_TASK = 2500
 TEMPLATES_PER_TASK = 20_000
 SMALL_BANK = 4000  # every task is given the whole of a bank this small
 LOW = 0.9  # under this match, the best template may be far away
 CORE = 0.05, 0.25  # the tails that a low match may have lost altogether
-# A chart sees little of where a wave starts and ends, so it can put many poor templates before the
+# A chart sees little of where a waveform starts and ends, so it can put many poor templates before the
 # best. More are tried until the chart puts the last of them `CLEAR` times the best mismatch away.
 CANDIDATES, CLEAR = (20, 80, 320, 1280), 1.5
-# Under each match, how many more are tried, from a chart of the waves' `CORE`.
+# Under each match, how many more are tried, from a chart of the waveforms' `CORE`.
 SEARCHES = ((0.97, 40), (0.93, 150), (0.85, 1200))
 FINALISTS = 24
 LOW_ERROR = 0.08  # of the fine nodes at a low match, over the squared mismatch
@@ -115,9 +115,9 @@ def best_matches(problem: Problem, batch: tuple[Binaries, Binaries]) -> tuple[Fl
     needed, where = np.unique(rows[rows >= 0], return_inverse=True)
     local = np.full(rows.shape, -1)
     local[rows >= 0] = where
-    waves = problem.fine(problem.signals).waves_of(signals)
+    waveforms = problem.fine(problem.signals).waves_of(signals)
     finalists = problem.fine(problem.templates).waves_of(templates[needed])
-    match = exact_matches(waves, finalists, local, problem.fine_nodes.grid, work_for(waves))
+    match = exact_matches(waveforms, finalists, local, problem.fine_nodes.grid, work_for(waveforms))
     best = match.max(axis=1, keepdims=True)
     rank = (-match).argsort(axis=1, kind="stable").argsort(axis=1)
     doubtful = (
@@ -128,13 +128,13 @@ def best_matches(problem: Problem, batch: tuple[Binaries, Binaries]) -> tuple[Fl
             full_matches,  # its imports are slow, and it is rare
         )
 
-        pairs = take(waves, np.nonzero(doubtful)[0]), take(finalists, local[doubtful])
+        pairs = take(waveforms, np.nonzero(doubtful)[0]), take(finalists, local[doubtful])
         match[best[:, 0] < LOW] = -1
         match[doubtful] = full_matches(problem.fine_nodes, *pairs)
     return match.max(axis=1), rows[np.arange(len(rows)), match.argmax(axis=1)]
 
 
-def _finalists(problem: Problem, templates: Waves, signals: Waves) -> Ints:
+def _finalists(problem: Problem, templates: Waveforms, signals: Waveforms) -> Ints:
     """Rows (n, `FINALISTS`) of the templates that may be each signal's best, padded with -1."""
     nodes, work = problem.templates.nodes, work_for(signals)
     rows = np.full((len(signals), FINALISTS), -1)
@@ -144,10 +144,10 @@ def _finalists(problem: Problem, templates: Waves, signals: Waves) -> Ints:
         """Updates the leaders of the signals `asked`, and returns how far each search reached."""
         reach = np.empty(len(asked))
         for part in batches(len(asked), 500_000 // count):
-            now, waves = asked[part], take(signals, asked[part])
+            now, waveforms = asked[part], take(signals, asked[part])
             most = min(count, len(templates))
-            near, reach[part] = nearest_and_reach(nodes, waves, templates, most, tails)
-            found = matcher(waves, templates, near, nodes.grid, work)
+            near, reach[part] = nearest_and_reach(nodes, waveforms, templates, most, tails)
+            found = matcher(waveforms, templates, near, nodes.grid, work)
             rows[now], match[now] = _leaders(
                 np.hstack([near, rows[now]]), np.hstack([found, match[now]])
             )

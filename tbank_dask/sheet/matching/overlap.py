@@ -1,4 +1,4 @@
-"""The match of two waves, maximised over time and phase. See `sheet/waves.py` for the records.
+"""The match of two waveforms, maximised over time and phase. See `sheet/waveforms.py` for the records.
 
 `grid` is the record of `Nodes`, and `work` a scratch record of `work_for`.
 """
@@ -16,12 +16,12 @@ QUICK_GAIN, EXACT_GAIN = 1e-4, 1e-6  # a Newton step that gains less is the last
 # A node counts less as the phase difference between its neighbours grows from the first of these
 # to the second, in radians. There the true sum cancels, and the sampled one would alias.
 RESOLVED, UNRESOLVED = 3.0, 6.0
-# The exact match also tries the times that align the two waves at these shares of their power.
+# The exact match also tries the times that align the two waveforms at these shares of their power.
 STARTS = (0.04, 0.12, 0.22, 0.33, 0.45, 0.57, 0.68, 0.78, 0.86, 0.92, 0.96, 0.985)
 
 
-def work_for(waves: Any) -> Any:
-    size = waves.dtype["amplitude"].shape
+def work_for(waveforms: Any) -> Any:
+    size = waveforms.dtype["amplitude"].shape
     names = ("cover", "product", "weight", "difference", "cosine", "sine")
     return np.zeros(1, [(name, F, size) for name in names])
 
@@ -150,9 +150,9 @@ def quick_match(a: Any, b: Any, grid: Any, work: Any) -> tuple[float, complex]:
 
 
 @compiled
-def sampling_loss(wave: Any, grid: Any, work: Any) -> float:
-    """The mismatch of a wave with itself, half a sample off. `rough_mismatch` leaves this out."""
-    return 1 - quick_match(wave, wave, grid, work)[0] if grid.half_sample > 0 else 0.0
+def sampling_loss(waveform: Any, grid: Any, work: Any) -> float:
+    """The mismatch of a waveform with itself, half a sample off. `rough_mismatch` leaves this out."""
+    return 1 - quick_match(waveform, waveform, grid, work)[0] if grid.half_sample > 0 else 0.0
 
 
 @compiled

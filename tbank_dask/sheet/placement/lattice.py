@@ -13,8 +13,8 @@ from tbank_dask.sheet.matching.chart import Chart
 from tbank_dask.sheet.matching.overlap import work_for
 from tbank_dask.sheet.placement.rows import choose_rows, line_pairs
 from tbank_dask.sheet.waveforms.chirp_time import shapes
-from tbank_dask.sheet.waveforms.generator import Waves, take
-from tbank_dask.sheet.waveforms.manifold import WHOLE, Movers, Terrain
+from tbank_dask.sheet.waveforms.generator import Waveforms, take
+from tbank_dask.sheet.waveforms.manifold import WHOLE, Linearised, Manifold
 
 SLICE = 3.0  # radii along the sheet that stand for its cross-section
 GRAIN = 0.04, 0.15  # radii across the sheet, and through it, within which one line is enough
@@ -22,29 +22,29 @@ CROWD = 40  # lines in half a radius across; where there are more, the grain is 
 PERIODS = (1.78, 1.72, 1.66, 1.58, 1.5, 1.4)  # radii; the thin sheet's best is √3
 URGENCIES = (0.1, 0.3)
 DEPTH = 1.03
-STRANDED = 0.75  # radii; a row ends when the region's walls hold it this far from its site
+STRANDED = 0.75  # radii; a row ends when the region's constraints hold it this far from its site
 
 
-def lattice(terrain: Terrain, cloud: Probes) -> tuple[Movers, Ints]:
+def lattice(manifold: Manifold, cloud: Probes) -> tuple[Linearised, Ints]:
     """The templates, and the row of each. `cloud` is even enough to show the strip's shape."""
-    radius = terrain.radius
-    chart = Chart(terrain.source.nodes, shapes(cloud.waves).mean(axis=0))
-    places = chart.of_waves(cloud.waves) / radius
-    time, radian = terrain.source.chirp_times(cloud.waves).T
+    radius = manifold.radius
+    chart = Chart(manifold.source.nodes, shapes(cloud.waveforms).mean(axis=0))
+    places = chart.of_waves(cloud.waveforms) / radius
+    time, radian = manifold.source.chirp_times(cloud.waveforms).T
     section = _cross_section(places, (time - np.median(time)) / (radian * radius))
-    lines = take(cloud.waves, section)
+    lines = take(cloud.waveforms, section)
     lines["phase"] -= places[section, :1] * radius * chart.chirp
-    rows, period = _rows(terrain, lines, places[section, 1], radius * chart.chirp)
+    rows, period = _rows(manifold, lines, places[section, 1], radius * chart.chirp)
     start = section[rows[:, 0].astype(int)]
     along = rows[:, 1] * period
     along += period * np.rint((places[start, 0] - along) / period)
     sites = np.column_stack([along, places[start, 1]]) * radius
-    first = replace(terrain, strip=WHOLE).movers(cloud.box[start], cloud.spots[start])
-    forward = _march(terrain, chart, first[np.arange(len(first))], sites, period * radius)
+    first = replace(manifold, strip=WHOLE).movers(cloud.box[start], cloud.coordinates[start])
+    forward = _march(manifold, chart, first[np.arange(len(first))], sites, period * radius)
     sites[:, 0] -= period * radius
-    back = _march(terrain, chart, first, sites, -period * radius)
+    back = _march(manifold, chart, first, sites, -period * radius)
     parts, numbers = zip(*forward, *back, strict=True)
-    return Movers.join(list(parts)), np.concatenate(numbers)
+    return Linearised.join(list(parts)), np.concatenate(numbers)
 
 
 def _cross_section(places: Floats, off_centre: Floats) -> Ints:
@@ -70,9 +70,11 @@ def one_each(cells: Floats) -> Ints:
     return np.sort(np.unique(cells.astype(np.int64) @ mixer, return_index=True)[1])
 
 
-def _rows(terrain: Terrain, lines: Waves, across: Floats, chirp: Floats) -> tuple[Floats, float]:
+def _rows(
+    manifold: Manifold, lines: Waveforms, across: Floats, chirp: Floats
+) -> tuple[Floats, float]:
     """The choice of rows, and their period, that needs the fewest templates a unit of length."""
-    tools = terrain.source.nodes.grid, work_for(lines), terrain.limit
+    tools = manifold.source.nodes.grid, work_for(lines), manifold.limit
     first, start, pairs = line_pairs(lines, across, chirp, *tools)
     met = pairs[pairs[:, 0] < DEPTH]
     unit = np.sqrt((DEPTH - max(met[:, 0].min(), 0)) / np.median(met[:, 2]))
@@ -85,34 +87,34 @@ def _rows(terrain: Terrain, lines: Waves, across: Floats, chirp: Floats) -> tupl
 
 
 def _march(
-    terrain: Terrain, chart: Chart, heads: Movers, sites: Floats, period: float
-) -> list[tuple[Movers, Ints]]:
+    manifold: Manifold, chart: Chart, heads: Linearised, sites: Floats, period: float
+) -> list[tuple[Linearised, Ints]]:
     """Take each row's head from site to site, until it leaves the strip or the region."""
-    placed: list[tuple[Movers, Ints]] = []
-    radius, row = terrain.radius, np.arange(len(heads))
-    unwalled = replace(terrain, strip=WHOLE)
+    placed: list[tuple[Linearised, Ints]] = []
+    radius, row = manifold.radius, np.arange(len(heads))
+    unwalled = replace(manifold, strip=WHOLE)
     while len(heads):
         for _ in range(2):
             heads.shift(_steps_to(chart, heads, sites), leashed=False)
         unwalled.refresh(heads, np.arange(len(heads)))
         heads.shift(_steps_to(chart, heads, sites))
-        miss = np.linalg.norm(chart.plane(heads.waves["phase"]) - sites, axis=1)
-        time = terrain.source.chirp_times(heads.waves)[:, 0]
+        miss = np.linalg.norm(chart.plane(heads.waveforms["phase"]) - sites, axis=1)
+        time = manifold.source.chirp_times(heads.waveforms)[:, 0]
         going = (miss < STRANDED * radius) & (
-            time < terrain.strip[1] if period > 0 else time >= terrain.strip[0]
+            time < manifold.strip[1] if period > 0 else time >= manifold.strip[0]
         )
-        inside = np.flatnonzero(going & (time >= terrain.strip[0]) & (time < terrain.strip[1]))
+        inside = np.flatnonzero(going & (time >= manifold.strip[0]) & (time < manifold.strip[1]))
         placed.append((heads[inside], row[inside]))
         row = row[going]
         heads, sites = heads[np.flatnonzero(going)], sites[going] + [period, 0]
     return placed
 
 
-def _steps_to(chart: Chart, heads: Movers, sites: Floats) -> Floats:
+def _steps_to(chart: Chart, heads: Linearised, sites: Floats) -> Floats:
     """A change of mass for the distance along, which keeps a row's place in the sheet's thickness;
     then the least step for what is left."""
-    miss = sites - chart.plane(heads.waves["phase"])
-    slope = chart.plane(heads.frames["phase"])  # (n, axis, coordinate)
+    miss = sites - chart.plane(heads.waveforms["phase"])
+    slope = chart.plane(heads.tangents["phase"])  # (n, axis, coordinate)
     steps = np.zeros((len(heads), 4))
     steps[:, 0] = miss[:, 0] * slope[:, 0, 0] / (slope[:, 0, 0] ** 2 + 1e-6)
     miss -= steps[:, :1] * slope[:, 0]

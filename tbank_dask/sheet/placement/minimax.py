@@ -9,69 +9,69 @@ from tbank_dask.sheet.matching.overlap import rough_mismatch, sampling_loss
 from tbank_dask.sheet.waveforms.tangent import WALLS
 
 PASSES = 24
-WHOLE_PASSES = 3  # one pass in this many takes every witness, and the rest only those that pull
-# How far a witness gives way instead of moving templates: more as it is deeper than the goal,
+WHOLE_PASSES = 3  # one pass in this many takes every candidate, and the rest only those that pull
+# How far a candidate gives way instead of moving templates: more as it is deeper than the goal,
 # since a step is then longer, and its depth less linear.
 GIVE, GIVE_BY_DEPTH = 0.02, 2.0
 
 
 @compiled
-def easing_steps(links: Any, frames: Any, goal: float) -> Any:
-    """The least steps (n, 4) of the templates that bring each witness's depth near to `goal`.
+def easing_steps(active_sets: Any, tangents: Any, goal: float) -> Any:
+    """The least steps (n, 4) of the templates that bring each candidate's depth near to `goal`.
 
     Depths are linear in the steps, and Hildreth's method takes one constraint at a time.
     """
-    steps = np.zeros((len(frames), 4))
-    force, wall_force = np.zeros(len(links)), np.zeros((len(frames), WALLS))
-    rows = np.flatnonzero(links["depth"] > goal - 0.3)
-    pulled = np.zeros(len(frames), np.bool_)
+    steps = np.zeros((len(tangents), 4))
+    force, wall_force = np.zeros(len(active_sets)), np.zeros((len(tangents), WALLS))
+    rows = np.flatnonzero(active_sets["depth"] > goal - 0.3)
+    pulled = np.zeros(len(tangents), np.bool_)
     for sweep in range(PASSES):
         if sweep % WHOLE_PASSES == 0:
             tense = rows
         elif sweep % WHOLE_PASSES == 1:
             tense = rows[force[rows] > 0]
         for row in tense:
-            link = links[row]
-            give = GIVE + GIVE_BY_DEPTH * max(link.depth - goal, 0.0)
-            excess, stiffness = link.depth - goal - give * force[row], give
-            for j in range(link.count):
+            active = active_sets[row]
+            give = GIVE + GIVE_BY_DEPTH * max(active.depth - goal, 0.0)
+            excess, stiffness = active.depth - goal - give * force[row], give
+            for j in range(active.count):
                 for k in range(4):
-                    excess += link.pull[j, k] * steps[link.template[j], k]
-                    stiffness += link.pull[j, k] ** 2
+                    excess += active.pull[j, k] * steps[active.template[j], k]
+                    stiffness += active.pull[j, k] ** 2
             change = max(excess / stiffness, -force[row])
             if change != 0:
                 force[row] += change
-                for j in range(link.count):
-                    pulled[link.template[j]] = True
+                for j in range(active.count):
+                    pulled[active.template[j]] = True
                     for k in range(4):
-                        steps[link.template[j], k] -= change * link.pull[j, k]
+                        steps[active.template[j], k] -= change * active.pull[j, k]
         for template in np.flatnonzero(pulled):
-            frame = frames[template]
+            tangent = tangents[template]
             for wall in range(WALLS):
-                if frame.room[wall] < 1:
-                    excess = -frame.room[wall]
+                if tangent.slack[wall] < 1:
+                    excess = -tangent.slack[wall]
                     for k in range(4):
-                        excess += frame.wall[wall, k] * steps[template, k]
+                        excess += tangent.wall[wall, k] * steps[template, k]
                     change = max(excess, -wall_force[template, wall])
                     wall_force[template, wall] += change
                     for k in range(4):
-                        steps[template, k] -= change * frame.wall[wall, k]
+                        steps[template, k] -= change * tangent.wall[wall, k]
     return steps
 
 
 @compiled
 def apart(
-    order: Any, waves: Any, owners: Any, graph: Any, grids: Any, works: Any, near: float
+    order: Any, waveforms: Any, owners: Any, graph: Any, grids: Any, works: Any, near: float
 ) -> Any:
     """Those of `order` with no earlier choice within the mismatch `near`."""
     chosen = np.zeros(len(order), np.bool_)
-    first, following = np.full(len(graph), -1), np.full(len(waves), -1)
+    first, following = np.full(len(graph), -1), np.full(len(waveforms), -1)
     for n, row in enumerate(order):
         free = True
         for template in graph[owners[row]]:
             other = first[template] if template >= 0 else -1
             while free and other >= 0:
-                free = rough_mismatch(waves[row], waves[other], grids[0], works[0]) > near
+                free = rough_mismatch(waveforms[row], waveforms[other], grids[0], works[0]) > near
                 other = following[other]
         if free:
             home = graph[owners[row], 0]
@@ -83,7 +83,7 @@ def apart(
 def depths_without(
     rows: Any,
     owners: Any,
-    waves: Any,
+    waveforms: Any,
     templates: Any,
     graph: Any,
     grids: Any,
@@ -92,14 +92,14 @@ def depths_without(
     worst: Any,
     enough: float,
 ) -> None:
-    """Raise each owner's `worst`, up to `enough`, to the depth that its row of the waves would have
+    """Raise each owner's `worst`, up to `enough`, to the depth that its row of the waveforms would have
     if it were dropped."""
     for n, row in enumerate(rows):
         owner, second = owners[n], np.inf
         if worst[owner] < enough:
-            loss = sampling_loss(waves[row], grids[0], works[0])
+            loss = sampling_loss(waveforms[row], grids[0], works[0])
             for other in graph[owner]:
                 if other >= 0 and other != owner and second > worst[owner]:
-                    rough = rough_mismatch(waves[row], templates[other], grids[0], works[0])
+                    rough = rough_mismatch(waveforms[row], templates[other], grids[0], works[0])
                     second = min(second, (rough + loss) / limit)
             worst[owner] = max(worst[owner], second)

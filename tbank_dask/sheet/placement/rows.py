@@ -1,6 +1,6 @@
 """Rows of evenly spaced templates along the sheet, chosen one after another across it.
 
-A *line* is a wave slid along the Newtonian chirp. One period of it is cut into 64 bits, and a row
+A *line* is a waveform slid along the Newtonian chirp. One period of it is cut into 64 bits, and a row
 of templates on one line covers an arc of those bits on each line nearby.
 """
 
@@ -19,9 +19,9 @@ FULL = np.uint64(2**BITS - 1)
 
 
 @compiled
-def _slid(wave: Any, chirp: Any, by: float, out: Any) -> None:
+def _slid(waveform: Any, chirp: Any, by: float, out: Any) -> None:
     for i in range(len(chirp)):
-        out.phase[i] = wave.phase[i] + by * chirp[i]
+        out.phase[i] = waveform.phase[i] + by * chirp[i]
 
 
 @compiled

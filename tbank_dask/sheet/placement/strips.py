@@ -17,7 +17,7 @@ from tbank_dask.sheet.problem import Problem
 
 SEEDS_PER_TASK = 600
 TEMPLATES_PER_SEED = 30
-LARGE = 30_000  # a smaller bank can afford more effort on its size and its last holes
+LARGE = 30_000  # a smaller bank can afford more schedule on its size and its last holes
 STRIPS = 4  # of a small bank
 STRIP_TEMPLATES = 150, 3000
 # In radii along the sheet. Each seam costs about half a column of templates.

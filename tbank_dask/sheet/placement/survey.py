@@ -7,23 +7,23 @@ from tbank_dask.sheet.holes.probes import Probes
 from tbank_dask.sheet.matching.chart import Chart
 from tbank_dask.sheet.placement.lattice import one_each
 from tbank_dask.sheet.waveforms.chirp_time import shapes
-from tbank_dask.sheet.waveforms.manifold import Terrain
+from tbank_dask.sheet.waveforms.manifold import Manifold
 
 CELL, FINE_CELL = 0.9, 0.2  # radii
 PROBES_PER_CELL = 3
 LEAST_PROBES = 600
 
 
-def survey(terrain: Terrain, rng: np.random.Generator, expected: float) -> Probes:
+def survey(manifold: Manifold, rng: np.random.Generator, expected: float) -> Probes:
     """Each round breeds from one probe in each cell of the sheet. `expected` counts templates."""
     first = max(int(2 * expected), LEAST_PROBES)
-    cloud = probes.corners(terrain, rng) + probes.scatter(terrain, rng, first)
+    cloud = probes.corners(manifold, rng) + probes.scatter(manifold, rng, first)
     if not len(cloud):
         return cloud
-    length = probes.length_of(terrain, cloud)
-    cloud += probes.corners(terrain, rng, length / 2)
-    chart, drawn = Chart(terrain.source.nodes, shapes(cloud.waves).mean(axis=0)), 0
-    places = chart.of_waves(cloud.waves) / terrain.radius
+    length = probes.length_of(manifold, cloud)
+    cloud += probes.corners(manifold, rng, length / 2)
+    chart, drawn = Chart(manifold.source.nodes, shapes(cloud.waveforms).mean(axis=0)), 0
+    places = chart.of_waves(cloud.waveforms) / manifold.radius
     centre = np.median(places, axis=0) - CELL / 2  # a thin direction then lies within one cell
     places -= centre
     while True:
@@ -33,9 +33,9 @@ def survey(terrain: Terrain, rng: np.random.Generator, expected: float) -> Probe
         if count <= 0.1 * drawn:
             return cloud[one_each(np.floor(places / FINE_CELL))]
         more = probes.scatter(
-            terrain, rng, count, (cloud.box[parents], cloud.spots[parents]), length
+            manifold, rng, count, (cloud.box[parents], cloud.coordinates[parents]), length
         )
         drawn += count
         if len(more):
-            places = np.vstack([places, chart.of_waves(more.waves) / terrain.radius - centre])
+            places = np.vstack([places, chart.of_waves(more.waveforms) / manifold.radius - centre])
             cloud += more

@@ -72,12 +72,12 @@ def _even_in_tau0(region: Region, rng: np.random.Generator, count: int) -> Float
 
 
 def _with_spins(domain: Domain, rng: np.random.Generator, masses: Floats) -> Floats:
-    box, spots = domain.spots_of(np.hstack([masses, np.zeros(masses.shape)]))
+    box, coordinates = domain.spots_of(np.hstack([masses, np.zeros(masses.shape)]))
     least, most = domain.spins[box].transpose(2, 0, 1)
-    spots[:, 2:] = least + rng.random(masses.shape) * (most - least)
-    parameters = domain.exact_parameters(box, spots)
+    coordinates[:, 2:] = least + rng.random(masses.shape) * (most - least)
+    parameters = domain.exact_parameters(box, coordinates)
     admitted = np.isclose(parameters[:, :2], masses, rtol=1e-6, atol=0).all(axis=1)
-    return parameters[admitted & (domain.shortfall(box, spots) <= 0)]
+    return parameters[admitted & (domain.shortfall(box, coordinates) <= 0)]
 
 
 def _on_border(domain: Domain, rng: np.random.Generator, count: int) -> Floats:
@@ -86,7 +86,7 @@ def _on_border(domain: Domain, rng: np.random.Generator, count: int) -> Floats:
     shares, masses = snapped(rng, rng.random((count, 4)), 0.5), np.empty((count, 2))
     for number, each in enumerate(domain.boxes):
         masses[box == number] = _masses(each.limits, shares[box == number])
-    spots = domain.spots_of(np.hstack([masses, np.zeros(masses.shape)]), box)[1]
-    shares[:, :2] = domain.shares(box, spots)[:, :2]
-    spots, valid = domain.inside(box, shares)
-    return domain.exact_parameters(box[valid], spots[valid])
+    coordinates = domain.spots_of(np.hstack([masses, np.zeros(masses.shape)]), box)[1]
+    shares[:, :2] = domain.shares(box, coordinates)[:, :2]
+    coordinates, valid = domain.inside(box, shares)
+    return domain.exact_parameters(box[valid], coordinates[valid])

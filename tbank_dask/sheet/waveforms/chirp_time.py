@@ -1,4 +1,4 @@
-"""What sorts and groups waves: the effective chirp time, and classes of like amplitude."""
+"""What sorts and groups waveforms: the effective chirp time, and classes of like amplitude."""
 
 from typing import Any
 
@@ -7,16 +7,18 @@ import numpy as np
 from tbank_dask.compiler import compiled
 from tbank_dask.sheet.matching.overlap import covered
 
-FADED = 0.3  # of the inspiral's amplitude: only under this does a wave's own shape change the fit
+FADED = (
+    0.3  # of the inspiral's amplitude: only under this does a waveform's own shape change the fit
+)
 START_ROUNDS = 3
 
 
 @compiled
-def chirp_times(waves: Any, rows: Any, grids: Any, f_low: float, longest: float) -> Any:
+def chirp_times(waveforms: Any, rows: Any, grids: Any, f_low: float, longest: float) -> Any:
     """Rows of the effective chirp time, and the change in it that costs a radian of phase.
 
-    It is the τ0 of the Newtonian chirp that fits a wave's phase best. The fit's weight depends on
-    the wave as little as it can, so that waves which match have nearly the same time, as they do
+    It is the τ0 of the Newtonian chirp that fits a waveform's phase best. The fit's weight depends on
+    the waveform as little as it can, so that waveforms which match have nearly the same time, as they do
     not have the same τ0. `longest` is the greatest duration.
     """
     grid, found = grids[0], np.zeros((len(rows), 2))
@@ -24,16 +26,16 @@ def chirp_times(waves: Any, rows: Any, grids: Any, f_low: float, longest: float)
     seconds = 5 / (6 * np.pi) * f_low ** (-8 / 3)
     weight = np.empty(size)
     for row in range(len(rows)):
-        wave, start = waves[rows[row]], 0.0
-        unit = FADED * wave.amplitude[0] / np.sqrt(grid.weight[0]) + 1e-30
+        waveform, start = waveforms[rows[row]], 0.0
+        unit = FADED * waveform.amplitude[0] / np.sqrt(grid.weight[0]) + 1e-30
         for _ in range(START_ROUNDS):
             for i in range(size):
-                power = min(grid.weight[i], (wave.amplitude[i] / unit) ** 2)
-                power *= covered(i, 0.0, max(wave.end, 3.0)) * grid.core[i] ** 2
+                power = min(grid.weight[i], (waveform.amplitude[i] / unit) ** 2)
+                power *= covered(i, 0.0, max(waveform.end, 3.0)) * grid.core[i] ** 2
                 early = (start / grid.frequency[i]) ** 2
                 early *= early * early
                 weight[i] = power / (1 + early * early) + 1e-12 * grid.weight[i]
-            fit, spread = _newtonian_fit(wave.phase, weight, grid)
+            fit, spread = _newtonian_fit(waveform.phase, weight, grid)
             found[row, 0], found[row, 1] = fit * seconds, seconds / spread
             start = f_low * (max(found[row, 0], 0.0) / longest) ** 0.375
             if longest == np.inf:
@@ -63,13 +65,15 @@ def _newtonian_fit(phase: Any, weight: Any, grid: Any) -> tuple[float, float]:
 
 
 @compiled
-def shapes(waves: Any) -> Any:
-    """Each wave's amplitude, with nothing outside its start and end."""
-    found = np.empty((len(waves), len(waves[0].amplitude)), np.float32)
-    for row in range(len(waves)):
-        wave = waves[row]
+def shapes(waveforms: Any) -> Any:
+    """Each waveform's amplitude, with nothing outside its start and end."""
+    found = np.empty((len(waveforms), len(waveforms[0].amplitude)), np.float32)
+    for row in range(len(waveforms)):
+        waveform = waveforms[row]
         for i in range(found.shape[1]):
-            found[row, i] = wave.amplitude[i] * np.sqrt(covered(i, wave.start, wave.end))
+            found[row, i] = waveform.amplitude[i] * np.sqrt(
+                covered(i, waveform.start, waveform.end)
+            )
     return found
 
 

@@ -1,7 +1,7 @@
-"""LAL's waveforms as *waves*: records of whitened amplitude and unwrapped phase at the nodes.
+"""LAL's waveforms as *waveforms*: records of whitened amplitude and unwrapped phase at the nodes.
 
 `amplitude` has unit norm between `start` and `end`, which are fractional node numbers. `phase`
-has lost a line in frequency, the same way for every wave, and `delay` is that line's slope.
+has lost a line in frequency, the same way for every waveform, and `delay` is that line's slope.
 """
 
 from dataclasses import dataclass
@@ -18,13 +18,13 @@ from tbank_dask.sheet.waveforms.chirp_time import chirp_times
 from tbank_dask.sheet.waveforms.nodes import Nodes
 from tbank_dask.sheet.waveforms.unwrapping import TWIN, unwrap
 
-Waves = Any  # an array of the records
+Waveforms = Any  # an array of the records
 AT_ONCE = 2000  # keeps LAL's output in the processor's cache
 
 model_named = cache(Model)
 
 
-def empty_waves(count: int, size: int) -> Waves:
+def empty_waves(count: int, size: int) -> Waveforms:
     numbers = [(name, "f8") for name in ("start", "end", "delay")]
     return np.zeros(count, [("phase", "f8", (size,)), ("amplitude", "f4", (size,)), *numbers])
 
@@ -47,8 +47,8 @@ def padded(records: Any, more: int) -> Any:
 
 
 @dataclass(frozen=True, eq=False)
-class Source:
-    """Makes waves. `approximant` is for binaries that name none of their own."""
+class Generator:
+    """Makes waveforms. `approximant` is for binaries that name none of their own."""
 
     nodes: Nodes
     approximant: str
@@ -60,13 +60,13 @@ class Source:
     def model(self) -> Model:
         return model_named(self.approximant, self.pn_order)
 
-    def waves(self, parameters: Floats, slopes: Floats | None = None) -> Waves:
+    def waveforms(self, parameters: Floats, slopes: Floats | None = None) -> Waveforms:
         """From rows of `PARAMETERS`. `slopes` (n, 4, nodes) is filled as `unwrap` says."""
         return self._make(self.model, parameters, *self.band_of(parameters), None, slopes)
 
-    def waves_of(self, binaries: Binaries) -> Waves:
+    def waves_of(self, binaries: Binaries) -> Waveforms:
         """Each with its own model, start, end and tides."""
-        waves = empty_waves(len(binaries), self.nodes.size)
+        waveforms = empty_waves(len(binaries), self.nodes.size)
         for name in np.unique(binaries.approximant):
             rows = np.flatnonzero(binaries.approximant == name)
             part, model = binaries[rows], model_named(name or self.approximant, self.pn_order)
@@ -76,16 +76,16 @@ class Source:
                 end = np.minimum(end, contact_frequency(parameters, tides))
             start = np.where(part.f_lower > 0, part.f_lower, start)
             end = np.where(part.f_final > 0, part.f_final, end)
-            waves[rows] = self._make(
+            waveforms[rows] = self._make(
                 model, parameters, start, end, tides if tides.any() else None, None
             )
-        return waves
+        return waveforms
 
-    def chirp_times(self, waves: Waves, rows: Ints | None = None) -> Floats:
+    def chirp_times(self, waveforms: Waveforms, rows: Ints | None = None) -> Floats:
         """Rows of the effective chirp time, and the change in it that costs a radian of phase."""
         longest = self.max_duration or np.inf
-        rows = np.arange(len(waves)) if rows is None else rows
-        return np.asarray(chirp_times(waves, rows, self.nodes.grid, self.f_low, longest))
+        rows = np.arange(len(waveforms)) if rows is None else rows
+        return np.asarray(chirp_times(waveforms, rows, self.nodes.grid, self.f_low, longest))
 
     def band_of(self, parameters: Floats, model: Model | None = None) -> tuple[Floats, Floats]:
         """Where each waveform starts and ends, in Hz."""
@@ -102,10 +102,10 @@ class Source:
         end: Floats,
         tides: Floats | None,
         slopes: Floats | None,
-    ) -> Waves:
+    ) -> Waveforms:
         nodes = self.nodes
-        waves = empty_waves(len(parameters), nodes.size)
-        waves["start"], waves["end"] = nodes.place(start), nodes.place(end)
+        waveforms = empty_waves(len(parameters), nodes.size)
+        waveforms["start"], waveforms["end"] = nodes.place(start), nodes.place(end)
         chirp_mass = chirp_mass_and_eta(parameters[:, 0], parameters[:, 1])[0]
         newtonian = 3 / 128 * (np.pi * SOLAR_MASS_SECONDS * chirp_mass) ** (-5 / 3)
         frequency = np.outer(nodes.frequency, [1, 1 + TWIN]).ravel()
@@ -117,5 +117,5 @@ class Source:
             if broken.any():
                 raise model.failure(parameters[part][broken.argmax()], "its strain is not finite")
             out = np.empty((len(strain), 4, nodes.size)) if slopes is None else slopes[part]
-            unwrap(strain, newtonian[part], nodes.grid, waves[part], out)
-        return waves
+            unwrap(strain, newtonian[part], nodes.grid, waveforms[part], out)
+        return waveforms

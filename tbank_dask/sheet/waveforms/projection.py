@@ -15,7 +15,7 @@ TOLERANCE = 1e-7
 PROGRAMME = np.dtype(
     [
         ("normal", "f8", (MOST_ROWS, SIZE)),
-        ("room", "f8", (MOST_ROWS,)),
+        ("slack", "f8", (MOST_ROWS,)),
         ("force", "f8", (MOST_ROWS,)),
         ("wanted", "f8", (SIZE,)),
         ("point", "f8", (SIZE,)),
@@ -31,7 +31,7 @@ def _solve_active(p: Any, count: int) -> None:
     """The forces that would hold the point on all the active rows, by Cholesky's method."""
     for a in range(count):
         row = p.active[a]
-        excess = -p.room[row]
+        excess = -p.slack[row]
         for k in range(SIZE):
             excess += p.normal[row, k] * p.wanted[k]
         for b in range(a + 1):
@@ -54,7 +54,7 @@ def _solve_active(p: Any, count: int) -> None:
 
 @compiled
 def project(p: Any, rows: int) -> None:
-    """Set `point` nearest to `wanted` with `normal` · point <= `room`, and each row's `force`.
+    """Set `point` nearest to `wanted` with `normal` · point <= `slack`, and each row's `force`.
 
     This is Lawson and Hanson's active-set method, on the dual problem.
     """
@@ -68,7 +68,7 @@ def project(p: Any, rows: int) -> None:
                 p.point[k] -= p.force[p.active[a]] * p.normal[p.active[a], k]
         worst, entering = TOLERANCE, -1
         for row in range(rows):
-            excess = -p.room[row]
+            excess = -p.slack[row]
             for k in range(SIZE):
                 excess += p.normal[row, k] * p.point[k]
             if excess > worst and p.force[row] == 0:

@@ -1,4 +1,4 @@
-"""From LAL's complex strain to the amplitude and unwrapped phase of a wave record."""
+"""From LAL's complex strain to the amplitude and unwrapped phase of a waveform record."""
 
 from typing import Any
 
@@ -22,19 +22,19 @@ def small_angle(z: complex) -> float:
 
 
 @compiled
-def normalise(wave: Any) -> None:
-    """A wave with nothing in the band stays zero."""
+def normalise(waveform: Any) -> None:
+    """A waveform with nothing in the band stays zero."""
     power = np.float32(0)
-    for i in range(len(wave.amplitude)):
-        power += wave.amplitude[i] ** 2 * covered(i, wave.start, wave.end)
+    for i in range(len(waveform.amplitude)):
+        power += waveform.amplitude[i] ** 2 * covered(i, waveform.start, waveform.end)
     factor = np.float32(1 / np.sqrt(power) if power > 0 else 0)
-    for i in range(len(wave.amplitude)):
-        wave.amplitude[i] *= factor
+    for i in range(len(waveform.amplitude)):
+        waveform.amplitude[i] *= factor
 
 
 @compiled
-def unwrap(strain: Any, newtonian: Any, grids: Any, waves: Any, slopes: Any) -> None:
-    """Fill `waves` from `strain` (n, 2 nodes), whose leading phase is `newtonian` × f^(-5/3).
+def unwrap(strain: Any, newtonian: Any, grids: Any, waveforms: Any, slopes: Any) -> None:
+    """Fill `waveforms` from `strain` (n, 2 nodes), whose leading phase is `newtonian` × f^(-5/3).
 
     `slopes` (n, 4, nodes) receives the phase's and the log amplitude's slopes in log frequency,
     then the real and imaginary parts of the strain.
@@ -42,8 +42,8 @@ def unwrap(strain: Any, newtonian: Any, grids: Any, waves: Any, slopes: Any) -> 
     grid = grids[0]
     size = len(grid.frequency)
     twin_rise = (1 + TWIN) ** (-5 / 3) - 1
-    for row in range(len(waves)):
-        wave, scale = waves[row], 1 / (abs(strain[row, 0]) + 1e-300)
+    for row in range(len(waveforms)):
+        waveform, scale = waveforms[row], 1 / (abs(strain[row, 0]) + 1e-300)
         rest = rate = 0.0  # the phase less its leading term, and the slope of that in frequency
         for i in range(size):
             here, twin = strain[row, 2 * i] * scale, strain[row, 2 * i + 1] * scale
@@ -65,12 +65,12 @@ def unwrap(strain: Any, newtonian: Any, grids: Any, waves: Any, slopes: Any) -> 
                 slopes[row, 1, i] = 0
             slopes[row, 0, i] = rate * grid.frequency[i] - 5 / 3 * leading
             slopes[row, 2, i], slopes[row, 3, i] = strain[row, 2 * i].real, strain[row, 2 * i].imag
-            wave.phase[i] = leading + rest
-            wave.amplitude[i] = np.sqrt(power) * grid.whitening[i]
-        normalise(wave)
-        offset = wave.delay = 0.0
+            waveform.phase[i] = leading + rest
+            waveform.amplitude[i] = np.sqrt(power) * grid.whitening[i]
+        normalise(waveform)
+        offset = waveform.delay = 0.0
         for i in range(size):
-            offset += grid.line[0, i] * wave.phase[i]
-            wave.delay += grid.line[1, i] * wave.phase[i]
+            offset += grid.line[0, i] * waveform.phase[i]
+            waveform.delay += grid.line[1, i] * waveform.phase[i]
         for i in range(size):
-            wave.phase[i] -= offset + wave.delay * grid.exact_omega[i]
+            waveform.phase[i] -= offset + waveform.delay * grid.exact_omega[i]
