@@ -5,13 +5,12 @@ import time
 from collections import Counter
 from collections.abc import Callable
 from functools import cache
-from types import ModuleType, SimpleNamespace
 from typing import Any
 
-from tbank_dask.physics import waveforms
+from tbank_dask.physics import inspiral_times, waveforms
 
 SHEET = "tbank_dask.sheet."
-KERNELS = f"{SHEET}kernels."
+DURATION_BOUND = inspiral_times.duration_bound
 # "seconds NAME" for each of LAL's functions and each file of kernels, and the counts below.
 COUNTS: Counter[str] = Counter()
 
@@ -40,23 +39,20 @@ def _pairs(signals: Any, _templates: Any, rows: Any, *_: Any) -> dict[str, int]:
 
 
 def _stand_in(value: Any) -> Any:
-    if isinstance(value, ModuleType) and value.__name__.startswith(KERNELS):
-        return SimpleNamespace(**{key: _stand_in(each) for key, each in vars(value).items()})
     if hasattr(value, "py_func"):
         count = _pairs if value.__name__ in ("quick_matches", "exact_matches") else None
-        return _watched(value, value.__module__.removeprefix(KERNELS), count)
-    if value is waveforms.duration_bound:
-        return _watched(value, "LAL durations")
-    return value
+        watched = _watched(value, value.__module__.rpartition(".")[2], count)
+        # By these, another kernel that calls it finds the kernel itself.
+        watched.py_func, watched._numba_type_ = value.py_func, value._numba_type_
+        return watched
+    return _watched(value, "LAL durations") if value is DURATION_BOUND else value
 
 
 @cache
 def _wrap_all() -> None:
-    """Kernels are wrapped where Python calls them, since Numba must find its own unchanged."""
     for name, module in list(sys.modules.items()):
-        if name.startswith(SHEET) and not f"{name}.".startswith(KERNELS):
+        if name.startswith(SHEET) or module is inspiral_times:
             vars(module).update({key: _stand_in(value) for key, value in vars(module).items()})
-    waveforms.duration_bound = _stand_in(waveforms.duration_bound)
-    waveforms.Model.strain = _watched(
-        waveforms.Model.strain, "LAL", lambda _, parameters, *__: {"waveforms": len(parameters)}
+    waveforms.LalModel.strain = _watched(
+        waveforms.LalModel.strain, "LAL", lambda _, binaries, *__: {"waveforms": len(binaries)}
     )

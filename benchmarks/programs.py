@@ -80,7 +80,7 @@ def ranges(settings: Settings) -> dict[str, tuple[float, float]]:
     """Of the masses and spins. The region must be a plain box."""
     (box,) = settings.boxes
     masses = {f"mass{n}": (box.limits[f"min_mass{n}"], box.limits[f"max_mass{n}"]) for n in (1, 2)}
-    return masses | {"spin1z": box.spin1, "spin2z": box.spin2}
+    return masses | {each.name: ends for each, ends in box.ranges.items()}
 
 
 def lal_can_place(settings: Settings) -> bool:

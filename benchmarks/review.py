@@ -13,6 +13,7 @@ from measures import Job, Measure, Row
 from meter import Usage, measure
 from programs import HERE, ONE_THREAD, as_flags, installed, nyquist, write_psd
 from spin_matching import bank_file
+from tbank_dask.verify_inputs.subject import load_subject
 from threadpoolctl import threadpool_limits
 
 from tbank_dask import Settings
@@ -20,12 +21,11 @@ from tbank_dask.arrays import Floats
 from tbank_dask.cluster.runner import InProcess
 from tbank_dask.noise.load import load_noise
 from tbank_dask.physics.binaries import PARAMETERS, Binaries
-from tbank_dask.physics.waveforms import time_to_merger
+from tbank_dask.physics.inspiral_times import time_to_merger
 from tbank_dask.pipeline import geometry_of
 from tbank_dask.review.bins import power_of_two
 from tbank_dask.review.fitting import Matches, fitting_factors
 from tbank_dask.review.populations import isotropic
-from tbank_dask.verify_inputs.subject import load_subject
 
 REPEATS = 3  # the first also tries out the model
 HIGH_MATCH = 0.9
@@ -95,7 +95,7 @@ def banksim(
         file.update({name: getattr(templates, name) for name in PARAMETERS})
         file["f_lower"] = np.full(len(templates), settings.f_low)
         file.attrs["parameters"] = list(file)
-    longest = FILTER_PADDING * time_to_merger(templates.parameters, settings.f_low).max()
+    longest = FILTER_PADDING * time_to_merger(templates, settings.f_low).max()
     length = power_of_two(max(longest, 8))
     options = {
         "template_file": "bank.hdf",

@@ -15,12 +15,12 @@ from threadpoolctl import threadpool_limits
 import tbank_dask as tbank
 from tbank_dask.arrays import Floats
 from tbank_dask.cluster.runner import InProcess
+from tbank_dask.inputs.bank_under_check import BankUnderCheck, load_check
 from tbank_dask.physics.binaries import PARAMETERS, Binaries
 from tbank_dask.physics.chirp_times import points_from_masses
-from tbank_dask.physics.waveforms import time_to_merger
+from tbank_dask.physics.inspiral_times import time_to_merger
 from tbank_dask.pipeline import geometry_of
 from tbank_dask.records import Sample
-from tbank_dask.verify_inputs.subject import Subject, load_subject
 
 SIGNALS_FACTOR = 2  # times the case's own signals
 REPEATS = 3  # the first also loads the kernels
@@ -39,13 +39,15 @@ def bank_file(job: Job) -> tuple[str, Path]:
     return "tbank", tbank.export(store, job.programs.folder("export") / "bank.hdf")[0]
 
 
-def our_matches(bank: Subject, signals: Binaries, sample_rate: float | None = None) -> Sample:
+def our_matches(
+    bank: BankUnderCheck, signals: Binaries, sample_rate: float | None = None
+) -> Sample:
     """From the noise curve and the parameters: nodes, waveforms and trees are all made anew."""
     geometry = geometry_of(replace(bank.settings, sample_rate=sample_rate), bank.noise)
     return geometry.fitting_factors(bank.templates, signals, InProcess())
 
 
-def our_rate(bank: Subject, signals: Binaries) -> float:
+def our_rate(bank: BankUnderCheck, signals: Binaries) -> float:
     seconds = []
     with threadpool_limits(1):
         for _ in range(REPEATS):
@@ -70,7 +72,7 @@ def write_signals(signals: Binaries, path: Path) -> Path:
     return path
 
 
-def against_banksim(job: Job, bank: Subject, path: Path, signals: Binaries) -> Row:
+def against_banksim(job: Job, bank: BankUnderCheck, path: Path, signals: Binaries) -> Row:
     settings, folder = bank.settings, job.programs.folder("signals")
 
     def tau0(binaries: Binaries) -> Floats:
@@ -80,7 +82,7 @@ def against_banksim(job: Job, bank: Subject, path: Path, signals: Binaries) -> R
     ours = our_matches(bank, signals, 2 * nyquist(settings))
     farthest = np.abs(tau0(bank.templates[ours.template]) - tau0(signals)).max()
     window = max(BANKSIM_TAU0_WINDOW, WINDOW_MARGIN * float(farthest))
-    longest = FILTER_PADDING * time_to_merger(bank.templates.parameters, settings.f_low).max()
+    longest = FILTER_PADDING * time_to_merger(bank.templates, settings.f_low).max()
     every = write_signals(signals, folder / "signals.xml")
     match, usage, fft = job.programs.banksim(settings, path, every, longest, window)
     # With one signal and no template in its window, a run is all start-up.
@@ -100,7 +102,7 @@ def against_banksim(job: Job, bank: Subject, path: Path, signals: Binaries) -> R
 
 def rows(job: Job) -> Iterator[Row]:
     whose, path = bank_file(job)
-    bank = load_subject(path, job.settings.to_dict(), complete=True)
+    bank = load_check(path, job.settings.to_dict(), complete=True)
     geometry, count = geometry_of(bank.settings, bank.noise), SIGNALS_FACTOR * job.settings.signals
     signals = geometry.draw("chirp_times", count, job.settings.seed, None, None)
     row: Row = {

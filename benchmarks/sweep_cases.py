@@ -10,9 +10,11 @@ import numpy as np
 
 from tbank_dask import InputError, Settings
 from tbank_dask.noise.load import load_noise
+from tbank_dask.physics.binaries import Binaries
 from tbank_dask.physics.chirp_times import ISCO_HZ_SOLAR_MASS, chirp_mass_and_eta
+from tbank_dask.physics.inspiral_times import duration_bound, time_to_merger
 from tbank_dask.physics.noise import NoiseCurve
-from tbank_dask.physics.waveforms import INSPIRAL, duration_bound, time_to_merger
+from tbank_dask.physics.waveforms import INSPIRAL
 from tbank_dask.pipeline import estimate_templates
 
 MODELS = ("IMRPhenomXAS", "IMRPhenomD", INSPIRAL)
@@ -65,7 +67,10 @@ class Family:
             "max_total_mass": math.floor(total),
             "max_mass_ratio": ratio if rng.random() < 0.6 else None,
         }
-        binary, share = np.array([[*self.centre, 0, 0]]), rng.uniform(0.4, 1)
+        binary, share = (
+            Binaries.from_parameters(np.array([[*self.centre, 0, 0]])),
+            rng.uniform(0.4, 1),
+        )
         if limit == "max":
             longest = share * duration_bound(binary, np.array([float(f_low)]))[0]
             self.values["max_duration"] = _rounded(max(longest, 0.5), 3)

@@ -1,12 +1,16 @@
 """The public functions. Each imports what it needs when called, so that importing stays quick."""
 
+import inspect
 import logging
 import warnings
+from collections.abc import Iterable
+from contextlib import nullcontext
 from dataclasses import replace
 from numbers import Real
 from pathlib import Path
 from typing import Any
 
+from tbank_dask import building
 from tbank_dask.banks.export import export_bank, format_notes, is_placed_with
 from tbank_dask.banks.matches import check_match_target, write_matches
 from tbank_dask.cluster.runner import InProcess, Runner
@@ -14,17 +18,15 @@ from tbank_dask.errors import InputError
 from tbank_dask.files.atomic import PathLike
 from tbank_dask.files.run_file import (
     SETTING_KEYS,
-    check_store_name,
     make_run,
     override,
     read_run_file,
 )
+from tbank_dask.inputs.bank_under_check import BankUnderCheck, load_check
+from tbank_dask.inputs.options import check_not_an_input, search_options
 from tbank_dask.noise.load import load_noise, noise_from
 from tbank_dask.records import Bank, Verdict
 from tbank_dask.settings import NOISE_KEYS, Settings
-from tbank_dask.verify_inputs.options import check_not_an_input, search_options
-from tbank_dask.verify_inputs.seed_bank import load_seed_bank
-from tbank_dask.verify_inputs.subject import Subject, load_subject
 
 
 def read_settings(path: PathLike, **changes: Any) -> Settings:
@@ -48,9 +50,7 @@ def build(
     without one, all runs in this process. `seed_bank` replaces the one that the settings name, and
     may also be a `Bank`: its templates are all kept, and only what is missing is added.
     """
-    from tbank_dask import pipeline
-    from tbank_dask.cluster.resuming import resuming
-    from tbank_dask.store.versions import Store
+    from tbank_dask.pipeline import bank_warnings
 
     _check_is_settings(settings)
     settings = settings.for_building()
@@ -63,24 +63,18 @@ def build(
     if seed_bank is not None:
         name: Any = None if isinstance(seed_bank, Bank) else seed_bank
         settings = replace(settings, seed_bank=name)
-    settings, kept, notes = load_seed_bank(
-        settings, seed_bank if isinstance(seed_bank, Bank) else None
-    )
-    _warn([*curve.notes, *notes])
-    if output is not None:
-        check_store_name(output)
-        Store(str(output)).check_writable()
-    _warn(pipeline.early_warnings(settings))
-    pipeline.check_size(settings, curve)
-    if output is None:
-        bank = pipeline.make_bank(settings, curve, _runner(client), kept)
-        _warn(pipeline.bank_warnings(bank))
-        return bank
-    store, say = Store(str(output)), logging.getLogger("tbank_dask").warning
-    with resuming(_runner(client), store, settings, curve, say) as runner:
-        bank = pipeline.make_bank(settings, curve, runner, kept)
-        _warn(pipeline.bank_warnings(bank))
-        return store.add(bank)
+    _warn(curve.notes)
+    bank = building.build(
+        settings,
+        curve,
+        lambda: nullcontext(_runner(client)),
+        _warn,
+        logging.getLogger("tbank_dask").warning,
+        seed_bank=seed_bank if isinstance(seed_bank, Bank) else None,
+        output=output,
+    )[0]
+    _warn(bank_warnings(bank))
+    return bank
 
 
 def open_bank(location: PathLike, *, version: int | None = None) -> Bank:
@@ -121,8 +115,8 @@ def verify(
     given = _only_settings(changes) | ({} if sample_rate is None else {"sample_rate": sample_rate})
     if settings is not None:
         _check_is_settings(settings)
-        given = override(settings.to_dict(), given)
-    subject = load_subject(
+        given = override(settings.keywords(), given)
+    checked = load_check(
         bank,
         given,
         noise=noise,
@@ -131,37 +125,39 @@ def verify(
         signal_file=signal_file,
         signal_approximant=signal_approximant,
     )
-    search = search_options(subject, tau0_window, tau3_window)
-    check_outputs(subject, match_file, report)
-    _warn([*subject.noise.notes, *subject.notes, *early_warnings(subject.settings)])
-    verdict = check_subject(subject, search, _runner(client))
-    write_outputs(subject, verdict, subject.summary(verdict, search), match_file, report)
+    search = search_options(checked, tau0_window, tau3_window)
+    check_outputs(checked, match_file, report)
+    _warn([*checked.noise.notes, *checked.notes, *early_warnings(checked.settings)])
+    verdict = run_check(checked, search, _runner(client))
+    write_outputs(checked, verdict, checked.summary(verdict, search), match_file, report)
     return verdict
 
 
-def check_outputs(subject: Subject, match_file: PathLike | None, page: PathLike | None) -> None:
+def check_outputs(
+    checked: BankUnderCheck, match_file: PathLike | None, page: PathLike | None
+) -> None:
     """Not public: refuse a file that `write_outputs` could not write."""
     from tbank_dask.report.page import check_report_target
 
     if match_file is not None:
         check_match_target(match_file)
-        check_not_an_input(match_file, subject)
+        check_not_an_input(match_file, checked)
     if page is not None:
         check_report_target(page, None, "png")
 
 
-def check_subject(subject: Subject, search: dict[str, Any], runner: Runner) -> Verdict:
+def run_check(checked: BankUnderCheck, search: dict[str, Any], runner: Runner) -> Verdict:
     """Not public: the computing of `verify`."""
     from tbank_dask.pipeline import check_bank
 
-    signals = {"signals": subject.signals, "signal_approximant": subject.signal_approximant}
+    signals = {"signals": checked.signals, "signal_approximant": checked.signal_approximant}
     return check_bank(
-        subject.templates, subject.settings, subject.noise, runner, **(search | signals)
+        checked.templates, checked.settings, checked.noise, runner, **(search | signals)
     )
 
 
 def write_outputs(
-    subject: Subject,
+    checked: BankUnderCheck,
     verdict: Verdict,
     summary: dict[str, Any],
     match_file: PathLike | None,
@@ -171,9 +167,9 @@ def write_outputs(
     from tbank_dask.report.page import write_check_report
 
     if match_file is not None:
-        write_matches(verdict, subject.templates, match_file)
+        write_matches(verdict, checked.templates, match_file)
     if page is not None:
-        write_check_report(subject, verdict, summary, page)
+        write_check_report(checked, verdict, summary, page)
 
 
 def export(
@@ -250,6 +246,10 @@ def _only_settings(changes: dict[str, Any]) -> dict[str, Any]:
     return changes
 
 
-def _warn(notes: list[str]) -> None:
+def _warn(notes: Iterable[str]) -> None:
+    """In the name of the user's own line."""
+    frame, level = inspect.currentframe(), 1
+    while frame and frame.f_globals.get("__name__", "").startswith("tbank_dask."):
+        frame, level = frame.f_back, level + 1
     for note in notes:
-        warnings.warn(note, stacklevel=3)
+        warnings.warn(note, stacklevel=level)

@@ -7,6 +7,7 @@ from numpy.typing import NDArray
 
 Floats = NDArray[np.floating[Any]]
 Ints = NDArray[np.integer[Any]]
+Complexes = NDArray[np.complex128]
 Bools = NDArray[np.bool_]
 
 

@@ -1,6 +1,8 @@
 """The two ways a run can fail. Each message names the cause and the remedy."""
 
+import sys
 from collections.abc import Iterable
+from contextlib import suppress
 from difflib import get_close_matches
 
 
@@ -26,3 +28,8 @@ def suggestion(word: str, known: Iterable[str]) -> str:
     by_lower_case = {name.lower(): name for name in known}
     near = get_close_matches(word.lower(), by_lower_case, n=1, cutoff=0.7)
     return f" Did you mean {by_lower_case[near[0]]}?" if near else ""
+
+
+def to_stderr(line: str) -> None:
+    with suppress(OSError):
+        print(line, file=sys.stderr, flush=True)

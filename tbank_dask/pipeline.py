@@ -18,15 +18,14 @@ from tbank_dask.coverage.populations import Window, fresh_seed
 from tbank_dask.coverage.verdict import judge, judge_again, judge_signals, lowest, recheck
 from tbank_dask.coverage.whole_signals import made_whole, uncut, with_starts, with_whole_matches
 from tbank_dask.errors import InputError, RunError
+from tbank_dask.inputs.models import heaviest_model, merges, named, named_models
 from tbank_dask.physics.binaries import Binaries
 from tbank_dask.physics.chirp_times import ISCO_HZ_SOLAR_MASS
 from tbank_dask.physics.noise import NoiseCurve
 from tbank_dask.physics.signal_physics import signal_physics, starts_late
-from tbank_dask.physics.waveforms import check_model
 from tbank_dask.plane.geometry import Plane
 from tbank_dask.records import Bank, Sample, Templates, Verdict
 from tbank_dask.settings import Settings
-from tbank_dask.verify_inputs.models import heaviest_model, merges, named, named_models
 from tbank_dask.version import __version__
 
 PACKAGES = ("numpy", "scipy", "dask", "distributed", "zarr")
@@ -62,7 +61,7 @@ def make_bank(
 
     placed = geometry.place(runner, timed, None if kept is None else kept.binaries)
     if kept is not None:
-        kept = replace(kept, ellipse=geometry.ellipses(kept.binaries))
+        kept = kept.with_columns(ellipse=geometry.ellipses(kept.binaries))
         placed = placed._replace(templates=joined(kept, placed.templates))
     bank = Bank(
         settings=settings,
@@ -125,10 +124,10 @@ def check_bank(
     else:
         verdict = judge_signals(geometry, templates, signals, settings, runner)
     samples = [*verdict.populations.values(), verdict.holes]
-    tried = Sample.join(samples).binaries if signals is None else signals
+    tried = Sample.join(samples).binaries
     if settings.max_duration is not None or starts_late(tried, settings.f_low).any():
         whole = geometry_of(uncut(settings), noise, signal_approximant)
-        *found, holes = with_whole_matches(whole, templates, samples, settings, runner, tried)
+        *found, holes = with_whole_matches(whole, templates, samples, settings, runner)
         populations = dict(zip(verdict.populations, found, strict=True))
         verdict = replace(verdict, populations=populations, holes=holes)
     models = []
@@ -177,8 +176,7 @@ def estimate_templates(settings: Settings, noise: NoiseCurve) -> float:
 
 def check_size(settings: Settings, noise: NoiseCurve) -> None:
     """Refuse, before any cluster starts, a bank that is too large or whose model LAL lacks."""
-    if settings.model is not None:
-        check_model(settings.model)
+    settings.check_model()
     estimate = estimate_templates(settings, noise)
     if not estimate <= settings.max_templates:
         raise InputError(

@@ -1,14 +1,13 @@
 """What a build and a check produce. Masses are in solar masses and chirp times in seconds."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass, field, fields, replace
-from typing import Any
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any, ClassVar
 
 import numpy as np
-from numpy.typing import NDArray
 
 from tbank_dask.arrays import Floats, Ints
-from tbank_dask.physics.binaries import NUMBERS, Binaries
+from tbank_dask.physics.binaries import Binaries
 from tbank_dask.physics.noise import NoiseCurve
 from tbank_dask.physics.signal_physics import signal_physics
 from tbank_dask.settings import Settings
@@ -18,58 +17,44 @@ FIRST_STAGE, LINE, REPAIR, KEPT = range(len(STAGES))
 NO_LINE = -1
 NOT_MEASURED = -1.0
 EFFECTIVE_SHARE = 0.01
-UNSET: Any = None  # a column that a record fills in itself
 
 
-def _fill(record: Any, **values: Any) -> None:
-    """Give each column that is `UNSET` its value. One value throughout takes no memory."""
-    for name, value in values.items():
-        if getattr(record, name) is UNSET:
-            object.__setattr__(record, name, np.broadcast_to(value, len(record)))
-
-
-@dataclass(frozen=True, eq=False)
-class Templates:
-    """The templates, by rising `tau0`.
-
-    `ellipse` has shape (n, 3): the isomatch contour is near
-    e[0] dtau0² + 2 e[1] dtau0 dtau3 + e[2] dtau3² = 1. `stage` indexes `STAGES`. `line` numbers
-    the line that placed a template, or is -1. `f_lower` is where its waveform starts, in Hz. In a
-    bank of LAL's waveforms `ellipse` has no columns.
-
-    `template_id` stays with a template from version to version; unless given, it is the row. The
-    last five columns serve templates that were kept from another bank. Where they are 0 or empty,
-    the settings decide the waveform, and an export computes the hash.
-    """
-
-    mass1: Floats
-    mass2: Floats
-    tau0: Floats
-    tau3: Floats
-    ellipse: Floats
-    stage: Ints
-    line: Ints
-    spin1z: Floats = UNSET
-    spin2z: Floats = UNSET
-    f_lower: Floats = UNSET
-    template_id: Ints = UNSET
-    lambda1: Floats = UNSET
-    lambda2: Floats = UNSET
-    f_final: Floats = UNSET
-    approximant: NDArray[np.str_] = UNSET
-    template_hash: Ints = UNSET
-
-    def __post_init__(self) -> None:
-        _fill(self, spin1z=0.0, spin2z=0.0, f_lower=0.0, template_id=np.arange(len(self)))
-        _fill(self, lambda1=0.0, lambda2=0.0, f_final=0.0, approximant="", template_hash=0)
-
-    def __len__(self) -> int:
-        return len(self.mass1)
+class _Table(Binaries):
+    """Binaries with columns that are no parameters."""
 
     @property
     def binaries(self) -> Binaries:
-        """Not public."""
-        return Binaries.of(**{name: getattr(self, name) for name in (*NUMBERS, "approximant")})
+        """Not public: the parameters alone."""
+        own = self.OTHERS.keys() - Binaries.OTHERS.keys()
+        return Binaries(columns={k: v for k, v in self.columns.items() if k not in own})
+
+
+class Templates(_Table):
+    """The templates, by rising `tau0`.
+
+    `stage` indexes `STAGES`. `line` numbers the line that placed a template, or is -1. In the
+    paper's plane, `ellipse` has shape (n, 3): the isomatch contour is near
+    e[0] dtau0² + 2 e[1] dtau0 dtau3 + e[2] dtau3² = 1.
+
+    `template_id` stays with a template from version to version; unless given, it is the row.
+    `template_hash` is that of the bank which a template was kept from, or 0 for one to be computed.
+    """
+
+    POSITIONAL = (
+        *("mass1", "mass2", "tau0", "tau3", "ellipse", "stage", "line"),
+        *("spin1z", "spin2z", "f_lower"),
+    )
+    OTHERS: ClassVar[Mapping[str, Any]] = {
+        **dict.fromkeys(("tau0", "tau3", "stage", "line", "template_id")),
+        "ellipse": (),
+        "approximant": "",
+        "template_hash": 0,
+    }
+
+    def __init__(self, *first: Any, **named: Any) -> None:
+        super().__init__(*first, **named)
+        if "template_id" not in self.columns:
+            self.columns["template_id"] = np.arange(len(self))
 
 
 @dataclass(frozen=True, eq=False)
@@ -80,7 +65,6 @@ class Seeds:
     `contour` (n, k) holds the measured radii at k even angles, in units of that ellipse; it is all
     ones unless the method is `fitted`.
     `step` is the refinement step that added the seed. `simple` has one seed and no triangle.
-    A bank of LAL's waveforms has a seed for each patch, with only `tau0`, `tau3` and `step`.
     """
 
     tau0: Floats
@@ -91,49 +75,28 @@ class Seeds:
     triangles: Ints
 
 
-@dataclass(frozen=True, eq=False)
-class Sample:
-    """Signals, and the best exact match that each finds in a bank.
+class Sample(_Table):
+    """Signals, and the best exact `match` that each finds in a bank.
 
     `template` is the row of the bank that gives the match, or -1 where that was not kept.
     `whole_match` is the best match of the same signal started at `f_low`. It is measured where
     signals may have been cut, and is otherwise -1.
     """
 
-    mass1: Floats
-    mass2: Floats
-    match: Floats
-    spin1z: Floats = UNSET
-    spin2z: Floats = UNSET
-    template: Ints = UNSET
-    whole_match: Floats = UNSET
+    POSITIONAL = ("mass1", "mass2", "match", "spin1z", "spin2z", "template")
+    OTHERS: ClassVar[Mapping[str, Any]] = {
+        "approximant": "",
+        "match": None,
+        "template": -1,
+        "whole_match": NOT_MEASURED,
+    }
 
-    def __post_init__(self) -> None:
-        _fill(self, spin1z=0.0, spin2z=0.0, template=-1, whole_match=NOT_MEASURED)
-
-    @classmethod
-    def of(cls, signals: Binaries, match: Floats, template: Ints = UNSET) -> "Sample":
-        return cls(signals.mass1, signals.mass2, match, signals.spin1z, signals.spin2z, template)
-
-    @classmethod
-    def join(cls, parts: Sequence["Sample"]) -> "Sample":
-        return cls(
-            *(np.concatenate([getattr(p, each.name) for p in parts]) for each in fields(cls))
-        )
-
-    def __getitem__(self, rows: Any) -> "Sample":
-        return Sample(*(getattr(self, each.name)[rows] for each in fields(self)))
-
-    @property
-    def binaries(self) -> Binaries:
-        """Not public."""
-        return Binaries.of(self.mass1, self.mass2, spin1z=self.spin1z, spin2z=self.spin2z)
+    @staticmethod
+    def matched(signals: Binaries, match: Floats, template: Ints | None = None) -> "Sample":
+        return Sample(columns=signals.columns, match=match, template=template)
 
     def worst_first(self) -> "Sample":
         return self[self.match.argsort(kind="stable")]
-
-    def __len__(self) -> int:
-        return len(self.match)
 
     def __repr__(self) -> str:
         worst = f", worst match {self.worst:.4f}" if len(self) else ""
@@ -192,7 +155,7 @@ def _whole_summary(
     if (signals.whole_match == NOT_MEASURED).any():
         return None
     shares, lowest = (
-        replace(each, match=each.whole_match).summary(min_match)
+        each.with_columns(match=each.whole_match).summary(min_match)
         for each in (signals, Sample.join([signals, holes]))
     )
     worst = {key: value for key, value in lowest.items() if key.startswith("worst")}
@@ -206,12 +169,13 @@ class Bank:
     `coverage` is the Monte Carlo, uniform in chirp times. `holes` holds the deepest holes, worst
     first: all that are under the minimal match, and the lowest of the rest. `stage_times` is in
     seconds, in the order run. `created` is an ISO 8601 time in UTC. `version` is None until stored.
+    Only the paper's plane has a mesh of `seeds`.
     """
 
     settings: Settings
     noise: NoiseCurve
     templates: Templates
-    seeds: Seeds
+    seeds: Seeds | None
     coverage: Sample
     holes: Sample
     proper_volume: float
@@ -260,7 +224,7 @@ class Bank:
             "approximant": settings.model,
             "highest_f_lower": float(f_lower.max()),
             "passed": self.verdict.passed,
-            "seeds": len(self.seeds.tau0),
+            "seeds": 0 if self.seeds is None else len(self.seeds.tau0),
             "worst": min(self.coverage.worst, self.holes.worst),
             "coverage": self.coverage.summary(settings.min_match),
             "deepest_holes": _holes_summary(self.holes, settings.min_match),

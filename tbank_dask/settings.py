@@ -4,17 +4,18 @@ import math
 import os
 import re
 from collections.abc import Mapping
-from dataclasses import Field, asdict, dataclass, field, fields, replace
+from dataclasses import Field, dataclass, field, fields, replace
 from numbers import Integral, Real
 from typing import Any
 
 import numpy as np
 
 from tbank_dask.errors import InputError, flag
+from tbank_dask.physics.boxes import Box, boxes
 from tbank_dask.physics.chirp_times import ISCO_HZ_SOLAR_MASS
+from tbank_dask.physics.own_model import OwnModel
 from tbank_dask.physics.region import Region
-from tbank_dask.physics.spin_limits import Box, boxes
-from tbank_dask.physics.waveforms import ALIASES, INSPIRAL, SPINNING_DEFAULT
+from tbank_dask.physics.waveforms import ALIASES, INSPIRAL, SPINNING_DEFAULT, check_model
 
 PN_ORDERS = {"twoPN": 2.0, "twoPointFivePN": 2.5, "threePN": 3.0, "threePointFivePN": 3.5}
 NOISE_FILES = ("psd_file", "asd_file", "strain_file")
@@ -107,6 +108,7 @@ class Settings:
     approximant: str | None = _option(
         "waveform", str, "a frequency-domain model of LAL's (default with spin: IMRPhenomXAS)"
     )
+    own_model: OwnModel | None = _option("python", OwnModel, "a model of your own", since=3)  # noqa: RUF009
     min_duration: float | None = _option(
         "waveform", float, "leave out binaries that merge sooner than this after --f-low, seconds"
     )
@@ -163,11 +165,14 @@ class Settings:
     @property
     def boxes(self) -> list[Box]:
         """Not public: the region, cut where the spin limits jump."""
-        return boxes(self._given("region"), self._given("spin"))
+        others = {} if self.own_model is None else self.own_model.ranges
+        return boxes(self._given("region"), self._given("spin"), others)
 
     @property
     def model(self) -> str | None:
         """Not public: LAL's model for this run, or None for the paper's own waveforms."""
+        if self.own_model is not None:
+            return self.own_model.name
         if self.approximant is not None:
             return self.approximant
         if self._given("spin").keys() - {"ns_bh_boundary_mass"}:
@@ -179,7 +184,18 @@ class Settings:
 
     def to_dict(self) -> dict[str, Any]:
         """The settings that have a value; `Settings(**result)` gives these settings again."""
-        return {key: value for key, value in asdict(self).items() if value is not None}
+        own = {} if self.own_model is None else {"own_model": self.own_model.to_dict()}
+        return self.keywords() | own
+
+    def keywords(self) -> dict[str, Any]:
+        """Not public: the same, with the function of an own model, which JSON cannot hold."""
+        values = {option.name: getattr(self, option.name) for option in fields(self)}
+        return {key: value for key, value in values.items() if value is not None}
+
+    def check_model(self) -> None:
+        """Not public: refuse a model that LAL cannot make. This loads LAL."""
+        if self.model is not None and self.own_model is None:
+            check_model(self.model)
 
     def for_building(self) -> "Settings":
         """Not public. Without `max_duration`, a build's signals are whole unasked."""
@@ -217,7 +233,7 @@ class Settings:
                 require(key, 0 <= value <= 1, "from 0 to 1")
             elif key.endswith(("spin1z", "spin2z")):
                 require(key, -1 <= value <= 1, "from -1 to 1")
-            elif not isinstance(value, str):
+            elif isinstance(value, int | float):
                 require(key, value > 0, "above 0")
             twin = key.replace("min_", "max_")
             if twin != key and twin in given:
@@ -287,6 +303,10 @@ def _typed(option: Field[Any], value: Any) -> Any:
         if about.get("required"):
             raise InputError(f"{name} is missing. Give the {about['help']}.")
         return option.default
+    if about["kind"] is OwnModel:
+        if not isinstance(value, OwnModel | Mapping):
+            raise InputError(f"own_model is {value!r}; it must be an OwnModel.")
+        return value if isinstance(value, OwnModel) else OwnModel.from_dict(value)
     if about["kind"] is bool:
         if not isinstance(value, bool | np.bool_):
             raise InputError(f"{name} is {value!r}; it must be true or false, without quotes.")

@@ -74,8 +74,7 @@ def bank_columns(bank: Bank, *, as_placed: bool, approximant: str | None = None)
         "template_duration": duration,
         "template_id": templates.template_id,
     }
-    if templates.lambda1.any() or templates.lambda2.any():
-        columns |= {"lambda1": templates.lambda1, "lambda2": templates.lambda2}
+    columns |= {name: templates.column(name) for name in templates.further}
     return columns if approximant == NO_MODEL else {**columns, "approximant": names}
 
 

@@ -25,7 +25,7 @@ from tbank_dask.files.atomic import PathLike, atomic_path, check_target
 from tbank_dask.files.run_file import BANK_FILE_SUFFIXES
 from tbank_dask.physics.chirp_times import isco_frequency
 from tbank_dask.physics.durations import missing_data_file
-from tbank_dask.physics.waveforms import ALIASES, INSPIRAL, libraries
+from tbank_dask.physics.waveforms import ALIASES, INSPIRAL, lal_models
 from tbank_dask.records import Bank
 
 NOTABLE_LOSS = 1e-4  # of match; about the accuracy of an exact match
@@ -59,6 +59,7 @@ def export_bank(
     if model := (None if approximant == NO_MODEL else approximant) or bank.settings.model:
         settings["approximant"] = model  # XML has no other place for it
     own_models = approximant is None and (bank.templates.approximant != "").any()
+    further = bank.templates.further
     labelled = bank.kept > 0  # otherwise an id is the row
     if labelled or not suffix.startswith((".csv", ".xml")):
         columns["template_hash"] = distinct_hashes(bank.templates)
@@ -66,11 +67,14 @@ def export_bank(
         del columns["template_id"]
     if suffix == ".csv":
         spins = bank.templates.spin1z.any() or bank.templates.spin2z.any()
-        plain = not (model or own_models or spins or "lambda1" in columns)
-        write = partial(write_csv, plain=plain)
+        plain = not (model or own_models or spins or further)
+        write = partial(write_csv, plain=plain, further=further)
     elif suffix.startswith(".xml"):
-        if "lambda1" in columns:
-            raise InputError("XML has no columns for this bank's tides. Export it as HDF5 or CSV.")
+        if further:
+            raise InputError(
+                f"XML has no columns for this bank's {' and '.join(further)}. Export it as HDF5 "
+                "or CSV."
+            )
         columns["alpha3"] = xml_inclinations(bank.templates)
         write = partial(write_xml, bank=bank, settings=settings, compress=suffix.endswith(".gz"))
     else:
@@ -151,15 +155,8 @@ def _checked_model(approximant: str | None) -> str | None:
         return None
     if str(approximant).lower() == NO_MODEL:
         return NO_MODEL
-    simulation = libraries()[1]
-    made = (
-        simulation.SimInspiralImplementedFDApproximants,
-        simulation.SimInspiralImplementedTDApproximants,
-    )
-    numbers = [n for n in range(simulation.NumApproximants) if any(test(n) for test in made)]
-    known = [*ALIASES, *map(simulation.GetStringFromApproximant, numbers)]
-    if str(approximant).removesuffix("_INTERP") not in known:
-        hint = suggestion(str(approximant), known) if ":" not in str(approximant) else ""
+    if str(approximant).removesuffix("_INTERP") not in lal_models():
+        hint = suggestion(str(approximant), lal_models()) if ":" not in str(approximant) else ""
         raise InputError(
             f"--approximant is {approximant!r}, which is no model of LAL's.{hint} To choose by a "
             "rule or use a plug-in, export with --approximant none and tell the search."

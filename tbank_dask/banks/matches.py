@@ -19,11 +19,11 @@ def check_match_target(path: PathLike) -> str:
 
 def write_matches(verdict: Verdict, templates: Binaries, path: PathLike) -> None:
     suffix, signals = check_match_target(path), Sample.join(list(verdict.populations.values()))
-    columns: dict[str, Any] = {name: getattr(signals, name) for name in (*PARAMETERS, "match")}
+    names = (*PARAMETERS, *signals.further, "match")
+    columns: dict[str, Any] = {name: signals.column(name) for name in names}
     columns["template_row"] = signals.template
-    tides = ("lambda1", "lambda2") if templates.lambda1.any() or templates.lambda2.any() else ()
-    for name in (*PARAMETERS, *tides):
-        values = getattr(templates, name)[signals.template]
+    for name in (*PARAMETERS, *templates.further):
+        values = templates.column(name)[signals.template]
         columns[f"template_{name}"] = np.where(signals.template < 0, np.nan, values)
     if len(verdict.populations) > 1:
         sizes = list(map(len, verdict.populations.values()))

@@ -2,26 +2,28 @@
 
 import re
 
+from tbank_dask.physics.parameters import FREQUENCIES, MASSES, SPINS, TIDES
 from tbank_dask.physics.waveforms import INSPIRAL
 
+# The parameters that a file may give.
+READ = (*MASSES, *SPINS, *TIDES, *FREQUENCIES[:2])
 # Spellings are bare: in lower case, with no separators or units. {} is the body's number.
 _OF_A_BODY = {
-    "mass{}": "mass{} m{} mass{}det m{}det mass{}detector mass{}detectorframe "
-    "m{}detector m{}detectorframe mass{}detframe m{}detframe detectormass{} detectorframemass{}",
     "srcmass{}": "srcmass{}",  # `bare` gives this for any title of a source-frame mass
-    "spin{}z": "spin{}z s{}z spinz{} sz{} chi{}z chiz{} chi{} chi{}l a{}z spin{} s{}",
-    "lambda{}": "lambda{} tidallambda{} lam{}",
     "spin{}_a": "spin{}a a{} spin{}mag spin{}magnitude",
 }
 SPELLINGS = {
+    **{
+        spelling: each.name
+        for each in READ
+        for spelling in (each.name.replace("_", ""), *each.titles.split())
+    },
     **{
         spelling.format(body): name.format(body)
         for name, spellings in _OF_A_BODY.items()
         for spelling in spellings.split()
         for body in "12"
     },
-    **dict.fromkeys(("flower", "flow", "fmin", "fstart", "minimumfrequency"), "f_lower"),
-    **dict.fromkeys(("ffinal", "fmax", "fend", "maximumfrequency"), "f_final"),
     **dict.fromkeys(("approximant", "approx", "waveform", "waveformapproximant"), "approximant"),
     **dict.fromkeys(("chi", "chieff"), "chi_eff"),
     **dict.fromkeys(("lambdatilde", "lambdat"), "lambda_tilde"),

@@ -13,6 +13,7 @@ from tbank_dask.banks.labels import Labels
 from tbank_dask.banks.names import (
     HARMLESS,
     ORDERS,
+    READ,
     SPELLINGS,
     bare,
     meaning,
@@ -22,9 +23,9 @@ from tbank_dask.banks.names import (
 from tbank_dask.errors import InputError
 from tbank_dask.files.atomic import PathLike
 from tbank_dask.files.input_file import open_source
-from tbank_dask.physics.binaries import NUMBERS, Binaries
+from tbank_dask.physics.binaries import Binaries
+from tbank_dask.physics.parameters import ANY
 
-PAIRS = (("mass1", "mass2"), ("spin1z", "spin2z"), ("lambda1", "lambda2"))
 SAME_SPIN = 1e-4  # a spin's size and its aligned part, each rounded for a text file
 TOO_FEW_TITLES = "A text file needs a header that gives each column a different title."
 
@@ -119,13 +120,16 @@ def _check_values(
 
     masses = np.array([columns["mass1"], columns["mass2"]])
     sound = (np.isfinite(masses) & (masses > 0)).all(axis=0)
-    require(PAIRS[0], sound, "masses", "both must be finite and above zero")
-    require(PAIRS[0], (masses < 1e12).all(axis=0), "masses", "they must be in solar masses")
-    for name in filter(columns.__contains__, PAIRS[1]):
-        require([name], np.abs(columns[name]) <= 1, titles[name], "it must be from -1 to 1")
-    for name in filter(columns.__contains__, PAIRS[2]):
-        sound = np.isfinite(columns[name]) & (columns[name] >= 0)
-        require([name], sound, titles[name], "it must be finite, and 0 or more")
+    require(("mass1", "mass2"), sound, "masses", "both must be finite and above zero")
+    require(
+        ("mass1", "mass2"), (masses < 1e12).all(axis=0), "masses", "they must be in solar masses"
+    )
+    for each in READ:
+        if each.name in columns and each.allowed != ANY:
+            (low, high), values = each.allowed, columns[each.name]
+            rule = f"from {low:g} to {high:g}" if high < np.inf else f"finite, and {low:g} or more"
+            sound = np.isfinite(values) & (values >= low) & (values <= high)
+            require([each.name], sound, titles[each.name], f"it must be {rule}")
 
 
 def _check_physics(
@@ -137,8 +141,8 @@ def _check_physics(
         if count := np.count_nonzero(rows):
             raise InputError(
                 f"{path}: {titles[name]} gives {kind} in {count:,} of the {noun}s. tbank honours "
-                "only mass1, mass2, spin1z, spin2z, lambda1, lambda2, f_lower, f_final and "
-                "approximant. Rename or remove that column, or use pycbc_banksim."
+                f"only {', '.join(each.name for each in READ)} and approximant. Rename or remove "
+                "that column, or use pycbc_banksim."
             )
 
     for name, values in columns.items():
@@ -148,7 +152,7 @@ def _check_physics(
         if (size := f"spin{body}_a") in columns:
             excess = np.abs(columns[size]) - np.abs(columns.get(f"spin{body}z", 0))
             refuse(size, ~(excess <= SAME_SPIN), f"a spin that spin{body}z does not account for")
-    for name, pair in (("chi_eff", PAIRS[1]), ("lambda_tilde", PAIRS[2])):
+    for name, pair in (("chi_eff", ("spin1z", "spin2z")), ("lambda_tilde", ("lambda1", "lambda2"))):
         if name in columns:
             absent = (columns.get(pair[0], 0) == 0) & (columns.get(pair[1], 0) == 0)
             refuse(name, absent & (columns[name] != 0), f"a value without {' or '.join(pair)}")
@@ -174,13 +178,12 @@ def _models(written: Any) -> Any:
 
 
 def _heavier_first(columns: dict[str, Floats], models: Any) -> Binaries:
-    numbers = {name: columns[name] for name in NUMBERS if name in columns}
-    swapped = columns["mass2"] > columns["mass1"]
-    for first, second in PAIRS:
-        if swapped.any() and (first in numbers or second in numbers):
-            one, other = numbers.get(first, 0.0), numbers.get(second, 0.0)
-            numbers[first] = np.where(swapped, other, one)
-            numbers[second] = np.where(swapped, one, other)
+    given = {each.name: columns[each.name] for each in READ if each.name in columns}
+    numbers, swapped = dict(given), columns["mass2"] > columns["mass1"]
+    for each in READ:
+        if swapped.any() and each.partner and given.keys() & {each.name, each.partner}:
+            own, other = (given.get(name, each.default) for name in (each.name, each.partner))
+            numbers[each.name] = np.where(swapped, other, own)
     for name in filter(numbers.__contains__, ("f_lower", "f_final")):  # each way to say "not set"
         numbers[name] = np.where(np.isfinite(numbers[name]) & (numbers[name] > 0), numbers[name], 0)
     return Binaries.of(**numbers, approximant=models)

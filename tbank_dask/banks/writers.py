@@ -21,15 +21,11 @@ from tbank_dask.version import __version__
 
 PROGRAM = "tbank-dask"
 ROWS_AT_ONCE = 10_000
-HDF5_COLUMNS = (
-    *("mass1", "mass2", "f_lower", "f_final", "template_duration", "spin1z", "spin2z"),
-    *("lambda1", "lambda2", "approximant", "template_hash", "template_id"),
-)
+HDF5_COLUMNS = ("mass1", "mass2", "f_lower", "f_final", "template_duration", "spin1z", "spin2z")
 CSV_COLUMNS = (
     *("mass1", "mass2", "mchirp", "eta", "tau0", "tau3"),
     *("f_lower", "f_final", "template_duration"),
 )
-CSV_COLUMNS_OF_A_MODEL = ("spin1z", "spin2z", "lambda1", "lambda2", "approximant")
 # The column names of each LIGO_LW table, by type. PyCBC needs all 64 of sngl_inspiral.
 XML_TABLES = {
     "process": {
@@ -55,7 +51,8 @@ NOT_IN_XML = re.compile("[\x00-\x1f\ud800-\udfff\ufffe\uffff]")
 
 
 def write_hdf5(path: Path, columns: Columns, bank: Bank, settings: Mapping[str, Any]) -> None:
-    data = {name: columns[name] for name in HDF5_COLUMNS if name in columns}
+    names = (*HDF5_COLUMNS, *bank.templates.further, "approximant", *LABELS[::-1])
+    data = {name: columns[name] for name in names if name in columns}
     # sbank slices every key at the root, so all else goes in attributes.
     attributes: dict[str, Any] = {"parameters": list(data), "settings": json.dumps(settings)}
     attributes["created"] = bank.created
@@ -64,9 +61,10 @@ def write_hdf5(path: Path, columns: Columns, bank: Bank, settings: Mapping[str, 
     write_table(path, data, attributes, hdf5=True)
 
 
-def write_csv(path: Path, columns: Columns, *, plain: bool) -> None:
+def write_csv(path: Path, columns: Columns, *, plain: bool, further: Sequence[str]) -> None:
     """A `plain` bank, of the paper's waveforms, has no columns for spins or a model."""
-    names = (*CSV_COLUMNS, *(() if plain else CSV_COLUMNS_OF_A_MODEL), *LABELS)
+    of_a_model = () if plain else ("spin1z", "spin2z", *further, "approximant")
+    names = (*CSV_COLUMNS, *of_a_model, *LABELS)
     write_table(path, {name: columns[name] for name in names if name in columns}, {}, hdf5=False)
 
 

@@ -2,10 +2,13 @@
 
 import argparse
 import sys
+from contextlib import AbstractContextManager
 from typing import Any
 
 from tbank_dask.cli import options
 from tbank_dask.cli.output import describe_bank, emit, note
+from tbank_dask.cluster.runner import Runner
+from tbank_dask.errors import to_stderr
 from tbank_dask.report.wording import counted
 
 EXAMPLE = """example: tbank build --asd-file H1.txt --min-mass 2 --max-mass 25 --f-low 27
@@ -29,46 +32,38 @@ def add_parser(subparsers: Any) -> None:
 
 
 def build(args: argparse.Namespace) -> int:
-    from tbank_dask.banks.export import check_export_target, export_bank, format_notes
+    from tbank_dask import building
+    from tbank_dask.banks.export import format_notes
     from tbank_dask.noise.load import load_noise
-    from tbank_dask.verify_inputs.seed_bank import load_seed_bank
-
-    run = options.run_from(args)
-    noise, location = load_noise(run.settings), run.store
-    if run.export is not None:
-        check_export_target(run.export)
-    settings, kept, of_seeds = load_seed_bank(run.settings)
-    note(args, of_seeds)
-
-    # These take a second to import, so most mistakes are reported first.
-    from tbank_dask import pipeline
-    from tbank_dask.cluster.dask_runner import open_runner
-    from tbank_dask.cluster.resuming import resuming
-    from tbank_dask.store.versions import Store
     from tbank_dask.watch.service import stoppable
 
-    store = Store(location)
-    store.check_writable()
-    early = pipeline.early_warnings(settings)
-    note(args, early)
-    pipeline.check_size(settings, noise)
-    cluster = run.scheduler, run.scheduler_file, run.workers
-    with (
-        stoppable(),
-        open_runner(*cluster, progress=sys.stderr.isatty()) as workers,
-        resuming(workers, store, settings, noise) as runner,
-    ):
-        bank = store.add(pipeline.make_bank(settings, noise, runner, kept))
+    run, told = options.run_from(args), []
+    noise, location = load_noise(run.settings), run.store
 
-    summary, notes = {**bank.summary(), "store": location}, [*noise.notes, *pipeline.advice(bank)]
-    if runner.skipped:
-        tasks = counted(runner.skipped, "task")
+    def tell(notes: list[str]) -> None:
+        told.extend(notes)
+        note(args, notes)
+
+    def cluster() -> AbstractContextManager[Runner]:
+        from tbank_dask.cluster.dask_runner import open_runner
+
+        where = run.scheduler, run.scheduler_file, run.workers
+        return open_runner(*where, progress=sys.stderr.isatty())
+
+    with stoppable():
+        bank, skipped = building.build(
+            run.settings, noise, cluster, tell, to_stderr, output=location, export=run.export
+        )
+    from tbank_dask.pipeline import advice
+
+    summary, notes = {**bank.summary(), "store": location}, [*noise.notes, *advice(bank)]
+    if skipped:
+        tasks = counted(skipped, "task")
         notes = [*notes, f"Resumed with {tasks} already done, which the times leave out."]
     text = f"{describe_bank(summary)}\nStored in {location}"
     if run.export is not None:
-        export_bank(bank, run.export)
         summary["export"], text = run.export, f"{text}, and exported to {run.export}"
         notes = [*notes, *format_notes(bank, run.export)]
-    emit(args, {**summary, "notes": [*of_seeds, *notes, *early]}, text)
+    emit(args, {**summary, "notes": [*told, *notes]}, text)
     note(args, notes)
     return 0

@@ -34,6 +34,8 @@ def add_settings(parser: argparse.ArgumentParser) -> None:
     groups: dict[str, Any] = {}
     for option in fields(Settings):
         about = option.metadata
+        if about["group"] == "python":  # no flag can give code
+            continue
         if about["group"] not in groups:
             title = TITLES.get(about["group"], about["group"])
             groups[about["group"]] = parser.add_argument_group(title)

@@ -65,8 +65,8 @@ def add_parser(subparsers: Any) -> None:
 
 def verify(args: argparse.Namespace) -> int:
     from tbank_dask import api
-    from tbank_dask.verify_inputs.options import search_options
-    from tbank_dask.verify_inputs.subject import load_subject
+    from tbank_dask.inputs.bank_under_check import load_check
+    from tbank_dask.inputs.options import search_options
 
     for match in args.below:
         if not 0 < match <= 1:
@@ -74,29 +74,29 @@ def verify(args: argparse.Namespace) -> int:
     values = options.values_from(args)
     cluster = {key: value for key, value in run_options(values).items() if key in CLUSTER_KEYS}
     given = {key: values[key] for key in SETTING_KEYS if key in values}
-    subject = load_subject(
+    checked = load_check(
         args.bank,
         given,
         version=args.version,
         signal_file=args.signal_file,
         signal_approximant=args.signal_approximant,
     )
-    search = search_options(subject, args.tau0_window, args.tau3_window)
-    api.check_outputs(subject, args.match_file, args.report)
-    note(args, [*subject.noise.notes, *subject.notes])
+    search = search_options(checked, args.tau0_window, args.tau3_window)
+    api.check_outputs(checked, args.match_file, args.report)
+    note(args, [*checked.noise.notes, *checked.notes])
 
     from tbank_dask.cluster.dask_runner import open_runner
     from tbank_dask.pipeline import early_warnings
 
-    note(args, early_warnings(subject.settings))
+    note(args, early_warnings(checked.settings))
     with open_runner(**cluster, progress=sys.stderr.isatty()) as runner:
-        verdict = api.check_subject(subject, search, runner)
-    summary = subject.summary(verdict, search)
+        verdict = api.run_check(checked, search, runner)
+    summary = checked.summary(verdict, search)
     for name, sample in verdict.populations.items():
         summary["populations"][name]["shares_below"] = [_share(sample, m) for m in args.below]
     written = [path for path in (args.match_file, args.report) if path is not None]
     try:
-        api.write_outputs(subject, verdict, summary, args.match_file, args.report)
+        api.write_outputs(checked, verdict, summary, args.match_file, args.report)
     except RunError:
         note(args, [verdict_title(summary)])  # it may have taken long to find
         raise

@@ -11,6 +11,7 @@ from typing import Any
 from tbank_dask.cluster import worker_entry
 from tbank_dask.cluster.runner import Arrived, Batch, Result, Runner, Shared
 from tbank_dask.cluster.values import decode, encode, fingerprint
+from tbank_dask.errors import to_stderr
 from tbank_dask.physics.noise import NoiseCurve
 from tbank_dask.settings import NOISE_KEYS, Settings, keys_of
 from tbank_dask.store.versions import Store
@@ -18,11 +19,6 @@ from tbank_dask.store.work import KeptWork
 
 # LAL is one package from pip, and several from conda.
 NUMERICAL_LIBRARIES = ("numpy", "scipy", "numba", "llvmlite", "lalsuite", "lal", "lalsimulation")
-
-
-def to_stderr(line: str) -> None:
-    with suppress(OSError):
-        print(line, file=sys.stderr, flush=True)
 
 
 class Resuming:

@@ -20,7 +20,7 @@ class Placement(NamedTuple):
     """The parts of a `Bank` that placing it gives."""
 
     templates: Templates
-    seeds: Seeds
+    seeds: Seeds | None
     holes: Sample
     proper_volume: float
 
@@ -49,8 +49,8 @@ class Geometry(Protocol):
     def place(self, runner: Runner, timed: Timer, kept: Binaries | None = None) -> Placement:
         """With templates `kept`, only those to add to them; the holes are those of the whole."""
 
-    def ellipses(self, templates: Binaries) -> Floats:
-        """`Templates.ellipse`, for templates that `place` did not give."""
+    def ellipses(self, templates: Binaries) -> Floats | None:
+        """`Templates.ellipse`, if it has any, for templates that `place` did not give."""
 
     def draw(
         self, name: str, count: int, seed: int, tau0_window: Window, tau3_window: Window
@@ -71,10 +71,14 @@ class Geometry(Protocol):
 
 
 def check_sampling_loss(loss: float, settings: Settings) -> None:
+    check_sampled(loss, settings.sample_rate, 1 - settings.min_match)
+
+
+def check_sampled(loss: float, sample_rate: float | None, max_mismatch: float) -> None:
     """`loss` is the mismatch of a waveform with itself, half a sample off."""
-    if loss > MOST_SAMPLING_LOSS * (allowed := 1 - settings.min_match):
+    if sample_rate and loss > MOST_SAMPLING_LOSS * max_mismatch:
         raise InputError(
-            f"At --sample-rate {settings.sample_rate:g} a signal between two samples loses "
+            f"At --sample-rate {sample_rate:g} a signal between two samples loses "
             f"{loss:.2g} of its match with its own template, which leaves too little of the "
-            f"{allowed:.2g} allowed. Raise the rate or lower --min-match."
+            f"{max_mismatch:.2g} allowed. Raise the rate or lower --min-match."
         )

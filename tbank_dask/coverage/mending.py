@@ -1,7 +1,5 @@
 """Add templates where a build's own check found a match under the minimal one."""
 
-from dataclasses import replace
-
 import numpy as np
 
 from tbank_dask.banks.joining import joined, templates_at
@@ -21,10 +19,10 @@ def mended(
     found = [bank.coverage, bank.holes, *review.populations.values(), review.holes]
     lows = Sample.join(found).worst_first()
     sites = _sites(geometry, lows[: lows.below(settings.min_match)], settings.min_match, runner)
-    added = templates_at(sites, settings, REPAIR, geometry.ellipses(sites))
+    added = templates_at(sites, settings, REPAIR, ellipse=geometry.ellipses(sites))
     templates = joined(bank.templates, added)
     if not bank.holes.below(settings.min_match):  # more templates only raise these matches
-        return templates, replace(bank.holes, template=np.full(len(bank.holes), -1))
+        return templates, bank.holes.with_columns(template=None)
     # A hole that the placement could not close may be wider than the template at its middle.
     binaries = templates.binaries
     known = geometry.fitting_factors(binaries, lows.binaries, runner)

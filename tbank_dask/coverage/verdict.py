@@ -56,7 +56,7 @@ def judge_again(
         lows = geometry.fitting_factors(templates, sample[rows].binaries, runner)
         match, template = sample.match.copy(), np.full(len(sample), -1)
         match[rows], template[rows] = lows.match, lows.template
-        samples[name] = replace(sample, match=match, template=template)
+        samples[name] = sample.with_columns(match=match, template=template)
     holes = geometry.deepest_holes(templates, list(samples.values()), runner)
     return replace(before, templates=len(templates), populations=samples, holes=holes)
 
@@ -86,7 +86,8 @@ def recheck(geometry: Geometry, bank: Bank, runner: Runner) -> float:
 def lowest(holes: Sample, min_match: float) -> Sample:
     """Those under `min_match`, and the lowest of the rest, each once."""
     holes = holes.worst_first()
-    holes = holes[np.unique(holes.binaries.parameters.round(4), axis=0, return_index=True)[1]]
+    places = np.column_stack([v for v in holes.binaries.columns.values() if v.dtype.kind == "f"])
+    holes = holes[np.unique(places.round(4), axis=0, return_index=True)[1]]
     return holes.worst_first()[: max(holes.below(min_match), REPORTED)]
 
 

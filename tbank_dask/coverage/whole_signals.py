@@ -11,8 +11,8 @@ from tbank_dask.arrays import Floats
 from tbank_dask.cluster.runner import Runner
 from tbank_dask.coverage.geometry import Geometry
 from tbank_dask.physics.binaries import Binaries
+from tbank_dask.physics.inspiral_times import start_frequency
 from tbank_dask.physics.signal_physics import starts_late
-from tbank_dask.physics.waveforms import start_frequency
 from tbank_dask.records import Sample
 from tbank_dask.settings import Settings
 
@@ -28,7 +28,7 @@ def with_starts(binaries: Binaries, settings: Settings) -> Binaries:
     """With each start that `max_duration` decides written in its row."""
     if settings.max_duration is None or binaries.f_lower.all():
         return binaries
-    start = start_frequency(binaries.parameters, settings.f_low, settings.max_duration)
+    start = start_frequency(binaries, settings.f_low, settings.max_duration)
     return binaries.with_columns(f_lower=np.where(binaries.f_lower > 0, binaries.f_lower, start))
 
 
@@ -43,18 +43,14 @@ def with_whole_matches(
     samples: list[Sample],
     settings: Settings,
     runner: Runner,
-    signals: Binaries | None = None,
 ) -> list[Sample]:
-    """`samples`, each with its `whole_match`. `geometry` is that of the `uncut` settings.
-
-    `signals` are the rows of all the samples, where those have more than masses and spins.
-    """
+    """`samples`, each with its `whole_match`. `geometry` is that of the `uncut` settings."""
     joined = Sample.join(samples)
-    signals = joined.binaries if signals is None else signals
+    signals = joined.binaries
     cut = starts_late(with_starts(signals, settings), settings.f_low)
     match: Floats = joined.match.copy()
     if cut.any():
         bank = with_starts(templates, settings)
         match[cut] = geometry.fitting_factors(bank, made_whole(signals[cut]), runner).match
     parts = np.split(match, np.cumsum([len(sample) for sample in samples[:-1]], dtype=int))
-    return [replace(sample, whole_match=part) for sample, part in zip(samples, parts, strict=True)]
+    return [each.with_columns(whole_match=part) for each, part in zip(samples, parts, strict=True)]

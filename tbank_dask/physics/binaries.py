@@ -8,10 +8,10 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from tbank_dask.arrays import Floats
-from tbank_dask.physics.parameters import DECLARED
+from tbank_dask.physics.parameters import DECLARED, FREQUENCIES, MASSES, SPINS
 
-PARAMETERS = ("mass1", "mass2", "spin1z", "spin2z")
-NUMBERS = (*PARAMETERS, "lambda1", "lambda2", "f_lower", "f_final")
+PARAMETERS = tuple(each.name for each in (*MASSES, *SPINS))  # which every table and file gives
+_NOT_FURTHER = (*PARAMETERS, *(each.name for each in FREQUENCIES))
 
 
 @dataclass(frozen=True, eq=False, init=False, repr=False)
@@ -25,7 +25,7 @@ class Binaries:
     columns: dict[str, NDArray[Any]]
 
     POSITIONAL: ClassVar[tuple[str, ...]] = ("mass1", "mass2")
-    # The columns that are no parameters, with the default of each that has one.
+    # The columns that are no parameters, each with its default, or None if it must be given.
     OTHERS: ClassVar[Mapping[str, Any]] = {"approximant": ""}
 
     def __init__(self, *first: Any, columns: Mapping[str, Any] | None = None, **named: Any) -> None:
@@ -54,7 +54,7 @@ class Binaries:
     @classmethod
     def join(cls, parts: Sequence[Self]) -> Self:
         names = dict.fromkeys(name for part in parts for name in part.columns)
-        return cls(columns={n: np.concatenate([getattr(p, n) for p in parts]) for n in names})
+        return cls(columns={n: np.concatenate([p.column(n) for p in parts]) for n in names})
 
     def with_columns(self, **changed: Any) -> Self:
         """One value stands for a whole column."""
@@ -66,9 +66,31 @@ class Binaries:
             approximant=np.broadcast_to(np.asarray(approximant, str), len(self))
         )
 
+    def column(self, name: str) -> NDArray[Any]:
+        """The attribute; but the parameters of a user's own model, too, are 0 where absent."""
+        if name in self.columns:
+            return self.columns[name]
+        default = np.asarray(self._default(name))
+        return np.broadcast_to(default, self.mass1.shape + default.shape)  # which takes no memory
+
     def has(self, name: str) -> bool:
         """Whether some row differs from the column's default."""
         return name in self.columns and bool((self.columns[name] != self._default(name)).any())
+
+    @property
+    def further(self) -> list[str]:
+        """The parameters beyond `PARAMETERS` that some row has, each with the other body's."""
+        others = {*_NOT_FURTHER, *self.OTHERS}
+        found = [name for name in self.columns if name not in others and self.has(name)]
+        partners = {DECLARED[name].partner for name in found if name in DECLARED}
+        declared = [name for name in DECLARED if name in found or name in partners]
+        return declared + [name for name in found if name not in DECLARED]
+
+    def describe(self, row: int) -> str:
+        one = self[row : row + 1]
+        mass1, mass2, spin1, spin2 = one.parameters[0]
+        further = "".join(f", {name} {one.column(name)[0]:.6g}" for name in one.further)
+        return f"masses {mass1:.6g} and {mass2:.6g} with spins {spin1:.4g} and {spin2:.4g}{further}"
 
     @property
     def parameters(self) -> Floats:
@@ -84,14 +106,12 @@ class Binaries:
     def __getattr__(self, name: str) -> NDArray[Any]:
         if name == "columns" or name.startswith("_"):  # as while a copy is being made
             raise AttributeError(name)
-        if name in self.columns:
-            return self.columns[name]
-        if (default := self._default(name)) is None:
+        if name not in self.columns and self._default(name, None) is None:
             raise AttributeError(f"{type(self).__name__} has no column {name!r}")
-        return np.broadcast_to(default, self.mass1.shape)  # which takes no memory
+        return self.column(name)
 
     def __repr__(self) -> str:
         return f"<{type(self).__name__}: {len(self):,} rows of {', '.join(self.columns)}>"
 
-    def _default(self, name: str) -> Any:
-        return DECLARED[name].default if name in DECLARED else self.OTHERS.get(name)
+    def _default(self, name: str, unknown: float | None = 0.0) -> Any:
+        return DECLARED[name].default if name in DECLARED else self.OTHERS.get(name, unknown)

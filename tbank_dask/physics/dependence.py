@@ -6,7 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from tbank_dask.physics.waveforms import ALIASES, libraries
+from tbank_dask.physics.lal_library import libraries, printing
+from tbank_dask.physics.waveforms import ALIASES
 
 TIDES, PRECESSION, HIGHER_MODES, ECCENTRICITY = EFFECTS = (
     "tides",
@@ -64,16 +65,11 @@ def _shape(
     simulation.SimInspiralWaveformParamsInsertTidalLambda2(options, lambda2)
     bodies = *(mass * lal.MSUN_SI for mass in masses), spin1x, 0, 0, 0, 0, 0
     orbit = lal.PC_SI, inclination, 0, 0, eccentricity, 0
-    level, strain = lal.GetDebugLevel(), np.empty(0)
-    lal.ClobberDebugLevel(0)
-    try:
-        with suppress(RuntimeError):
-            number = simulation.GetApproximantFromString(ALIASES.get(model, model))
-            plus = simulation.SimInspiralChooseFDWaveform(
-                *bodies, *orbit, step, low, high, low, options, number
-            )[0]
-            strain = plus.data.data[:BINS]
-    finally:
-        lal.ClobberDebugLevel(level)
+    strain = np.empty(0)
+    with printing(0), suppress(RuntimeError):
+        number = simulation.GetApproximantFromString(ALIASES.get(model, model))
+        band = step, low, high, low
+        plus = simulation.SimInspiralChooseFDWaveform(*bodies, *orbit, *band, options, number)[0]
+        strain = plus.data.data[:BINS]
     norm = np.linalg.norm(strain)
     return np.pad(strain, (0, BINS - len(strain))) / norm if 0 < norm < np.inf else None

@@ -17,7 +17,7 @@ from tbank_dask.physics.chirp_times import (
     chirp_mass_and_eta,
     points_from_masses,
 )
-from tbank_dask.physics.waveforms import SOLAR_MASS_KG, libraries
+from tbank_dask.physics.lal_library import SOLAR_MASS_KG, libraries, printing
 
 MARGIN = 1.1  # PyCBC's, on every estimate but the post-Newtonian series
 BY_SERIES = ("TaylorF2", "SPAtmplt", "SpinTaylorF2", "SpinTaylorT5")
@@ -163,14 +163,9 @@ def _each(time: Time, table: Floats) -> Floats:
         except RuntimeError:
             return math.nan
 
-    lal = libraries()[0]
-    level = lal.GetDebugLevel()
-    lal.ClobberDebugLevel(0)
-    try:
+    with printing(0):
         rows = (table * [SOLAR_MASS_KG, SOLAR_MASS_KG, 1, 1, 1]).tolist()
         return np.fromiter(map(attempt, rows), float, len(rows))
-    finally:
-        lal.ClobberDebugLevel(level)
 
 
 def _phenom_d(table: Floats) -> Floats:

@@ -46,7 +46,13 @@ def _of_each_body(pattern: Parameter) -> tuple[Parameter, ...]:
 
 # The placer's two coordinates for these are in `sheet/space/coordinates.py`.
 MASSES = _of_each_body(
-    Parameter("mass{}", "mass of {}", "solMass", "m{} mass{}det m{}det mass{}detector")
+    Parameter(
+        "mass{}",
+        "mass of {}",
+        "solMass",
+        "m{} mass{}det m{}det mass{}detector mass{}detectorframe m{}detector m{}detectorframe "
+        "mass{}detframe m{}detframe detectormass{} detectorframemass{}",
+    )
 )
 SPINS = _of_each_body(
     Parameter(

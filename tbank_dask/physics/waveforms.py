@@ -1,93 +1,154 @@
-"""LAL's frequency-domain models, and how long its waveforms last. LAL loads on first use."""
+"""Waveform models at frequencies of our choice, and LAL's among them."""
 
-import os
-import sys
-import tempfile
-from collections.abc import Iterator
-from contextlib import contextmanager
-from functools import cache
+from contextlib import suppress
+from functools import cache, cached_property
 from typing import Any
 
 import numpy as np
 
-from tbank_dask.arrays import Floats
+from tbank_dask.arrays import Complexes, Floats
 from tbank_dask.errors import InputError, RunError, suggestion
+from tbank_dask.physics.binaries import Binaries
+from tbank_dask.physics.chirp_times import SOLAR_MASS_SECONDS, isco_frequency
+from tbank_dask.physics.inspiral_times import bodies
+from tbank_dask.physics.lal_library import (
+    PARSEC_METRES,
+    complaint,
+    libraries,
+    printing,
+    standard_error,
+)
 
 INSPIRAL = "TaylorF2"  # the one model that we end ourselves, at ISCO, as PyCBC does
 SPINNING_DEFAULT = "IMRPhenomXAS"
 ALIASES = {"SPAtmplt": INSPIRAL}  # PyCBC's own fast TaylorF2
-SOLAR_MASS_KG = 1.988409870698050731911960804878414216e30
-PARSEC_METRES = 3.085677581491367e16
-START_ROUNDS = 5  # each gains about two digits
-
-
-@cache
-def libraries() -> tuple[Any, Any]:
-    """`lal` and `lalsimulation`."""
-    import lal
-    import lalsimulation
-
-    lal.swig_redirect_standard_output_error(False)  # in a notebook it would double a call's cost
-    return lal, lalsimulation
+# Binaries on which to try a model, since some know one kind only. Their spins differ, to show
+# whether its end depends on more than the total mass.
+TRIED = Binaries.of([10, 8, 8, 1.5], [9, 1.4, 1.4, 1.3], spin1z=[0, 0, 0.5, 0])
+# In units of 1/(total mass): the start and the step at which a model's end is sought.
+END_SEARCH = 0.003, 2e-4
+# A model whose end varies fades out by itself. The tidal ones among them are built on IMRPhenomD,
+# and some write outside their memory when asked for more than it has.
+LATEST_FADING_END = 0.2
 
 
 class Model:
-    """One approximant. `pn_order` applies to TaylorF2's phase."""
+    """One harmonic of a binary's strain."""
+
+    name: str
+    scales_with_mass = True  # a change of total mass only rescales frequency
+
+    def strain(self, binaries: Binaries, frequency: Floats) -> Complexes:
+        """h₊ (n, k) at rising frequencies, with LAL's sign of the phase."""
+        raise NotImplementedError
+
+    def ends(self, binaries: Binaries) -> Floats:
+        """Where each waveform ends, in Hz."""
+        return np.where(binaries.f_final > 0, binaries.f_final, np.inf)
+
+    def failure(self, binaries: Binaries, cause: str) -> RunError:
+        """For the first of these."""
+        return RunError(
+            f"LAL cannot make {self.name} for {binaries.describe(0)}: {cause}. Leave that binary "
+            "out, or choose another model."
+        )
+
+
+class LalModel(Model):
+    """It ends where it does in a search, which calls `SimInspiralChooseFDWaveform`."""
 
     def __init__(self, name: str, pn_order: float = 3.5) -> None:
-        lal, simulation = libraries()
-        self.name = ALIASES.get(name, name)
+        self.name, self._pn_order = ALIASES.get(name, name), pn_order
         self._number = _numbers()[self.name]
-        self._call = simulation.SimInspiralChooseFDWaveformSequence
-        self._phase_order = (
-            round(2 * pn_order) if self.name == INSPIRAL and pn_order < 3.5 else None
-        )
-        self._plain = self._options(0, 0) if self._phase_order else None
-        self._vector = lal.CreateREAL8Vector
 
-    def strain(self, parameters: Floats, frequency: Floats, tides: Floats | None = None) -> Any:
-        """h₊ of each row of `parameters` (n, 4) at rising frequencies; `tides` is (n, 2)."""
-        nodes = self._vector(len(frequency))
-        nodes.data = frequency
-        strain = np.empty((len(parameters), len(frequency)), complex)
-        call, number, reference, options = self._call, self._number, frequency[0], self._plain
-        rows = (parameters * [SOLAR_MASS_KG, SOLAR_MASS_KG, 1, 1]).tolist()
-        with _printing(0):
-            for row, (mass1, mass2, spin1, spin2) in enumerate(rows):
-                if tides is not None:
-                    options = self._options(*tides[row])
-                bodies = mass1, mass2, 0, 0, spin1, 0, 0, spin2
-                arguments = 0, *bodies, reference, PARSEC_METRES, 0, options, number, nodes
+    def __reduce__(self) -> tuple[Any, ...]:
+        return model_named, (self.name, self._pn_order)
+
+    def strain(self, binaries: Binaries, frequency: Floats) -> Complexes:
+        call, number = libraries()[1].SimInspiralChooseFDWaveformSequence, self._number
+        strain, reference = np.zeros((len(binaries), len(frequency)), complex), frequency[0]
+        counts = np.searchsorted(frequency, self._last_frequency(binaries)).tolist()
+        if 0 in counts:
+            raise self.failure(binaries[counts.index(0) :], f"it ends below {reference:.4g} Hz")
+        vectors = {count: _vector(frequency[:count]) for count in set(counts)}
+        rows = zip(*bodies(binaries), self._options(binaries), counts, strict=True)
+        with printing(0):
+            for row, (mass1, mass2, spin1, spin2, options, count) in enumerate(rows):
+                binary = mass1, mass2, 0, 0, spin1, 0, 0, spin2
+                arguments = 0, *binary, reference, PARSEC_METRES, 0, options, number, vectors[count]
                 try:
-                    strain[row] = call(*arguments)[0].data.data
+                    strain[row, :count] = call(*arguments)[0].data.data
                 except RuntimeError:
-                    raise self.failure(parameters[row], _complaint(call, arguments)) from None
+                    raise self.failure(binaries[row:], complaint(call, arguments)) from None
         return strain
 
-    def failure(self, binary: Floats, cause: str) -> RunError:
-        mass1, mass2, spin1, spin2 = binary
-        return RunError(
-            f"LAL cannot make {self.name} for masses {mass1:.6g} and {mass2:.6g} with spins "
-            f"{spin1:.4g} and {spin2:.4g}: {cause}. Leave that binary out, or choose another model."
-        )
+    def ends(self, binaries: Binaries) -> Floats:
+        return np.minimum(super().ends(binaries), self._last_frequency(binaries))
 
-    def _options(self, lambda1: float, lambda2: float) -> Any:
+    def _last_frequency(self, binaries: Binaries) -> Floats:
+        return self._last_cycles / (SOLAR_MASS_SECONDS * (binaries.mass1 + binaries.mass2))
+
+    @cached_property
+    def _last_cycles(self) -> float:
+        """The model's highest frequency, times the total mass."""
+        call, (start, step), found = libraries()[1].SimInspiralChooseFDWaveform, END_SEARCH, []
+        for mass1, mass2, spin1, spin2, total in zip(
+            *bodies(TRIED), (TRIED.mass1 + TRIED.mass2) * SOLAR_MASS_SECONDS, strict=True
+        ):
+            binary = mass1, mass2, 0, 0, spin1, 0, 0, spin2, PARSEC_METRES, 0, 0, 0, 0, 0
+            band = step / total, start / total, 0, start / total
+            with printing(0), suppress(RuntimeError, IndexError):
+                strain = call(*binary, *band, None, self._number)[0].data.data
+                found.append(round(step * (np.flatnonzero(strain)[-1] + 1), 3))
+        if not found:
+            return np.inf
+        return float(found[0] if len(set(found)) == 1 else max(LATEST_FADING_END, *found))
+
+    def _options(self, binaries: Binaries) -> Any:
+        """LAL's dictionary for each row. It is changed in place, since making one is slow."""
         lal, simulation = libraries()
-        options = lal.CreateDict()
-        if self._phase_order:
-            simulation.SimInspiralWaveformParamsInsertPNPhaseOrder(options, self._phase_order)
-        if lambda1 or lambda2:
-            simulation.SimInspiralWaveformParamsInsertTidalLambda1(options, float(lambda1))
-            simulation.SimInspiralWaveformParamsInsertTidalLambda2(options, float(lambda2))
-        return options
+        lower_order = self.name == INSPIRAL and self._pn_order < 3.5
+        tidal = binaries.has("lambda1") or binaries.has("lambda2")
+        options = lal.CreateDict() if lower_order or tidal else None
+        if lower_order:
+            simulation.SimInspiralWaveformParamsInsertPNPhaseOrder(
+                options, round(2 * self._pn_order)
+            )
+        if not tidal:
+            yield from [options] * len(binaries)
+            return
+        for lambda1, lambda2 in zip(
+            binaries.lambda1.tolist(), binaries.lambda2.tolist(), strict=True
+        ):
+            simulation.SimInspiralWaveformParamsInsertTidalLambda1(options, lambda1)
+            simulation.SimInspiralWaveformParamsInsertTidalLambda2(options, lambda2)
+            # LAL derives these from the tides only where they are 0, and may leave them here.
+            simulation.SimInspiralWaveformParamsInsertdQuadMon1(options, 0.0)
+            simulation.SimInspiralWaveformParamsInsertdQuadMon2(options, 0.0)
+            yield options
+
+
+class Inspiral(LalModel):
+    """LAL gives it at any frequency. A search ends it at ISCO, or where two stars touch."""
+
+    def ends(self, binaries: Binaries) -> Floats:
+        end = isco_frequency(binaries.mass1 + binaries.mass2)
+        if binaries.has("lambda1") or binaries.has("lambda2"):
+            columns = binaries.mass1, binaries.lambda1, binaries.mass2, binaries.lambda2
+            touching = map(
+                libraries()[1].SimInspiralContactFrequency, *(c.tolist() for c in columns)
+            )
+            end = np.minimum(end, np.fromiter(touching, float, len(end)))
+        return np.where(binaries.f_final > 0, binaries.f_final, end)
+
+    def _last_frequency(self, binaries: Binaries) -> Floats:
+        return np.full(len(binaries), np.inf)
 
 
 @cache
-def _numbers() -> dict[str, int]:
-    simulation = libraries()[1]
-    numbers = range(simulation.NumApproximants)
-    made = filter(simulation.SimInspiralImplementedFDApproximants, numbers)
-    return {simulation.GetStringFromApproximant(number): number for number in made}
+def model_named(name: str, pn_order: float = 3.5) -> Model:
+    """`pn_order` applies to TaylorF2's phase."""
+    return (Inspiral if ALIASES.get(name, name) == INSPIRAL else LalModel)(str(name), pn_order)
 
 
 @cache
@@ -95,18 +156,24 @@ def check_model(name: str, source: str = "--approximant") -> None:
     """Refuse a name that LAL cannot make at the frequencies of our choice. `source` gave it."""
     usual = f"{INSPIRAL}, IMRPhenomD or {SPINNING_DEFAULT}"
     if ALIASES.get(name, name) not in _numbers():
+        if name in _numbers("TD"):
+            raise InputError(
+                f"{source} is {name}, which LAL makes in the time domain only. Use a "
+                f"frequency-domain model, such as {usual}."
+            )
         hint = suggestion(name, _numbers()) or f" Try {usual}."
         raise InputError(
             f"{source} is {name!r}, which is no frequency-domain model of LAL's.{hint}"
         )
-    causes = []
-    for masses in ([10, 9], [8, 1.4], [1.5, 1.3]):  # some models know one kind of binary only
-        try:
-            with _standard_error():
-                Model(name).strain(np.array([[*masses, 0.0, 0.0]]), np.array([30.0, 40.0, 50.0]))
+    call, causes = libraries()[1].SimInspiralChooseFDWaveformSequence, []
+    number, frequency = _numbers()[ALIASES.get(name, name)], _vector(np.array([30.0, 40.0, 50.0]))
+    for mass1, mass2, spin1, spin2 in zip(*bodies(TRIED), strict=True):
+        binary = mass1, mass2, 0, 0, spin1, 0, 0, spin2
+        arguments = 0, *binary, 30.0, PARSEC_METRES, 0, None, number, frequency
+        with printing(0), standard_error(), suppress(RuntimeError):
+            call(*arguments)
             return
-        except RunError as error:
-            causes.append(str(error).partition(": ")[2].rpartition(". Leave")[0])
+        causes.append(complaint(call, arguments))
     if "ROM" in name or "LAL_DATA_PATH" in causes[0]:
         raise InputError(
             f"{source} is {name}, whose data file LAL cannot find. Get the file from "
@@ -115,81 +182,21 @@ def check_model(name: str, source: str = "--approximant") -> None:
     raise InputError(f"{source} is {name}, which LAL cannot make here: {causes[0]}. Use {usual}.")
 
 
-@contextmanager
-def _printing(level: int) -> Iterator[None]:
-    """Have LAL print nothing (0), or its errors (1)."""
-    lal = libraries()[0]
-    before = lal.GetDebugLevel()
-    lal.ClobberDebugLevel(level)
-    try:
-        yield
-    finally:
-        lal.ClobberDebugLevel(before)
+def lal_models() -> list[str]:
+    """In either domain."""
+    return [*ALIASES, *_numbers(), *_numbers("TD")]
 
 
-@contextmanager
-def _standard_error() -> Iterator[Any]:
-    """A file that takes what C code prints meanwhile."""
-    sys.stderr.flush()
-    with tempfile.TemporaryFile() as heard:
-        kept = os.dup(2)
-        os.dup2(heard.fileno(), 2)
-        try:
-            yield heard
-        finally:
-            os.dup2(kept, 2)
-            os.close(kept)
+@cache
+def _numbers(domain: str = "FD") -> dict[str, int]:
+    """LAL's number for each model that it makes in this domain."""
+    simulation = libraries()[1]
+    is_made = getattr(simulation, f"SimInspiralImplemented{domain}Approximants")
+    made = filter(is_made, range(simulation.NumApproximants))
+    return {simulation.GetStringFromApproximant(number): number for number in made}
 
 
-def _complaint(call: Any, arguments: tuple[Any, ...]) -> str:
-    """LAL's exceptions say little. Its reason is the first line that it prints."""
-    with _printing(1), _standard_error() as heard:
-        try:
-            call(*arguments)
-        except RuntimeError as error:
-            heard.seek(0)
-            printed = heard.read().decode(errors="replace").strip().partition("\n")[0]
-            return (printed.partition("): ")[2] or printed or str(error)).rstrip(". ")
-    return "it failed once, and not again"
-
-
-def _each(function: Any, frequency: Floats, parameters: Floats) -> Floats:
-    columns = (parameters * [SOLAR_MASS_KG, SOLAR_MASS_KG, 1, 1]).T.tolist()
-    return np.fromiter(map(function, frequency.tolist(), *columns), float, len(parameters))
-
-
-def duration_bound(parameters: Floats, frequency: Floats) -> Floats:
-    """LAL's upper bound on each inspiral's length from its `frequency`, in seconds."""
-    return _each(libraries()[1].SimInspiralChirpTimeBound, frequency, parameters)
-
-
-def start_frequency(parameters: Floats, f_low: float, max_duration: float | None) -> Floats:
-    """The higher of `f_low` and the frequency at which `duration_bound` is `max_duration`."""
-    start = np.full(len(parameters), float(f_low))
-    if max_duration is None:
-        return start
-    excess = np.log(duration_bound(parameters, start) / max_duration)
-    long = np.flatnonzero(excess > 0)
-    excess, slope = excess[long], np.full(len(long), 8 / 3)
-    for _ in range(START_ROUNDS):
-        start[long] *= np.exp(excess / slope)
-        left = np.log(duration_bound(parameters[long], start[long]) / max_duration)
-        going = np.abs(left) > 1e-7
-        long, excess, slope = long[going], left[going], (slope * (1 - left / excess))[going]
-    return start
-
-
-def contact_frequency(parameters: Floats, tides: Floats) -> Floats:
-    """Where two stars touch, in Hz. LAL ends TaylorF2 there if that is under its ISCO."""
-    rows = np.column_stack([parameters[:, 0], tides[:, 0], parameters[:, 1], tides[:, 1]]).tolist()
-    return np.array([libraries()[1].SimInspiralContactFrequency(*row) for row in rows], float)
-
-
-def time_to_merger(parameters: Floats, f_low: float) -> Floats:
-    """Seconds from `f_low` to the merger, by IMRPhenomXAS whatever the run's model.
-
-    IMRPhenomD's own figure is mostly within 1% of it, but turns negative at high mass ratios.
-    """
-    duration = libraries()[1].SimIMRPhenomXASDuration
-    rows = (parameters * [SOLAR_MASS_KG, SOLAR_MASS_KG, 1, 1]).tolist()
-    return np.array([duration(*row, f_low) for row in rows], float)
+def _vector(values: Floats) -> Any:
+    vector = libraries()[0].CreateREAL8Vector(len(values))
+    vector.data = values
+    return vector

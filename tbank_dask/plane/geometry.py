@@ -80,7 +80,7 @@ class Plane:
         match, best = best_templates(
             self._continuous, bank, self._points(signals), runner, self._settings.sample_rate
         )
-        return Sample.of(signals, match, rows[best])
+        return Sample.matched(signals, match, rows[best])
 
     def deepest_holes(self, templates: Binaries, known: list[Sample], runner: Runner) -> Sample:
         bank = np.unique(self._points(templates), axis=0)

@@ -27,6 +27,7 @@ LOW_SHARE, MOST_LOWS = 0.1, 3000
 
 def mesh(tiling: Tiling) -> Plot:
     seeds = tiling.bank.seeds
+    assert seeds is not None  # a tiling is of the plane
     points = np.column_stack([seeds.tau0, seeds.tau3])
     figure = new_figure(4.6)
     panel = Panel(figure.subplots(), OPENED, tiling.bank.settings.f_low)

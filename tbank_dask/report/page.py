@@ -12,7 +12,7 @@ from tbank_dask.records import Bank, Verdict
 from tbank_dask.report import markup
 
 if TYPE_CHECKING:
-    from tbank_dask.verify_inputs.subject import Subject
+    from tbank_dask.inputs.bank_under_check import BankUnderCheck
 
 IMAGE_FORMATS = ("png", "svg", "pdf")
 
@@ -42,12 +42,12 @@ def write_report(
 
 
 def write_check_report(
-    subject: "Subject", verdict: Verdict, summary: dict[str, Any], path: PathLike
+    checked: "BankUnderCheck", verdict: Verdict, summary: dict[str, Any], path: PathLike
 ) -> None:
     """The page for what `verify` found. `summary` is its JSON object."""
     from tbank_dask.report.plots import check_plots
 
-    pictures, _ = _rendered(lambda: check_plots(subject, verdict), None, "png")
+    pictures, _ = _rendered(lambda: check_plots(checked, verdict), None, "png")
     _write(path, markup.check_page(summary, pictures), {})
 
 

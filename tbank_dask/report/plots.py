@@ -3,12 +3,12 @@
 from collections.abc import Iterator
 from string import ascii_uppercase
 
+from tbank_dask.inputs.bank_under_check import BankUnderCheck
 from tbank_dask.records import Bank, Verdict
 from tbank_dask.report import curves, maps, projections
 from tbank_dask.report.canvas import Plot
 from tbank_dask.report.close_ups import close_up
 from tbank_dask.report.tiling import Tiling
-from tbank_dask.verify_inputs.subject import Subject
 
 
 def all_plots(bank: Bank) -> Iterator[Plot]:
@@ -26,9 +26,9 @@ def all_plots(bank: Bank) -> Iterator[Plot]:
     yield curves.stage_times(bank)
 
 
-def check_plots(subject: Subject, verdict: Verdict) -> Iterator[Plot]:
-    yield curves.noise(subject.noise, subject.settings)
-    yield from projections.plots(subject.templates, verdict, subject.settings)
+def check_plots(checked: BankUnderCheck, verdict: Verdict) -> Iterator[Plot]:
+    yield curves.noise(checked.noise, checked.settings)
+    yield from projections.plots(checked.templates, verdict, checked.settings)
     yield curves.match_histogram(verdict)
     yield curves.share_below(verdict)
 

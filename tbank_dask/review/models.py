@@ -11,16 +11,15 @@ import scipy.fft
 
 from tbank_dask.arrays import Floats
 from tbank_dask.errors import InputError, suggestion
-from tbank_dask.physics.waveforms import (
-    ALIASES,
-    INSPIRAL,
+from tbank_dask.physics.lal_library import (
     PARSEC_METRES,
     SOLAR_MASS_KG,
-    _complaint,
-    _printing,
-    _standard_error,
+    complaint,
     libraries,
+    printing,
+    standard_error,
 )
+from tbank_dask.physics.waveforms import ALIASES, INSPIRAL
 from tbank_dask.review.bins import Complexes, power_of_two, wrapped
 
 # Strain is made at this distance and multiplied by this scale, which single precision can hold.
@@ -139,7 +138,7 @@ class SignalModel:
 
     @property
     def spin_support(self) -> int:
-        with _printing(0), suppress(RuntimeError):
+        with printing(0), suppress(RuntimeError):
             return int(self._simulation.SimInspiralGetSpinSupportFromApproximant(self._number))
         return int(self._simulation.SIM_INSPIRAL_CASEBYCASE_SPINSUPPORT)
 
@@ -162,7 +161,7 @@ class SignalModel:
         for mass1, mass2, start, tides in _STARS if "Tid" in self.name else _BLACK_HOLES + _STARS:
             signal = Signal(mass1, mass2, start, 1.25 * start, tides=tides, **view)
             try:
-                with _standard_error():
+                with standard_error():
                     return signal, self._probe(signal)
             except Unmade as cause:
                 causes.append(str(cause))
@@ -258,11 +257,11 @@ def _names_a_file(cause: str) -> bool:
 
 
 def _checked(call: Any, arguments: tuple[Any, ...]) -> Any:
-    with _printing(0):
+    with printing(0):
         try:
             plus, cross = call(*arguments)
         except RuntimeError:
-            raise Unmade(_complaint(call, arguments)) from None
+            raise Unmade(complaint(call, arguments)) from None
     if plus is None or plus.data is None:
         raise Unmade("LAL returned no strain")
     return plus, cross

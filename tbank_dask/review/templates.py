@@ -2,23 +2,21 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, fields
-from functools import cache, cached_property
+from functools import cached_property
 
 import numpy as np
 from scipy.interpolate import CubicSpline, PPoly
 
 from tbank_dask.arrays import Bools, Floats, Ints
 from tbank_dask.physics.binaries import Binaries
-from tbank_dask.physics.chirp_times import isco_frequency
-from tbank_dask.physics.waveforms import INSPIRAL, Model, contact_frequency, start_frequency
+from tbank_dask.physics.inspiral_times import start_frequency
+from tbank_dask.physics.waveforms import model_named
 from tbank_dask.review.bins import Complexes, Weight
 
 TRACK_NODES, PHASE_KNOTS = 24, 96
 TWIN = 1e-7  # a second frequency this much higher gives the phase's slope, with nothing to unwrap
 # A track counts between these shares of the template's power, and is timed at the middle one.
 LOW_SHARE, PIVOT_SHARE, HIGH_SHARE = 0.02, 0.7, 0.995
-
-_model = cache(Model)
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,7 +49,7 @@ class TemplateSource:
 
     def starts(self, templates: Binaries) -> Floats:
         f_low = self.noise.frequency[0]
-        usual = start_frequency(templates.parameters, f_low, self.max_duration)
+        usual = start_frequency(templates, f_low, self.max_duration)
         return np.where(templates.f_lower > 0, np.maximum(templates.f_lower, f_low), usual)
 
     def strain(self, templates: Binaries, frequency: Floats) -> Complexes:
@@ -62,21 +60,13 @@ class TemplateSource:
             for name in np.unique(names):
                 strain[names == name] = self.strain(templates[names == name], frequency)
             return strain
-        model = _model(str(names[0]) or self.approximant, self.pn_order)
-        parameters = templates.parameters
-        tides = np.column_stack([templates.lambda1, templates.lambda2])
-        strain = model.strain(parameters, frequency, tides if tides.any() else None)
-        end = np.full(len(templates), np.inf)
-        if model.name == INSPIRAL:
-            end = isco_frequency(templates.mass1 + templates.mass2)
-            if tides.any():
-                end = np.minimum(end, contact_frequency(parameters, tides))
-        end = np.where(templates.f_final > 0, templates.f_final, end)
+        model = model_named(str(names[0]) or self.approximant, self.pn_order)
+        strain, end = model.strain(templates, frequency), model.ends(templates)
         if end.min() < frequency[-1]:
             strain[frequency > end[:, None]] = 0
         broken = ~np.isfinite(strain.sum(axis=1))
         if broken.any():
-            raise model.failure(parameters[broken.argmax()], "its strain is not finite")
+            raise model.failure(templates[broken], "its strain is not finite")
         return strain
 
     @cached_property

@@ -3,8 +3,10 @@
 Stores outlive releases. A release may add arrays, attributes and settings, which older readers
 pass over; any change to the meaning of what is here needs a new `FORMAT_VERSION`.
 
-Format 1 holds the paper's waveforms: no spin, and one band for all. Format 2 holds any others. A
-version is written in the lowest format that holds it, so older releases read all that they can.
+Format 1 holds the paper's waveforms: no spin, and one band for all. Format 2 holds LAL's, with
+aligned spins, and tides on kept templates. Format 3 holds any further parameters, and the settings
+that say so. A version is written in the lowest format that holds it, so older releases read all
+that they can.
 """
 
 import hashlib
@@ -17,12 +19,14 @@ import numpy as np
 
 from tbank_dask.errors import InputError
 from tbank_dask.physics.noise import NoiseCurve
-from tbank_dask.records import KEPT, NOT_MEASURED, STAGES, Bank, Sample, Seeds, Templates
+from tbank_dask.physics.own_model import OwnModel
+from tbank_dask.physics.parameters import DECLARED
+from tbank_dask.records import KEPT, STAGES, Bank, Sample, Seeds, Templates
 from tbank_dask.settings import Settings
 from tbank_dask.store.backends import Files
 
 FORMAT_NAME = "tbank-dask"
-FORMAT_VERSION = 2  # the newest
+FORMAT_VERSION = 3  # the newest
 NODE = "zarr.json"
 CHUNK_ROWS = 2**20
 WRITE_BYTES = 2**26  # encoded chunks held in memory before they are written
@@ -39,10 +43,17 @@ class Column(NamedTuple):
     inner: tuple[str, ...] = ()  # the dimensions after the first
 
 
-_MASSES = {
-    "mass1": Column("<f8", "solMass", "mass of the heavier body"),
-    "mass2": Column("<f8", "solMass", "mass of the lighter body"),
-}
+def _parameters(*names: str) -> dict[str, Column]:
+    """As they are declared, unless they are those of a user's own model."""
+    return {
+        name: Column("<f8", each.units, each.meaning)
+        if (each := DECLARED.get(name))
+        else Column("<f8", "", "parameter of the bank's own model")
+        for name in names
+    }
+
+
+_MASSES, _SPINS = _parameters("mass1", "mass2"), _parameters("spin1z", "spin2z")
 _PLACE = {
     "tau0": Column("<f8", "s", "Newtonian chirp time from f_low"),
     "tau3": Column("<f8", "s", "1.5PN chirp time from f_low"),
@@ -72,12 +83,8 @@ LAYOUT = {
     "coverage": _SAMPLE,
     "holes": _SAMPLE,
 }
-_SPINS = {
-    "spin1z": Column("<f8", "1", "spin of the heavier body along the orbit's axis"),
-    "spin2z": Column("<f8", "1", "spin of the lighter body along the orbit's axis"),
-}
 ADDED_IN_2 = {
-    "templates": {**_SPINS, "f_lower": Column("<f8", "Hz", "start of the waveform")},
+    "templates": {**_SPINS, **_parameters("f_lower")},
     "coverage": _SPINS,
     "holes": _SPINS,
 }
@@ -89,15 +96,15 @@ _BEST = {
 OPTIONAL = {
     "templates": {
         "template_id": Column("<i8", "1", "id that stays with it; if absent, the row"),
-        "lambda1": Column("<f8", "1", "tidal deformability of the heavier body"),
-        "lambda2": Column("<f8", "1", "tidal deformability of the lighter body"),
-        "f_final": Column("<f8", "Hz", "its own end, or 0"),
+        **_parameters("lambda1", "lambda2", "f_final"),
         "approximant": Column("<i2", "1", "its own model, in the version's list `approximants`"),
         "template_hash": Column("<i8", "1", "its hash in the bank that it came from, or 0"),
     },
     "coverage": _BEST,
     "holes": _BEST,
 }
+_NONE, _NO_ROWS = np.empty(0), np.empty((0, 0))
+NO_MESH = Seeds(_NONE, _NONE, _NO_ROWS, _NO_ROWS, np.empty(0, int), np.empty((0, 3), int))
 FIRST_DIMENSION = {
     "templates": "template",
     "seeds": "seed",
@@ -126,6 +133,13 @@ def attributes_of(content: bytes | None) -> dict[str, Any] | None:
 def format_of(bank: Bank) -> int:
     """The lowest format that holds all of `bank`."""
     templates = bank.templates
+    needed = [
+        option.metadata.get("since", 1)
+        for option in fields(Settings)
+        if getattr(bank.settings, option.name) is not None
+    ]
+    if max(needed) == 3 or _further(bank):
+        return 3
     plain = (
         bank.settings.model is None
         and not (templates.spin1z.any() or templates.spin2z.any() or KEPT in templates.stage)
@@ -173,6 +187,7 @@ def write_version(files: Files, folder: str, bank: Bank) -> None:
     if (number := format_of(bank)) > 1:
         attributes |= {"format_version": number, "approximant": bank.settings.model}
         attributes |= {"approximants": models} if any(models) else {}
+        attributes |= {"parameters": _further(bank)} if number > 2 else {}
     files.replace(f"{folder}/{NODE}", group({**attributes, "checksum": _seal(attributes)}))
 
 
@@ -187,7 +202,7 @@ def read_version(files: Files, folder: str, version: int) -> Bank:
     parts = {
         part: {
             name: _decode(files, folder, f"{part}/{name}/", checksums)
-            for name in _columns(part, number)
+            for name in _columns(part, number, attributes.get("parameters", {}))
             if name not in OPTIONAL.get(part, {}) or f"{part}/{name}/{NODE}" in checksums
         }
         for part in LAYOUT
@@ -200,7 +215,7 @@ def read_version(files: Files, folder: str, version: int) -> Bank:
         settings=settings,
         noise=NoiseCurve(**parts["noise"], name=attributes["noise_name"]),
         templates=Templates(**parts["templates"]),
-        seeds=Seeds(**parts["seeds"]),
+        seeds=Seeds(**parts["seeds"]) if len(parts["seeds"]["tau0"]) else None,
         coverage=Sample(**parts["coverage"]),
         holes=Sample(**parts["holes"]),
         proper_volume=attributes["proper_volume"],
@@ -211,19 +226,25 @@ def read_version(files: Files, folder: str, version: int) -> Bank:
     )
 
 
-def _columns(part: str, number: int) -> dict[str, Column]:
+def _columns(part: str, number: int, further: dict[str, list[str]]) -> dict[str, Column]:
     added = ADDED_IN_2.get(part, {}) if number > 1 else {}
-    return LAYOUT[part] | added | OPTIONAL.get(part, {})
+    return LAYOUT[part] | added | OPTIONAL.get(part, {}) | _parameters(*further.get(part, ()))
 
 
-def _holds_something(record: Any, name: str) -> bool:
-    unset = {
-        "template": -1,
-        "whole_match": NOT_MEASURED,
-        "template_id": np.arange(len(record)),
-        "approximant": "",
-    }
-    return bool((getattr(record, name) != unset.get(name, 0)).any())
+def _further(bank: Bank) -> dict[str, list[str]]:
+    """For each table of binaries that has any, the parameters that format 2 has no array for."""
+    found = {}
+    for part in ADDED_IN_2:
+        table = getattr(bank, part)
+        names = [*table.further, *["f_ref"] * table.has("f_ref")]
+        found[part] = [name for name in names if name not in OPTIONAL[part]]
+    return {part: names for part, names in found.items() if names}
+
+
+def _holds_something(table: Templates | Sample, name: str) -> bool:
+    if name == "template_id":
+        return bool((table.template_id != np.arange(len(table))).any())
+    return table.has(name)
 
 
 def _encode(bank: Bank, models: list[str]) -> Iterator[tuple[str, bytes]]:
@@ -231,10 +252,10 @@ def _encode(bank: Bank, models: list[str]) -> Iterator[tuple[str, bytes]]:
     import zarr
     from zarr.codecs import ZstdCodec
 
-    number = format_of(bank)
+    number, further = format_of(bank), _further(bank)
     for part in LAYOUT:
-        record = getattr(bank, part)
-        for name, column in _columns(part, number).items():
+        record: Any = NO_MESH if part == "seeds" and bank.seeds is None else getattr(bank, part)
+        for name, column in _columns(part, number, further).items():
             if name in OPTIONAL.get(part, {}) and not _holds_something(record, name):
                 continue
             path, values = f"{part}/{name}", getattr(record, name)
@@ -275,6 +296,8 @@ def _decode(files: Files, folder: str, prefix: str, checksums: dict[str, str]) -
 def _stored_settings(stored: dict[str, Any]) -> Settings:
     """Skips today's checks: these settings passed those of the release that wrote them."""
     settings = object.__new__(Settings)
+    if "own_model" in stored:
+        stored = {**stored, "own_model": OwnModel.from_dict(stored["own_model"])}
     for option in fields(Settings):
         object.__setattr__(settings, option.name, stored.get(option.name, option.default))
     return settings

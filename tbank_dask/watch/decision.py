@@ -2,31 +2,30 @@
 
 import hashlib
 from collections.abc import Iterator
-from contextlib import ExitStack, suppress
+from contextlib import AbstractContextManager, nullcontext, suppress
 from dataclasses import fields, replace
-from functools import cache
 from itertools import chain
 
 import numpy as np
 
 from tbank_dask import pipeline
 from tbank_dask.api import export_notes
-from tbank_dask.banks.export import check_export_target, export_bank
+from tbank_dask.banks.export import export_bank
+from tbank_dask.building import open_outputs
 from tbank_dask.cluster.dask_runner import open_runner
 from tbank_dask.cluster.runner import Runner
 from tbank_dask.errors import InputError, RunError, flag
 from tbank_dask.files.run_file import Run
+from tbank_dask.inputs.seed_bank import Seeded, check_can_keep, load_seed_bank
 from tbank_dask.noise.load import load_noise
 from tbank_dask.noise.newest import newest_noise
 from tbank_dask.physics.noise import NoiseCurve
-from tbank_dask.physics.waveforms import check_model
 from tbank_dask.records import Bank
 from tbank_dask.settings import NOISE_FILES, NOISE_SOURCES, STRAIN_KEYS, Settings, keys_of
 from tbank_dask.store.history import Decision, figures_of
 from tbank_dask.store.layout import DamagedError
 from tbank_dask.store.versions import Store
-from tbank_dask.verify_inputs.seed_bank import Seeded, check_can_keep, load_seed_bank
-from tbank_dask.watch.builder import Builder, Figures
+from tbank_dask.watch.banks import Figures, TickBuilder
 from tbank_dask.watch.plausible import Levels, implausible_gain, levels_of
 from tbank_dask.watch.sizes import UNKNOWN_SCALE, recorded_scale, size_scale
 
@@ -46,14 +45,11 @@ def check_setup(run: Run) -> None:
     """Refuse what no later tick could put right."""
     if not any(getattr(run.settings, key) for key in NOISE_FILES):
         load_noise(run.settings)
-    if run.settings.model is not None:
-        check_model(run.settings.model)
+    run.settings.check_model()
     if run.top_up:
         check_can_keep(run.settings, "--top-up")
     load_seed_bank(run.settings)
-    Store(run.store).check_writable()
-    if run.export is not None:
-        check_export_target(run.export)
+    open_outputs(run.store, run.export)
 
 
 def tick(run: Run, runner: Runner | None = None) -> Decision:
@@ -63,11 +59,13 @@ def tick(run: Run, runner: Runner | None = None) -> Decision:
     """
     store = Store(run.store)
     figures: Figures = {}
+
+    def cluster() -> AbstractContextManager[Runner]:
+        where = run.scheduler, run.scheduler_file, run.workers
+        return open_runner(*where) if runner is None else nullcontext(runner)
+
     try:
-        with ExitStack() as stack:
-            cluster = open_runner(run.scheduler, run.scheduler_file, run.workers)
-            lazy = cache(lambda: runner or stack.enter_context(cluster))
-            builder = Builder(store, *newest_noise(run.settings), lazy, stack)
+        with TickBuilder(store, *newest_noise(run.settings), cluster) as builder:
             figures = builder.figures
             bank, decision = _Check(store, run, builder).decide()
         if run.export is not None:
@@ -93,7 +91,7 @@ def same_shape(one: NoiseCurve, other: NoiseCurve, settings: Settings) -> bool:
 class _Check:
     """One decision about a store's bank, and the action that follows from it."""
 
-    def __init__(self, store: Store, run: Run, builder: Builder) -> None:
+    def __init__(self, store: Store, run: Run, builder: TickBuilder) -> None:
         self._store, self._run, self._builder = store, run, builder
         self._tolerance = TOLERANCE if run.tolerance is None else run.tolerance
         usual = SAVING_WITH_TOP_UP if run.top_up else SAVING
@@ -171,11 +169,11 @@ class _Check:
     def _measure(self, bank: Bank) -> Figures:
         """The bank on the new curve, the match that it was made to reach, a fresh bank's size."""
         settings, builder = bank.settings, self._builder
-        worst = pipeline.worst_match(bank, builder.noise, builder.runner())
+        worst = pipeline.worst_match(bank, builder.noise, builder.runner)
         promised = settings.min_match
         if (settings.method != "fitted" or settings.max_share_below) and worst < promised:
             # Such a bank may have holes from birth, which a rebuild would only move.
-            promised = min(promised, pipeline.worst_match(bank, bank.noise, builder.runner()))
+            promised = min(promised, pipeline.worst_match(bank, bank.noise, builder.runner))
         scale = size_scale(self._store, bank)
         size = {"size_scale": scale, "size_ratio": scale * builder.estimate / len(bank)}
         return {"checked_worst": worst, "promised": promised, **size}
@@ -184,7 +182,7 @@ class _Check:
         """The bank will not do as it is."""
         if top_up is None:
             return self._rebuild(reason)
-        topped = self._builder.build(top_up)
+        topped = self._builder.place(top_up)
         if saved := self._saved(bank, len(topped)):
             self._figures["topped_up_templates"] = len(topped)
             smaller = f"a fresh bank is {saved:.1%} smaller than a topped-up one"

@@ -17,9 +17,10 @@ from tbank_dask import InputError, export
 from tbank_dask.banks.readers import read_bank_file
 from tbank_dask.banks.rounding import rounding_mismatch
 from tbank_dask.cli.main import main
+from tbank_dask.physics.binaries import Binaries
 from tbank_dask.physics.chirp_times import isco_frequency
+from tbank_dask.physics.inspiral_times import start_frequency
 from tbank_dask.physics.noise import aligo
-from tbank_dask.physics.waveforms import start_frequency
 from tbank_dask.store.versions import Store
 
 MODELS = ["TaylorF2", "IMRPhenomD", "IMRPhenomXAS"]
@@ -118,17 +119,25 @@ def test_a_template_that_starts_late_keeps_to_the_longest_duration():
     from pycbc.pnutils import get_imr_duration
 
     binaries = np.array([[1.4, 1.4, 0.05, 0.05], [20, 1, 0.99, 0], [3, 3, -0.99, -0.99]])
-    real = get_imr_duration(*binaries.T, start_frequency(binaries, 10.0, 64), "IMRPhenomD") / 1.1
+    real = (
+        get_imr_duration(
+            *binaries.T, start_frequency(Binaries.from_parameters(binaries), 10.0, 64), "IMRPhenomD"
+        )
+        / 1.1
+    )
     assert (real < 64).all() and (real > 64 / 1.25).all()
 
 
 def test_the_cost_of_float32_is_estimated_well_and_said_only_where_it_matters(tmp_path):
-    from tbank_dask.physics.waveforms import Model
+    from tbank_dask.physics.waveforms import model_named
 
     run = {"min_mass": 0.2, "max_mass": 0.3, "max_bh_spin_mag": 0.05, "f_low": 15}
     bank = spinning_bank(6, **run, approximant="TaylorF2")
     frequency, exact = np.geomspace(15, 512, 4000), bank.templates.binaries.parameters
-    one, other = (Model("TaylorF2").strain(p, frequency) for p in (exact, np.float32(exact)))
+    one, other = (
+        model_named("TaylorF2").strain(Binaries.from_parameters(p), frequency)
+        for p in (exact, np.float32(exact))
+    )
     weight = frequency ** (-4 / 3) / aligo(frequency)
     for estimate, phase in zip(rounding_mismatch(bank), np.angle(one / other), strict=True):
         line = np.polyval(np.polyfit(frequency, phase, 1, w=np.sqrt(weight)), frequency)

@@ -15,9 +15,9 @@ from tbank_dask.cli.main import main
 from tbank_dask.cluster import dask_runner
 from tbank_dask.cluster.runner import InProcess
 from tbank_dask.coverage.geometry import Placement
-from tbank_dask.physics.binaries import PARAMETERS
+from tbank_dask.physics.binaries import PARAMETERS, Binaries
 from tbank_dask.physics.noise import aligo
-from tbank_dask.physics.waveforms import Model
+from tbank_dask.physics.waveforms import model_named
 from tbank_dask.records import Sample, Verdict
 from tbank_dask.store.versions import Store
 
@@ -128,7 +128,9 @@ def test_a_failure_in_lal_is_one_message_that_names_the_binary(capfd):
     with pytest.raises(
         tbank.RunError, match=r"masses 9000 and 1\.5 with spins 0\.5 and 0: .*ratio"
     ):
-        Model("IMRPhenomXAS").strain(np.array([[9000, 1.5, 0.5, 0]]), np.array([1.0, 2.0]))
+        model_named("IMRPhenomXAS").strain(
+            Binaries.of([9000], [1.5], spin1z=0.5), np.array([1.0, 2.0])
+        )
     assert capfd.readouterr() == ("", "")
 
 

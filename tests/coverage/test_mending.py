@@ -1,6 +1,6 @@
 """A spinning build mends what its own check finds, and is then judged on other signals."""
 
-from dataclasses import fields, replace
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -10,7 +10,7 @@ from tbank_dask.cluster.runner import InProcess
 from tbank_dask.coverage import mending
 from tbank_dask.coverage.geometry import Placement
 from tbank_dask.coverage.verdict import judge, judge_again
-from tbank_dask.records import Sample, Templates
+from tbank_dask.records import Sample
 from tbank_dask.sheet.geometry import Sheet
 
 RUN = Settings(
@@ -51,8 +51,7 @@ def careless(bank, monkeypatch):
 
 
 def without(bank, rows):
-    left = (np.delete(getattr(bank.templates, f.name), rows, 0) for f in fields(Templates))
-    return replace(Templates(*left), template_id=None)
+    return replace(bank.templates[np.delete(np.arange(len(bank)), rows)], template_id=None)
 
 
 def busiest(bank):
@@ -107,6 +106,6 @@ def test_the_build_fails_after_its_last_pass(bank, careless, monkeypatch):
 
 def test_a_hole_that_the_placement_admits_is_searched_again(bank, careless):
     lost = np.array([busiest(bank)])
-    careless(lost, Sample.of(bank.templates.binaries[lost], np.array([0.9])))
+    careless(lost, Sample.matched(bank.templates.binaries[lost], np.array([0.9])))
     mended = build(replace(RUN, signals=20, max_share_below=0.04))
     assert len(mended.holes) > 1 and 0.969 < mended.holes.worst < 0.98

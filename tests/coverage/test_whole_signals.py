@@ -11,7 +11,7 @@ import tbank_dask as tbank
 from tbank_dask.cluster.runner import InProcess
 from tbank_dask.noise.load import noise_from
 from tbank_dask.physics.binaries import Binaries
-from tbank_dask.physics.waveforms import start_frequency
+from tbank_dask.physics.inspiral_times import start_frequency
 from tbank_dask.pipeline import check_bank
 from tbank_dask.report.wording import bank_rows, bank_title
 
@@ -35,7 +35,7 @@ def test_whole_matches_are_pycbc_s_however_late_the_start(max_duration):
     signals = template + np.array([[0, 0, 0, 0], [0.002, 0, 0.01, 0], [0.2, -0.16, -0.02, 0]])
     tables = Binaries.from_parameters(template), Binaries.from_parameters(signals)
     verdict = check_bank(tables[0], settings, noise, InProcess(), signals=tables[1])
-    start = start_frequency(template, settings.f_low, max_duration)[0]
+    start = start_frequency(tables[0], settings.f_low, max_duration)[0]
     assert start > settings.f_low
     expected = [
         pycbc_match(s, template[0], settings, noise, 1 / 64, f_lower=start) for s in signals

@@ -15,7 +15,8 @@ LAYERS = [
     {"cluster"},
     {"coverage"},
     {"plane", "sheet", "review"},
-    {"pipeline", "verify_inputs"},
+    {"pipeline", "inputs"},
+    {"building"},
     {"report"},
     {"api", "__init__"},
     {"watch"},
@@ -62,3 +63,27 @@ def test_a_heavy_library_has_one_home(library, home):
     users = {m.as_posix() for m in MODULES for name in imports(m) if name[0] == library}
     assert users
     assert all(user.startswith(home) for user in users)
+
+
+def sheet_nodes(kind):
+    for module in MODULES:
+        if module.parts[0] == "sheet":
+            tree = ast.parse((PACKAGE / module).read_text(encoding="utf-8"))
+            yield from (node for node in ast.walk(tree) if isinstance(node, kind))
+
+
+def test_no_function_of_the_sheet_takes_more_than_eight_parameters():
+    functions = list(sheet_nodes(ast.FunctionDef))
+    assert len(functions) > 100
+    assert [f.name for f in functions if len(f.args.args + f.args.kwonlyargs) > 8] == []
+
+
+def test_the_sheet_s_folders_import_one_way():
+    order = ["space", "waveforms", "matching", "holes", "placement"]
+    used = {
+        (module.parts[1], name[2])
+        for module in MODULES
+        for name in imports(module)
+        if module.parts[0] == "sheet" and module.parts[1] in order and name[1:2] == ["sheet"]
+    }
+    assert [(a, b) for a, b in used if b in order and order.index(b) > order.index(a)] == []

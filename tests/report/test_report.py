@@ -79,8 +79,7 @@ def built(case):
 def without_the_middle(bank):
     """The bank less the template that is nearest to the centre of its first close-up."""
     gone = Tiling(bank).close_ups()["middle"].members[0]
-    kept = {name: np.delete(values, gone, axis=0) for name, values in vars(bank.templates).items()}
-    return replace(bank, templates=Templates(**kept))
+    return replace(bank, templates=bank.templates[np.arange(len(bank)) != gone])
 
 
 def figures_in(path):

@@ -11,24 +11,26 @@ from spinning import SMALL, fitting_factors, sheet
 from tbank_dask import InputError, RunError
 from tbank_dask.cluster.runner import InProcess
 from tbank_dask.coverage.populations import NAMES
+from tbank_dask.coverage.populations import generator as population_stream
 from tbank_dask.physics.binaries import Binaries
 from tbank_dask.physics.chirp_times import points_from_masses
-from tbank_dask.physics.waveforms import time_to_merger
-from tbank_dask.sheet.holes import search as holes
-from tbank_dask.sheet.matching import fitting
-from tbank_dask.sheet.matching.fft import full_matches
-from tbank_dask.sheet.matching.overlap import quick_matches, work_for
+from tbank_dask.physics.inspiral_times import time_to_merger
+from tbank_dask.sheet.holes import search
+from tbank_dask.sheet.matching import sorted_bank
+from tbank_dask.sheet.matching.fft import fft_matches
+from tbank_dask.sheet.matching.overlap import quick_matches
 from tbank_dask.sheet.problem import make_problem
+from tbank_dask.sheet.streams import PURPOSES, stream
 
 BROAD = {**SMALL, "min_mass": 6, "max_mass": 60, "max_bh_spin_mag": 0.95}
 
 
 def brute_force(settings, noise, templates, signals):
     problem = make_problem(settings, noise)
-    source = problem.fine(problem.templates)
-    waveforms, bank = source.waves_of(signals), source.waves_of(templates)
-    every = full_matches(
-        source.nodes, np.repeat(waveforms, len(bank)), np.tile(bank, len(waveforms))
+    generator = problem.fine(problem.templates)
+    waveforms, bank = generator.waveforms(signals), generator.waveforms(templates)
+    every = fft_matches(
+        generator.nodes, np.repeat(waveforms, len(bank)), np.tile(bank, len(waveforms))
     )
     return every.reshape(len(waveforms), -1)
 
@@ -63,10 +65,10 @@ def test_the_best_template_is_found_among_many_that_differ_in_where_they_end():
     templates = geometry.draw("masses", 2000, 1, None, None)
     signals = geometry.draw("border", 100, 2, None, None)
     problem = make_problem(settings, noise)
-    source = problem.fine(problem.templates)
-    waveforms, rows = source.waves_of(signals), np.tile(np.arange(2000), (100, 1))
+    generator = problem.fine(problem.templates)
+    waveforms, rows = generator.waveforms(signals), np.tile(np.arange(2000), (100, 1))
     every = quick_matches(
-        waveforms, source.waves_of(templates), rows, source.nodes.grid, work_for(waveforms)
+        waveforms, generator.waveforms(templates), rows, generator.nodes.workspace()
     )
     found = fitting_factors(geometry, templates, signals)
     np.testing.assert_allclose(found.match, every.max(axis=1), atol=3e-4)
@@ -77,8 +79,8 @@ def test_tasks_of_a_large_bank_get_only_the_templates_near_their_signals(monkeyp
     templates = geometry.draw("chirp_times", 3500, 1, None, None)
     signals = geometry.draw("border", 300, 2, None, None)
     whole = fitting_factors(geometry, templates, signals)
-    monkeypatch.setattr(fitting, "SMALL_BANK", 100)
-    monkeypatch.setattr(fitting, "TEMPLATES_PER_TASK", 300)
+    monkeypatch.setattr(sorted_bank, "SMALL_BANK", 100)
+    monkeypatch.setattr(sorted_bank, "WIDEST_WINDOW", 300)
     runner = Counting()
     windowed = sheet(**BROAD)[2].fitting_factors(templates, signals, runner)
     np.testing.assert_allclose(windowed.match, whole.match, atol=1e-6)
@@ -88,8 +90,8 @@ def test_tasks_of_a_large_bank_get_only_the_templates_near_their_signals(monkeyp
 @pytest.mark.parametrize("large", [False, True])
 def test_the_deepest_hole_is_deeper_than_many_random_signals_find(large, monkeypatch):
     if large:
-        monkeypatch.setattr(fitting, "SMALL_BANK", 100)
-        monkeypatch.setattr(holes, "TEMPLATES_PER_TASK", 150)
+        monkeypatch.setattr(sorted_bank, "SMALL_BANK", 100)
+        monkeypatch.setattr(search, "SEARCHED_PER_TASK", 150)
     settings, noise, geometry = sheet(**SMALL)
     templates = geometry.draw("border", 400, 1, None, None)
     few, many = (
@@ -134,7 +136,7 @@ def test_the_populations_are_even_in_what_they_are_named_for():
 def test_short_signals_are_left_out_and_the_border_follows_them():
     geometry = sheet(**SMALL, min_duration=0.3)[2]
     for name in NAMES:
-        time = time_to_merger(geometry.draw(name, 300, 0, None, None).parameters, 25)
+        time = time_to_merger(geometry.draw(name, 300, 0, None, None), 25)
         assert 0.3 <= time.min() < 0.31
     with pytest.raises(InputError, match="--min-duration"):
         sheet(**SMALL, min_duration=30)[2].draw("masses", 10, 0, None, None)
@@ -144,3 +146,23 @@ def test_a_waveform_that_lal_cannot_make_is_named(capfd):
     with pytest.raises(RunError, match=r"IMRPhenomXAS for masses 4000 and 1 with spins"):
         fitting_factors(sheet(**SMALL)[2], Binaries.of([4000.0], [1.0]), (30, 30, 0, 0))
     assert capfd.readouterr().err == ""
+
+
+def test_the_search_for_holes_follows_the_seed():
+    templates = sheet(**SMALL)[2].draw("border", 60, 1, None, None)
+
+    def holes(seed):
+        geometry = sheet(**SMALL, seed=seed)[2]
+        known = fitting_factors(geometry, templates, templates[:1])
+        return geometry.deepest_holes(templates, [known], InProcess()).mass1.tolist()
+
+    assert holes(1) == holes(1) != holes(2)
+
+
+def test_no_task_draws_from_a_population_s_stream():
+    own = [
+        stream(purpose, task, seed) for purpose in PURPOSES for task in (0, 1) for seed in (0, 1)
+    ]
+    signals = [population_stream(name, seed) for name in NAMES for seed in (0, 1, 2)]
+    firsts = [rng.random() for rng in own + signals]
+    assert len(set(firsts)) == len(firsts)

@@ -5,8 +5,10 @@ import pytest
 from real_processes import CURVES
 from spinning import fitting_factors, pycbc_match, sheet
 
+from tbank_dask import InputError
 from tbank_dask.physics.binaries import Binaries
-from tbank_dask.physics.waveforms import start_frequency
+from tbank_dask.physics.inspiral_times import start_frequency
+from tbank_dask.physics.waveforms import check_model
 
 TOLERANCE = 3e-4
 WIDE = {"min_mass": 1, "max_mass": 200, "max_bh_spin_mag": 0.99, "max_ns_spin_mag": 0.99}
@@ -100,7 +102,7 @@ def test_a_long_waveform_starts_where_lal_says_it_fits():
     values = {"min_mass": 3, "max_mass": 9, "max_bh_spin_mag": 0.9, "f_low": 20, "f_upper": 1024}
     settings, noise, whole = sheet(**values)
     binary = np.array([[5.0, 4.0, 0.5, -0.2]])
-    (start,) = start_frequency(binary, 20, 3.0)
+    (start,) = start_frequency(Binaries.from_parameters(binary), 20, 3.0)
     masses = binary[0, :2] * lal.MSUN_SI
     assert lalsimulation.SimInspiralChirpTimeBound(start, *masses, 0.5, -0.2) == pytest.approx(3)
     expected = pycbc_match(binary[0], binary[0], settings, noise, 1 / 128, f_lower=start)
@@ -132,3 +134,24 @@ def test_low_matches_agree_with_pycbc():
     for binary, match in zip(BINARIES[1:7], (0.3, 0.5, 0.7) * 2, strict=True):
         other, ours = neighbour(geometry, binary, rng, match)
         assert ours == pytest.approx(pycbc_match(binary, other, settings, noise), abs=0.002)
+
+
+@pytest.mark.parametrize(
+    ("model", "template", "signal"),
+    [
+        ("IMRPhenomD", (400, 380, 0.2, 0.1), (600, 550, 0.2, 0.1)),
+        ("IMRPhenomPv2", (450, 380, 0, 0), (600, 550, 0, 0)),
+        ("IMRPhenomPv2_NRTidalv2", (30, 29, 0, 0), (32, 31, 0, 0)),
+    ],
+)
+def test_a_model_ends_where_it_does_in_a_search(model, template, signal):
+    limits = {"min_mass": template[1], "max_mass": signal[0], "approximant": model}
+    settings, noise, geometry = sheet(**limits, f_low=30, f_upper=2048)
+    expected = pycbc_match(signal, template, settings, noise, 1 / 64)
+    assert 0.5 < expected < 0.997
+    assert fitting_factors(geometry, template, signal).match == pytest.approx(expected, abs=1e-3)
+
+
+def test_a_time_domain_model_is_named_as_one():
+    with pytest.raises(InputError, match=r"SEOBNRv2, which LAL makes in the time domain only"):
+        check_model("SEOBNRv2")

@@ -15,9 +15,9 @@ from stored_banks import assert_same_arrays
 
 import tbank_dask
 from tbank_dask import InputError, RunError, Settings, pipeline
-from tbank_dask.physics.waveforms import duration_bound, time_to_merger
+from tbank_dask.physics.inspiral_times import duration_bound, time_to_merger
 from tbank_dask.sheet.geometry import Sheet
-from tbank_dask.sheet.placement import moves as editing
+from tbank_dask.sheet.placement import minimax, moves
 
 BAND = {"f_low": 25, "f_upper": 512, "signals": 400}
 ALLOWED = 0.001  # how far under the minimal match a hole that the build missed may be
@@ -81,10 +81,9 @@ def assert_sound(settings):
             mass < 3, given.get("max_ns_spin_mag", own), given.get("max_bh_spin_mag", own)
         )
         assert (np.abs(spin) <= size).all() and (spin >= given.get(f"min_spin{body}z", -1)).all()
-    parameters = found.binaries.parameters
-    assert (time_to_merger(parameters, settings.f_low) >= given.get("min_duration", 0)).all()
+    assert (time_to_merger(found, settings.f_low) >= given.get("min_duration", 0)).all()
     assert (
-        duration_bound(parameters, found.f_lower) <= given.get("max_duration", np.inf) * (1 + 1e-5)
+        duration_bound(found, found.f_lower) <= given.get("max_duration", np.inf) * (1 + 1e-5)
     ).all()
     assert bank.summary()["worst"] >= settings.min_match
     assert tbank_dask.verify(bank, seed=5).worst >= settings.min_match - ALLOWED
@@ -135,7 +134,7 @@ def test_a_bank_of_several_strips_is_the_same_on_any_cluster(tmp_path):
     values = {**SMALL, "psd_model": "aLIGO", "min_mass": 7, "max_mass": 8, "max_bh_spin_mag": 0.25}
     values["signals"] = 300
     here = tbank_dask.build(Settings(**values))
-    assert len(here.seeds.tau0) >= 2
+    assert len(here) > 400  # so it has a seam
     answer("build", *real.flags(**values), "-o", tmp_path / "bank.zarr", "--workers", 2)
     assert_same_arrays(tbank_dask.open_bank(tmp_path / "bank.zarr"), here)
     assert tbank_dask.verify(here, seed=3).worst >= 0.97 - ALLOWED
@@ -144,8 +143,8 @@ def test_a_bank_of_several_strips_is_the_same_on_any_cluster(tmp_path):
 def test_a_build_that_leaves_holes_says_where_and_stores_nothing(tmp_path, monkeypatch):
     settings, store = Settings(**SMALL, psd_model="aLIGO", signals=300), tmp_path / "bank.zarr"
     first = tbank_dask.build(replace(settings, min_match=0.9), output=store)
-    monkeypatch.setattr(editing, "add", lambda *_: None)
-    monkeypatch.setattr(editing, "minimax_step", lambda *_, **__: None)
+    monkeypatch.setattr(moves, "add", lambda *_: None)
+    monkeypatch.setattr(minimax, "step", lambda *_, **__: None)
     monkeypatch.setattr(Sheet, "mending_passes", 0)
     with pytest.raises(RunError, match=r"masses .* spins"):
         tbank_dask.build(settings, output=store)

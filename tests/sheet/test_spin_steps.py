@@ -6,13 +6,12 @@ from drawn_runs import seeded
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy.optimize import minimize
-from spinning import SMALL, sheet
+from spinning import SMALL, manifold_of, scaled_mismatches
 
-from tbank_dask.sheet.matching.overlap import quick_match, quick_matches, work_for
-from tbank_dask.sheet.problem import make_problem
-from tbank_dask.sheet.waveforms.manifold import Manifold
-from tbank_dask.sheet.waveforms.projection import PROGRAMME, SIZE, project
-from tbank_dask.sheet.waveforms.tangent import depth_slope, turn_residual
+from tbank_dask.sheet.matching.gradient import mismatch_gradient, turn_residual
+from tbank_dask.sheet.matching.overlap import quick_match
+from tbank_dask.sheet.waveforms.projection import empty_programme, project
+from tbank_dask.sheet.waveforms.regeneration import regenerate
 
 RUNS = {
     "merger": SMALL,
@@ -21,97 +20,70 @@ RUNS = {
 }
 
 
-def movers_of(values, count=40):
-    problem = make_problem(*sheet(**values)[:2])
-    manifold, rng = (
-        Manifold(problem.domain, problem.templates, problem.limit),
-        np.random.default_rng(0),
-    )
-    box = np.zeros(count, int)
-    return (
-        manifold,
-        manifold.movers(box, problem.domain.at(box, rng.uniform(0.2, 0.8, (count, 4)))),
-        rng,
-    )
-
-
-def depths(manifold, first, second):
-    rows = np.arange(len(first))[:, None]
-    match = quick_matches(first, second, rows, manifold.source.nodes.grid, work_for(first))
-    return (1 - match[:, 0]) / manifold.limit
+def linearised(values, count=40):
+    manifold, rng = manifold_of(**values), np.random.default_rng(0)
+    points = manifold.domain.at(np.zeros(count, int), rng.uniform(0.2, 0.8, (count, 4)))
+    return manifold, manifold.linearise(points), rng
 
 
 @seeded(40)
 @given(st.integers(0, 10**6), st.integers(1, 12))
 def test_the_projection_agrees_with_scipy(seed, rows):
-    rng, programme = np.random.default_rng(seed), np.zeros(1, PROGRAMME)
-    normal, slack, wanted = (
-        rng.normal(size=(rows, SIZE)),
-        rng.random(rows),
-        3 * rng.normal(size=SIZE),
-    )
+    rng, programme = np.random.default_rng(seed), empty_programme(4)
+    normal, slack, wanted = rng.normal(size=(rows, 5)), rng.random(rows), 3 * rng.normal(size=5)
     if rows > 2:  # a fixed mass is two opposite constraints
         normal[1], slack[:2] = -normal[0], 0
-    programme["normal"][0, :rows], programme["slack"][0, :rows] = normal, slack
+    programme["normal"][:rows], programme["slack"][:rows] = normal, slack
     programme["wanted"] = wanted
-    project(programme[0], rows)
+    project(programme, rows)
     inside = {"type": "ineq", "fun": lambda x: slack - normal @ x}
-    best = minimize(
-        lambda x: ((x - wanted) ** 2).sum(), np.zeros(SIZE), constraints=inside, tol=1e-10
-    )
-    np.testing.assert_allclose(programme["point"][0], best.x, atol=1e-3)
+    best = minimize(lambda x: ((x - wanted) ** 2).sum(), np.zeros(5), constraints=inside, tol=1e-10)
+    np.testing.assert_allclose(programme["point"], best.x, atol=1e-3)
 
 
 @pytest.mark.parametrize("values", RUNS.values(), ids=RUNS)
-def test_a_small_move_in_a_frame_is_the_move_that_lal_makes(values):
-    manifold, movers, rng = movers_of(values)
-    before = movers.waveforms.copy()
-    movers.shift(1e-2 * rng.normal(size=(len(movers), 4)) * [1, 1, 0.02, 0.02])
-    tangents = movers.tangents
-    coordinates = tangents["origin"] + np.einsum(
-        "nk,nkj->nj", tangents["offset"], tangents["basis"]
-    )
-    true = manifold.waveforms(tangents["box"], coordinates)
+def test_a_small_move_along_a_basis_is_the_move_that_lal_makes(values):
+    manifold, moving, rng = linearised(values)
+    before, tangents = moving.waveforms.copy(), moving.tangents
+    moving.shift(1e-2 * rng.normal(size=(len(moving), 4)) * [1, 1, 0.02, 0.02])
+    steps = np.einsum("nk,nkj->nj", tangents["offset"], tangents["coordinates"])
+    true = manifold.waveforms(moving.origins().moved(steps))
     for field in ("amplitude", "start", "end"):
         change = np.abs(true[field] - before[field]).max()
-        assert np.abs(true[field] - movers.waveforms[field]).max() <= 0.05 * change
-    assert np.abs(depths(manifold, true, movers.waveforms)).max() < 1e-3
+        assert np.abs(true[field] - moving.waveforms[field]).max() <= 0.05 * change
+    assert np.abs(scaled_mismatches(manifold, true, moving.waveforms)).max() < 1e-3
 
 
 @pytest.mark.parametrize("values", RUNS.values(), ids=RUNS)
 def test_a_long_move_lands_on_a_true_waveform(values):
-    manifold, movers, rng = movers_of(values)
-    before = movers.waveforms.copy()
-    movers.shift(0.4 * rng.normal(size=(len(movers), 4)))
-    promised, rows = movers.waveforms.copy(), np.arange(len(movers))
-    manifold.refresh(movers, rows, exact=True)
-    true = manifold.source.waveforms(manifold.parameters(movers, rows))
-    assert np.abs(depths(manifold, true, movers.waveforms)).max() < 1e-3
-    assert np.median(depths(manifold, true, promised)) < 0.02 * np.median(
-        depths(manifold, true, before)
-    )
+    manifold, moving, rng = linearised(values)
+    before = moving.waveforms.copy()
+    moving.shift(0.4 * rng.normal(size=(len(moving), 4)))
+    wanted = moving.waveforms.copy()
+    regenerate(manifold, moving, np.arange(len(moving)), exact=True)
+    true = manifold.generator.waveforms(manifold.binaries(moving))
+    assert np.abs(scaled_mismatches(manifold, true, moving.waveforms)).max() < 1e-3
+    missed, moved = (np.median(scaled_mismatches(manifold, true, w)) for w in (wanted, before))
+    assert missed < 0.02 * moved
 
 
 @pytest.mark.parametrize("values", RUNS.values(), ids=RUNS)
-def test_the_slope_of_a_depth_is_its_finite_difference(values):
-    manifold, movers, rng = movers_of(values, 10)
-    others, grid = movers[np.arange(10)], manifold.source.nodes.grid
+def test_the_gradient_of_a_mismatch_is_its_finite_difference(values):
+    manifold, moving, rng = linearised(values, 10)
+    others, work, gradients = moving.copy(), manifold.work, np.empty((10, 4))
     others.shift(np.array([0.8, 0.5, 0, 0]) * rng.choice([-1, 1], (10, 4)))
-    others.waveforms["start"] += rng.choice([-1, 1], 10) * (
-        others.waveforms["start"] > 1
-    )  # off the cusp
-    slopes, work = np.empty((10, 4)), work_for(movers.waveforms)
-    for waveform, tangent, other, slope in zip(
-        movers.waveforms, movers.tangents, others.waveforms, slopes, strict=True
-    ):
-        match, phase = quick_match(waveform, other, grid[0], work[0])
-        turn_residual(work[0], phase)
-        depth_slope(waveform, tangent, other, 1.0, match, work[0], manifold.limit, slope)
+    starts = others.waveforms["start"]
+    starts += rng.choice([-1, 1], 10) * (starts > 1)  # off the cusp
+    rows = zip(moving.waveforms, moving.tangents, others.waveforms, gradients, strict=True)
+    for waveform, tangent, other, gradient in rows:
+        match, phase = quick_match(waveform, other, work)
+        turn_residual(work, phase)
+        mismatch_gradient(waveform, tangent, other, 1.0, match, work, gradient)
     for axis in range(4):
         ends = []
         for step in (0.02, -0.02):
-            moved = movers[np.arange(10)]
+            moved = moving.copy()
             moved.shift(np.tile(step * np.eye(4)[axis], (10, 1)))
-            ends.append(depths(manifold, moved.waveforms, others.waveforms))
-        assert np.median(np.abs(slopes[:, axis] - (ends[0] - ends[1]) / 0.04)) < 0.03
-    assert np.abs(slopes).max() > 1
+            ends.append(scaled_mismatches(manifold, moved.waveforms, others.waveforms))
+        assert np.median(np.abs(gradients[:, axis] - (ends[0] - ends[1]) / 0.04)) < 0.03
+    assert np.abs(gradients).max() > 1

@@ -8,6 +8,9 @@ from tbank_dask.cluster.runner import InProcess
 from tbank_dask.noise.load import noise_from
 from tbank_dask.physics.binaries import Binaries
 from tbank_dask.pipeline import geometry_of
+from tbank_dask.sheet.matching.overlap import quick_matches
+from tbank_dask.sheet.problem import make_problem
+from tbank_dask.sheet.waveforms.manifold import WHOLE, Manifold
 
 SMALL = {"min_mass": 25, "max_mass": 50, "max_bh_spin_mag": 0.8, "f_low": 25, "f_upper": 512}
 
@@ -57,3 +60,13 @@ def pycbc_match(first, second, settings, noise, delta_f=1 / 32, rate=None, **sec
         high_frequency_cutoff=settings.f_upper,
         subsample_interpolation=rate is None,
     )[0]
+
+
+def manifold_of(strip=WHOLE, **values):
+    problem = make_problem(*sheet(**values)[:2])
+    return Manifold(problem.domain, problem.templates, problem.max_mismatch, strip)
+
+
+def scaled_mismatches(manifold, first, second):
+    match = quick_matches(first, second, np.arange(len(first))[:, None], manifold.work)
+    return (1 - match[:, 0]) / manifold.max_mismatch

@@ -1,6 +1,6 @@
 """Banks to store and compare."""
 
-from dataclasses import fields, replace
+from dataclasses import replace
 
 import numpy as np
 
@@ -92,6 +92,10 @@ def with_kept_templates(bank):
 def assert_same_arrays(one, other):
     """Bit for bit: the templates, the mesh, the curve and every match."""
     for part in PARTS:
-        for field in fields(getattr(one, part)):
-            first, second = (getattr(getattr(bank, part), field.name) for bank in (one, other))
-            np.testing.assert_array_equal(first, second, err_msg=f"{part}.{field.name}")
+        records = getattr(one, part), getattr(other, part)
+        if records == (None, None):
+            continue
+        names = {name for each in records for name in getattr(each, "columns", vars(each))}
+        for name in names:
+            first, second = (getattr(each, name) for each in records)
+            np.testing.assert_array_equal(first, second, err_msg=f"{part}.{name}")

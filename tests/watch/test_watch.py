@@ -2,7 +2,7 @@
 
 import os
 import shutil
-from dataclasses import astuple, replace
+from dataclasses import replace
 
 import h5py
 import numpy as np
@@ -14,7 +14,6 @@ from tbank_dask.cluster.runner import InProcess
 from tbank_dask.errors import InputError, RunError
 from tbank_dask.files.run_file import make_run
 from tbank_dask.noise import newest
-from tbank_dask.records import Templates
 from tbank_dask.store.versions import Store
 from tbank_dask.watch import decision as watch
 
@@ -151,7 +150,7 @@ def test_new_settings_rebuild_but_new_limits_and_file_names_do_not(site):
 
 def test_the_papers_methods_are_not_rebuilt_for_holes_they_were_born_with(site):
     bank = site.store.read()
-    sparse = Templates(*(np.delete(values, range(50, 55), 0) for values in astuple(bank.templates)))
+    sparse = bank.templates[np.delete(np.arange(len(bank)), range(50, 55))]
     real.write_curve(site.noise, 0.999 * RUMBLE)
     for method, action in ("variable", "kept"), ("fitted", "built"):
         settings = replace(bank.settings, method=method)

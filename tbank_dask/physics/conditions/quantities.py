@@ -7,8 +7,8 @@ from tbank_dask.arrays import Floats
 from tbank_dask.physics.binaries import Binaries
 from tbank_dask.physics.chirp_times import chirp_mass_and_eta
 from tbank_dask.physics.conditions.remnant import Remnant
+from tbank_dask.physics.inspiral_times import time_to_merger
 from tbank_dask.physics.parameters import DECLARED, ECCENTRICITY, MASSES, SPINS, TIDES
-from tbank_dask.physics.waveforms import time_to_merger
 
 REMNANT_MASS = "remnant_mass"
 DERIVED: dict[str, Callable[["Quantities"], Floats]] = {
@@ -17,7 +17,7 @@ DERIVED: dict[str, Callable[["Quantities"], Floats]] = {
     "q": lambda of: of["mass1"] / of["mass2"],
     "eta": lambda of: chirp_mass_and_eta(of["mass1"], of["mass2"])[1],
     "chi_eff": lambda of: (of["mass1"] * of["spin1z"] + of["mass2"] * of["spin2z"]) / of["mtotal"],
-    "duration": lambda of: time_to_merger(of.binaries.parameters, of.f_low),
+    "duration": lambda of: time_to_merger(of.binaries, of.f_low),
     REMNANT_MASS: lambda of: of.remnant.mass,
 }
 ALIASES = {

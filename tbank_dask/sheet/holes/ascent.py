@@ -1,242 +1,158 @@
-"""Walks uphill to the points farthest from every template: the corners of their Voronoi cells.
+"""A hole candidate's ascent to the point nearby that is farthest from every template.
 
-A walker is a *candidate*, and its *depth* is its least mismatch in units of `limit`. `graph` (n, k)
-lists the templates near each template, padded with -1.
+Each step d maximises the least of the linearised mismatches with the nearest templates, less
+|d|² / (2 `STEP_PER_SLOPE`), within the candidate's constraints. Lengths are in radii.
 """
-
-from typing import Any
 
 import numpy as np
 
+from tbank_dask.arrays import Floats, Ints
 from tbank_dask.compiler import compiled
-from tbank_dask.sheet.matching.overlap import quick_match, rough_mismatch, sampling_loss
-from tbank_dask.sheet.waveforms.projection import project
-from tbank_dask.sheet.waveforms.tangent import (
-    add_constraints,
-    depth_slope,
-    leash,
-    shift,
-    turn_residual,
-)
+from tbank_dask.sheet.holes.candidates import ActiveSet, Candidates, digest_of, most_rivals
+from tbank_dask.sheet.holes.graph import Graph, lowest_place, walk
+from tbank_dask.sheet.matching.gradient import mismatch_gradient, turn_residual
+from tbank_dask.sheet.matching.overlap import quick_match
+from tbank_dask.sheet.tables import Record, field
+from tbank_dask.sheet.waveforms.nodes import Workspace
+from tbank_dask.sheet.waveforms.projection import Programme, empty_programme, project
+from tbank_dask.sheet.waveforms.steps import add_constraints, keep_trusted
+from tbank_dask.sheet.waveforms.tangent import Tangent, shift
+from tbank_dask.sheet.waveforms.waveform import Waveform
 
-HELD = 5  # a corner in four dimensions has at most this many templates
-RIVALS = 14  # the most templates that a step is checked against
-MARGIN = 0.3  # radii; a template this much farther than the nearest is still a rival
-UNSEEN = 0.25  # radii moved before rivals are chosen again; to miss one only overrates a depth
-BOLDNESS = 6.0  # a step is this times the slope, if nothing stops it
-HEIGHT = 100.0  # makes the programme, in effect, linear in the depth
+RIVAL_MARGIN = 0.3  # a template this much farther than the nearest is still a rival
+MOST_DRIFT = 0.25  # then rivals are chosen again; to miss one only overrates a mismatch
+STEP_PER_SLOPE = 6.0  # a step is this times the slope, if nothing stops it
+HEIGHT = 100.0  # so far above any mismatch that the programme is, in effect, linear in it
+HEIGHT_UNIT = (HEIGHT / STEP_PER_SLOPE) ** 0.5
 FIRST_STEP, SHRINK, ARRIVED = 0.5, 0.75, 0.03
-MOST_STEPS, MOST_HOPS = 6, 20
-TELLING = 0.75  # a rough depth over this is worth the true one
-SETTLED = 3e-4  # a gain in depth that is not worth a step
+MOST_STEPS = 6
+SETTLED = 3e-4  # a gain in mismatch that is not worth a step
 
-# `pull` is the slope of the depth as each holding template moves along its own tangent.
-ACTIVE_SET = np.dtype(
-    [
-        ("depth", "f8"),
-        ("owner", "i8"),
-        ("count", "i8"),
-        ("template", "i8", (HELD,)),
-        ("pull", "f8", (HELD, 4)),
-        (
-            "away",
-            "f4",
-            (HELD, 4),
-        ),  # the slope of the mismatch with each, along the candidate's tangent
-        ("rivals", "i8"),
-        ("rival", "i4", (RIVALS,)),
-        ("unseen", "f8"),  # how far it and the templates have moved since it last chose its rivals
-        ("mark", "i8"),  # a digest of the holding templates
-        ("explored", "i8"),  # the mark when copies last went from here to the next corners
-        ("promise", "f8"),  # the depth that going on may still add
-        ("disturbed", "f8"),  # how far templates nearby have moved since the candidate last climbed
-    ]
-)
+
+class Rivals(Record):
+    """The templates that one step is checked against."""
+
+    count: int = field("i8")
+    template: Ints = field("i8", "rivals")
+    mismatch: Floats = field("f8", "rivals")
+    gradient: Floats = field("f8", "rivals", "axes")
+    template_gradient: Floats = field("f8", "rivals", "axes")
+
+
+def ascend(rows: Ints, candidates: Candidates, graph: Graph, work: Workspace) -> None:
+    """Take these rows to their nearest summit, and fill in their active sets."""
+    axes = candidates.tangents["offset"].shape[1]
+    rivals = Rivals.table(1, axes=axes, rivals=most_rivals(axes))[0]
+    _ascend(rows, candidates, graph, work, rivals, empty_programme(axes))
 
 
 @compiled
-def digest(template: int) -> int:
-    """Sums of these tell sets of templates apart."""
-    mixed = (template + 1) * 0x2545F4914F6CDD1D
-    return ((mixed ^ (mixed >> 29)) * 0x1B03738712FAD5C9) >> 12
-
-
-@compiled
-def _walk(
-    waveform: Any,
-    owner: int,
-    templates: Any,
-    graph: Any,
-    grid: Any,
-    work: Any,
-    limit: float,
-    rough: Any,
-) -> int:
-    """Go to a template that is nearest, or nearly. `rough` is left with its row's mismatches."""
-    for hop in range(MOST_HOPS):
-        best = 0
-        for k in range(graph.shape[1]):
-            other = graph[owner, k]
-            rough[k] = (
-                rough_mismatch(waveform, templates[other], grid, work) if other >= 0 else np.inf
-            )
-            best = k if rough[k] < rough[best] else best
-        near_enough = graph[owner, 0] == owner and rough[0] < min(1.4 * rough[best], 1.5 * limit)
-        if near_enough or graph[owner, best] == owner or hop == MOST_HOPS - 1:
-            break
-        owner = graph[owner, best]
-    return owner
-
-
-@compiled
-def ranked(graph: Any, templates: Any, grids: Any, works: Any, near: float) -> tuple[Any, Any]:
-    """The graph with each row nearest first, and how many of each are within mismatch `near`."""
-    found, counts, rough = graph.copy(), np.zeros(len(graph), np.int64), np.empty(graph.shape[1])
-    for row in range(len(graph)):
-        for k, other in enumerate(graph[row]):
-            rough[k] = np.inf
-            if other >= 0:
-                rough[k] = rough_mismatch(templates[row], templates[other], grids[0], works[0])
-            counts[row] += rough[k] < near
-            place, new = k, rough[k]
-            while place and rough[place - 1] > new:  # the chart has them nearly in order
-                rough[place], found[row, place] = rough[place - 1], found[row, place - 1]
-                place -= 1
-            rough[place], found[row, place] = new, other
-    return found, counts
-
-
-@compiled
-def climb(
-    rows: Any,
-    waveforms: Any,
-    tangents: Any,
-    active_sets: Any,
-    templates: Any,
-    template_frames: Any,
-    graph: Any,
-    grids: Any,
-    works: Any,
-    programmes: Any,
-    limit: float,
+def _ascend(
+    rows: Ints, candidates: Candidates, graph: Graph, work: Workspace, rivals: Rivals, p: Programme
 ) -> None:
-    """Take these rows of the candidates to their nearest summit, and fill in their `active_sets`."""
-    grid, work, p = grids[0], works[0], programmes[0]
-    rough, rival, depth = np.empty(graph.shape[1]), np.empty(RIVALS, np.int64), np.empty(RIVALS)
-    slope, pull = np.empty((RIVALS, 4)), np.empty((RIVALS, 4))
-    scale = np.sqrt(HEIGHT / BOLDNESS)
+    rough, axes = np.empty(graph.neighbours.shape[1]), len(p.point) - 1
     for row in rows:
-        waveform, tangent, active = waveforms[row], tangents[row], active_sets[row]
-        count, longest = active.rivals, FIRST_STEP
-        active.unseen += active.disturbed
-        for j in range(count):
-            rival[j] = active.rival[j]
+        waveform, tangent = candidates.waveforms[row], candidates.tangents[row]
+        active, longest = candidates.active[row], FIRST_STEP
+        active.drift += active.disturbance
+        rivals.count = active.rivals
+        for j in range(rivals.count):
+            rivals.template[j] = active.rival[j]
         for step in range(MOST_STEPS):
-            if active.unseen > UNSEEN:
-                count, active.unseen = count if step else 0, 0.0
-                active.owner = _walk(
-                    waveform, active.owner, templates, graph, grid, work, limit, rough
-                )
-                near = (np.sqrt(max(rough.min(), 0.0)) + MARGIN * np.sqrt(limit)) ** 2
-                count = _enlist(rival, depth, count, graph[active.owner], rough, near)
-            for j in range(count):
-                other = templates[rival[j]]
-                match, phase = quick_match(waveform, other, grid, work)
-                depth[j] = (1 - match) / limit
-                turn_residual(work, phase)
-                depth_slope(waveform, tangent, other, 1.0, match, work, limit, slope[j])
-                if template_frames[rival[j]].reach > 0:
-                    moving = template_frames[rival[j]]
-                    depth_slope(other, moving, waveform, -1.0, match, work, limit, pull[j])
-                else:
-                    pull[j] = 0
-            least = depth[:count].min()
-            for j in range(count):
-                for k in range(4):
-                    p.normal[j, k] = -slope[j, k]
-                p.normal[j, 4], p.slack[j] = scale, depth[j] - least
-            p.wanted[:4], p.wanted[4] = 0.0, HEIGHT / scale
-            project(p, add_constraints(p, count, tangent))
+            if active.drift > MOST_DRIFT:
+                rivals.count, active.drift = rivals.count if step else 0, 0.0
+                active.cell = walk(waveform, active.cell, graph, work, rough)
+                _add_rivals(rivals, graph.neighbours[active.cell], rough)
+            least = _measure(waveform, tangent, rivals, graph, work)
+            for j in range(rivals.count):
+                for k in range(axes):
+                    p.normal[j, k] = -rivals.gradient[j, k]
+                p.normal[j, axes], p.slack[j] = HEIGHT_UNIT, rivals.mismatch[j] - least
+            p.wanted[axes] = HEIGHT / HEIGHT_UNIT
+            project(p, add_constraints(p, rivals.count, tangent))
             length = 0.0
-            for k in range(4):
+            for k in range(axes):
                 length += p.point[k] ** 2
-            length, gain = np.sqrt(length), p.point[4] * scale
-            active.depth, active.promise = least, gain
+            length, gain = np.sqrt(length), p.point[axes] * HEIGHT_UNIT
+            active.mismatch, active.gain = least, gain
             if gain < SETTLED or (step == MOST_STEPS - 1 and length > ARRIVED):
                 break
-            for k in range(4):
+            for k in range(axes):
                 p.point[k] *= min(longest / length, 1.0)
-            leash(tangent, p.point)
+            keep_trusted(tangent, p.point)
             shift(waveform, tangent, p.point)
             if length <= ARRIVED:
-                active.depth, active.promise = least + gain, 0.0
+                active.mismatch, active.gain = least + gain, 0.0
                 break
-            active.unseen, longest = active.unseen + min(length, longest), longest * SHRINK
-        active.rivals, near = 0, (np.sqrt(max(least, 0.0)) + MARGIN) ** 2
-        for j in range(count):
-            if depth[j] <= near:
-                active.rival[active.rivals] = rival[j]
-                active.rivals += 1
-        total, active.count, active.disturbed = p.force[:count].sum(), 0, 0.0
-        active.mark = 0
-        active.promise += p.force[count] / BOLDNESS
-        while active.count < HELD:  # by rising row
-            j = -1
-            for n in range(count):
-                if p.force[n] > 1e-4 * total and (j < 0 or rival[n] < rival[j]):
-                    j = n
-            if j < 0:
-                break
-            active.template[active.count] = rival[j]
-            for k in range(4):
-                active.pull[active.count, k] = pull[j, k] * p.force[j] / total
-                active.away[active.count, k] = slope[j, k]
-            active.count += 1
-            p.force[j] = 0
-            active.mark += digest(rival[j])
+            active.drift, longest = active.drift + min(length, longest), longest * SHRINK
+        _note_active_set(active, rivals, p, least)
 
 
 @compiled
-def _enlist(rival: Any, depth: Any, count: int, row: Any, rough: Any, near: float) -> int:
-    """Add the templates of `row` within `near`, nearest first, in place of the farthest if full."""
-    for _ in range(RIVALS):
-        k = np.argmin(rough)
+def _add_rivals(rivals: Rivals, neighbours: Ints, rough: Floats) -> None:
+    """Those of `neighbours` that are near, nearest first, in place of the farthest if full."""
+    most = len(rivals.template)
+    near = (np.sqrt(max(rough[lowest_place(rough)], 0.0)) + RIVAL_MARGIN) ** 2
+    for _ in range(most):
+        k = lowest_place(rough)
         if not rough[k] <= near:
             break
-        rough[k], known = np.inf, False
-        for j in range(count):
-            known |= rival[j] == row[k]
+        rough[k], known, farthest = np.inf, False, 0
+        for j in range(rivals.count):
+            known |= rivals.template[j] == neighbours[k]
+            farthest = j if rivals.mismatch[j] > rivals.mismatch[farthest] else farthest
         if not known:
-            slot = count if count < RIVALS else np.argmax(depth)
-            rival[slot], depth[slot], count = row[k], -1.0, min(count + 1, RIVALS)
-    return count
+            slot = rivals.count if rivals.count < most else farthest
+            rivals.template[slot], rivals.mismatch[slot] = neighbours[k], -1.0
+            rivals.count = min(rivals.count + 1, most)
 
 
 @compiled
-def rough_depths(
-    rows: Any,
-    waveforms: Any,
-    owners: Any,
-    templates: Any,
-    graph: Any,
-    grids: Any,
-    works: Any,
-    limit: float,
-) -> Any:
-    """The depth of these rows, roughly where it is small. `owners` become the nearest templates."""
-    depth, rough = np.full(len(waveforms), -np.inf), np.empty(graph.shape[1])
-    for row in rows:
-        owner = _walk(
-            waveforms[row], owners[row], templates, graph, grids[0], works[0], limit, rough
-        )
-        owners[row] = graph[owner, np.argmin(rough)]
-        depth[row] = (rough.min() + sampling_loss(waveforms[row], grids[0], works[0])) / limit
-        if depth[row] > TELLING:
-            near, depth[row] = 1.25 * rough.min(), np.inf
-            for k in range(len(rough)):
-                if rough[k] <= near and graph[owner, k] >= 0:
-                    match = quick_match(
-                        waveforms[row], templates[graph[owner, k]], grids[0], works[0]
-                    )[0]
-                    depth[row] = min(depth[row], (1 - match) / limit)
-    return depth
+def _measure(
+    waveform: Waveform, tangent: Tangent, rivals: Rivals, graph: Graph, work: Workspace
+) -> float:
+    """Fill in each rival's mismatch and gradients. Returns the least mismatch."""
+    least = np.inf
+    for j in range(rivals.count):
+        other, own = graph.waveforms[rivals.template[j]], graph.tangents[rivals.template[j]]
+        match, phase = quick_match(waveform, other, work)
+        rivals.mismatch[j] = (1 - match) / work.max_mismatch
+        least = min(least, rivals.mismatch[j])
+        turn_residual(work, phase)
+        mismatch_gradient(waveform, tangent, other, 1.0, match, work, rivals.gradient[j])
+        if own.movable:
+            mismatch_gradient(other, own, waveform, -1.0, match, work, rivals.template_gradient[j])
+        else:
+            for k in range(len(own.offset)):
+                rivals.template_gradient[j, k] = 0
+    return least
+
+
+@compiled
+def _note_active_set(active: ActiveSet, rivals: Rivals, p: Programme, least: float) -> None:
+    """The active templates are those with a multiplier in the last step's programme."""
+    near, total = (np.sqrt(max(least, 0.0)) + RIVAL_MARGIN) ** 2, 0.0
+    active.rivals = active.count = active.digest = 0
+    for j in range(rivals.count):
+        total += p.multiplier[j]
+        if rivals.mismatch[j] <= near:
+            active.rival[active.rivals] = rivals.template[j]
+            active.rivals += 1
+    active.disturbance = 0.0
+    active.gain += p.multiplier[rivals.count] / STEP_PER_SLOPE  # the trust region held it back
+    while active.count < len(active.template):
+        j = -1
+        for n in range(rivals.count):
+            if p.multiplier[n] > 1e-4 * total and (
+                j < 0 or rivals.template[n] < rivals.template[j]
+            ):
+                j = n
+        if j < 0:
+            break
+        active.template[active.count], share = rivals.template[j], p.multiplier[j] / total
+        for k in range(len(p.point) - 1):
+            active.template_gradient[active.count, k] = share * rivals.template_gradient[j, k]
+            active.gradient[active.count, k] = rivals.gradient[j, k]
+        active.count += 1
+        active.digest += digest_of(rivals.template[j])
+        p.multiplier[j] = 0

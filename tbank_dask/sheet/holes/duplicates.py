@@ -1,168 +1,183 @@
-"""Which candidates and probes add nothing, since a candidate watches their hole already.
+"""Which candidates, probes and edges add nothing, since a candidate is at their hole already.
 
 A thin sheet has a summit on each face between the same templates. They are near each other, yet
-both must be watched: templates would drift to the one face, and leave a hole on the other.
+both must be kept: templates would drift to the one face, and leave a hole on the other.
+Lengths are in radii.
 """
 
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 
+from tbank_dask.arrays import Bools, Floats, Ints
 from tbank_dask.compiler import compiled
-from tbank_dask.sheet.holes.ascent import HELD, digest
+from tbank_dask.sheet.holes.candidates import ActiveSet, Candidates, digest_of
 from tbank_dask.sheet.matching.overlap import rough_mismatch
-from tbank_dask.sheet.waveforms.tangent import resolve_along
+from tbank_dask.sheet.space.coordinates import MASS_AXES
+from tbank_dask.sheet.tables import Table
+from tbank_dask.sheet.waveforms.nodes import Workspace
+from tbank_dask.sheet.waveforms.tangent import Tangent, resolve
+from tbank_dask.sheet.waveforms.waveform import Waveform, Waveforms
 
-# All in radii.
-SAME = (
-    0.06  # candidates this near are one; waveforms this near a candidate's tangent are on its face
+SAME_POINT = (
+    0.06  # candidates this near are one; waveforms this near a basis's span are on its face
 )
-ALIKE = 0.35  # the same for two on one face, between the same templates
-EXPLAINED = 0.6  # a probe this near to a candidate, on its face, is in its hole
-RECRUITS_APART = 0.8
-AKIN_RATIO, AKIN_SPIN = 0.25, 0.6  # of the root of the asymmetry, and of each spin
+SAME_SUMMIT = 0.35  # the same for two on one face, with one active set
+SAME_HOLE = 0.6  # a probe this near to a candidate, on its face, is in its hole
+STARTS_APART = 0.8
+ALIKE_RATIOS = 0.25  # in the root of the asymmetry
+EXPLAINED, START, WAIT = range(3)
+
+
+class LocatedProbes(NamedTuple):
+    waveforms: Waveforms
+    coordinates: Floats
+    cells: Ints
+    mismatch: Floats
 
 
 @compiled
-def _on_face(
-    waveform: Any, tangent: Any, other: Any, grid: Any, limit: float, scratch: Any
-) -> bool:
-    step = scratch[3]
-    square = resolve_along(waveform, tangent, other, grid, limit, scratch, step)
-    return (
-        square - step[0] ** 2 - step[1] ** 2 - step[2] ** 2 - step[3] ** 2 < SAME**2 + 0.03 * square
-    )
-
-
-@compiled
-def _akin(a: Any, b: Any) -> bool:
-    """Whether two coordinates have like mass ratios and spins, and so lie on one face."""
-    ratio = abs(np.sqrt(max(a[1], 0.0)) - np.sqrt(max(b[1], 0.0)))
-    return ratio < AKIN_RATIO and abs(a[2] - b[2]) < AKIN_SPIN and abs(a[3] - b[3]) < AKIN_SPIN
-
-
-@compiled
-def open_edges(active_sets: Any, tangents: Any, rows: Any) -> Any:
-    """Pairs (candidate, holding template) of `rows` such that no corner is known, on the same face,
-    which the other holders share with a different template."""
-    edge, candidate = (
-        np.empty(len(active_sets) * HELD, np.int64),
-        np.empty(len(active_sets) * HELD, np.int64),
-    )
-    wanted = np.zeros(active_sets["template"].max() + 1, np.bool_)
-    for row in rows:
-        wanted[active_sets[row].template[: active_sets[row].count]] = True
-    count = 0
-    for row, active in enumerate(active_sets):
-        if active.count > 1 and (wanted[active.template[0]] or wanted[active.template[1]]):
-            for j in range(active.count):
-                edge[count], candidate[count] = active.mark - digest(active.template[j]), row
-                count += 1
-    order = np.argsort(edge[:count])
-    edge, candidate = edge[order], candidate[order]
-    found, count = np.empty((len(rows) * HELD, 2), np.int64), 0
-    for row in rows:
-        active = active_sets[row]
-        for j in range(active.count):
-            own = active.mark - digest(active.template[j])
-            at, known = np.searchsorted(edge, own), False
-            while active.count > 2 and at < len(edge) and edge[at] == own and not known:
-                other, at = candidate[at], at + 1
-                known = active_sets[other].mark != active.mark and _akin(
-                    tangents[row].origin, tangents[other].origin
-                )
-            if not known:
-                found[count, 0], found[count, 1], count = row, j, count + 1
-    return found[:count]
-
-
-@compiled
-def distinct(
-    order: Any,
-    waveforms: Any,
-    tangents: Any,
-    active_sets: Any,
-    templates: int,
-    grids: Any,
-    works: Any,
-    limit: float,
-) -> Any:
+def distinct(order: Ints, candidates: Candidates, templates: int, work: Workspace) -> Bools:
     """Which candidates to keep: of those at one summit, the first in `order`."""
-    grid, keep = grids[0], np.zeros(len(waveforms), np.bool_)
+    waveforms, tangents, sets = candidates
+    keep, step = np.zeros(len(waveforms), np.bool_), np.empty(len(tangents[0].offset))
+    # Those kept so far, as a linked list for each first active template.
     first, following = np.full(templates, -1), np.full(len(waveforms), -1)
-    scratch = np.empty((4, len(grid.omega)))
     for row in order:
-        active = active_sets[row]
-        lowest = active.template[0]
-        other = first[lowest]
+        active = sets[row]
+        other = first[active.template[0]]
         while other >= 0:
-            apart = abs(active_sets[other].depth - active.depth)
-            if apart > (ALIKE if active_sets[other].mark == active.mark else SAME / 2):
-                other = following[other]
-                continue
-            square = rough_mismatch(waveforms[row], waveforms[other], grid, works[0]) / limit
-            if square < SAME**2 or (
-                square < ALIKE**2
-                and active_sets[other].mark == active.mark
-                and _on_face(
-                    waveforms[other], tangents[other], waveforms[row], grid, limit, scratch
-                )
+            alike = sets[other].digest == active.digest
+            if abs(sets[other].mismatch - active.mismatch) <= (
+                SAME_SUMMIT if alike else SAME_POINT / 2
             ):
-                if active.explored == active_sets[other].mark:
-                    active_sets[other].explored = active.explored
-                break
+                square = rough_mismatch(waveforms[row], waveforms[other], work) / work.max_mismatch
+                if square < SAME_POINT**2 or (
+                    square < SAME_SUMMIT**2
+                    and alike
+                    and _on_face(waveforms[other], tangents[other], waveforms[row], work, step)
+                ):
+                    if active.explored == sets[other].digest:
+                        sets[other].explored = active.explored
+                    break
             other = following[other]
         if other < 0:
-            keep[row], following[row], first[lowest] = True, first[lowest], row
+            keep[row], following[row] = True, first[active.template[0]]
+            first[active.template[0]] = row
     return keep
 
 
 @compiled
-def unexplained(
-    order: Any,
-    probes: Any,
-    coordinates: Any,
-    owners: Any,
-    depth: Any,
-    waveforms: Any,
-    tangents: Any,
-    active_sets: Any,
+def sort_probes(
+    order: Ints,
+    probes: LocatedProbes,
+    candidates: Candidates,
     templates: int,
-    grids: Any,
-    works: Any,
-    limit: float,
-) -> Any:
-    """For the probes in `order`: 0 if a candidate as deep explains it, 1 if it should climb, or 2 if
-    it should wait for a probe nearby that does."""
-    grid, work, scratch = grids[0], works[0], np.empty((4, len(grids[0].omega)))
-    first, following = np.full(templates, -1), np.full(len(active_sets) * HELD, -1)
-    for row in range(len(active_sets)):
-        for j in range(active_sets[row].count):
-            template = active_sets[row].template[j]
-            following[row * HELD + j], first[template] = first[template], row * HELD + j
-    verdict = np.zeros(len(order), np.int64)
-    first_probe, next_probe = np.full(templates, -1), np.full(len(probes), -1)
-    for n, row in enumerate(order):
-        probe, owner = probes[row], owners[row]
-        entry, other = first[owner], first_probe[owner]
-        while entry >= 0 and not (
-            active_sets[entry // HELD].depth > depth[row]
-            and (
-                active_sets[entry // HELD].count > 2
-                or _akin(coordinates[row], tangents[entry // HELD].origin)
-            )
-            and rough_mismatch(probe, waveforms[entry // HELD], grid, work) < EXPLAINED**2 * limit
-            and _on_face(
-                waveforms[entry // HELD], tangents[entry // HELD], probe, grid, limit, scratch
-            )
-        ):
+    scales: Floats,
+    work: Workspace,
+) -> Ints:
+    """For each probe in `order`: `EXPLAINED` by a candidate that is as bad, or to `START` one, or
+    to `WAIT` for a probe nearby that does. `scales` are the `Space`'s."""
+    waveforms, tangents, sets = candidates
+    most, step = len(sets[0].template), np.empty(probes.coordinates.shape[1])
+    # Linked lists for each template: the active sets that hold it, and the probes that start by it.
+    first, following = np.full(templates, -1), np.full(len(sets) * most, -1)
+    first_probe, next_probe = np.full(templates, -1), np.full(len(probes.waveforms), -1)
+    for row in range(len(sets)):
+        for j in range(sets[row].count):
+            template = sets[row].template[j]
+            following[row * most + j], first[template] = first[template], row * most + j
+    verdict = np.full(len(order), EXPLAINED)
+    for n in range(len(order)):
+        row = order[n]
+        probe, cell, place = probes.waveforms[row], probes.cells[row], probes.coordinates[row]
+        entry, other = first[cell], first_probe[cell]
+        while entry >= 0:
+            known = entry // most
+            if (
+                sets[known].mismatch > probes.mismatch[row]
+                and (sets[known].count > 2 or _alike(place, tangents[known].origin, scales))
+                and rough_mismatch(probe, waveforms[known], work) < SAME_HOLE**2 * work.max_mismatch
+                and _on_face(waveforms[known], tangents[known], probe, work, step)
+            ):
+                break
             entry = following[entry]
         if entry >= 0:
             continue
-        near = RECRUITS_APART**2 * limit
-        while other >= 0 and rough_mismatch(probe, probes[other], grid, work) > near:
+        near = STARTS_APART**2 * work.max_mismatch
+        while other >= 0 and rough_mismatch(probe, probes.waveforms[other], work) > near:
             other = next_probe[other]
-        verdict[n] = 1 if other < 0 else 2
+        verdict[n] = START if other < 0 else WAIT
         if other < 0:
-            next_probe[row], first_probe[owner] = first_probe[owner], row
+            next_probe[row], first_probe[cell] = first_probe[cell], row
     return verdict
+
+
+def open_edges(rows: Ints, candidates: Candidates, scales: Floats) -> tuple[Ints, Ints]:
+    """The edges from these corners that lead to no known corner on the same face.
+
+    An edge is an active set less one template. Returns its candidate, and that template's place.
+    """
+    sets = candidates.active
+    wanted = np.zeros(sets["template"].max() + 1, bool)
+    own = np.arange(sets["template"].shape[1]) < sets["count"][rows, None]
+    wanted[sets["template"][rows][own]] = True
+    edges, corners = _edges(sets, wanted)
+    order = edges.argsort()
+    is_open = _are_open(rows, candidates, edges[order], corners[order], scales)
+    found, places = np.nonzero(is_open & own)
+    return rows[found], places
+
+
+@compiled
+def _edges(sets: Table[ActiveSet], wanted: Bools) -> tuple[Ints, Ints]:
+    """The digest and the candidate of each edge that may hold a `wanted` template."""
+    most, count = len(sets) * len(sets[0].template), 0
+    edges, corners = np.empty(most, np.int64), np.empty(most, np.int64)
+    for row in range(len(sets)):
+        active = sets[row]
+        if active.count > 1 and (wanted[active.template[0]] or wanted[active.template[1]]):
+            for j in range(active.count):
+                edges[count], corners[count] = active.digest - digest_of(active.template[j]), row
+                count += 1
+    return edges[:count], corners[:count]
+
+
+@compiled
+def _are_open(
+    rows: Ints, candidates: Candidates, edges: Ints, corners: Ints, scales: Floats
+) -> Bools:
+    """`edges` are sorted. An edge between fewer than two templates is too long to tell."""
+    tangents, sets = candidates.tangents, candidates.active
+    is_open = np.full((len(rows), len(sets[0].template)), True)
+    for n in range(len(rows)):
+        active, origin = sets[rows[n]], tangents[rows[n]].origin
+        for j in range(active.count if active.count > 2 else 0):
+            own, at, past = active.digest - digest_of(active.template[j]), 0, len(edges)
+            while at < past:
+                middle = (at + past) // 2
+                at, past = (middle + 1, past) if edges[middle] < own else (at, middle)
+            while at < len(edges) and edges[at] == own and is_open[n, j]:
+                other, at = corners[at], at + 1
+                if sets[other].digest != active.digest:
+                    is_open[n, j] = not _alike(origin, tangents[other].origin, scales)
+    return is_open
+
+
+@compiled
+def _on_face(
+    waveform: Waveform, tangent: Tangent, other: Waveform, work: Workspace, step: Floats
+) -> bool:
+    square = normal = resolve(waveform, tangent, other, work, step)
+    for k in range(len(tangent.offset)):
+        normal -= step[k] ** 2
+    return normal < SAME_POINT**2 + 0.03 * square
+
+
+@compiled
+def _alike(a: Floats, b: Floats, scales: Floats) -> bool:
+    """Whether two points differ in little but their chirp mass, and so lie on one face."""
+    alike = abs(np.sqrt(max(a[1], 0.0)) - np.sqrt(max(b[1], 0.0))) < ALIKE_RATIOS
+    for k in range(len(scales)):
+        alike &= abs(a[MASS_AXES + k] - b[MASS_AXES + k]) <= scales[k]
+    return alike

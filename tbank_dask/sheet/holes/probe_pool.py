@@ -1,53 +1,53 @@
-"""The search of a cloud of probes for holes that no candidate watches."""
+"""A pool of probes, searched for holes that have no candidate yet."""
 
 import numpy as np
 
 from tbank_dask.arrays import Floats, Ints
-from tbank_dask.sheet.holes import probes
 from tbank_dask.sheet.holes.cover import Cover
-from tbank_dask.sheet.holes.probes import Probes
+from tbank_dask.sheet.holes.probes import Probes, length_of, on_edges, scattered
 
 FRESH = 4  # probes for each template
-LEAST_FRESH, LEAST_FRESH_EACH = 3000, 300
+LEAST_FRESH, LEAST_FRESH_EACH = 3000, 300  # in all, unless that is more than this for each
 
 
 class ProbePool:
-    """`owners` holds a template near each probe of `cloud`."""
+    """`cells` holds a template near each of `probes`."""
 
-    def __init__(self, cover: Cover, cloud: Probes) -> None:
-        self._cover, self._length = cover, probes.length_of(cover.manifold, cloud)
-        self._take(cloud)
+    def __init__(self, cover: Cover, probes: Probes) -> None:
+        self._cover, self._length = cover, length_of(cover.manifold, probes)
+        self._fill(probes)
 
-    def depths(self, rows: Ints) -> Floats:
-        return self._cover.rough_depths(self.cloud.waveforms, self.owners, rows)
+    def mismatches(self, rows: Ints) -> Floats:
+        return self._cover.graph.mismatches(self.probes.waveforms, self.cells, rows)
 
-    def look(self, least: float, target: float, passes: int = 1) -> None:
-        """Follow up what is deeper than `least`. A probe climbs once, unless it is over `target`."""
+    def search(self, least: float, target: float, passes: int = 1) -> None:
+        """Follow up what is over `least`. A probe starts one candidate, more if over `target`."""
         cover = self._cover
         cover.explore(least)
-        depth = self.depths(np.arange(len(self.cloud)))
-        depth[self._spent & (depth < target)] = 0
-        self._spent[cover.recruit(self.cloud, self.owners, depth, least, passes)] = True
+        mismatch = self.mismatches(np.arange(len(self.probes)))
+        mismatch[self._used & (mismatch < target)] = 0
+        self._used[cover.start_at_probes(self.probes, self.cells, mismatch, least, passes)] = True
         cover.explore(least)
 
-    def forget(self) -> None:
-        self._spent[:] = False
+    def reuse(self) -> None:
+        self._used[:] = False
 
-    def breed(self, templates: Ints) -> None:
-        """Replace the cloud with fresh probes round the candidates of these templates."""
-        cover, rows = self._cover, self._cover.deeper(0)
-        rows = rows[np.isin(cover.active_sets["owner"][rows], templates)]
+    def relocate(self, rows: Ints) -> None:
+        """After templates were added near these probes."""
+        self.cells[rows] = self._cover.graph.cells(self.probes[rows].waveforms)
+
+    def renew(self, templates: Ints) -> None:
+        """Replace the probes with fresh ones round the candidates of these templates."""
+        cover, rows = self._cover, self._cover.worse_than(0)
+        rows = rows[np.isin(cover.cells[rows], templates)]
         if len(rows):
-            parents = (
-                cover.candidates.tangents["box"][rows],
-                cover.candidates.tangents["origin"][rows],
-            )
+            parents = cover.candidates.origins(rows)
             count = max(FRESH * len(templates), min(LEAST_FRESH, LEAST_FRESH_EACH * len(templates)))
-            fresh = probes.scatter(cover.manifold, cover.rng, count, parents, self._length)
+            fresh = scattered(cover.manifold, cover.rng, count, parents, self._length)
             share = len(templates) / cover.alive.sum()
-            edges = probes.corners(cover.manifold, cover.rng, share * self._length)
-            self._take(self.cloud[np.arange(1)] + edges + fresh)
+            edges = on_edges(cover.manifold, cover.rng, share * self._length)
+            self._fill(self.probes[:1] + edges + fresh)
 
-    def _take(self, cloud: Probes) -> None:
-        self.cloud, self.owners = cloud, self._cover.owners(cloud.waveforms)
-        self._spent = np.zeros(len(cloud), bool)
+    def _fill(self, probes: Probes) -> None:
+        self.probes, self.cells = probes, self._cover.graph.cells(probes.waveforms)
+        self._used = np.zeros(len(probes), bool)

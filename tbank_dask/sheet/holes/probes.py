@@ -1,4 +1,7 @@
-"""Random binaries in a *strip*: a range of effective chirp time, right across the sheet."""
+"""Probes: random binaries in a strip, with their waveforms.
+
+They lie on *lines* along which only the chirp mass changes, since those cross a strip.
+"""
 
 from dataclasses import dataclass
 from itertools import product
@@ -6,156 +9,148 @@ from itertools import product
 import numpy as np
 
 from tbank_dask.arrays import Floats, Ints
-from tbank_dask.sheet.waveforms.generator import Waveforms, join, take
+from tbank_dask.sheet.space.coordinates import Points
+from tbank_dask.sheet.space.populations import snapped
+from tbank_dask.sheet.tables import Rows, join, take
 from tbank_dask.sheet.waveforms.manifold import WHOLE, Manifold
+from tbank_dask.sheet.waveforms.waveform import Waveforms
 
-SNAP = 0.25  # the chance that a share lies on one of its limits
-APART = 2.5  # radii between the probes of one line
-EDGE_SPACING = 0.4  # radii
+ON_LIMIT = 0.25  # the chance that a unit coordinate lies on one of its limits
+LINE_SPACING, EDGE_SPACING = 2.5, 0.4  # radii between the probes of one line, and of one edge
 PER_EDGE, PER_CORNER = (12, 3000), 80
 SECANT_ROUNDS = 6
 
 
 @dataclass(frozen=True, eq=False)
 class Probes:
-    box: Ints
-    coordinates: Floats
+    points: Points
     waveforms: Waveforms
 
-    def __len__(self) -> int:
-        return len(self.box)
+    @staticmethod
+    def at(manifold: Manifold, points: Points) -> "Probes":
+        return Probes(points, manifold.waveforms(points))
 
-    def __getitem__(self, rows: Ints) -> "Probes":
-        return Probes(self.box[rows], self.coordinates[rows], take(self.waveforms, rows))
+    def __len__(self) -> int:
+        return len(self.points)
+
+    def __getitem__(self, rows: Rows) -> "Probes":
+        return Probes(self.points[rows], take(self.waveforms, rows))
 
     def __add__(self, other: "Probes") -> "Probes":
-        box, coordinates = (
-            np.append(self.box, other.box),
-            np.vstack([self.coordinates, other.coordinates]),
-        )
-        return Probes(box, coordinates, join(self.waveforms, other.waveforms))
+        return Probes(self.points + other.points, join(self.waveforms, other.waveforms))
 
 
-def snapped(rng: np.random.Generator, shares: Floats, chance: float | list[float]) -> Floats:
-    return np.where(rng.random(shares.shape) < chance, rng.integers(2, size=shares.shape), shares)
-
-
-def corners(manifold: Manifold, rng: np.random.Generator, length: float = 0) -> Probes:
-    """Along every edge that runs in chirp mass, and over the spins at each corner of the masses.
+def on_edges(manifold: Manifold, rng: np.random.Generator, length: float = 0) -> Probes:
+    """Along every edge that runs in chirp mass, and over the face at each corner of the masses.
 
     `length` is the strip's, in radii, if known.
     """
-    domain, ends = manifold.domain, np.array(list(product((0.0, 1.0), repeat=3)))
+    domain = manifold.domain
+    free = np.append(True, np.ptp(domain.ranges, axis=2).any(axis=0))
+    ends = np.array(list(product(*((0.0, 1.0)[: 1 + varies] for varies in free.tolist()))))
     box = np.repeat(np.arange(len(domain.boxes)), len(ends))
     lines = np.tile(ends, (len(domain.boxes), 1))
     low, high = _spans(manifold, box, lines)
     count = int(np.clip(length / EDGE_SPACING, *PER_EDGE))
     steps = np.append(0, (np.arange(count - 2) + rng.random()) / (count - 2))
     along = _between(manifold, box[:, None], low[:, None], high[:, None], np.append(steps, 1))
-    along = along.reshape(-1, 1)
-    boxes, shares = [np.repeat(box, count)], [np.hstack([along, np.repeat(lines, count, 0)])]
+    boxes = [np.repeat(box, count)]
+    unit = [np.hstack([along.reshape(-1, 1), np.repeat(lines, count, 0)])]
+    chances = np.append(0.9, np.full(len(domain.further), 0.5))  # a corner has one mass ratio
     for number, chirp_masses in enumerate(domain.corners):
-        bends = np.log(chirp_masses / chirp_masses[0])
-        for bend in bends / (bends[-1] or 1):
-            if low[box == number].min() - 0.05 <= bend <= high[box == number].max() + 0.05:
-                rest = np.vstack([ends, snapped(rng, rng.random((PER_CORNER, 3)), [0.9, 0.5, 0.5])])
+        corners = np.log(chirp_masses / chirp_masses[0])
+        for corner in corners / (corners[-1] or 1):
+            if low[box == number].min() - 0.05 <= corner <= high[box == number].max() + 0.05:
+                drawn = snapped(rng, rng.random((PER_CORNER, len(chances))), chances)
+                rest = np.vstack([ends, drawn])
                 boxes.append(np.full(len(rest), number))
-                shares.append(np.column_stack([np.full(len(rest), bend), rest]))
-    return _within(manifold, np.concatenate(boxes), np.vstack(shares))
+                unit.append(np.column_stack([np.full(len(rest), corner), rest]))
+    return _within(manifold, rng, np.concatenate(boxes), np.vstack(unit))
 
 
-def scatter(
+def scattered(
     manifold: Manifold,
     rng: np.random.Generator,
     count: int,
-    parents: tuple[Ints, Floats] | None = None,
+    parents: Points | None = None,
     length: float = 20,
 ) -> Probes:
-    """About `count` probes or fewer, on lines of changing chirp mass, many on the region's faces.
+    """About `count` probes or fewer, many of them on the region's faces.
 
-    Lines are even in their shares, or else near those of `parents`, a box and a origin each. Parents
-    that are even on the sheet give probes that nearly are.
+    Lines are even in their unit coordinates, or else near those of `parents`. Parents that are
+    even on the sheet give probes that nearly are.
     """
-    per_line = 1 if manifold.strip == WHOLE else int(np.clip(length / APART, 1, 12))
+    domain = manifold.domain
+    per_line = 1 if manifold.strip == WHOLE else int(np.clip(length / LINE_SPACING, 1, 12))
     lines = -(-count // per_line)
     box: Ints
-    shares: Floats
+    unit: Floats
     if parents is None:
-        box = rng.integers(len(manifold.domain.boxes), size=lines)
-        shares = rng.random((lines, 4))
+        box, unit = rng.integers(len(domain.boxes), size=lines), rng.random((lines, domain.axes))
     else:
-        chosen = rng.integers(len(parents[0]), size=lines)
-        box = parents[0][chosen]
-        shares = manifold.domain.shares(box, parents[1][chosen])
-        shares += rng.normal(size=shares.shape) * 10 ** rng.uniform(-1.7, -0.4, (lines, 1))
-    shares = snapped(rng, np.clip(shares, 0, 1), SNAP if parents is None else SNAP * 0.6)
+        chosen = parents[rng.integers(len(parents), size=lines)]
+        box, unit = chosen.box, domain.unit_coordinates(chosen)
+        unit += rng.normal(size=unit.shape) * 10 ** rng.uniform(-1.7, -0.4, (lines, 1))
+    unit = snapped(rng, np.clip(unit, 0, 1), ON_LIMIT if parents is None else ON_LIMIT * 0.6)
     if manifold.strip != WHOLE:
-        low, high = _spans(manifold, box, shares[:, 1:])
+        low, high = _spans(manifold, box, unit[:, 1:])
         crossing = np.repeat(np.flatnonzero((low < 1) & (high > 0)), per_line)
-        box, shares, low, high = box[crossing], shares[crossing], low[crossing], high[crossing]
+        box, unit, low, high = box[crossing], unit[crossing], low[crossing], high[crossing]
         along = (np.arange(len(box)) % per_line + rng.random(len(box))) / per_line
-        shares[:, 0] = _between(manifold, box, low, high, along)
-        shares[:, 0] = np.where((along < 0.04) & (low == 0), 0, shares[:, 0])
-        shares[:, 0] = np.where((along > 0.96) & (high == 1), 1, shares[:, 0])
-    return _within(manifold, box, shares)
+        unit[:, 0] = _between(manifold, box, low, high, along)
+        unit[:, 0] = np.where((along < 0.04) & (low == 0), 0, unit[:, 0])
+        unit[:, 0] = np.where((along > 0.96) & (high == 1), 1, unit[:, 0])
+    return _within(manifold, rng, box, unit)
 
 
-def length_of(manifold: Manifold, cloud: Probes) -> float:
+def length_of(manifold: Manifold, probes: Probes) -> float:
     """Along the sheet, in radii."""
-    time, radian = manifold.source.chirp_times(cloud.waveforms).T
-    return float(np.ptp(time) / np.median(radian * manifold.radius))
+    time, radius = manifold.chirp_times(probes.waveforms)
+    return float(np.ptp(time) / np.median(radius))
 
 
 def _between(manifold: Manifold, box: Ints, low: Floats, high: Floats, along: Floats) -> Floats:
-    """Shares of chirp mass from `low` to `high`, even in τ0 as `along` goes from 0 to 1."""
-    lightest, heaviest = manifold.domain.chirp_range.T
-    rate = (-5 / 3 * np.log(heaviest / lightest) - 1e-9)[box]
+    """Unit chirp masses from `low` to `high`, even in τ0 as `along` goes from 0 to 1."""
+    rate = -5 / 3 * manifold.domain.log_chirp_span(box) - 1e-9
     return low + np.log1p(np.expm1(rate * (high - low)) * along) / rate
 
 
-def _within(manifold: Manifold, box: Ints, shares: Floats) -> Probes:
-    coordinates, valid = manifold.domain.inside(box, np.clip(shares, 0, 1))
-    box, coordinates = box[valid], coordinates[valid]
-    probes = Probes(box, coordinates, manifold.waveforms(box, coordinates))
-    if manifold.strip == WHOLE:
-        return probes
-    time = manifold.source.chirp_times(probes.waveforms)[:, 0]
-    return probes[np.flatnonzero((time >= manifold.strip[0]) & (time <= manifold.strip[1]))]
+def _within(manifold: Manifold, rng: np.random.Generator, box: Ints, unit: Floats) -> Probes:
+    points, valid = manifold.domain.inside(box, np.clip(unit, 0, 1), rng)
+    probes = Probes.at(manifold, points[valid])
+    return probes[manifold.beyond_strip(probes.waveforms, np.arange(len(probes))) <= 0]
 
 
 def _spans(manifold: Manifold, box: Ints, lines: Floats) -> tuple[Floats, Floats]:
-    """The shares of chirp mass between which each line is in the strip; heavier is earlier."""
-    low = _crossing(manifold, manifold.strip[1], box, lines, None)
-    return low, _crossing(
-        manifold, manifold.strip[0], box, lines, low if np.isfinite(manifold.strip[1]) else None
-    )
+    """The unit chirp masses between which each line is in the strip; heavier is earlier."""
+    early, late = manifold.strip
+    low = _crossing(manifold, late, box, lines, None)
+    return low, _crossing(manifold, early, box, lines, low if np.isfinite(late) else None)
 
 
 def _crossing(
     manifold: Manifold, time: float, box: Ints, lines: Floats, start: Floats | None
 ) -> Floats:
-    """The share of chirp mass where each line has this effective chirp time, or else an end."""
+    """The unit chirp mass at which each line has this effective chirp time, or else an end."""
     if np.isinf(time):
         return np.full(len(box), float(time < 0))
-    domain = manifold.domain
-    first, last = (domain.tau0_unit * domain.chirp_range[box] ** (-5 / 3)).T
+    domain, generator = manifold.domain, manifold.generator
+    first, last = generator.tau0(domain.chirp_range[box]).T
     span = np.log(last / first) - 1e-12
 
-    def share_of(tau0: Floats, rows: Ints) -> Floats:
+    def unit_of(tau0: Floats, rows: Ints) -> Floats:
         return np.clip(np.log(tau0 / first[rows]) / span[rows], 0, 1)
 
     tau0 = np.clip(time, last, first) if start is None else first * np.exp(span * start)
     slope, miss, step = np.ones(len(box)), np.zeros(len(box)), np.zeros(len(box))
     going = np.arange(len(box))
     for attempt in range(SECANT_ROUNDS):
-        shares = np.column_stack([share_of(tau0[going], going), lines[going]])
-        found, radian = manifold.source.chirp_times(
-            manifold.waveforms(box[going], domain.at(box[going], shares))
-        ).T
+        points = domain.at(box[going], np.column_stack([unit_of(tau0[going], going), lines[going]]))
+        found, radian = generator.chirp_times(manifold.waveforms(points)).T
         if attempt:
             slope[going] = np.clip((found - time - miss[going]) / step[going], 0.3, 3)
         miss[going] = found - time
         moved = np.clip(tau0[going] - miss[going] / slope[going], last[going], first[going])
         step[going], tau0[going] = moved - tau0[going], moved
         going = going[np.abs(step[going]) > radian * (2 if attempt else 0.3)]
-    return share_of(tau0, np.arange(len(box)))
+    return unit_of(tau0, np.arange(len(box)))

@@ -1,35 +1,38 @@
-"""The deepest holes of anyone's bank: walks uphill from random probes and from low signals."""
+"""The deepest holes of anyone's bank: ascents from random probes and from low signals."""
 
 from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 
-from tbank_dask.arrays import Floats, batches
+from tbank_dask.arrays import batches
 from tbank_dask.cluster.runner import Runner
 from tbank_dask.coverage.verdict import lowest
 from tbank_dask.physics.binaries import Binaries
 from tbank_dask.records import Sample
-from tbank_dask.sheet.holes import probes
-from tbank_dask.sheet.holes.cover import VACANT, Cover
-from tbank_dask.sheet.matching.fitting import SortedBank, chirp_times, fitting_factors
+from tbank_dask.sheet.holes.candidates import VACANT
+from tbank_dask.sheet.holes.cover import Cover
+from tbank_dask.sheet.holes.probes import Probes, on_edges, scattered
+from tbank_dask.sheet.matching.fitting import fitting_factors
+from tbank_dask.sheet.matching.sorted_bank import SortedBank, chirp_times
 from tbank_dask.sheet.problem import Problem
-from tbank_dask.sheet.waveforms.manifold import WHOLE, Linearised, Manifold, Strip
+from tbank_dask.sheet.streams import stream
+from tbank_dask.sheet.waveforms.manifold import WHOLE, Manifold, Strip
 
-TEMPLATES_PER_TASK = 3000
-PROBES_PER_TEMPLATE, LEAST_PROBES = 12, 3000
+SEARCHED_PER_TASK = 3000  # templates
+PROBES_PER_TEMPLATE, LEAST_EFFORT = 12, 3000
 PROBES_PER_SIGNAL = 4  # caps the search of a large bank, so that --signals sets its cost
 STARTS_PER_TASK = 400
 FOLLOWED = 300  # candidates of a task that are followed to the very top
-FOLLOWED_SHARE = 0.4  # of the probes, the deepest
-ROUNDS = 5
-SURE = 0.002  # of the depth
+FOLLOWED_SHARE = 0.4  # of the probes, the worst
+SEARCH_ROUNDS = 5
+SURE = 0.002  # of a scaled mismatch
 
 
 class Search(NamedTuple):
     strip: Strip
     templates: Binaries
-    starts: Floats
+    starts: Binaries
     probes: int
     number: int
 
@@ -40,54 +43,49 @@ def deepest_holes(
     """Worst first, and never shallower than the lowest of those `known`."""
     lows = Sample.join(known).worst_first()
     count = len(bank.templates)
-    effort = max(min(PROBES_PER_TEMPLATE * count, PROBES_PER_SIGNAL * len(lows)), LEAST_PROBES)
-    parts = batches(count, TEMPLATES_PER_TASK)
+    effort = max(min(PROBES_PER_TEMPLATE * count, PROBES_PER_SIGNAL * len(lows)), LEAST_EFFORT)
+    parts = batches(count, SEARCHED_PER_TASK)
     starts = lows[: STARTS_PER_TASK * len(parts)].binaries
     if bank.small:
-        work = [Search(WHOLE, bank.templates, starts.parameters, effort, 0)]
+        work = [Search(WHOLE, bank.templates, starts, effort, 0)]
     else:
         time = chirp_times(problem, starts, runner, signals=True)[:, 0]
         bounds = [-np.inf, *(bank.times[part.start] for part in parts[1:]), np.inf]
         work = []
         for number, (low, high) in enumerate(pairwise(bounds)):
-            own, reach = bank.times[parts[number]], bank.radians[parts[number]]
-            rows = bank.window(own - reach, own + reach, own, 100)
-            inside = starts.parameters[(time >= low) & (time < high)][: 4 * STARTS_PER_TASK]
-            work.append(
-                Search((low, high), bank.templates[rows], inside, effort // len(parts), number)
-            )
-    found = Binaries.from_parameters(np.vstack(runner.map("holes", search, problem, work)))
-    holes = Sample.of(found, *fitting_factors(problem, bank, found, runner))
-    return lowest(Sample.join([holes, lows[:1]]), 1 - problem.limit)
+            own, width = bank.times[parts[number]], bank.radians[parts[number]]
+            templates = bank.templates[bank.window(own - width, own + width, own, 100)]
+            inside = starts[(time >= low) & (time < high)][: 4 * STARTS_PER_TASK]
+            work.append(Search((low, high), templates, inside, effort // len(parts), number))
+    found = Binaries.join(runner.map("holes", search, problem, work))
+    holes = Sample.matched(found, *fitting_factors(problem, bank, found, runner))
+    return lowest(Sample.join([holes, lows[:1]]), 1 - problem.max_mismatch)
 
 
-def search(problem: Problem, batch: Search) -> Floats:
-    """The parameters of the deepest candidates in one strip."""
-    manifold = Manifold(problem.domain, problem.signals, problem.limit, batch.strip)
-    rng = np.random.default_rng([batch.number, len(batch.templates)])
-    cover = Cover(manifold, Linearised.fixed(problem.templates.waves_of(batch.templates)), rng)
-    cover.shallow = -1.0
-    box, coordinates = manifold.domain.spots_of(batch.starts)
-    cloud = probes.Probes(box, coordinates, manifold.waveforms(box, coordinates)) + probes.corners(
-        manifold, rng
-    )
-    _start(cover, cloud + probes.scatter(manifold, rng, batch.probes // 2))
-    if len(rows := cover.deeper(VACANT)):
-        parents = cover.candidates.tangents["box"][rows], cover.candidates.tangents["origin"][rows]
-        _start(cover, probes.scatter(manifold, rng, batch.probes // 2, parents))
-    for _ in range(ROUNDS):
-        rows = cover.deeper(VACANT)[:FOLLOWED]
-        cover.scatter(cover.candidates[rows], cover.active_sets["owner"][rows])
-        cover.explore(cover.depth[cover.deeper(VACANT)[:FOLLOWED]].min(initial=np.inf))
-        cover.confirm(cover.depth[cover.deeper(VACANT)[:FOLLOWED]].min(initial=np.inf), SURE)
-    rows = cover.deeper(VACANT)[: FOLLOWED // 2]
-    manifold.refresh(cover.candidates, rows, exact=True)
-    return manifold.parameters(cover.candidates, rows)
+def search(problem: Problem, task: Search) -> Binaries:
+    """The worst candidates in one strip."""
+    manifold = Manifold(problem.domain, problem.signals, problem.max_mismatch, task.strip)
+    rng = stream("search for holes", task.number, problem.seed + (len(task.templates) << 64))
+    templates = manifold.fixed(problem.templates.waveforms(task.templates))
+    cover = Cover(manifold, templates, rng, floor=-1.0)
+    probes = Probes.at(manifold, manifold.domain.points_of(task.starts)) + on_edges(manifold, rng)
+    _start(cover, probes + scattered(manifold, rng, task.probes // 2))
+    if len(rows := cover.worse_than(VACANT)):
+        _start(cover, scattered(manifold, rng, task.probes // 2, cover.candidates.origins(rows)))
+
+    def least_followed() -> float:
+        return float(cover.mismatch[cover.worse_than(VACANT)[:FOLLOWED]].min(initial=np.inf))
+
+    for _ in range(SEARCH_ROUNDS):
+        cover.jump_from_candidates(cover.worse_than(VACANT)[:FOLLOWED])
+        cover.explore(least_followed())
+        cover.confirm(least_followed(), SURE)
+    return manifold.binaries(cover.worst_holes(FOLLOWED // 2))
 
 
-def _start(cover: Cover, cloud: probes.Probes) -> None:
-    if len(cloud):
-        owners = cover.owners(cloud.waveforms)
-        depth = cover.rough_depths(cloud.waveforms, owners, np.arange(len(cloud)))
-        least = float(np.quantile(depth, 1 - FOLLOWED_SHARE)) - 1e-9
-        cover.recruit(cloud, owners, depth, least, 2)
+def _start(cover: Cover, probes: Probes) -> None:
+    if len(probes):
+        cells = cover.graph.cells(probes.waveforms)
+        mismatch = cover.graph.mismatches(probes.waveforms, cells, np.arange(len(probes)))
+        least = float(np.quantile(mismatch, 1 - FOLLOWED_SHARE)) - 1e-9
+        cover.start_at_probes(probes, cells, mismatch, least, passes=2)

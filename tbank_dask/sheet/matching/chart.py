@@ -1,16 +1,14 @@
-"""Flat coordinates for waveforms of like amplitude, and the search for near waveforms that they allow."""
+"""Flat coordinates for waveforms of like amplitude."""
 
 import numpy as np
-from scipy.spatial import cKDTree
 
 from tbank_dask.arrays import Floats, Ints
-from tbank_dask.sheet.waveforms.chirp_time import classes, shapes
-from tbank_dask.sheet.waveforms.generator import Waveforms
+from tbank_dask.compiler import compiled
 from tbank_dask.sheet.waveforms.nodes import Nodes
+from tbank_dask.sheet.waveforms.waveform import Waveforms, covered
 
 POWERS = np.array([0, 1, -5 / 3, -1, -1 / 3, 1 / 3, 2 / 3])  # of frequency: a line, then the chirp
 AMPLITUDE_TERMS = 3
-ALIKE = 0.98  # the overlap of amplitudes within which one chart serves
 TAILS = 0.01, 0.06  # shares of the power at the band's ends, where a large phase costs little more
 
 
@@ -37,7 +35,7 @@ class Chart:
         amplitude = np.linalg.qr(np.sqrt(power)[:, None] * legendre)[0][:, 1:]
         self._amplitude = amplitude.astype(np.float32)
 
-    def of_waves(self, waveforms: Waveforms) -> Floats:
+    def of_waveforms(self, waveforms: Waveforms) -> Floats:
         return self.of(waveforms["phase"], shapes(waveforms))
 
     def plane(self, phase: Floats) -> Floats:
@@ -48,32 +46,18 @@ class Chart:
         return np.hstack([phase @ self._phase, shape @ self._amplitude])
 
 
-def nearest(nodes: Nodes, queries: Waveforms, waveforms: Waveforms, count: int) -> Ints:
-    """For each query, the rows of about its `count` nearest `waveforms`; -1 where there are fewer."""
-    return nearest_and_reach(nodes, queries, waveforms, count, TAILS)[0]
+def one_each(cells: Floats) -> Ints:
+    """The first of each set of equal rows of whole numbers."""
+    mixer = np.random.default_rng(0).integers(2**62, size=cells.shape[1])
+    return np.sort(np.unique(cells.astype(np.int64) @ mixer, return_index=True)[1])
 
 
-def nearest_and_reach(
-    nodes: Nodes, queries: Waveforms, waveforms: Waveforms, count: int, tails: tuple[float, float]
-) -> tuple[Ints, Floats]:
-    """Also the mismatch that the chart gives the last of each row; the rest are farther still."""
-    rows, reach = np.full((len(queries), count), -1), np.full(len(queries), np.inf)
-    if not len(queries) or not len(waveforms):
-        return rows, reach
-    asked, known = shapes(queries), shapes(waveforms)
-    label = classes(asked, ALIKE)
-    for number in range(label.max() + 1):
-        members = np.flatnonzero(label == number) if label.any() else slice(None)
-        shape = asked[members].mean(axis=0)
-        chart = Chart(nodes, shape, tails)
-        # The amplitudes' overlap bounds the match, so most waveforms of another class are too far.
-        overlap = known @ shape
-        likely = np.flatnonzero(overlap > overlap.max() - 10 * (1 - ALIKE))
-        if len(likely) < 4 * count:
-            likely = np.sort(np.argsort(-overlap, kind="stable")[: 4 * count])
-        places = chart.of(waveforms["phase"][likely], known[likely])
-        tree = cKDTree(places, balanced_tree=False)
-        distance, found = tree.query(chart.of(queries["phase"][members], asked[members]), count)
-        rows[members] = np.append(likely, -1)[found.reshape(-1, count)]
-        reach[members] = distance.reshape(-1, count)[:, -1] ** 2 / 2
-    return rows, reach
+@compiled
+def shapes(waveforms: Waveforms) -> Floats:
+    """Each waveform's amplitude, with nothing outside its start and end."""
+    found = np.empty((len(waveforms), len(waveforms[0].amplitude)), np.float32)
+    for row in range(len(waveforms)):
+        each = waveforms[row]
+        for i in range(found.shape[1]):
+            found[row, i] = each.amplitude[i] * np.sqrt(covered(i, each.start, each.end))
+    return found

@@ -8,11 +8,11 @@ from tbank_dask.arrays import Floats
 from tbank_dask.physics.binaries import Binaries
 from tbank_dask.sheet.holes.cover import Cover
 from tbank_dask.sheet.holes.probes import Probes
-from tbank_dask.sheet.matching.overlap import exact_matches, quick_matches, work_for
+from tbank_dask.sheet.matching.overlap import exact_matches, quick_matches
 from tbank_dask.sheet.waveforms.generator import Generator
 
-MARGIN = 0.004  # of the depth, for summits that are not quite reached
-MOST_ERROR = 0.1
+UNREACHED = 0.004  # of a scaled mismatch, for summits that are not quite reached
+MOST_ALLOWANCE = 0.1  # for the nodes' error
 CALIBRATED = 100  # probes
 REPORTED = 40  # holes
 
@@ -20,49 +20,48 @@ REPORTED = 40  # holes
 @dataclass(frozen=True, eq=False)
 class FineCheck:
     """The cover's first templates are the `fixed` ones. Its nodes are known to underrate some
-    depths by `known_error`."""
+    scaled mismatches by `known_error`."""
 
     cover: Cover
     fine: Generator
     fixed: Binaries
     known_error: float
 
-    def target(self, cloud: Probes) -> float:
-        """The depth to aim for: under 1 by as much as the coarse nodes overrate a match here."""
+    def target(self, probes: Probes) -> float:
+        """The scaled mismatch to aim for: under 1 by as much as the coarse nodes underrate one."""
         manifold = self.cover.manifold
-        rows = self.cover.rng.permutation(len(cloud))[:CALIBRATED]
-        signals = manifold.domain.parameters(cloud.box[rows], cloud.coordinates[rows])
+        rows = self.cover.rng.permutation(len(probes))[:CALIBRATED]
+        signals = manifold.domain.binaries(probes.points[rows])
         coarse, fine = (
-            (1 - self._matches(source, signals, 3)) / manifold.limit
-            for source in (manifold.source, self.fine)
+            (1 - self._matches(generator, signals, 3)) / manifold.max_mismatch
+            for generator in (manifold.generator, self.fine)
         )
-        error = (fine - coarse)[(coarse > 0.5) & (coarse < 1.5)]
-        return float(1 - MARGIN - min(error.max(initial=self.known_error), MOST_ERROR))
+        error = greatest_underrating(coarse, fine)[0]
+        return 1 - UNREACHED - min(max(error, self.known_error), MOST_ALLOWANCE)
 
-    def deepest(self, cloud: Probes) -> tuple[Floats, Floats]:
-        """The parameters of the deepest holes, and their exact matches."""
-        cover, manifold = self.cover, self.cover.manifold
-        summits = cover.candidates[cover.deeper(0)[:REPORTED]]
-        rows = np.arange(len(summits))
-        manifold.refresh(summits, rows, exact=True)
-        holes = manifold.parameters(summits, rows)
-        if not len(holes):  # all is shallow, and any binary shows it
-            holes = manifold.domain.exact_parameters(cloud.box[:1], cloud.coordinates[:1])
+    def deepest(self, probes: Probes) -> tuple[Binaries, Floats]:
+        """The deepest holes, and their exact matches."""
+        manifold = self.cover.manifold
+        holes = manifold.binaries(self.cover.worst_holes(REPORTED))
+        if not len(holes):  # all are shallow, and any binary shows it
+            holes = manifold.domain.exact_binaries(probes.points[:1])
         return holes, self._matches(self.fine, holes, 12).max(axis=1)
 
-    def _matches(self, source: Generator, signals: Floats, count: int) -> Floats:
+    def _matches(self, generator: Generator, signals: Binaries, count: int) -> Floats:
         """With the `count` templates nearest to each signal; at the worst time between samples."""
-        cover, fixed, grid = self.cover, len(self.fixed), source.nodes.grid
-        near = cover.nearest(cover.manifold.source.waveforms(signals), count)
+        cover, fixed, nodes = self.cover, len(self.fixed), generator.nodes
+        near = cover.graph.nearest(cover.manifold.generator.waveforms(signals), count)
         rows, local = np.unique(np.where(near < 0, near[:, :1], near), return_inverse=True)
-        own = Binaries.from_parameters(
-            cover.manifold.parameters(cover.templates, rows[rows >= fixed])
-        )
-        templates = source.waves_of(Binaries.join([self.fixed[rows[rows < fixed]], own]))
+        own = cover.manifold.binaries(cover.templates, rows[rows >= fixed])
+        templates = generator.waveforms(Binaries.join([self.fixed[rows[rows < fixed]], own]))
         matcher = (
-            exact_matches if source is self.fine and not grid["half_sample"][0] else quick_matches
+            exact_matches if generator is self.fine and not nodes.sample_rate else quick_matches
         )
-        waveforms = source.waveforms(signals)
-        return np.asarray(
-            matcher(waveforms, templates, local.reshape(near.shape), grid, work_for(waveforms))
-        )
+        local = local.reshape(near.shape)
+        return matcher(generator.waveforms(signals), templates, local, nodes.workspace())
+
+
+def greatest_underrating(rough: Floats, better: Floats) -> tuple[float, int]:
+    """Among the scaled mismatches that are near 1, with the count of those."""
+    errors = (better - rough)[np.abs(rough - 1) < 0.5]
+    return float(errors.max(initial=0)), len(errors)

@@ -1,6 +1,7 @@
 """A strip's first templates: rows along the sheet, fitted to its cross-section.
 
-Where the sheet is thin they make a hexagonal lattice, and where it is thick, layers.
+Where the sheet is thin they make a hexagonal lattice, and where it is thick, layers. Lengths are
+in radii.
 """
 
 from dataclasses import replace
@@ -9,38 +10,35 @@ import numpy as np
 
 from tbank_dask.arrays import Floats, Ints
 from tbank_dask.sheet.holes.probes import Probes
-from tbank_dask.sheet.matching.chart import Chart
-from tbank_dask.sheet.matching.overlap import work_for
-from tbank_dask.sheet.placement.rows import choose_rows, line_pairs
-from tbank_dask.sheet.waveforms.chirp_time import shapes
-from tbank_dask.sheet.waveforms.generator import Waveforms, take
-from tbank_dask.sheet.waveforms.manifold import WHOLE, Linearised, Manifold
+from tbank_dask.sheet.matching.chart import Chart, one_each, shapes
+from tbank_dask.sheet.placement.rows import best_rows
+from tbank_dask.sheet.tables import take
+from tbank_dask.sheet.waveforms.linearised import Linearised
+from tbank_dask.sheet.waveforms.manifold import WHOLE, Manifold
+from tbank_dask.sheet.waveforms.regeneration import regenerate
 
-SLICE = 3.0  # radii along the sheet that stand for its cross-section
-GRAIN = 0.04, 0.15  # radii across the sheet, and through it, within which one line is enough
+SLICE = 3.0  # the length along the sheet that stands for its cross-section
+GRAIN = 0.04, 0.15  # across the sheet, and through it, within which one line is enough
 CROWD = 40  # lines in half a radius across; where there are more, the grain is made coarser
-PERIODS = (1.78, 1.72, 1.66, 1.58, 1.5, 1.4)  # radii; the thin sheet's best is √3
-URGENCIES = (0.1, 0.3)
-DEPTH = 1.03
-STRANDED = 0.75  # radii; a row ends when the region's constraints hold it this far from its site
+STRANDED = 0.75  # a row ends when the region's constraints hold it this far from its site
 
 
-def lattice(manifold: Manifold, cloud: Probes) -> tuple[Linearised, Ints]:
-    """The templates, and the row of each. `cloud` is even enough to show the strip's shape."""
+def lattice(manifold: Manifold, probes: Probes) -> tuple[Linearised, Ints]:
+    """The templates, and the row of each. `probes` are even enough to show the strip's shape."""
     radius = manifold.radius
-    chart = Chart(manifold.source.nodes, shapes(cloud.waveforms).mean(axis=0))
-    places = chart.of_waves(cloud.waveforms) / radius
-    time, radian = manifold.source.chirp_times(cloud.waveforms).T
-    section = _cross_section(places, (time - np.median(time)) / (radian * radius))
-    lines = take(cloud.waveforms, section)
+    chart = Chart(manifold.generator.nodes, shapes(probes.waveforms).mean(axis=0))
+    places = chart.of_waveforms(probes.waveforms) / radius
+    time, length = manifold.chirp_times(probes.waveforms)
+    section = _cross_section(places, (time - np.median(time)) / length)
+    lines = take(probes.waveforms, section)
     lines["phase"] -= places[section, :1] * radius * chart.chirp
-    rows, period = _rows(manifold, lines, places[section, 1], radius * chart.chirp)
-    start = section[rows[:, 0].astype(int)]
-    along = rows[:, 1] * period
+    rows = best_rows(lines, places[section, 1], radius * chart.chirp, manifold.work)
+    start, period = section[rows.line], rows.period
+    along = rows.phase * period
     along += period * np.rint((places[start, 0] - along) / period)
     sites = np.column_stack([along, places[start, 1]]) * radius
-    first = replace(manifold, strip=WHOLE).movers(cloud.box[start], cloud.coordinates[start])
-    forward = _march(manifold, chart, first[np.arange(len(first))], sites, period * radius)
+    first = replace(manifold, strip=WHOLE).linearise(probes.points[start])
+    forward = _march(manifold, chart, first.copy(), sites, period * radius)
     sites[:, 0] -= period * radius
     back = _march(manifold, chart, first, sites, -period * radius)
     parts, numbers = zip(*forward, *back, strict=True)
@@ -64,49 +62,24 @@ def _cross_section(places: Floats, off_centre: Floats) -> Ints:
     return rows[places[rows, 1].argsort(kind="stable")]
 
 
-def one_each(cells: Floats) -> Ints:
-    """The first of each set of equal rows of whole numbers."""
-    mixer = np.random.default_rng(0).integers(2**62, size=cells.shape[1])
-    return np.sort(np.unique(cells.astype(np.int64) @ mixer, return_index=True)[1])
-
-
-def _rows(
-    manifold: Manifold, lines: Waveforms, across: Floats, chirp: Floats
-) -> tuple[Floats, float]:
-    """The choice of rows, and their period, that needs the fewest templates a unit of length."""
-    tools = manifold.source.nodes.grid, work_for(lines), manifold.limit
-    first, start, pairs = line_pairs(lines, across, chirp, *tools)
-    met = pairs[pairs[:, 0] < DEPTH]
-    unit = np.sqrt((DEPTH - max(met[:, 0].min(), 0)) / np.median(met[:, 2]))
-    trials = [
-        (choose_rows(across, first, start, pairs, period * unit, DEPTH, urgency), period * unit)
-        for period in PERIODS
-        for urgency in URGENCIES
-    ]
-    return min(trials, key=lambda trial: len(trial[0]) / trial[1])
-
-
 def _march(
     manifold: Manifold, chart: Chart, heads: Linearised, sites: Floats, period: float
 ) -> list[tuple[Linearised, Ints]]:
     """Take each row's head from site to site, until it leaves the strip or the region."""
     placed: list[tuple[Linearised, Ints]] = []
-    radius, row = manifold.radius, np.arange(len(heads))
-    unwalled = replace(manifold, strip=WHOLE)
+    (early, late), row = manifold.strip, np.arange(len(heads))
+    unconfined = replace(manifold, strip=WHOLE)
     while len(heads):
         for _ in range(2):
-            heads.shift(_steps_to(chart, heads, sites), leashed=False)
-        unwalled.refresh(heads, np.arange(len(heads)))
+            heads.shift(_steps_to(chart, heads, sites), trusted=False)
+        regenerate(unconfined, heads, np.arange(len(heads)))
         heads.shift(_steps_to(chart, heads, sites))
         miss = np.linalg.norm(chart.plane(heads.waveforms["phase"]) - sites, axis=1)
-        time = manifold.source.chirp_times(heads.waveforms)[:, 0]
-        going = (miss < STRANDED * radius) & (
-            time < manifold.strip[1] if period > 0 else time >= manifold.strip[0]
-        )
-        inside = np.flatnonzero(going & (time >= manifold.strip[0]) & (time < manifold.strip[1]))
+        time = manifold.chirp_times(heads.waveforms)[0]
+        going = (miss < STRANDED * manifold.radius) & (time < late if period > 0 else time >= early)
+        inside = going & (time >= early) & (time < late)
         placed.append((heads[inside], row[inside]))
-        row = row[going]
-        heads, sites = heads[np.flatnonzero(going)], sites[going] + [period, 0]
+        row, heads, sites = row[going], heads[going], sites[going] + [period, 0]
     return placed
 
 
@@ -115,7 +88,7 @@ def _steps_to(chart: Chart, heads: Linearised, sites: Floats) -> Floats:
     then the least step for what is left."""
     miss = sites - chart.plane(heads.waveforms["phase"])
     slope = chart.plane(heads.tangents["phase"])  # (n, axis, coordinate)
-    steps = np.zeros((len(heads), 4))
+    steps = np.zeros((len(heads), heads.axes))
     steps[:, 0] = miss[:, 0] * slope[:, 0, 0] / (slope[:, 0, 0] ** 2 + 1e-6)
     miss -= steps[:, :1] * slope[:, 0]
     gram = slope.transpose(0, 2, 1) @ slope

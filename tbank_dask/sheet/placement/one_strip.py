@@ -10,26 +10,30 @@ from tbank_dask.physics.binaries import Binaries
 from tbank_dask.records import NO_LINE
 from tbank_dask.sheet.holes.cover import Cover
 from tbank_dask.sheet.holes.probes import Probes
-from tbank_dask.sheet.matching.chart import nearest
-from tbank_dask.sheet.matching.overlap import quick_matches, work_for
+from tbank_dask.sheet.matching.neighbours import nearest
+from tbank_dask.sheet.matching.overlap import quick_matches
 from tbank_dask.sheet.placement.fine_check import FineCheck
 from tbank_dask.sheet.placement.lattice import lattice
-from tbank_dask.sheet.placement.repair import FAST, THOROUGH, repair
+from tbank_dask.sheet.placement.repair import repair
+from tbank_dask.sheet.placement.schedule import FAST, THOROUGH
 from tbank_dask.sheet.placement.sparse_nodes import thinned
 from tbank_dask.sheet.placement.survey import survey
 from tbank_dask.sheet.problem import Problem
-from tbank_dask.sheet.waveforms.generator import Waveforms
-from tbank_dask.sheet.waveforms.manifold import Linearised, Manifold, Strip
+from tbank_dask.sheet.streams import stream
+from tbank_dask.sheet.waveforms.linearised import Linearised
+from tbank_dask.sheet.waveforms.manifold import Manifold, Strip
+from tbank_dask.sheet.waveforms.waveform import Waveforms
 
 MOSTLY_COVERED = 0.7  # with this share covered by templates given, a lattice does not pay
+TAKEN = 0.5  # a site with no more than this scaled mismatch to a given template is left empty
 
 
 class Task(NamedTuple):
-    """Cover `watched`, with a lattice over `sites`. The `fixed` templates are there already."""
+    """Cover `covered`, with a lattice over `sites`. The `fixed` templates are there already."""
 
     number: int
     sites: Strip
-    watched: Strip
+    covered: Strip
     fixed: Binaries
     expected: float  # templates
     thorough: bool
@@ -37,59 +41,51 @@ class Task(NamedTuple):
 
 
 class Placed(NamedTuple):
-    """Rows of `PARAMETERS`, with each one's effective chirp time and row of the lattice, if any."""
+    """Templates, with each one's effective chirp time and its row of the lattice, if any."""
 
-    templates: Floats
+    templates: Binaries
     times: Floats
     lines: Ints
-    holes: Floats
+    holes: Binaries
     matches: Floats  # of the holes
 
 
 def place_strip(problem: Problem, task: Task) -> Placed:
-    manifold = Manifold(problem.domain, problem.templates, problem.limit, task.watched)
-    rng = np.random.default_rng(task.number)
-    manifold, error = (
-        (manifold, 0.0) if task.thorough else thinned(manifold, problem.sparse_nodes, rng)
-    )
-    cloud = survey(manifold, rng, task.expected)
-    if not len(cloud):
-        return Placed(
-            np.empty((0, 4)), np.empty(0), np.empty(0, int), np.empty((0, 4)), np.empty(0)
-        )
-    fixed = Linearised.fixed(manifold.source.waves_of(task.fixed))
-    start, lines = _first_templates(replace(manifold, strip=task.sites), cloud, fixed.waveforms)
-    manifold.wall_in(start)
-    cover = Cover(manifold, fixed + start, rng)
+    manifold = Manifold(problem.domain, problem.templates, problem.max_mismatch, task.covered)
+    rng, schedule, error = stream("placement", task.number), THOROUGH, 0.0
+    if not task.thorough:
+        schedule, (manifold, error) = FAST, thinned(manifold, problem.sparse_nodes, rng)
+    probes = survey(manifold, rng, task.expected)
+    if not len(probes):
+        nothing = Binaries.of([], [])
+        return Placed(nothing, np.empty(0), np.empty(0, int), nothing, np.empty(0))
+    fixed = manifold.fixed(manifold.generator.waveforms(task.fixed))
+    start, lines = _first_templates(replace(manifold, strip=task.sites), probes, fixed)
+    manifold.confine_to_strip(start)
+    cover = Cover(manifold, fixed + start, rng, schedule.floor)
     check = FineCheck(cover, problem.fine(problem.templates), task.fixed, error)
-    holes, matches = repair(cover, cloud, check, THOROUGH if task.thorough else FAST)
+    repair(cover, probes, check, schedule)
     rows = len(fixed) + np.flatnonzero(cover.alive[len(fixed) :])
     lines = np.append(lines, np.full(len(cover.alive), NO_LINE))[rows - len(fixed)]
-    times = manifold.source.chirp_times(cover.templates.waveforms, rows)[:, 0]
-    return Placed(manifold.parameters(cover.templates, rows), times, lines, holes, matches)
+    times = manifold.chirp_times(cover.templates.waveforms, rows)[0]
+    return Placed(manifold.binaries(cover.templates, rows), times, lines, *check.deepest(probes))
 
 
 def _first_templates(
-    manifold: Manifold, cloud: Probes, fixed: Waveforms
+    manifold: Manifold, probes: Probes, fixed: Linearised
 ) -> tuple[Linearised, Ints]:
     """The lattice, less its sites that are covered already; one template at least in all."""
-    sample = cloud[np.arange(0, len(cloud), 1 + len(cloud) // 1000)]
-    if (_depths(manifold, sample.waveforms, fixed) < 1).mean() > MOSTLY_COVERED:
-        return Linearised.fixed(fixed[:0]), np.empty(0, int)
-    templates, lines = lattice(manifold, cloud)
-    needed = np.flatnonzero(_depths(manifold, templates.waveforms, fixed) > 0.5)
+    sample = probes[np.arange(0, len(probes), 1 + len(probes) // 1000)]
+    if (_mismatches(manifold, sample.waveforms, fixed.waveforms) < 1).mean() > MOSTLY_COVERED:
+        return fixed[:0], np.empty(0, int)
+    templates, lines = lattice(manifold, probes)
+    needed = np.flatnonzero(_mismatches(manifold, templates.waveforms, fixed.waveforms) > TAKEN)
     if len(needed) + len(fixed):
         return templates[needed], lines[needed]
-    return manifold.movers(cloud.box[:1], cloud.coordinates[:1]), np.full(1, NO_LINE)
+    return manifold.linearise(probes.points[:1]), np.full(1, NO_LINE)
 
 
-def _depths(manifold: Manifold, waveforms: Waveforms, templates: Waveforms) -> Floats:
-    nodes = manifold.source.nodes
-    match = quick_matches(
-        waveforms,
-        templates,
-        nearest(nodes, waveforms, templates, 4),
-        nodes.grid,
-        work_for(waveforms),
-    )
-    return (1 - match.max(axis=1)) / manifold.limit
+def _mismatches(manifold: Manifold, waveforms: Waveforms, templates: Waveforms) -> Floats:
+    near = nearest(manifold.generator.nodes, waveforms, templates, 4)
+    match = quick_matches(waveforms, templates, near, manifold.work)
+    return (1 - match.max(axis=1)) / manifold.max_mismatch

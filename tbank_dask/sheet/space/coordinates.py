@@ -1,170 +1,169 @@
-"""The region of masses and spins, in coordinates in which a waveform's phase is nearly linear.
+"""Coordinates for binaries, in which a waveform's phase is nearly linear.
 
-A *origin* is a row (chirp mass^(-5/3), asymmetry, spin1z, spin2z), and belongs to one of the
-region's boxes. The asymmetry is L² + cL, with L the log of the mass ratio: near equal masses the
-phase depends on L² through η, and on L only through the spins. *Shares* are a origin's fractions of
-the box's range of log chirp mass, of the range of L at that chirp mass, and of each spin's range.
+The first two are chirp mass^(-5/3) and the *asymmetry* L² + cL, with L the log of the mass ratio:
+near equal masses the phase depends on L² through η, and on L only through the spins. Each further
+parameter that the region limits is one more axis, in the coordinate that it declares.
+
+A point belongs to one of the region's boxes. Its *unit coordinates* are its fractions of the box's
+range of log chirp mass, of the range of L at that chirp mass, and of each further axis's range.
 """
+
+from dataclasses import dataclass
 
 import numpy as np
 
-from tbank_dask.arrays import Bools, Floats, Ints
+from tbank_dask.arrays import Floats, Ints
+from tbank_dask.physics.binaries import Binaries
+from tbank_dask.physics.boxes import Box
 from tbank_dask.physics.chirp_times import chirp_mass_and_eta
 from tbank_dask.physics.limits import corner_chirp_masses, eta_range, mass_ratio
-from tbank_dask.physics.spin_limits import Box
-from tbank_dask.physics.waveforms import time_to_merger
+from tbank_dask.physics.parameters import SPINS, Range
+from tbank_dask.sheet.tables import Rows
 
-SAFE = 1e-9  # relative; keeps rounding from taking a binary under the least duration
-DURATION_ROUNDS = 12
+MASS_AXES = 2
+NUDGE = 1e-6  # of a coordinate's scale, for a finite difference
+LARGE_PART = 0.6  # of an axis's range: its scale, where the phase is linear over all of it
 
 
-class Domain:
-    """`tau0_unit` is the chirp time of a chirp mass of 1."""
+@dataclass(frozen=True, eq=False)
+class Points:
+    box: Ints
+    coordinates: Floats  # (n, axes)
 
-    def __init__(
-        self, boxes: list[Box], f_low: float, tau0_unit: float, min_duration: float | None
-    ) -> None:
-        self.boxes, self.f_low, self.tau0_unit = boxes, f_low, tau0_unit
-        self.min_duration = min_duration
+    def __len__(self) -> int:
+        return len(self.box)
+
+    def __getitem__(self, rows: Rows) -> "Points":
+        return Points(self.box[rows], self.coordinates[rows])
+
+    def __add__(self, other: "Points") -> "Points":
+        coordinates = np.vstack([self.coordinates, other.coordinates])
+        return Points(np.append(self.box, other.box), coordinates)
+
+    def moved(self, steps: Floats) -> "Points":
+        return Points(self.box, self.coordinates + steps)
+
+
+class Space:
+    """The binaries within the limits of some boxes. `further` are the parameters after the masses.
+
+    `ranges` (box, further axis, end) are in coordinates. `scales` has, for each further axis, the
+    distance at which two binaries are no longer alike.
+    """
+
+    def __init__(self, boxes: list[Box]) -> None:
+        self.boxes, self.further = boxes, list(boxes[0].ranges)
+        self.axes = MASS_AXES + len(self.further)
         self.corners = [corner_chirp_masses(box.limits) for box in boxes]
         self.chirp_range = np.array([corners[[0, -1]] for corners in self.corners])
-        self.spins = np.array([[box.spin1, box.spin2] for box in boxes])  # box, body, end
-        self._linear = 0.01 + 0.5 * np.abs(self.spins).max(axis=(1, 2))
+        self._powers = np.array([each.power for each in self.further])
+        self._value_ranges = np.array([list(box.ranges.values()) for box in boxes])
+        self.ranges = self._value_ranges ** self._powers[:, None]
+        self._strides = np.array([each.stride for each in self.further])
+        widths = np.ptp(self.ranges, axis=2).max(axis=0)
+        self.scales = np.where(np.isfinite(self._strides), self._strides, LARGE_PART * widths)
+        spins = np.abs([[box.ranges[spin] for spin in SPINS] for box in boxes])
+        self._linear = 0.01 + 0.5 * spins.max(axis=(1, 2))  # the c of the asymmetry
         self._mass_limits = np.array([_mass_limits(box) for box in boxes])
 
-    def log_ratio(self, box: Ints, coordinates: Floats) -> Floats:
-        half = self._linear[box] / 2
-        asymmetry = np.maximum(coordinates[:, 1], 0)
-        return asymmetry / (np.sqrt(half**2 + asymmetry) + half)
+    def binaries(self, points: Points) -> Binaries:
+        ratio = np.exp(self._log_ratio(points))
+        mass2 = points.coordinates[:, 0] ** -0.6 * (1 + ratio) ** 0.2 * ratio**-0.6
+        further = {
+            each.name: values if each.power == 1 else np.maximum(values, 0) ** (1 / each.power)
+            for each, values in zip(self.further, points.coordinates.T[MASS_AXES:], strict=True)
+        }
+        return Binaries(ratio * mass2, mass2, **further)
 
-    def parameters(self, box: Ints, coordinates: Floats) -> Floats:
-        ratio = np.exp(self.log_ratio(box, coordinates))
-        mass2 = coordinates[:, 0] ** -0.6 * (1 + ratio) ** 0.2 * ratio**-0.6
-        return np.column_stack([ratio * mass2, mass2, coordinates[:, 2:]])
+    def exact_binaries(self, points: Points) -> Binaries:
+        """The same, with no parameter outside its limits by a rounding error."""
+        found = self.binaries(points)
+        limits = np.hstack([self._mass_limits[:, :MASS_AXES], self._value_ranges])[points.box]
+        columns = {
+            name: np.clip(values, *limits[:, axis].T)
+            for axis, (name, values) in enumerate(found.columns.items())
+        }
+        return Binaries(columns=columns, mass2=np.minimum(columns["mass1"], columns["mass2"]))
 
-    def exact_parameters(self, box: Ints, coordinates: Floats) -> Floats:
-        """The same, with no mass outside its limits by a rounding error."""
-        parameters = self.parameters(box, coordinates)
-        low, high = self._mass_limits[box, :2].transpose(2, 0, 1)
-        parameters[:, :2] = np.clip(parameters[:, :2], low, high)
-        parameters[:, 1] = parameters[:, :2].min(axis=1)
-        return parameters
-
-    def spots_of(self, parameters: Floats, box: Ints | None = None) -> tuple[Ints, Floats]:
-        """The box and the origin of binaries in the region."""
+    def points_of(self, binaries: Binaries, box: Ints | None = None) -> Points:
+        """Of binaries within the limits."""
+        mass1, mass2 = binaries.mass1, binaries.mass2
         if box is None:
-            masses = parameters[:, None, :2]
-            low, high = self._mass_limits[:, :2].transpose(2, 0, 1)
+            masses = np.column_stack([mass1, mass2])[:, None]
+            low, high = self._mass_limits[:, :MASS_AXES].transpose(2, 0, 1)
             box = np.maximum(low / masses, masses / high).max(axis=2).argmin(axis=1)
-        chirp_mass = chirp_mass_and_eta(parameters[:, 0], parameters[:, 1])[0]
-        log_ratio = np.log(parameters[:, 0] / parameters[:, 1])
-        return box, self._spots(box, chirp_mass, log_ratio, parameters[:, 2:])
+        further = np.column_stack([binaries.column(each.name) for each in self.further])
+        chirp_mass = chirp_mass_and_eta(mass1, mass2)[0]
+        return self._points(box, chirp_mass, np.log(mass1 / mass2), further**self._powers)
 
-    def at(self, box: Ints, shares: Floats) -> Floats:
-        """The coordinates at `shares` (n, 4). The least duration is not applied."""
+    def at(self, box: Ints, unit: Floats) -> Points:
+        """The points with these unit coordinates."""
         lightest, heaviest = self.chirp_range[box].T
-        chirp_mass = lightest * (heaviest / lightest) ** shares[:, 0]
+        chirp_mass = lightest * (heaviest / lightest) ** unit[:, 0]
         low, high = self._log_ratio_range(box, chirp_mass)
-        least, most = self.spins[box].transpose(2, 0, 1)
-        spins = np.clip(least + shares[:, 2:] * (most - least), least, most)
-        return self._spots(box, chirp_mass, low + shares[:, 1] * (high - low), spins)
+        least, most = self.ranges[box].transpose(2, 0, 1)
+        further = np.clip(least + unit[:, MASS_AXES:] * (most - least), least, most)
+        return self._points(box, chirp_mass, low + unit[:, 1] * (high - low), further)
 
-    def shares(self, box: Ints, coordinates: Floats) -> Floats:
-        """The shares of the nearest coordinates inside the mass and spin limits."""
+    def unit_coordinates(self, points: Points) -> Floats:
+        """Of the nearest points within the limits."""
+        box, coordinates = points.box, points.coordinates
         lightest, heaviest = self.chirp_range[box].T
         chirp_mass = np.clip(np.maximum(coordinates[:, 0], 1e-30) ** -0.6, lightest, heaviest)
         low, high = self._log_ratio_range(box, chirp_mass)
-        least, most = self.spins[box].transpose(2, 0, 1)
-        above = np.column_stack(
-            [
-                np.log(chirp_mass / lightest),
-                self.log_ratio(box, coordinates) - low,
-                coordinates[:, 2:] - least,
-            ]
-        )
+        least, most = self.ranges[box].transpose(2, 0, 1)
+        masses = np.log(chirp_mass / lightest), self._log_ratio(points) - low
+        above = np.column_stack([*masses, coordinates[:, MASS_AXES:] - least])
         span = np.column_stack([np.log(heaviest / lightest), high - low, most - least])
         return np.clip(above / np.maximum(span, 1e-300), 0, 1)
 
-    def inside(self, box: Ints, shares: Floats) -> tuple[Floats, Bools]:
-        """The coordinates at `shares`, made lighter where they merge too soon; and where that worked."""
-        coordinates = self.at(box, shares)
-        if self.min_duration is None:
-            return coordinates, np.ones(len(coordinates), bool)
-        shares, rows = shares.copy(), np.arange(len(coordinates))
-        span = np.log(self.chirp_range[:, 1] / self.chirp_range[:, 0])[box] + 1e-300
-        for attempt in range(DURATION_ROUNDS + 1):
-            excess = self.shortfall(box[rows], coordinates[rows])
-            rows, excess = rows[excess > 0], excess[excess > 0]
-            if attempt == DURATION_ROUNDS or not len(rows):
-                break
-            # The time goes as chirp mass^(-5/3) or faster, so this step lands just inside.
-            step = (np.minimum(excess, 0.3) * 0.6 + SAFE) * 1.3 ** max(attempt - 3, 0)
-            shares[rows, 0] = np.maximum(shares[rows, 0] - step / span[rows], 0)
-            coordinates[rows] = self.at(box[rows], shares[rows])
-        return coordinates, ~np.isin(np.arange(len(coordinates)), rows)
+    def with_even_values(self, points: Points, fractions: Floats) -> Points:
+        """These masses, with each further parameter at a fraction of the range of its value."""
+        least, most = self._value_ranges[points.box].transpose(2, 0, 1)
+        further = (least + fractions * (most - least)) ** self._powers
+        return Points(points.box, np.hstack([points.coordinates[:, :MASS_AXES], further]))
 
-    def shortfall(self, box: Ints, coordinates: Floats) -> Floats:
-        """The log of the least duration over each binary's time to merger."""
-        if self.min_duration is None:
-            return np.full(len(coordinates), -np.inf)
-        time = time_to_merger(self.parameters(box, coordinates), self.f_low)
-        return np.log(self.min_duration / np.maximum(time, 1e-9)) + SAFE
+    def log_chirp_span(self, box: Ints) -> Floats:
+        return np.log(self.chirp_range[:, 1] / self.chirp_range[:, 0])[box]
 
-    def constraints(self, box: Ints, coordinates: Floats) -> tuple[Floats, Floats]:
-        """The limits, linearised: a step d stays inside while `normal` (n, k, 4) · d <= `slack`."""
-        count, log_ratio = len(coordinates), self.log_ratio(box, coordinates)
-        parameters = self.parameters(box, coordinates)
-        mass1, mass2 = parameters[:, :2].T
-        heavier = mass1 / (mass1 + mass2)
-        # The logs of mass1, mass2, the total mass, the chirp mass and the mass ratio; the spins.
-        masses = np.column_stack(
-            [mass1, mass2, mass1 + mass2, coordinates[:, 0] ** -0.6, mass1 / mass2]
-        )
-        values = np.column_stack([np.log(masses), coordinates[:, 2:]])
-        slope = np.zeros((count, 7, 4))
-        slope[:, :4, 0] = -0.6 / coordinates[:, :1]
+    def strides(self, points: Points) -> Floats:
+        """How far (n, axes) each coordinate can go before the phase is far from linear in it."""
+        asymmetry = (2 * self._log_ratio(points) + self._linear[points.box] + 0.2) * 0.5
+        further = np.minimum(np.ptp(self.ranges, axis=2), self._strides)[points.box]
+        return np.column_stack([0.15 * points.coordinates[:, 0], asymmetry, further])
+
+    def nudges(self, points: Points) -> Floats:
+        """Steps (n, axes) for finite differences, which keep a binary physical."""
+        high = points.coordinates[:, MASS_AXES:] > self.ranges.mean(axis=2)[points.box]
+        further = np.where(high, -self.scales, self.scales)
+        return NUDGE * np.column_stack([points.coordinates[:, 0], np.ones(len(points)), further])
+
+    def linear_limits(self, points: Points) -> tuple[Floats, Floats]:
+        """A step d stays within the limits while `normal` (n, k, axes) · d <= `slack` (n, k)."""
+        box, coordinates, found = points.box, points.coordinates, self.binaries(points)
+        mass1, mass2, linear = found.mass1, found.mass2, self._linear[box]
+        heavier, further = mass1 / (mass1 + mass2), np.arange(MASS_AXES, self.axes)
+        # The logs of mass1, mass2, the total mass and the chirp mass, then the other coordinates.
+        logs = np.log(np.column_stack([mass1, mass2, mass1 + mass2, coordinates[:, 0] ** -0.6]))
         by_ratio = 0.2 * heavier + 0.4, 0.2 * heavier - 0.6, 1.2 * heavier - 0.6, 0 * heavier
-        slope[:, :5, 1] = np.column_stack([*by_ratio, np.ones(count)])
-        slope[:, :, 1] /= (2 * log_ratio + self._linear[box])[:, None]
-        slope[:, 5, 2] = slope[:, 6, 3] = 1
-        limits = np.concatenate([np.log(self._mass_limits[box]), self.spins[box]], axis=1)
-        normal: list[Floats] = [slope, -slope]
-        slack = [limits[..., 1] - values, values - limits[..., 0]]
-        # The asymmetry is not linear in the log ratio, and it is the limit on itself that counts.
-        for end, sign in ((1, 1), (0, -1)):
-            bound = limits[:, 4, end] * (limits[:, 4, end] + self._linear[box])
-            normal[1 - end][:, 4, 1], slack[1 - end][:, 4] = (
-                sign,
-                sign * (bound - coordinates[:, 1]),
-            )
-        if self.min_duration is not None:
-            excess, rise = self._shortfall_and_slope(box, coordinates)
-            normal.append(rise[:, None])
-            slack.append(-excess[:, None])
-        return np.concatenate(normal, axis=1), np.maximum(np.concatenate(slack, axis=1), 0)
+        values, count = np.hstack([logs, coordinates[:, 1:]]), logs.shape[1]
+        slope = np.zeros((*values.shape, self.axes))
+        slope[:, :count, 0] = -0.6 / coordinates[:, :1]
+        slope[:, :count, 1] = (by_ratio / (2 * self._log_ratio(points) + linear)).T
+        slope[:, count, 1] = slope[:, count - 1 + further, further] = 1
+        limits = np.hstack([np.log(self._mass_limits[box]), self.ranges[box]])
+        limits[:, count] *= limits[:, count] + linear[:, None]
+        slack = np.hstack([limits[..., 1] - values, values - limits[..., 0]])
+        return np.hstack([slope, -slope]), slack
 
-    def strides(self, box: Ints, coordinates: Floats) -> Floats:
-        """How far each coordinate (n, 4) can go before the phase is far from linear in it."""
-        log_ratio = self.log_ratio(box, coordinates)
-        asymmetry = (2 * log_ratio + self._linear[box] + 0.2) * 0.5
-        spins = np.minimum(np.ptp(self.spins[box], axis=2), 0.6)
-        return np.column_stack([0.15 * coordinates[:, 0], asymmetry, spins])
+    def _log_ratio(self, points: Points) -> Floats:
+        half = self._linear[points.box] / 2
+        asymmetry = np.maximum(points.coordinates[:, 1], 0)
+        return asymmetry / (np.sqrt(half**2 + asymmetry) + half)
 
-    def _shortfall_and_slope(self, box: Ints, coordinates: Floats) -> tuple[Floats, Floats]:
-        excess, slope = self.shortfall(box, coordinates), np.zeros(coordinates.shape)
-        near = np.flatnonzero(excess > -0.3)
-        steps = 1e-5 * np.where(coordinates[near] > 0, -1, 1) * [-1, 0, 1, 1] + [0, 1e-5, 0, 0]
-        steps[:, 0] *= coordinates[near, 0]
-        for axis in range(4):
-            moved = self.shortfall(box[near], coordinates[near] + steps * np.eye(4)[axis])
-            slope[near, axis] = np.nan_to_num(
-                (moved - excess[near]) / steps[:, axis], neginf=0, posinf=0
-            )
-        return excess, slope
-
-    def _spots(self, box: Ints, chirp_mass: Floats, log_ratio: Floats, spins: Floats) -> Floats:
+    def _points(self, box: Ints, chirp_mass: Floats, log_ratio: Floats, further: Floats) -> Points:
         asymmetry = log_ratio * (log_ratio + self._linear[box])
-        return np.column_stack([chirp_mass ** (-5 / 3), asymmetry, spins])
+        return Points(box, np.column_stack([chirp_mass ** (-5 / 3), asymmetry, further]))
 
     def _log_ratio_range(self, box: Ints, chirp_mass: Floats) -> tuple[Floats, Floats]:
         eta = np.empty((2, len(box)))
@@ -176,11 +175,11 @@ class Domain:
         return low, high
 
 
-def _mass_limits(box: Box) -> list[tuple[float, float]]:
+def _mass_limits(box: Box) -> list[Range]:
     """The range of mass1, mass2, the total mass, the chirp mass and the mass ratio."""
     get, tiny, huge = box.limits.get, 1e-30, 1e30
 
-    def pair(name: str) -> tuple[float, float]:
+    def pair(name: str) -> Range:
         return get(f"min_{name}", tiny), get(f"max_{name}", huge)
 
     def ratio(eta: float) -> float:

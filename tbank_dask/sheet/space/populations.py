@@ -1,7 +1,7 @@
-"""Random signals over masses and spins. Each spin is even over the range that its mass allows.
+"""Random signals. Each parameter but the masses is even over the range that the masses allow.
 
 "masses" is even in log mass1, and then in log mass2 over its range. "chirp_times" is the same,
-made even in τ0. "border" puts each of the four parameters on a limit half the time.
+made even in τ0. "border" puts each parameter on a limit half the time.
 """
 
 import numpy as np
@@ -9,48 +9,54 @@ import numpy as np
 from tbank_dask.arrays import Floats
 from tbank_dask.coverage.populations import Window, generator, in_chirp_times
 from tbank_dask.errors import InputError
+from tbank_dask.physics.binaries import Binaries
 from tbank_dask.physics.chirp_times import masses_from_points
 from tbank_dask.physics.limits import Limits, heavier_range, lighter_range
 from tbank_dask.physics.region import Region
-from tbank_dask.sheet.holes.probes import snapped
-from tbank_dask.sheet.space.coordinates import Domain
+from tbank_dask.sheet.space.coordinates import MASS_AXES
+from tbank_dask.sheet.space.domain import Domain
 
-ROUNDS = 200
-CANDIDATES = 8  # mass ratios at one chirp time, of which one is kept
+DRAWS = 200  # each replaces the signals that the last one lost to a constraint
+RATIOS_TRIED = 8  # mass ratios at one chirp time, of which one is kept
 
 
 def draw(
     domain: Domain, region: Region, name: str, count: int, seed: int, windows: tuple[Window, Window]
-) -> Floats:
-    """Rows of `PARAMETERS`."""
-    rng, found = generator(name, seed), np.empty((0, 4))
-    for attempt in range(ROUNDS):
+) -> Binaries:
+    rng, found = generator(name, seed), Binaries.of([], [])
+    for attempt in range(DRAWS):
         size = max(count - len(found), min(100 * attempt, count), 1)
         if name == "border":
             drawn = _on_border(domain, rng, size)
         else:
             if name == "masses":
-                masses = _masses(region.limits, rng.random((size, 2)))
+                masses = _even_in_log_mass(region.limits, rng.random((size, MASS_AXES)))
             elif any(windows):
                 points = in_chirp_times(region, rng, size, *windows)
                 masses = np.column_stack(masses_from_points(points, region.f_low))
             else:
                 masses = _even_in_tau0(region, rng, size)
-            drawn = _with_spins(domain, rng, masses)
-        found = np.vstack([found, drawn])[:count]
+            drawn = _with_further_parameters(domain, rng, masses)
+        found = Binaries.join([found, drawn])[:count]
         if len(found) == count:
             return found
+    cuts = " and ".join(each.wording for each in domain.constraints) or "the limits on spin"
     raise InputError(
-        "Almost no binary within the mass limits meets the limits on spin and duration. Narrow the "
-        "mass limits to those that do, or lower --min-duration."
+        f"Almost no binary within the mass limits meets {cuts}. Narrow the mass limits to those "
+        "that do, or relax that."
     )
 
 
-def _masses(limits: Limits, shares: Floats) -> Floats:
+def snapped(rng: np.random.Generator, unit: Floats, chance: float | Floats) -> Floats:
+    """Each unit coordinate put on one of its limits, with this chance."""
+    return np.where(rng.random(unit.shape) < chance, rng.integers(2, size=unit.shape), unit)
+
+
+def _even_in_log_mass(limits: Limits, fractions: Floats) -> Floats:
     least, most = heavier_range(limits)
-    mass1 = least * (most / least) ** shares[:, 0]
+    mass1 = least * (most / least) ** fractions[:, 0]
     low, high = lighter_range(limits, mass1)
-    return np.column_stack([mass1, low * (high / low) ** shares[:, 1]])
+    return np.column_stack([mass1, low * (high / low) ** fractions[:, 1]])
 
 
 def _even_in_tau0(region: Region, rng: np.random.Generator, count: int) -> Floats:
@@ -60,7 +66,7 @@ def _even_in_tau0(region: Region, rng: np.random.Generator, count: int) -> Float
         for tau3 in region.tau3_range(tau0)
     ]
     low, high = (np.log(mass1 / mass2) for mass1, mass2 in ends)
-    ratio = np.exp(low + rng.random((CANDIDATES, count)) * (high - low))
+    ratio = np.exp(low + rng.random((RATIOS_TRIED, count)) * (high - low))
     chirp_mass = (ends[0][0] * ends[0][1]) ** 0.6 / (ends[0][0] + ends[0][1]) ** 0.2
     mass1 = chirp_mass * (1 + ratio) ** 0.2 * ratio**0.4
     least, most = (
@@ -71,22 +77,22 @@ def _even_in_tau0(region: Region, rng: np.random.Generator, count: int) -> Float
     return np.column_stack([mass1[chosen], mass1[chosen] / ratio[chosen]])
 
 
-def _with_spins(domain: Domain, rng: np.random.Generator, masses: Floats) -> Floats:
-    box, coordinates = domain.spots_of(np.hstack([masses, np.zeros(masses.shape)]))
-    least, most = domain.spins[box].transpose(2, 0, 1)
-    coordinates[:, 2:] = least + rng.random(masses.shape) * (most - least)
-    parameters = domain.exact_parameters(box, coordinates)
-    admitted = np.isclose(parameters[:, :2], masses, rtol=1e-6, atol=0).all(axis=1)
-    return parameters[admitted & (domain.shortfall(box, coordinates) <= 0)]
+def _with_further_parameters(domain: Domain, rng: np.random.Generator, masses: Floats) -> Binaries:
+    points = domain.points_of(Binaries.of(*masses.T))
+    points = domain.with_even_values(points, rng.random((len(masses), len(domain.further))))
+    found = domain.exact_binaries(points)
+    # Masses that no box holds, for want of a spin that they may have, were moved into one.
+    held = np.isclose(np.column_stack([found.mass1, found.mass2]), masses, rtol=1e-6, atol=0)
+    return found[held.all(axis=1) & domain.admits(points)]
 
 
-def _on_border(domain: Domain, rng: np.random.Generator, count: int) -> Floats:
-    """Each box has its own faces, so the boundary mass is one. So is the least duration."""
+def _on_border(domain: Domain, rng: np.random.Generator, count: int) -> Binaries:
+    """Each box has its own faces, so the boundary mass is one. So is each constraint."""
     box = rng.integers(len(domain.boxes), size=count)
-    shares, masses = snapped(rng, rng.random((count, 4)), 0.5), np.empty((count, 2))
+    unit, masses = snapped(rng, rng.random((count, domain.axes)), 0.5), np.empty((count, MASS_AXES))
     for number, each in enumerate(domain.boxes):
-        masses[box == number] = _masses(each.limits, shares[box == number])
-    coordinates = domain.spots_of(np.hstack([masses, np.zeros(masses.shape)]), box)[1]
-    shares[:, :2] = domain.shares(box, coordinates)[:, :2]
-    coordinates, valid = domain.inside(box, shares)
-    return domain.exact_parameters(box[valid], coordinates[valid])
+        masses[box == number] = _even_in_log_mass(each.limits, unit[box == number])
+    points = domain.points_of(Binaries.of(*masses.T), box)
+    unit[:, :MASS_AXES] = domain.unit_coordinates(points)[:, :MASS_AXES]
+    points, valid = domain.inside(box, unit, rng)
+    return domain.exact_binaries(points[valid])

@@ -1,121 +1,99 @@
-"""LAL's waveforms as *waveforms*: records of whitened amplitude and unwrapped phase at the nodes.
-
-`amplitude` has unit norm between `start` and `end`, which are fractional node numbers. `phase`
-has lost a line in frequency, the same way for every waveform, and `delay` is that line's slope.
-"""
+"""Waveforms of binaries at the nodes."""
 
 from dataclasses import dataclass
-from functools import cache
-from typing import Any
 
 import numpy as np
 
 from tbank_dask.arrays import Floats, Ints, batches
 from tbank_dask.physics.binaries import Binaries
-from tbank_dask.physics.chirp_times import SOLAR_MASS_SECONDS, chirp_mass_and_eta, isco_frequency
-from tbank_dask.physics.waveforms import INSPIRAL, Model, contact_frequency, start_frequency
-from tbank_dask.sheet.waveforms.chirp_time import chirp_times
+from tbank_dask.physics.chirp_times import (
+    SOLAR_MASS_SECONDS,
+    chirp_mass_and_eta,
+    points_from_chirp_mass,
+)
+from tbank_dask.physics.inspiral_times import duration_bound, start_frequency
+from tbank_dask.physics.waveforms import Model, model_named
+from tbank_dask.sheet.tables import Table, put
+from tbank_dask.sheet.waveforms.chirp_time import effective_chirp_times
 from tbank_dask.sheet.waveforms.nodes import Nodes
-from tbank_dask.sheet.waveforms.unwrapping import TWIN, unwrap
+from tbank_dask.sheet.waveforms.unwrapping import TWIN, Expansion, unwrap
+from tbank_dask.sheet.waveforms.waveform import Waveform, Waveforms
 
-Waveforms = Any  # an array of the records
-AT_ONCE = 2000  # keeps LAL's output in the processor's cache
-
-model_named = cache(Model)
-
-
-def empty_waves(count: int, size: int) -> Waveforms:
-    numbers = [(name, "f8") for name in ("start", "end", "delay")]
-    return np.zeros(count, [("phase", "f8", (size,)), ("amplitude", "f4", (size,)), *numbers])
-
-
-def take(records: Any, rows: Any) -> Any:
-    """`records[rows]`, copied as plain bytes, which is several times faster."""
-    return records.view(f"V{records.itemsize}")[rows].view(records.dtype)
-
-
-def join(*parts: Any) -> Any:
-    """The same for `np.concatenate`."""
-    return np.concatenate([part.view(f"V{part.itemsize}") for part in parts]).view(parts[0].dtype)
-
-
-def padded(records: Any, more: int) -> Any:
-    """With `more` rows of zeros, which take no memory until they are written."""
-    longer, raw = np.zeros(len(records) + more, records.dtype), f"V{records.itemsize}"
-    longer.view(raw)[: len(records)] = records.view(raw)
-    return longer
+WAVEFORMS_AT_ONCE = 2000  # keeps a model's output in the processor's cache
 
 
 @dataclass(frozen=True, eq=False)
 class Generator:
-    """Makes waveforms. `approximant` is for binaries that name none of their own."""
+    """`model` is for binaries that name none of their own, and `pn_order` for those that do."""
 
     nodes: Nodes
-    approximant: str
+    model: Model
     pn_order: float
     f_low: float
     max_duration: float | None
 
-    @property
-    def model(self) -> Model:
-        return model_named(self.approximant, self.pn_order)
-
-    def waveforms(self, parameters: Floats, slopes: Floats | None = None) -> Waveforms:
-        """From rows of `PARAMETERS`. `slopes` (n, 4, nodes) is filled as `unwrap` says."""
-        return self._make(self.model, parameters, *self.band_of(parameters), None, slopes)
-
-    def waves_of(self, binaries: Binaries) -> Waveforms:
-        """Each with its own model, start, end and tides."""
-        waveforms = empty_waves(len(binaries), self.nodes.size)
+    def waveforms(
+        self, binaries: Binaries, expansions: Table[Expansion] | None = None
+    ) -> Waveforms:
+        """Each with its own model, start and end, if it has them. `expansions` is filled."""
+        if not binaries.has("approximant"):
+            return self._make(self.model, binaries, expansions)
+        waveforms = Waveform.table(len(binaries), nodes=self.nodes.size)
         for name in np.unique(binaries.approximant):
             rows = np.flatnonzero(binaries.approximant == name)
-            part, model = binaries[rows], model_named(name or self.approximant, self.pn_order)
-            parameters, tides = part.parameters, np.column_stack([part.lambda1, part.lambda2])
-            start, end = self.band_of(parameters, model)
-            if model.name == INSPIRAL and tides.any():
-                end = np.minimum(end, contact_frequency(parameters, tides))
-            start = np.where(part.f_lower > 0, part.f_lower, start)
-            end = np.where(part.f_final > 0, part.f_final, end)
-            waveforms[rows] = self._make(
-                model, parameters, start, end, tides if tides.any() else None, None
-            )
+            own = self.model if name in ("", self.model.name) else model_named(name, self.pn_order)
+            put(waveforms, rows, self._make(own, binaries[rows], None))
         return waveforms
 
     def chirp_times(self, waveforms: Waveforms, rows: Ints | None = None) -> Floats:
         """Rows of the effective chirp time, and the change in it that costs a radian of phase."""
-        longest = self.max_duration or np.inf
         rows = np.arange(len(waveforms)) if rows is None else rows
-        return np.asarray(chirp_times(waveforms, rows, self.nodes.grid, self.f_low, longest))
+        longest = self.max_duration or np.inf
+        return effective_chirp_times(waveforms, rows, self.nodes.workspace(), self.f_low, longest)
 
-    def band_of(self, parameters: Floats, model: Model | None = None) -> tuple[Floats, Floats]:
-        """Where each waveform starts and ends, in Hz."""
-        start = start_frequency(parameters, self.f_low, self.max_duration)
-        if (model or self.model).name == INSPIRAL:
-            return start, isco_frequency(parameters[:, 0] + parameters[:, 1])
-        return start, np.full(len(parameters), np.inf)
+    def tau0(self, chirp_mass: Floats) -> Floats:
+        return points_from_chirp_mass(chirp_mass, np.array(0.25), self.f_low)[..., 0]
+
+    def starts(self, binaries: Binaries) -> Floats:
+        """In Hz."""
+        start = start_frequency(binaries, self.f_low, self.max_duration)
+        if "f_lower" in binaries.columns:
+            return np.where(binaries.f_lower > 0, binaries.f_lower, start)
+        return start
+
+    def band_changes(self, binaries: Binaries, nudged: list[Binaries]) -> Floats:
+        """How far (n, 2, k) each start and end moves, in nodes, on the way to each of `nudged`."""
+        place, change = self.nodes.place, np.zeros((len(binaries), 2, len(nudged)))
+        start, end = self.starts(binaries), self.model.ends(binaries)
+        late, early = start > self.f_low, end < self.nodes.band.edges[-1]
+        if late.any():  # `starts` itself is too rough for a finite difference
+            lasts = duration_bound(binaries[late], start[late])
+            for k, there in enumerate(nudged):
+                rise = (duration_bound(there[late], start[late]) / lasts) ** (3 / 8)
+                change[late, 0, k] = place(start[late] * rise) - place(start[late])
+        if early.any():
+            for k, there in enumerate(nudged):
+                change[early, 1, k] = place(self.model.ends(there[early])) - place(end[early])
+        return change
 
     def _make(
-        self,
-        model: Model,
-        parameters: Floats,
-        start: Floats,
-        end: Floats,
-        tides: Floats | None,
-        slopes: Floats | None,
+        self, model: Model, binaries: Binaries, expansions: Table[Expansion] | None
     ) -> Waveforms:
-        nodes = self.nodes
-        waveforms = empty_waves(len(parameters), nodes.size)
-        waveforms["start"], waveforms["end"] = nodes.place(start), nodes.place(end)
-        chirp_mass = chirp_mass_and_eta(parameters[:, 0], parameters[:, 1])[0]
+        nodes, work = self.nodes, self.nodes.workspace()
+        waveforms = Waveform.table(len(binaries), nodes=nodes.size)
+        waveforms["start"] = nodes.place(self.starts(binaries))
+        waveforms["end"] = nodes.place(model.ends(binaries))
+        chirp_mass = chirp_mass_and_eta(binaries.mass1, binaries.mass2)[0]
         newtonian = 3 / 128 * (np.pi * SOLAR_MASS_SECONDS * chirp_mass) ** (-5 / 3)
         frequency = np.outer(nodes.frequency, [1, 1 + TWIN]).ravel()
-        for part in batches(len(parameters), AT_ONCE):
-            strain = model.strain(
-                parameters[part], frequency, None if tides is None else tides[part]
-            )
+        for part in batches(len(binaries), WAVEFORMS_AT_ONCE):
+            strain = model.strain(binaries[part], frequency)
             broken = ~np.isfinite(strain.sum(axis=1))
             if broken.any():
-                raise model.failure(parameters[part][broken.argmax()], "its strain is not finite")
-            out = np.empty((len(strain), 4, nodes.size)) if slopes is None else slopes[part]
-            unwrap(strain, newtonian[part], nodes.grid, waveforms[part], out)
+                raise model.failure(binaries[part][broken], "its strain is not finite")
+            out = self.expansions(len(strain)) if expansions is None else expansions[part]
+            unwrap(strain, newtonian[part], work, waveforms[part], out)
         return waveforms
+
+    def expansions(self, count: int) -> Table[Expansion]:
+        return Expansion.table(count, nodes=self.nodes.size)

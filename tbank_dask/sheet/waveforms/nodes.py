@@ -1,47 +1,76 @@
 """The few frequencies at which waveforms are made, with the noise summed into them."""
 
-from typing import Any
-
 import numpy as np
 
-from tbank_dask.arrays import Floats, running_total
+from tbank_dask.arrays import Floats, Ints, running_total
 from tbank_dask.physics.band import Band
+from tbank_dask.sheet.tables import Record, field
 
 CROWDING = 0.15  # nodes are as dense as this power of the signals' power in log frequency
 SPARSEST = 0.1  # of the greatest density, so that no part of the band is without nodes
 SMOOTHING = 33  # cells; the noise's lines should not draw nodes
-TAIL = 0.15  # the share of the power at the top of the band that fits of the phase rely on less
+UNFITTED = 0.15  # the share of the power, at the top, that fits of the phase rely on less
+
+
+class Workspace(Record):
+    """What a kernel needs beside its waveforms: the nodes, and room to work. One to a thread."""
+
+    frequency: Floats = field("f8", "nodes")
+    weight: Floats = field("f8", "nodes")
+    newtonian: Floats = field("f8", "nodes")  # f^(-5/3)
+    whitening: Floats = field("f8", "nodes")  # turns the modulus of a strain into an amplitude
+    line: Floats = field("f8", 2, "nodes")  # gives a phase's best offset and slope in `omega`
+    exact_omega: Floats = field("f8", "nodes")  # 2π times the frequency less its mean
+    half_sample: float = field("f8")  # seconds, or 0 for continuous time
+    max_mismatch: float = field("f8")
+    omega: Floats = field("f4", "nodes")
+    core: Floats = field("f4", "nodes")  # how far a fit of the phase relies on each node
+    # Left by a match, for its gradient: see `matching/overlap.py`.
+    shared: Floats = field("f4", "nodes")
+    product: Floats = field("f4", "nodes")
+    resolved: Floats = field("f4", "nodes")
+    difference: Floats = field("f4", "nodes")
+    cosine: Floats = field("f4", "nodes")
+    sine: Floats = field("f4", "nodes")
+    # For the tangent bases.
+    power: Floats = field("f8", "nodes")
+    phase_miss: Floats = field("f8", "nodes")
+    amplitude_miss: Floats = field("f8", "nodes")
 
 
 class Nodes:
     """A Gaussian rule of two points a panel, for the weight f^(-7/3) / S(f).
 
     `envelope` is the greatest share of its power that any signal has in each of the band's cells.
-    `grid` is the one record that the kernels read.
     """
 
     def __init__(
         self, band: Band, envelope: Floats, size: int, sample_rate: float | None = None
     ) -> None:
-        self.size, self.band = size, band
+        self.size, self.band, self.sample_rate = size, band, sample_rate
         self.frequency, self.weight = _gauss_pairs(band, _panels(band, envelope, size // 2))
         self._below = running_total(self.weight)
-        core = np.minimum((1 - self._below[:-1] - self.weight / 2) / TAIL, 1) ** 2
+        core = np.minimum((1 - self._below[:-1] - self.weight / 2) / UNFITTED, 1) ** 2
         fit = self.weight * core / (self.weight @ core)
         omega = 2 * np.pi * (self.frequency - fit @ self.frequency)
-        columns = {
+        self._constants = {
             "frequency": self.frequency,
             "weight": self.weight,
             "newtonian": self.frequency ** (-5 / 3),
             "whitening": np.sqrt(self.weight) * (self.frequency / self.frequency[0]) ** (7 / 6),
             "line": np.array([fit, fit * omega / (fit @ omega**2)]),
             "exact_omega": omega,
-            "half_sample": np.array(0.5 / sample_rate if sample_rate else 0.0),
-            "omega": omega.astype(np.float32),
-            "core": np.maximum(core, 1e-6).astype(np.float32),
+            "half_sample": 0.5 / sample_rate if sample_rate else 0.0,
+            "omega": omega,
+            "core": np.maximum(core, 1e-6),
         }
-        layout = [(name, column.dtype, column.shape) for name, column in columns.items()]
-        self.grid: Any = np.array([tuple(columns.values())], layout)
+
+    def workspace(self, max_mismatch: float = 1.0) -> Workspace:
+        """Kernels give *scaled* mismatches, and lengths in radii, in units of `max_mismatch`."""
+        table = Workspace.table(1, nodes=self.size)
+        for name, values in {**self._constants, "max_mismatch": max_mismatch}.items():
+            table[name] = values
+        return table[0]
 
     def power_below(self, place: Floats) -> Floats:
         """The share of the weight below a fractional node number."""
@@ -53,7 +82,7 @@ class Nodes:
         return np.interp(below, self._below, np.arange(self.size + 1.0))
 
 
-def _panels(band: Band, envelope: Floats, count: int) -> Any:
+def _panels(band: Band, envelope: Floats, count: int) -> Ints:
     """The first cell of each panel. Each has at least two."""
     width = np.diff(np.log(band.edges))
     window = np.ones(SMOOTHING)
@@ -66,7 +95,7 @@ def _panels(band: Band, envelope: Floats, count: int) -> Any:
     return least + np.minimum(np.maximum.accumulate(first - least), len(width) - 2 * count)
 
 
-def _gauss_pairs(band: Band, first: Any) -> tuple[Floats, Floats]:
+def _gauss_pairs(band: Band, first: Ints) -> tuple[Floats, Floats]:
     """Two nodes and weights that give each panel's first four moments."""
     panel = np.searchsorted(first, np.arange(len(band.weight)), side="right") - 1
     total = np.bincount(panel, band.weight)

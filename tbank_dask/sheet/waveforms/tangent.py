@@ -1,353 +1,200 @@
-"""A *tangent* is the linear model of the waveforms round one origin, with the region's constraints.
+"""The tangent basis: the linear model of the waveforms round one point.
 
-Its four axes are scaled so that a step of 1 either costs the greatest mismatch, `limit`, or takes
-the parameters as far as the model is trusted. `offset` is how far the waveform has been moved in it.
+Its axes are orthogonal, and scaled so that a step of 1 either costs the greatest mismatch or takes
+the coordinates as far as the model is trusted. *Travel* is a change of coordinates in units of
+`Space.strides`.
 """
 
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 
+from tbank_dask.arrays import Complexes, Floats
 from tbank_dask.compiler import compiled
-from tbank_dask.sheet.matching.overlap import F, covered
-from tbank_dask.sheet.waveforms.projection import project
-from tbank_dask.sheet.waveforms.unwrapping import normalise, small_angle
-
-WALLS = 7  # the nearest are kept
-FAR = 1e9
-FARTHEST = 1.6  # no tangent reaches farther, however straight
-CUSP = 0.1  # of `limit`: how far the kink where two waveforms end together is rounded off
+from tbank_dask.sheet.tables import Record, Table, field
+from tbank_dask.sheet.waveforms.nodes import Workspace
+from tbank_dask.sheet.waveforms.unwrapping import Expansion, small_angle
+from tbank_dask.sheet.waveforms.waveform import F, Waveform, Waveforms, covered, normalise
 
 
-def empty_tangents(count: int, size: int) -> Any:
-    return np.zeros(
-        count,
-        [
-            ("phase", "f4", (4, size)),
-            ("amplitude", "f4", (4, size)),
-            ("cuts", "f8", (2, 4)),
-            ("basis", "f8", (4, 4)),  # [axis, coordinate of the origin]
-            ("wall", "f8", (WALLS, 4)),
-            ("slack", "f8", (WALLS,)),
-            ("offset", "f8", (4,)),
-            ("origin", "f8", (4,)),
-            ("travel", "f8", (4, 4)),  # `basis`, in strides
-            ("came", "f8", (4,)),  # the travel that led to this origin
-            ("reach", "f8"),  # the travel within which the tangent is trusted
-            ("curvature", "f8"),  # the distance from the true waveforms, over the squared travel
-            ("box", "i8"),
-        ],
-    )
+class Tangent(Record):
+    # The change for a step of 1 along each axis.
+    phase: Floats = field("f4", "axes", "nodes")
+    amplitude: Floats = field("f4", "axes", "nodes")
+    band: Floats = field("f8", 2, "axes")  # of the start, and of the end
+    coordinates: Floats = field("f8", "axes", "axes")
+    travel: Floats = field("f8", "axes", "axes")
+    # The nearest constraints: a step d meets them while normal · d <= slack.
+    normal: Floats = field("f8", "constraints", "axes")
+    slack: Floats = field("f8", "constraints")
+    box: int = field("i8")
+    origin: Floats = field("f8", "axes")  # the coordinates at which the waveform was generated
+    offset: Floats = field("f8", "axes")  # how far it has moved from there, along the axes
+    last_travel: Floats = field("f8", "axes")  # which led to `origin`
+    trust: float = field("f8")  # the travel within which the model is trusted
+    curvature: float = field("f8")  # the model's error in radii, over the squared travel
+    movable: int = field("i8")  # 0 for a fixed template, which has no basis
 
 
-@compiled
-def _node_at(waveform: Any, place: float) -> int:
-    return min(max(int(place), 0), len(waveform.amplitude) - 1)
+Tangents = Table[Tangent]
 
 
-@compiled
-def _drop_line(values: Any, power: Any, omega: Any) -> None:
-    centre = mean = square = cross = 0.0
-    for i in range(len(power)):
-        centre += power[i] * omega[i]
-        mean += power[i] * values[i]
-    for i in range(len(power)):
-        square += power[i] * (omega[i] - centre) ** 2
-        cross += power[i] * (omega[i] - centre) * (values[i] - mean)
-    slope = cross / (square + 1e-300)
-    for i in range(len(power)):
-        values[i] -= mean + slope * (omega[i] - centre)
+def empty_tangents(count: int, axes: int, nodes: int) -> Tangents:
+    """A corner has a constraint for each axis, and a narrow region two for all but the first."""
+    return Tangent.table(count, axes=axes, nodes=nodes, constraints=2 * axes - 1)
 
 
-@compiled
-def _power(waveform: Any, power: Any) -> None:
-    total = 1e-300
-    for i in range(len(power)):
-        power[i] = waveform.amplitude[i] ** 2 * covered(i, waveform.start, waveform.end)
-        total += power[i]
-    for i in range(len(power)):
-        power[i] /= total
+class Differences(NamedTuple):
+    """Each waveform after a small change in each coordinate. Where that is 0, no strain is read."""
+
+    nudges: Floats  # (n, axes)
+    strain: Complexes  # (axes, n, nodes)
+    band_slopes: Floats  # (n, 2, axes)
 
 
 @compiled
 def fit_tangents(
-    waveforms: Any,
-    tangents: Any,
-    slopes: Any,
-    nudged: Any,
-    nudges: Any,
-    cuts: Any,
-    strides: Any,
-    grids: Any,
-    limit: float,
+    waveforms: Waveforms,
+    tangents: Tangents,
+    expansions: Table[Expansion],
+    differences: Differences,
+    strides: Floats,
+    work: Workspace,
 ) -> None:
-    """`nudged` (3, n, nodes) is the strain after `nudges` (n, 3) to the last three coordinates.
-
-    The first needs no waveform: a change of mass only rescales frequency. `cuts` (n, 2, 4) holds
-    the slopes of each waveform's start and end.
-    """
-    size = len(grids[0].omega)
-    length = 2 * size + 6  # phase, log amplitude, the cuts, and the origin itself
-    axes, metric = np.empty((4, length)), np.empty(length)
-    power = np.empty(size)
+    """Without a nudge to the chirp mass, its change is taken to rescale frequency."""
+    size, count = len(work.omega), strides.shape[1]
+    band, own = 2 * size, 2 * size + 2  # a vector is phase, log amplitude, band, coordinates
+    vectors, metric = np.empty((count, own + count)), np.empty(own + count)
     for row in range(len(waveforms)):
-        waveform, tangent = waveforms[row], tangents[row]
-        _power(waveform, power)
-        axes[:] = 0
+        waveform, tangent, expansion = waveforms[row], tangents[row], expansions[row]
+        _power(waveform, work)
+        vectors[:] = 0
         for i in range(size):
-            metric[i] = metric[size + i] = power[i] / (2 * limit)
-            axes[0, i] = -0.6 / tangent.origin[0] * slopes[row, 0, i]
-            axes[0, size + i] = -0.6 / tangent.origin[0] * slopes[row, 1, i]
-            here = complex(slopes[row, 2, i], slopes[row, 3, i])
-            for k in range(1, 4):
+            metric[i] = metric[size + i] = work.power[i] / (2 * work.max_mismatch)
+            vectors[0, i] = -0.6 / tangent.origin[0] * expansion.phase_slope[i]
+            vectors[0, size + i] = -0.6 / tangent.origin[0] * expansion.log_amplitude_slope[i]
+            for k in range(count):
+                nudge = differences.nudges[row, k]
                 if (
-                    nudges[row, k - 1] != 0
+                    nudge != 0
                     and waveform.amplitude[i] > 1e-8
-                    and nudged[k - 1, row, i] != 0
+                    and differences.strain[k, row, i] != 0
                 ):
-                    ratio = nudged[k - 1, row, i] / here
-                    axes[k, i] = -small_angle(ratio) / nudges[row, k - 1]
-                    grown = (ratio.real**2 + ratio.imag**2 - 1) / 2
-                    axes[k, size + i] = grown / nudges[row, k - 1]
-        for end, place in enumerate((waveform.start, waveform.end)):
-            metric[2 * size + end] = (
-                waveform.amplitude[_node_at(waveform, place)] ** 2 / (2 * limit)
-            ) ** 2
-        for k in range(4):
-            axes[k, 2 * size], axes[k, 2 * size + 1] = cuts[row, 0, k], cuts[row, 1, k]
-            axes[k, 2 * size + 2 + k] = 1
-            metric[2 * size + 2 + k] = max(tangent.reach * strides[row, k], 1e-14) ** -2
-            _drop_line(axes[k], power, grids[0].exact_omega)
+                    ratio = differences.strain[k, row, i] / expansion.strain[i]
+                    vectors[k, i] = -small_angle(ratio) / nudge
+                    vectors[k, size + i] = (ratio.real**2 + ratio.imag**2 - 1) / 2 / nudge
+        for end in range(2):
+            density = _density(waveform, waveform.end if end else waveform.start)
+            metric[band + end] = (density / (2 * work.max_mismatch)) ** 2
+        for k in range(count):
+            for end in range(2):
+                vectors[k, band + end] = differences.band_slopes[row, end, k]
+            vectors[k, own + k] = 1
+            metric[own + k] = max(tangent.trust * strides[row, k], 1e-30) ** -2
+            _drop_line(vectors[k], work)
             mean = 0.0
             for i in range(size):
-                mean += power[i] * axes[k, size + i]
+                mean += work.power[i] * vectors[k, size + i]
             for i in range(size):
-                axes[k, size + i] -= mean
-        for k in range(4):  # Gram and Schmidt
-            for j in range(k + 1):
-                along = 0.0
-                for i in range(length):
-                    along += metric[i] * axes[k, i] * axes[j, i]
-                for i in range(length):
-                    axes[k, i] = (
-                        axes[k, i] - along * axes[j, i] if j < k else axes[k, i] / np.sqrt(along)
-                    )
+                vectors[k, size + i] -= mean
+        _orthonormalise(vectors, metric)
+        for k in range(count):
             for i in range(size):
-                tangent.phase[k, i] = axes[k, i]
-                tangent.amplitude[k, i] = axes[k, size + i] * waveform.amplitude[i]
-            tangent.cuts[0, k], tangent.cuts[1, k] = axes[k, 2 * size], axes[k, 2 * size + 1]
-            for j in range(4):
-                tangent.basis[k, j] = axes[k, 2 * size + 2 + j] if strides[row, j] > 0 else 0.0
-                tangent.travel[k, j] = tangent.basis[k, j] / max(strides[row, j], 1e-300)
+                tangent.phase[k, i] = vectors[k, i]
+                tangent.amplitude[k, i] = vectors[k, size + i] * waveform.amplitude[i]
+            tangent.band[0, k], tangent.band[1, k] = vectors[k, band], vectors[k, band + 1]
+            for j in range(count):
+                tangent.coordinates[k, j] = vectors[k, own + j] if strides[row, j] > 0 else 0.0
+                tangent.travel[k, j] = tangent.coordinates[k, j] / max(strides[row, j], 1e-300)
             tangent.offset[k] = 0
 
 
 @compiled
-def set_constraints(tangents: Any, rows: Any, normal: Any, slack: Any) -> None:
-    """Give these rows of `tangents` the nearest of `Domain.constraints`, along their own axes."""
-    turned = np.empty(4)
-    for n in range(len(rows)):
-        tangent = tangents[rows[n]]
-        for slot in range(WALLS):
-            tangent.slack[slot] = FAR
-        for wall in range(slack.shape[1]):
-            square = 0.0
-            for k in range(4):
-                turned[k] = 0
-                for j in range(4):
-                    turned[k] += tangent.basis[k, j] * normal[n, wall, j]
-                square += turned[k] ** 2
-            slot = int(np.argmax(tangent.slack))
-            if square > 0 and slack[n, wall] < tangent.slack[slot] * np.sqrt(square):
-                tangent.slack[slot] = slack[n, wall] / np.sqrt(square)
-                for k in range(4):
-                    tangent.wall[slot, k] = turned[k] / np.sqrt(square)
-
-
-@compiled
-def add_constraints(p: Any, rows: int, tangent: Any) -> int:
-    """Append the tangent's constraints to a programme of `rows` rows. Returns the new count.
-
-    The first is the edge of the tangent's reach.
-    """
-    square = 0.0
-    for k in range(4):
-        square += (tangent.offset[k] / FARTHEST) ** 2
-        p.normal[rows, k] = tangent.offset[k] / FARTHEST**2
-    p.normal[rows, 4] = 0
-    for j in range(4):
-        travel = 0.0
-        for k in range(4):
-            travel += tangent.offset[k] * tangent.travel[k, j] / tangent.reach
-        square += travel**2
-        for k in range(4):
-            p.normal[rows, k] += travel * tangent.travel[k, j] / tangent.reach
-    p.slack[rows] = max(np.sqrt(square) - square, 0.0) if square > 0.05 else 1.0
-    rows += 1
-    for wall in range(WALLS):
-        if tangent.slack[wall] < FAR / 2:
-            for k in range(4):
-                p.normal[rows, k] = tangent.wall[wall, k]
-            p.normal[rows, 4], p.slack[rows] = 0, max(tangent.slack[wall], 0.0)
-            rows += 1
-    return rows
-
-
-@compiled
-def shift(waveform: Any, tangent: Any, step: Any) -> None:
-    """Move a waveform by `step` along its tangent's axes."""
-    d0, d1, d2, d3 = F(step[0]), F(step[1]), F(step[2]), F(step[3])
-    p, a = tangent.phase, tangent.amplitude
-    for i in range(len(waveform.phase)):
-        waveform.phase[i] += d0 * p[0, i] + d1 * p[1, i] + d2 * p[2, i] + d3 * p[3, i]
-    for i in range(len(waveform.phase)):
-        grown = waveform.amplitude[i] + d0 * a[0, i] + d1 * a[1, i] + d2 * a[2, i] + d3 * a[3, i]
-        waveform.amplitude[i] = max(grown, F(0))
-    for k in range(4):
-        waveform.start += tangent.cuts[0, k] * step[k]
-        waveform.end += tangent.cuts[1, k] * step[k]
+def shift(waveform: Waveform, tangent: Tangent, step: Floats) -> None:
+    """Move a waveform by `step` along its axes."""
+    for k in range(len(tangent.offset)):
+        length = F(step[k])
+        for i in range(len(waveform.phase)):
+            waveform.phase[i] += length * tangent.phase[k, i]
+        for i in range(len(waveform.phase)):
+            waveform.amplitude[i] += length * tangent.amplitude[k, i]
+        waveform.start += tangent.band[0, k] * step[k]
+        waveform.end += tangent.band[1, k] * step[k]
         tangent.offset[k] += step[k]
-        for wall in range(WALLS):
-            tangent.slack[wall] -= tangent.wall[wall, k] * step[k]
+        for constraint in range(len(tangent.slack)):
+            tangent.slack[constraint] -= tangent.normal[constraint, k] * step[k]
+    for i in range(len(waveform.phase)):
+        waveform.amplitude[i] = max(waveform.amplitude[i], F(0))
     normalise(waveform)
 
 
 @compiled
-def travels(tangents: Any, rows: Any) -> Any:
-    found = np.zeros((len(rows), 4))
-    for n, row in enumerate(rows):
-        for k in range(4):
-            for j in range(4):
-                found[n, j] += tangents[row].offset[k] * tangents[row].travel[k, j]
-    return found
-
-
-@compiled
-def leash(tangent: Any, step: Any) -> None:
-    """Keep `step` from ending far outside the tangent's reach, which no one wall can ensure."""
-    square = 0.0
-    for j in range(4):
-        travel = 0.0
-        for k in range(4):
-            travel += (tangent.offset[k] + step[k]) * tangent.travel[k, j] / tangent.reach
-        square += travel**2 + ((tangent.offset[j] + step[j]) / FARTHEST) ** 2
-    if square > 1.1**2:
-        for k in range(4):
-            step[k] = (tangent.offset[k] + step[k]) * 1.1 / np.sqrt(square) - tangent.offset[k]
-
-
-@compiled
-def shift_all(waveforms: Any, tangents: Any, steps: Any, leashed: bool, programmes: Any) -> None:
-    """Move each waveform by its row of `steps`, or as near to that as its constraints allow."""
-    p = programmes[0]
-    for row in range(len(waveforms)):
-        if steps[row].any():
-            for k in range(4):
-                p.wanted[k] = steps[row, k]
-            p.wanted[4] = 0
-            rows = add_constraints(p, 0, tangents[row])
-            p.slack[0] = p.slack[0] if leashed else FAR
-            project(p, rows)
-            if leashed:
-                leash(tangents[row], p.point)
-            shift(waveforms[row], tangents[row], p.point)
-
-
-@compiled
-def resolve_along(
-    waveform: Any, tangent: Any, target: Any, grid: Any, limit: float, scratch: Any, step: Any
+def resolve(
+    waveform: Waveform, tangent: Tangent, target: Waveform, work: Workspace, step: Floats
 ) -> float:
-    """The squared distance from `waveform` to `target`, and in `step` its parts along the tangent.
-
-    `scratch` is (3, nodes).
-    """
-    power, miss, change = scratch[0], scratch[1], scratch[2]
-    _power(target, power)
+    """The squared distance to `target` in radii, and in `step` its parts along the axes."""
+    power, miss, change = work.power, work.phase_miss, work.amplitude_miss
+    unit = 2 * work.max_mismatch
+    _power(target, work)
     for i in range(len(power)):
         miss[i] = target.phase[i] - waveform.phase[i]
-        change[i] = (target.amplitude[i] - waveform.amplitude[i]) * covered(
-            i, target.start, target.end
-        )
-    _drop_line(miss, power, grid.exact_omega)
-    early = target.amplitude[_node_at(target, target.start)] ** 4 * (target.start - waveform.start)
-    late = target.amplitude[_node_at(target, target.end)] ** 4 * (target.end - waveform.end)
-    square = (early * (target.start - waveform.start) + late * (target.end - waveform.end)) / (
-        2 * limit
-    )
+        change[i] = target.amplitude[i] - waveform.amplitude[i]
+        change[i] *= covered(i, target.start, target.end)
+    _drop_line(miss, work)
+    later, longer = target.start - waveform.start, target.end - waveform.end
+    early = _density(target, target.start) ** 2 * later / unit
+    late = _density(target, target.end) ** 2 * longer / unit
+    square = early * later + late * longer
     for i in range(len(power)):
         square += power[i] * miss[i] ** 2 + change[i] ** 2
-    for k in range(4):
-        along = (early * tangent.cuts[0, k] + late * tangent.cuts[1, k]) / (2 * limit)
+    for k in range(len(tangent.offset)):
+        along = early * tangent.band[0, k] + late * tangent.band[1, k]
         for i in range(len(power)):
             along += power[i] * miss[i] * tangent.phase[k, i] + change[i] * tangent.amplitude[k, i]
-        step[k] = along / (2 * limit)
-    return square / (2 * limit)
+        step[k] = along / unit
+    return square / unit
 
 
 @compiled
-def aim(
-    waveforms: Any,
-    tangents: Any,
-    rows: Any,
-    targets: Any,
-    grids: Any,
-    limit: float,
-    programmes: Any,
-) -> Any:
-    """For each waveform, with its row of `tangents` and `targets`: the best step (4) and the distance."""
-    p, scratch = programmes[0], np.empty((3, len(grids[0].omega)))
-    found = np.zeros((len(waveforms), 5))
-    for n in range(len(waveforms)):
-        tangent, target = tangents[rows[n]], targets[rows[n]]
-        square = resolve_along(waveforms[n], tangent, target, grids[0], limit, scratch, p.wanted)
-        found[n, 4], p.wanted[4] = np.sqrt(square), 0
-        project(p, add_constraints(p, 0, tangent))
-        for k in range(4):
-            found[n, k] = p.point[k]
-    return found
+def _orthonormalise(vectors: Floats, metric: Floats) -> None:
+    """Gram and Schmidt's method, so that the first k axes span the first k coordinates."""
+    for k in range(len(vectors)):
+        for j in range(k + 1):
+            along = 0.0
+            for i in range(len(metric)):
+                along += metric[i] * vectors[k, i] * vectors[j, i]
+            for i in range(len(metric)):
+                value = vectors[k, i]
+                vectors[k, i] = value - along * vectors[j, i] if j < k else value / np.sqrt(along)
 
 
 @compiled
-def turn_residual(work: Any, phase: complex) -> None:
-    """After `quick_match`: leave in `work` what `depth_slope` needs of the residual phase."""
-    real, imaginary = F(phase.real), F(phase.imag)
-    for i in range(len(work.sine)):
-        cosine, sine = work.cosine[i], work.sine[i]
-        work.cosine[i] = (cosine * real + sine * imaginary) * work.cover[i]
-        work.sine[i] = (sine * real - cosine * imaginary) * work.weight[i]
+def _density(waveform: Waveform, place: float) -> float:
+    """The power of the node at a fractional node number."""
+    return float(waveform.amplitude[min(max(int(place), 0), len(waveform.amplitude) - 1)]) ** 2
 
 
 @compiled
-def depth_slope(
-    waveform: Any,
-    tangent: Any,
-    other: Any,
-    sign: float,
-    match: float,
-    work: Any,
-    limit: float,
-    out: Any,
-) -> None:
-    """The slope of mismatch / `limit` along the tangent. `sign` is 1 if `waveform` was matched first."""
-    for i in range(len(work.sine)):
-        own = F(match) * waveform.amplitude[i] * covered(i, waveform.start, waveform.end)
-        work.product[i] = own - other.amplitude[i] * work.cosine[i]
-    for k in range(4):
-        total = F(0)
-        for i in range(len(work.sine)):
-            total += F(sign) * work.sine[i] * tangent.phase[k, i]
-            total += work.product[i] * tangent.amplitude[k, i]
-        out[k] = total / limit
-    for end in range(2):
-        place, outward = (waveform.end, 1.0) if end else (waveform.start, -1.0)
-        if 0 < place < len(work.sine):
-            i = int(place)
-            inside = outward * ((other.end if end else other.start) - place)
-            density = waveform.amplitude[i] ** 2
-            shared = min(max(0.5 + inside * density / (2 * CUSP * limit), 0.0), 1.0)
-            cosine = work.cosine[i] / work.cover[i] if work.cover[i] > 0 else 1.0
-            rise = (
-                match * density / 2 - shared * waveform.amplitude[i] * other.amplitude[i] * cosine
-            )
-            for k in range(4):
-                out[k] += outward * rise * tangent.cuts[end, k] / limit
+def _power(waveform: Waveform, work: Workspace) -> None:
+    total = 1e-300
+    for i in range(len(work.power)):
+        work.power[i] = waveform.amplitude[i] ** 2 * covered(i, waveform.start, waveform.end)
+        total += work.power[i]
+    for i in range(len(work.power)):
+        work.power[i] /= total
+
+
+@compiled
+def _drop_line(phase: Floats, work: Workspace) -> None:
+    """Remove what a shift in time and phase can give, under the weight `work.power`."""
+    power, omega = work.power, work.exact_omega
+    centre = mean = square = cross = 0.0
+    for i in range(len(power)):
+        centre += power[i] * omega[i]
+        mean += power[i] * phase[i]
+    for i in range(len(power)):
+        square += power[i] * (omega[i] - centre) ** 2
+        cross += power[i] * (omega[i] - centre) * (phase[i] - mean)
+    slope = cross / (square + 1e-300)
+    for i in range(len(power)):
+        phase[i] -= mean + slope * (omega[i] - centre)

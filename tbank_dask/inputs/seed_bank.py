@@ -8,14 +8,14 @@ from tbank_dask.banks.joining import templates_at
 from tbank_dask.banks.labels import repeats
 from tbank_dask.banks.readers import read_bank_file
 from tbank_dask.errors import InputError
+from tbank_dask.inputs import models
+from tbank_dask.inputs.bank_under_check import opened
+from tbank_dask.inputs.recorded import ignored_columns, recorded_model
 from tbank_dask.physics.binaries import Binaries
 from tbank_dask.physics.chirp_times import isco_frequency
 from tbank_dask.physics.waveforms import ALIASES, INSPIRAL
 from tbank_dask.records import KEPT, Bank, Templates
 from tbank_dask.settings import Settings
-from tbank_dask.verify_inputs import models
-from tbank_dask.verify_inputs.recorded import ignored_columns, recorded_model
-from tbank_dask.verify_inputs.subject import opened
 
 
 class Seeded(NamedTuple):
@@ -63,7 +63,7 @@ def load_seed_bank(settings: Settings, bank: Bank | None = None) -> Seeded:
     seeds = _renamed(seeds, model or INSPIRAL, "")
     notes += _repeat_notes(seeds, name)
     labels = {"template_id": ids, "template_hash": hashes}
-    kept = templates_at(seeds, settings, KEPT, np.empty((len(seeds), 0)), **labels)
+    kept = templates_at(seeds, settings, KEPT, **labels)
     return Seeded(settings, kept, notes)
 
 

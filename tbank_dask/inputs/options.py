@@ -8,11 +8,11 @@ from typing import Any
 from tbank_dask.errors import InputError
 from tbank_dask.files.atomic import PathLike
 from tbank_dask.files.patterns import per_detector
-from tbank_dask.verify_inputs.subject import Subject
+from tbank_dask.inputs.bank_under_check import BankUnderCheck
 
 
 def search_options(
-    subject: Subject,
+    checked: BankUnderCheck,
     tau0_window: Sequence[float] | None,
     tau3_window: Sequence[float] | None,
 ) -> dict[str, Any]:
@@ -20,9 +20,9 @@ def search_options(
     from tbank_dask.coverage.populations import check_windows
 
     windows = _window("--tau0-window", tau0_window), _window("--tau3-window", tau3_window)
-    if subject.signals is not None and any(windows):
+    if checked.signals is not None and any(windows):
         raise InputError("A window confines random signals, and --signal-file has none. Drop it.")
-    check_windows(subject.settings.region, *windows)
+    check_windows(checked.settings.region, *windows)
     return {"tau0_window": windows[0], "tau3_window": windows[1]}
 
 
@@ -38,9 +38,9 @@ def _window(name: str, window: Sequence[float] | None) -> tuple[float, float] | 
     return low, high
 
 
-def check_not_an_input(output: PathLike, subject: Subject) -> None:
-    settings = subject.settings
+def check_not_an_input(output: PathLike, checked: BankUnderCheck) -> None:
+    settings = checked.settings
     noise = per_detector(settings.psd_file or settings.asd_file or settings.strain_file or "")
-    for path in (subject.bank_file, subject.signal_file, *(path for _, path in noise)):
+    for path in (checked.bank_file, checked.signal_file, *(path for _, path in noise)):
         if path and os.path.realpath(os.path.expanduser(path)) == os.path.realpath(output):
             raise InputError(f"Writing {output} would overwrite an input. Choose another name.")

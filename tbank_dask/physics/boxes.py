@@ -1,24 +1,22 @@
-"""Spin limits, and the boxes into which their jump at the boundary mass cuts a region."""
+"""The boxes into which the boundary mass, where the limits on spin jump, cuts a region."""
 
 from collections.abc import Mapping
 from typing import NamedTuple
 
 from tbank_dask.errors import InputError, flag
 from tbank_dask.physics.limits import Limits, corner_chirp_masses
+from tbank_dask.physics.parameters import SPINS, Parameter, Range
 
 BOUNDARY_MASS = 3.0  # PyCBC's default; a body of exactly this mass is a black hole
 JUST_UNDER = 1 - 1e-9
 SIZE_KEYS = {True: "max_bh_spin_mag", False: "max_ns_spin_mag"}  # by "is a black hole"
 
-Range = tuple[float, float]
-
 
 class Box(NamedTuple):
-    """Mass limits within which each body's spin has one range."""
+    """Mass limits within which each further parameter has one range."""
 
     limits: Limits
-    spin1: Range
-    spin2: Range
+    ranges: dict[Parameter, Range]
 
 
 def spin_range(spins: Mapping[str, float], body: int, *, black_hole: bool) -> Range:
@@ -26,7 +24,7 @@ def spin_range(spins: Mapping[str, float], body: int, *, black_hole: bool) -> Ra
 
     A lone limit on a body is mirrored about zero. With no limit, a body does not spin.
     """
-    low, high = spins.get(f"min_spin{body}z"), spins.get(f"max_spin{body}z")
+    low, high = map(spins.get, SPINS[body - 1].limits or ())
     size = spins.get(SIZE_KEYS[black_hole])
     if size is None:
         if low is not None and high is not None:
@@ -36,8 +34,13 @@ def spin_range(spins: Mapping[str, float], body: int, *, black_hole: bool) -> Ra
     return least if low is None else max(low, least), size if high is None else min(high, size)
 
 
-def boxes(limits: Limits, spins: Mapping[str, float]) -> list[Box]:
-    """Up to three: two black holes, one of each kind, and two neutron stars."""
+def boxes(
+    limits: Limits, spins: Mapping[str, float], others: Mapping[Parameter, Range]
+) -> list[Box]:
+    """Up to three: two black holes, one of each kind, and two neutron stars.
+
+    The `others` have the same range in each.
+    """
     boundary = spins.get("ns_bh_boundary_mass", BOUNDARY_MASS)
 
     def kinds(body: int) -> list[tuple[dict[str, float], Range]]:
@@ -51,7 +54,7 @@ def boxes(limits: Limits, spins: Mapping[str, float]) -> list[Box]:
         ]
 
     found = [
-        Box({**limits, **heavier, **lighter}, spin1, spin2)
+        Box({**limits, **heavier, **lighter}, {SPINS[0]: spin1, SPINS[1]: spin2, **others})
         for heavier, spin1 in kinds(1)
         for lighter, spin2 in kinds(2)
         if spin1[0] <= spin1[1] and spin2[0] <= spin2[1]

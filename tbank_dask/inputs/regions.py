@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 
 from tbank_dask.errors import InputError, flag
+from tbank_dask.inputs import models
 from tbank_dask.physics.binaries import Binaries
 from tbank_dask.settings import Settings, keys_of
-from tbank_dask.verify_inputs import models
 
 REGION_KEYS = keys_of("region")
 SIGNAL_LIMITS = (*REGION_KEYS, *keys_of("spin"), "min_duration")  # a signal file replaces them all

@@ -11,8 +11,8 @@ from quick_commands import answer, tbank
 from tbank_dask import InputError, Settings, build, export, open_bank, report, verify
 from tbank_dask.banks.joining import joined
 from tbank_dask.banks.readers import read_bank_file
+from tbank_dask.inputs.seed_bank import load_seed_bank
 from tbank_dask.records import KEPT, LINE
-from tbank_dask.verify_inputs.seed_bank import load_seed_bank
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 

@@ -8,7 +8,7 @@ import pytest
 from stored_banks import made_up_bank, spinning_bank
 
 from tbank_dask import InputError, export
-from tbank_dask.verify_inputs.subject import load_subject
+from tbank_dask.inputs.bank_under_check import load_check
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 
@@ -50,20 +50,20 @@ def saved(tmp_path):
     ],
 )
 def test_the_model_for_a_bank_file(saved, columns, given, model):
-    assert load_subject(saved(**columns), REGION | given).settings.model == model
+    assert load_check(saved(**columns), REGION | given).settings.model == model
 
 
 def test_a_file_s_own_model_holds_for_its_templates(saved):
-    subject = load_subject(saved(approximant=[D, D]), REGION | {"approximant": XAS})
+    subject = load_check(saved(approximant=[D, D]), REGION | {"approximant": XAS})
     assert (set(subject.templates.approximant), subject.settings.model) == ({D}, XAS)
     assert "in place of --approximant IMRPhenomXAS" in subject.notes[0]
 
 
 def test_flags_of_the_paper_s_waveforms_give_way_to_a_model_that_the_file_names(saved):
-    subject = load_subject(saved(approximant=[D, D]), REGION | {"cutoff": "isco"})
+    subject = load_check(saved(approximant=[D, D]), REGION | {"cutoff": "isco"})
     assert subject.notes == ["--cutoff does not apply to the bank's model, IMRPhenomD."]
     with pytest.raises(InputError, match="--cutoff isco does not apply"):
-        load_subject(saved(), REGION | {"cutoff": "isco", "approximant": D})
+        load_check(saved(), REGION | {"cutoff": "isco", "approximant": D})
 
 
 def test_a_stored_bank_drops_what_a_merger_model_has_no_use_for():
@@ -71,34 +71,34 @@ def test_a_stored_bank_drops_what_a_merger_model_has_no_use_for():
     bank = replace(
         bank, settings=replace(bank.settings, cutoff="isco", pn_order=2, method="simple")
     )
-    merging = load_subject(bank, {"approximant": D}).settings
+    merging = load_check(bank, {"approximant": D}).settings
     assert (merging.cutoff, merging.pn_order, merging.method) == ("fixed", 3.5, "fitted")
-    inspiral = load_subject(bank, SPINS, signal_approximant=D).settings
+    inspiral = load_check(bank, SPINS, signal_approximant=D).settings
     assert (inspiral.model, inspiral.pn_order) == (F2, 2)
 
 
 @pytest.mark.parametrize("name", ["b.hdf", "b.xml"])
 def test_a_spinning_export_records_its_region_and_model(name, tmp_path):
     bank = spinning_bank(min_spin1z=0, approximant=D, max_duration=60, max_share_below=0.1)
-    assert load_subject(*export(bank, tmp_path / name), {}).settings == bank.settings
-    other = load_subject(*export(bank, tmp_path / name, approximant=XAS), {})
+    assert load_check(*export(bank, tmp_path / name), {}).settings == bank.settings
+    other = load_check(*export(bank, tmp_path / name, approximant=XAS), {})
     assert other.settings.model == XAS
 
 
 def test_the_model_of_the_signals(saved):
     bank, signals = saved(approximant=[D, D]), saved("s.hdf", approximant=["SpinTaylorT4"] * 2)
     with pytest.raises(InputError, match=r"approximant of .*s\.hdf.*--signal-approximant replaces"):
-        load_subject(bank, BAND, signal_file=signals)
-    subject = load_subject(bank, BAND, signal_file=signals, signal_approximant=XAS)
+        load_check(bank, BAND, signal_file=signals)
+    subject = load_check(bank, BAND, signal_file=signals, signal_approximant=XAS)
     assert (set(subject.signals.approximant), subject.settings.model) == ({XAS}, D)
-    assert load_subject(saved(), BAND, signal_file=saved("s.hdf")).settings.model is None
+    assert load_check(saved(), BAND, signal_file=saved("s.hdf")).settings.model is None
     spinning = saved("s.hdf", spin2z=[0.3, 0])
-    assert load_subject(saved(), BAND, signal_file=spinning).settings.model == F2
+    assert load_check(saved(), BAND, signal_file=spinning).settings.model == F2
 
 
 def test_a_signal_file_replaces_the_region_with_its_hull(saved):
     signals = saved("s.hdf", mass1=[50.0, 7.0], spin1z=[0.95, -0.2], snr=[8, 9])
-    subject = load_subject(spinning_bank(), {"max_mass": 20}, signal_file=signals)
+    subject = load_check(spinning_bank(), {"max_mass": 20}, signal_file=signals)
     settings = subject.settings
     assert (settings.max_mass1, settings.min_mass2, settings.max_mass) == (50, 7, None)
     assert (settings.max_spin1z, settings.min_spin2z, settings.max_bh_spin_mag) == (
@@ -122,23 +122,23 @@ def test_a_signal_file_replaces_the_region_with_its_hull(saved):
 )
 def test_refusals_come_with_no_noise_from_lal(saved, columns, given, message, capfd):
     with pytest.raises(InputError, match=message):
-        load_subject(saved(**columns), REGION | given)
+        load_check(saved(**columns), REGION | given)
     assert capfd.readouterr() == ("", "")
 
 
 def test_signals_with_no_waveform_in_the_band_are_refused(saved):
     heavy = saved("s.hdf", mass1=np.array([9.0, 200]))
     with pytest.raises(InputError, match=r"signal 2 would start at 30 Hz and end at 20\.9"):
-        load_subject(spinning_bank(), {}, signal_file=heavy, signal_approximant=F2)
+        load_check(spinning_bank(), {}, signal_file=heavy, signal_approximant=F2)
     with pytest.raises(InputError, match="largest total mass that works"):
-        load_subject(spinning_bank(max_mass=100), {}, signal_approximant=F2)
+        load_check(spinning_bank(max_mass=100), {}, signal_approximant=F2)
     with pytest.raises(InputError, match="--max-signals"):
-        load_subject(spinning_bank(), {"signals": 1, "max_signals": 1}, signal_file=heavy)
+        load_check(spinning_bank(), {"signals": 1, "max_signals": 1}, signal_file=heavy)
 
 
 def test_signals_that_merge_may_be_too_heavy_for_the_templates_model():
     bank = spinning_bank(approximant=F2)
-    subject = load_subject(bank, {"max_mass": 200}, signal_approximant=D)
+    subject = load_check(bank, {"max_mass": 200}, signal_approximant=D)
     assert (set(subject.templates.approximant), subject.signal_approximant) == ({F2}, D)
     with pytest.raises(InputError, match="largest total mass that works"):
-        load_subject(bank, {"max_mass": 200})
+        load_check(bank, {"max_mass": 200})

@@ -11,30 +11,30 @@ from tbank_dask.coverage.whole_signals import made_whole
 from tbank_dask.errors import InputError
 from tbank_dask.files.atomic import PathLike
 from tbank_dask.files.run_file import BANK_FILE_SUFFIXES, override
-from tbank_dask.noise.load import load_noise, noise_from
-from tbank_dask.physics.binaries import Binaries
-from tbank_dask.physics.noise import NoiseCurve
-from tbank_dask.physics.waveforms import INSPIRAL, check_model
-from tbank_dask.records import Bank, Verdict
-from tbank_dask.settings import NOISE_KEYS, NOISE_SOURCES, Settings, setting
-from tbank_dask.verify_inputs import models
-from tbank_dask.verify_inputs.recorded import (
+from tbank_dask.inputs import models
+from tbank_dask.inputs.recorded import (
     file_notes,
     ignored_columns,
     recorded_model,
     stored_settings,
     taken_from,
 )
-from tbank_dask.verify_inputs.regions import (
+from tbank_dask.inputs.regions import (
     SIGNAL_LIMITS,
     hull_of,
     idle_limits,
     require_region,
 )
+from tbank_dask.noise.load import load_noise, noise_from
+from tbank_dask.physics.binaries import Binaries
+from tbank_dask.physics.noise import NoiseCurve
+from tbank_dask.physics.waveforms import INSPIRAL, check_model
+from tbank_dask.records import Bank, Verdict
+from tbank_dask.settings import NOISE_KEYS, NOISE_SOURCES, Settings, setting
 
 
 @dataclass(frozen=True, eq=False)
-class Subject:
+class BankUnderCheck:
     """`notes` say what was assumed. `version` is None unless the bank came from a store.
 
     `signals` are those of `signal_file`, and the settings' region is then their hull.
@@ -70,7 +70,7 @@ class Subject:
         }
 
 
-def load_subject(
+def load_check(
     bank: Bank | PathLike,
     given: Mapping[str, Any],
     *,
@@ -79,7 +79,7 @@ def load_subject(
     complete: bool = False,
     signal_file: PathLike | None = None,
     signal_approximant: str | None = None,
-) -> Subject:
+) -> BankUnderCheck:
     """Settings in `given` override the bank's own, or stand alone if they are `complete`."""
     bank = opened(bank, version)
     max_mb = setting("max_file_mb", given.get("max_file_mb"))
@@ -126,7 +126,7 @@ def load_subject(
     if settings.model is not None:
         remedy = "To judge the bank as another model, remove that column and give --approximant."
         models.check_named_models(templates, name, remedy)
-        check_model(settings.model)
+        settings.check_model()
         models.check_tides(templates, settings.model, name)
         if file is not None:
             models.check_face_on(file, templates, settings.model, name)
@@ -136,7 +136,7 @@ def load_subject(
         notes += idle_limits(own, given, settings)
         if signal_approximant is not None and not models.merges(signal_approximant):
             replace(settings, approximant=signal_approximant)  # refuses an ISCO below the band
-    return Subject(
+    return BankUnderCheck(
         templates,
         settings,
         curve,

@@ -6,11 +6,11 @@ from typing import Any
 from tbank_dask.banks.names import model_name
 from tbank_dask.banks.readers import BankFile
 from tbank_dask.errors import flag
+from tbank_dask.inputs import models
+from tbank_dask.inputs.regions import REGION_KEYS, SIGNAL_LIMITS, is_a_region
 from tbank_dask.physics.waveforms import INSPIRAL
 from tbank_dask.records import Bank
 from tbank_dask.settings import NOISE_SOURCES, Settings
-from tbank_dask.verify_inputs import models
-from tbank_dask.verify_inputs.regions import REGION_KEYS, SIGNAL_LIMITS, is_a_region
 
 # A recorded noise file is not among these: it may have changed since, or be on another machine.
 RECORDED_KEYS = (
@@ -21,7 +21,7 @@ MOST_NAMED = 12  # columns in one note
 
 
 def stored_settings(bank: Bank, given: Mapping[str, Any]) -> dict[str, Any]:
-    own = bank.settings.to_dict()
+    own = bank.settings.keywords()
     if bank.settings.model is not None:  # a new limit must not change the model
         own["approximant"] = bank.settings.model
     replaced = REGION_KEYS if is_a_region(given) else ()

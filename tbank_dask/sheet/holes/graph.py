@@ -1,0 +1,180 @@
+"""Templates with their neighbours, and walks through them to a waveform's Voronoi cell."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from tbank_dask.arrays import Bools, Floats, Ints
+from tbank_dask.compiler import compiled
+from tbank_dask.sheet.matching.neighbours import nearest
+from tbank_dask.sheet.matching.overlap import (
+    quick_match,
+    quick_matches,
+    rough_mismatch,
+    sampling_loss,
+)
+from tbank_dask.sheet.tables import take
+from tbank_dask.sheet.waveforms.linearised import Linearised
+from tbank_dask.sheet.waveforms.manifold import Manifold
+from tbank_dask.sheet.waveforms.nodes import Workspace
+from tbank_dask.sheet.waveforms.tangent import Tangents
+from tbank_dask.sheet.waveforms.waveform import Waveform, Waveforms
+
+NEIGHBOURS, MOST_ASKED = 24, 96
+TOUCHING = 2.35  # radii; two templates whose cells share a corner are nearer, even after some moves
+LEAST_TOUCHING, MOST_TOUCHING = 7, 48
+MOST_HOPS = 20
+WORTH_A_MATCH = 0.75  # a rough scaled mismatch over this is taken again, properly
+
+
+class Graph(NamedTuple):
+    """`neighbours` (n, k) lists the templates near each, itself first, padded with -1."""
+
+    waveforms: Waveforms
+    tangents: Tangents
+    neighbours: Ints
+
+
+class TemplateGraph:
+    """The templates that are `alive`, linked to their `closest` few and to all that are `touching`.
+
+    It shares their waveforms and so sees them move, but not when one is added or dropped.
+    """
+
+    def __init__(
+        self, manifold: Manifold, templates: Linearised, alive: Bools, asked: int = NEIGHBOURS
+    ) -> None:
+        self._nodes, self._work = manifold.generator.nodes, manifold.work
+        self._waveforms, self._alive = templates.waveforms, np.flatnonzero(alive)
+        while True:
+            found = self.nearest(self._waveforms, asked)
+            counts = _rank(Graph(self._waveforms, templates.tangents, found), self._work)
+            # Where the sheet is thick, or a chart ranks poorly, more must be asked for.
+            if (counts > 0.6 * asked).mean() <= 0.02 or asked >= MOST_ASKED:
+                break
+            asked = min(2 * asked, MOST_ASKED)
+        self.asked = asked
+        touching = np.where(
+            np.arange(asked) < np.maximum(counts, LEAST_TOUCHING)[:, None], found, -1
+        )
+        touching = touching[:, : np.clip(counts.max(), LEAST_TOUCHING, MOST_TOUCHING)]
+        self.closest = Graph(self._waveforms, templates.tangents, found[:, :NEIGHBOURS].copy())
+        self.touching = self.closest._replace(neighbours=touching.copy())
+
+    def nearest(self, waveforms: Waveforms, count: int) -> Ints:
+        """By a chart: rows (n, `count`), padded with -1."""
+        every = len(self._alive) == len(self._waveforms)
+        known = self._waveforms if every else take(self._waveforms, self._alive)
+        return np.append(self._alive, -1)[nearest(self._nodes, waveforms, known, count)]
+
+    def cells(self, waveforms: Waveforms, among: int = 1) -> Ints:
+        """A template near each waveform: the best of the `among` nearest in a chart."""
+        near = self.nearest(waveforms, among)
+        match = quick_matches(waveforms, self._waveforms, near, self._work) if among > 1 else near
+        return near[np.arange(len(near)), match.argmax(axis=1)]
+
+    def mismatches(self, waveforms: Waveforms, cells: Ints, rows: Ints) -> Floats:
+        """The least scaled mismatch of these rows, roughly where it is small, and -∞ for the rest.
+
+        Their `cells` become the nearest templates.
+        """
+        return _least_mismatches(rows, waveforms, cells, self.touching, self._work)
+
+    def apart(self, order: Ints, waveforms: Waveforms, cells: Ints, distance: float) -> Ints:
+        """Those rows of `order` with no earlier choice within `distance` radii."""
+        return order[_apart(order, waveforms, cells, self.closest.neighbours, self._work, distance)]
+
+
+@compiled
+def walk(waveform: Waveform, cell: int, graph: Graph, work: Workspace, rough: Floats) -> int:
+    """From `cell` to a template that is nearest, or nearly.
+
+    `rough` is left with the scaled mismatches of its neighbours.
+    """
+    templates, neighbours = graph.waveforms, graph.neighbours
+    for hop in range(MOST_HOPS):
+        best = 0
+        for k in range(len(rough)):
+            other, rough[k] = neighbours[cell, k], np.inf
+            if other >= 0:
+                rough[k] = rough_mismatch(waveform, templates[other], work) / work.max_mismatch
+            best = k if rough[k] < rough[best] else best
+        near_enough = neighbours[cell, 0] == cell and rough[0] < min(1.4 * rough[best], 1.5)
+        if near_enough or neighbours[cell, best] == cell or hop == MOST_HOPS - 1:
+            break
+        cell = neighbours[cell, best]
+    return cell
+
+
+@compiled
+def lowest_place(values: Floats) -> int:
+    """`np.argmin`, which takes Numba several times as long to compile."""
+    place = 0
+    for k in range(1, len(values)):
+        place = k if values[k] < values[place] else place
+    return place
+
+
+@compiled
+def _rank(graph: Graph, work: Workspace) -> Ints:
+    """Sort each row nearest first, and count those in it that are `TOUCHING`."""
+    templates, found = graph.waveforms, graph.neighbours
+    counts, rough = np.zeros(len(found), np.int64), np.empty(found.shape[1])
+    for row in range(len(found)):
+        for k in range(len(rough)):
+            other, new, place = found[row, k], np.inf, k
+            if other >= 0:
+                new = rough_mismatch(templates[row], templates[other], work) / work.max_mismatch
+            counts[row] += new < TOUCHING**2
+            while place and rough[place - 1] > new:  # the chart has them nearly in order
+                rough[place], found[row, place] = rough[place - 1], found[row, place - 1]
+                place -= 1
+            rough[place], found[row, place] = new, other
+    return counts
+
+
+@compiled
+def _least_mismatches(
+    rows: Ints, waveforms: Waveforms, cells: Ints, graph: Graph, work: Workspace
+) -> Floats:
+    found, rough = np.full(len(waveforms), -np.inf), np.empty(graph.neighbours.shape[1])
+    for row in rows:
+        waveform = waveforms[row]
+        cell = walk(waveform, cells[row], graph, work, rough)
+        best = lowest_place(rough)
+        cells[row] = graph.neighbours[cell, best]
+        found[row] = rough[best] + sampling_loss(waveform, work) / work.max_mismatch
+        if found[row] > WORTH_A_MATCH:
+            found[row] = np.inf
+            for k in range(len(rough)):
+                other = graph.neighbours[cell, k]
+                if rough[k] <= 1.25 * rough[best] and other >= 0:
+                    match = quick_match(waveform, graph.waveforms[other], work)[0]
+                    found[row] = min(found[row], (1 - match) / work.max_mismatch)
+    return found
+
+
+@compiled
+def _apart(
+    order: Ints,
+    waveforms: Waveforms,
+    cells: Ints,
+    neighbours: Ints,
+    work: Workspace,
+    distance: float,
+) -> Bools:
+    chosen, near = np.zeros(len(order), np.bool_), distance**2 * work.max_mismatch
+    # The choices so far, as a linked list for each cell.
+    first, following = np.full(len(neighbours), -1), np.full(len(waveforms), -1)
+    for n in range(len(order)):
+        row, free = order[n], True
+        for k in range(neighbours.shape[1]):
+            template = neighbours[cells[row], k]
+            other = first[template] if template >= 0 else -1
+            while free and other >= 0:
+                free = rough_mismatch(waveforms[row], waveforms[other], work) > near
+                other = following[other]
+        if free:
+            home = neighbours[cells[row], 0]
+            chosen[n], following[row], first[home] = True, first[home], row
+    return chosen

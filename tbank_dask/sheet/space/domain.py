@@ -1,0 +1,101 @@
+"""The region to cover: limits on each parameter, cut by constraints."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from tbank_dask.arrays import Bools, Floats, Ints
+from tbank_dask.physics.boxes import Box
+from tbank_dask.sheet.space.constraints import Constraint
+from tbank_dask.sheet.space.coordinates import Points, Space
+
+SAFE = 1e-9  # of a constraint's excess; keeps rounding from taking a binary outside
+NEAR_EXCESS = -0.3  # a constraint with less excess than this is too far to stop a step
+NEWTON_ROUNDS = 16
+LONGEST_EXCESS = 0.5  # the most that one Newton step tries to remove
+OVERSHOOT = 1.3  # each late step is this much longer, since only a point inside will do
+UNIT_NUDGE = 1e-6
+# This change in log chirp mass moves the phase about as much as all the range of another axis.
+CHIRP_MASS_EASE = 0.12
+
+
+class Domain(Space):
+    def __init__(self, boxes: list[Box], constraints: Sequence[Constraint] = ()) -> None:
+        super().__init__(boxes)
+        self.constraints = list(constraints)
+
+    def admits(self, points: Points) -> Bools:
+        """Which of these points within the limits meet every constraint."""
+        return np.asarray((self._excess(points) <= 0).all(axis=0))
+
+    def inside(
+        self, box: Ints, unit: Floats, rng: np.random.Generator | None = None
+    ) -> tuple[Points, Bools]:
+        """The points at `unit`, moved on to any constraint that they break; and where that worked.
+
+        Each takes the way that changes its waveform least. With `rng` it takes a random way, so
+        that random points spread over all of a constraint's surface.
+        """
+        points, rows = self.at(box, unit), np.arange(len(box))
+        if not self.constraints:
+            return points, np.ones(len(box), bool)
+        unit, ease = unit.copy(), np.ones(unit.shape)
+        ease[:, 0] = CHIRP_MASS_EASE / np.maximum(self.log_chirp_span(box), CHIRP_MASS_EASE)
+        if rng is not None:
+            ease = 10 ** rng.uniform(-1.5, 0, unit.shape)
+        for attempt in range(NEWTON_ROUNDS + 1):
+            excess = self._excess(points[rows])
+            broken = ~(excess <= 0).all(axis=0)
+            rows, excess = rows[broken], excess[:, broken]
+            if attempt == NEWTON_ROUNDS or not len(rows):
+                break
+            for number, constraint in enumerate(self.constraints):
+                worst = excess.argmax(axis=0) == number
+                own = rows[worst]
+                way = self._way_in(constraint, box[own], unit[own], ease[own])
+                length = np.minimum(excess[number, worst], LONGEST_EXCESS) + SAFE
+                length *= OVERSHOOT ** max(attempt - NEWTON_ROUNDS // 3, 0)
+                unit[own] = np.clip(unit[own] + np.nan_to_num(way * length[:, None]), 0, 1)
+            points.coordinates[rows] = self.at(box[rows], unit[rows]).coordinates
+        return points, ~np.isin(np.arange(len(box)), rows)
+
+    def linear_constraints(self, points: Points) -> tuple[Floats, Floats]:
+        """`linear_limits`, followed by the constraints in the same form."""
+        normal, slack = self.linear_limits(points)
+        for constraint, excess in zip(self.constraints, self._excess(points), strict=True):
+            slope, near = np.zeros(points.coordinates.shape), np.flatnonzero(excess > NEAR_EXCESS)
+            nudges = 10 * self.nudges(points[near])  # LAL's durations are too rough for less
+            for axis, along in enumerate(np.eye(self.axes)):
+                moved = constraint.excess(self.binaries(points[near].moved(nudges * along)))
+                slope[near, axis] = _finite(moved + SAFE - excess[near], nudges[:, axis])
+            normal = np.hstack([normal, slope[:, None]])
+            slack = np.column_stack([slack, -excess])
+        return normal, np.maximum(slack, 0)
+
+    def _excess(self, points: Points) -> Floats:
+        """Shape (constraints, n)."""
+        if not self.constraints:
+            return np.empty((0, len(points)))
+        binaries = self.binaries(points)
+        return np.array([each.excess(binaries) for each in self.constraints]) + SAFE
+
+    def _way_in(self, constraint: Constraint, box: Ints, unit: Floats, ease: Floats) -> Floats:
+        """The step in unit coordinates, least for their `ease`, that lowers the excess by 1."""
+
+        def excess(at: Floats) -> Floats:
+            return constraint.excess(self.binaries(self.at(box, at)))
+
+        slope, here = np.zeros(unit.shape), excess(unit)
+        nudges = np.where(unit > 0.5, -UNIT_NUDGE, UNIT_NUDGE)
+        for axis in range(1 if constraint.by_chirp_mass else self.axes):
+            moved = excess(unit + nudges * (np.arange(self.axes) == axis))
+            slope[:, axis] = _finite(moved - here, nudges[:, axis])
+        slope[np.where(slope > 0, unit <= 0, unit >= 1)] = 0  # a limit is in the way
+        way = -slope * ease**2
+        return _finite(way, -(way * slope).sum(axis=1, keepdims=True))
+
+
+def _finite(numerator: Floats, denominator: Floats) -> Floats:
+    """The quotient, or 0 where there is none."""
+    with np.errstate(divide="ignore", invalid="ignore"):
+        return np.nan_to_num(numerator / denominator, posinf=0, neginf=0)

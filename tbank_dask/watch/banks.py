@@ -1,0 +1,54 @@
+"""The banks that one tick may need on its curve: a fresh one, and the current one topped up."""
+
+from collections.abc import Iterable
+from functools import cached_property
+from typing import Any
+
+from tbank_dask import pipeline
+from tbank_dask.building import Builder, OpenRunner
+from tbank_dask.errors import to_stderr
+from tbank_dask.inputs.seed_bank import Seeded, load_seed_bank
+from tbank_dask.physics.noise import NoiseCurve
+from tbank_dask.records import Bank
+from tbank_dask.settings import Settings
+from tbank_dask.store.versions import Store
+
+Figures = dict[str, Any]
+
+
+class TickBuilder(Builder):
+    """`figures` gains what the history should say."""
+
+    def __init__(
+        self, store: Store, settings: Settings, noise: NoiseCurve, runner: OpenRunner
+    ) -> None:
+        super().__init__(noise, store, runner, _log, to_stderr)
+        self.settings = settings
+        self.figures: Figures = {}
+
+    @cached_property
+    def start(self) -> Seeded:
+        """What a fresh bank is built from: nothing, or the run's seed bank."""
+        return load_seed_bank(self.settings)
+
+    @cached_property
+    def estimate(self) -> float:
+        """Of a fresh bank's size, with no calibration."""
+        return pipeline.estimate_templates(self.start.settings, self.noise)
+
+    @cached_property
+    def fresh(self) -> Bank:
+        bank = self.place(self.start)
+        self.figures["size_scale"] = len(bank) / self.estimate
+        return bank
+
+    def place(self, start: Seeded) -> Bank:
+        bank = super().place(start)
+        if self.skipped:
+            self.figures["resumed_tasks"] = self.skipped
+        return bank
+
+
+def _log(notes: Iterable[str]) -> None:
+    for line in notes:
+        to_stderr(f"Note: {line}")
