@@ -80,7 +80,8 @@ class Sample(_Table):
 
     `template` is the row of the bank that gives the match, or -1 where that was not kept.
     `whole_match` is the best match of the same signal started at `f_low`. It is measured where
-    signals may have been cut, and is otherwise -1.
+    signals may have been cut, and is otherwise -1. So is `optimal_snr` where it was not measured; a
+    signal with no distance is taken to be at 1 Mpc.
     """
 
     POSITIONAL = ("mass1", "mass2", "match", "spin1z", "spin2z", "template")
@@ -89,6 +90,7 @@ class Sample(_Table):
         "match": None,
         "template": -1,
         "whole_match": NOT_MEASURED,
+        "optimal_snr": NOT_MEASURED,
     }
 
     @staticmethod

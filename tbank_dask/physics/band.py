@@ -37,6 +37,8 @@ class Band:
         total = np.bincount(cell, weight.sum(axis=1))
         self.frequency = np.bincount(cell, (weight * frequency).sum(axis=1)) / total
         self.weight = total / total.sum()
+        # The squared SNR of a waveform whose strain is (f / f_low)^(-7/6); the shares sum to 2.
+        self.unit_snr_squared = 2 * total.sum() / noise.psd.min()
         self.power = running_total(self.weight)
         self.first_moment = running_total(self.weight * self.frequency)
         self._origin = origin

@@ -64,8 +64,7 @@ class Sheet:
         return populations.draw(domain, self._settings.region, name, count, seed, windows)
 
     def fitting_factors(self, templates: Binaries, signals: Binaries, runner: Runner) -> Sample:
-        bank = self._sorted(templates, runner)
-        return Sample.matched(signals, *fitting_factors(self._problem, bank, signals, runner))
+        return fitting_factors(self._problem, self._sorted(templates, runner), signals, runner)
 
     def deepest_holes(self, templates: Binaries, known: list[Sample], runner: Runner) -> Sample:
         return deepest_holes(self._problem, self._sorted(templates, runner), known, runner)

@@ -91,6 +91,7 @@ ADDED_IN_2 = {
 _BEST = {
     "template": Column("<i8", "1", "row of the template that gives the match, or -1"),
     "whole_match": Column("<f8", "1", "best exact match of the same signal, started at f_low"),
+    "optimal_snr": Column("<f8", "1", "the signal's own, face on and overhead at 1 Mpc"),
 }
 # Each is left out where it holds only what its record would fill in.
 OPTIONAL = {

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 from real_processes import CURVES
-from spinning import fitting_factors, pycbc_match, sheet
+from spinning import fitting_factors, pycbc_match, pycbc_wave, sheet
 
 from tbank_dask import InputError
 from tbank_dask.physics.binaries import Binaries
@@ -155,3 +155,16 @@ def test_a_model_ends_where_it_does_in_a_search(model, template, signal):
 def test_a_time_domain_model_is_named_as_one():
     with pytest.raises(InputError, match=r"SEOBNRv2, which LAL makes in the time domain only"):
         check_model("SEOBNRv2")
+
+
+def test_a_signal_s_own_snr_agrees_with_pycbc():
+    from pycbc.filter import sigma
+    from pycbc.types import FrequencySeries
+
+    settings, noise, geometry = sheet(**WIDE, f_low=25, f_upper=1024)
+    frequency = np.arange(32769) / 32
+    psd = FrequencySeries(np.interp(frequency, noise.frequency, noise.psd * 1e40), 1 / 32)
+    waves = (pycbc_wave(b, settings.model, settings, 1 / 32, len(psd)) for b in BINARIES[1::3])
+    expected = [sigma(wave, psd, 25, 1024) for wave in waves]
+    found = fitting_factors(geometry, BINARIES[1::3], BINARIES[1::3]).optimal_snr
+    np.testing.assert_allclose(found, expected, rtol=3e-3)

@@ -58,7 +58,7 @@ def deepest_holes(
             inside = starts[(time >= low) & (time < high)][: 4 * STARTS_PER_TASK]
             work.append(Search((low, high), templates, inside, effort // len(parts), number))
     found = Binaries.join(runner.map("holes", search, problem, work))
-    holes = Sample.matched(found, *fitting_factors(problem, bank, found, runner))
+    holes = fitting_factors(problem, bank, found, runner)
     return lowest(Sample.join([holes, lows[:1]]), 1 - problem.max_mismatch)
 
 

@@ -8,6 +8,7 @@ from tbank_dask.arrays import Floats, Ints, batches
 from tbank_dask.cluster.runner import Runner
 from tbank_dask.physics.binaries import Binaries
 from tbank_dask.physics.chirp_times import chirp_mass_and_eta
+from tbank_dask.records import Sample
 from tbank_dask.sheet.matching import sorted_bank
 from tbank_dask.sheet.matching.chart import TAILS
 from tbank_dask.sheet.matching.neighbours import nearest_and_bound
@@ -35,22 +36,23 @@ Matcher = Callable[[Waveforms, Waveforms, Ints, Workspace], Floats]
 
 def fitting_factors(
     problem: Problem, bank: SortedBank, signals: Binaries, runner: Runner
-) -> tuple[Floats, Ints]:
-    """Each signal's best match, and the row of the template that gives it."""
-    match, row = np.zeros(len(signals)), np.zeros(len(signals), int)
+) -> Sample:
+    """Each signal's best match, the row of the template that gives it, and its own SNR."""
+    match, row, snr = np.zeros(len(signals)), np.zeros(len(signals), int), np.zeros(len(signals))
+    sample = Sample.matched(signals, match, row).with_columns(optimal_snr=snr)
 
     def search(groups: list[Ints], windows: list[Ints]) -> None:
         work = [(bank.templates[w], signals[g]) for g, w in zip(groups, windows, strict=True)]
         found = runner.map("coverage", best_matches, problem, work)
-        for group, window, (best, where) in zip(groups, windows, found, strict=True):
-            better = best >= match[group]
+        for group, window, (best, where, own) in zip(groups, windows, found, strict=True):
+            better, snr[group] = best >= match[group], own
             match[group[better]], row[group[better]] = best[better], window[where[better]]
 
     if bank.small or not len(signals):
         order = chirp_mass_and_eta(signals.mass1, signals.mass2)[0].argsort(kind="stable")
         groups: list[Ints] = [order[part] for part in batches(len(order), SIGNALS_PER_TASK)]
         search(groups, [np.arange(len(bank.templates))] * len(groups))
-        return match, row
+        return sample
     time, radian = chirp_times(problem, signals, runner, signals=True).T
     rows, width, spare = time.argsort(kind="stable"), radian, 100
     for _ in range(2):
@@ -60,7 +62,7 @@ def fitting_factors(
         # Far apart, the match falls as the inverse root of the difference in chirp time.
         rows, width = rows[match[rows] < LOW_MATCH], 5 * radian / np.maximum(match, 0.05) ** 2
         spare = 600
-    return match, row
+    return sample
 
 
 def _groups(rows: Ints, place: Ints) -> list[Ints]:
@@ -69,7 +71,7 @@ def _groups(rows: Ints, place: Ints) -> list[Ints]:
     return [run[part] for run in runs for part in batches(len(run), SIGNALS_PER_TASK)]
 
 
-def best_matches(problem: Problem, batch: tuple[Binaries, Binaries]) -> tuple[Floats, Ints]:
+def best_matches(problem: Problem, batch: tuple[Binaries, Binaries]) -> tuple[Floats, Ints, Floats]:
     templates, signals = batch
     coarse = problem.templates.waveforms(templates), problem.signals.waveforms(signals)
     rows = _finalists(problem.templates.nodes, *coarse)
@@ -89,7 +91,7 @@ def best_matches(problem: Problem, batch: tuple[Binaries, Binaries]) -> tuple[Fl
         pairs = take(fine, np.nonzero(unsure)[0]), take(finalists, local[unsure])
         match[best[:, 0] < LOW_MATCH] = -1
         match[unsure] = fft_matches(problem.fine_nodes, *pairs)
-    return match.max(axis=1), rows[np.arange(len(rows)), match.argmax(axis=1)]
+    return match.max(axis=1), rows[np.arange(len(rows)), match.argmax(axis=1)], fine["snr"].copy()
 
 
 def _finalists(nodes: Nodes, templates: Waveforms, signals: Waveforms) -> Ints:

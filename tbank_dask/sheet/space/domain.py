@@ -10,6 +10,7 @@ from tbank_dask.sheet.space.constraints import Constraint
 from tbank_dask.sheet.space.coordinates import Points, Space
 
 SAFE = 1e-9  # of a constraint's excess; keeps rounding from taking a binary outside
+ON_SURFACE = 1e-7  # a point with no more excess to spare is on it
 NEAR_EXCESS = -0.3  # a constraint with less excess than this is too far to stop a step
 NEWTON_ROUNDS = 16
 LONGEST_EXCESS = 0.5  # the most that one Newton step tries to remove
@@ -39,7 +40,7 @@ class Domain(Space):
         points, rows = self.at(box, unit), np.arange(len(box))
         if not self.constraints:
             return points, np.ones(len(box), bool)
-        unit, ease = unit.copy(), np.ones(unit.shape)
+        unit, outside, ease = unit.copy(), unit.copy(), np.ones(unit.shape)
         ease[:, 0] = CHIRP_MASS_EASE / np.maximum(self.log_chirp_span(box), CHIRP_MASS_EASE)
         if rng is not None:
             ease = 10 ** rng.uniform(-1.5, 0, unit.shape)
@@ -49,6 +50,7 @@ class Domain(Space):
             rows, excess = rows[broken], excess[:, broken]
             if attempt == NEWTON_ROUNDS or not len(rows):
                 break
+            outside[rows] = unit[rows]
             for number, constraint in enumerate(self.constraints):
                 worst = excess.argmax(axis=0) == number
                 own = rows[worst]
@@ -57,7 +59,11 @@ class Domain(Space):
                 length *= OVERSHOOT ** max(attempt - NEWTON_ROUNDS // 3, 0)
                 unit[own] = np.clip(unit[own] + np.nan_to_num(way * length[:, None]), 0, 1)
             points.coordinates[rows] = self.at(box[rows], unit[rows]).coordinates
-        return points, ~np.isin(np.arange(len(box)), rows)
+        valid = ~np.isin(np.arange(len(box)), rows)
+        if (moved := valid & (unit != outside).any(axis=1)).any():
+            unit = self._on_surface(box[moved], unit[moved], outside[moved])
+            points.coordinates[moved] = self.at(box[moved], unit).coordinates
+        return points, valid
 
     def linear_constraints(self, points: Points) -> tuple[Floats, Floats]:
         """`linear_limits`, followed by the constraints in the same form."""
@@ -78,6 +84,23 @@ class Domain(Space):
             return np.empty((0, len(points)))
         binaries = self.binaries(points)
         return np.array([each.excess(binaries) for each in self.constraints]) + SAFE
+
+    def _on_surface(self, box: Ints, inner: Floats, outer: Floats) -> Floats:
+        """Between unit coordinates inside and outside, by the Illinois method; just inside."""
+        ends = np.array([inner, outer])
+        excess = np.array([self._excess(self.at(box, end)).max(axis=0) for end in ends])
+        rows, last = np.flatnonzero(excess[0] < -ON_SURFACE), np.full(len(box), -1)
+        for _ in range(NEWTON_ROUNDS):
+            if not len(rows):
+                break
+            share = (excess[0, rows] + ON_SURFACE / 2) / (excess[0, rows] - excess[1, rows])
+            trial = ends[0, rows] + share.clip(0, 1)[:, None] * (ends[1, rows] - ends[0, rows])
+            found = self._excess(self.at(box[rows], trial)).max(axis=0)
+            side = np.where(found <= 0, 0, 1)
+            excess[1 - side, rows] /= np.where(last[rows] == side, 2, 1)
+            ends[side, rows], excess[side, rows], last[rows] = trial, found, side
+            rows = rows[~((found <= 0) & (found >= -ON_SURFACE))]
+        return ends[0]
 
     def _way_in(self, constraint: Constraint, box: Ints, unit: Floats, ease: Floats) -> Floats:
         """The step in unit coordinates, least for their `ease`, that lowers the excess by 1."""

@@ -21,6 +21,7 @@ class Workspace(Record):
     whitening: Floats = field("f8", "nodes")  # turns the modulus of a strain into an amplitude
     line: Floats = field("f8", 2, "nodes")  # gives a phase's best offset and slope in `omega`
     exact_omega: Floats = field("f8", "nodes")  # 2π times the frequency less its mean
+    snr_unit: float = field("f8")  # turns the norm of those, at 1 pc, into an SNR at 1 Mpc
     half_sample: float = field("f8")  # seconds, or 0 for continuous time
     max_mismatch: float = field("f8")
     omega: Floats = field("f4", "nodes")
@@ -60,6 +61,9 @@ class Nodes:
             "whitening": np.sqrt(self.weight) * (self.frequency / self.frequency[0]) ** (7 / 6),
             "line": np.array([fit, fit * omega / (fit @ omega**2)]),
             "exact_omega": omega,
+            "snr_unit": 1e-6
+            * band.unit_snr_squared**0.5
+            * (self.frequency[0] / band.edges[0]) ** (7 / 6),
             "half_sample": 0.5 / sample_rate if sample_rate else 0.0,
             "omega": omega,
             "core": np.maximum(core, 1e-6),

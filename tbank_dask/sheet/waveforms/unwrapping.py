@@ -67,7 +67,7 @@ def unwrap(
             expansion.strain[i] = strain[row, 2 * i]
             waveform.phase[i] = leading + rest
             waveform.amplitude[i] = np.sqrt(power) * work.whitening[i]
-        normalise(waveform)
+        waveform.snr = normalise(waveform) / scale * work.snr_unit
         offset = waveform.delay = 0.0
         for i in range(size):
             offset += work.line[0, i] * waveform.phase[i]

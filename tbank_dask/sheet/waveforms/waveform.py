@@ -16,6 +16,7 @@ class Waveform(Record):
     start: float = field("f8")  # a fractional node number
     end: float = field("f8")
     delay: float = field("f8")  # the slope of the line that `phase` has lost, in seconds
+    snr: float = field("f8")  # as generated: face on and overhead, at 1 Mpc
 
 
 Waveforms = Table[Waveform]
@@ -29,11 +30,12 @@ def covered(node: int, start: float, end: float) -> np.float32:
 
 
 @compiled
-def normalise(waveform: Waveform) -> None:
-    """A waveform with nothing in the band stays zero."""
+def normalise(waveform: Waveform) -> float:
+    """Returns the norm that it had. A waveform with nothing in the band stays zero."""
     power = F(0)
     for i in range(len(waveform.amplitude)):
         power += waveform.amplitude[i] ** 2 * covered(i, waveform.start, waveform.end)
     factor = F(1 / np.sqrt(power) if power > 0 else 0)
     for i in range(len(waveform.amplitude)):
         waveform.amplitude[i] *= factor
+    return np.sqrt(power)
