@@ -18,7 +18,7 @@ IMAGE_FORMATS = ("png", "svg", "pdf")
 
 
 def check_report_target(path: PathLike, images: PathLike | None, image_format: str) -> None:
-    """Refuse what `write_report` could not write."""
+    """Refuse what `write_report` or `write_check_report` could not write."""
     check_target(path, (".html", ".htm"))
     if image_format not in IMAGE_FORMATS:
         raise InputError(
@@ -42,13 +42,18 @@ def write_report(
 
 
 def write_check_report(
-    checked: "BankUnderCheck", verdict: Verdict, summary: dict[str, Any], path: PathLike
-) -> None:
-    """The page for what `verify` found. `summary` is its JSON object."""
+    checked: "BankUnderCheck",
+    verdict: Verdict,
+    summary: dict[str, Any],
+    page: PathLike,
+    images: PathLike | None = None,
+    image_format: str = "png",
+) -> list[Path]:
+    """As `write_report`, for what `verify` found. `summary` is its JSON object."""
     from tbank_dask.report.plots import check_plots
 
-    pictures, _ = _rendered(lambda: check_plots(checked, verdict), None, "png")
-    _write(path, markup.check_page(summary, pictures), {})
+    pictures, files = _rendered(lambda: check_plots(checked, verdict), images, image_format)
+    return _write(page, markup.check_page(summary, pictures), files)
 
 
 def _rendered(
