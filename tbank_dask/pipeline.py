@@ -24,7 +24,7 @@ from tbank_dask.physics.chirp_times import ISCO_HZ_SOLAR_MASS
 from tbank_dask.physics.noise import NoiseCurve
 from tbank_dask.physics.signal_physics import signal_physics, starts_late
 from tbank_dask.plane.geometry import Plane
-from tbank_dask.records import Bank, Sample, Templates, Verdict
+from tbank_dask.records import Bank, Sample, Templates, Verdict, with_optimal_snr
 from tbank_dask.settings import Settings
 from tbank_dask.version import __version__
 
@@ -123,6 +123,8 @@ def check_bank(
         verdict = judge(geometry, templates, settings, runner, windows=(tau0_window, tau3_window))
     else:
         verdict = judge_signals(geometry, templates, signals, settings, runner)
+    measured = {k: with_optimal_snr(v, settings, noise) for k, v in verdict.populations.items()}
+    verdict = replace(verdict, populations=measured)
     samples = [*verdict.populations.values(), verdict.holes]
     tried = Sample.join(samples).binaries
     if settings.max_duration is not None or starts_late(tried, settings.f_low).any():

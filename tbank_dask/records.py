@@ -7,6 +7,7 @@ from typing import Any, ClassVar
 import numpy as np
 
 from tbank_dask.arrays import Floats, Ints
+from tbank_dask.physics import volume
 from tbank_dask.physics.binaries import Binaries
 from tbank_dask.physics.noise import NoiseCurve
 from tbank_dask.physics.signal_physics import signal_physics
@@ -17,6 +18,7 @@ FIRST_STAGE, LINE, REPAIR, KEPT = range(len(STAGES))
 NO_LINE = -1
 NOT_MEASURED = -1.0
 EFFECTIVE_SHARE = 0.01
+MOST_NAMED = 5  # of the signals that LAL could not make, in a summary
 
 
 class _Table(Binaries):
@@ -138,7 +140,42 @@ class Sample(_Table):
             "worst_spins": [float(self.spin1z[worst]), float(self.spin2z[worst])],
             "mean": float(self.match.mean()),
             "effective_min_match": self.effective_min_match,
+            **volume.figures(self),
         }
+
+
+class Unmade(_Table):
+    """Signals that LAL could not make, or made wrongly, each with its `cause`.
+
+    `row` counts from 0 through the signal file, or through what was drawn for the `population`.
+    """
+
+    OTHERS: ClassVar[Mapping[str, Any]] = {
+        "approximant": "",
+        "population": "",
+        "row": -1,
+        "cause": "",
+    }
+
+    def summary(self) -> dict[str, Any]:
+        first = [
+            {
+                "population": str(self.population[at]),
+                "row": int(self.row[at]),
+                "signal": self.describe(at),
+                "cause": str(self.cause[at]),
+            }
+            for at in range(min(len(self), MOST_NAMED))
+        ]
+        return {"count": len(self), "first": first}
+
+
+def with_optimal_snr(sample: Sample, settings: Settings, noise: NoiseCurve) -> Sample:
+    """The paper's plane measures none, since a formula gives them."""
+    if settings.model is not None:
+        return sample
+    band = settings.f_low, settings.f_upper, settings.cutoff
+    return sample.with_columns(optimal_snr=volume.inspiral_snr(sample, noise, *band))
 
 
 def _holes_summary(holes: Sample, min_match: float) -> dict[str, Any] | None:
@@ -218,6 +255,7 @@ class Bank:
         band = settings.f_low, settings.f_upper
         unmeasured = None if settings.max_duration is None else {"measured": False}
         whole = _whole_summary([self.coverage], self.holes, settings.min_match)
+        coverage = with_optimal_snr(self.coverage, settings, self.noise)
         return {
             "version": self.version,
             "templates": len(self),
@@ -228,7 +266,8 @@ class Bank:
             "passed": self.verdict.passed,
             "seeds": 0 if self.seeds is None else len(self.seeds.tau0),
             "worst": min(self.coverage.worst, self.holes.worst),
-            "coverage": self.coverage.summary(settings.min_match),
+            **volume.figures(coverage),
+            "coverage": coverage.summary(settings.min_match),
             "deepest_holes": _holes_summary(self.holes, settings.min_match),
             "whole_signals": whole or unmeasured,
             "signal_physics": signal_physics(self.coverage.binaries, models, *band),
@@ -249,7 +288,8 @@ class Verdict:
     """How a bank covers a region: random `populations` by name, and the deepest `holes`.
 
     With the user's own signals, the one population is "signal_file" and `holes` is empty.
-    `signal_physics` says what the signals were.
+    `signal_physics` says what the signals were. Those `unmade` are in no population. `other` is
+    the verdict on a second bank, for the same signals in the same order.
     """
 
     templates: int
@@ -258,6 +298,14 @@ class Verdict:
     holes: Sample
     max_share_below: float = 0.0
     signal_physics: dict[str, Any] | None = field(default=None, repr=False)
+    unmade: Unmade = field(default=Unmade(np.empty(0), np.empty(0)), repr=False)
+    other: "Verdict | None" = field(default=None, repr=False)
+    min_effective_fitting_factor: float | None = None
+
+    @property
+    def pooled(self) -> Sample:
+        """Not public: the signals of all the populations. The holes are no random sample."""
+        return Sample.join(list(self.populations.values()))
 
     @property
     def worst(self) -> float:
@@ -265,6 +313,8 @@ class Verdict:
 
     @property
     def passed(self) -> bool:
+        if (least := self.min_effective_fitting_factor) is not None:
+            return (volume.figures(self.pooled)["effective_fitting_factor"] or 0.0) >= least
         below, signals = self._tally()
         return below / signals <= self.max_share_below and not np.isnan(self.worst)
 
@@ -284,7 +334,9 @@ class Verdict:
             "below": below,
             "share_below": below / signals,
             "max_share_below": self.max_share_below,
+            "min_effective_fitting_factor": self.min_effective_fitting_factor,
             "worst": self.worst,
+            **volume.figures(self.pooled),
             "populations": {
                 name: sample.summary(self.min_match) for name, sample in self.populations.items()
             },
@@ -293,4 +345,33 @@ class Verdict:
                 list(self.populations.values()), self.holes, self.min_match
             ),
             "signal_physics": self.signal_physics,
+            "unmade": self.unmade.summary(),
+            "comparison": comparison(self),
         }
+
+
+def comparison(
+    verdict: Verdict, names: Sequence[str | None] = (None, None)
+) -> dict[str, Any] | None:
+    """Each of the two banks' figures, and those of the first less those of the other."""
+    if verdict.other is None:
+        return None
+
+    def of_bank(each: Verdict, name: str | None) -> dict[str, Any]:
+        size = {"name": name, "templates": each.templates, "passed": each.passed}
+        holes = {"deepest_holes": _holes_summary(each.holes, each.min_match)}
+        return size | each.pooled.summary(each.min_match) | holes
+
+    first, second = verdict.pooled, verdict.other.pooled
+    below = (first.match < verdict.min_match).astype(float) - (second.match < verdict.min_match)
+    error = float(below.std(ddof=1) / len(below) ** 0.5) if len(below) > 1 else None
+    return {
+        "bank": of_bank(verdict, names[0]),
+        "other": of_bank(verdict.other, names[1]),
+        "difference": {
+            "templates": verdict.templates - verdict.other.templates,
+            "share_below": float(below.mean()),
+            "share_below_error": error,
+            **volume.figures(first, second),
+        },
+    }
