@@ -44,7 +44,7 @@ class SignalSet(NamedTuple):
 
 SETS = {
     "spin_tiny": [SignalSet("IMRPhenomXPHM", 10)],
-    "spin_bbh": [SignalSet("IMRPhenomXPHM", 300), SignalSet("IMRPhenomTPHM", 100)],
+    "spin_bbh": [SignalSet("IMRPhenomXPHM", 500), SignalSet("IMRPhenomTPHM", 100)],
     "spin_nsbh": [SignalSet("IMRPhenomXP", 200)],
     "spin_bns": [SignalSet("TaylorF2Ecc", 100, most_eccentricity=0.1, f_low=40.0)],
 }

@@ -15,11 +15,13 @@ AT_ONCE = 1 << 16  # tracks, which bounds the temporary arrays
 class Cluster:
     """The templates from `first` up to `last` in the tree's order.
 
-    Shifted in time, each stays within `reach` seconds of `track` wherever its own track counts.
+    Shifted in time, each lies within `reach` seconds of `track`, with the width of its pulse.
+    `amplitude` is the greatest of theirs.
     """
 
     track: Floats
     reach: float
+    amplitude: Floats
     first: int
     last: int
     children: tuple["Cluster", ...]
@@ -40,11 +42,14 @@ def grow(tracks: Tracks, is_leaf: Callable[[int, float], bool]) -> tuple[Cluster
         rows = order[first:last]
         track, reach, spread = _spread(tracks, rows)
         if len(rows) == 1 or is_leaf(len(rows), reach):
-            return [Cluster(track, reach, first, last, ())]
+            return [Cluster(track, reach, tracks.amplitude[rows].max(axis=0), first, last, ())]
         middle = (first + last) // 2
         order[first:last] = rows[np.argsort(spread, kind="stable")]
         children = cluster(first, middle, not halved) + cluster(middle, last, not halved)
-        return children if halved else [Cluster(track, reach, first, last, tuple(children))]
+        if halved:
+            return children
+        amplitude = np.max([child.amplitude for child in children], axis=0)
+        return [Cluster(track, reach, amplitude, first, last, tuple(children))]
 
     return cluster(0, len(order), False)[0], order
 
@@ -59,7 +64,7 @@ def _spread(tracks: Tracks, rows: Ints) -> tuple[Floats, float, Floats]:
         offset = tracks.time[part] - np.float32(track)
         offset -= offset[np.arange(len(part)), pivot][:, None]
         offset *= (nodes >= low[:, None]) & (nodes <= high[:, None])
-        reach = max(reach, float(np.abs(offset).max()))
+        reach = max(reach, float((np.abs(offset).max(axis=1) + tracks.width[part]).max()))
         variance += np.einsum("ij,ij->j", offset, offset)
     widest, pivot = np.argmax(variance), tracks.marks[rows, 1]
     shift = tracks.time[rows, pivot] - np.asarray(track)[pivot]

@@ -2,7 +2,8 @@
 
 Without a cluster's chirp, each of its templates is a pulse no longer than twice the reach. So by
 Cauchy and Schwarz none can match more of a signal than the power that so long a window holds. A
-signal that passes is cut to those windows, which makes it shorter at each level of the tree.
+signal that passes is cut to those windows, which makes it shorter at each level of the tree, and
+what is left must still have power at the frequencies where the templates do.
 """
 
 import math
@@ -19,19 +20,19 @@ from tbank_dask.review.bins import Bins, Complexes, peaks, phasors, power_of_two
 from tbank_dask.review.clusters import Cluster
 from tbank_dask.review.templates import TemplateSource
 
-# The angle between a template and its part within the reach: its track's ends, and its ringing.
-LEAK = 0.17
-PULSE_WIDTHS = 2.0  # added to each reach, in units of 1 / (2π bandwidth)
+# Added to each bound, for a template's power beyond the reach: its track's ends, and its ringing.
+LEAK = 0.06
 LEFT_OUT = 1e-3  # the share of an inspiral's power that may lie above the screen's band
 ROUGH_LOSS = 0.06  # the most that the screen's own samples in time may miss of an inspiral's peak
 LOSS_MARGIN = 1.5  # since a merger in the band makes a peak narrower
-SMOOTHING = 0.03  # of the frequency, each way; a template whitened with the lines would ring
+SMOOTHING = 0.06  # of the frequency, each way; a template whitened with the lines would ring
 LEAST_BINS = 5  # under f_low, so that they stay narrow beside the noise curve's features
 BLOCKS = 4  # in a reach
-LEAF_SAMPLES = 32 * 256  # of all its templates together
+LEAF_SAMPLES = 64 * 256  # of all its templates together
 CACHED_SAMPLES = 1 << 16  # at once, which stay in the processor's cache
-# An estimate is this near the match, or as much further as a template's sharp end weighs.
-TOLERANCE = 0.004
+# An estimate is this near the match. It is further by half the share of the template's power in
+# the bins at its ends, and by this multiple of the square of the greatest share in one bin.
+TOLERANCE, COARSENESS = 0.003, 0.4
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,7 +69,6 @@ class Screen:
         self.source, self.bins = source, bins
         power = bins.frequency ** (-7 / 3) * bins.weight
         power /= power.sum()
-        self.bandwidth = math.sqrt(power @ (bins.frequency - power @ bins.frequency) ** 2)
 
         def loss(rate: float) -> float:
             return 1 - float(abs(power @ phasors(bins.frequency / (2 * rate))))
@@ -101,13 +101,13 @@ class Screen:
         return count * min(self._size_for(reach), self.size) <= LEAF_SAMPLES
 
     def passing(
-        self, pieces: Pieces, rows: Ints, cluster: Cluster, least: Floats, under: float
+        self, pieces: Pieces, rows: Ints, cluster: Cluster, least: Floats, under: Floats
     ) -> tuple[Pieces, Floats]:
-        """Stretches of some `rows`, whose bounds for `cluster` lie from each's `least` to `under`.
+        """Stretches of some `rows`, whose bounds for `cluster` lie from `least` up to `under`.
 
         With them comes the greatest bound in each row that fell short.
         """
-        size, reach = pieces.spectra.shape[1], self._samples(cluster.reach)
+        size, reach = pieces.spectra.shape[1], cluster.reach * self.rate
         shorter = min(self._size_for(cluster.reach), size)
         if 3 * reach >= size or (shorter == size and cluster.children):
             return pieces[rows], np.full(len(rows), -1.0)
@@ -118,7 +118,7 @@ class Screen:
             series = scipy.fft.ifft(series, norm="ortho", overwrite_x=True)
             start, bound = _stretches(series, reach, shorter)
             short = bound < least[part, None]
-            row, stretch = np.nonzero(~short & (bound < under))
+            row, stretch = np.nonzero(~short & (bound < under[part, None]))
             left = np.where(short, bound, -1.0).max(axis=1)
             cut = series[:0] if shorter == size else _cut(series, row, start[row, stretch], shorter)
             found.append((cut, rows[part][row], bound[row, stretch], left))
@@ -126,7 +126,15 @@ class Screen:
         if shorter == size or not len(row):
             return Pieces(pieces.spectra[row], pieces.signal[row], bound, pieces.track), left
         spectra = scipy.fft.fft(cut, norm="ortho", overwrite_x=True)
+        bound = np.minimum(bound, self._bound_by_cells(spectra, cluster))
         return Pieces(spectra, pieces.signal[row], bound, cluster.track), left
+
+    def _bound_by_cells(self, spectra: Complexes, cluster: Cluster) -> Floats:
+        """Cauchy and Schwarz again, in each cell of the band, since a cut may empty some of them."""
+        frequency = self._frequency[:: self.size // spectra.shape[1]]
+        below = running_total(np.abs(spectra[:, : len(frequency)]) ** 2)
+        power = np.diff(below[:, np.searchsorted(frequency, self.source.edges)], axis=1)
+        return np.sqrt(power) @ cluster.amplitude + LEAK
 
     def filters(self, templates: Binaries, start: Floats, track: Floats, size: int) -> Filters:
         """For pieces of `size` bins that have lost the chirp along `track`."""
@@ -144,7 +152,8 @@ class Screen:
         edges = power[rows, last] + power[rows, (inside > 0).argmax(axis=1)] / 2
         inside[start <= frequency[0], 0] = 1
         strain *= inside / np.sqrt(total)[:, None]
-        return Filters(spectra.conj(), TOLERANCE + edges / total / 2)
+        coarse = COARSENESS * ((power * inside).max(axis=1) / total) ** 2
+        return Filters(spectra.conj(), TOLERANCE + edges / total / 2 + coarse)
 
     def estimates(
         self, pieces: Pieces, filters: Filters, floor: Floats
@@ -164,11 +173,8 @@ class Screen:
             match[part] = peaks(pieces.spectra[piece[part]] * filters.spectra[template[part]])
         return piece, template, match
 
-    def _samples(self, reach: float) -> float:
-        return (reach + PULSE_WIDTHS / (2 * np.pi * self.bandwidth)) * self.rate
-
     def _size_for(self, reach: float) -> int:
-        return power_of_two(max(4 * self._samples(reach), self._least_size))
+        return power_of_two(max(4 * reach * self.rate, self._least_size))
 
     def _dechirp(self, track: Floats, size: int) -> Complexes:
         return phasors(self.source.cycles(track, self._frequency[:: self.size // size]))
@@ -206,4 +212,4 @@ def _sliding(values: Floats, half: int) -> Floats:
 
 
 def _bound(power: Floats) -> Floats:
-    return np.sin(np.minimum(np.arcsin(np.sqrt(np.clip(power, 0, 1))) + LEAK, np.pi / 2))
+    return np.sqrt(np.maximum(power, 0)) + LEAK

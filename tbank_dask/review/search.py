@@ -20,7 +20,7 @@ from tbank_dask.review.templates import TemplateSource, Tracks
 # is found early rules out the most.
 LEVELS = (0.99, 0.8, 0.5, 0.25, 0.0)
 KEPT_LEAVES = 512
-SPARED = 0.003  # of an estimate's tolerance: a template that might win by less is not tried
+SPARED = 0.0005  # a template that could win only by less is not made
 
 
 @dataclass(frozen=True, eq=False)
@@ -111,7 +111,11 @@ class _Visit(NamedTuple):
     slab: Slab | None
     pieces: Pieces
     bound: Floats
-    under: float
+    under: Floats
+
+    @classmethod
+    def first(cls, cluster: Cluster, slab: Slab | None, pieces: Pieces) -> "_Visit":
+        return cls(cluster, slab, pieces, pieces.bound, np.full(len(pieces), np.inf))
 
 
 class _Search:
@@ -133,7 +137,7 @@ class _Search:
 
     def screen_all(self, signals: Ints) -> None:
         pieces = self.screen.whitened(self.weighted, signals)
-        self._put_off = [_Visit(self.problem.tree, None, pieces, pieces.bound, np.inf)]
+        self._put_off = [_Visit.first(self.problem.tree, None, pieces)]
         for level in LEVELS:
             visits, self._put_off = self._put_off, []
             for visit in visits:
@@ -171,22 +175,29 @@ class _Search:
                 cluster = self._tree(slab)[0]
             elif not (held or self.first_round):
                 return
-        floor, left, passed = self.floor[pieces.signal], bound.copy(), None
-        if len(rows := np.flatnonzero(bound >= (least := np.maximum(floor, level)))):
-            passed, left[rows] = self.screen.passing(pieces, rows, cluster, least[rows], under)
-        if (left >= floor).any():
-            self._put_off.append(_Visit(cluster, slab, pieces, left, level))
+        floor, passed = self.floor[pieces.signal], None
+        least = np.maximum(floor, level)
+        if len(rows := np.flatnonzero(bound >= least)):
+            passed, left = self.screen.passing(pieces, rows, cluster, least[rows], under[rows])
+            bound, under = bound.copy(), under.copy()
+            bound[rows], under[rows] = left, level
+        if (bound >= floor).any():
+            self._put_off.append(_Visit(cluster, slab, pieces, bound, under))
         if not passed:
             return
         for child in cluster.children:
-            self._descend(_Visit(child, slab, passed, passed.bound, np.inf), level)
+            self._descend(_Visit.first(child, slab, passed), level)
         if slab and not cluster.children:
-            self._estimate(cluster, slab, passed)
+            self._estimate(
+                cluster, slab, passed[np.flatnonzero(passed.bound >= self.floor[passed.signal])]
+            )
         elif not cluster.children:
             first = np.full(len(passed), cluster.first)
             self._elsewhere.append(np.column_stack([passed.signal, first, passed.bound]))
 
     def _estimate(self, leaf: Cluster, slab: Slab, pieces: Pieces) -> None:
+        if not pieces:
+            return
         rows = self._tree(slab)[1][leaf.first : leaf.last]
         if (filters := self._filters.get(leaf)) is None:
             size, start = pieces.spectra.shape[1], self._starts(slab)[rows]

@@ -19,7 +19,7 @@ NODES_AN_E_FOLD, NODES_UNDER_F_LOW = 10.0, 0.6
 CHIRP_CLASSES = 4  # in a doubling of the chirp time; the signals of one class share their nodes
 STENCIL = 8  # nodes under each interpolating polynomial
 # The share of its power that a signal may have in detail as fine as its nodes.
-UNRESOLVED = 1e-4
+UNRESOLVED = 5e-4
 DIFFERENCE = np.array([(-1) ** k * math.comb(STENCIL, k) for k in range(STENCIL + 1)], float)
 DIFFERENCE /= np.linalg.norm(DIFFERENCE)  # so that it keeps the power of noise
 MOST_NODES = 0.5  # of the bins; beyond that LAL may as well make them all

@@ -13,12 +13,14 @@ from tbank_dask.cluster.runner import Runner
 from tbank_dask.physics.binaries import Binaries
 from tbank_dask.physics.chirp_times import SOLAR_MASS_SECONDS
 from tbank_dask.review.clusters import Cluster, grow
+from tbank_dask.review.models import signal_model
 from tbank_dask.review.search import Batch, Found, Problem, Slab
 from tbank_dask.review.signals import chirp_time
 from tbank_dask.review.templates import TemplateSource, Tracks
 
 SLAB_TEMPLATES, TASK_SLABS, TRACKS_A_TASK = 4096, 8, 8192
-TASK_SIGNALS, TASK_BINS = 256, 1 << 23  # the second is of all its signals together: 64 MB
+TASK_SIGNALS, TASK_BINS = 512, 1 << 23  # the second is of all its signals together: 64 MB
+TASK_SIGNALS_IN_TIME = 64  # since a time-domain model may take seconds for each
 
 Task = tuple[Ints, Batch]  # the rows of its signals, and the batch
 
@@ -54,11 +56,14 @@ class CutBank:
     ) -> Iterator[Task]:
         """Each signal meets the slab of its nearest template, which only gives it a start."""
         f_upper, numbers = problem.source.nodes[-1], np.arange(len(self.slabs))[:, None]
+        names = {name or problem.signal_approximant for name in np.unique(signals.approximant)}
+        in_time = any(signal_model(str(name)).in_time for name in names)
+        limit = TASK_SIGNALS_IN_TIME if in_time else TASK_SIGNALS
         for size in np.unique(samples[chosen])[::-1].tolist():
             rows = chosen[samples[chosen] == size]
             home = self._homes(signals, rows)
             order = np.lexsort((chirp_time(signals.mass1[rows], signals.mass2[rows], 1.0), home))
-            most = int(np.clip(TASK_BINS * problem.rate / (f_upper * size), 1, TASK_SIGNALS))
+            most = int(np.clip(TASK_BINS * problem.rate / (f_upper * size), 1, limit))
             for part in (order[each] for each in batches(len(rows), most)):
                 homes = np.unique(home[part])
                 for some in (homes[each] for each in batches(len(homes), TASK_SLABS)):

@@ -23,15 +23,19 @@ LOW_SHARE, PIVOT_SHARE, HIGH_SHARE = 0.02, 0.7, 0.995
 class Tracks:
     """Times (n, nodes) in seconds, and `marks` (n, 3): the nodes at the three shares above.
 
+    `amplitude` (n, nodes) is the root of the share of the power in the cell round each node.
+    `width` is the inverse of the effective bandwidth: about how long the dechirped pulse rings.
     `abrupt` is whether a template starts or ends where it is strong.
     """
 
     time: Floats
+    amplitude: Floats
+    width: Floats
     marks: Ints
     abrupt: Bools
 
     def __getitem__(self, rows: Ints | slice) -> "Tracks":
-        return Tracks(self.time[rows], self.marks[rows], self.abrupt[rows])
+        return Tracks(*(getattr(self, each.name)[rows] for each in fields(self)))
 
     @classmethod
     def join(cls, parts: Sequence["Tracks"]) -> "Tracks":
@@ -73,6 +77,12 @@ class TemplateSource:
     def nodes(self) -> Floats:
         return np.geomspace(self.noise.frequency[0], self.noise.frequency[-1], TRACK_NODES)
 
+    @cached_property
+    def edges(self) -> Floats:
+        """Of the cells round the nodes."""
+        nodes = self.nodes
+        return np.concatenate([nodes[:1], np.sqrt(nodes[1:] * nodes[:-1]), nodes[-1:]])
+
     def tracks(self, templates: Binaries) -> Tracks:
         nodes = self.nodes
         strain = self.strain(templates, np.outer(nodes, [1, 1 + TWIN]).ravel())
@@ -81,12 +91,18 @@ class TemplateSource:
         last = np.maximum.accumulate(np.where(turn != 0, np.arange(len(nodes)), 0), axis=1)
         time = np.take_along_axis(time, last, axis=1)  # level beyond the template's end
         start = self.starts(templates)
-        begun = np.append(nodes[1:], np.inf) > start[:, None]
-        below = np.cumsum(np.abs(turn) * self.noise.around(nodes) * begun, axis=1)
+        power = np.abs(turn) * self.noise.between(
+            np.maximum(self.edges[:-1], start[:, None]), np.maximum(self.edges[1:], start[:, None])
+        )
+        power /= np.maximum(power.sum(axis=1, keepdims=True), np.finfo(float).tiny)
+        below, width = np.cumsum(power, axis=1), power**2 @ (1 / np.diff(self.edges))
+        power[:, 1:] += power[:, :-1] * (turn[:, 1:] == 0)  # it may end part of the way into a cell
         shares = LOW_SHARE, PIVOT_SHARE, HIGH_SHARE
         marks = np.column_stack([(below < share * below[:, -1:]).sum(axis=1) for share in shares])
         abrupt = (start > nodes[0]) | ((marks[:, 2] >= last[:, -1]) & (turn[:, -1] == 0))
-        return Tracks(time.astype(np.float32), marks.astype(np.int8), abrupt)
+        amplitude = np.sqrt(power).astype(np.float16)
+        time, width = time.astype(np.float32), width.astype(np.float32)
+        return Tracks(time, amplitude, width, marks.astype(np.int8), abrupt)
 
     def cycles(self, track: Floats, frequency: Floats) -> Floats:
         """A track's integral over frequency: less the phase, in cycles, of a chirp along it."""

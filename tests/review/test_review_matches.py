@@ -134,6 +134,19 @@ def test_most_templates_are_ruled_out_unseen(monkeypatch):
     assert sum(pairs) < 0.1 * 20 * len(bank)
 
 
+@pytest.mark.parametrize(
+    ("region", "values"),
+    [
+        (((100, 300), (30, 200)), {"f_low": 20}),
+        (((40, 100), (4, 10)), {"f_low": 20}),
+        (((10, 40), (8, 25)), {"approximant": "TaylorF2"}),
+    ],
+)
+def test_no_template_is_ruled_out_for_its_own_signal(region, values):
+    settings, bank = settings_for(sample_rate=None, **values), aligned(200, *region)
+    assert review(settings, bank, bank[:60], settings.model).match.min() > 0.999
+
+
 def test_no_signals():
     none = Binaries.of([], [])
     assert review(settings_for(), aligned(3, *HEAVY), none, "IMRPhenomXP").match.shape == (0,)
