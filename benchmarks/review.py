@@ -10,8 +10,8 @@ import h5py
 import numpy as np
 from matching import FILTER_PADDING
 from measures import Job, Measure, Row
-from meter import Usage, measure
-from programs import HERE, ONE_THREAD, as_flags, installed, nyquist, write_psd
+from meter import Usage
+from programs import HERE, ONE_THREAD, as_flags, nyquist, run_pycbc, write_psd
 from spin_matching import bank_file
 from tbank_dask.verify_inputs.subject import load_subject
 from threadpoolctl import threadpool_limits
@@ -90,7 +90,7 @@ def banksim(
     folder: Path,
     *more: object,
 ) -> tuple[Floats, Floats, Usage]:
-    """Matches and optimal SNRs, with FFTW on one thread and the shortest filter for the bank."""
+    """Matches and optimal SNRs, on one thread and the shortest filter for the bank."""
     with h5py.File(folder / "bank.hdf", "w") as file:
         file.update({name: getattr(templates, name) for name in PARAMETERS})
         file["f_lower"] = np.full(len(templates), settings.f_low)
@@ -111,8 +111,7 @@ def banksim(
         "filter_signal_length": length,
     }
     plug_in = {"PYCBC_WAVEFORM": "eccentric_column", "PYTHONPATH": str(HERE)}
-    command = [installed("pycbc_banksim"), *as_flags(options), *more]
-    usage = measure(command, folder, ONE_THREAD | plug_in)
+    usage, _ = run_pycbc("pycbc_banksim", [*as_flags(options), *more], folder, ONE_THREAD | plug_in)
     match, power = np.loadtxt(folder / "matches.txt", usecols=(0, 5), ndmin=2).T
     return match, np.sqrt(power), usage
 
@@ -135,10 +134,10 @@ def ours(
 def against_banksim(
     job: Job, settings: Settings, bank: Binaries, signals: Binaries, model: str, found: Matches
 ) -> Row:
-    folder, fftw = job.programs.folder("review"), ("--fft-backends", "fftw")
+    folder = job.programs.folder("review")
     # With one signal and no template in its window, a run is all start-up.
-    *_, idle = banksim(settings, bank, signals[:1], model, folder, *fftw, "--tau0-window", 0)
-    match, sigma, usage = banksim(settings, bank, signals, model, folder, *fftw)
+    *_, idle = banksim(settings, bank, signals[:1], model, folder, "--tau0-window", 0)
+    match, sigma, usage = banksim(settings, bank, signals, model, folder)
     gap, high = np.abs(found.match - match), match > HIGH_MATCH
     return {
         "banksim_rate": len(signals) / (usage.cpu_seconds - idle.cpu_seconds),

@@ -95,7 +95,8 @@ class Screen:
         spectra = np.zeros((len(signals), self.size), np.complex64)
         spectra[:, :count] = weighted[signals, :count]
         spectra[:, :count] *= inverse.astype(np.float32)
-        return Pieces(spectra, signals, np.ones(len(signals)), np.zeros(len(self.source.nodes)))
+        bound = np.full(len(signals), _bound(np.array(1.0)))
+        return Pieces(spectra, signals, bound, np.zeros(len(self.source.nodes)))
 
     def is_leaf(self, count: int, reach: float) -> bool:
         return count * min(self._size_for(reach), self.size) <= LEAF_SAMPLES
@@ -130,7 +131,7 @@ class Screen:
         return Pieces(spectra, pieces.signal[row], bound, cluster.track), left
 
     def _bound_by_cells(self, spectra: Complexes, cluster: Cluster) -> Floats:
-        """Cauchy and Schwarz again, in each cell of the band, since a cut may empty some of them."""
+        """Cauchy and Schwarz again, in each cell of the band, since a cut may empty some."""
         frequency = self._frequency[:: self.size // spectra.shape[1]]
         below = running_total(np.abs(spectra[:, : len(frequency)]) ** 2)
         power = np.diff(below[:, np.searchsorted(frequency, self.source.edges)], axis=1)
@@ -156,16 +157,19 @@ class Screen:
         return Filters(spectra.conj(), TOLERANCE + edges / total / 2 + coarse)
 
     def estimates(
-        self, pieces: Pieces, filters: Filters, floor: Floats
+        self, pieces: Pieces, filters: Filters, floor: Floats, trusted: bool
     ) -> tuple[Ints, Ints, Floats]:
-        """Piece, template and match, for the pairs that may reach their piece's `floor`."""
+        """Piece, template and match, for the pairs that may reach their piece's `floor`.
+
+        If estimates are `trusted`, a pair must also come near its piece's best.
+        """
         count, size = filters.spectra.shape
         rough = np.empty((len(pieces), count), np.float32)
         for part in batches(len(pieces), max(CACHED_SAMPLES // (count * size), 1)):
             products = pieces.spectra[part, None] * filters.spectra
             series = scipy.fft.ifft(products, norm="forward", overwrite_x=True)
             rough[part] = np.abs(series).max(axis=2)
-        lowest = (rough - filters.tolerance).max(axis=1) * (1 - self.sampling_loss)
+        lowest = (rough - filters.tolerance).max(axis=1) * (1 - self.sampling_loss) * trusted
         highest = rough / (1 - self._rough_loss) + filters.tolerance
         piece, template = np.nonzero(highest >= np.maximum(floor, lowest)[:, None])
         match = np.empty(len(piece))

@@ -17,10 +17,11 @@ from tbank_dask.review.signals import Sampler, signals_of
 from tbank_dask.review.templates import TemplateSource, Tracks
 
 # Clusters are searched in falling order of their bounds, in these steps, since a good match that
-# is found early rules out the most.
-LEVELS = (0.99, 0.8, 0.5, 0.25, 0.0)
+# is found early rules out the most. A bound can pass 1 by its allowance.
+LEVELS = (1.02, 0.9, 0.7, 0.5, 0.25, 0.0)
 KEPT_LEAVES = 512
 SPARED = 0.0005  # a template that could win only by less is not made
+MISLED = 0.002  # a match this far under what its estimates promised is sought again without them
 
 
 @dataclass(frozen=True, eq=False)
@@ -76,9 +77,8 @@ def search(problem: Problem, batch: Batch) -> Found:
     bins = Bins(problem.source.noise, problem.rate, batch.samples, problem.whole_samples)
     weighted, sigma, failure = _weighted_signals(problem, bins, batch.signals)
     state = _Search(problem, batch, bins, weighted)
-    state.screen_all(np.flatnonzero(np.isfinite(sigma)))
-    match, template = state.best()
-    return Found(match, template, sigma, failure, state.unsearched(match))
+    state.run(np.flatnonzero(np.isfinite(sigma)))
+    return Found(state.match, state.template, sigma, failure, state.unsearched())
 
 
 def _weighted_signals(
@@ -119,15 +119,17 @@ class _Visit(NamedTuple):
 
 
 class _Search:
-    """`floor` is a match that each signal is sure to reach."""
+    """`match` is each signal's best so far, and `floor` what its estimates promise."""
 
     def __init__(self, problem: Problem, batch: Batch, bins: Bins, weighted: Complexes) -> None:
         self.problem, self.bins, self.weighted = problem, bins, weighted
         self.screen = Screen(problem.source, bins)
         self.slabs = {slab.first: slab for slab in batch.slabs}
         self.first_round = batch.known is None
-        self.known = np.zeros(len(weighted)) if batch.known is None else batch.known
-        self.floor = self.known.copy()
+        self.match = np.zeros(len(weighted)) if batch.known is None else batch.known.copy()
+        self.template = np.full(len(weighted), -1)
+        self.floor, self.trusted = self.match.copy(), True
+        self._tried: set[tuple[int, ...]] = set()
         self._put_off: list[_Visit] = []
         self._candidates: list[NDArray[np.float64]] = []  # signal, slab, template, highest match
         self._elsewhere: list[NDArray[np.float64]] = []  # signal, slab, bound
@@ -135,7 +137,16 @@ class _Search:
         self._starts = cache(lambda slab: problem.source.starts(slab.templates))
         self._filters: dict[Cluster, Filters] = {}
 
-    def screen_all(self, signals: Ints) -> None:
+    def run(self, signals: Ints) -> None:
+        self._screen_all(signals)
+        self._try_candidates()
+        # Where a signal is far longer than a stretch, the two ends can add up to a false estimate.
+        if len(misled := np.flatnonzero(self.match < self.floor - MISLED)):
+            self.floor, self.trusted = self.match.copy(), False
+            self._screen_all(misled)
+            self._try_candidates()
+
+    def _screen_all(self, signals: Ints) -> None:
         pieces = self.screen.whitened(self.weighted, signals)
         self._put_off = [_Visit.first(self.problem.tree, None, pieces)]
         for level in LEVELS:
@@ -143,12 +154,11 @@ class _Search:
             for visit in visits:
                 self._descend(visit, level)
 
-    def best(self) -> tuple[Floats, Ints]:
+    def _try_candidates(self) -> None:
         """Exact matches of the candidates, likeliest first, until no other can win."""
-        match, template = self.known.copy(), np.full(len(self.known), -1)
+        match, template, tried = self.match, self.template, self._tried
         candidates = np.concatenate([np.empty((0, 4)), *self._candidates])
         candidates = candidates[candidates[:, 3] >= self.floor[candidates[:, 0].astype(int)]]
-        tried = set()
         for *pair, highest in candidates[
             np.lexsort((-candidates[:, 3], candidates[:, 0]))
         ].tolist():
@@ -159,12 +169,11 @@ class _Search:
             exact = self._match(signal, self.slabs[first], row)
             if exact > match[signal]:
                 match[signal], template[signal] = exact, self.slabs[first].rows[row]
-        return match, template
 
-    def unsearched(self, match: Floats) -> Ints:
+    def unsearched(self) -> Ints:
         rows = np.concatenate([np.empty((0, 3)), *self._elsewhere])
         pairs = rows[:, :2].astype(int)
-        return np.unique(pairs[rows[:, 2] >= match[pairs[:, 0]]], axis=0)
+        return np.unique(pairs[rows[:, 2] >= self.match[pairs[:, 0]]], axis=0)
 
     def _descend(self, visit: _Visit, level: float) -> None:
         cluster, slab, pieces, bound, under = visit
@@ -204,9 +213,12 @@ class _Search:
             filters = self.screen.filters(slab.templates[rows], start, pieces.track, size)
             if len(self._filters) < KEPT_LEAVES:
                 self._filters[leaf] = filters
-        piece, member, match = self.screen.estimates(pieces, filters, self.floor[pieces.signal])
+        piece, member, match = self.screen.estimates(
+            pieces, filters, self.floor[pieces.signal], self.trusted
+        )
         signal, tolerance = pieces.signal[piece], filters.tolerance[member]
-        np.maximum.at(self.floor, signal, (match - tolerance) * (1 - self.screen.sampling_loss))
+        if self.trusted:
+            np.maximum.at(self.floor, signal, (match - tolerance) * (1 - self.screen.sampling_loss))
         columns = signal, np.full(len(signal), slab.first), rows[member], match + tolerance
         self._candidates.append(np.column_stack(columns)[columns[3] >= self.floor[signal]])
 
