@@ -36,6 +36,7 @@ from measures import Job, Measure, Row
 from meter import CommandFailed
 from placing import PLACING
 from programs import Programs
+from review import REVIEW
 from revisions import LAST_RELEASE, REVISIONS, commit_of
 from scaling import SCALING
 from spin_banks import COMPILING, SPIN
@@ -54,6 +55,7 @@ MEASURES = {
     "compiling": COMPILING,
     "spin": SPIN,
     "spin_matching": SPIN_MATCHING,
+    "review": REVIEW,
     "stages": STAGES,
     "spreading": SPREADING,
     "revisions": REVISIONS,
@@ -95,7 +97,7 @@ def make_parser() -> argparse.ArgumentParser:
         "--peer-banks",
         type=Path,
         metavar="FOLDER",
-        help="holds sbank_nsbh.hdf and pycbc_brute_bbh.hdf, for spin_matching if no peer is run",
+        help="holds sbank_nsbh.hdf, sbank_bns.hdf and pycbc_brute_bbh.hdf, if no peer is run",
     )
     add = parser.add_mutually_exclusive_group().add_argument
     add("--cases", nargs="+", choices=CASES, help="each goes to the measures that take it")

@@ -13,12 +13,12 @@ from measures import Job, Measure, Row
 from meter import Usage
 from programs import HERE, ONE_THREAD, as_flags, nyquist, run_pycbc, write_psd
 from spin_matching import bank_file
-from tbank_dask.verify_inputs.subject import load_subject
 from threadpoolctl import threadpool_limits
 
 from tbank_dask import Settings
 from tbank_dask.arrays import Floats
 from tbank_dask.cluster.runner import InProcess
+from tbank_dask.inputs.bank_under_check import load_check
 from tbank_dask.noise.load import load_noise
 from tbank_dask.physics.binaries import PARAMETERS, Binaries
 from tbank_dask.physics.inspiral_times import time_to_merger
@@ -153,7 +153,7 @@ def rows(job: Job) -> Iterator[Row]:
         whose, path = "sbank_bns.hdf", job.peer_banks / "sbank_bns.hdf"
     else:
         whose, path = bank_file(job)
-    whole = load_subject(path, job.settings.to_dict(), complete=True).templates
+    whole = load_check(path, job.settings.to_dict(), complete=True).templates
     bank = Binaries.from_parameters(whole.parameters)
     for kind in SETS[job.case]:
         f_low, rate = kind.f_low or job.settings.f_low, 2 * nyquist(job.settings)
