@@ -1,6 +1,7 @@
 """The look that all plots share, and their way from a figure to bytes."""
 
 import io
+import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any, NamedTuple
@@ -15,6 +16,7 @@ from tbank_dask.arrays import Floats
 WIDTH_INCHES = 10.5
 DOTS_PER_INCH = 130
 LEGEND_COLUMNS = 5
+LONGEST_LABEL = 32
 BLUE, ORANGE, GREEN, RED = "#1f6fb2", "#e69f00", "#009e73", "#d0202f"
 INK, GREY = "#1c2530", "#8a949e"
 STYLE = {
@@ -46,8 +48,22 @@ class Plot(NamedTuple):
 @contextmanager
 def house_style() -> Iterator[None]:
     """Our style over matplotlib's own, whatever the user's matplotlibrc says."""
-    with style.context(["default", STYLE]):
+    with style.context(["default", STYLE]), warnings.catch_warnings():
+        # A user's name for a parameter may be in any script. The page's text has it whole.
+        warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
         yield
+
+
+def literal(text: str) -> str:
+    """A user's text as a label: never read as mathematics, and short enough for an axis."""
+    text = "".join(letter if letter.isprintable() else "?" for letter in text)
+    text = text if len(text) <= LONGEST_LABEL else f"{text[: LONGEST_LABEL - 1]}…"
+    return text.replace("$", "\\$")
+
+
+def dot_area(crowd: int) -> float:
+    """Dots are smaller the more of them there are in a panel."""
+    return float(np.clip(350 / np.sqrt(crowd), 1.5, 30))
 
 
 def new_figure(height_inches: float) -> Figure:
@@ -82,7 +98,11 @@ def fit_axis(axes: Axes, name: str, values: Floats, *, log: bool = False) -> Non
     else:
         pad = PADDING * (np.ptp(values) if span > NARROWEST else values.max())
         axes.set(**{f"{name}lim": (values.min() - pad, values.max() + pad)})
-        getattr(axes, f"{name}axis").set_major_locator(ticker.MaxNLocator(5))
+        getattr(axes, f"{name}axis").set_major_locator(round_ticks())
+
+
+def round_ticks() -> ticker.Locator:
+    return ticker.MaxNLocator(6, steps=[1, 2, 5, 10], min_n_ticks=3)
 
 
 def log_axis(axes: Axes, name: str, low: float, high: float) -> None:
@@ -90,7 +110,7 @@ def log_axis(axes: Axes, name: str, low: float, high: float) -> None:
     axes.set(**{f"{name}scale": "log", f"{name}lim": (low, high)})
     axis = getattr(axes, f"{name}axis")
     if high / low < LOG_SPAN:
-        axis.set_major_locator(ticker.MaxNLocator(5))
+        axis.set_major_locator(round_ticks())
     else:
         axis.set_major_locator(ticker.LogLocator(subs=(1, 2, 5) if high / low < 2000 else (1,)))
     axis.set_major_formatter(ticker.StrMethodFormatter("{x:.8g}"))

@@ -1,14 +1,10 @@
-"""Plots of one quantity against another: the noise, the matches and the stage times."""
+"""Plots of one quantity against another: the matches and the stage times."""
 
 import numpy as np
 from matplotlib import ticker
 from matplotlib.axes import Axes
 
-from tbank_dask.physics.band import Band
-from tbank_dask.physics.chirp_times import isco_frequency, total_mass
-from tbank_dask.physics.noise import NoiseCurve
-from tbank_dask.physics.waveforms import ALIASES, INSPIRAL
-from tbank_dask.records import EFFECTIVE_SHARE, Bank, Sample, Verdict
+from tbank_dask.records import EFFECTIVE_SHARE, Bank, Verdict
 from tbank_dask.report.canvas import (
     BLUE,
     GREEN,
@@ -18,11 +14,10 @@ from tbank_dask.report.canvas import (
     RED,
     Plot,
     legend_below,
-    log_axis,
     new_figure,
 )
+from tbank_dask.report.quantities import is_below, min_match_levels
 from tbank_dask.report.wording import counted, population_label
-from tbank_dask.settings import Settings
 
 BINS = 50
 MATCH_STEPS = 600
@@ -32,36 +27,13 @@ SPREADS = {
     "masses": "over masses",
     "border": "along the border",
 }
-
-
-def noise(curve: NoiseCurve, settings: Settings) -> Plot:
-    band = Band(curve, settings.f_low, settings.f_upper)
-    figure = new_figure(3.6)
-    left, right = figure.subplots(1, 2, width_ratios=(3, 2))
-    left.plot(curve.frequency, np.sqrt(curve.psd), color=BLUE, linewidth=1)
-    left.set(yscale="log", ylabel="Amplitude (Hz$^{-1/2}$)")
-    right.plot(band.edges, band.power, color=BLUE)
-    right.set(ylim=(0, 1.02), ylabel="Share of SNR² gathered")
-    caption = (
-        f"{curve.name}, and how an inspiral that lasts through the band gathers its squared "
-        "signal-to-noise ratio."
-    )
-    ends = isco_frequency(total_mass(settings.region.corners(), settings.f_low))
-    for axes in (left, right):
-        log_axis(axes, "x", settings.f_low, settings.f_upper)
-        axes.set_xlabel("Frequency (Hz)")
-        axes.grid()
-        axes.axvspan(ends.min(), ends.max(), color=ORANGE, alpha=0.12, zorder=0)
-    if ends.min() < settings.f_upper and ends.max() > settings.f_low:
-        inspiral = ALIASES.get(settings.model or "", settings.model) == INSPIRAL
-        fate = "end there" if settings.cutoff == "isco" or inspiral else "go on past it"
-        caption += (
-            " Shaded: where the region's binaries reach their innermost stable orbit; this bank's "
-            f"waveforms {fate}."
-        )
-    if np.isinf(curve.psd).any():
-        caption += " A gap in the curve is a notch."
-    return Plot("noise", "Noise curve", caption, figure)
+# The stages bear the paper's names, which mean nothing for a bank of LAL's waveforms.
+SPINNING_STAGES = {
+    "seeds": "sizing",
+    "lines": "placing",
+    "repair": "closing holes",
+    "coverage": "checking",
+}
 
 
 def describe_signals(verdict: Verdict) -> str:
@@ -73,18 +45,21 @@ def describe_signals(verdict: Verdict) -> str:
 
 
 def match_histogram(verdict: Verdict) -> Plot:
-    match = Sample.join(list(verdict.populations.values())).match
-    figure = new_figure(3.2)
-    axes, min_match = figure.subplots(), verdict.min_match
-    _match_axis(axes, verdict)
+    signals, figure = verdict.pooled, new_figure(3.2)
+    axes, match = figure.subplots(), signals.match
+    min_match = _match_axis(axes, verdict)[0]
     low = axes.get_xlim()[0]
     # One edge lies on the minimal match, so no bar mixes signals that pass with some that fail.
     above = np.ceil(BINS * (1 - min_match) / (1 - low))
     width = (1 - min_match) / above
     edges = min_match + width * np.arange(np.floor((low - min_match) / width), above + 1)
-    counts, _ = np.histogram(np.minimum(match, edges[-1]), edges)
-    colours = [RED if edge < min_match else BLUE for edge in edges[:-1]]
-    axes.bar(edges[:-1], counts, np.diff(edges), align="edge", color=colours, edgecolor="white")
+    below, base = is_below(signals, verdict), np.zeros(len(edges) - 1)
+    for rows, colour in ((below, RED), (~below, BLUE)):
+        counts = np.histogram(np.minimum(match[rows], edges[-1]), edges)[0]
+        bars = (each[counts > 0] for each in (edges[:-1], counts, np.diff(edges), base))
+        axes.bar(*bars, align="edge", color=colour, edgecolor="white", linewidth=0.5)
+        base += counts
+    axes.yaxis.set_major_locator(ticker.MaxNLocator(6, steps=[1, 2, 5, 10], integer=True))
     axes.set_ylabel("Signals")
     legend_below(figure, axes.get_legend_handles_labels()[0])
     caption = (
@@ -97,9 +72,9 @@ def match_histogram(verdict: Verdict) -> Plot:
 def share_below(verdict: Verdict) -> Plot:
     figure = new_figure(3.4)
     axes, samples = figure.subplots(), verdict.populations
-    _match_axis(axes, verdict)
+    levels = _match_axis(axes, verdict)
     low, high = axes.get_xlim()
-    match = np.union1d(np.linspace(low, high, MATCH_STEPS), verdict.min_match)
+    match = np.union1d(np.linspace(low, high, MATCH_STEPS), levels)
     for (name, sample), colour in zip(samples.items(), POPULATION_COLOURS, strict=False):
         share, error = np.array([sample.share_below(value) for value in match]).T
         seen = share > 0
@@ -122,7 +97,8 @@ def stage_times(bank: Bank) -> Plot:
     figure = new_figure(0.8 + 0.3 * len(times))
     axes = figure.subplots()
     bars = axes.barh(range(len(times)), list(times.values()), color=BLUE)
-    axes.set_yticks(range(len(times)), list(times), parse_math=False)
+    names = SPINNING_STAGES if bank.settings.model else {}
+    axes.set_yticks(range(len(times)), [names.get(name, name) for name in times], parse_math=False)
     axes.bar_label(bars, fmt="{:,.2f} s", padding=4)
     axes.margins(x=0.1)
     axes.invert_yaxis()
@@ -131,11 +107,15 @@ def stage_times(bank: Bank) -> Plot:
     return Plot("stage-times", "Stage times", caption, figure)
 
 
-def _match_axis(axes: Axes, verdict: Verdict) -> None:
-    min_match, hole = verdict.min_match, verdict.holes.match.min(initial=1)
-    least = min(min_match, verdict.worst)
+def _match_axis(axes: Axes, verdict: Verdict) -> list[float]:
+    """Returns the minimal match, or its least and greatest value."""
+    (levels, label), holes = min_match_levels(verdict), verdict.holes
+    least = min(levels[0], verdict.worst)
     pad = 0.02 * (1 - least)
-    axes.axvline(min_match, color=INK, linestyle="--", label=f"Minimal match, {min_match:g}")
-    if hole < min_match:
+    for level in levels:
+        axes.axvline(level, color=INK, linestyle="--", label=label if level == levels[0] else None)
+    if (deep := is_below(holes, verdict)).any():
+        hole = holes[deep].worst
         axes.axvline(hole, color=GREY, linestyle=":", label=f"Deepest hole, {hole:.4f}")
     axes.set(xlim=(least - pad, 1 + pad), xlabel="Match")
+    return levels

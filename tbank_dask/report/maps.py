@@ -12,8 +12,19 @@ from matplotlib.patches import Patch
 
 from tbank_dask.arrays import Floats, Ints
 from tbank_dask.records import KEPT, STAGES, Sample
-from tbank_dask.report.canvas import BLUE, GREEN, GREY, INK, ORANGE, Plot, legend_below, new_figure
+from tbank_dask.report.canvas import (
+    BLUE,
+    GREEN,
+    GREY,
+    INK,
+    ORANGE,
+    Plot,
+    dot_area,
+    legend_below,
+    new_figure,
+)
 from tbank_dask.report.planes import CHIRP_TIMES, MASSES, OPENED, Panel
+from tbank_dask.report.quantities import is_below
 from tbank_dask.report.tiling import CloseUp, Tiling
 from tbank_dask.report.wording import counted
 
@@ -79,8 +90,9 @@ def templates(tiling: Tiling, close_ups: Mapping[str, CloseUp]) -> Iterator[Plot
 def low_matches(tiling: Tiling) -> Plot:
     bank = tiling.bank
     min_match, coverage = bank.settings.min_match, bank.coverage
-    wanted = max(coverage.below(min_match), round(LOW_SHARE * len(coverage)), 1)
-    signals, holes = _lowest(coverage, wanted), _lowest(bank.holes, bank.holes.below(min_match))
+    below, deep = (int(is_below(each, bank.verdict).sum()) for each in (coverage, bank.holes))
+    wanted = max(below, round(LOW_SHARE * len(coverage)), 1)
+    signals, holes = _lowest(coverage, wanted), _lowest(bank.holes, deep)
     worst = min(coverage.worst, bank.holes.worst)
     scale = Normalize(min(worst, min_match), max(signals.match.max(), min_match + 1e-4))
     figure = new_figure(4.6)
@@ -120,9 +132,8 @@ def _spread_out(points: Floats) -> Ints:
 
 
 def _scatter(panel: Panel, points: Floats, crowd: int, **look: Any) -> PathCollection:
-    """Dots that are smaller the more of them, `crowd`, there are in the panel."""
-    x, y = panel.xy(points).T
-    area = np.clip(350 / np.sqrt(crowd), 1.5, 30)
+    """`crowd` is how many dots the panel has in all."""
+    (x, y), area = panel.xy(points).T, dot_area(crowd)
     return panel.axes.scatter(x, y, area, lw=0, zorder=2.5, rasterized=crowd > MOST_LOWS, **look)
 
 

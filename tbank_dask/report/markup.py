@@ -1,6 +1,7 @@
 """The report as HTML. All text passes through `escape`, and nothing is fetched or run."""
 
 import base64
+import math
 from collections.abc import Iterable, Sequence
 from html import escape
 from typing import Any, NamedTuple
@@ -29,6 +30,16 @@ a, summary { color: #1a5f99 }
 figure { margin: 0; break-inside: avoid }
 figcaption { color: #4c5864; margin-bottom: .5rem }
 img { width: 100%; height: auto }
+section > p { color: #4c5864; margin: 0 0 .5rem }
+.listing { overflow-x: auto; font-size: .9rem; font-variant-numeric: tabular-nums }
+.listing th, .listing td { width: auto; text-align: right; white-space: nowrap; border: 0;
+                           padding: .15rem .5rem; overflow-wrap: normal }
+.listing thead th { white-space: normal; vertical-align: bottom }
+.listing thead, .listing tbody { border-bottom: 1px solid #d5dae0; break-inside: avoid }
+.listing tbody th { text-align: left; font-weight: 400; padding-left: 0 }
+.listing tr + tr { color: #4c5864; background: #f5f7f9 }
+.listing.text tr > :last-child { text-align: left; white-space: normal; min-width: 16rem }
+@media print { nav { display: none } h2 { break-after: avoid } .listing { font-size: .7rem } }
 """
 
 
@@ -39,7 +50,21 @@ class Picture(NamedTuple):
     png: bytes
 
 
-def page(summary: dict[str, Any], notes: Iterable[str], pictures: Sequence[Picture]) -> str:
+class Listing(NamedTuple):
+    """A table of numbers, in `groups` of rows that belong together. A row starts with its label."""
+
+    name: str
+    title: str
+    caption: str
+    header: Sequence[str]
+    groups: Sequence[Sequence[Sequence[str]]]
+    ends_in_text: bool = False
+
+
+Section = Picture | Listing
+
+
+def page(summary: dict[str, Any], notes: Iterable[str], sections: Sequence[Section]) -> str:
     """`summary` is `Bank.summary()`."""
     packages = ", ".join(f"{name} {version}" for name, version in summary["packages"].items())
     signals = wording.counted(summary["coverage"]["signals"], "random signal")
@@ -49,11 +74,11 @@ def page(summary: dict[str, Any], notes: Iterable[str], pictures: Sequence[Pictu
         [*wording.bank_rows(summary), ("Built", summary["created"])],
         notes,
         [*_settings(summary), ("Packages", packages)],
-        pictures,
+        sections,
     )
 
 
-def check_page(summary: dict[str, Any], pictures: Sequence[Picture]) -> str:
+def check_page(summary: dict[str, Any], sections: Sequence[Section]) -> str:
     """`summary` is the JSON object of `tbank verify`."""
     samples, version = summary["populations"].values(), summary["version"]
     name = summary["bank_file"] or ("a bank" if version is None else f"version {version}")
@@ -66,7 +91,7 @@ def check_page(summary: dict[str, Any], pictures: Sequence[Picture]) -> str:
         wording.verdict_rows(summary),
         summary["notes"],
         [*_settings(summary), ("Packages", f"tbank-dask {__version__}")],
-        pictures,
+        sections,
     )
 
 
@@ -80,9 +105,9 @@ def _page(
     rows: wording.Rows,
     notes: Iterable[str],
     details: wording.Rows,
-    pictures: Sequence[Picture],
+    sections: Sequence[Section],
 ) -> str:
-    links = (f'<a href="#{escape(each.name)}">{escape(each.title)}</a>' for each in pictures)
+    links = (f'<a href="#{escape(each.name)}">{escape(each.title)}</a>' for each in sections)
     return "\n".join(
         [
             '<!DOCTYPE html>\n<html lang="en">\n<head>\n<meta charset="utf-8">',
@@ -97,7 +122,7 @@ def _page(
             _table(details),
             "</details>",
             f"<nav>{' '.join(links)}</nav>",
-            *map(_figure, pictures),
+            *map(_section, sections),
             "</body>\n</html>\n",
         ]
     )
@@ -106,21 +131,28 @@ def _page(
 def _verdict(summary: dict[str, Any], below: int, signals: str) -> str:
     """`signals` counts and names all the signals, of which `below` are under the minimal match."""
     min_match, holes = summary["settings"]["min_match"], summary["deepest_holes"]
-    if summary["worst"] >= min_match:
+    covered = not (below or (holes and holes["below"]) or math.isnan(summary["worst"]))
+    if covered:
         outcome, headline = "passed", "No holes." if holes else "No signal is below."
         text = f"The match reaches {min_match:g} for {signals}"
         text += " and at the bank's deepest holes." if holes else "."
     else:
-        outcome, headline = "failed", "This bank has holes."
+        outcome, headline = "failed", "This bank has holes." if holes else "Some signals are below."
         text = f"The match is below {min_match:g} for {below:,} of {signals}"
         text += f", and at {holes['below']:,} of the bank's deepest holes." if holes else "."
     text += f" The worst is {wording.describe_match(summary['worst'], min_match)}."
-    if outcome == "failed" and (allowed := summary["settings"].get("max_share_below")):
+    if (least := summary.get("min_effective_fitting_factor")) is not None:
+        outcome, verb = ("passed", "reaches") if summary["passed"] else ("failed", "is under")
+        reached = wording.describe_match(summary["effective_fitting_factor"] or 0.0, least)
+        headline = f"The effective fitting factor, {reached}, {verb} the {least:g} asked for."
+    elif not covered and (allowed := summary["settings"].get("max_share_below")):
         outcome, side = ("accepted", "within") if summary["passed"] else ("failed", "more than")
         text += f" That is {side} the {wording.percent(allowed)} of signals that may be below."
     if holes and holes["below"]:
         headline += f" {wording.count_holes(holes, min_match)}."
     text += f" Signals were {wording.describe_signals(summary)}."
+    if count := summary.get("unmade", {}).get("count"):
+        text += f" LAL could not make {count:,} more, which are left out."
     if effects := summary["signal_physics"]["not_tested"]:
         text += f" Not tested: the model's {' and '.join(effects)}."
     if (whole := summary["whole_signals"]) and whole["measured"]:
@@ -142,10 +174,32 @@ def _table(rows: wording.Rows) -> str:
     return "\n".join(["<table>", *lines, "</table>"])
 
 
+def _section(section: Section) -> str:
+    content = _figure(section) if isinstance(section, Picture) else _listing(section)
+    name, title = escape(section.name), escape(section.title)
+    return f'<section id="{name}">\n<h2>{title}</h2>\n{content}\n</section>'
+
+
 def _figure(picture: Picture) -> str:
-    title, data = escape(picture.title), base64.b64encode(picture.png).decode()
+    data = base64.b64encode(picture.png).decode()
     return (
-        f'<section id="{escape(picture.name)}">\n<h2>{title}</h2>\n<figure>\n'
-        f"<figcaption>{escape(picture.caption)}</figcaption>\n"
-        f'<img alt="Plot: {title}" src="data:image/png;base64,{data}">\n</figure>\n</section>'
+        f"<figure>\n<figcaption>{escape(picture.caption)}</figcaption>\n"
+        f'<img alt="Plot: {escape(picture.title)}" src="data:image/png;base64,{data}">\n</figure>'
+    )
+
+
+def _listing(listing: Listing) -> str:
+    def row(label: str, *cells: str) -> str:
+        rest = "".join(f"<td>{escape(cell)}</td>" for cell in cells)
+        return f'<tr><th scope="row">{escape(label)}</th>{rest}</tr>'
+
+    header = "".join(f'<th scope="col">{escape(name)}</th>' for name in listing.header)
+    return "\n".join(
+        [
+            f"<p>{escape(listing.caption)}</p>",
+            f'<div class="listing{" text" if listing.ends_in_text else ""}"><table>',
+            f"<thead><tr>{header}</tr></thead>",
+            *(f"<tbody>{''.join(row(*each) for each in rows)}</tbody>" for rows in listing.groups),
+            "</table></div>",
+        ]
     )

@@ -37,8 +37,8 @@ def write_report(
     from tbank_dask.pipeline import advice
     from tbank_dask.report.plots import all_plots
 
-    pictures, files = _rendered(lambda: all_plots(bank), images, image_format)
-    return _write(path, markup.page(bank.summary(), advice(bank), pictures), files)
+    sections, files = _rendered(lambda: all_plots(bank), images, image_format)
+    return _write(path, markup.page(bank.summary(), advice(bank), sections), files)
 
 
 def write_check_report(
@@ -50,27 +50,34 @@ def write_check_report(
     image_format: str = "png",
 ) -> list[Path]:
     """As `write_report`, for what `verify` found. `summary` is its JSON object."""
-    from tbank_dask.report.plots import check_plots
+    from tbank_dask.report.plots import check_sections
 
-    pictures, files = _rendered(lambda: check_plots(checked, verdict), images, image_format)
-    return _write(page, markup.check_page(summary, pictures), files)
+    sections, files = _rendered(
+        lambda: check_sections(checked, verdict, summary), images, image_format
+    )
+    return _write(page, markup.check_page(summary, sections), files)
 
 
 def _rendered(
-    plots: Callable[[], Iterable[Any]], images: PathLike | None, image_format: str
-) -> tuple[list[markup.Picture], dict[Path, bytes]]:
-    """The plots for the page, and as the files for the folder `images`."""
+    make: Callable[[], Iterable[Any]], images: PathLike | None, image_format: str
+) -> tuple[list[markup.Section], dict[Path, bytes]]:
+    """The plots and tables for the page, and the plots as the files for the folder `images`."""
     from tbank_dask.report.canvas import house_style, render
 
-    pictures, files = [], {}
+    sections: list[markup.Section] = []
+    files = {}
     with house_style():
-        for name, title, caption, figure in plots():
+        for each in make():
+            if isinstance(each, markup.Listing):
+                sections.append(each)
+                continue
+            name, title, caption, figure = each
             png = render(figure, "png")
-            pictures.append(markup.Picture(name, title, caption, png))
+            sections.append(markup.Picture(name, title, caption, png))
             if images is not None:
                 content = png if image_format == "png" else render(figure, image_format)
                 files[Path(images, f"{name}.{image_format}")] = content
-    return pictures, files
+    return sections, files
 
 
 def _write(path: PathLike, page: str, images: dict[Path, bytes]) -> list[Path]:

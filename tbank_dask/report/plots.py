@@ -1,36 +1,75 @@
-"""Every plot of a report, in the order shown."""
+"""Every plot and table of a report, in the order shown."""
 
 from collections.abc import Iterator
 from string import ascii_uppercase
+from typing import Any
 
 from tbank_dask.inputs.bank_under_check import BankUnderCheck
-from tbank_dask.records import Bank, Verdict
-from tbank_dask.report import curves, maps, projections
+from tbank_dask.physics.binaries import PARAMETERS, Binaries
+from tbank_dask.physics.chirp_times import masses_from_points
+from tbank_dask.records import KEPT, Bank, Verdict
+from tbank_dask.report import comparison, curves, maps, matches, projections, tables, waveforms
 from tbank_dask.report.canvas import Plot
 from tbank_dask.report.close_ups import close_up
+from tbank_dask.report.markup import Listing
 from tbank_dask.report.tiling import Tiling
+from tbank_dask.settings import Settings
 
 
 def all_plots(bank: Bank) -> Iterator[Plot]:
     """One at a time, so that each figure can be freed once it is rendered."""
-    yield curves.noise(bank.noise, bank.settings)
-    if bank.settings.model is None:
+    settings, verdict, templates = bank.settings, bank.verdict, bank.templates.binaries
+    if settings.model is None:
+        yield waveforms.noise(bank.noise, settings, _corners(settings))
         yield from _tiling_plots(Tiling(bank))
     else:
-        templates = bank.templates
-        yield from projections.plots(
-            templates.binaries, bank.verdict, bank.settings, templates.stage
-        )
-    yield curves.match_histogram(bank.verdict)
-    yield curves.share_below(bank.verdict)
+        border = projections.mass_border(settings)
+        # The signals are uniform in chirp times, so few of them are heavy.
+        inside = Binaries.join([templates[bank.templates.stage != KEPT], bank.coverage.binaries])
+        yield waveforms.noise(bank.noise, settings, _as_templates(inside, templates))
+        yield from projections.plots(templates, settings, border, bank.templates.stage)
+        yield waveforms.durations(templates, settings)
+        yield matches.low_matches(verdict, border)
+        yield matches.match_trends(verdict, by_volume=False)
+    yield curves.match_histogram(verdict)
+    yield curves.share_below(verdict)
     yield curves.stage_times(bank)
 
 
-def check_plots(checked: BankUnderCheck, verdict: Verdict) -> Iterator[Plot]:
-    yield curves.noise(checked.noise, checked.settings)
-    yield from projections.plots(checked.templates, verdict, checked.settings)
+def check_sections(
+    checked: BankUnderCheck, verdict: Verdict, summary: dict[str, Any]
+) -> Iterator[Plot | Listing]:
+    """What was found comes first, and then what was checked."""
+    settings, templates = checked.settings, checked.templates
+    border = None if "signal_file" in verdict.populations else projections.mass_border(settings)
+    by_volume = summary["effective_fitting_factor"] is not None
+    if verdict.other is not None:
+        yield tables.side_by_side(summary["comparison"])
+        yield from comparison.plots(verdict, verdict.other, border) if by_volume else ()
+    if by_volume:
+        yield matches.effective_fitting_factor(verdict, border)
+    yield matches.match_trends(verdict, by_volume=by_volume)
     yield curves.match_histogram(verdict)
     yield curves.share_below(verdict)
+    yield matches.low_matches(verdict, border)
+    yield from tables.worst(verdict, templates)
+    if len(verdict.unmade):
+        yield tables.unmade(verdict)
+    yield from projections.plots(templates, settings, border)
+    yield waveforms.durations(templates, settings)
+    # Someone else's templates may lie outside the region, so the signals mark its ends.
+    yield waveforms.noise(checked.noise, settings, _as_templates(verdict.pooled, templates))
+
+
+def _corners(settings: Settings) -> Binaries:
+    return Binaries.of(*masses_from_points(settings.region.corners(), settings.f_low))
+
+
+def _as_templates(binaries: Binaries, templates: Binaries) -> Binaries:
+    """With just the parameters that the templates have, and their model if they all name one."""
+    names, models = (*PARAMETERS, *templates.further, "f_ref"), templates.approximant
+    aligned = Binaries(columns={name: binaries.column(name) for name in names})
+    return aligned.with_model(models[0]) if (models == models[0]).all() else aligned
 
 
 def _tiling_plots(tiling: Tiling) -> Iterator[Plot]:
