@@ -51,7 +51,34 @@ SPIN_CASES: dict[str, dict[str, Any]] = {
     "o4_tenth": {**O4, "min_chirp_mass": 2.3, "max_chirp_mass": 2.65},
     "o4": O4,
 }
-CASES = PLANE_CASES | SPIN_CASES
+STARS = {**MEASURED, "max_ns_spin_mag": 0.05}
+WIDE_CASES: dict[str, dict[str, Any]] = {
+    "eccentric": {
+        **STARS,
+        **_masses((1.39, 1.41), (1.39, 1.41)),
+        "max_eccentricity": 0.15,
+        "f_ref": 20,
+    },
+    "tidal": {
+        **STARS,
+        **_masses((1.09, 1.11), (1.09, 1.11)),
+        "max_lambda": 5000,
+        "approximant": "IMRPhenomXAS_NRTidalv3",
+    },
+    "tidal_subsolar": {
+        **STARS,
+        **_masses((0.6, 0.61), (0.6, 0.61)),
+        "max_lambda": 30_000,
+        "f_low": 45,
+    },
+    "eccentric_slice": {
+        **MEASURED,
+        **{"min_mass": 1, "max_mass": 9, "min_chirp_mass": 1.8, "max_chirp_mass": 1.85},
+        **{"max_ns_spin_mag": 0.1, "max_bh_spin_mag": 0.1, "max_eccentricity": 0.28},
+        **{"f_low": 20, "min_match": 0.965},
+    },
+}
+CASES = PLANE_CASES | SPIN_CASES | WIDE_CASES
 
 
 def case_settings(name: str, curves: Path | None = None, asd_file: Path | None = None) -> Settings:
@@ -71,7 +98,7 @@ def case_settings(name: str, curves: Path | None = None, asd_file: Path | None =
 def describe(name: str, settings: Settings) -> dict[str, str]:
     noise = Path(settings.asd_file).name if settings.asd_file else f"{settings.psd_model}, built in"
     wanted = CASES[name].get("asd_file", noise)
-    limits = ("mass", "spin", "duration")
+    limits = ("mass", "spin", "duration", "lambda", "eccentricity", "f_ref")
     given = [f"{k} {v:g}" for k, v in CASES[name].items() if any(word in k for word in limits)]
     return {
         "Case": name,

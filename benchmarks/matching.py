@@ -13,11 +13,14 @@ from threadpoolctl import threadpool_limits
 import tbank_dask as tbank
 from tbank_dask.arrays import Floats
 from tbank_dask.banks.export import export_bank
+from tbank_dask.banks.joining import templates_at
 from tbank_dask.cluster.runner import InProcess
+from tbank_dask.physics.binaries import Binaries
 from tbank_dask.physics.chirp_times import masses_from_points
 from tbank_dask.plane.populations import draw
 from tbank_dask.plane.problem import make_problem
 from tbank_dask.plane.search.monte_carlo import fitting_factors
+from tbank_dask.records import LINE
 
 SIGNALS_FACTOR = 10  # times the case's own signals: enough for a time well over the clock's noise
 REPEATS = 3
@@ -43,9 +46,8 @@ def our_rate(bank: tbank.Bank, signals: Floats) -> float:
 
 def write_signals(bank: tbank.Bank, signals: Floats, path: Path) -> Path:
     """As a bank file, which carries the frequency at which each waveform ends."""
-    mass1, mass2 = masses_from_points(signals, bank.settings.f_low)
-    tau0, tau3 = signals.T
-    rows = replace(bank.templates, mass1=mass1, mass2=mass2, tau0=tau0, tau3=tau3)
+    binaries = Binaries.of(*masses_from_points(signals, bank.settings.f_low))
+    rows = templates_at(binaries, bank.settings, LINE)
     return export_bank(replace(bank, templates=rows), path, f_final=True)[0]
 
 

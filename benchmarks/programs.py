@@ -21,7 +21,7 @@ from tbank_dask import Settings
 from tbank_dask.arrays import Floats
 from tbank_dask.errors import flag
 from tbank_dask.noise.load import load_noise
-from tbank_dask.settings import PN_ORDERS
+from tbank_dask.setting_values import PN_ORDERS
 
 HERE = Path(__file__).resolve().parent
 DELTA_F = 0.0625  # Hz, the grid on which the peers take the noise curve's moments
@@ -54,7 +54,7 @@ def installed(program: str) -> str:
 
 
 def as_flags(values: dict[str, Any]) -> list[Any]:
-    return [word for key, value in values.items() for word in (flag(key), value)]
+    return [w for key, value in values.items() for w in (flag(key), value) if w is not True]
 
 
 def run_pycbc(
@@ -78,7 +78,7 @@ def region_limits(settings: Settings) -> dict[str, float]:
 
 def ranges(settings: Settings) -> dict[str, tuple[float, float]]:
     """Of the masses and spins. The region must be a plain box."""
-    (box,) = settings.boxes
+    (box,) = settings.cut.boxes
     masses = {f"mass{n}": (box.limits[f"min_mass{n}"], box.limits[f"max_mass{n}"]) for n in (1, 2)}
     return masses | {each.name: ends for each, ends in box.ranges.items()}
 

@@ -28,16 +28,16 @@ def judged(job: Job, program: str, made: Made) -> Row:
 
 
 def rows(job: Job) -> Iterator[Row]:
-    ours = judged(job, "tbank", job.programs.tbank(job.settings))
-    yield ours
-    failures = []
+    failures, peers = [], {}
     for peer in (peer for peer in PEERS_OF.get(job.case, ()) if peer in job.peers):
         try:
-            made = run_peer(peer, job.case, job.settings, job.programs)
+            peers[PEERS[peer].program] = run_peer(peer, job.case, job.settings, job.programs)
         except CommandFailed as error:  # the other peers still run
             failures.append(str(error))
-            continue
-        row = judged(job, PEERS[peer].program, made)
+    ours = judged(job, "tbank", job.programs.tbank(job.settings))
+    yield ours
+    for program, made in peers.items():
+        row = judged(job, program, made)
         yield row | {f"{key}_ratio": row[key] / ours[key] for key in COMPARED}
     if failures:
         raise CommandFailed("\n".join(failures))
@@ -74,9 +74,17 @@ SPIN = Measure(
         "cpu_milliseconds_ratio": ("CPU a template ×", ".1f"),
     },
     rows,
-    cases=("spin_bns", "spin_nsbh", "spin_bbh", "spin_light"),
+    cases=(
+        "spin_bns",
+        "spin_nsbh",
+        "spin_bbh",
+        "spin_light",
+        "eccentric",
+        "tidal",
+        "tidal_subsolar",
+    ),
     goal_cases=("spin_bns", "spin_nsbh", "spin_bbh", "spin_light"),
-    other_cases=("spin_tiny",),
+    other_cases=("spin_tiny", "eccentric_slice"),
 )
 
 COMPILING = Measure(

@@ -1,4 +1,4 @@
-"""The programs that place aligned-spin banks, each on one thread."""
+"""The programs that place banks with spin, tides or eccentricity, each on one thread."""
 
 from collections.abc import Callable
 from functools import partial
@@ -36,11 +36,16 @@ BRUTE = {
     "seed": 1,
     "buffer_length": 2,
     "tau0_threshold": 0.5,
-    "tau0_crawl": 5,
-    "tau0_cutoff_frequency": 15,
 }
-# It searches long for binaries in a range of τ0 that has none.
-BRUTE_TAU0 = {"spin_tiny": (4, 8), "spin_bbh": (0, 15)}  # s
+# It searches long for binaries in a range of τ0 that has none. Times are in seconds.
+BRUTE_TAU0_KEYS = ("tau0_start", "tau0_end", "tau0_crawl", "tau0_cutoff_frequency")
+BRUTE_TAU0 = {
+    "spin_tiny": (4, 8, 5, 15),
+    "spin_bbh": (0, 15, 5, 15),
+    "eccentric": (70, 72, 4, 27),
+    "tidal": (104, 108, 8, 27),
+    "tidal_subsolar": (72, 75, 6, 45),
+}
 
 
 def sbank(case: str, settings: Settings, folder: Path) -> Made:
@@ -64,6 +69,7 @@ def brute(case: str, settings: Settings, folder: Path) -> Made:
     limits = ranges(settings)
     lines = ["[variable_params]", *(f"{name} =" for name in limits), "[static_params]"]
     lines += [f"approximant = {settings.model}", f"f_lower = {settings.f_low}"]
+    lines += [f"f_ref = {settings.f_ref}"] if settings.f_ref else []
     for name, (low, high) in limits.items():
         lines += [
             f"[prior-{name}]",
@@ -74,8 +80,7 @@ def brute(case: str, settings: Settings, folder: Path) -> Made:
     (folder / "uniform.ini").write_text("\n".join(lines) + "\n")
     options = {
         **BRUTE,
-        "tau0_start": BRUTE_TAU0[case][0],
-        "tau0_end": BRUTE_TAU0[case][1],
+        **dict(zip(BRUTE_TAU0_KEYS, BRUTE_TAU0[case], strict=True)),
         "input_config": "uniform.ini",
         "minimal_match": settings.min_match,
         "sample_rate": 2 * nyquist(settings),
@@ -108,6 +113,7 @@ PEERS_OF = {
     "spin_bns": ("sbank",),
     "spin_nsbh": ("sbank",),
     "spin_bbh": ("brute", "sbank", "manifold", "manifold10"),
+    **dict.fromkeys(("eccentric", "tidal", "tidal_subsolar"), ("brute",)),
 }
 
 

@@ -53,7 +53,6 @@ def build(
     from tbank_dask.pipeline import bank_warnings
 
     _check_is_settings(settings)
-    settings = settings.for_building()
     if noise is None:
         curve = load_noise(settings)
     else:

@@ -1,23 +1,35 @@
 """Everything that decides a bank, declared once for the flags, the TOML keys and the API."""
 
 import math
-import os
-import re
-from collections.abc import Mapping
-from dataclasses import Field, dataclass, field, fields, replace
-from numbers import Integral, Real
+from dataclasses import dataclass, field, fields
 from typing import Any
 
-import numpy as np
-
 from tbank_dask.errors import InputError, flag
-from tbank_dask.physics.boxes import Box, boxes
+from tbank_dask.physics.boxes import boxes
 from tbank_dask.physics.chirp_times import ISCO_HZ_SOLAR_MASS
+from tbank_dask.physics.conditions import Rule, is_rule, parse_condition, parse_rule
+from tbank_dask.physics.dependence import check_spans
+from tbank_dask.physics.limits import check_limits
 from tbank_dask.physics.own_model import OwnModel
 from tbank_dask.physics.region import Region
-from tbank_dask.physics.waveforms import ALIASES, INSPIRAL, SPINNING_DEFAULT, check_model
+from tbank_dask.physics.waveforms import (
+    ALIASES,
+    ECCENTRIC,
+    INSPIRAL,
+    SPINNING_DEFAULT,
+    check_model,
+    is_inspiral,
+    lal_models,
+)
+from tbank_dask.physics.zones import Cut, Zone, zones
+from tbank_dask.setting_values import (
+    MATCH_RANGE,
+    PN_ORDERS,
+    joined_conditions,
+    read_match_rule,
+    typed,
+)
 
-PN_ORDERS = {"twoPN": 2.0, "twoPointFivePN": 2.5, "threePN": 3.0, "threePointFivePN": 3.5}
 NOISE_FILES = ("psd_file", "asd_file", "strain_file")
 NOISE_SOURCES = ("psd_model", *NOISE_FILES)
 STRAIN_KEYS = (
@@ -28,13 +40,14 @@ STRAIN_KEYS = (
     "psd_segment_stride",
 )
 NOISE_KEYS = (*NOISE_SOURCES, "detector", "column", *STRAIN_KEYS)
-DETECTOR_LABEL = re.compile(r"[A-Z]\d:")  # PyCBC's spelling of a detector's own file
-# Under 0.8 a contour is no longer one closed curve; over 0.999 it is lost in float32 rounding.
-MATCH_RANGE = (0.8, 0.999)
 FREQUENCY_RANGE = (1e-5, 1e6)
+FURTHER_GROUPS = ("spin", "tides and eccentricity")  # the limits on all but the masses
+# With any of these, a run takes LAL's waveforms even without spin.
+BEYOND_THE_PLANE = ("min_duration", "max_duration", "constraint", "min_match_rule", "optimize_flow")
 
 
 def _option(group: str, kind: type, text: str, default: Any = None, **extra: Any) -> Any:
+    """`since` is the first store format whose readers know the setting."""
     return field(default=default, metadata={"group": group, "kind": kind, "help": text, **extra})
 
 
@@ -50,12 +63,19 @@ def _spin(text: str) -> Any:
     return _option("spin", float, text)
 
 
+def _further(text: str) -> Any:
+    return _option(FURTHER_GROUPS[1], float, text, since=3)
+
+
 @dataclass(frozen=True, kw_only=True)
 class Settings:
     """The noise source, region, waveform, placement and Monte Carlo of a run.
 
     Each field is the flag of the same name. Masses are in solar masses, and `mass1` is the
     heavier body. Impossible settings raise `InputError`.
+
+    `min_match` may be given as a rule. It then holds the rule's lowest match, and `min_match_rule`
+    the rule.
     """
 
     psd_model: str | None = _option("noise", str, "Virgo, aLIGO, or a LALSuite model's name")
@@ -105,8 +125,35 @@ class Settings:
     min_spin2z: float | None = _spin("least spin of the lighter body")
     max_spin2z: float | None = _spin("greatest spin of the lighter body")
 
+    min_lambda: float | None = _further("least tidal deformability of a neutron star")
+    max_lambda: float | None = _further("greatest tidal deformability of a neutron star")
+    min_lambda1: float | None = _further("least tidal deformability of the heavier body")
+    max_lambda1: float | None = _further("greatest tidal deformability of the heavier body")
+    min_lambda2: float | None = _further("least tidal deformability of the lighter body")
+    max_lambda2: float | None = _further("greatest tidal deformability of the lighter body")
+    min_eccentricity: float | None = _further("least eccentricity at --f-ref")
+    max_eccentricity: float | None = _further("greatest eccentricity at --f-ref")
+
+    constraint: str | None = _option(
+        "rules",
+        str,
+        "a condition that every binary meets, such as 'remnant_mass > 0'; may be repeated",
+        since=3,
+        repeated=True,
+        metavar="CONDITION",
+    )
+    equal_spins: bool | None = _option(
+        "rules",
+        bool,
+        "give both bodies one spin, over all the effective spins that their limits allow",
+        since=3,
+    )
+
     approximant: str | None = _option(
-        "waveform", str, "a frequency-domain model of LAL's (default with spin: IMRPhenomXAS)"
+        "waveform",
+        str,
+        "a frequency-domain model of LAL's (default with spin: IMRPhenomXAS), or a rule such as "
+        "'SPAtmplt:mtotal<4 IMRPhenomD:else'",
     )
     own_model: OwnModel | None = _option("python", OwnModel, "a model of your own", since=3)  # noqa: RUF009
     min_duration: float | None = _option(
@@ -114,6 +161,12 @@ class Settings:
     )
     max_duration: float | None = _option(
         "waveform", float, "start longer waveforms above --f-low, seconds"
+    )
+    optimize_flow: float | None = _option(
+        "waveform", float, "start each waveform as high as keeps this share of its range", since=3
+    )
+    f_ref: float | None = _option(
+        "waveform", float, "where eccentricity is given, Hz (default --f-low)", since=3
     )
     f_low: float = _option("waveform", float, "start of the band, Hz", required=True)
     f_upper: float = _option("waveform", float, "end of the band, Hz", required=True)
@@ -126,7 +179,13 @@ class Settings:
         choices=("fixed", "isco"),
     )
 
-    min_match: float = _option("placement", float, "match that every signal must reach", 0.97)
+    min_match: float = _option(
+        "placement",
+        float,
+        "match that every signal must reach, or a rule such as '0.99:mtotal>50 0.97:else'",
+        0.97,
+    )
+    min_match_rule: str | None = _option("python", str, "the rule that min_match gave", since=3)
     method: str = _option(
         "placement", str, "how to place", "fitted", choices=("fitted", "variable", "simple")
     )
@@ -143,7 +202,7 @@ class Settings:
         "coverage", float, "share of the signals that may be under the minimal match (default 0)"
     )
     whole_signals: bool | None = _option(
-        "coverage", bool, "start every signal at --f-low, whatever its row or --max-duration says"
+        "coverage", bool, "start every signal at --f-low, however late its template starts", since=3
     )
 
     max_templates: int = _option("limits", int, "refuse a larger bank than this", 10_000_000)
@@ -152,35 +211,83 @@ class Settings:
 
     def __post_init__(self) -> None:
         for option in fields(self):
-            object.__setattr__(self, option.name, _typed(option, getattr(self, option.name)))
+            object.__setattr__(self, option.name, typed(option, getattr(self, option.name)))
+        self._read_rules()
         self._check_values()
         self._check_model()
         self._check_band()
 
     @property
     def region(self) -> Region:
-        """Not public: the region in chirp times."""
-        return Region(self._given("region"), self.f_low)
+        """Not public: the region's masses, in chirp times."""
+        limits = self._given("region") if self.constraint is None else self.cut.limits
+        return Region(limits, self.f_low)
 
     @property
-    def boxes(self) -> list[Box]:
-        """Not public: the region, cut where the spin limits jump."""
-        others = {} if self.own_model is None else self.own_model.ranges
-        return boxes(self._given("region"), self._given("spin"), others)
+    def cut(self) -> Cut:
+        """Not public: the region, as boxes and what is left of its constraints."""
+        limits, own = self._given("region"), {} if self.own_model is None else self.own_model.ranges
+        check_limits(limits)
+        whole = Cut(
+            limits, boxes(limits, self._given(*FURTHER_GROUPS), own), (), bool(self.equal_spins)
+        )
+        if self.constraint is None:
+            return whole
+        cut = whole.by(parse_condition(self.constraint, "--constraint", self._own_names).clauses())
+        if not cut.boxes:
+            raise InputError(
+                f"The region is empty: no binary in it meets --constraint '{self.constraint}'. "
+                "Relax that, or widen the limits."
+            )
+        return cut
+
+    @property
+    def zones(self) -> list[Zone]:
+        """Not public: the parts of the region that each have one match and one model."""
+        return zones(
+            self.cut, self.match_rule or self.min_match, self.model_rule or str(self.model)
+        )
+
+    @property
+    def match_rule(self) -> Rule | None:
+        """Not public."""
+        return self.rule_in(self.min_match_rule, "--min-match")
+
+    @property
+    def model_rule(self) -> Rule | None:
+        """Not public."""
+        return self.rule_in(self.approximant, "--approximant")
 
     @property
     def model(self) -> str | None:
-        """Not public: LAL's model for this run, or None for the paper's own waveforms."""
+        """Not public: the run's model, or its rule's last; None for the paper's own waveforms."""
         if self.own_model is not None:
             return self.own_model.name
         if self.approximant is not None:
-            return self.approximant
+            return rule.values[-1] if (rule := self.model_rule) else self.approximant
+        if self.max_eccentricity:
+            return ECCENTRIC
+        if any(value for key, value in self._given(FURTHER_GROUPS[1]).items() if "lambda" in key):
+            return INSPIRAL
         if self._given("spin").keys() - {"ns_bh_boundary_mass"}:
             return SPINNING_DEFAULT
-        return INSPIRAL if self.min_duration or self.max_duration else None
+        return INSPIRAL if any(getattr(self, key) for key in BEYOND_THE_PLANE) else None
 
-    def _given(self, group: str) -> dict[str, Any]:
-        return {key: value for key in keys_of(group) if (value := getattr(self, key)) is not None}
+    @property
+    def starts_late(self) -> bool:
+        """Not public: whether a template may start above `f_low`."""
+        return self.max_duration is not None or self.optimize_flow is not None
+
+    def rule_in(self, text: str | None, source: str) -> Rule | None:
+        """Not public: None for a plain name or number."""
+        return parse_rule(str(text), source, self._own_names) if is_rule(text) else None
+
+    @property
+    def _own_names(self) -> list[str]:
+        return [] if self.own_model is None else list(self.own_model.limits)
+
+    def _given(self, *groups: str) -> dict[str, Any]:
+        return {key: value for key in keys_of(*groups) if (value := getattr(self, key)) is not None}
 
     def to_dict(self) -> dict[str, Any]:
         """The settings that have a value; `Settings(**result)` gives these settings again."""
@@ -193,20 +300,34 @@ class Settings:
         return {key: value for key, value in values.items() if value is not None}
 
     def check_model(self) -> None:
-        """Not public: refuse a model that LAL cannot make. This loads LAL."""
-        if self.model is not None and self.own_model is None:
-            check_model(self.model)
-
-    def for_building(self) -> "Settings":
-        """Not public. Without `max_duration`, a build's signals are whole unasked."""
-        if self.whole_signals and self.max_duration is not None:
+        """Not public: refuse a model that LAL cannot make, or that ignores a limit. Loads LAL."""
+        if self.own_model is not None and self.own_model.name in lal_models():
             raise InputError(
-                "A bank with --max-duration is placed for signals that are cut as its templates "
-                "are, so --whole-signals cannot go with it here. Drop one of the two. The summary "
-                "gives the matches of whole signals anyway, and verify --whole-signals judges by "
-                "them."
+                f"{self.own_model.name} is a model of LAL's, and a search would take it for that. "
+                "Give your own model another name."
             )
-        return replace(self, whole_signals=None) if self.whole_signals else self
+        if self.model is not None and self.own_model is None:
+            for name in rule.values if (rule := self.model_rule) else [self.model]:
+                check_model(name)
+            for zone in self.zones:
+                check_spans(zone.model, zone.cut.boxes)
+
+    def _read_rules(self) -> None:
+        """Keep each rule and condition as its canonical text."""
+        names = self._own_names
+        read: dict[str, Any] = {}
+        if self.constraint is not None:
+            read["constraint"] = joined_conditions(self.constraint, names)
+        if rule := self.model_rule:
+            read["approximant"] = rule.text
+        if text := (self.min_match if is_rule(self.min_match) else self.min_match_rule):
+            lowest, text = read_match_rule(str(text), names)
+            if is_rule(self.min_match) or self.min_match == lowest:
+                read |= {"min_match": lowest, "min_match_rule": text}
+            else:  # a copy was given a plain number
+                read["min_match_rule"] = None
+        for key, value in read.items():
+            object.__setattr__(self, key, value)
 
     def _check_values(self) -> None:
         def require(key: str, holds: bool, rule: str) -> None:
@@ -227,8 +348,12 @@ class Settings:
             "2, 2.5, 3 or 3.5 (half of a phase order)",
         )
         for key, value in given.items():
-            if key in ("seed", "min_eta"):
+            if key in ("seed", "min_eta") or "lambda" in key:
                 require(key, value >= 0, "0 or more")
+            elif key.endswith("eccentricity"):
+                require(key, 0 <= value < 1, "from 0 to below 1")
+            elif key == "optimize_flow":
+                require(key, 0.5 <= value < 1, "from 0.5 to below 1, such as 0.995")
             elif key.endswith("_mag") or key == "max_share_below":
                 require(key, 0 <= value <= 1, "from 0 to 1")
             elif key.endswith(("spin1z", "spin2z")):
@@ -238,6 +363,12 @@ class Settings:
             twin = key.replace("min_", "max_")
             if twin != key and twin in given:
                 require(key, value <= given[twin], f"at most {flag(twin)}, {given[twin]:g}")
+        for key in keys_of(FURTHER_GROUPS[1]):
+            most = {key.replace("min_", "max_"), key.replace("min_", "max_").rstrip("12")}
+            if key == "min_lambda":
+                most |= {"max_lambda1", "max_lambda2"}
+            if given.get(key) and not most & given.keys():
+                raise InputError(f"{flag(key)} needs {flag(key.replace('min_', 'max_'))} too.")
         for key in ("min_eta", "max_eta"):
             require(key, given.get(key, 0) <= 0.25, "at most 0.25, the value for equal masses")
         require("max_mass_ratio", given.get("max_mass_ratio", 1) >= 1, "1 or more (mass1/mass2)")
@@ -257,93 +388,51 @@ class Settings:
             )
 
     def _check_model(self) -> None:
+        if self.equal_spins and not self._given("spin").keys() - {"ns_bh_boundary_mass"}:
+            raise InputError("--equal-spins needs a limit on spin, such as --max-bh-spin-mag.")
         if self.model is None:
             return
-        self.region, self.boxes  # noqa: B018  (each refuses an empty region)
-        plain = {"method": "fitted"}
-        merges = ALIASES.get(self.model, self.model) != INSPIRAL
-        for key, value in (
-            plain | {"pn_order": 3.5, "cutoff": "fixed"} if merges else plain
-        ).items():
+        if self.own_model is not None:
+            others = {"approximant": self.approximant, **self._given(FURTHER_GROUPS[1])}
+            if idle := [key for key, value in others.items() if value and value != self.model]:
+                raise InputError(
+                    f"{flag(idle[0])} does not apply to the model {self.model}, which gets only "
+                    "masses, spins and its own parameters. Leave it out."
+                )
+        models = {ALIASES.get(zone.model, zone.model) for zone in self.zones}
+        plain: dict[str, Any] = {"method": "fitted"}
+        if models != {INSPIRAL}:
+            plain |= {"pn_order": 3.5, "cutoff": "fixed"}
+        for key, value in plain.items():
             if getattr(self, key) != value:
                 raise InputError(
                     f"{flag(key)} {getattr(self, key)} does not apply to a bank of LAL's "
-                    f"{self.model} waveforms. Leave it out."
+                    f"{' and '.join(sorted(models))} waveforms. Leave it out."
                 )
 
     def _check_band(self) -> None:
-        heaviest, allowed = self.region.max_total_mass(), ISCO_HZ_SOLAR_MASS / self.f_low
-        inspiral = ALIASES.get(self.model or "", self.model) == INSPIRAL
-        if (self.cutoff == "isco" or inspiral) and heaviest >= allowed:
-            cause = "--cutoff isco" if self.cutoff == "isco" else INSPIRAL
-            digits = 3 - math.floor(math.log10(allowed))
-            works = math.floor(allowed * 10**digits) / 10**digits
-            raise InputError(
-                f"With {cause} a binary of {heaviest:.4g} solar masses ends at "
-                f"{ISCO_HZ_SOLAR_MASS / heaviest:.4g} Hz, below --f-low {self.f_low:g}, and has no "
-                f"waveform. The largest total mass that works is {works:g}: give "
-                f"--max-total-mass {works:g} or less, or lower --f-low."
-            )
+        ending = [("--cutoff isco", self.region)] if self.cutoff == "isco" else []
+        for zone in self.zones if self.model else []:
+            if is_inspiral(zone.model) and not zone.cut.clauses:  # which may leave out the heaviest
+                ending.append((zone.model, Region(zone.cut.limits, self.f_low)))
+        allowed = ISCO_HZ_SOLAR_MASS / self.f_low
+        for cause, region in ending or [("", self.region)]:  # which refuses an empty one
+            if cause and (heaviest := region.max_total_mass()) >= allowed:
+                digits = 3 - math.floor(math.log10(allowed))
+                works = math.floor(allowed * 10**digits) / 10**digits
+                raise InputError(
+                    f"With {cause} a binary of {heaviest:.4g} solar masses ends at "
+                    f"{ISCO_HZ_SOLAR_MASS / heaviest:.4g} Hz, below --f-low {self.f_low:g}, and "
+                    f"has no waveform. The largest total mass that works is {works:g}: give "
+                    f"--max-total-mass {works:g} or less, or lower --f-low."
+                )
 
 
-def keys_of(group: str) -> tuple[str, ...]:
-    """The settings under one heading of `--help`."""
-    return tuple(option.name for option in fields(Settings) if option.metadata["group"] == group)
+def keys_of(*groups: str) -> tuple[str, ...]:
+    """The settings under these headings of `--help`."""
+    return tuple(option.name for option in fields(Settings) if option.metadata["group"] in groups)
 
 
 def setting(key: str, value: Any) -> Any:
     """One setting on its own, typed; its default if `value` is None."""
-    return _typed(next(option for option in fields(Settings) if option.name == key), value)
-
-
-def _typed(option: Field[Any], value: Any) -> Any:
-    """`value` as the option's type. Text is accepted for numbers, since flags arrive as text."""
-    name, about = flag(option.name), option.metadata
-    if value is None:
-        if about.get("required"):
-            raise InputError(f"{name} is missing. Give the {about['help']}.")
-        return option.default
-    if about["kind"] is OwnModel:
-        if not isinstance(value, OwnModel | Mapping):
-            raise InputError(f"own_model is {value!r}; it must be an OwnModel.")
-        return value if isinstance(value, OwnModel) else OwnModel.from_dict(value)
-    if about["kind"] is bool:
-        if not isinstance(value, bool | np.bool_):
-            raise InputError(f"{name} is {value!r}; it must be true or false, without quotes.")
-        return True if value else None  # off has one value, so that equal runs have equal settings
-    if about["kind"] is str:
-        value = os.fspath(value) if isinstance(value, os.PathLike) else value
-        value = _joined(option, value) if "several" in about else value
-        choices = about.get("choices")
-        if not isinstance(value, str) or not value or (choices and value not in choices):
-            raise InputError(f"{name} is {value!r}; it must be {' or '.join(choices or ['text'])}.")
-        return value
-    if option.name == "pn_order" and isinstance(value, str):
-        value = PN_ORDERS.get(value, value)
-    try:
-        number = float(value) if isinstance(value, Real | str) else math.nan
-    except (ValueError, OverflowError):
-        number = math.nan
-    if isinstance(value, bool) or not math.isfinite(number):
-        raise InputError(f"{name} is {value!r}; it must be a finite number ({about['help']}).")
-    if about["kind"] is float:
-        return number
-    if not number.is_integer():
-        raise InputError(f"{name} is {value!r}; it must be a whole number.")
-    return int(value) if isinstance(value, Integral) else int(number)
-
-
-def _joined(option: Field[Any], value: Any) -> Any:
-    """A list, or a mapping from detectors to files, as the one text that the flag would give."""
-    parts = value
-    by_detector = isinstance(value, Mapping) and "path" in option.metadata
-    if by_detector and all(isinstance(path, str | os.PathLike) for path in value.values()):
-        parts = [f"{detector}:{os.fspath(path)}" for detector, path in value.items()]
-    if not isinstance(parts, list | tuple) or not all(isinstance(part, str) for part in parts):
-        return value
-    labelled = "path" in option.metadata and (len(parts) > 1 or parts is not value)
-    if labelled and not all(DETECTOR_LABEL.match(part) for part in parts):
-        raise InputError(
-            f"{flag(option.name)} is {value!r}. Each file must have its detector, as in H1:FILE."
-        )
-    return option.metadata["several"].join(parts)
+    return typed(next(option for option in fields(Settings) if option.name == key), value)

@@ -3,12 +3,13 @@
 import argparse
 import re
 from collections.abc import Sequence
-from dataclasses import fields, replace
+from dataclasses import fields
 from typing import Any
 
 from tbank_dask.errors import flag
 from tbank_dask.files.run_file import RUN_KEYS, SETTING_KEYS, Run, make_run, override, read_run_file
-from tbank_dask.settings import DETECTOR_LABEL, NOISE_FILES, Settings
+from tbank_dask.setting_values import DETECTOR_LABEL
+from tbank_dask.settings import NOISE_FILES, Settings
 
 # Other spellings that PyCBC's programs use.
 ALIASES = {
@@ -48,7 +49,10 @@ def add_settings(parser: argparse.ArgumentParser) -> None:
         groups[about["group"]].add_argument(
             flag(option.name),
             *ALIASES.get(option.name, []),
-            metavar="|".join(about.get("choices", [])) or metavar[about["kind"]],
+            action="append" if about.get("repeated") else "store",
+            metavar=about.get("metavar")
+            or "|".join(about.get("choices", []))
+            or metavar[about["kind"]],
             help=about["help"] + ("" if option.default is None else f" (default {option.default})"),
         )
 
@@ -120,5 +124,4 @@ def values_from(args: argparse.Namespace) -> dict[str, Any]:
 
 def run_from(args: argparse.Namespace) -> Run:
     """For the commands that build."""
-    run = make_run(values_from(args))
-    return replace(run, settings=run.settings.for_building())
+    return make_run(values_from(args))

@@ -93,6 +93,9 @@ def build_key(settings: Settings, noise: NoiseCurve) -> str:
     """A digest of all that decides a build's results. The curve counts by content, not by name."""
     idle = {*NOISE_KEYS, *keys_of("limits")}
     deciding = {key: value for key, value in settings.to_dict().items() if key not in idle}
+    if settings.own_model is not None:
+        mass = settings.region.max_total_mass() / 2
+        deciding["function"] = settings.own_model.digest(mass, noise.frequency[::16])
     libraries = [_version(name) for name in NUMERICAL_LIBRARIES]
     software = worker_entry.RELEASE, platform.machine(), sys.version_info[:2], libraries
     return fingerprint((software, deciding, noise.frequency, noise.psd))

@@ -20,7 +20,13 @@ from tbank_dask.errors import RunError
 from tbank_dask.version import __version__
 
 # The code that decides what a task returns, and in what form.
-TASK_CODE = ("physics/**/*.py", "coverage/**/*.py", "plane/**/*.py", "sheet/**/*.py")
+TASK_CODE = (
+    "physics/**/*.py",
+    "coverage/**/*.py",
+    "plane/**/*.py",
+    "sheet/**/*.py",
+    "review/**/*.py",
+)
 SHARED_CODE = ("arrays.py", "compiler.py", "records.py", "settings.py", "cluster/worker_entry.py")
 RUNS_REMEMBERED = 2  # shared objects that a worker keeps open, with the tables they have cached
 

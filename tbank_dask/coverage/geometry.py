@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from contextlib import AbstractContextManager
-from typing import NamedTuple, Protocol
+from typing import NamedTuple, Protocol, runtime_checkable
 
 from tbank_dask.arrays import Floats
 from tbank_dask.cluster.runner import Runner
@@ -12,7 +12,8 @@ from tbank_dask.physics.binaries import Binaries
 from tbank_dask.records import Bank, Sample, Seeds, Templates
 from tbank_dask.settings import Settings
 
-MOST_SAMPLING_LOSS = 0.9  # of the allowed mismatch; the bank is then ten times the size
+# Of the allowed mismatch, what a signal may lose with its own template. The bank grows tenfold.
+MOST_OWN_LOSS = 0.9
 Timer = Callable[[str], AbstractContextManager[None]]  # records a stage's time under its name
 
 
@@ -70,13 +71,21 @@ class Geometry(Protocol):
         """The warnings, or else lines on how to get a smaller bank."""
 
 
+@runtime_checkable
+class Mendable(Protocol):
+    """A geometry with `mending_passes`."""
+
+    def as_templates(self, binaries: Binaries) -> Binaries:
+        """With the model and the start that the run's rules give each."""
+
+
 def check_sampling_loss(loss: float, settings: Settings) -> None:
     check_sampled(loss, settings.sample_rate, 1 - settings.min_match)
 
 
 def check_sampled(loss: float, sample_rate: float | None, max_mismatch: float) -> None:
     """`loss` is the mismatch of a waveform with itself, half a sample off."""
-    if sample_rate and loss > MOST_SAMPLING_LOSS * max_mismatch:
+    if sample_rate and loss > MOST_OWN_LOSS * max_mismatch:
         raise InputError(
             f"At --sample-rate {sample_rate:g} a signal between two samples loses "
             f"{loss:.2g} of its match with its own template, which leaves too little of the "

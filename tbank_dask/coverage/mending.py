@@ -4,7 +4,7 @@ import numpy as np
 
 from tbank_dask.banks.joining import joined, templates_at
 from tbank_dask.cluster.runner import Runner
-from tbank_dask.coverage.geometry import Geometry
+from tbank_dask.coverage.geometry import Geometry, Mendable
 from tbank_dask.physics.binaries import Binaries
 from tbank_dask.records import REPAIR, Bank, Sample, Templates, Verdict
 
@@ -37,7 +37,9 @@ def _sites(geometry: Geometry, lows: Sample, min_match: float, runner: Runner) -
             break
         owner = np.where(lows.template < 0, -1 - np.arange(len(lows)), lows.template)
         first = np.unique(owner, return_index=True)[1]
-        sites = Binaries.join([sites, lows[first].binaries])
+        new = lows[first].binaries
+        new = geometry.as_templates(new) if isinstance(geometry, Mendable) else new
+        sites = Binaries.join([sites, new])
         lows = lows[~np.isin(np.arange(len(lows)), first)]
         if len(lows):
             lows = lows[geometry.fitting_factors(sites, lows.binaries, runner).match < min_match]

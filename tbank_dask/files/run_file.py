@@ -119,6 +119,8 @@ def override(base: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, A
     sources = {key for key in NOISE_SOURCES if key in base or key in changes}
     if any(key in changes for key in NOISE_SOURCES) and sources != {"strain_file"}:
         replaced += NOISE_KEYS
+    if "min_match" in changes:
+        replaced.append("min_match_rule")
     if "detector" in changes or "column" in changes:
         replaced += ["detector", "column"]
     if any(key in changes for key in CLUSTER_KEYS):

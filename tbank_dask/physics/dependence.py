@@ -6,8 +6,11 @@ from typing import Any
 
 import numpy as np
 
+from tbank_dask.errors import InputError
+from tbank_dask.physics import parameters
+from tbank_dask.physics.boxes import Box
 from tbank_dask.physics.lal_library import libraries, printing
-from tbank_dask.physics.waveforms import ALIASES
+from tbank_dask.physics.waveforms import ALIASES, ECCENTRIC, INSPIRAL
 
 TIDES, PRECESSION, HIGHER_MODES, ECCENTRICITY = EFFECTS = (
     "tides",
@@ -73,3 +76,18 @@ def _shape(
         strain = plus.data.data[:BINS]
     norm = np.linalg.norm(strain)
     return np.pad(strain, (0, BINS - len(strain))) / norm if 0 < norm < np.inf else None
+
+
+def check_spans(model: str, boxes: list[Box]) -> None:
+    """Refuse limits on a parameter that the model would ignore."""
+    spanned = {each for box in boxes for each, ends in box.ranges.items() if any(ends)}
+    if spanned & set(parameters.TIDES) and TIDES not in (effects_of(model) or ()):
+        raise InputError(
+            f"The region has tides, and {model} has none. Use a model with tides, such as "
+            f"{INSPIRAL} or IMRPhenomXAS_NRTidalv3, or leave out the limits on lambda."
+        )
+    if parameters.ECCENTRICITY in spanned and model != ECCENTRIC:
+        raise InputError(
+            f"The region has eccentricity, which {model} would ignore. Use {ECCENTRIC}, or leave "
+            "out --max-eccentricity."
+        )

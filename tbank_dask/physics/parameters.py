@@ -26,6 +26,7 @@ class Parameter:
     limits: tuple[str, str] | None = None  # the settings that bound it, if a region can span it
     power: float = 1.0  # the phase is nearly linear in this power of it: the placer's coordinate
     stride: float = math.inf  # how far that coordinate can go before the phase is far from linear
+    phase_term: float | None = None  # the power of frequency that it adds, if no mass or spin does
 
 
 def _of_each_body(pattern: Parameter) -> tuple[Parameter, ...]:
@@ -66,10 +67,22 @@ SPINS = _of_each_body(
 )
 TIDES = _of_each_body(
     Parameter(
-        "lambda{}", "tidal deformability of {}", titles="tidallambda{} lam{}", allowed=NOT_NEGATIVE
+        "lambda{}",
+        "tidal deformability of {}",
+        titles="tidallambda{} lam{}",
+        allowed=NOT_NEGATIVE,
+        limits=("min_lambda{}", "max_lambda{}"),
+        phase_term=5 / 3,
     )
 )
-ECCENTRICITY = Parameter("eccentricity", "eccentricity at f_ref", allowed=(0.0, 1.0), power=2.0)
+ECCENTRICITY = Parameter(
+    "eccentricity",
+    "eccentricity at f_ref",
+    allowed=(0.0, 1.0),
+    limits=("min_eccentricity", "max_eccentricity"),
+    power=2.0,
+    phase_term=-34 / 9,
+)
 # Where one of these is 0, the run's settings decide.
 FREQUENCIES = (
     Parameter("f_lower", "start of the waveform", "Hz", "flow fmin fstart minimumfrequency"),

@@ -13,13 +13,14 @@ from tbank_dask.physics.chirp_times import SOLAR_MASS_SECONDS, isco_frequency
 from tbank_dask.physics.inspiral_times import bodies
 from tbank_dask.physics.lal_library import (
     PARSEC_METRES,
+    SOLAR_MASS_KG,
     complaint,
     libraries,
     printing,
     standard_error,
 )
 
-INSPIRAL = "TaylorF2"  # the one model that we end ourselves, at ISCO, as PyCBC does
+INSPIRAL, ECCENTRIC = "TaylorF2", "TaylorF2Ecc"  # the models that we end at ISCO, as PyCBC does
 SPINNING_DEFAULT = "IMRPhenomXAS"
 ALIASES = {"SPAtmplt": INSPIRAL}  # PyCBC's own fast TaylorF2
 # Binaries on which to try a model, since some know one kind only. Their spins differ, to show
@@ -145,10 +146,49 @@ class Inspiral(LalModel):
         return np.full(len(binaries), np.inf)
 
 
+class EccentricInspiral(Inspiral):
+    """LAL's call for chosen frequencies lacks it, but its core takes them.
+
+    The eccentricity is that at a binary's `f_ref`, or else at its `f_lower`, as in PyCBC.
+    """
+
+    scales_with_mass = False  # since that frequency stays as it is
+
+    def strain(self, binaries: Binaries, frequency: Floats) -> Complexes:
+        (lal, simulation), vector = libraries(), _vector(frequency)
+        call, options = simulation.SimInspiralTaylorF2CoreEcc, lal.CreateDict()
+        given = np.where(binaries.f_ref > 0, binaries.f_ref, binaries.f_lower)
+        orbits = binaries.eccentricity.tolist(), np.where(given > 0, given, frequency[0]).tolist()
+        rows = zip(*bodies(binaries), *orbits, self._options(binaries), strict=True)
+        strain = np.empty((len(binaries), len(frequency)), complex)
+        with printing(0):
+            for row, (mass1, mass2, spin1, spin2, eccentricity, f_ref, tides) in enumerate(rows):
+                if tides is not None:
+                    simulation.SimInspiralSetQuadMonParamsFromLambdas(options := tides)
+                simulation.SimInspiralWaveformParamsInsertEccentricityFreq(options, f_ref)
+                masses = mass1 / SOLAR_MASS_KG, mass2 / SOLAR_MASS_KG
+                series = simulation.SimInspiralTaylorF2AlignedPhasing(
+                    *masses, spin1, spin2, options
+                )
+                orbit = frequency[0], 0, PARSEC_METRES, eccentricity
+                arguments = vector, 0, mass1, mass2, *orbit, options, series
+                try:
+                    strain[row] = call(*arguments).data.data
+                except RuntimeError:
+                    raise self.failure(binaries[row:], complaint(call, arguments)) from None
+        return strain
+
+
+def is_inspiral(name: str | None) -> bool:
+    """Whether a model ends at ISCO."""
+    return ALIASES.get(name or "", name) in (INSPIRAL, ECCENTRIC)
+
+
 @cache
 def model_named(name: str, pn_order: float = 3.5) -> Model:
     """`pn_order` applies to TaylorF2's phase."""
-    return (Inspiral if ALIASES.get(name, name) == INSPIRAL else LalModel)(str(name), pn_order)
+    kind = EccentricInspiral if name == ECCENTRIC else Inspiral if is_inspiral(name) else LalModel
+    return kind(str(name), pn_order)
 
 
 @cache
@@ -165,6 +205,8 @@ def check_model(name: str, source: str = "--approximant") -> None:
         raise InputError(
             f"{source} is {name!r}, which is no frequency-domain model of LAL's.{hint}"
         )
+    if name == ECCENTRIC:
+        return
     call, causes = libraries()[1].SimInspiralChooseFDWaveformSequence, []
     number, frequency = _numbers()[ALIASES.get(name, name)], _vector(np.array([30.0, 40.0, 50.0]))
     for mass1, mass2, spin1, spin2 in zip(*bodies(TRIED), strict=True):

@@ -1,25 +1,30 @@
 """The sheet as the pipeline sees it: binaries go in and out, and waveforms stay inside."""
 
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
+from numpy.typing import NDArray
 
 from tbank_dask.banks.joining import templates_at
 from tbank_dask.cluster.runner import Runner
 from tbank_dask.coverage.geometry import Placement, Timer
-from tbank_dask.coverage.populations import Window
+from tbank_dask.coverage.populations import Window, generator
 from tbank_dask.coverage.verdict import lowest
 from tbank_dask.physics.binaries import Binaries
+from tbank_dask.physics.conditions import Rule
 from tbank_dask.physics.noise import NoiseCurve
+from tbank_dask.physics.region import Region
+from tbank_dask.physics.zones import Zone
 from tbank_dask.records import LINE, NO_LINE, REPAIR, Bank, Sample, Templates
 from tbank_dask.settings import Settings
-from tbank_dask.sheet.holes.search import deepest_holes
+from tbank_dask.sheet.holes.search import hole_candidates
 from tbank_dask.sheet.matching.fitting import fitting_factors
 from tbank_dask.sheet.matching.sorted_bank import SortedBank
 from tbank_dask.sheet.placement.one_strip import Placed
-from tbank_dask.sheet.placement.size_estimate import Density, first_density
+from tbank_dask.sheet.placement.size_estimate import Density, check_placeable, density
 from tbank_dask.sheet.placement.strips import cut_into_strips, place_strips
-from tbank_dask.sheet.problem import Problem, make_problem
+from tbank_dask.sheet.problem import Problem, make_problem, signal_zones, zone_problem
 from tbank_dask.sheet.space import populations
 
 TEMPLATES_PER_SIGNAL, LEAST_SIGNALS = 3, 200
@@ -38,36 +43,73 @@ class Sheet:
         self._bank: SortedBank | None = None
 
     def estimate_size(self) -> float:
-        return float(self._density.templates.mean())
+        return float(sum(each.templates.mean() for each in self._densities))
 
     def signals_to_recheck(self, templates: int) -> int:
         """Their number also sets the effort of the search for holes."""
         return min(max(templates // TEMPLATES_PER_SIGNAL, LEAST_SIGNALS), self._settings.signals)
 
     def place(self, runner: Runner, timed: Timer, kept: Binaries | None = None) -> Placement:
-        problem, settings = self._problem, self._settings
-        with timed("seeds"):
-            cut = cut_into_strips(problem, self._density, runner)
-        kept = Binaries.of([], []) if kept is None else kept
-        strips = place_strips(problem, cut, SortedBank(problem, kept, runner), runner, timed)
+        """Zone by zone, each round the templates of those before it."""
+        settings, area = self._settings, 0.0
+        present = Binaries.of([], []) if kept is None else kept
+        if settings.model_rule:
+            present = _named(present, np.array(settings.model))
+        strips: list[Placed] = []
+        for (zone, problem), first in zip(self._zones, self._densities, strict=True):
+            problem = _with_zone_templates(problem)
+            with timed("seeds"):
+                cut = cut_into_strips(problem, first, runner)
+            own = place_strips(problem, cut, SortedBank(problem, present, runner), runner, timed)
+            if settings.model_rule:
+                own = [each.with_model(zone.model) for each in own]
+            present = Binaries.join([present, *(each.templates for each in own)])
+            strips, area = strips + own, area + cut.area
         found = Sample.join([Sample.matched(each.holes, each.matches) for each in strips])
-        holes = lowest(found, settings.min_match)
-        return Placement(_templates(settings, strips), None, holes, cut.area)
+        holes = lowest(self._with_min_match(found), settings.min_match)
+        return Placement(_templates(settings, strips), None, holes, area)
 
     def ellipses(self, templates: Binaries) -> None:
         return None
 
+    def as_templates(self, binaries: Binaries) -> Binaries:
+        named = self._by_rule(binaries, self._settings.model_rule)
+        return self._problem.fine(self._problem.templates).with_starts(named)
+
     def draw(
         self, name: str, count: int, seed: int, tau0_window: Window, tau3_window: Window
     ) -> Binaries:
-        domain, windows = self._problem.domain, (tau0_window, tau3_window)
-        return populations.draw(domain, self._settings.region, name, count, seed, windows)
+        """Each zone has an equal share of the "border" population."""
+        parts = [(self._settings.region, self._problem.domain)]
+        if name == "border":
+            f_low = self._settings.f_low
+            parts = [
+                (Region(zone.cut.limits, f_low), problem.domain) for zone, problem in self._zones
+            ]
+        rng, windows = generator(name, seed), (tau0_window, tau3_window)
+        sizes = map(len, np.array_split(np.arange(count), len(parts)))
+        return Binaries.join(
+            [
+                populations.draw(domain, region, name, size, rng, windows)
+                for (region, domain), size in zip(parts, sizes, strict=True)
+            ]
+        )
 
     def fitting_factors(self, templates: Binaries, signals: Binaries, runner: Runner) -> Sample:
-        return fitting_factors(self._problem, self._sorted(templates, runner), signals, runner)
+        settings, named = self._settings, self._signal_approximant
+        rule = settings.rule_in(named, "--signal-approximant") if named else settings.model_rule
+        bank = self._sorted(templates, runner)
+        found = fitting_factors(self._problem, bank, self._by_rule(signals, rule), runner)
+        return self._with_min_match(found)
 
     def deepest_holes(self, templates: Binaries, known: list[Sample], runner: Runner) -> Sample:
-        return deepest_holes(self._problem, self._sorted(templates, runner), known, runner)
+        lows, bank = Sample.join(known).worst_first(), self._sorted(templates, runner)
+        found = [
+            hole_candidates(problem, bank, lows[problem.domain.contains(lows)].binaries, runner)
+            for _, problem in self._zones
+        ]
+        holes = self.fitting_factors(templates, Binaries.join(found), runner)
+        return lowest(Sample.join([holes, lows[:1]]), self._settings.min_match)
 
     def warnings(self, bank: Bank) -> list[str]:
         return []
@@ -76,8 +118,19 @@ class Sheet:
         return []
 
     @cached_property
-    def _density(self) -> Density:
-        return first_density(self._problem)
+    def _densities(self) -> list[Density]:
+        problems = [_with_zone_templates(problem) for _, problem in self._zones]
+        for problem in problems:
+            check_placeable(problem, own_model=self._settings.own_model is not None)
+        return [density(problem, 0) for problem in problems]
+
+    @cached_property
+    def _zones(self) -> list[tuple[Zone, Problem]]:
+        zones = signal_zones(self._settings, self._signal_approximant)
+        if len(zones) == 1 and zones[0].min_match == self._settings.min_match:
+            return [(zones[0], self._problem)]  # a runner sends each problem to its workers
+        problems = [(zone, zone_problem(self._problem, self._settings, zone)) for zone in zones]
+        return [(zone, problem) for zone, problem in problems if not problem.domain.is_empty]
 
     @cached_property
     def _problem(self) -> Problem:
@@ -87,6 +140,29 @@ class Sheet:
         if self._bank is None or self._bank.templates is not templates:
             self._bank = SortedBank(self._problem, templates, runner)
         return self._bank
+
+    def _by_rule(self, binaries: Binaries, rule: Rule | None) -> Binaries:
+        if rule is None:
+            return binaries
+        return _named(binaries, np.array(rule.values)[rule.index(binaries, self._settings.f_low)])
+
+    def _with_min_match(self, sample: Sample) -> Sample:
+        if (rule := self._settings.match_rule) is None:
+            return sample
+        matches = np.array(rule.values, float)
+        return sample.with_columns(min_match=matches[rule.index(sample, self._settings.f_low)])
+
+
+def _named(binaries: Binaries, models: NDArray[np.str_]) -> Binaries:
+    """Those that name no model of their own get these."""
+    return binaries.with_model(np.where(binaries.approximant == "", models, binaries.approximant))
+
+
+def _with_zone_templates(problem: Problem) -> Problem:
+    """A zone's new templates have the model of its signals."""
+    if problem.templates.model is problem.signals.model:
+        return problem
+    return replace(problem, templates=replace(problem.templates, model=problem.signals.model))
 
 
 def _templates(settings: Settings, strips: list[Placed]) -> Templates:

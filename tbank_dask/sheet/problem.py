@@ -6,14 +6,17 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from tbank_dask.arrays import Floats
-from tbank_dask.errors import RunError
+from tbank_dask.errors import InputError, RunError
 from tbank_dask.physics.band import CELLS_PER_STEP, Band
 from tbank_dask.physics.inspiral_times import start_frequency
 from tbank_dask.physics.noise import NoiseCurve
+from tbank_dask.physics.parameters import DECLARED, ECCENTRICITY
 from tbank_dask.physics.waveforms import Model, model_named
+from tbank_dask.physics.zones import Cut, Zone, zones
 from tbank_dask.settings import Settings
-from tbank_dask.sheet.space.constraints import Constraint, LeastDuration
+from tbank_dask.sheet.space.constraints import Clause, Constraint, LeastDuration
 from tbank_dask.sheet.space.domain import Domain
+from tbank_dask.sheet.space.equal_spins import EqualSpins
 from tbank_dask.sheet.waveforms.generator import Generator
 from tbank_dask.sheet.waveforms.nodes import Nodes
 
@@ -37,32 +40,75 @@ class Problem:
     def fine(self, generator: Generator) -> Generator:
         return replace(generator, nodes=self.fine_nodes)
 
+    @property
+    def placing(self) -> Generator:
+        """Of the waveforms that serve a placer both as signals and as templates."""
+        return replace(self.templates, charged=self.signals.whole)
+
 
 def make_problem(
     settings: Settings, noise: NoiseCurve, signal_approximant: str | None = None
 ) -> Problem:
-    domain, band = _domain(settings), Band(noise, settings.f_low, settings.f_upper)
-    model, of_signals = (_model(settings, name) for name in (None, signal_approximant))
-    envelope = _envelope(settings, of_signals, domain, band)
-    coarse, fine, sparse = (
-        Nodes(band, envelope, size, settings.sample_rate) for size in (COARSE, FINE, SPARSE)
+    """Of the whole region, at its lowest match."""
+    domain, band = _domain(settings, settings.cut), Band(noise, settings.f_low, settings.f_upper)
+    if domain.constraints and domain.is_empty:
+        raise InputError(
+            f"The region is empty: no binary in it meets {domain.wording}. Relax that, or widen "
+            "the limits."
+        )
+    parts = signal_zones(settings, signal_approximant)
+    envelope = np.max(
+        [
+            _envelope(settings, _model(settings, z.model), _domain(settings, z.cut), band)
+            for z in parts
+        ],
+        axis=0,
     )
-    templates = Generator(coarse, model, settings.pn_order, settings.f_low, settings.max_duration)
-    signals = replace(templates, model=of_signals)
+    coarse, fine, sparse = (
+        Nodes(band, envelope, size, settings.sample_rate, _phase_terms(settings, domain))
+        for size in (COARSE, FINE, SPARSE)
+    )
+    starts = settings.f_low, settings.max_duration, settings.optimize_flow
+    templates = Generator(coarse, _model(settings, str(settings.model)), settings.pn_order, *starts)
+    whole = bool(settings.whole_signals)
+    signals = replace(templates, model=_model(settings, parts[-1].model), whole=whole)
     return Problem(domain, templates, signals, fine, sparse, 1 - settings.min_match, settings.seed)
 
 
-def _domain(settings: Settings) -> Domain:
-    constraints: list[Constraint] = []
+def signal_zones(settings: Settings, signal_approximant: str | None) -> list[Zone]:
+    """With the signals' models."""
+    if signal_approximant is None:
+        return settings.zones
+    models = settings.rule_in(signal_approximant, "--signal-approximant") or signal_approximant
+    return zones(settings.cut, settings.match_rule or settings.min_match, models)
+
+
+def zone_problem(whole: Problem, settings: Settings, zone: Zone) -> Problem:
+    """It shares the nodes, and so the order of the templates, with the `whole`."""
+    signals = replace(whole.signals, model=_model(settings, zone.model))
+    domain = _domain(settings, zone.cut)
+    return replace(whole, domain=domain, signals=signals, max_mismatch=1 - zone.min_match)
+
+
+def _domain(settings: Settings, cut: Cut) -> Domain:
+    constraints: list[Constraint] = [Clause(each, settings.f_low) for each in cut.clauses]
     if settings.min_duration is not None:
         constraints.append(LeastDuration(settings.min_duration, settings.f_low))
-    return Domain(settings.boxes, constraints)
+    eccentric = ECCENTRICITY in cut.boxes[0].ranges
+    constants = {"f_ref": settings.f_ref or settings.f_low} if eccentric else {}
+    return (EqualSpins if cut.equal_spins else Domain)(cut.boxes, constraints, constants)
 
 
-def _model(settings: Settings, name: str | None) -> Model:
-    if settings.own_model is not None and name in (None, settings.own_model.name):
+def _model(settings: Settings, name: str) -> Model:
+    if settings.own_model is not None and name == settings.own_model.name:
         return settings.own_model
-    return model_named(name or str(settings.model), settings.pn_order)
+    return model_named(name, settings.pn_order)
+
+
+def _phase_terms(settings: Settings, domain: Domain) -> list[float]:
+    """An own model's are not known, so it gets one to either side of the usual ones."""
+    parameters = domain.further if settings.own_model is None else DECLARED.values()
+    return sorted({each.phase_term for each in parameters if each.phase_term is not None})
 
 
 def _envelope(settings: Settings, model: Model, domain: Domain, band: Band) -> Floats:
@@ -82,7 +128,9 @@ def _envelope(settings: Settings, model: Model, domain: Domain, band: Band) -> F
             shape[row] = np.abs(model.strain(binaries[row : row + 1], frequency)[0])
     shape *= frequency ** (7 / 6)
     shape = np.repeat(shape / (shape[:, :1] + 1e-300), CELLS_PER_STEP, axis=1)
-    start = start_frequency(binaries, settings.f_low, settings.max_duration)
+    start = start_frequency(
+        binaries, settings.f_low, None if settings.whole_signals else settings.max_duration
+    )
     shape *= (band.edges[1:] > start[:, None]) & (band.edges[:-1] < model.ends(binaries)[:, None])
     power = np.nan_to_num(shape**2) * band.weight
     power = power[power.any(axis=1)] if power.any() else band.weight[None]

@@ -9,7 +9,7 @@ PACKAGE = Path(__file__).parents[2] / "tbank_dask"
 LAYERS = [
     {"arrays", "compiler", "errors", "extras", "version"},
     {"physics"},
-    {"settings", "records"},
+    {"settings", "setting_values", "records"},
     {"files"},
     {"noise", "banks", "store"},
     {"cluster"},

@@ -22,7 +22,7 @@ LIGHT = Surface(lambda b: np.log((b.mass1 + b.mass2) / 30))
 
 
 def drawn(*constraints, count=400, **limits):
-    domain = Domain(Settings(**{**RUN, **limits}).boxes, constraints)
+    domain = Domain(Settings(**{**RUN, **limits}).cut.boxes, constraints)
     return domain, np.zeros(count, int), np.random.default_rng(0).random((count, 4))
 
 

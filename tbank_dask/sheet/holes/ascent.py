@@ -119,6 +119,7 @@ def _measure(
         rivals.mismatch[j] = (1 - match) / work.max_mismatch
         least = min(least, rivals.mismatch[j])
         turn_residual(work, phase)
+        match /= waveform.retained
         mismatch_gradient(waveform, tangent, other, 1.0, match, work, rivals.gradient[j])
         if own.movable:
             mismatch_gradient(other, own, waveform, -1.0, match, work, rivals.template_gradient[j])

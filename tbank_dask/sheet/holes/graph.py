@@ -8,10 +8,10 @@ from tbank_dask.arrays import Bools, Floats, Ints
 from tbank_dask.compiler import compiled
 from tbank_dask.sheet.matching.neighbours import nearest
 from tbank_dask.sheet.matching.overlap import (
+    own_mismatch,
     quick_match,
     quick_matches,
     rough_mismatch,
-    sampling_loss,
 )
 from tbank_dask.sheet.tables import take
 from tbank_dask.sheet.waveforms.linearised import Linearised
@@ -143,7 +143,7 @@ def _least_mismatches(
         cell = walk(waveform, cells[row], graph, work, rough)
         best = lowest_place(rough)
         cells[row] = graph.neighbours[cell, best]
-        found[row] = rough[best] + sampling_loss(waveform, work) / work.max_mismatch
+        found[row] = rough[best] + own_mismatch(waveform, work) / work.max_mismatch
         if found[row] > WORTH_A_MATCH:
             found[row] = np.inf
             for k in range(len(rough)):

@@ -7,13 +7,10 @@ import numpy as np
 
 from tbank_dask.arrays import batches
 from tbank_dask.cluster.runner import Runner
-from tbank_dask.coverage.verdict import lowest
 from tbank_dask.physics.binaries import Binaries
-from tbank_dask.records import Sample
 from tbank_dask.sheet.holes.candidates import VACANT
 from tbank_dask.sheet.holes.cover import Cover
 from tbank_dask.sheet.holes.probes import Probes, on_edges, scattered
-from tbank_dask.sheet.matching.fitting import fitting_factors
 from tbank_dask.sheet.matching.sorted_bank import SortedBank, chirp_times
 from tbank_dask.sheet.problem import Problem
 from tbank_dask.sheet.streams import stream
@@ -37,15 +34,12 @@ class Search(NamedTuple):
     number: int
 
 
-def deepest_holes(
-    problem: Problem, bank: SortedBank, known: list[Sample], runner: Runner
-) -> Sample:
-    """Worst first, and never shallower than the lowest of those `known`."""
-    lows = Sample.join(known).worst_first()
+def hole_candidates(problem: Problem, bank: SortedBank, lows: Binaries, runner: Runner) -> Binaries:
+    """`lows` are signals of the problem's region, worst first. Their number caps the effort."""
     count = len(bank.templates)
     effort = max(min(PROBES_PER_TEMPLATE * count, PROBES_PER_SIGNAL * len(lows)), LEAST_EFFORT)
     parts = batches(count, SEARCHED_PER_TASK)
-    starts = lows[: STARTS_PER_TASK * len(parts)].binaries
+    starts = lows[: STARTS_PER_TASK * len(parts)]
     if bank.small:
         work = [Search(WHOLE, bank.templates, starts, effort, 0)]
     else:
@@ -57,9 +51,7 @@ def deepest_holes(
             templates = bank.templates[bank.window(own - width, own + width, own, 100)]
             inside = starts[(time >= low) & (time < high)][: 4 * STARTS_PER_TASK]
             work.append(Search((low, high), templates, inside, effort // len(parts), number))
-    found = Binaries.join(runner.map("holes", search, problem, work))
-    holes = fitting_factors(problem, bank, found, runner)
-    return lowest(Sample.join([holes, lows[:1]]), 1 - problem.max_mismatch)
+    return Binaries.join(runner.map("holes", search, problem, work))
 
 
 def search(problem: Problem, task: Search) -> Binaries:

@@ -26,7 +26,9 @@ class Chart:
         root = np.sqrt(
             power * np.clip(np.minimum(below / tails[0], (1 - below) / tails[1]), 1e-9, 1)
         )
-        terms = (nodes.frequency / (power @ nodes.frequency))[:, None] ** POWERS
+        terms = (nodes.frequency / (power @ nodes.frequency))[:, None] ** np.append(
+            POWERS, nodes.phase_terms
+        )
         basis, triangle = np.linalg.qr(root[:, None] * terms)
         self._phase = (root[:, None] * basis * np.sign(np.diag(triangle)))[:, 2:]
         chirp = terms[:, 2] - terms[:, :2] @ np.linalg.solve(triangle[:2, :2], triangle[:2, 2])

@@ -118,7 +118,7 @@ def _peak(work: Workspace, time: float, enough: float) -> tuple[float, float, co
 
 @compiled
 def quick_match(a: Waveform, b: Waveform, work: Workspace) -> tuple[float, complex]:
-    """The peak nearest the best-fit time, which is the highest where the match is high.
+    """For the signal `a`: the peak nearest the best-fit time, the highest if the match is high.
 
     With a `work.half_sample`, the match that is left when the peak falls midway between two
     samples. `work` is left with the residual phase at the peak, to be turned by the phase returned.
@@ -129,13 +129,19 @@ def quick_match(a: Waveform, b: Waveform, work: Workspace) -> tuple[float, compl
         early = _at_time(work, time - work.half_sample)[0]
         match = (early + _at_time(work, time + work.half_sample)[0]) / 2
         phase = _at_time(work, time)[4]
-    return match, phase
+    return a.retained * match, phase
 
 
 @compiled
-def sampling_loss(waveform: Waveform, work: Workspace) -> float:
-    """The mismatch of a waveform with itself, half a sample off. `rough_mismatch` omits it."""
-    return 1 - quick_match(waveform, waveform, work)[0] if work.half_sample > 0 else 0.0
+def own_mismatch(waveform: Waveform, work: Workspace) -> float:
+    """The mismatch of a waveform with itself, from sampling or a late start.
+
+    `rough_mismatch` leaves this out."""
+    return (
+        1 - quick_match(waveform, waveform, work)[0]
+        if work.half_sample > 0
+        else 1 - waveform.retained
+    )
 
 
 @compiled
@@ -164,7 +170,7 @@ def exact_match(a: Waveform, b: Waveform, work: Workspace) -> float:
             best = max(best, _at_time(work, before + sample)[0])
         else:
             best = max(best, _at_time(work, last_peak)[0])
-    return min(best, 1.0)
+    return a.retained * min(best, 1.0)
 
 
 @compiled

@@ -47,7 +47,7 @@ class SortedBank:
 def chirp_times(problem: Problem, binaries: Binaries, runner: Runner, *, signals: bool) -> Floats:
     """`Generator.chirp_times`, as tasks."""
     work = [(binaries[part], signals) for part in batches(len(binaries), SORTED_PER_TASK)]
-    return np.concatenate(runner.map("sorting", chirp_times_task, problem, work))
+    return np.vstack([np.empty((0, 2)), *runner.map("sorting", chirp_times_task, problem, work)])
 
 
 def chirp_times_task(problem: Problem, batch: tuple[Binaries, bool]) -> Floats:

@@ -7,7 +7,7 @@ from tbank_dask.compiler import compiled
 from tbank_dask.sheet.holes.cover import Cover
 from tbank_dask.sheet.holes.graph import Graph
 from tbank_dask.sheet.holes.probe_pool import ProbePool
-from tbank_dask.sheet.matching.overlap import rough_mismatch, sampling_loss
+from tbank_dask.sheet.matching.overlap import own_mismatch, rough_mismatch
 from tbank_dask.sheet.waveforms.nodes import Workspace
 from tbank_dask.sheet.waveforms.waveform import Waveforms
 
@@ -64,7 +64,7 @@ def _mismatches_without(
     for n in range(len(rows)):
         waveform, cell, second = waveforms[rows[n]], cells[n], np.inf
         if left[cell] < enough:
-            loss = sampling_loss(waveform, work)
+            loss = own_mismatch(waveform, work)
             for k in range(graph.neighbours.shape[1]):
                 other = graph.neighbours[cell, k]
                 if other >= 0 and other != cell and second > left[cell]:

@@ -49,9 +49,12 @@ class Placed(NamedTuple):
     holes: Binaries
     matches: Floats  # of the holes
 
+    def with_model(self, name: str) -> "Placed":
+        return self._replace(templates=self.templates.with_model(name))
+
 
 def place_strip(problem: Problem, task: Task) -> Placed:
-    manifold = Manifold(problem.domain, problem.templates, problem.max_mismatch, task.covered)
+    manifold = Manifold(problem.domain, problem.placing, problem.max_mismatch, task.covered)
     rng, schedule, error = stream("placement", task.number), THOROUGH, 0.0
     if not task.thorough:
         schedule, (manifold, error) = FAST, thinned(manifold, problem.sparse_nodes, rng)
@@ -63,12 +66,13 @@ def place_strip(problem: Problem, task: Task) -> Placed:
     start, lines = _first_templates(replace(manifold, strip=task.sites), probes, fixed)
     manifold.confine_to_strip(start)
     cover = Cover(manifold, fixed + start, rng, schedule.floor)
-    check = FineCheck(cover, problem.fine(problem.templates), task.fixed, error)
+    check = FineCheck(cover, problem.fine(problem.placing), task.fixed, error)
     repair(cover, probes, check, schedule)
     rows = len(fixed) + np.flatnonzero(cover.alive[len(fixed) :])
     lines = np.append(lines, np.full(len(cover.alive), NO_LINE))[rows - len(fixed)]
     times = manifold.chirp_times(cover.templates.waveforms, rows)[0]
-    return Placed(manifold.binaries(cover.templates, rows), times, lines, *check.deepest(probes))
+    templates = check.fine.with_starts(manifold.binaries(cover.templates, rows))
+    return Placed(templates, times, lines, *check.deepest(probes))
 
 
 def _first_templates(

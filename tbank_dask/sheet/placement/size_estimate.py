@@ -1,16 +1,17 @@
 """How many templates lie where along the sheet, from its local volume at random points."""
 
-from itertools import product
 from typing import NamedTuple
 
 import numpy as np
 
 from tbank_dask.arrays import Floats
-from tbank_dask.coverage.geometry import MOST_SAMPLING_LOSS, check_sampled
+from tbank_dask.coverage.geometry import MOST_OWN_LOSS, check_sampled
 from tbank_dask.errors import InputError
+from tbank_dask.physics.chirp_times import chirp_mass_and_eta
 from tbank_dask.sheet.matching.overlap import quick_matches
+from tbank_dask.sheet.placement.smoothness import check_smooth
 from tbank_dask.sheet.problem import Problem
-from tbank_dask.sheet.space.domain import Domain
+from tbank_dask.sheet.space.populations import snapped
 from tbank_dask.sheet.streams import stream
 from tbank_dask.sheet.waveforms.manifold import Manifold
 from tbank_dask.sheet.waveforms.waveform import Waveforms
@@ -31,46 +32,63 @@ class Density(NamedTuple):
     area: Floats
 
 
-def first_density(problem: Problem) -> Density:
-    _check_not_empty(problem.domain)
-    return density(problem, 0)
+def check_placeable(problem: Problem, *, own_model: bool) -> None:
+    """Refuse signals that lose too much against their own templates, and a rough `own_model`."""
+    domain, rng = problem.domain, stream("size estimate", 0, seed=1)
+    box = rng.integers(len(domain.boxes), size=POINTS_PER_TASK)
+    manifold = Manifold(domain, problem.placing, problem.max_mismatch)
+    if own_model:
+        points, valid = domain.inside(box, rng.uniform(0.05, 0.95, (len(box), domain.axes)), rng)
+        check_smooth(manifold, points[valid], rng)
+    if not (problem.signals.whole or problem.fine_nodes.sample_rate):
+        return
+    points, valid = domain.inside(box, snapped(rng, rng.random((len(box), domain.axes)), 0.7), rng)
+    waveforms = manifold.waveforms(points[valid])
+    lost, allowed = 1 - waveforms["retained"], problem.max_mismatch
+    if lost.max(initial=0) > MOST_OWN_LOSS * allowed:
+        worst = domain.exact_binaries(points[valid][lost > MOST_OWN_LOSS * allowed])
+        chirp_mass = chirp_mass_and_eta(worst.mass1, worst.mass2)[0]
+        place = domain.exact_binaries(points[valid]).describe(int(lost.argmax()))
+        raise InputError(
+            f"With --whole-signals, the late start alone loses {lost.max():.2g} of the match at "
+            f"{place}. That leaves too little of the {allowed:.2g} allowed, for chirp masses from "
+            f"about {chirp_mass.min():.3g} to {chirp_mass.max():.3g}. Leave those out, lower "
+            "--min-match there, or raise --max-duration or --optimize-flow."
+        )
+    loss = float(_own_mismatch(manifold, waveforms).max(initial=0))
+    check_sampled(loss, problem.fine_nodes.sample_rate, allowed)
 
 
 def density(problem: Problem, task: int) -> Density:
     """At points that are stratified in log chirp mass."""
     domain, box = problem.domain, np.arange(POINTS_PER_TASK) % len(problem.domain.boxes)
-    unit = stream("size estimate", task).random((len(box), domain.axes))
+    rng = stream("size estimate", task)
+    unit: Floats = rng.random((len(box), domain.axes))
     unit[:, 0] = (np.arange(len(box)) + unit[:, 0]) / len(box)
-    points, across_only = domain.at(box, unit), np.arange(domain.axes) > 0
+    # A point outside a constraint counts for nothing, but on its surface it still shows the sheet.
+    weight = len(domain.boxes) * domain.admits(domain.at(box, unit))
+    points, valid = domain.inside(box, unit, rng)
+    points, weight = points[valid], weight[valid] * valid.mean()
+    box, unit, across_only = points.box, domain.unit_coordinates(points), np.arange(domain.axes) > 0
     low, high = (domain.at(box, np.where(across_only, end, unit)) for end in (0.0, 1.0))
     extent = high.coordinates - low.coordinates
     extent[:, 0] = 5 / 3 * points.coordinates[:, 0] * domain.log_chirp_span(box)
-    manifold = Manifold(domain, problem.templates, problem.max_mismatch)
+    manifold = Manifold(domain, problem.placing, problem.max_mismatch)
     local = manifold.linearise(points, extent / SPACING)
     # The basis is triangular, and a direction too thin for two templates counts as one.
     width = SPACING * np.diagonal(local.tangents["coordinates"], axis1=1, axis2=2)
     across = np.where(extent > 1e-12, extent / np.maximum(width, 1e-300), 1.0)
     across += BORDERS * np.sqrt(np.maximum(1 - across**-2, 0))
-    weight = len(domain.boxes) * domain.admits(points)
-    templates = weight * across.prod(axis=1) / (1 - _sampling_loss(manifold, local.waveforms))
+    loss = np.clip(
+        _own_mismatch(manifold, local.waveforms) / problem.max_mismatch, 0, MOST_OWN_LOSS
+    )
+    templates = weight * across.prod(axis=1) / (1 - loss)
     area = weight * np.sort(across, axis=1)[:, -2:].prod(axis=1) * SPACING**2 * problem.max_mismatch
     chirp_mass = points.coordinates[:, 0] ** -0.6
     return Density(chirp_mass, *manifold.chirp_times(local.waveforms), templates, area)
 
 
-def _check_not_empty(domain: Domain) -> None:
-    corners = np.array(list(product((0.0, 1.0), repeat=domain.axes)))
-    box = np.repeat(np.arange(len(domain.boxes)), len(corners))
-    if not domain.inside(box, np.tile(corners, (len(domain.boxes), 1)))[1].any():
-        cuts = " and ".join(each.wording for each in domain.constraints)
-        raise InputError(
-            f"The region is empty: no binary in it meets {cuts}. Relax that, or widen the limits."
-        )
-
-
-def _sampling_loss(manifold: Manifold, waveforms: Waveforms) -> Floats:
-    """The share of the mismatch that a waveform loses against itself, half a sample off."""
+def _own_mismatch(manifold: Manifold, waveforms: Waveforms) -> Floats:
+    """With itself, half a sample off or for its late start."""
     rows = np.arange(len(waveforms))[:, None]
-    loss = 1 - quick_matches(waveforms, waveforms, rows, manifold.work)[:, 0]
-    check_sampled(float(loss.max()), manifold.generator.nodes.sample_rate, manifold.max_mismatch)
-    return np.clip(loss / manifold.max_mismatch, 0, MOST_SAMPLING_LOSS)
+    return 1 - quick_matches(waveforms, waveforms, rows, manifold.work)[:, 0]

@@ -7,7 +7,9 @@ import numpy as np
 
 from tbank_dask.arrays import Floats
 from tbank_dask.physics.binaries import Binaries
+from tbank_dask.physics.conditions import Condition
 from tbank_dask.physics.inspiral_times import time_to_merger
+from tbank_dask.physics.zones import MARGIN
 
 
 class Constraint(Protocol):
@@ -38,3 +40,19 @@ class LeastDuration:
     def excess(self, binaries: Binaries) -> Floats:
         time = time_to_merger(binaries, self.f_low)
         return np.log(self.seconds / np.maximum(time, 1e-9))
+
+
+@dataclass(frozen=True)
+class Clause:
+    """One of the user's conditions."""
+
+    condition: Condition
+    f_low: float
+    by_chirp_mass = False
+
+    @property
+    def wording(self) -> str:
+        return f"'{self.condition}'"
+
+    def excess(self, binaries: Binaries) -> Floats:
+        return self.condition.excess(binaries, self.f_low) + MARGIN

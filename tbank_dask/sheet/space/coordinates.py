@@ -8,6 +8,7 @@ A point belongs to one of the region's boxes. Its *unit coordinates* are its fra
 range of log chirp mass, of the range of L at that chirp mass, and of each further axis's range.
 """
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -48,10 +49,11 @@ class Space:
     """The binaries within the limits of some boxes. `further` are the parameters after the masses.
 
     `ranges` (box, further axis, end) are in coordinates. `scales` has, for each further axis, the
-    distance at which two binaries are no longer alike.
+    distance at which two binaries are no longer alike. Every binary gets the `constants`.
     """
 
-    def __init__(self, boxes: list[Box]) -> None:
+    def __init__(self, boxes: list[Box], constants: Mapping[str, float] | None = None) -> None:
+        self._constants = dict(constants or {})
         self.boxes, self.further = boxes, list(boxes[0].ranges)
         self.axes = MASS_AXES + len(self.further)
         self.corners = [corner_chirp_masses(box.limits) for box in boxes]
@@ -67,23 +69,18 @@ class Space:
         self._mass_limits = np.array([_mass_limits(box) for box in boxes])
 
     def binaries(self, points: Points) -> Binaries:
-        ratio = np.exp(self._log_ratio(points))
-        mass2 = points.coordinates[:, 0] ** -0.6 * (1 + ratio) ** 0.2 * ratio**-0.6
-        further = {
-            each.name: values if each.power == 1 else np.maximum(values, 0) ** (1 / each.power)
-            for each, values in zip(self.further, points.coordinates.T[MASS_AXES:], strict=True)
-        }
-        return Binaries(ratio * mass2, mass2, **further)
+        return self._untied(points)
 
     def exact_binaries(self, points: Points) -> Binaries:
         """The same, with no parameter outside its limits by a rounding error."""
-        found = self.binaries(points)
+        found = self._untied(points)
         limits = np.hstack([self._mass_limits[:, :MASS_AXES], self._value_ranges])[points.box]
         columns = {
             name: np.clip(values, *limits[:, axis].T)
-            for axis, (name, values) in enumerate(found.columns.items())
+            for axis, (name, values) in zip(range(self.axes), found.columns.items(), strict=False)
         }
-        return Binaries(columns=columns, mass2=np.minimum(columns["mass1"], columns["mass2"]))
+        columns["mass2"] = np.minimum(columns["mass1"], columns["mass2"])
+        return found.with_columns(**columns)
 
     def points_of(self, binaries: Binaries, box: Ints | None = None) -> Points:
         """Of binaries within the limits."""
@@ -155,6 +152,17 @@ class Space:
         limits[:, count] *= limits[:, count] + linear[:, None]
         slack = np.hstack([limits[..., 1] - values, values - limits[..., 0]])
         return np.hstack([slope, -slope]), slack
+
+    def _untied(self, points: Points) -> Binaries:
+        """With a column for each axis, in order."""
+        ratio = np.exp(self._log_ratio(points))
+        mass2 = points.coordinates[:, 0] ** -0.6 * (1 + ratio) ** 0.2 * ratio**-0.6
+        further = {
+            each.name: values if each.power == 1 else np.maximum(values, 0) ** (1 / each.power)
+            for each, values in zip(self.further, points.coordinates.T[MASS_AXES:], strict=True)
+        }
+        constants = {name: np.full(len(points), value) for name, value in self._constants.items()}
+        return Binaries(columns={"mass1": ratio * mass2, "mass2": mass2, **further, **constants})
 
     def _log_ratio(self, points: Points) -> Floats:
         half = self._linear[points.box] / 2

@@ -1,10 +1,13 @@
 """The region to cover: limits on each parameter, cut by constraints."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from functools import cached_property
+from itertools import product
 
 import numpy as np
 
 from tbank_dask.arrays import Bools, Floats, Ints
+from tbank_dask.physics.binaries import Binaries
 from tbank_dask.physics.boxes import Box
 from tbank_dask.sheet.space.constraints import Constraint
 from tbank_dask.sheet.space.coordinates import Points, Space
@@ -15,15 +18,39 @@ NEAR_EXCESS = -0.3  # a constraint with less excess than this is too far to stop
 NEWTON_ROUNDS = 16
 LONGEST_EXCESS = 0.5  # the most that one Newton step tries to remove
 OVERSHOOT = 1.3  # each late step is this much longer, since only a point inside will do
+TRIALS = 200  # random points in each box, to tell whether the region is empty
 UNIT_NUDGE = 1e-6
 # This change in log chirp mass moves the phase about as much as all the range of another axis.
 CHIRP_MASS_EASE = 0.12
 
 
 class Domain(Space):
-    def __init__(self, boxes: list[Box], constraints: Sequence[Constraint] = ()) -> None:
-        super().__init__(boxes)
+    def __init__(
+        self,
+        boxes: list[Box],
+        constraints: Sequence[Constraint] = (),
+        constants: Mapping[str, float] | None = None,
+    ) -> None:
+        super().__init__(boxes, constants)
         self.constraints = list(constraints)
+
+    @cached_property
+    def is_empty(self) -> bool:
+        """Whether no corner of the limits, and no random point, leads inside the constraints."""
+        rng, corners = np.random.default_rng(0), list(product((0.0, 1.0), repeat=self.axes))
+        unit = np.tile(np.vstack([corners, rng.random((TRIALS, self.axes))]), (len(self.boxes), 1))
+        box = np.repeat(np.arange(len(self.boxes)), len(corners) + TRIALS)
+        return not self.inside(box, unit, rng)[1].any()
+
+    @property
+    def wording(self) -> str:
+        return " and ".join(each.wording for each in self.constraints)
+
+    def contains(self, binaries: Binaries) -> Bools:
+        points = self.points_of(binaries)
+        nearest = self.at(points.box, self.unit_coordinates(points))
+        near = np.abs(nearest.coordinates - points.coordinates) <= np.abs(self.nudges(points))
+        return np.asarray(near.all(axis=1) & (self._excess(points) <= ON_SURFACE).all(axis=0))
 
     def admits(self, points: Points) -> Bools:
         """Which of these points within the limits meet every constraint."""

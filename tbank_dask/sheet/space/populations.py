@@ -7,7 +7,7 @@ made even in τ0. "border" puts each parameter on a limit half the time.
 import numpy as np
 
 from tbank_dask.arrays import Floats
-from tbank_dask.coverage.populations import Window, generator, in_chirp_times
+from tbank_dask.coverage.populations import Window, in_chirp_times
 from tbank_dask.errors import InputError
 from tbank_dask.physics.binaries import Binaries
 from tbank_dask.physics.chirp_times import masses_from_points
@@ -21,9 +21,14 @@ RATIOS_TRIED = 8  # mass ratios at one chirp time, of which one is kept
 
 
 def draw(
-    domain: Domain, region: Region, name: str, count: int, seed: int, windows: tuple[Window, Window]
+    domain: Domain,
+    region: Region,
+    name: str,
+    count: int,
+    rng: np.random.Generator,
+    windows: tuple[Window, Window],
 ) -> Binaries:
-    rng, found = generator(name, seed), Binaries.of([], [])
+    found = Binaries.of([], [])
     for attempt in range(DRAWS):
         size = max(count - len(found), min(100 * attempt, count), 1)
         if name == "border":
@@ -40,7 +45,7 @@ def draw(
         found = Binaries.join([found, drawn])[:count]
         if len(found) == count:
             return found
-    cuts = " and ".join(each.wording for each in domain.constraints) or "the limits on spin"
+    cuts = domain.wording or "the limits on spin"
     raise InputError(
         f"Almost no binary within the mass limits meets {cuts}. Narrow the mass limits to those "
         "that do, or relax that."

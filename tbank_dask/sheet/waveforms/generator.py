@@ -15,6 +15,7 @@ from tbank_dask.physics.inspiral_times import duration_bound, start_frequency
 from tbank_dask.physics.waveforms import Model, model_named
 from tbank_dask.sheet.tables import Table, put
 from tbank_dask.sheet.waveforms.chirp_time import effective_chirp_times
+from tbank_dask.sheet.waveforms.late_start import retained_norm, start_later
 from tbank_dask.sheet.waveforms.nodes import Nodes
 from tbank_dask.sheet.waveforms.unwrapping import TWIN, Expansion, unwrap
 from tbank_dask.sheet.waveforms.waveform import Waveform, Waveforms
@@ -24,13 +25,21 @@ WAVEFORMS_AT_ONCE = 2000  # keeps a model's output in the processor's cache
 
 @dataclass(frozen=True, eq=False)
 class Generator:
-    """`model` is for binaries that name none of their own, and `pn_order` for those that do."""
+    """`model` is for binaries that name none of their own, and `pn_order` for those that do.
+
+    Waveforms start late as `max_duration` and `optimize_flow` say, unless they are `whole`. With
+    `charged` they start late, but each one's matches are lowered as the whole signal's would be.
+    That lets a placer treat signals and templates alike, and errs low only where starts differ.
+    """
 
     nodes: Nodes
     model: Model
     pn_order: float
     f_low: float
     max_duration: float | None
+    optimize_flow: float | None = None
+    whole: bool = False
+    charged: bool = False
 
     def waveforms(
         self, binaries: Binaries, expansions: Table[Expansion] | None = None
@@ -55,17 +64,35 @@ class Generator:
         return points_from_chirp_mass(chirp_mass, np.array(0.25), self.f_low)[..., 0]
 
     def starts(self, binaries: Binaries) -> Floats:
-        """In Hz."""
+        """In Hz, before any `optimize_flow`."""
+        if self.whole:
+            return np.full(len(binaries), self.f_low)
         start = start_frequency(binaries, self.f_low, self.max_duration)
         if "f_lower" in binaries.columns:
             return np.where(binaries.f_lower > 0, binaries.f_lower, start)
         return start
 
-    def band_changes(self, binaries: Binaries, nudged: list[Binaries]) -> Floats:
-        """How far (n, 2, k) each start and end moves, in nodes, on the way to each of `nudged`."""
+    def with_starts(self, binaries: Binaries) -> Binaries:
+        """With each start that `optimize_flow` decides written in its row."""
+        if self.optimize_flow is None:
+            return binaries
+        optimal = self.nodes.frequency_at(self.waveforms(binaries)["start"])
+        start = np.maximum(optimal, self.starts(binaries))
+        return binaries.with_columns(
+            f_lower=np.where(binaries.f_lower > 0, binaries.f_lower, start)
+        )
+
+    def band_changes(
+        self, waveforms: Waveforms, binaries: Binaries, nudged: list[Binaries]
+    ) -> Floats:
+        """How far (n, 2, k) each start and end moves, in nodes, on the way to each of `nudged`.
+
+        A start that `optimize_flow` decides moves too slowly to matter.
+        """
         place, change = self.nodes.place, np.zeros((len(binaries), 2, len(nudged)))
         start, end = self.starts(binaries), self.model.ends(binaries)
         late, early = start > self.f_low, end < self.nodes.band.edges[-1]
+        late &= waveforms["start"] <= place(start)
         if late.any():  # `starts` itself is too rough for a finite difference
             lasts = duration_bound(binaries[late], start[late])
             for k, there in enumerate(nudged):
@@ -81,10 +108,18 @@ class Generator:
     ) -> Waveforms:
         nodes, work = self.nodes, self.nodes.workspace()
         waveforms = Waveform.table(len(binaries), nodes=nodes.size)
-        waveforms["start"] = nodes.place(self.starts(binaries))
+        start = self.starts(binaries)
+        if binaries.has("eccentricity"):  # as in PyCBC
+            own = np.where(binaries.f_lower > 0, binaries.f_lower, start)
+            binaries = binaries.with_columns(
+                f_ref=np.where(binaries.f_ref > 0, binaries.f_ref, own)
+            )
+        waveforms["start"], waveforms["retained"] = nodes.place(start), 1
         waveforms["end"] = nodes.place(model.ends(binaries))
         chirp_mass = chirp_mass_and_eta(binaries.mass1, binaries.mass2)[0]
         newtonian = 3 / 128 * (np.pi * SOLAR_MASS_SECONDS * chirp_mass) ** (-5 / 3)
+        eccentric = -2355 / 1462 * binaries.eccentricity**2 * binaries.f_ref ** (19 / 9)
+        leading = np.column_stack([newtonian, newtonian * eccentric])
         frequency = np.outer(nodes.frequency, [1, 1 + TWIN]).ravel()
         for part in batches(len(binaries), WAVEFORMS_AT_ONCE):
             strain = model.strain(binaries[part], frequency)
@@ -92,7 +127,11 @@ class Generator:
             if broken.any():
                 raise model.failure(binaries[part][broken], "its strain is not finite")
             out = self.expansions(len(strain)) if expansions is None else expansions[part]
-            unwrap(strain, newtonian[part], work, waveforms[part], out)
+            unwrap(strain, leading[part], work, waveforms[part], out)
+        if self.optimize_flow is not None and not self.whole and len(binaries):
+            start_later(waveforms, binaries.f_lower == 0, self.optimize_flow)
+        if self.charged and len(binaries):
+            waveforms["retained"] = retained_norm(waveforms)
         return waveforms
 
     def expansions(self, count: int) -> Table[Expansion]:

@@ -81,10 +81,14 @@ class Manifold:
     ) -> None:
         """Make the bases of waveforms that have just been generated at their origins."""
         domain, generator, points = self.domain, self.generator, linearised.origins()
+        waveforms, tangents = linearised.waveforms, linearised.tangents
         strides = domain.strides(points) if strides is None else strides
         nudges = domain.nudges(points) * (strides > 0)
         nudged = [domain.binaries(points.moved(nudges * axis)) for axis in np.eye(domain.axes)]
-        band = generator.band_changes(domain.binaries(points), nudged) / (nudges + 1e-300)[:, None]
+        band = (
+            generator.band_changes(waveforms, domain.binaries(points), nudged)
+            / (nudges + 1e-300)[:, None]
+        )
         if generator.model.scales_with_mass:
             nudges[:, 0] = 0
         strain = np.empty((domain.axes, len(points), generator.nodes.size), complex)
@@ -92,7 +96,6 @@ class Manifold:
             if needed.any():
                 frequency = generator.nodes.frequency
                 strain[axis, needed] = generator.model.strain(nudged[axis][needed], frequency)
-        waveforms, tangents = linearised.waveforms, linearised.tangents
         differences = Differences(nudges, strain, band)
         fit_tangents(waveforms, tangents, expansions, differences, strides, self.work)
         self.constrain(tangents, np.arange(len(points)), points)

@@ -1,5 +1,7 @@
 """The few frequencies at which waveforms are made, with the noise summed into them."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from tbank_dask.arrays import Floats, Ints, running_total
@@ -18,6 +20,7 @@ class Workspace(Record):
     frequency: Floats = field("f8", "nodes")
     weight: Floats = field("f8", "nodes")
     newtonian: Floats = field("f8", "nodes")  # f^(-5/3)
+    eccentric: Floats = field("f8", "nodes")  # f^(-34/9)
     whitening: Floats = field("f8", "nodes")  # turns the modulus of a strain into an amplitude
     line: Floats = field("f8", 2, "nodes")  # gives a phase's best offset and slope in `omega`
     exact_omega: Floats = field("f8", "nodes")  # 2π times the frequency less its mean
@@ -43,12 +46,19 @@ class Nodes:
     """A Gaussian rule of two points a panel, for the weight f^(-7/3) / S(f).
 
     `envelope` is the greatest share of its power that any signal has in each of the band's cells.
+    `phase_terms` are the powers of frequency that parameters beyond the spins add to the phase.
     """
 
     def __init__(
-        self, band: Band, envelope: Floats, size: int, sample_rate: float | None = None
+        self,
+        band: Band,
+        envelope: Floats,
+        size: int,
+        sample_rate: float | None = None,
+        phase_terms: Sequence[float] = (),
     ) -> None:
         self.size, self.band, self.sample_rate = size, band, sample_rate
+        self.phase_terms = list(phase_terms)
         self.frequency, self.weight = _gauss_pairs(band, _panels(band, envelope, size // 2))
         self._below = running_total(self.weight)
         core = np.minimum((1 - self._below[:-1] - self.weight / 2) / UNFITTED, 1) ** 2
@@ -58,6 +68,7 @@ class Nodes:
             "frequency": self.frequency,
             "weight": self.weight,
             "newtonian": self.frequency ** (-5 / 3),
+            "eccentric": self.frequency ** (-34 / 9),
             "whitening": np.sqrt(self.weight) * (self.frequency / self.frequency[0]) ** (7 / 6),
             "line": np.array([fit, fit * omega / (fit @ omega**2)]),
             "exact_omega": omega,
@@ -79,6 +90,10 @@ class Nodes:
     def power_below(self, place: Floats) -> Floats:
         """The share of the weight below a fractional node number."""
         return np.interp(place, np.arange(self.size + 1.0), self._below)
+
+    def frequency_at(self, place: Floats) -> Floats:
+        """The inverse of `place`."""
+        return np.interp(self.power_below(place), self.band.power, self.band.edges)
 
     def place(self, frequency: Floats) -> Floats:
         """The fractional node number that has as much of the weight below it."""

@@ -33,39 +33,47 @@ def small_angle(z: complex) -> float:
 @compiled
 def unwrap(
     strain: Complexes,
-    newtonian: Floats,
+    leading: Floats,
     work: Workspace,
     waveforms: Waveforms,
     expansions: Table[Expansion],
 ) -> None:
-    """Fill the last two from `strain` (n, 2 nodes), whose leading phase is `newtonian` f^(-5/3)."""
+    """Fill the last two from `strain` (n, 2 nodes).
+
+    The phase turns too fast to follow until its terms in f^(-5/3) and f^(-34/9) are taken out.
+    `leading` (n, 2) has their coefficients, which need not be exact.
+    """
     size = len(work.frequency)
-    twin_rise = (1 + TWIN) ** (-5 / 3) - 1
+    twin_rises = (1 + TWIN) ** (-5 / 3) - 1, (1 + TWIN) ** (-34 / 9) - 1
     for row in range(len(waveforms)):
         waveform, expansion = waveforms[row], expansions[row]
         scale = 1 / (abs(strain[row, 0]) + 1e-300)
-        rest = rate = 0.0  # the phase less its leading term, and the slope of that in frequency
+        rest = rate = 0.0  # the phase less its leading terms, and the slope of that in frequency
         for i in range(size):
             here, twin = strain[row, 2 * i] * scale, strain[row, 2 * i + 1] * scale
             power = here.real**2 + here.imag**2
             twin_power = twin.real**2 + twin.imag**2
-            leading = newtonian[row] * work.newtonian[i]
+            circular = leading[row, 0] * work.newtonian[i]
+            eccentric = leading[row, 1] * work.eccentric[i]
             step = work.frequency[i] - work.frequency[max(i - 1, 0)]
             rest += rate * step / 2
             if min(power, twin_power) > FAINT**2:
-                rise = small_angle(here * twin.conjugate()) - leading * twin_rise
+                rise = small_angle(here * twin.conjugate())
+                rise -= circular * twin_rises[0] + eccentric * twin_rises[1]
                 rise -= TURN * np.rint(rise / TURN)
                 rate = rise / (TWIN * work.frequency[i])
                 rest += rate * step / 2
-                miss = -np.arctan2(here.imag, here.real) - leading - rest
+                miss = -np.arctan2(here.imag, here.real) - circular - eccentric - rest
                 rest += miss - TURN * np.rint(miss / TURN)
                 expansion.log_amplitude_slope[i] = (twin_power / power - 1) / (2 * TWIN)
             else:
                 rest += rate * step / 2
                 expansion.log_amplitude_slope[i] = 0
-            expansion.phase_slope[i] = rate * work.frequency[i] - 5 / 3 * leading
+            expansion.phase_slope[i] = (
+                rate * work.frequency[i] - 5 / 3 * circular - 34 / 9 * eccentric
+            )
             expansion.strain[i] = strain[row, 2 * i]
-            waveform.phase[i] = leading + rest
+            waveform.phase[i] = circular + eccentric + rest
             waveform.amplitude[i] = np.sqrt(power) * work.whitening[i]
         waveform.snr = normalise(waveform) / scale * work.snr_unit
         offset = waveform.delay = 0.0

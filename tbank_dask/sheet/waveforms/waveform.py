@@ -17,6 +17,7 @@ class Waveform(Record):
     end: float = field("f8")
     delay: float = field("f8")  # the slope of the line that `phase` has lost, in seconds
     snr: float = field("f8")  # as generated: face on and overhead, at 1 Mpc
+    retained: float = field("f8")  # multiplies its matches as a signal; see `Generator.charged`
 
 
 Waveforms = Table[Waveform]
