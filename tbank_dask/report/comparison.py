@@ -10,6 +10,7 @@ from tbank_dask.records import Verdict
 from tbank_dask.report import panels
 from tbank_dask.report.canvas import BLUE, ORANGE, RED, Plot
 from tbank_dask.report.matches import Statistic, Trend, fitting_factor_of, mass_maps, trends
+from tbank_dask.report.wording import counted
 
 LEAST_SCALE = 1e-3  # a smaller change is within the accuracy of the matches, and stays grey
 CHANGE_COLOURS = LinearSegmentedColormap.from_list("change", [RED, "#e4e4e4", BLUE])
@@ -41,7 +42,8 @@ def plots(verdict: Verdict, other: Verdict, border: Binaries | None) -> Iterator
     ]
     figure = trends(signals, change, "Change in match", lines, {0.0: "No change"})
     caption = (
-        f"Each signal's match in this bank less that in the other. Of {len(change):,}, "
+        f"Each signal's match in this bank less that in the other. "
+        f"Of {counted(len(change), 'signal')}, "
         f"{(change > LEAST_SCALE).sum():,} gain and {(change < -LEAST_SCALE).sum():,} lose more "
         f"than {LEAST_SCALE:g}. The lines are taken in bins, the effective fitting factor weighted "
         "by chirp mass."

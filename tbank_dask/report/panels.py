@@ -16,14 +16,14 @@ from tbank_dask.report.quantities import MASS_VIEWS, Quantity, View
 
 MOST_DOTS = 10_000  # a projection piles rows up, so dots merge sooner than in the plane
 CELLS = 110
-COLUMNS = 3
+COLUMNS = 3  # and one more where two rows of them are not enough
 LEGEND_INCHES = 0.4
 BAR: dict[str, Any] = {"pad": 0.015, "aspect": 30}  # of a colour scale beside all the panels
 
 
 def grid(count: int, row_inches: float, **shared: Any) -> tuple[Figure, list[Axes]]:
     """A figure of `count` panels, in rows as even as can be."""
-    rows = math.ceil(count / COLUMNS)
+    rows = math.ceil(count / (COLUMNS if count <= 2 * COLUMNS else COLUMNS + 1))
     figure = new_figure(rows * row_inches + LEGEND_INCHES)
     panels = list(figure.subplots(rows, math.ceil(count / rows), squeeze=False, **shared).flat)
     for spare in panels[count:]:

@@ -133,8 +133,8 @@ def durations(templates: Binaries, settings: Settings) -> Plot:
     )
     if len(rows) < len(templates):
         caption += (
-            f" {len(rows):,} templates were timed: the {TIMED_AT_EACH_END:,} at each end of the "
-            "bank, and an even sample that stands for the rest."
+            f" That range is of the {len(rows):,} that were timed: all {TIMED_AT_EACH_END:,} at "
+            "each end of the bank, and an even sample that stands for the rest."
         )
     return Plot("templates-durations", "Durations of the templates", caption, figure)
 
