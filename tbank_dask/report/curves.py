@@ -27,12 +27,14 @@ SPREADS = {
     "masses": "over masses",
     "border": "along the border",
 }
-# The stages bear the paper's names, which mean nothing for a bank of LAL's waveforms.
+# For a bank of LAL's waveforms, whose reader need not know the placer's names for its stages.
 SPINNING_STAGES = {
-    "seeds": "sizing",
-    "lines": "placing",
-    "repair": "closing holes",
-    "coverage": "checking",
+    "seeds": "sizing the bank",
+    "lines": "placing templates",
+    "seams": "joining the parts",
+    "coverage": "matching signals",
+    "review": "searching for holes",
+    "mending": "closing holes",
 }
 
 

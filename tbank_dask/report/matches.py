@@ -30,7 +30,7 @@ from tbank_dask.report.quantities import (
 )
 from tbank_dask.report.wording import counted
 
-TREND_BINS, SIGNALS_PER_BIN = 30, 50
+TREND_BINS, BINS_PER_ROOT = 30, 0.4  # the most, and how they grow with √(signals)
 FEWEST_IN_BIN = 5  # under this a bin's figure is mostly chance
 MAP_CELLS, SIGNALS_PER_CELL = (3, 30), 12  # the fewest and the most along a side
 MATCH_COLOURS = ListedColormap(colormaps["plasma"](np.linspace(0, 0.85, 128)))  # none is pale
@@ -133,24 +133,24 @@ def trends(
 ) -> Figure:
     """A value of each signal against each quantity that varies, with labelled `levels` dashed."""
     quantities, count = spanned(signals), len(signals)
-    bins = int(np.clip(count // SIGNALS_PER_BIN, 2 if count >= SIGNALS_PER_BIN else 1, TREND_BINS))
+    bins = int(np.clip(BINS_PER_ROOT * np.sqrt(count), 1, TREND_BINS))
     figure, all_axes = panels.grid(len(quantities), 3, sharey=True)
     span = np.array([values.min(), values.max(), *levels])
     for axes, quantity in zip(all_axes, quantities, strict=True):
         xy = np.column_stack([quantity.of(signals), values])
         panels.fit(axes, "x", quantity, xy[:, 0])
         panels.fit_linear(axes, "y", span)
-        if count > panels.MOST_DOTS:
+        if count > MOST_LOWS:
             panels.density(axes, xy, CROWD_COLOURS)
         else:
-            panels.scatter(axes, xy, count, color=GREY, alpha=0.7, zorder=1.5)
+            panels.scatter(axes, xy, count, color=GREY, zorder=1.5)
         _draw_trends(axes, xy[:, 0], bins, lines)
         for level, label in levels.items():
             axes.axhline(level, color=INK, linestyle="--", label=label)
         if axes.get_subplotspec().is_first_col():  # type: ignore[union-attr]
             axes.set_ylabel(name)
         axes.grid()
-    crowd = "Signals, counted in cells" if count > panels.MOST_DOTS else "Signal"
+    crowd = "Signals, counted in cells" if count > MOST_LOWS else "Signal"
     handles = {line.get_label(): line for axes in all_axes for line in axes.lines}
     dot = Line2D([], [], c=GREY, ls="", marker="o", ms=4, label=crowd)
     legend_below(figure, [dot, *handles.values()])
@@ -173,6 +173,7 @@ def low_matches(verdict: Verdict, border: Binaries | None) -> Plot:
     wanted = signals[np.union1d(np.flatnonzero(below), tenth)]
     lows, holes, worst = _thinned(wanted), _thinned(deep), everything[[everything.match.argmin()]]
     scale = Normalize(min(worst.worst, levels[0]), max(lows.match.max(), levels[-1] + 1e-4))
+    kind = "hole" if worst.worst < signals.worst else "signal"
     others = [each for each in spanned(everything) if each not in (CHIRP_MASS, RATIO)]
     views = [(CHIRP_MASS, each) for each in (RATIO, *others)] if others else list(MASS_VIEWS)
     views += [(RATIO, each) for each in (EFFECTIVE_SPIN, PRECESSING_SPIN) if each in others]
@@ -187,7 +188,7 @@ def low_matches(verdict: Verdict, border: Binaries | None) -> Plot:
             if len(sample):
                 handles.append(Line2D([], [], c=GREY, ls="", marker=marker, label=label))
         at = panels.coordinates(view, worst).T
-        handles += axes.plot(*at, "o", label=f"Worst, {worst.worst:.4f}", **RING)
+        handles += axes.plot(*at, "o", label=f"Worst {kind}, {worst.worst:.4f}", **RING)
         legend |= {handle.get_label(): handle for handle in handles}
     _match_bar(figure, dots, "Match", levels)
     legend_below(figure, list(legend.values()))

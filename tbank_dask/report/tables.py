@@ -67,7 +67,7 @@ def worst(verdict: Verdict, templates: Binaries) -> Iterator[Listing]:
     if len(holes):
         caption = (
             f"The lowest {min(len(holes), MOST_HOLES)} of {counted(len(holes), 'hole')}. These "
-            "were sought, not drawn at random, so they are in no share or mean."
+            "were sought, not drawn at random, so they are not in the effective fitting factor."
         )
         pairs = _pairs("Hole", _lowest(holes, MOST_HOLES), templates, verdict)
         yield Listing("deepest-holes", "The deepest holes", caption, *pairs)

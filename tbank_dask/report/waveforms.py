@@ -126,7 +126,7 @@ def durations(templates: Binaries, settings: Settings) -> Plot:
     left.grid()
     right.set(xlabel="Duration (s)", ylabel="Templates")
     # The shortest templates are few, and are those that a reviewer asks about.
-    log_axis(right, "y", 0.5, max(1.5 * counts.max(), LOG_SPAN))
+    log_axis(right, "y", 0.6, max(1.5 * counts.max(), LOG_SPAN))
     caption = (
         f"From {seconds.min():.4g} to {seconds.max():.4g} s, each from its own start frequency, by "
         "the estimate that PyCBC makes from the masses and spins."
