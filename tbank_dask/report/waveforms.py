@@ -1,6 +1,7 @@
 """Plots of what the waveforms are like: against the noise, and in duration."""
 
 import numpy as np
+from numpy.typing import NDArray
 
 from tbank_dask.arrays import Floats, Ints, running_total
 from tbank_dask.errors import InputError, RunError
@@ -39,7 +40,7 @@ def noise(curve: NoiseCurve, settings: Settings, region: Binaries) -> Plot:
     handles = left.plot(curve.frequency, np.sqrt(curve.psd), color=INK, lw=1, label="Noise")
     left.set(yscale="log", ylabel="Amplitude spectral density (Hz$^{-1/2}$)")
     right.set(ylim=(0, 1.02), ylabel="Share of SNR² gathered")
-    floor, absent = np.sqrt(curve.psd.min()) / 3, {}
+    floor, absent, models = np.sqrt(curve.psd.min()) / 3, {}, []
     for end, (pick, colour) in ENDS.items():
         binary = region[[pick(region.mass1 + region.mass2)]]
         try:
@@ -47,6 +48,7 @@ def noise(curve: NoiseCurve, settings: Settings, region: Binaries) -> Plot:
         except (InputError, RunError) as error:
             absent[end] = str(error)
             continue
+        models.append(_models(binary, settings)[0])
         label = f"{end} end: {binary.mass1[0]:.3g} + {binary.mass2[0]:.3g} {TYPESET[SOLAR]}"
         if binary.has("spin1z") or binary.has("spin2z"):
             label += f", spins {binary.spin1z[0]:.2f} and {binary.spin2z[0]:.2f}"
@@ -62,11 +64,11 @@ def noise(curve: NoiseCurve, settings: Settings, region: Binaries) -> Plot:
         axes.grid()
     legend_below(figure, handles)
     caption = f"{curve.name}."
-    if len(absent) < len(ENDS):
+    if models:
         caption = (
-            f"{curve.name}, with {_model_name(region, settings)} at the region's light and heavy "
-            f"ends: 2√f |h(f)| at a signal-to-noise ratio (SNR) of {SHOWN_SNR:g}, and how each "
-            "gathers its squared SNR."
+            f"{curve.name}, with {' and '.join(dict.fromkeys(models))} at the region's light and "
+            f"heavy ends: 2√f |h(f)| at a signal-to-noise ratio (SNR) of {SHOWN_SNR:g}, and how "
+            "each gathers its squared SNR."
         )
     if absent:
         which = "No waveform is" if len(absent) > 1 else f"The {min(absent).lower()} end is not"
@@ -87,7 +89,10 @@ def _spectrum(binary: Binaries, settings: Settings, band: Band) -> tuple[Floats,
     else:
         model = _model(binary, settings)
         shape, end = np.abs(model.strain(binary, frequency)[0]) / newtonian, model.ends(binary)
-    shape = np.where((frequency >= _starts(binary, settings)) & (frequency < end), shape, 0)
+    shape = np.where(frequency < end, shape, 0)
+    whole = np.cumsum((shape / (shape.max() or 1)) ** 2 * band.weight)
+    shape[whole < (1 - (settings.optimize_flow or 1) ** 2) * whole[-1]] = 0
+    shape[frequency < _starts(binary, settings)] = 0
     if not 0 < shape.max() < np.inf:
         raise RunError(f"The waveform of {binary.describe(0)} has no finite power in the band.")
     shape /= shape.max()
@@ -96,12 +101,16 @@ def _spectrum(binary: Binaries, settings: Settings, band: Band) -> tuple[Floats,
     return scale * shape * newtonian, power / power[-1]
 
 
-def _model_name(binaries: Binaries, settings: Settings) -> str:
-    return str(binaries.approximant[0]) or settings.model or INSPIRAL
+def _models(binaries: Binaries, settings: Settings) -> NDArray[np.str_]:
+    """Each row's own, or else the run's."""
+    usual = np.array(settings.model or INSPIRAL)
+    if rule := settings.model_rule:
+        usual = np.array(rule.values)[rule.index(binaries, settings.f_low)]
+    return np.where(binaries.approximant == "", usual, binaries.approximant)
 
 
-def _model(binaries: Binaries, settings: Settings) -> Model:
-    name = _model_name(binaries, settings)
+def _model(binary: Binaries, settings: Settings) -> Model:
+    name = str(_models(binary, settings)[0])
     if settings.own_model is not None and name == settings.own_model.name:
         return settings.own_model
     check_model(name)
@@ -111,8 +120,7 @@ def _model(binaries: Binaries, settings: Settings) -> Model:
 def durations(templates: Binaries, settings: Settings) -> Plot:
     rows, stands_for = _timed(templates, settings.f_low)
     timed = templates[rows]
-    models = np.where(timed.approximant == "", settings.model or INSPIRAL, timed.approximant)
-    seconds = template_durations(timed, _starts(timed, settings), models)
+    seconds = template_durations(timed, _starts(timed, settings), _models(timed, settings))
     figure, (left, right) = panels.grid(2, 3.2)
     chirp_mass = CHIRP_MASS.of(timed)
     panels.fit(left, "x", CHIRP_MASS, chirp_mass)
@@ -131,6 +139,8 @@ def durations(templates: Binaries, settings: Settings) -> Plot:
         f"From {seconds.min():.4g} to {seconds.max():.4g} s, each from its own start frequency, by "
         "the estimate that PyCBC makes from the masses and spins."
     )
+    if settings.optimize_flow is not None and not timed.f_lower.all():
+        caption += " A template with no f_lower of its own is timed without --optimize-flow."
     if len(rows) < len(templates):
         caption += (
             f" That range is of the {len(rows):,} that were timed: all {TIMED_AT_EACH_END:,} at "

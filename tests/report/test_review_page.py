@@ -186,6 +186,17 @@ def test_a_waveform_is_drawn_only_as_far_as_it_goes():
     assert "The heavy end is not drawn" in plot.caption
 
 
+def test_each_end_has_the_model_and_the_start_that_the_rules_give_it():
+    ruled = replace(SETTINGS, approximant="TaylorF2:mtotal<30 IMRPhenomD:else", optimize_flow=0.9)
+    region = Binaries.of([10, 40], [10, 40])
+    plot = waveforms.noise(BANK.noise, ruled, region)
+    assert "with TaylorF2 and IMRPhenomD at" in plot.caption
+    whole = waveforms.noise(BANK.noise, replace(ruled, optimize_flow=None), region)
+    for late, early in zip(plot.figure.axes[1].lines, whole.figure.axes[1].lines, strict=True):
+        lost = early.get_ydata()[late.get_ydata() == 0].max()
+        assert lost == pytest.approx(1 - 0.9**2, abs=0.002)
+
+
 def test_a_stored_model_without_its_function_has_no_stand_in():
     own = replace(SETTINGS, own_model=OwnModel("mine", None, {"beta": (0, 1)}))
     plot = waveforms.noise(BANK.noise, own, TEMPLATES)
