@@ -8,7 +8,7 @@ from contextlib import nullcontext
 from dataclasses import replace
 from numbers import Real
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from tbank_dask import building
 from tbank_dask.banks.export import export_bank, format_notes, is_placed_with
@@ -22,7 +22,7 @@ from tbank_dask.files.run_file import (
     override,
     read_run_file,
 )
-from tbank_dask.inputs.bank_under_check import BankUnderCheck, load_check
+from tbank_dask.inputs.bank_under_check import BankUnderCheck, CheckOptions, load_check
 from tbank_dask.inputs.options import check_not_an_input, search_options
 from tbank_dask.noise.load import load_noise, noise_from
 from tbank_dask.records import Bank, Verdict
@@ -96,6 +96,12 @@ def verify(
     signal_file: PathLike | None = None,
     match_file: PathLike | None = None,
     report: PathLike | None = None,
+    images: PathLike | None = None,
+    image_format: str = "png",
+    compare: Bank | PathLike | None = None,
+    face_on: bool = False,
+    use_sky_location: bool = False,
+    min_effective_fitting_factor: float | None = None,
     client: Any = None,
     **changes: Any,
 ) -> Verdict:
@@ -105,8 +111,11 @@ def verify(
     such as `cutoff="isco"` change them. `sample_rate` (Hz) is one of those settings.
     A window is `(low, high)` in seconds, and confines the signals to those chirp times.
     `signal_file` holds signals to use in place of a region, and `signal_approximant` is the
-    signals' model. `match_file` gets a row for each signal, and `report` an HTML page.
+    signals' model. `match_file` gets a row for each signal, and `report` an HTML page, whose plots
+    also go to the folder `images`. `compare` is a second bank to judge on the same signals.
+    `face_on`, `use_sky_location` and `min_effective_fitting_factor` are the flags of those names.
     """
+    from tbank_dask.checking import run_check
     from tbank_dask.pipeline import early_warnings
 
     if not isinstance(sample_rate, Real | None):
@@ -123,52 +132,55 @@ def verify(
         complete=settings is not None,
         signal_file=signal_file,
         signal_approximant=signal_approximant,
+        options=CheckOptions(
+            compare=compare,
+            face_on=face_on,
+            use_sky_location=use_sky_location,
+            min_effective_fitting_factor=min_effective_fitting_factor,
+            verbatim=match_file is not None,
+        ),
     )
     search = search_options(checked, tau0_window, tau3_window)
-    check_outputs(checked, match_file, report)
+    outputs = Outputs(match_file, report, images, image_format)
+    outputs.check(checked)
     _warn([*checked.noise.notes, *checked.notes, *early_warnings(checked.settings)])
     verdict = run_check(checked, search, _runner(client))
-    write_outputs(checked, verdict, checked.summary(verdict, search), match_file, report)
+    outputs.write(checked, verdict, checked.summary(verdict, search))
     return verdict
 
 
-def check_outputs(
-    checked: BankUnderCheck, match_file: PathLike | None, page: PathLike | None
-) -> None:
-    """Not public: refuse a file that `write_outputs` could not write."""
-    from tbank_dask.report.page import check_report_target
-
-    if match_file is not None:
-        check_match_target(match_file)
-        check_not_an_input(match_file, checked)
-    if page is not None:
-        check_report_target(page, None, "png")
-
-
-def run_check(checked: BankUnderCheck, search: dict[str, Any], runner: Runner) -> Verdict:
-    """Not public: the computing of `verify`."""
-    from tbank_dask.pipeline import check_bank
-
-    signals = {"signals": checked.signals, "signal_approximant": checked.signal_approximant}
-    return check_bank(
-        checked.templates, checked.settings, checked.noise, runner, **(search | signals)
-    )
-
-
-def write_outputs(
-    checked: BankUnderCheck,
-    verdict: Verdict,
-    summary: dict[str, Any],
-    match_file: PathLike | None,
-    page: PathLike | None,
-) -> None:
+class Outputs(NamedTuple):
     """Not public: the files that `verify` was asked for."""
-    from tbank_dask.report.page import write_check_report
 
-    if match_file is not None:
-        write_matches(verdict, checked.templates, match_file)
-    if page is not None:
-        write_check_report(checked, verdict, summary, page)
+    match_file: PathLike | None
+    page: PathLike | None
+    images: PathLike | None
+    image_format: str
+
+    def check(self, checked: BankUnderCheck) -> None:
+        """Refuse a file that `write` could not write."""
+        from tbank_dask.report.page import check_report_target
+
+        if self.match_file is not None:
+            check_match_target(self.match_file)
+            check_not_an_input(self.match_file, checked)
+        if self.page is not None:
+            check_report_target(self.page, self.images, self.image_format)
+        elif self.images is not None:
+            raise InputError("--images saves the plots of a page. Give --report FILE.html too.")
+
+    def write(
+        self, checked: BankUnderCheck, verdict: Verdict, summary: dict[str, Any]
+    ) -> list[Path]:
+        """Returns the images."""
+        from tbank_dask.report.page import write_check_report
+
+        if self.match_file is not None:
+            write_matches(verdict, checked.templates, self.match_file, checked.verbatim)
+        if self.page is None:
+            return []
+        plots = self.images, self.image_format
+        return write_check_report(checked, verdict, summary, self.page, *plots)[1:]
 
 
 def export(

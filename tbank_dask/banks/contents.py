@@ -3,12 +3,29 @@
 from typing import Any, NamedTuple
 
 from tbank_dask.banks.labels import Labels
+from tbank_dask.banks.names import ONLY_OF_SIGNALS, SKY, is_read, meaning
+
+
+class Wanted(NamedTuple):
+    """What to read beside a template's parameters."""
+
+    labels: bool = False
+    signals: bool = False
+    sky: bool = False
+    verbatim: bool = False
+
+    def reads(self, title: str) -> bool:
+        name = meaning(title)
+        if name in SKY:
+            return self.sky
+        return is_read(title) and (self.signals or name not in ONLY_OF_SIGNALS)
 
 
 class Contents(NamedTuple):
     """`unread` titles the other columns. `recorded` holds a known program's flags by key.
 
     `rows` is the number of binaries if each of `columns` is one value for them all.
+    `verbatim` holds every column as the file has it, if that was wanted.
     """
 
     columns: dict[str, Any]
@@ -16,3 +33,4 @@ class Contents(NamedTuple):
     recorded: dict[str, Any]
     labels: Labels
     rows: int = 1
+    verbatim: dict[str, Any] | None = None

@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from tbank_dask.banks.contents import Contents
+from tbank_dask.banks.contents import Contents, Wanted
 from tbank_dask.banks.frames import MASSES, SOURCE_MASSES, idle_columns
 from tbank_dask.banks.labels import HASHED, LABELS, Labels, are_ids
-from tbank_dask.banks.names import is_read, is_text, meaning
+from tbank_dask.banks.names import is_text, meaning
 from tbank_dask.banks.text_tables import read_text_table
 from tbank_dask.banks.writers import PROGRAM
 from tbank_dask.errors import InputError
@@ -21,18 +21,19 @@ KNOWN_PROGRAMS = (PROGRAM, "pycbc_geom_nonspinbank")
 XML_COLUMNS = (
     *(f"spin{body}{axis}" for body in "12" for axis in "xyz"),
     *("mass1", "mass2", "lambda1", "lambda2", "chi", "eccentricity", "inclination"),
-    *("f_lower", "f_final", "approximant", "waveform"),
+    *("f_lower", "f_final", "f_ref", "approximant", "waveform"),
+    *("coa_phase", "polarization", "longitude", "latitude", "distance"),
 )
 XML_ID = "Gamma0"  # where GstLAL keeps a template's id
 SNGL_INSPIRAL_SPARES = {"alpha6": "f_lower", "alpha3": "inclination"}  # as PyCBC uses them
 MOST_NAMED = 5  # tables in one message
 
 
-def read_contents(source: Source, xml_tables: Sequence[str], *, labelled: bool) -> Contents:
-    """In XML, the first of `xml_tables` that has rows is read. Labels are read only if asked."""
+def read_contents(source: Source, xml_tables: Sequence[str], wanted: Wanted) -> Contents:
+    """In XML, the first of `xml_tables` that has rows is read."""
     if source.format == "xml":
-        return _read_xml(source, xml_tables, labelled)
-    return (_read_hdf5 if source.format == "hdf5" else read_text_table)(source, labelled)
+        return _read_xml(source, xml_tables, wanted)
+    return (_read_hdf5 if source.format == "hdf5" else read_text_table)(source, wanted)
 
 
 def _static_titles(item: Any) -> list[str]:
@@ -65,7 +66,7 @@ def _hdf5_table(source: Source, file: Any) -> tuple[Mapping[str, Any], Any]:
     return {title: records[title] for title in records.dtype.names}, item
 
 
-def _read_hdf5(source: Source, labelled: bool) -> Contents:
+def _read_hdf5(source: Source, wanted: Wanted) -> Contents:
     with source.hdf5() as file:
         table, owner = _hdf5_table(source, file)
         static = _static_titles(owner)
@@ -74,7 +75,7 @@ def _read_hdf5(source: Source, labelled: bool) -> Contents:
         found = {
             title: owner.attrs[title] if title in static else table[title]
             for title in titles
-            if is_read(title) and meaning(title) not in idle
+            if wanted.reads(title) and meaning(title) not in idle
         }
         source.check_datasets(values for values in found.values() if hasattr(values, "chunks"))
         columns = {
@@ -94,7 +95,7 @@ def _read_hdf5(source: Source, labelled: bool) -> Contents:
             arguments = (str(text).partition(":") for text in file.attrs.get("arguments", []))
             recorded = _by_key((program, key, value) for key, _, value in arguments)
         labels = Labels()
-        if labelled:
+        if wanted.labels:
             listed = np.ravel(owner.attrs.get("parameters", list(table))).astype(str).tolist()
             own = {name: table[name] for name in LABELS if name in table}
             source.check_datasets(values for values in own.values() if hasattr(values, "chunks"))
@@ -104,11 +105,22 @@ def _read_hdf5(source: Source, labelled: bool) -> Contents:
                 hashed=[columns[name].astype(np.asarray(found[name]).dtype) for name in hashed],
             )
         unread = [title for title in titles if title not in columns]
-        return Contents(columns, unread, recorded, labels, rows)
+        verbatim = None
+        if wanted.verbatim:
+            verbatim = _flat_columns(source, table) | {
+                t: np.asarray(owner.attrs[t]) for t in static
+            }
+        return Contents(columns, unread, recorded, labels, rows, verbatim)
 
 
-def _read_xml(source: Source, names: Sequence[str], labelled: bool) -> Contents:
-    def wanted(tag: str, name: str) -> bool:
+def _flat_columns(source: Source, table: Mapping[str, Any]) -> dict[str, Any]:
+    flat = {title: each for title, each in table.items() if getattr(each, "ndim", 0) == 1}
+    source.check_datasets(values for values in flat.values() if hasattr(values, "chunks"))
+    return {title: np.asarray(values) for title, values in flat.items()}
+
+
+def _read_xml(source: Source, names: Sequence[str], wanted: Wanted) -> Contents:
+    def is_loaded(tag: str, name: str) -> bool:
         bare_name = name.removesuffix(":table").rpartition(":")[2]
         return tag == "Table" and bare_name in (*names, "process_params")
 
@@ -118,15 +130,15 @@ def _read_xml(source: Source, names: Sequence[str], labelled: bool) -> Contents:
         "program",
         "param",
         "value",
-        *[XML_ID] * labelled,
+        *[XML_ID] * wanted.labels,
     )
-    tables = load_elements(source, wanted, columns=loaded)
+    tables = load_elements(source, is_loaded, columns=loaded)
     name = next((n for n in names if any(t.Name == n and len(t) for t in tables)), names[-1])
     found = [table for table in tables if table.Name == name]
     if len(found) != 1:
         which = name if found else " or ".join(names)
         raise InputError(f"{source.path} has {len(found)} {which} tables; it must have one.")
-    titles = {title: title for title in XML_COLUMNS}
+    titles = {title: title for title in XML_COLUMNS if wanted.reads(title)}
     if name == "sngl_inspiral":
         present = found[0].columnnames
         titles |= {
@@ -148,12 +160,24 @@ def _read_xml(source: Source, names: Sequence[str], labelled: bool) -> Contents:
         model = _by_key((row.program, row.param, row.value) for row in by_sbank).get("approximant")
         recorded |= {"sbank_approximant": model} if model else {}
         labels = Labels()
-        if labelled:
+        if wanted.labels:
             ids = np.array([getattr(row, XML_ID, None) or 0 for row in found[0]], float)
             hashed = [columns[name].astype(np.float32) for name in HASHED if name in columns]
             # Other programs keep a term of the metric there, or nothing.
             labels = Labels(ids if are_ids(ids) else None, hashed=hashed)
-    return Contents(columns, [], recorded, labels)  # these tables have every column, used or not
+    verbatim = None
+    if wanted.verbatim:
+        every = found[0].columnnames
+        (whole,) = (t for t in load_elements(source, is_loaded, columns=every) if t.Name == name)
+        verbatim = {key: _xml_column([getattr(row, key) for row in whole]) for key in every}
+    # These tables have every column, used or not, so none is worth naming as unread.
+    return Contents(columns, [], recorded, labels, verbatim=verbatim)
+
+
+def _xml_column(cells: list[Any]) -> Any:
+    if all(isinstance(cell, int | float | None) for cell in cells):
+        return np.array([np.nan if cell is None else cell for cell in cells])
+    return np.array(["" if cell is None else str(cell) for cell in cells], object)
 
 
 def _by_key(flags: Iterable[tuple[str, str, str | None]]) -> dict[str, Any]:

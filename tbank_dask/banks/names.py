@@ -1,12 +1,32 @@
 """What the columns of a bank or signal file mean, under the names that programs give them."""
 
+import math
 import re
 
-from tbank_dask.physics.parameters import FREQUENCIES, MASSES, SPINS, TIDES
+from tbank_dask.physics import parameters
+from tbank_dask.physics.parameters import EXTRINSIC, IN_PLANE_SPINS
 from tbank_dask.physics.waveforms import INSPIRAL
 
-# The parameters that a file may give.
-READ = (*MASSES, *SPINS, *TIDES, *FREQUENCIES[:2])
+# The parameters that a file may give: a template's, and a signal's.
+READ = (
+    *(*parameters.MASSES, *parameters.SPINS, *parameters.TIDES),
+    *(parameters.ECCENTRICITY, *parameters.FREQUENCIES),
+)
+READ_OF_SIGNALS = (*READ, *IN_PLANE_SPINS, *EXTRINSIC)
+SKY = ("longitude", "latitude")
+# Other ways to give the direction of a spin or of the orbit: Bilby's, then PyCBC's.
+DIRECTIONS = (
+    *("tilt1", "tilt2", "phi12", "phi_jl", "theta_jn"),
+    *("spin1_polar", "spin2_polar", "spin1_azimuthal", "spin2_azimuthal"),
+)
+COSINES = ("cos_tilt1", "cos_tilt2", "cos_theta_jn")
+ANGLES = (*DIRECTIONS, *(each.name for each in EXTRINSIC if each.units == "rad"))
+# A bank may have these too, but there they change no match.
+ONLY_OF_SIGNALS = {*ANGLES, *COSINES, "distance"} - {"inclination", "theta_jn"}
+# The units that a title may name, each in radians or Mpc.
+ANGLE_UNITS = {"deg": math.pi / 180, "degree": math.pi / 180, "degrees": math.pi / 180, "rad": 1.0}
+DISTANCE_UNITS = {"pc": 1e-6, "kpc": 1e-3, "mpc": 1.0, "gpc": 1e3}
+UNITS = {**dict.fromkeys(ANGLES, ANGLE_UNITS), "distance": DISTANCE_UNITS}
 # Spellings are bare: in lower case, with no separators or units. {} is the body's number.
 _OF_A_BODY = {
     "srcmass{}": "srcmass{}",  # `bare` gives this for any title of a source-frame mass
@@ -15,7 +35,7 @@ _OF_A_BODY = {
 SPELLINGS = {
     **{
         spelling: each.name
-        for each in READ
+        for each in READ_OF_SIGNALS
         for spelling in (each.name.replace("_", ""), *each.titles.split())
     },
     **{
@@ -28,20 +48,26 @@ SPELLINGS = {
     **dict.fromkeys(("chi", "chieff"), "chi_eff"),
     **dict.fromkeys(("lambdatilde", "lambdat"), "lambda_tilde"),
     **dict.fromkeys(("redshift", "z", "redshiftz", "sourceredshift", "zsource"), "redshift"),
-    **dict.fromkeys(("inclination", "iota", "thetajn"), "inclination"),
+    **{name.replace("_", ""): name for name in (*DIRECTIONS, *COSINES)},
+}
+SPELLINGS |= {
+    spelling + unit: name for spelling, name in SPELLINGS.items() for unit in UNITS.get(name, ())
 }
 # These follow from the others, or change no match, so nothing is lost by passing over them.
 HARMLESS = re.compile(
     r"|mchirp|chirpmass|mtotal|totalmass|eta|q|massratio|tau\d|ttotal|(template)?duration"
     r"|(template)?(hash|id)|index|row|maxmatches|tc|ra|dec|(luminosity)?distance|polarization"
-    r"|psi|(coa)?phase|geocent(end)?time|fref|taper"
+    r"|psi|(coa)?phase|geocent(end)?time|taper|longascnodes"
     r"|(spin[12](polar|azimuthal)|tilt[12]|phi(12|jl))"  # the spin's size beside them is checked
 )
+# These follow from the spins in the orbit's plane, where a file has those.
+OF_IN_PLANE = re.compile(r"chi[12]?(p(erp)?|inplane)")
+IN_PLANE = "a spin in the orbit's plane"
 # Any other column like these changes the waveform unless it is zero.
 UNSUPPORTED = {
-    re.compile(r"(spin|s|chi|a)([12][xy]|[xy][12])|chi[12]?p(erp)?"): "a spin in the orbit's plane",
+    re.compile(rf"(spin|s|chi|a)([12][xy]|[xy][12])|{OF_IN_PLANE.pattern}"): IN_PLANE,
     re.compile(r".*spin(?!order).*|chi(?!rp|sq).*"): "a spin that tbank does not know by this name",
-    re.compile(r"ecc.*|e0?"): "an eccentric orbit",
+    re.compile(r"ecc.*|e0?"): "an eccentricity that tbank does not know by this name",
     re.compile(r".*lambda.*|d?quad.*|octu.*"): "a tidal term that tbank does not know by this name",
     re.compile(r"d(chi|phi|alpha|beta|sigma)\d.*"): "a departure from general relativity",
 }
@@ -74,6 +100,14 @@ def bare(title: str) -> str:
 def meaning(title: str) -> str:
     """Our name for a column, or else its title."""
     return SPELLINGS.get(bare(title), title)
+
+
+def unit(title: str) -> float:
+    """What turns a column of angles into radians, or one of distances into Mpc."""
+    units, words = UNITS.get(meaning(title), {}), title.lower().replace("°", " deg")
+    last = "".join(re.findall(r"[a-z]+", words)[-1:])
+    named = (size for name, size in units.items() if name == last)
+    return next(named, 1.0)
 
 
 def is_text(title: str) -> bool:

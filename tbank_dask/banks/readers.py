@@ -7,26 +7,40 @@ from typing import Any
 import numpy as np
 
 from tbank_dask.arrays import Bools, Floats
+from tbank_dask.banks.angles import cartesian
+from tbank_dask.banks.contents import Contents, Wanted
 from tbank_dask.banks.formats import read_contents
 from tbank_dask.banks.frames import REDSHIFT, SOURCE_MASSES, detector_masses, mass_columns
 from tbank_dask.banks.labels import Labels
 from tbank_dask.banks.names import (
+    ANGLES,
+    COSINES,
+    DIRECTIONS,
     HARMLESS,
+    IN_PLANE,
+    OF_IN_PLANE,
     ORDERS,
     READ,
+    READ_OF_SIGNALS,
+    SKY,
     SPELLINGS,
     bare,
     meaning,
     model_name,
+    unit,
     unsupported,
 )
 from tbank_dask.errors import InputError
 from tbank_dask.files.atomic import PathLike
 from tbank_dask.files.input_file import open_source
 from tbank_dask.physics.binaries import Binaries
-from tbank_dask.physics.parameters import ANY
+from tbank_dask.physics.parameters import ANY, DECLARED, FREQUENCIES, IN_PLANE_SPINS, Parameter
+from tbank_dask.physics.signal_physics import FACE_ON
 
 SAME_SPIN = 1e-4  # a spin's size and its aligned part, each rounded for a text file
+# LAL takes any angle, but one past this is surely in degrees.
+LARGEST_ANGLE = 4 * np.pi
+OF_A_MATCH_FILE = "template_row"
 TOO_FEW_TITLES = "A text file needs a header that gives each column a different title."
 
 
@@ -35,7 +49,9 @@ class BankFile:
     """Binaries, and what the file says of how they were made.
 
     `recorded` holds a known program's flags by key. `ignored` titles the columns of unknown
-    meaning. `inclined` says that some binary is not seen face on.
+    meaning. `inclined` says that some binary is not seen face on. `swapped` marks the rows that
+    give the lighter body first. `redshifted` says that the masses were in the source's frame.
+    `verbatim` holds the file's own columns under its own titles, if they were asked for.
     """
 
     binaries: Binaries
@@ -43,6 +59,9 @@ class BankFile:
     ignored: list[str]
     inclined: bool
     labels: Labels
+    swapped: Bools
+    redshifted: bool
+    verbatim: dict[str, Any]
 
     @property
     def mass1(self) -> Floats:
@@ -60,18 +79,40 @@ class BankFile:
 
 def read_bank_file(path: PathLike, max_mb: float, *, labelled: bool = False) -> BankFile:
     """The templates' ids and hashes are read only if `labelled`."""
-    return _read(path, max_mb, "template", ["sngl_inspiral"], labelled)
+    return _read(path, max_mb, ["sngl_inspiral"], Wanted(labels=labelled), None)
 
 
-def read_signal_file(path: PathLike, max_mb: float) -> BankFile:
-    return _read(path, max_mb, "signal", ["sim_inspiral", "sngl_inspiral"], False)
+def read_signal_file(
+    path: PathLike,
+    max_mb: float,
+    *,
+    f_low: float | None = None,
+    sky: bool = False,
+    verbatim: bool = False,
+) -> BankFile:
+    """Tilts with no reference frequency are those at `f_low`. The `sky` is read only if asked."""
+    wanted = Wanted(signals=True, sky=sky, verbatim=verbatim)
+    return _read(path, max_mb, ["sim_inspiral", "sngl_inspiral"], wanted, f_low)
+
+
+def exchanged(binaries: Binaries, rows: Bools) -> Binaries:
+    """With the two bodies of these rows named the other way round."""
+    changed = {
+        each.name: np.where(rows, binaries.column(each.partner), binaries.column(each.name))
+        for each in READ_OF_SIGNALS
+        if rows.any() and each.partner and binaries.columns.keys() & {each.name, each.partner}
+    }
+    return binaries.with_columns(**changed)
 
 
 def _read(
-    path: PathLike, max_mb: float, noun: str, xml_tables: Sequence[str], labelled: bool
+    path: PathLike, max_mb: float, xml_tables: Sequence[str], wanted: Wanted, f_low: float | None
 ) -> BankFile:
     source = open_source(path, max_mb)
-    contents = read_contents(source, xml_tables, labelled=labelled)
+    noun, honoured = ("signal", READ_OF_SIGNALS) if wanted.signals else ("template", READ)
+    contents = read_contents(source, xml_tables, wanted)
+    if wanted.signals and OF_A_MATCH_FILE in contents.unread:
+        contents = _signals_of_match_file(contents)
     titles = {meaning(title): title for title in contents.columns}
     if (masses := mass_columns(path, titles)) is None:
         hint = (
@@ -87,36 +128,82 @@ def _read(
             raise InputError(f"{path}: {title} and the masses must be flat, and of one length.")
         if title != titles[name] and not np.array_equal(values, contents.columns[titles[name]]):
             raise InputError(f"{path}: {title} and {titles[name]} differ, and both mean {name}.")
-        columns[name] = np.broadcast_to(values, count)
+        columns[name] = np.broadcast_to(values * unit(title) if unit(title) != 1 else values, count)
     if not count:
         raise InputError(f"{path} has no {noun}s.")
     if masses == SOURCE_MASSES:
         columns |= detector_masses(path, noun, columns)
+    for name in columns.keys() & {*ANGLES, "distance"}:  # each may be left unset
+        columns[name] = np.where(np.isnan(columns[name]), 0, columns[name])
+    for name in columns.keys() & {each.name for each in FREQUENCIES}:  # each way to say "not set"
+        columns[name] = np.where(np.isfinite(columns[name]) & (columns[name] > 0), columns[name], 0)
     _check_values(path, noun, columns, titles)
-    _check_physics(path, noun, columns, titles)
+    if wanted.signals:
+        _check_directions(path, columns, titles)
+        columns |= cartesian(path, columns, f_low)
+    _check_physics(path, noun, columns, titles, honoured)
     with source.parsing("a table with the names of models"):
         models = _models(columns["approximant"]) if "approximant" in columns else ""
     # Beside source-frame masses, a redshift leaves no doubt that the others are the detector's.
     framed = any(meaning(title) in SOURCE_MASSES for title in contents.unread)
-    known = (*SOURCE_MASSES, REDSHIFT) if framed else ()
+    known = (*SKY, *((*SOURCE_MASSES, REDSHIFT) if framed else ()))
     ignored = [
         title
         for title in contents.unread
         if not (HARMLESS.fullmatch(bare(title)) or meaning(title) in known)
     ]
-    inclined = bool(np.any(np.abs(np.sin(np.nan_to_num(columns.get("inclination", 0)))) > 1e-6))
-    binaries = _heavier_first(columns, models)
-    return BankFile(binaries, contents.recorded, ignored, inclined, contents.labels)
+    tilt = columns.get("inclination", columns.get("theta_jn", 0))
+    numbers = {each.name: columns[each.name] for each in honoured if each.name in columns}
+    swapped = columns["mass2"] > columns["mass1"]
+    return BankFile(
+        exchanged(Binaries.of(**numbers, approximant=models), swapped),
+        contents.recorded,
+        ignored,
+        bool(np.any(np.abs(np.sin(tilt)) > FACE_ON)),
+        contents.labels,
+        swapped,
+        redshifted=masses == SOURCE_MASSES,
+        verbatim={
+            title: np.broadcast_to(values, count)
+            for title, values in (contents.verbatim or {}).items()
+            if values.shape in ((), (count,)) and values.dtype.kind in "biufSUO"
+        },
+    )
+
+
+def _signals_of_match_file(contents: Contents) -> Contents:
+    """Its other columns are a template's, or say the same as these did in another form."""
+    kept = {t: v for t, v in contents.columns.items() if t in DECLARED or t == "approximant"}
+    return contents._replace(columns=kept, unread=[])
+
+
+def _require(
+    path: PathLike, noun: str, shown: Sequence[Floats], holds: Any, what: str, rule: str
+) -> None:
+    if not holds.all():
+        row = int(holds.argmin())
+        values = " and ".join(f"{each[row]:g}" for each in shown)
+        raise InputError(f"{path}: {noun} {row + 1} has {what} {values}; {rule}.")
+
+
+def _check_directions(path: PathLike, columns: dict[str, Floats], titles: dict[str, str]) -> None:
+    for name, values in columns.items():
+        if name in ANGLES:
+            rule = f'it must be in radians, or be titled "{titles[name]} (deg)"'
+            _require(path, "signal", [values], np.abs(values) <= LARGEST_ANGLE, titles[name], rule)
+        elif name in COSINES:
+            rule = "it must be from -1 to 1"
+            _require(path, "signal", [values], np.abs(values) <= 1, titles[name], rule)
+        elif name in ("spin1_a", "spin2_a") and columns.keys() & {*DIRECTIONS, *COSINES}:
+            sound = (values >= 0) & (values <= 1)
+            _require(path, "signal", [values], sound, titles[name], "it must be from 0 to 1")
 
 
 def _check_values(
     path: PathLike, noun: str, columns: dict[str, Floats], titles: dict[str, str]
 ) -> None:
     def require(names: Sequence[str], holds: Any, what: str, rule: str) -> None:
-        if not holds.all():
-            row = int(holds.argmin())
-            values = " and ".join(f"{columns[name][row]:g}" for name in names)
-            raise InputError(f"{path}: {noun} {row + 1} has {what} {values}; {rule}.")
+        _require(path, noun, [columns[name] for name in names], holds, what, rule)
 
     masses = np.array([columns["mass1"], columns["mass2"]])
     sound = (np.isfinite(masses) & (masses > 0)).all(axis=0)
@@ -124,7 +211,7 @@ def _check_values(
     require(
         ("mass1", "mass2"), (masses < 1e12).all(axis=0), "masses", "they must be in solar masses"
     )
-    for each in READ:
+    for each in READ_OF_SIGNALS:
         if each.name in columns and each.allowed != ANY:
             (low, high), values = each.allowed, columns[each.name]
             rule = f"from {low:g} to {high:g}" if high < np.inf else f"finite, and {low:g} or more"
@@ -133,7 +220,11 @@ def _check_values(
 
 
 def _check_physics(
-    path: PathLike, noun: str, columns: dict[str, Floats], titles: dict[str, str]
+    path: PathLike,
+    noun: str,
+    columns: dict[str, Floats],
+    titles: dict[str, str],
+    honoured: Sequence[Parameter],
 ) -> None:
     """Refuse a column that changes the waveform in a way that a table of binaries cannot hold."""
 
@@ -141,17 +232,28 @@ def _check_physics(
         if count := np.count_nonzero(rows):
             raise InputError(
                 f"{path}: {titles[name]} gives {kind} in {count:,} of the {noun}s. tbank honours "
-                f"only {', '.join(each.name for each in READ)} and approximant. Rename or remove "
-                "that column, or use pycbc_banksim."
+                f"only {', '.join(each.name for each in honoured)} and approximant. Rename or "
+                "remove that column."
             )
 
+    for each in IN_PLANE_SPINS:
+        if each.name in columns and each not in honoured:
+            refuse(each.name, columns[each.name] != 0, IN_PLANE)
+    sizes = {
+        body: np.sqrt(sum(columns.get(f"spin{body}{axis}", 0.0) ** 2 for axis in "xyz"))
+        for body in "12"
+    }
+    in_plane = any(np.any(columns.get(each.name, 0)) for each in IN_PLANE_SPINS)
     for name, values in columns.items():
-        if bare(name) not in SPELLINGS and (kind := unsupported(name)):
+        follows = in_plane and OF_IN_PLANE.fullmatch(bare(name))
+        if bare(name) not in SPELLINGS and not follows and (kind := unsupported(name)):
             refuse(name, _departs(bare(name), values, columns), kind)
-    for body in "12":
-        if (size := f"spin{body}_a") in columns:
-            excess = np.abs(columns[size]) - np.abs(columns.get(f"spin{body}z", 0))
-            refuse(size, ~(excess <= SAME_SPIN), f"a spin that spin{body}z does not account for")
+    for body, size in sizes.items():
+        sound = np.atleast_1d(size <= 1 + SAME_SPIN)
+        _require(path, noun, [size], sound, f"a spin {body} of size", "it must be at most 1")
+        if (given := f"spin{body}_a") in columns:
+            excess = np.abs(columns[given]) - size
+            refuse(given, ~(excess <= SAME_SPIN), f"a spin that spin{body}z does not account for")
     for name, pair in (("chi_eff", ("spin1z", "spin2z")), ("lambda_tilde", ("lambda1", "lambda2"))):
         if name in columns:
             absent = (columns.get(pair[0], 0) == 0) & (columns.get(pair[1], 0) == 0)
@@ -175,15 +277,3 @@ def _models(written: Any) -> Any:
         return names[0]
     code = {word: number for number, word in enumerate(words)}
     return np.array(names)[[code[word] for word in written.tolist()]]
-
-
-def _heavier_first(columns: dict[str, Floats], models: Any) -> Binaries:
-    given = {each.name: columns[each.name] for each in READ if each.name in columns}
-    numbers, swapped = dict(given), columns["mass2"] > columns["mass1"]
-    for each in READ:
-        if swapped.any() and each.partner and given.keys() & {each.name, each.partner}:
-            own, other = (given.get(name, each.default) for name in (each.name, each.partner))
-            numbers[each.name] = np.where(swapped, other, own)
-    for name in filter(numbers.__contains__, ("f_lower", "f_final")):  # each way to say "not set"
-        numbers[name] = np.where(np.isfinite(numbers[name]) & (numbers[name] > 0), numbers[name], 0)
-    return Binaries.of(**numbers, approximant=models)

@@ -6,29 +6,32 @@ from typing import Any
 
 import numpy as np
 
-from tbank_dask.banks.contents import Contents
+from tbank_dask.banks.contents import Contents, Wanted
 from tbank_dask.banks.frames import MASSES, SOURCE_MASSES, idle_columns
 from tbank_dask.banks.labels import LABELS, Labels
-from tbank_dask.banks.names import ORDERS, bare, is_read, is_text, meaning
+from tbank_dask.banks.names import ORDERS, bare, is_read, is_text, meaning, unit
 from tbank_dask.banks.summary_rows import binary_rows, summary_label
 from tbank_dask.errors import InputError
 from tbank_dask.files.cells import BLANKS, plain, readings, split
 from tbank_dask.files.input_file import Source
 from tbank_dask.files.table import COMMENT, TRAILING_COMMENT, Table, read_table
 
-OPTIONAL = ("f_lower", "f_final", "inclination")  # a row may leave these, and orders, unset
+# A row may leave these, and orders, unset.
+OPTIONAL = ("f_lower", "f_final", "f_ref", "inclination", "coa_phase", "polarization", "distance")
+INTEGER = re.compile(r"0|-?[1-9]\d{0,17}")
+CODE = re.compile(r"0\d+|\d{16,}")  # digits that a float would not give back
 UNSET = re.compile(r"-?nan|n/?a|#n/a|null|none|[-—]*", re.IGNORECASE)
 LONGEST_QUOTE = 60
 
 
-def read_text_table(source: Source, labelled: bool) -> Contents:
+def read_text_table(source: Source, wanted: Wanted) -> Contents:
     table = read_table(source)
     if table.cut:
         raise InputError(f"{source.path} stops inside a number of its last line. Is it complete?")
     titles = _titles(source, table)
     names = list(map(meaning, titles))
     idle = idle_columns(set(names))
-    used = [at for at, title in enumerate(titles) if is_read(title) and names[at] not in idle]
+    used = [at for at, title in enumerate(titles) if wanted.reads(title) and names[at] not in idle]
     masses = [at for at in used if names[at] in (*MASSES, *SOURCE_MASSES)]
     if not (kept := binary_rows(source, table, masses)).all():
         table = replace(table, values=table.values[kept], lines=table.lines[kept])
@@ -45,9 +48,26 @@ def read_text_table(source: Source, labelled: bool) -> Contents:
         name: _text_column(source, table, at)
         for at, title in enumerate(titles)
         for name in LABELS
-        if labelled and bare(title) == bare(name)
+        if wanted.labels and bare(title) == bare(name)
     }
-    return Contents(columns, [title for title in titles if title not in columns], {}, Labels(**own))
+    unread = [title for title in titles if title not in columns]
+    verbatim = _verbatim(source, table, titles) if wanted.verbatim else None
+    return Contents(columns, unread, {}, Labels(**own), verbatim=verbatim)
+
+
+def _verbatim(source: Source, table: Table, titles: list[str]) -> dict[str, Any]:
+    """A column is numbers only if they say all that its cells do."""
+    rows = [_cells(line, table) for line in source.lines_at(table.lines)]
+    columns: dict[str, Any] = {}
+    for at, title in enumerate(titles):
+        cells = ["".join(row[at : at + 1]).strip() for row in rows]
+        values = table.values[:, at]
+        if all(map(INTEGER.fullmatch, cells)):
+            values = np.array(list(map(int, cells)))
+        elif np.isnan(values).any() or any(map(CODE.fullmatch, cells)):
+            values = np.array(cells, object)
+        columns[title if title and title not in columns else f"column_{at + 1}"] = values
+    return columns
 
 
 def _titles(source: Source, table: Table) -> list[str]:
@@ -68,13 +88,19 @@ def _titles(source: Source, table: Table) -> list[str]:
                 f"{source.path}: line {number} has numbers, but is no whole row of the table: "
                 f"{_quoted(line)}. Mend it, or start it with #."
             )
-        elif number == above and not any(map(is_read, cells)):  # a row of units may name the frame
+        elif number == above and not any(
+            map(is_read, cells)
+        ):  # a row of units, which may name a frame
             framed = [f"{title} ({cell})" for title, cell in zip(titles, cells, strict=False)]
             titles = [
-                framed[at] if at < len(framed) and meaning(framed[at]) in SOURCE_MASSES else title
+                framed[at] if at < len(framed) and _says_more(framed[at]) else title
                 for at, title in enumerate(titles)
             ]
     return titles
+
+
+def _says_more(title: str) -> bool:
+    return meaning(title) in SOURCE_MASSES or unit(title) != 1
 
 
 def _check_cells(source: Source, table: Table, column: int, title: str) -> None:

@@ -2,7 +2,8 @@
 
 import json
 import re
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from functools import cache
 from pathlib import Path
 from types import SimpleNamespace
 from typing import Any
@@ -47,6 +48,10 @@ XML_TABLES = {
         "spin1x spin1y spin1z spin2x spin2y spin2z",
     },
 }
+TEXT = "SUO"  # NumPy's kinds
+PLAIN_WORD = re.compile(r"([A-Za-z_]\w*)?")
+FORMULA = re.compile(r"\s*[-=+@]|[\t\r]")
+NUMBER = re.compile(r"[-+]?\d+(\.\d*)?([eE][-+]?\d+)?")
 NOT_IN_XML = re.compile("[\x00-\x1f\ud800-\udfff\ufffe\uffff]")
 
 
@@ -69,11 +74,15 @@ def write_csv(path: Path, columns: Columns, *, plain: bool, further: Sequence[st
 
 
 def write_table(path: Path, columns: Columns, attributes: Mapping[str, Any], *, hdf5: bool) -> None:
-    """Numbers, and names that need no quoting. CSV has no place for the `attributes`."""
+    """Numbers and text. CSV has no place for the `attributes`."""
     if not hdf5:
-        with path.open("w", encoding="ascii", newline="\n") as file:
-            file.write(",".join(columns) + "\n")
-            for lines in _lines(list(columns.values()), ["%s"] * len(columns)):
+        cells = [
+            _each(_csv_cell, values) if values.dtype.kind in TEXT else values
+            for values in columns.values()
+        ]
+        with path.open("w", encoding="utf-8", errors="replace", newline="\n") as file:
+            file.write(",".join(map(_csv_cell, columns)) + "\n")
+            for lines in _lines(cells, ["%s"] * len(columns)):
                 file.write("\n".join(lines) + "\n")
         return
     import h5py
@@ -81,8 +90,29 @@ def write_table(path: Path, columns: Columns, attributes: Mapping[str, Any], *, 
     # Through a Python file, a full disk is a plain OSError that leaves no HDF5 handle open.
     with path.open("w+b") as stream, h5py.File(stream, "w") as file:
         for name, values in columns.items():
-            file[name] = values.astype(bytes) if values.dtype.kind == "U" else values
+            if values.dtype.kind == "O":  # of any length: a long cell does not widen the others
+                text = _each(lambda cell: cell.replace("\0", "").encode(errors="replace"), values)
+                file.create_dataset(name, data=text, dtype=h5py.string_dtype())
+            else:
+                file[name] = values.astype(bytes) if values.dtype.kind == "U" else values
         file.attrs.update(attributes, program=PROGRAM, program_version=__version__)
+
+
+def _each(change: Callable[[str], Any], values: Any) -> Any:
+    """Of each cell as text, worked out once for cells that are alike."""
+    once = cache(
+        lambda cell: change(cell.decode(errors="replace") if type(cell) is bytes else cell)
+    )
+    cells = (cell if isinstance(cell, str | bytes) else str(cell) for cell in values.tolist())
+    return np.array(list(map(once, cells)), object)
+
+
+def _csv_cell(text: str) -> str:
+    """A spreadsheet would run a cell that starts as a formula does, even in quotes."""
+    if PLAIN_WORD.fullmatch(text):
+        return text
+    guard = "'" if FORMULA.match(text) and not NUMBER.fullmatch(text) else ""
+    return '"' + guard + text.replace('"', '""') + '"'
 
 
 def _lines(columns: Sequence[Any], formats: Sequence[str]) -> Iterator[list[str]]:
@@ -90,7 +120,9 @@ def _lines(columns: Sequence[Any], formats: Sequence[str]) -> Iterator[list[str]
     varying = [np.ndim(values) > 0 and (values != values[0]).any() for values in columns]
     varying[[np.ndim(values) for values in columns].index(1)] = True
     line = ",".join(
-        form if varies else form % np.ravel(values[:1] if np.ndim(values) else values).item()
+        form
+        if varies
+        else (form % np.ravel(values[:1] if np.ndim(values) else values).item()).replace("%", "%%")
         for values, form, varies in zip(columns, formats, varying, strict=True)
     )
     kept = [values for values, varies in zip(columns, varying, strict=True) if varies]

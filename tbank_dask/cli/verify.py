@@ -9,6 +9,7 @@ from tbank_dask.cli.output import describe_verdict, emit, note
 from tbank_dask.errors import InputError, RunError
 from tbank_dask.files.run_file import CLUSTER_KEYS, SETTING_KEYS, run_options
 from tbank_dask.records import Sample
+from tbank_dask.report.page import IMAGE_FORMATS
 from tbank_dask.report.wording import verdict_title
 
 BELOW_MINIMAL_MATCH = 1
@@ -22,7 +23,7 @@ def add_parser(subparsers: Any) -> None:
         description="Check a bank with exact matches, at random signals and at its deepest holes. "
         "The bank's own settings apply unless flags override them. "
         "Exits with 1 if any match, or more than --max-share-below of them, is below the "
-        "minimal match.",
+        "minimal match; or only if --min-effective-fitting-factor is not reached.",
         epilog="example: tbank verify bank.zarr --asd-file today.txt --cutoff isco",
     )
     parser.add_argument("bank", metavar="BANK", help="a Zarr store, or an HDF5, XML or CSV bank")
@@ -54,9 +55,31 @@ def add_parser(subparsers: Any) -> None:
         help="the signals' model (default: their file's, --approximant, or the templates')",
     )
     parser.add_argument(
+        "--face-on",
+        action="store_true",
+        help="draw aligned, face-on signals even if --signal-approximant precesses or has higher "
+        "modes",
+    )
+    parser.add_argument(
+        "--use-sky-location", action="store_true", help="let each signal's place in the sky count"
+    )
+    parser.add_argument(
+        "--min-effective-fitting-factor",
+        type=float,
+        metavar="MATCH",
+        help="pass if the effective fitting factor, not weighted by chirp mass, reaches this",
+    )
+    parser.add_argument(
+        "--compare", metavar="BANK", help="also judge this bank on the same signals"
+    )
+    parser.add_argument(
         "--match-file", metavar="FILE", help="write each signal's best match to this .csv or .hdf"
     )
     parser.add_argument("--report", metavar="FILE.html", help="write a page of the findings")
+    parser.add_argument("--images", metavar="FOLDER", help="also save each plot in this folder")
+    parser.add_argument(
+        "--image-format", choices=IMAGE_FORMATS, default="png", help="(default png)"
+    )
     options.add_json(parser)
     options.add_settings(parser)
     options.add_cluster(parser)
@@ -65,7 +88,7 @@ def add_parser(subparsers: Any) -> None:
 
 def verify(args: argparse.Namespace) -> int:
     from tbank_dask import api
-    from tbank_dask.inputs.bank_under_check import load_check
+    from tbank_dask.inputs.bank_under_check import CheckOptions, load_check
     from tbank_dask.inputs.options import search_options
 
     for match in args.below:
@@ -80,28 +103,38 @@ def verify(args: argparse.Namespace) -> int:
         version=args.version,
         signal_file=args.signal_file,
         signal_approximant=args.signal_approximant,
+        options=CheckOptions(
+            compare=args.compare,
+            face_on=args.face_on,
+            use_sky_location=args.use_sky_location,
+            min_effective_fitting_factor=args.min_effective_fitting_factor,
+            verbatim=args.match_file is not None,
+        ),
     )
     search = search_options(checked, args.tau0_window, args.tau3_window)
-    api.check_outputs(checked, args.match_file, args.report)
+    outputs = api.Outputs(args.match_file, args.report, args.images, args.image_format)
+    outputs.check(checked)
     note(args, [*checked.noise.notes, *checked.notes])
 
+    from tbank_dask.checking import run_check
     from tbank_dask.cluster.dask_runner import open_runner
     from tbank_dask.pipeline import early_warnings
 
     note(args, early_warnings(checked.settings))
     with open_runner(**cluster, progress=sys.stderr.isatty()) as runner:
-        verdict = api.run_check(checked, search, runner)
+        verdict = run_check(checked, search, runner)
     summary = checked.summary(verdict, search)
     for name, sample in verdict.populations.items():
         summary["populations"][name]["shares_below"] = [_share(sample, m) for m in args.below]
     written = [path for path in (args.match_file, args.report) if path is not None]
     try:
-        api.write_outputs(checked, verdict, summary, args.match_file, args.report)
+        images = outputs.write(checked, verdict, summary)
     except RunError:
         note(args, [verdict_title(summary)])  # it may have taken long to find
         raise
     text = describe_verdict(summary) + (f"\nWrote {' and '.join(written)}" if written else "")
-    emit(args, {**summary, "files": written}, text)
+    text += f", and its {len(images)} plots to {args.images}" if images else ""
+    emit(args, {**summary, "files": [*written, *map(str, images)]}, text)
     return 0 if verdict.passed else BELOW_MINIMAL_MATCH
 
 

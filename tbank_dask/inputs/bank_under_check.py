@@ -3,18 +3,20 @@
 import os
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
+from numbers import Real
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
+from tbank_dask.arrays import Bools
 from tbank_dask.banks.readers import BankFile, read_bank_file, read_signal_file
-from tbank_dask.coverage.whole_signals import made_whole
+from tbank_dask.coverage.whole_signals import made_whole, with_starts
 from tbank_dask.errors import InputError
 from tbank_dask.files.atomic import PathLike
 from tbank_dask.files.run_file import BANK_FILE_SUFFIXES, override
-from tbank_dask.inputs import models
+from tbank_dask.inputs import models, signal_models
 from tbank_dask.inputs.recorded import (
+    column_notes,
     file_notes,
-    ignored_columns,
     recorded_model,
     stored_settings,
     taken_from,
@@ -28,16 +30,38 @@ from tbank_dask.inputs.regions import (
 from tbank_dask.noise.load import load_noise, noise_from
 from tbank_dask.physics.binaries import Binaries
 from tbank_dask.physics.noise import NoiseCurve
-from tbank_dask.physics.waveforms import INSPIRAL, check_model
-from tbank_dask.records import Bank, Verdict
+from tbank_dask.physics.signal_physics import precessing, starts_late
+from tbank_dask.physics.waveforms import ECCENTRIC, INSPIRAL, SPINNING_DEFAULT
+from tbank_dask.records import Bank, Verdict, comparison
 from tbank_dask.settings import NOISE_KEYS, NOISE_SOURCES, Settings, setting
+
+
+@dataclass(frozen=True, kw_only=True)
+class CheckOptions:
+    """What `verify` takes beside the settings. `verbatim` keeps the signal file's own columns."""
+
+    compare: Bank | PathLike | None = None
+    face_on: bool = False
+    use_sky_location: bool = False
+    min_effective_fitting_factor: float | None = None
+    verbatim: bool = False
+
+    def __post_init__(self) -> None:
+        least = self.min_effective_fitting_factor
+        if least is not None and not (isinstance(least, Real) and 0 < least <= 1):
+            raise InputError(
+                f"--min-effective-fitting-factor is {least!r}; it must be a number above 0 and at "
+                "most 1, such as 0.97."
+            )
 
 
 @dataclass(frozen=True, eq=False)
 class BankUnderCheck:
     """`notes` say what was assumed. `version` is None unless the bank came from a store.
 
-    `signals` are those of `signal_file`, and the settings' region is then their hull.
+    `signals` are those of `signal_file`, and the settings' region is then their hull. `swapped`
+    and `verbatim` are that file's. `by_review` says that the signals are like no template.
+    `other` holds the templates of the bank to compare.
     """
 
     templates: Binaries
@@ -49,6 +73,12 @@ class BankUnderCheck:
     signal_approximant: str | None = None
     bank_file: str | None = None
     signal_file: str | None = None
+    options: CheckOptions = field(default_factory=CheckOptions)
+    by_review: bool = False
+    swapped: Bools | None = None
+    verbatim: dict[str, Any] = field(default_factory=dict)
+    other: Binaries | None = None
+    names: tuple[str | None, ...] = (None, None)  # of both banks
 
     def summary(self, verdict: Verdict, search: Mapping[str, Any]) -> dict[str, Any]:
         """The verdict with all that it rests on, ready for JSON."""
@@ -66,6 +96,8 @@ class BankUnderCheck:
             "signal_file": self.signal_file,
             "template_approximants": _models_used(self.templates, model),
             "signal_approximants": _models_used(self.signals, of_signals),
+            "use_sky_location": self.options.use_sky_location,
+            "comparison": comparison(verdict, self.names),
             "notes": self.notes,
         }
 
@@ -79,8 +111,14 @@ def load_check(
     complete: bool = False,
     signal_file: PathLike | None = None,
     signal_approximant: str | None = None,
+    options: CheckOptions | None = None,
 ) -> BankUnderCheck:
     """Settings in `given` override the bank's own, or stand alone if they are `complete`."""
+    options = options or CheckOptions()
+    names = tuple(
+        None if each is None or isinstance(each, Bank) else str(each)
+        for each in (bank, options.compare)
+    )
     bank = opened(bank, version)
     max_mb = setting("max_file_mb", given.get("max_file_mb"))
     if isinstance(bank, Bank):
@@ -91,10 +129,11 @@ def load_check(
         name, file = str(bank), read_bank_file(bank, max_mb)
         templates, made_with = models.with_known_models(file.binaries), recorded_model(file)
         own = {} if complete else taken_from(file, given, has_noise=noise is not None)
-    listed = None if signal_file is None else read_signal_file(signal_file, max_mb)
-    if signal_approximant is not None:
-        check_model(str(signal_approximant), "--signal-approximant")
+    other = None if options.compare is None else _other_bank(options.compare, max_mb)
     values = override(own, given)
+    listed = None if signal_file is None else _read_signals(signal_file, max_mb, values, options)
+    if signal_approximant is not None:
+        signal_models.check_name(str(signal_approximant))
     signals = None if listed is None else models.with_known_models(listed.binaries)
     if signals is None:
         require_region(name, templates, values)
@@ -107,6 +146,7 @@ def load_check(
         not (models.has_model(values) or signal_approximant or models.merges(made_with or INSPIRAL))
         and models.is_plain(templates, values)
         and (signals is None or models.is_plain(signals, values, are_signals=True))
+        and (other is None or other.is_plain(values))
     )
     of_model: list[str] = []
     if not plain:
@@ -116,6 +156,9 @@ def load_check(
         values = {key: value for key, value in values.items() if key not in SIGNAL_LIMITS}
         values |= hull_of(signals)
     of_signals = signal_approximant or models.heaviest_model(signals)
+    if signals is not None:
+        for model in models.named_models(signals):
+            _check_named(model, str(signal_file))
     settings, templates = _settings_for(values, templates, of_signals)
     if signals is not None and settings.approximant != values.get("approximant"):
         signals = models.named(signals, values["approximant"])
@@ -127,15 +170,32 @@ def load_check(
         remedy = "To judge the bank as another model, remove that column and give --approximant."
         models.check_named_models(templates, name, remedy)
         settings.check_model()
-        models.check_tides(templates, settings.model, name)
+        models.check_effects(templates, settings.model, name)
         if file is not None:
             models.check_face_on(file, templates, settings.model, name)
     if listed is not None and signals is not None:
         notes += _check_signals(str(signal_file), listed, signals, settings, given)
+        notes += _signal_notes(str(signal_file), listed, options)
+        by_review = _lal_signals(settings) and signal_models.need_review(
+            models.named(signals, str(settings.model))
+        )
     else:
         notes += idle_limits(own, given, settings)
         if signal_approximant is not None and not models.merges(signal_approximant):
             replace(settings, approximant=signal_approximant)  # refuses an ISCO below the band
+        by_review = signal_approximant is not None and (
+            not signal_models.serves_for_templates(signal_approximant)
+            or (
+                not options.face_on
+                and signal_models.looks_different_from_the_side(signal_approximant)
+            )
+        )
+    if by_review and settings.own_model is not None:
+        raise InputError("A bank of your own model is checked only with aligned, face-on signals.")
+    compared = None
+    if other is not None:
+        compared, said = other.judged_by(settings, values.get("approximant"), given)
+        notes += said
     return BankUnderCheck(
         templates,
         settings,
@@ -146,7 +206,93 @@ def load_check(
         signal_approximant,
         bank_file=None if file is None else name,
         signal_file=None if signal_file is None else os.fspath(signal_file),
+        options=options,
+        by_review=by_review,
+        swapped=None if listed is None else listed.swapped,
+        verbatim={} if listed is None else listed.verbatim,
+        other=compared,
+        names=names,
     )
+
+
+class _OtherBank(NamedTuple):
+    """The bank to compare. It brings its templates and their model, and no other settings."""
+
+    name: str
+    templates: Binaries
+    made_with: str | None
+    file: BankFile | None
+
+    def is_plain(self, values: Mapping[str, Any]) -> bool:
+        late = starts_late(self.templates, setting("f_low", values.get("f_low"))).any()
+        merges = models.merges(self.made_with or INSPIRAL)
+        return not (late or merges) and models.is_plain(self.templates, values)
+
+    def judged_by(
+        self, settings: Settings, model: str | None, given: Mapping[str, Any]
+    ) -> tuple[Binaries, list[str]]:
+        """The templates, and notes. `model` is that of the first bank."""
+        notes = [] if self.file is None else column_notes(self.name, self.file)
+        if settings.model is None:
+            return self.templates, notes
+        own = given.get("approximant") or self.made_with
+        default = own or (ECCENTRIC if self.templates.has("eccentricity") else model)
+        default = default or settings.model
+        if own is None and "" in self.templates.approximant:
+            notes.append(f"{self.name} names no model, so its templates are {default}.")
+        if default in (settings.model, settings.approximant):
+            templates, default = self.templates, settings.model
+        else:
+            templates = models.named(self.templates, default)
+        models.check_named_models(templates, self.name, "Give its templates another model.")
+        models.check_effects(templates, default, self.name)
+        if self.file is not None:
+            models.check_face_on(self.file, templates, default, self.name)
+        return templates, notes
+
+
+def _other_bank(location: Bank | PathLike, max_mb: float) -> _OtherBank:
+    bank = opened(location, None)
+    if isinstance(bank, Bank):
+        templates = with_starts(bank.templates.binaries, bank.settings)
+        return _OtherBank("The other bank", templates, bank.settings.model or INSPIRAL, None)
+    file = read_bank_file(bank, max_mb)
+    return _OtherBank(
+        str(bank), models.with_known_models(file.binaries), recorded_model(file), file
+    )
+
+
+def _read_signals(
+    path: PathLike, max_mb: float, values: Mapping[str, Any], options: CheckOptions
+) -> BankFile:
+    if options.face_on:
+        raise InputError("--face-on applies to drawn signals, and --signal-file has none. Drop it.")
+    f_low = setting("f_low", values["f_low"]) if "f_low" in values else None
+    sky, verbatim = options.use_sky_location, options.verbatim
+    return read_signal_file(path, max_mb, f_low=f_low, sky=sky, verbatim=verbatim)
+
+
+def _check_named(model: str, source: str) -> None:
+    try:
+        signal_models.check_name(model, f"The approximant of {source}")
+    except InputError as error:
+        raise InputError(f"{error} --signal-approximant replaces it.") from None
+
+
+def _lal_signals(settings: Settings) -> bool:
+    return settings.model is not None and settings.own_model is None
+
+
+def _signal_notes(name: str, file: BankFile, options: CheckOptions) -> list[str]:
+    signals, notes = file.binaries, []
+    if options.use_sky_location and not (signals.has("longitude") or signals.has("latitude")):
+        notes.append(f"{name} gives no sky location, so --use-sky-location changes nothing.")
+    if signals.has("distance") and (count := int((signals.distance == 0).sum())):
+        notes.append(
+            f"{count:,} of the signals of {name} have no distance. They are put at 1 Mpc, where "
+            "they may outweigh all the others in the effective fitting factor."
+        )
+    return notes
 
 
 def opened(bank: Bank | PathLike, version: int | None) -> Bank | PathLike:
@@ -200,7 +346,8 @@ def _settings_for(
         if not (model and of_signals and models.merges(of_signals) and not models.merges(model)):
             raise
     named = models.named(templates, model)
-    return Settings(**{**values, "approximant": of_signals, "cutoff": "fixed"}), named
+    stand_in = of_signals if signal_models.serves_for_templates(of_signals) else SPINNING_DEFAULT
+    return Settings(**{**values, "approximant": stand_in, "cutoff": "fixed"}), named
 
 
 def _noise(
@@ -237,14 +384,16 @@ def _check_signals(
             f"{name} has {len(signals):,} signals, over the limit of {settings.max_signals:,}. "
             "Raise --max-signals."
         )
-    if settings.model is not None:
-        models.check_named_models(signals, name, "--signal-approximant replaces it.")
-        models.check_tides(signals, settings.model, name)
-        models.check_face_on(file, signals, settings.model, name)
+    if _lal_signals(settings):
+        signal_models.check_effects(models.named(signals, str(settings.model)), name)
+    elif settings.own_model is not None:
+        if precessing(signals).any():
+            raise InputError(f"{name} has spins in the orbit's plane, which your model lacks.")
+        models.check_effects(signals, str(settings.model), name)
     models.check_signals_in_band(signals, settings, name)
     limited = any(given.get(key) is not None for key in SIGNAL_LIMITS)
     every = [f"Every signal of {name} is checked, whatever the limits on the region."]
-    return ignored_columns(name, file) + (every if limited else [])
+    return column_notes(name, file) + (every if limited else [])
 
 
 def _models_used(binaries: Binaries | None, default: str | None) -> list[str]:

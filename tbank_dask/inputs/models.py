@@ -11,9 +11,16 @@ from tbank_dask.banks.readers import BankFile
 from tbank_dask.errors import InputError, flag
 from tbank_dask.physics.binaries import Binaries
 from tbank_dask.physics.chirp_times import isco_frequency
-from tbank_dask.physics.dependence import HIGHER_MODES, TIDES, effects_of
+from tbank_dask.physics.dependence import ECCENTRICITY, HIGHER_MODES, TIDES, effects_of
 from tbank_dask.physics.signal_physics import FLOAT32 as FLOAT32
-from tbank_dask.physics.waveforms import ALIASES, INSPIRAL, SPINNING_DEFAULT, check_model
+from tbank_dask.physics.signal_physics import precessing
+from tbank_dask.physics.waveforms import (
+    ECCENTRIC,
+    INSPIRAL,
+    SPINNING_DEFAULT,
+    check_model,
+    is_inspiral,
+)
 from tbank_dask.settings import Settings, keys_of, setting
 
 SPIN_LIMITS = tuple(key for key in keys_of("spin") if key != "ns_bh_boundary_mass")
@@ -49,7 +56,7 @@ def named(binaries: Binaries, default: str) -> Binaries:
 
 
 def merges(model: str) -> bool:
-    return ALIASES.get(model, model) != INSPIRAL
+    return not is_inspiral(model)
 
 
 def with_known_models(binaries: Binaries) -> Binaries:
@@ -71,9 +78,10 @@ def is_plain(binaries: Binaries, values: Mapping[str, Any], *, are_signals: bool
     if not are_signals:
         start = max(start, binaries.f_lower.min() * (1 + FLOAT32))
         end = np.minimum(end, isco_frequency(binaries.mass1 + binaries.mass2) * (1 - ROUNDED_END))
-        models = list(filter(merges, models))
+        models = [name for name in models if merges(name) or name == ECCENTRIC]
     own_band = (binaries.f_lower > start) | ((binaries.f_final > 0) & (binaries.f_final < end))
-    return not (spins(binaries) or tides(binaries) or models or own_band.any())
+    further = tides(binaries) or binaries.has("eccentricity") or precessing(binaries).any()
+    return not (spins(binaries) or further or models or own_band.any())
 
 
 def has_model(values: Mapping[str, Any]) -> bool:
@@ -94,6 +102,7 @@ def choose_model(
         return made_with, []
     spinning = spins(templates) or any(values.get(key) is not None for key in SPIN_LIMITS)
     model = SPINNING_DEFAULT if spinning and not tides(templates) else INSPIRAL
+    model = ECCENTRIC if templates.has("eccentricity") else model
     return model, [f"The bank names no model, so its templates are {model}. --approximant sets it."]
 
 
@@ -121,8 +130,13 @@ def check_named_models(binaries: Binaries, source: str, remedy: str) -> None:
             raise InputError(f"{error} {remedy}") from None
 
 
-def check_tides(binaries: Binaries, default: str, source: str) -> None:
-    """Refuse tides that a row's model does not have."""
+def check_effects(binaries: Binaries, default: str, source: str) -> None:
+    """Refuse tides, or an eccentricity, that a template's model does not have."""
+    for name in sorted(set(binaries.approximant[binaries.eccentricity != 0].tolist())):
+        if (name or default) != ECCENTRIC:
+            raise InputError(
+                f"{source} has {ECCENTRICITY}, and {name or default} has none. Use {ECCENTRIC}."
+            )
     tidal = binaries[(binaries.lambda1 != 0) | (binaries.lambda2 != 0)]
     for name in sorted(set(tidal.approximant.tolist())):
         if TIDES not in (effects_of(name or default) or ()):
@@ -139,7 +153,7 @@ def check_face_on(file: BankFile, binaries: Binaries, default: str, source: str)
         if (effects := effects_of(name)) is None or HIGHER_MODES in effects:
             raise InputError(
                 f"{source}: inclination changes the higher modes of {name}, and tbank takes every "
-                f"binary face on. Use a model without them, such as {SPINNING_DEFAULT}."
+                f"template face on. Use a model without them, such as {SPINNING_DEFAULT}."
             )
 
 

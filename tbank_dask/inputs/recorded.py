@@ -62,14 +62,16 @@ def file_notes(
             f"The file starts templates as high as {highest:g} Hz; here all start at "
             f"{settings.f_low:g} Hz. With --approximant {INSPIRAL}, each starts at its own."
         )
-    return notes + ignored_columns(name, file)
+    return notes + column_notes(name, file)
 
 
 def _applies(key: str, settings: Settings) -> bool:
     return not (key in ("pn_order", "cutoff") and models.merges(settings.model or INSPIRAL))
 
 
-def ignored_columns(name: str, file: BankFile) -> list[str]:
+def column_notes(name: str, file: BankFile) -> list[str]:
     titles = [repr(title[:40]) for title in file.ignored[:MOST_NAMED]]
     more = f" and {extra:,} more" if (extra := len(file.ignored) - len(titles)) else ""
-    return [f"These columns of {name} are ignored: {', '.join(titles)}{more}."] if titles else []
+    notes = [f"These columns of {name} are ignored: {', '.join(titles)}{more}."] if titles else []
+    redshifted = f"The masses of {name} are in the source frame, and were multiplied by 1 + z."
+    return notes + [redshifted] * file.redshifted

@@ -10,7 +10,7 @@ from tbank_dask.banks.readers import read_bank_file
 from tbank_dask.errors import InputError
 from tbank_dask.inputs import models
 from tbank_dask.inputs.bank_under_check import opened
-from tbank_dask.inputs.recorded import ignored_columns, recorded_model
+from tbank_dask.inputs.recorded import column_notes, recorded_model
 from tbank_dask.physics.binaries import Binaries
 from tbank_dask.physics.chirp_times import isco_frequency
 from tbank_dask.physics.waveforms import ALIASES, INSPIRAL
@@ -43,7 +43,7 @@ def load_seed_bank(settings: Settings, bank: Bank | None = None) -> Seeded:
         file = read_bank_file(source, settings.max_file_mb, labelled=True)
         seeds, made_with = models.with_known_models(file.binaries), recorded_model(file)
         ids, hashes = file.labels.ids(len(seeds), name), file.labels.hashes(len(seeds), name)
-        notes = ignored_columns(name, file)
+        notes = column_notes(name, file)
     if len(seeds) > settings.max_templates:
         raise InputError(
             f"{name} has {len(seeds):,} templates, over the limit of {settings.max_templates:,}. "
@@ -56,7 +56,7 @@ def load_seed_bank(settings: Settings, bank: Bank | None = None) -> Seeded:
     if (model := settings.model) is not None:
         remedy = "To keep its templates as another model, remove that column."
         models.check_named_models(seeds, name, remedy)
-        models.check_tides(seeds, model, name)
+        models.check_effects(seeds, model, name)
         if file is not None:
             models.check_face_on(file, seeds, model, name)
         notes += _model_notes(seeds, model, name)

@@ -78,6 +78,7 @@ TIDES = _of_each_body(
 ECCENTRICITY = Parameter(
     "eccentricity",
     "eccentricity at f_ref",
+    titles="ecc",
     allowed=(0.0, 1.0),
     limits=("min_eccentricity", "max_eccentricity"),
     power=2.0,
@@ -87,20 +88,47 @@ ECCENTRICITY = Parameter(
 FREQUENCIES = (
     Parameter("f_lower", "start of the waveform", "Hz", "flow fmin fstart minimumfrequency"),
     Parameter("f_final", "its own end, or 0", "Hz", "fmax fend maximumfrequency"),
-    Parameter("f_ref", "frequency at which spins and eccentricity are given, or 0", "Hz"),
+    Parameter(
+        "f_ref",
+        "frequency at which spins and eccentricity are given, or 0",
+        "Hz",
+        "referencefrequency",
+    ),
 )
 # Only signals have these.
 IN_PLANE_SPINS = (
-    *_of_each_body(Parameter("spin{}x", "spin of {} along x", allowed=(-1.0, 1.0))),
-    *_of_each_body(Parameter("spin{}y", "spin of {} along y", allowed=(-1.0, 1.0))),
+    *_of_each_body(
+        Parameter(
+            "spin{}x",
+            "spin of {} along x",
+            titles="s{}x spinx{} sx{} chi{}x chix{} a{}x",
+            allowed=(-1.0, 1.0),
+        )
+    ),
+    *_of_each_body(
+        Parameter(
+            "spin{}y",
+            "spin of {} along y",
+            titles="s{}y spiny{} sy{} chi{}y chiy{} a{}y",
+            allowed=(-1.0, 1.0),
+        )
+    ),
 )
 EXTRINSIC = (
-    Parameter("inclination", "angle between the orbit's axis and the line of sight", "rad"),
-    Parameter("coa_phase", "orbital phase at f_ref", "rad"),
-    Parameter("polarization", "polarisation angle", "rad"),
-    Parameter("longitude", "longitude in the detector's sky", "rad"),
-    Parameter("latitude", "latitude in the detector's sky", "rad"),
-    Parameter("distance", "luminosity distance, or 0", "Mpc", allowed=NOT_NEGATIVE),
+    Parameter(
+        "inclination", "angle between the orbit's axis and the line of sight", "rad", "iota incl"
+    ),
+    Parameter("coa_phase", "orbital phase at f_ref", "rad", "phase phiref"),
+    Parameter("polarization", "polarisation angle", "rad", "psi polarisation"),
+    Parameter("longitude", "longitude in the detector's sky", "rad", "ra rightascension"),
+    Parameter("latitude", "latitude in the detector's sky", "rad", "dec declination"),
+    Parameter(
+        "distance",
+        "luminosity distance, or 0",
+        "Mpc",
+        "luminositydistance dl",
+        allowed=NOT_NEGATIVE,
+    ),
 )
 
 DECLARED = {

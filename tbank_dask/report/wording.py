@@ -70,6 +70,7 @@ def bank_rows(summary: dict[str, Any]) -> Rows:
     return [
         *rows,
         ("Monte Carlo", describe_sample(summary["coverage"])),
+        *_volume_rows(summary),
         ("Deepest holes", describe_holes(summary["deepest_holes"], spins=bool(model))),
         *_whole_rows(summary),
         ("Sheet area", f"{size} in one hexagonal layer")
@@ -95,11 +96,17 @@ def describe_check(summary: dict[str, Any]) -> str:
 def verdict_title(summary: dict[str, Any]) -> str:
     outcome, allowed = "Passed" if summary["passed"] else "Failed", summary["max_share_below"]
     shares = f" ({percent(summary['share_below'])}; {percent(allowed)} allowed)" if allowed else ""
+    tested, unmade = "", summary["unmade"]["count"]
+    if least := summary["min_effective_fitting_factor"]:
+        reached = describe_match(summary["effective_fitting_factor"] or 0.0, least)
+        tested, shares = f"effective fitting factor {reached} ({least:g} needed); ", ""
+    lacking = f"; LAL could not make {counted(unmade, 'more signal')}" if unmade else ""
     return (
-        f"{outcome}: {counted(summary['templates'], 'template')}, {summary['below']:,} of "
-        f"{counted(summary['signals'], 'signal')} below {summary['min_match']:g}{shares}, "
+        f"{outcome}: {tested}{counted(summary['templates'], 'template')}, "
+        f"{summary['below']:,} of {counted(summary['signals'], 'signal')} "
+        f"below {summary['min_match']:g}{shares}, "
         f"worst match {describe_match(summary['worst'], summary['min_match'])}"
-        f"{_title_findings(summary)}"
+        f"{_title_findings(summary)}{lacking}"
     )
 
 
@@ -123,18 +130,73 @@ def verdict_rows(summary: dict[str, Any]) -> Rows:
         for share in sample.get("shares_below", []):
             text = f"{share['below']:,} below {share['match']:g} ({describe_share(share)})"
             rows.append(("", text))
+    rows += _volume_rows(summary)
     if listed:
         worst = summary["populations"]["signal_file"]
         rows.append(("Worst signal", describe_place(worst, spins=bool(models))))
         holes = "not sought, as a signal file gives no region"
+    elif summary["deepest_holes"] is None:
+        worst = min(summary["populations"].values(), key=lambda sample: sample["worst"])
+        rows.append(("Worst signal", describe_place(worst, spins=True)))
+        holes = "not sought among such signals, only among aligned ones of a template's model"
     else:
         holes = describe_holes(summary["deepest_holes"], spins=bool(models))
-    return [*rows, ("Deepest holes", holes), *_whole_rows(summary)]
+    rows += [("Deepest holes", holes), *_whole_rows(summary)]
+    return [*rows, *_unmade_rows(summary), *_comparison_rows(summary)]
+
+
+def _with_error(figures: dict[str, Any], key: str, sign: str = "") -> str:
+    error = figures[f"{key}_error"]
+    return f"{figures[key]:{sign}.4f}" + ("" if error is None else f" ± {error:.4f}")
+
+
+def _volume_lines(figures: dict[str, Any], sign: str = "") -> list[str]:
+    if figures.get("recovery_fraction") is None:
+        return []
+    return [
+        f"{key.replace('_', ' ')} {_with_error(figures, key, sign)}; weighted by chirp mass "
+        f"{_with_error(figures, f'{key}_chirp_mass_weighted', sign)}"
+        for key in ("effective_fitting_factor", "recovery_fraction")
+    ]
+
+
+def _labelled(label: str, lines: list[str]) -> Rows:
+    return [("" if at else label, line) for at, line in enumerate(lines)]
+
+
+def _volume_rows(summary: dict[str, Any]) -> Rows:
+    return _labelled("By volume", _volume_lines(summary))
+
+
+def _unmade_rows(summary: dict[str, Any]) -> Rows:
+    if not (count := summary["unmade"]["count"]):
+        return []
+    lines = [f"{counted(count, 'signal')} that LAL cannot make, or makes wrongly; in no figure"]
+    for each in summary["unmade"]["first"]:
+        among = "" if summary["signal_file"] else f" of {each['population'].replace('_', ' ')}"
+        lines.append(f"signal {each['row'] + 1}{among}, {each['signal']}: {each['cause']}")
+    return _labelled("Left out", lines)
+
+
+def _comparison_rows(summary: dict[str, Any]) -> Rows:
+    if summary["comparison"] is None:
+        return []
+    other, difference = summary["comparison"]["other"], summary["comparison"]["difference"]
+    size = f"{other['name'] or 'a second bank'}: {counted(other['templates'], 'template')}"
+    lines = [f"{size}, on the same signals", describe_sample(other), *_volume_lines(other)]
+    if holes := other["deepest_holes"]:
+        lines.append(f"deepest holes: {describe_holes(holes, spins=True)}")
+    gains = [
+        f"the first bank less the other, with paired errors: {difference['templates']:+,} "
+        f"templates, share below {_with_error(difference, 'share_below', '+')}",
+        *_volume_lines(difference, "+"),
+    ]
+    return _labelled("Other bank", lines) + _labelled("Difference", gains)
 
 
 def describe_signals(summary: dict[str, Any]) -> str:
     physics = summary["signal_physics"]
-    spins = "aligned spins" if physics["spins"] == "aligned" else "no spin"
+    spins = "no spin" if physics["spins"] == "none" else f"{physics['spins']} spins"
     tides = "their own tides" if physics["tides"] else "no tides"
     return f"{physics['orientation']} and {physics['orbit']}, with {spins} and {tides}"
 
@@ -145,7 +207,7 @@ def _signal_rows(summary: dict[str, Any]) -> Rows:
     lines = []
     if "whole_signals" in settings:
         lines.append(f"all started at {settings['f_low']:g} Hz")
-    elif "max_duration" in settings:
+    elif "max_duration" in settings and physics.get("cut_by_max_duration", True):
         lines.append(f"cut to at most {settings['max_duration']:g} s by --max-duration")
     if count := physics["cut_by_f_lower"]:
         lines.append(

@@ -89,7 +89,7 @@ def test_columns_of_unknown_meaning_are_named(tmp_path):
         ({"lambda_tilde": [300, 0]}, "lambda_tilde gives"),
         ({"dquad_mon1": [3, 0]}, "dquad_mon1 gives a tidal term"),
         ({"phase_order": [4, -1]}, "phase_order gives a post-Newtonian order other than .* in 1"),
-        ({"eccentricity": [0.1, 0]}, "eccentricity gives an eccentric"),
+        ({"e0": [0.1, 0]}, "e0 gives an eccentricity that tbank does not know"),
         ({"s1z": [0.1, 0], "spin1z": [0.2, 0]}, "s1z and spin1z differ"),
         ({"spin1z": [0, 1.2]}, "template 2 has spin1z 1.2; it must be from -1 to 1"),
         ({"chi2": [np.nan, 0]}, "template 1 has chi2 nan"),

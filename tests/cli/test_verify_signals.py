@@ -237,14 +237,14 @@ def test_a_stored_bank_s_page_says_what_was_not_tested(tmp_path):
     assert "Not tested: the model&#x27;s higher modes" in page.read_text()
 
 
-def test_inclined_signals_are_refused_by_what_the_model_does(run, tmp_path):
+def test_inclined_signals_are_judged_by_what_the_model_does(run, tmp_path):
     (tmp_path / "tilted.csv").write_text("mass1,mass2,inclination\n30,10,1.4\n")
     line = f"verify bank.csv {BAND} --signal-file tilted.csv --signal-approximant"
     assert run(f"{line} IMRPhenomXP")[0] == 1
     if not hasattr(pytest.importorskip("lalsimulation"), "IMRPhenomXPNR"):
         pytest.skip("this LAL is older than IMRPhenomXPNR")
-    code, _, err = run(f"{line} IMRPhenomXPNR")
-    assert code == 2 and "inclination changes the higher modes of IMRPhenomXPNR" in err
+    code, out, _ = run(f"{line} IMRPhenomXPNR")
+    assert code == 1 and "Signals were   inclined" in out
 
 
 @pytest.mark.parametrize(

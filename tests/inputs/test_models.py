@@ -86,7 +86,7 @@ def test_a_spinning_export_records_its_region_and_model(name, tmp_path):
 
 
 def test_the_model_of_the_signals(saved):
-    bank, signals = saved(approximant=[D, D]), saved("s.hdf", approximant=["SpinTaylorT4"] * 2)
+    bank, signals = saved(approximant=[D, D]), saved("s.hdf", approximant=["NoSuchModel"] * 2)
     with pytest.raises(InputError, match=r"approximant of .*s\.hdf.*--signal-approximant replaces"):
         load_check(bank, BAND, signal_file=signals)
     subject = load_check(bank, BAND, signal_file=signals, signal_approximant=XAS)

@@ -16,7 +16,7 @@ LAYERS = [
     {"coverage"},
     {"plane", "sheet", "review"},
     {"pipeline", "inputs"},
-    {"building"},
+    {"building", "checking"},
     {"report"},
     {"api", "__init__"},
     {"watch"},

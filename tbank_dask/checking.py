@@ -1,0 +1,171 @@
+"""The steps of `verify`: aligned signals go to a geometry, and any others to the review."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from tbank_dask.banks.readers import exchanged
+from tbank_dask.cluster.runner import Runner
+from tbank_dask.coverage import populations
+from tbank_dask.coverage.whole_signals import made_whole, with_starts
+from tbank_dask.errors import InputError
+from tbank_dask.inputs import models, signal_models
+from tbank_dask.inputs.bank_under_check import BankUnderCheck
+from tbank_dask.physics.binaries import Binaries
+from tbank_dask.physics.boxes import BOUNDARY_MASS, spin_range
+from tbank_dask.physics.signal_physics import signal_physics, starts_late
+from tbank_dask.physics.waveforms import INSPIRAL
+from tbank_dask.pipeline import ONE_BLAS_THREAD, check_bank, geometry_of
+from tbank_dask.records import Sample, Unmade, Verdict
+from tbank_dask.review.fitting import Matches, fitting_factors
+from tbank_dask.review.populations import isotropic
+from tbank_dask.review.signals import antenna_pattern
+from tbank_dask.settings import Settings
+
+# Drawn masses are parted by at least this share: some models are wrong where they are equal.
+LEAST_MASS_GAP = 1e-6
+
+
+def run_check(checked: BankUnderCheck, search: Mapping[str, Any], runner: Runner) -> Verdict:
+    """`search` holds the windows."""
+    banks = [checked.templates, *([] if checked.other is None else [checked.other])]
+    if checked.by_review:
+        verdicts = _reviewed(checked, banks, search, runner)
+    else:
+        verdicts = [_aligned(checked, templates, search, runner) for templates in banks]
+    least = checked.options.min_effective_fitting_factor
+    first, *others = (replace(each, min_effective_fitting_factor=least) for each in verdicts)
+    return replace(first, other=others[0] if others else None)
+
+
+def _aligned(
+    checked: BankUnderCheck, templates: Binaries, search: Mapping[str, Any], runner: Runner
+) -> Verdict:
+    signals = {"signals": checked.signals, "signal_approximant": checked.signal_approximant}
+    verdict = check_bank(
+        templates, checked.settings, checked.noise, runner, **{**search, **signals}
+    )
+    if checked.signals is None:
+        return verdict
+    sample = verdict.populations["signal_file"]
+    seen = sample.with_columns(optimal_snr=sample.optimal_snr * _response(checked.signals))
+    return replace(verdict, populations={"signal_file": seen})
+
+
+def _response(signals: Binaries) -> Any:
+    """The size of the leading mode, against that of one face on and overhead at 1 Mpc."""
+    plus, cross = antenna_pattern(signals.longitude, signals.latitude, signals.polarization)
+    cosine = np.cos(signals.inclination)
+    size = np.hypot(plus * (1 + cosine**2) / 2, cross * cosine)
+    return size / np.where(signals.distance > 0, signals.distance, 1.0)
+
+
+@ONE_BLAS_THREAD
+def _reviewed(
+    checked: BankUnderCheck, banks: list[Binaries], search: Mapping[str, Any], runner: Runner
+) -> list[Verdict]:
+    settings = checked.settings
+    sets = _drawn(checked, search) if checked.signals is None else {"signal_file": checked.signals}
+    signals, sizes = Binaries.join(list(sets.values())), list(map(len, sets.values()))
+    population = np.repeat(list(sets), sizes)
+    found = [_samples(checked, templates, signals, runner) for templates in banks]
+    causes = found[0][1]
+    for _, more in found[1:]:
+        causes = np.where(causes == "", more, causes)
+    made, rows = causes == "", np.concatenate([np.arange(size) for size in sizes])
+    if not made.any():
+        raise InputError(
+            f"LAL makes none of the signals. The first has {signals.describe(0)}: {causes[0]}. "
+            "Choose another model with --signal-approximant, or other signals."
+        )
+    unmade = Unmade(columns=signals.columns, population=population, row=rows, cause=causes)[~made]
+    default = checked.signal_approximant or settings.model or INSPIRAL
+    of_signals = models.named_models(models.named(signals, default))
+    verdicts = []
+    for templates, (sample, _) in zip(banks, found, strict=True):
+        parts = {name: sample[made & (population == name)] for name in sets}
+        names = models.named_models(models.named(templates, settings.model or INSPIRAL))
+        band = settings.f_low, settings.f_upper
+        physics = signal_physics(signals[made], names + of_signals, *band, signal_models.effects_of)
+        verdict = Verdict(
+            len(templates),
+            settings.min_match,
+            {name: part for name, part in parts.items() if len(part)},
+            sample[:0],
+            settings.max_share_below or 0.0,
+            physics | {"cut_by_max_duration": False},
+            unmade,
+        )
+        verdicts.append(verdict)
+    return verdicts
+
+
+def _samples(
+    checked: BankUnderCheck, templates: Binaries, signals: Binaries, runner: Runner
+) -> tuple[Sample, Any]:
+    """All the signals with their matches, and for each the cause if LAL could not make it."""
+    settings, sky = checked.settings, checked.options.use_sky_location
+    given = signals
+    if checked.swapped is not None:
+        # Models differ in what an exchange of the bodies does, so LAL gets the file's own order.
+        given = exchanged(signals, checked.swapped)
+    elif not signals.has("inclination"):  # as drawn signals always are when face on: overhead
+        given, sky = signals.with_columns(latitude=np.pi / 2), True
+
+    def matches(some: Binaries) -> Matches:
+        options: dict[str, Any] = {"signal_approximant": checked.signal_approximant}
+        bank = with_starts(templates, settings)
+        return fitting_factors(
+            settings, checked.noise, bank, some, runner, use_sky_location=sky, **options
+        )
+
+    found = matches(given)
+    sample = Sample.matched(signals, found.match, found.template)
+    if (cut := starts_late(signals, settings.f_low) & (found.failure == "")).any():
+        whole, again = found.match.copy(), matches(made_whole(given[cut]))
+        whole[cut], found.failure[cut] = again.match, again.failure
+        sample = sample.with_columns(whole_match=whole)
+    return sample.with_columns(optimal_snr=found.sigma), found.failure
+
+
+def _drawn(checked: BankUnderCheck, search: Mapping[str, Any]) -> dict[str, Binaries]:
+    """The masses of the usual populations; turned every way if their model then differs."""
+    settings, model = checked.settings, str(checked.signal_approximant)
+    geometry = geometry_of(settings, checked.noise)
+    windows = search["tau0_window"], search["tau3_window"]
+    turned = not checked.options.face_on and signal_models.looks_different_from_the_side(model)
+    sets = {}
+    for name in ["chirp_times"] if any(windows) else populations.NAMES:
+        signals = made_whole(
+            _parted(geometry.draw(name, settings.signals, settings.seed, *windows))
+        )
+        signals = signals.with_model(model)
+        if turned:
+            rng = populations.generator(name, settings.seed).spawn(1)[0]
+            most = _most_spin(settings, signals, 1), _most_spin(settings, signals, 2)
+            signals = isotropic(signals, model, most, rng)
+            if not checked.options.use_sky_location:
+                signals = signals.with_columns(longitude=None, latitude=None)
+        sets[name] = signals
+    return sets
+
+
+def _parted(signals: Binaries) -> Binaries:
+    """Light pairs gain mass and heavy ones lose it, so that both stay in the region."""
+    mass1, mass2, gap = signals.mass1, signals.mass2, 1 + LEAST_MASS_GAP
+    light = mass1 < mass1.mean()
+    return signals.with_columns(
+        mass1=np.where(light, np.maximum(mass1, mass2 * gap), mass1),
+        mass2=np.where(light, mass2, np.minimum(mass2, mass1 / gap)),
+    )
+
+
+def _most_spin(settings: Settings, signals: Binaries, body: int) -> Any:
+    limits = settings.to_dict()
+    hole, star = (
+        max(map(abs, spin_range(limits, body, black_hole=kind))) for kind in (True, False)
+    )
+    boundary = settings.ns_bh_boundary_mass or BOUNDARY_MASS
+    return np.where(signals.column(f"mass{body}") >= boundary, hole, star)
