@@ -5,30 +5,40 @@ from typing import Any
 import numpy as np
 
 from tbank_dask.arrays import Bools, Floats, Ints, batches
+from tbank_dask.banks.export_models import NO_MODEL, models
 from tbank_dask.banks.labels import pycbc_hashes, repeats
 from tbank_dask.physics.chirp_times import chirp_mass_and_eta, isco_frequency, velocity_and_eta
 from tbank_dask.physics.durations import series_terms, template_durations
-from tbank_dask.physics.waveforms import ALIASES, INSPIRAL
+from tbank_dask.physics.waveforms import ALIASES, INSPIRAL, model_named
 from tbank_dask.records import Bank, Templates
 
 Columns = dict[str, Any]
-NO_MODEL = "none"  # as an export's approximant: leave the choice to the search
+ENDED_BY_PYCBC = (INSPIRAL, *ALIASES)
 ROWS_AT_ONCE = 50_000
 IDLE_INCLINATION = 1e-20  # radians; float32 holds it, and it changes no waveform
 
 
-def models(bank: Bank, approximant: str | None) -> Any:
-    """Each template's model: `approximant` if it names one, or else the one it was placed with."""
-    if approximant not in (None, NO_MODEL):
-        return np.broadcast_to(approximant, len(bank))
-    own, placed = bank.templates.approximant, bank.settings.model or INSPIRAL
-    return (
-        np.where(own == "", placed, own) if (own != "").any() else np.broadcast_to(placed, len(own))
-    )
-
-
 def ends_at_isco(names: Any) -> Bools:
-    return np.logical_or.reduce([names == name for name in (INSPIRAL, *ALIASES)])
+    return np.logical_or.reduce([names == name for name in (*ENDED_BY_PYCBC, "TaylorF2Ecc")])
+
+
+def inspiral_ends(templates: Templates) -> Floats:
+    """Where LAL ends an inspiral: at ISCO, or where two stars with tides touch if that is lower."""
+    if templates.has("lambda1") or templates.has("lambda2"):
+        return model_named(INSPIRAL).ends(templates.binaries.with_columns(f_final=0.0))
+    return isco_frequency(templates.mass1 + templates.mass2)
+
+
+def needs_f_final(bank: Bank, names: Any) -> bool:
+    """Whether PyCBC would end some template elsewhere without that column.
+
+    It ends TaylorF2 at ISCO whatever the tides, and runs TaylorF2Ecc on to the Nyquist frequency.
+    """
+    templates = bank.templates
+    isco = isco_frequency(templates.mass1 + templates.mass2)
+    by_pycbc = np.logical_or.reduce([names == name for name in ENDED_BY_PYCBC])
+    overrun = ends_at_isco(names) & (~by_pycbc | (inspiral_ends(templates) < isco))
+    return bool(bank.settings.f_upper < isco.max() or templates.f_final.any() or overrun.any())
 
 
 def start_frequencies(bank: Bank) -> Floats:
@@ -38,7 +48,7 @@ def start_frequencies(bank: Bank) -> Floats:
 def bank_columns(bank: Bank, *, as_placed: bool, approximant: str | None = None) -> Columns:
     """One value a template.
 
-    `f_final` stops at ISCO where the model does, or with `as_placed` where the placement did.
+    `f_final` stops where the model does, or with `as_placed` where the placement did.
     """
     templates, settings = bank.templates, bank.settings
     total = templates.mass1 + templates.mass2
@@ -47,7 +57,7 @@ def bank_columns(bank: Bank, *, as_placed: bool, approximant: str | None = None)
     at_isco = ends_at_isco(models(bank, None) if as_placed else names)
     if as_placed and settings.model is None and settings.cutoff == "fixed":
         at_isco[:] = False
-    f_final = np.minimum(settings.f_upper, np.where(at_isco, isco_frequency(total), np.inf))
+    f_final = np.minimum(settings.f_upper, np.where(at_isco, inspiral_ends(templates), np.inf))
     tau2, tau4, tau5, duration = np.empty((4, len(bank)))
     binaries = templates.binaries
     for rows in batches(len(bank), ROWS_AT_ONCE):
@@ -75,6 +85,8 @@ def bank_columns(bank: Bank, *, as_placed: bool, approximant: str | None = None)
         "template_id": templates.template_id,
     }
     columns |= {name: templates.column(name) for name in templates.further}
+    if templates.has("f_ref"):
+        columns["f_ref"] = templates.f_ref
     return columns if approximant == NO_MODEL else {**columns, "approximant": names}
 
 
@@ -85,7 +97,10 @@ def template_hashes(templates: Templates) -> Ints:
 
 
 def distinct_hashes(templates: Templates) -> Ints:
-    """`template_hashes`, of which any that a lower id has taken is hashed again."""
+    """`template_hashes`, of which any that a lower id has taken is hashed again.
+
+    So templates that differ only in tides, eccentricity or another further column are told apart.
+    """
     hashes = template_hashes(templates)
     count = repeats([hashes], templates.template_id)
     if (again := count > 0).any():

@@ -1,5 +1,6 @@
 """Export a bank for a search pipeline: choose the format, split, and write atomically."""
 
+import shlex
 from contextlib import ExitStack
 from functools import partial
 from numbers import Integral
@@ -8,24 +9,31 @@ from pathlib import Path
 import numpy as np
 
 from tbank_dask.banks.columns import (
-    NO_MODEL,
     bank_columns,
     distinct_hashes,
     ends_at_isco,
-    models,
+    needs_f_final,
     start_frequencies,
     xml_inclinations,
 )
-from tbank_dask.banks.names import model_name
-from tbank_dask.banks.rounding import float32_loss
+from tbank_dask.banks.export_models import (
+    NO_MODEL,
+    checked_choice,
+    distinct,
+    models,
+    placed_choice,
+    rule_of,
+)
+from tbank_dask.banks.export_models import is_placed_with as is_placed_with
+from tbank_dask.banks.pipelines import pipeline_notes
+from tbank_dask.banks.rounding import crossings, float32_loss
 from tbank_dask.banks.writers import write_csv, write_hdf5, write_xml
-from tbank_dask.errors import InputError, RunError, suggestion
+from tbank_dask.errors import InputError, RunError
 from tbank_dask.extras import require
 from tbank_dask.files.atomic import PathLike, atomic_path, check_target
 from tbank_dask.files.run_file import BANK_FILE_SUFFIXES
 from tbank_dask.physics.chirp_times import isco_frequency
 from tbank_dask.physics.durations import missing_data_file
-from tbank_dask.physics.waveforms import ALIASES, INSPIRAL, lal_models
 from tbank_dask.records import Bank
 
 NOTABLE_LOSS = 1e-4  # of match; about the accuracy of an exact match
@@ -50,18 +58,19 @@ def export_bank(
     """Write `path`, or `split` files named after it. None appears until all are written.
 
     With `f_final`, each waveform is made to end where it ended when the bank was placed.
-    `approximant` is the model to name in place of the bank's own, or "none".
+    `approximant` is the model or the rule to use in place of the bank's own, or "none".
     """
-    suffix, approximant = check_export_target(path), _checked_model(approximant)
+    suffix, approximant = check_export_target(path), checked_choice(bank, approximant)
     paths = _part_paths(Path(path), suffix, split, len(bank))
     columns = bank_columns(bank, as_placed=f_final, approximant=approximant)
     settings = bank.settings.to_dict()
-    if model := (None if approximant == NO_MODEL else approximant) or bank.settings.model:
+    placed = bank.settings.model and placed_choice(bank)
+    if model := (None if approximant == NO_MODEL else approximant) or placed:
         settings["approximant"] = model  # XML has no other place for it
     own_models = approximant is None and (bank.templates.approximant != "").any()
     further = bank.templates.further
     labelled = bank.kept > 0  # otherwise an id is the row
-    if labelled or not suffix.startswith((".csv", ".xml")):
+    if labelled or further or not suffix.startswith((".csv", ".xml")):
         columns["template_hash"] = distinct_hashes(bank.templates)
     if not (labelled or suffix.startswith(".xml")):
         del columns["template_id"]
@@ -70,7 +79,7 @@ def export_bank(
         plain = not (model or own_models or spins or further)
         write = partial(write_csv, plain=plain, further=further)
     elif suffix.startswith(".xml"):
-        if further:
+        if further:  # f_ref alone changes no waveform with aligned spins
             raise InputError(
                 f"XML has no columns for this bank's {' and '.join(further)}. Export it as HDF5 "
                 "or CSV."
@@ -79,8 +88,7 @@ def export_bank(
         write = partial(write_xml, bank=bank, settings=settings, compress=suffix.endswith(".gz"))
     else:
         # This column overrides the end of any waveform, so it is left out where it can be.
-        cut_short = bank.settings.f_upper < isco_frequency(columns["mtotal"].min())
-        if not (f_final or cut_short or bank.templates.f_final.any()):
+        if not (f_final or needs_f_final(bank, models(bank, approximant))):
             del columns["f_final"]
         write = partial(write_hdf5, bank=bank, settings=settings)
     # Added templates come last, so a kept one keeps its row too, and its part of a split.
@@ -102,22 +110,12 @@ def format_notes(
     bank: Bank, path: PathLike, *, f_final: bool = False, approximant: str | None = None
 ) -> list[str]:
     """What the user of this export should know of the file, a line each."""
-    notes, templates, approximant = [], bank.templates, _checked_model(approximant)
-    placed, xml = bank.settings.model, str(path).endswith((".xml", ".xml.gz"))
-    if approximant == NO_MODEL:
-        notes.append(
-            f"The file names no approximant, and the bank was placed with {placed or INSPIRAL}. "
-            "Check it with the search's own: tbank verify STORE --approximant NAME."
-        )
-    elif approximant and not is_placed_with(bank, approximant):
-        notes.append(
-            f"The bank was placed with {placed or INSPIRAL}, and may have holes as {approximant}. "
-            f"Check it: tbank verify STORE --approximant {model_name(approximant)}."
-        )
-    if xml and approximant != NO_MODEL and (approximant or placed):
-        names = " and ".join(sorted(set(models(bank, approximant).tolist())))
-        notes.append(f"XML has no column for the approximant. Tell the search to use {names}.")
-    for name in sorted(set(models(bank, approximant).tolist())):
+    templates, approximant = bank.templates, checked_choice(bank, approximant)
+    xml, names = str(path).endswith((".xml", ".xml.gz")), models(bank, approximant)
+    notes = _model_notes(bank, approximant)
+    if xml and approximant != NO_MODEL and (approximant or bank.settings.model):
+        notes += _xml_model_notes(bank, approximant)
+    for name in distinct(names):
         if data_file := missing_data_file(name):
             notes.append(
                 f"template_duration is IMRPhenomD's, since PyCBC's estimate for {name} needs "
@@ -135,33 +133,48 @@ def format_notes(
             "pycbc_inspiral honours that only with --enable-bank-start-frequency."
         )
     past_isco = isco_frequency(templates.mass1 + templates.mass2) <= f_lower
-    ended = (past_isco & ends_at_isco(models(bank, approximant))).sum()
+    ended = (past_isco & ends_at_isco(names)).sum()
     if ended and not f_final:
         notes.append(
             f"{ended:,} of the templates reach their innermost stable orbit below --f-low, where "
             "TaylorF2 has no waveform. Export with --output-f-final, or lower --max-total-mass."
         )
-    return notes
+    return notes if approximant == NO_MODEL else notes + pipeline_notes(bank, approximant)
 
 
-def is_placed_with(bank: Bank, approximant: str) -> bool:
-    names = model_name(approximant), bank.settings.model or INSPIRAL
-    return len({ALIASES.get(name, name) for name in names}) == 1
+def _model_notes(bank: Bank, approximant: str | None) -> list[str]:
+    placed, names = placed_choice(bank), models(bank, approximant)
+    if approximant == NO_MODEL:
+        return [
+            f"The file names no approximant, and the bank was placed with {placed}. "
+            "Check it with the search's own: tbank verify STORE --approximant NAME."
+        ]
+    if approximant and not is_placed_with(bank, approximant):
+        checkable = shlex.quote(approximant.replace("_INTERP", ""))
+        return [
+            f"The bank was placed with {placed}, and may have holes as {approximant}. "
+            f"Check it: tbank verify STORE --approximant {checkable}."
+        ]
+    tidal = (bank.templates.lambda1 > 0) | (bank.templates.lambda2 > 0)
+    if (tidal & (names == "SPAtmplt")).any():
+        return ["PyCBC's SPAtmplt leaves out these templates' tides. Name TaylorF2 in its place."]
+    return []
 
 
-def _checked_model(approximant: str | None) -> str | None:
-    """Any name of LAL's will do: the search makes the waveforms, with its own data files."""
-    if approximant is None:
-        return None
-    if str(approximant).lower() == NO_MODEL:
-        return NO_MODEL
-    if str(approximant).removesuffix("_INTERP") not in lal_models():
-        hint = suggestion(str(approximant), lal_models()) if ":" not in str(approximant) else ""
-        raise InputError(
-            f"--approximant is {approximant!r}, which is no model of LAL's.{hint} To choose by a "
-            "rule or use a plug-in, export with --approximant none and tell the search."
+def _xml_model_notes(bank: Bank, approximant: str | None) -> list[str]:
+    lacks, names = "XML has no column for the approximant.", models(bank, approximant)
+    rule = rule_of(bank, approximant or placed_choice(bank))
+    if rule is None or (models(bank, rule.text) != names).any():  # kept templates have their own
+        return [f"{lacks} Tell the search to use {' and '.join(distinct(names))}."]
+    if (arguments := rule.for_pycbc()) is None:
+        return [f"{lacks} PyCBC does not know every name in {rule}, so give it an HDF5 export."]
+    notes = [f"{lacks} Tell the search to use --approximant {shlex.join(arguments)}."]
+    if moved := crossings(bank, rule):
+        notes.append(
+            f"Rounding to float32 takes {moved:,} of the templates across a border of that rule, "
+            "to a model that they were not placed with. HDF5 names each template's own."
         )
-    return approximant
+    return notes
 
 
 def _part_paths(path: Path, suffix: str, split: int | None, templates: int) -> list[Path]:

@@ -5,7 +5,9 @@ import numpy as np
 from tbank_dask.arrays import Floats
 from tbank_dask.banks.columns import start_frequencies
 from tbank_dask.physics.band import Band
+from tbank_dask.physics.binaries import Binaries
 from tbank_dask.physics.chirp_times import points_from_masses
+from tbank_dask.physics.conditions import Rule
 from tbank_dask.records import Bank
 
 STARTS = 16  # the phase error is worked out at this many start frequencies, and interpolated
@@ -16,6 +18,15 @@ def float32_loss(bank: Bank) -> float:
     min_match = bank.settings.min_match
     shift = np.sqrt(rounding_mismatch(bank).max() / (1 - min_match))
     return float(min((1 - min_match) * ((1 + shift) ** 2 - 1), min_match))
+
+
+def crossings(bank: Bank, rule: Rule) -> int:
+    """How many templates get another of the rule's values once they are rounded."""
+    exact = bank.templates.binaries
+    rounded = Binaries.from_parameters(exact.parameters.astype(np.float32))
+    before, after = (rule.index(each, bank.settings.f_low) for each in (exact, rounded))
+    values = np.array(rule.values)
+    return int(np.count_nonzero(values[before] != values[after]))
 
 
 def rounding_mismatch(bank: Bank) -> Floats:

@@ -13,7 +13,9 @@ import numpy as np
 
 from tbank_dask.arrays import batches
 from tbank_dask.banks.columns import Columns
+from tbank_dask.banks.export_models import distinct
 from tbank_dask.banks.labels import LABELS
+from tbank_dask.banks.settings_flags import as_text
 from tbank_dask.errors import flag
 from tbank_dask.extras import require
 from tbank_dask.files.ligolw import plain_table
@@ -56,8 +58,10 @@ NOT_IN_XML = re.compile("[\x00-\x1f\ud800-\udfff\ufffe\uffff]")
 
 
 def write_hdf5(path: Path, columns: Columns, bank: Bank, settings: Mapping[str, Any]) -> None:
-    names = (*HDF5_COLUMNS, *bank.templates.further, "approximant", *LABELS[::-1])
+    names = (*HDF5_COLUMNS, *bank.templates.further, "f_ref", "approximant", *LABELS[::-1])
     data = {name: columns[name] for name in names if name in columns}
+    if "approximant" in data:
+        data["approximant"] = _of_any_length(data["approximant"])
     # sbank slices every key at the root, so all else goes in attributes.
     attributes: dict[str, Any] = {"parameters": list(data), "settings": json.dumps(settings)}
     attributes["created"] = bank.created
@@ -66,9 +70,19 @@ def write_hdf5(path: Path, columns: Columns, bank: Bank, settings: Mapping[str, 
     write_table(path, data, attributes, hdf5=True)
 
 
+def _of_any_length(names: Any) -> Any:
+    """PyCBC puts its own --approximant into this column, and a fixed width would cut that short."""
+    import h5py
+
+    values = np.empty(len(names), h5py.string_dtype())
+    for name in distinct(names):
+        values[names == name] = name
+    return values
+
+
 def write_csv(path: Path, columns: Columns, *, plain: bool, further: Sequence[str]) -> None:
     """A `plain` bank, of the paper's waveforms, has no columns for spins or a model."""
-    of_a_model = () if plain else ("spin1z", "spin2z", *further, "approximant")
+    of_a_model = () if plain else ("spin1z", "spin2z", *further, "f_ref", "approximant")
     names = (*CSV_COLUMNS, *of_a_model, *LABELS)
     write_table(path, {name: columns[name] for name in names if name in columns}, {}, hdf5=False)
 
@@ -141,10 +155,11 @@ def write_xml(
         {
             "program": PROGRAM,
             "param": flag(key),
-            "type": {str: "lstring", int: "int_8s", float: "real_8"}[type(value)],
-            "value": NOT_IN_XML.sub("\ufffd", str(value)),
+            "type": kind,
+            "value": NOT_IN_XML.sub("\ufffd", text),
         }
         for key, value in settings.items()
+        for kind, text in [as_text(value)]
     ]
     document = ligolw.Document()
     root = document.appendChild(ligolw.LIGO_LW())

@@ -27,7 +27,8 @@ def add_parser(subparsers: Any) -> None:
     parser.add_argument(
         "--approximant",
         metavar="NAME",
-        help="the model to name in the file, or none (default: the one the bank was placed with)",
+        help="the model to name in the file, a rule such as 'SPAtmplt:mtotal<4 IMRPhenomD:else', "
+        "or none (default: the one the bank was placed with)",
     )
     options.add_json(parser)
     parser.set_defaults(run=export)

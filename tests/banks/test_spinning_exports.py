@@ -2,6 +2,8 @@
 
 import json
 import os
+import re
+import shlex
 import subprocess
 import sys
 import warnings
@@ -13,9 +15,10 @@ import numpy as np
 import pytest
 from stored_banks import made_up_bank, spinning_bank, with_kept_templates
 
-from tbank_dask import InputError, export
+from tbank_dask import InputError, Settings, export
 from tbank_dask.banks.readers import read_bank_file
 from tbank_dask.banks.rounding import rounding_mismatch
+from tbank_dask.banks.settings_flags import from_text
 from tbank_dask.cli.main import main
 from tbank_dask.physics.binaries import Binaries
 from tbank_dask.physics.chirp_times import isco_frequency
@@ -39,8 +42,12 @@ def datasets(bank, path, **options):
         return {name: values[:] for name, values in file.items()}
 
 
+def with_columns(bank, **columns):
+    return replace(bank, templates=bank.templates.with_columns(**columns))
+
+
 def with_starts(bank, f_lower):
-    return replace(bank, templates=replace(bank.templates, f_lower=f_lower))
+    return with_columns(bank, f_lower=f_lower)
 
 
 @pytest.mark.parametrize("name", ["b.hdf", "b.csv", "b.xml.gz"])
@@ -80,7 +87,7 @@ def test_kept_templates_go_out_as_they_came_in(tmp_path):
     np.testing.assert_array_equal(found["template_hash"][1::2], fresh["template_hash"][1::2])
     assert found["approximant"][:2].tolist() == [b"TaylorF2", b"IMRPhenomXAS"]
     assert set(found["f_final"][1::2]) == {512}
-    with pytest.raises(InputError, match="no columns for this bank's tides"):
+    with pytest.raises(InputError, match="no columns for this bank's lambda1 and lambda2"):
         export(bank, tmp_path / "b.xml")
 
 
@@ -103,10 +110,101 @@ def test_another_approximant_or_none(tmp_path, capsys):
     assert set(read_bank_file(path, 10).binaries.approximant) == {"SEOBNRv4_ROM"}
     assert "approximant" not in datasets(store, path, approximant="none")
     assert "tbank verify" in exported(store, path, approximant="none")[1]
-    assert exported(store, path, approximant="IMRPhenomXAS")[1] == ""
-    for wrong, remedy in ("IMRPhenomd", "mean IMRPhenomD"), ("SPAtmplt:mtotal<4", "none"):
+    assert "holes" not in exported(store, path, approximant="IMRPhenomXAS")[1]
+    assert exported(spinning_bank(approximant="IMRPhenomD"), path)[1] == ""
+    for wrong, remedy in {
+        "IMRPhenomd": "mean IMRPhenomD",
+        "SPAtmplt:mtotal<4": "must end with VALUE:else",
+        "SPAtmplt:mtotal<4 IMRPhenomd:else": "mean IMRPhenomD",
+        "SPAtmplt:mtotal<4 none:else": "names 'none'",
+    }.items():
         with pytest.raises(InputError, match=remedy):
             export(store, path, approximant=wrong)
+
+
+RULE = "SPAtmplt:mtotal<35 and q<2 IMRPhenomD:else"
+
+
+def test_a_rule_gives_each_template_the_model_that_pycbc_would(tmp_path):
+    from pycbc.waveform import TemplateBank
+
+    bank, xml = spinning_bank(), tmp_path / "b.xml"
+    found = datasets(bank, tmp_path / "b.hdf", approximant=RULE)
+    notes = exported(bank, xml, approximant=RULE)[1]
+    told = shlex.split(re.search("use --approximant (.*?:else)", notes)[1])
+    theirs = TemplateBank(str(xml), approximant=told).table.approximant.tolist()
+    assert set(theirs) == {"SPAtmplt", "IMRPhenomD"} and "border" not in notes
+    assert [name.decode() for name in found["approximant"]] == theirs
+    assert (
+        f"verify STORE --approximant '{read_bank_file(xml, 10).recorded['approximant']}'" in notes
+    )
+    for name in set(theirs):
+        alone = datasets(bank, tmp_path / "b.hdf", approximant=name)["template_duration"]
+        rows = np.array(theirs) == name
+        np.testing.assert_array_equal(found["template_duration"][rows], alone[rows])
+    unknown = exported(bank, xml, approximant="SPAtmplt:duration>1 IMRPhenomD:else")[1]
+    assert "give it an HDF5 export" in unknown
+
+
+def test_xml_says_when_rounding_takes_a_template_across_a_rules_border(tmp_path):
+    bank = with_columns(spinning_bank(2), mass1=np.array([20 - 1e-9, 19]), mass2=10.0)
+    notes = exported(bank, tmp_path / "b.xml", approximant="TaylorF2:mtotal<30 IMRPhenomD:else")[1]
+    assert "takes 1 of the templates across a border" in notes
+
+
+def test_pycbc_can_put_a_longer_name_in_place_of_the_files(tmp_path):
+    from pycbc.waveform import TemplateBank
+
+    (path,), _ = exported(spinning_bank(approximant="TaylorF2"), tmp_path / "b.hdf")
+    assert TemplateBank(str(path), approximant=["SEOBNRv4_ROM"]).approximant(0) == "SEOBNRv4_ROM"
+
+
+@pytest.mark.parametrize(
+    ("model", "further"),
+    [
+        ("TaylorF2Ecc", {"eccentricity": 0.1}),
+        ("TaylorF2Ecc", {"eccentricity": 0.1, "lambda2": 30_000.0}),
+        ("TaylorF2", {"lambda2": 30_000.0}),
+    ],
+)
+def test_pycbc_ends_an_exported_inspiral_where_lal_does(model, further, tmp_path):
+    from pycbc.waveform import FilterBank, get_fd_waveform
+
+    bank = with_columns(spinning_bank(3, approximant=model, max_mass=12), **further)
+    (path,), _ = exported(bank, tmp_path / "b.hdf")
+    filters = FilterBank(str(path), 2049, 0.25, np.complex64)
+    for row, (mass1, mass2) in enumerate(bank.templates.parameters[:, :2]):
+        binary = {"mass1": mass1, "mass2": mass2, **further}
+        alone = get_fd_waveform(approximant=model, **binary, f_lower=30, delta_f=0.25)[0]
+        assert np.flatnonzero(filters[row].numpy())[-1] == np.flatnonzero(alone.numpy())[-1]
+
+
+def test_further_columns_go_out_with_distinct_hashes_or_are_refused(tmp_path):
+    own = {"eccentricity": np.array([0, 0.1, 0.1]), "lambda2": np.array([0, 0, 500.0])}
+    alike = {"mass1": 9.0, "mass2": 1.4, "spin1z": 0.0, "spin2z": 0.0, "f_ref": 20.0}
+    bank = with_columns(spinning_bank(3, approximant="TaylorF2Ecc"), **own, **alike)
+    (path,), _ = exported(bank, tmp_path / "b.csv")
+    text = np.genfromtxt(path, delimiter=",", names=True, dtype=None, encoding="ascii")
+    for found in (datasets(bank, tmp_path / "b.hdf"), text):
+        for name in (*own, "lambda1", "f_ref"):
+            np.testing.assert_array_equal(found[name], bank.templates.column(name))
+        assert len(set(found["template_hash"])) == 3
+        assert np.isfinite(found["template_duration"]).all()
+    with pytest.raises(InputError, match=r"eccentricity.*HDF5 or CSV"):
+        export(bank, tmp_path / "b.xml")
+    assert not (tmp_path / "b.xml").exists()
+
+
+def test_spatmplt_is_no_name_for_taylorf2_with_tides(tmp_path):
+    bank = with_columns(spinning_bank(approximant="TaylorF2"), lambda2=500.0)
+    assert "leaves out" in exported(bank, tmp_path / "b.hdf", approximant="SPAtmplt")[1]
+
+
+@pytest.mark.parametrize("name", ["b.hdf", "b.xml"])
+def test_the_recorded_settings_can_be_read_back(name, tmp_path):
+    bank = spinning_bank(approximant="IMRPhenomD", whole_signals=True)
+    recorded = read_bank_file(exported(bank, tmp_path / name)[0][0], 10).recorded
+    assert Settings(**from_text(recorded)) == bank.settings
 
 
 def test_a_non_spinning_csv_keeps_its_columns(tmp_path):

@@ -1,0 +1,105 @@
+"""Which search pipelines cannot take a bank, by the models that PyCBC 2.11 and SGNL 0.2 know."""
+
+from collections.abc import Sequence
+
+from tbank_dask.banks.export_models import distinct, models
+from tbank_dask.banks.labels import repeats
+from tbank_dask.physics.binaries import PARAMETERS
+from tbank_dask.physics.durations import BY_SERIES, HIGHEST_MODE, TABULATED
+from tbank_dask.physics.lal_library import libraries
+from tbank_dask.physics.waveforms import INSPIRAL, lal_models
+from tbank_dask.records import Bank
+
+INSPIRAL_PROGRAM, COMPRESS, LIVE, SGNL = PIPELINES = (
+    "pycbc_inspiral",
+    "pycbc_compress_bank",
+    "PyCBC Live",
+    "SGNL",
+)
+# PyCBC can estimate how long these last, before it makes them.
+PYCBC_LENGTHS = frozenset(
+    (
+        *(*BY_SERIES, *HIGHEST_MODE, *TABULATED),
+        *("IMRPhenomC", "IMRPhenomD", "IMRPhenomPv2", "IMRPhenomD_NRTidal", "IMRPhenomPv2_NRTidal"),
+    )
+)
+SGNL_MODELS = frozenset(
+    (
+        *("IMRPhenomC", "IMRPhenomD", "SEOBNRv4_ROM", "SEOBNRv2_ROM_DoubleSpin", "EOBNRv2"),
+        *("TaylorF2", "TaylorF2RedSpin", "TaylorF2RedSpinTidal"),
+        *("TaylorT1", "TaylorT2", "TaylorT3", "TaylorT4"),
+    )
+)
+SINGLE_PRECISION = "SPAtmplt"  # pycbc_compress_bank works in double precision
+
+
+def refusing(model: str) -> list[str]:
+    """Those of `PIPELINES` that stop at a template of this model."""
+    name = model.removesuffix("_INTERP")
+    if name == SINGLE_PRECISION:
+        refuse = [COMPRESS]
+    elif name in PYCBC_LENGTHS:
+        refuse = []
+    elif name not in lal_models():
+        refuse = [INSPIRAL_PROGRAM, COMPRESS, LIVE]
+    else:  # a waveform made in the time domain shows its own length
+        refuse = [COMPRESS, LIVE] if _in_frequency_domain(name) else [LIVE]
+    return refuse if name in SGNL_MODELS else [*refuse, SGNL]
+
+
+def pipeline_notes(bank: Bank, approximant: str | None = None) -> list[str]:
+    """One note with the remedy, or none if all can take the bank. `approximant` is an export's."""
+    templates, sentences = bank.templates, []
+    names = distinct(models(bank, approximant))
+    if refused := [name for name in names if name != SINGLE_PRECISION and refusing(name)]:
+        sentences += _refusal(refused, templates.further)
+    elif templates.further:
+        sentences.append(f"{SGNL} cannot take {_listed(templates.further)}; PyCBC can.")
+    if SINGLE_PRECISION in names:
+        sentences.append(
+            f"{COMPRESS} takes {SINGLE_PRECISION} only with --approximant and --do-not-compress "
+            f"{SINGLE_PRECISION}, and {SGNL} only by the name {INSPIRAL}."
+        )
+    if not any(LIVE in refusing(name) for name in names) and (alike := _alike(bank)):
+        sentences.append(
+            f"{LIVE} tells templates apart by masses and spins alone, which {alike:,} of these "
+            "repeat. Leave those out for it, or search offline."
+        )
+    return [" ".join(sentences)] if sentences else []
+
+
+def _refusal(names: Sequence[str], further: Sequence[str]) -> list[str]:
+    found = {pipeline for name in names for pipeline in refusing(name)}
+    fault = f"{_listed([each for each in PIPELINES if each in found])} cannot take "
+    fault += _listed(names, "or")
+    if INSPIRAL_PROGRAM in found:
+        return [f"{fault}.", "Give PyCBC the model as a waveform plug-in, with its length in time."]
+    if COMPRESS in found:
+        fault += f", and {INSPIRAL_PROGRAM} gives its triggers no duration"
+    if "eccentricity" in further:
+        remedy = f"Filter with {INSPIRAL_PROGRAM}, and take the durations from the bank file."
+    elif not further:
+        remedy = "For a bank that all take, build with --approximant IMRPhenomD."
+    elif found == {SGNL}:
+        remedy = "It has no tides; search with PyCBC."
+    else:
+        remedy = (
+            f"For tides in all of PyCBC, build with --approximant {INSPIRAL} or IMRPhenomD_NRTidal."
+        )
+    return [f"{fault}.", remedy]
+
+
+def _alike(bank: Bank) -> int:
+    """How many templates have the masses and spins of another with a lower id."""
+    columns = [bank.templates.column(name) for name in PARAMETERS]
+    return int((repeats(columns, bank.templates.template_id) > 0).sum())
+
+
+def _in_frequency_domain(name: str) -> bool:
+    simulation = libraries()[1]
+    number = simulation.GetApproximantFromString(name)
+    return bool(simulation.SimInspiralImplementedFDApproximants(number))
+
+
+def _listed(words: Sequence[str], last: str = "and") -> str:
+    return f" {last} ".join(filter(None, [", ".join(words[:-1]), words[-1]]))

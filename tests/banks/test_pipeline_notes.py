@@ -1,0 +1,88 @@
+"""What we say that a pipeline cannot take is what the installed PyCBC cannot take."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from stored_banks import made_up_bank, spinning_bank
+
+from tbank_dask import export
+from tbank_dask.banks.export import export_bank
+from tbank_dask.banks.pipelines import COMPRESS, LIVE, PYCBC_LENGTHS, pipeline_notes, refusing
+from tbank_dask.physics.own_model import OwnModel
+from tbank_dask.physics.waveforms import lal_models
+
+
+def bank_of(model, **columns):
+    bank = spinning_bank(2, approximant=model, max_mass=12, max_bh_spin_mag=0)
+    return replace(bank, templates=bank.templates.with_columns(**columns))
+
+
+def test_the_table_is_pycbcs():
+    from pycbc.waveform.waveform import _filter_time_lengths
+
+    assert _filter_time_lengths.keys() & lal_models() == PYCBC_LENGTHS
+
+
+@pytest.mark.parametrize(
+    "model",
+    ["IMRPhenomD", "IMRPhenomXAS", "TaylorF2", "TaylorF2Ecc", "SPAtmplt", "TaylorT4"],
+)
+def test_pycbc_stops_where_we_say_that_it_will(model, tmp_path):
+    from pycbc.waveform import FilterBank, LiveFilterBank
+
+    (path,) = export_bank(bank_of("IMRPhenomD"), tmp_path / "b.hdf", approximant=model)
+    assert abs(FilterBank(str(path), 8193, 1 / 8, np.complex64)[0]).max() > 0
+    steps = {
+        # pycbc_compress_bank doubles each template's length, to compare it with its segment's.
+        COMPRESS: lambda: 2 * FilterBank(str(path), 8193, 1 / 8, np.complex128)[0].chirp_length,
+        LIVE: lambda: LiveFilterBank(str(path), 2048, 4)[0],
+    }
+    stopped = []
+    for pipeline, step in steps.items():
+        try:
+            step()
+        except (TypeError, RuntimeError):
+            stopped.append(pipeline)
+    assert stopped == [each for each in refusing(model) if each != "SGNL"]
+
+
+def test_live_stops_at_templates_that_differ_only_in_tides(tmp_path):
+    from pycbc.waveform import LiveFilterBank
+
+    bank = bank_of("TaylorF2", mass1=9.0, mass2=1.4, lambda2=np.array([0, 500.0]))
+    with pytest.warns(UserWarning, match="PyCBC Live tells templates apart.* 1 of these"):
+        (path,) = export(bank, tmp_path / "b.hdf")
+    with pytest.raises(AssertionError):
+        LiveFilterBank(str(path), 2048, 4)
+
+
+def test_the_default_model_has_a_note_with_the_remedy():
+    assert pipeline_notes(spinning_bank()) == [
+        "pycbc_compress_bank, PyCBC Live and SGNL cannot take IMRPhenomXAS, and pycbc_inspiral "
+        "gives its triggers no duration. For a bank that all take, build with --approximant "
+        "IMRPhenomD."
+    ]
+    assert pipeline_notes(spinning_bank(), "IMRPhenomD") == pipeline_notes(made_up_bank()) == []
+
+
+@pytest.mark.parametrize(
+    ("model", "columns", "said"),
+    [
+        ("TaylorF2Ecc", {"eccentricity": 0.1}, "Filter with pycbc_inspiral"),
+        ("IMRPhenomXAS_NRTidalv3", {"lambda2": 1.0}, "TaylorF2 or IMRPhenomD_NRTidal."),
+        ("IMRPhenomD_NRTidal", {"lambda2": 1.0}, "It has no tides"),
+        ("TaylorF2", {"lambda2": 1.0}, "SGNL cannot take lambda1 and lambda2"),
+        ("IMRPhenomD", {"approximant": np.array(["SPAtmplt", ""])}, "--do-not-compress SPAtmplt"),
+        ("IMRPhenomD", {"approximant": np.array(["IMRPhenomXAS", ""])}, "take IMRPhenomXAS,"),
+    ],
+)
+def test_the_remedy_keeps_the_banks_physics(model, columns, said):
+    (note,) = pipeline_notes(bank_of(model, **columns))
+    assert said in note
+
+
+def test_a_model_of_ones_own_needs_a_plug_in():
+    (note,) = pipeline_notes(spinning_bank(own_model=OwnModel("Dipole", None)))
+    assert note.startswith("pycbc_inspiral, pycbc_compress_bank, PyCBC Live and SGNL cannot take")
+    assert "plug-in" in note
