@@ -9,7 +9,7 @@ from tbank_dask.banks.export_models import NO_MODEL, models
 from tbank_dask.banks.labels import pycbc_hashes, repeats
 from tbank_dask.physics.chirp_times import chirp_mass_and_eta, isco_frequency, velocity_and_eta
 from tbank_dask.physics.durations import series_terms, template_durations
-from tbank_dask.physics.waveforms import ALIASES, INSPIRAL, model_named
+from tbank_dask.physics.waveforms import ALIASES, ECCENTRIC, INSPIRAL, model_named
 from tbank_dask.records import Bank, Templates
 
 Columns = dict[str, Any]
@@ -19,7 +19,7 @@ IDLE_INCLINATION = 1e-20  # radians; float32 holds it, and it changes no wavefor
 
 
 def ends_at_isco(names: Any) -> Bools:
-    return np.logical_or.reduce([names == name for name in (*ENDED_BY_PYCBC, "TaylorF2Ecc")])
+    return np.logical_or.reduce([names == name for name in (*ENDED_BY_PYCBC, ECCENTRIC)])
 
 
 def inspiral_ends(templates: Templates) -> Floats:

@@ -6,7 +6,7 @@ import numpy as np
 
 from tbank_dask.banks.names import model_name
 from tbank_dask.errors import InputError, suggestion
-from tbank_dask.physics.conditions import Rule, is_rule, parse_rule
+from tbank_dask.physics.conditions import Rule
 from tbank_dask.physics.waveforms import ALIASES, INSPIRAL, lal_models
 from tbank_dask.records import Bank
 
@@ -31,16 +31,12 @@ def checked_choice(bank: Bank, approximant: str | None) -> str | None:
 
 
 def rule_of(bank: Bank, choice: str | None) -> Rule | None:
-    if choice is None or not is_rule(choice):
-        return None
-    own = bank.settings.own_model
-    return parse_rule(choice, "--approximant", list(own.limits) if own else ())
+    return bank.settings.rule_in(choice, "--approximant")
 
 
 def placed_choice(bank: Bank) -> str:
     """The model or the rule that the bank was placed with."""
-    written = bank.settings.approximant
-    return str(written) if is_rule(written) else bank.settings.model or INSPIRAL
+    return bank.settings.approximant or bank.settings.model or INSPIRAL
 
 
 def models(bank: Bank, choice: str | None) -> Any:

@@ -11,7 +11,7 @@ from xml.sax.xmlreader import AttributesImpl
 
 import numpy as np
 
-from tbank_dask.arrays import batches
+from tbank_dask.arrays import Floats, batches
 from tbank_dask.banks.columns import Columns
 from tbank_dask.banks.export_models import distinct
 from tbank_dask.banks.labels import LABELS
@@ -54,6 +54,7 @@ TEXT = "SUO"  # NumPy's kinds
 PLAIN_WORD = re.compile(r"([A-Za-z_]\w*)?")
 FORMULA = re.compile(r"\s*[-=+@]|[\t\r]")
 NUMBER = re.compile(r"[-+]?\d+(\.\d*)?([eE][-+]?\d+)?")
+REAL_4 = "%.9g"
 NOT_IN_XML = re.compile("[\x00-\x1f\ud800-\udfff\ufffe\uffff]")
 
 
@@ -177,7 +178,8 @@ def _sngl_inspirals(columns: Columns) -> Any:
     """A stream that writes whole columns, several times faster than igwn-ligolw writes rows."""
     named = {**columns, "alpha6": columns["f_lower"], "ttotal": columns["template_duration"]}
     named["event_id"] = named["Gamma0"] = columns["template_id"]
-    formats = {"lstring": '"%s"', "real_4": "%.9g", "real_8": "%r", "int_4s": "%d", "int_8s": "%d"}
+    named["mass1"], named["mass2"] = _apart_or_equal(columns["mass1"], columns["mass2"])
+    formats = {"lstring": '"%s"', "real_4": REAL_4, "real_8": "%r", "int_4s": "%d", "int_8s": "%d"}
 
     class Stream(plain_table().Stream):  # type: ignore[misc]
         def write(self, fileobj: Any, indent: str = "") -> None:
@@ -189,6 +191,18 @@ def _sngl_inspirals(columns: Columns) -> Any:
             fileobj.write(f"\n{self.end_tag(indent)}\n")
 
     return Stream
+
+
+def _apart_or_equal(mass1: Floats, mass2: Floats) -> Floats:
+    """Nearly equal masses, as the float32 numbers that PyCBC would read.
+
+    SGNL reads all the digits. If only the last few differ, its eta can round to above 1/4, and its
+    splitter fails on the root of 1 - 4 eta. Neighbouring float32 numbers are far enough apart.
+    """
+    masses = np.array([mass1, mass2])
+    near = mass1 - mass2 < np.finfo(np.float32).eps * mass1
+    masses[:, near] = np.char.mod(REAL_4, masses[:, near]).astype(float).astype(np.float32)
+    return masses
 
 
 def _types(table: Any) -> dict[str, str]:

@@ -152,6 +152,18 @@ def test_xml_says_when_rounding_takes_a_template_across_a_rules_border(tmp_path)
     assert "takes 1 of the templates across a border" in notes
 
 
+def test_nearly_equal_masses_in_xml_give_sgnl_no_eta_above_a_quarter(tmp_path):
+    from igwn_ligolw import lsctables, utils
+
+    bank = spinning_bank(2000, approximant="TaylorF2")
+    bank = with_columns(bank, mass2=bank.templates.mass1 * (1 - np.geomspace(1e-10, 1e-6, 2000)))
+    document = utils.load_filename(str(exported(bank, tmp_path / "b.xml")[0][0]))
+    rows = lsctables.SnglInspiralTable.get_table(document)
+    mass1, mass2 = np.array([(row.mass1, row.mass2) for row in rows]).T
+    assert (mass1 * mass2 / (mass1 + mass2) ** 2).max() == 0.25
+    np.testing.assert_allclose(mass2, bank.templates.mass2, rtol=1e-7)
+
+
 def test_pycbc_can_put_a_longer_name_in_place_of_the_files(tmp_path):
     from pycbc.waveform import TemplateBank
 
