@@ -1,9 +1,10 @@
-# Each target installs what it needs into .venv.
+# Each target installs what it needs into .venv, or for SGNL into .venv-sgnl.
 PYTHON ?= python3
 BIN := .venv/bin
+SGNL_VENV ?= .venv-sgnl
 INSTALL := $(BIN)/pip install --quiet --disable-pip-version-check
 
-.PHONY: run test lint package paper benchmark
+.PHONY: run test lint package paper benchmark sgnl
 
 run: .venv/has-plot
 	$(BIN)/tbank build workflows/binary_black_holes.toml -o binary_black_holes.zarr
@@ -27,6 +28,15 @@ paper: .venv/has-plot
 
 benchmark: .venv/has-peers
 	$(BIN)/python benchmarks/compare.py $(ARGS)
+
+# SGNL needs PyTorch, which takes several GB, so it has an environment of its own.
+sgnl: $(SGNL_VENV)/has-sgnl
+	$(SGNL_VENV)/bin/python workflows/sgnl_slice.py
+
+$(SGNL_VENV)/has-sgnl: pyproject.toml
+	$(PYTHON) -m venv $(SGNL_VENV)
+	$(SGNL_VENV)/bin/pip install --quiet --disable-pip-version-check --editable . "sgnl>=0.2.2,<0.3"
+	@touch $@
 
 $(BIN)/pip:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and \
