@@ -13,7 +13,6 @@ import numpy as np
 
 from tbank_dask.arrays import Floats, batches
 from tbank_dask.banks.columns import Columns
-from tbank_dask.banks.export_models import distinct
 from tbank_dask.banks.labels import LABELS
 from tbank_dask.banks.settings_flags import as_text
 from tbank_dask.errors import flag
@@ -62,23 +61,14 @@ def write_hdf5(path: Path, columns: Columns, bank: Bank, settings: Mapping[str, 
     names = (*HDF5_COLUMNS, *bank.templates.further, "f_ref", "approximant", *LABELS[::-1])
     data = {name: columns[name] for name in names if name in columns}
     if "approximant" in data:
-        data["approximant"] = _of_any_length(data["approximant"])
+        # PyCBC puts its own --approximant into this column, and a fixed width would cut that short.
+        data["approximant"] = data["approximant"].astype(object)
     # sbank slices every key at the root, so all else goes in attributes.
     attributes: dict[str, Any] = {"parameters": list(data), "settings": json.dumps(settings)}
     attributes["created"] = bank.created
     if bank.version is not None:
         attributes["bank_version"] = bank.version
     write_table(path, data, attributes, hdf5=True)
-
-
-def _of_any_length(names: Any) -> Any:
-    """PyCBC puts its own --approximant into this column, and a fixed width would cut that short."""
-    import h5py
-
-    values = np.empty(len(names), h5py.string_dtype())
-    for name in distinct(names):
-        values[names == name] = name
-    return values
 
 
 def write_csv(path: Path, columns: Columns, *, plain: bool, further: Sequence[str]) -> None:

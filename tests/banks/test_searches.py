@@ -21,8 +21,6 @@ from tbank_dask.banks.export import export_bank
 
 RATE, SECONDS, START, MERGER = 2048, 128, 1_000_000_000, 110
 ROUNDING = 0.001  # of an SNR, which PyCBC computes in single precision
-# Its root adds to that of the bank's mismatch, so the default of 0.001 can cost a percent.
-COMPRESSION_MISMATCH = 1e-4
 SIGNALS = {
     "pycbc_o2": {"mass1": 2.203, "mass2": 1.8, "spin1z": 0.31, "spin2z": 0.02},
     "gamma_ray_burst": {"mass1": 7.004, "mass2": 1.4005, "spin1z": 0.33, "spin2z": -0.03},
@@ -97,7 +95,7 @@ def compress(run):
     return f"""pycbc_compress_bank --bank-file {run}.hdf --output {run}-compressed.hdf
         --approximant {settings.approximant} --do-not-compress SPAtmplt
         --sample-rate {RATE} --segment-length {2 * SECONDS} --compression-algorithm spa
-        --psd-model {settings.psd_model} --tolerance {COMPRESSION_MISMATCH}"""
+        --psd-model {settings.psd_model}"""
 
 
 def run_in_turn(folder, commands):
@@ -138,7 +136,6 @@ def test_pycbc_inspiral_recovers_the_signal(run, searched):
     folder, expected = searched
     (path,) = folder.glob(f"H1-{run}*.hdf")
     (snr, time), (least, most) = loudest(path), expected[run]
-    print(run, len(bank_of(run)), snr, snr / most * 1.001, time)
     assert least < snr < most
     assert time == pytest.approx(MERGER, abs=0.1)
 
@@ -163,5 +160,4 @@ def test_lives_templates_recover_the_signal(run, tmp_path):
         signal, noise, (least, most) = signals[template.delta_f]
         snr = matched_filter(template.astype(complex), signal, noise, template.f_lower)
         best = max(best, abs(snr).max())
-    print(run, best / most * 1.001)
     assert least < best < most
