@@ -10,7 +10,7 @@ from tbank_dask.banks.readers import exchanged
 from tbank_dask.cluster.runner import Runner
 from tbank_dask.coverage import populations
 from tbank_dask.coverage.whole_signals import made_whole, with_starts
-from tbank_dask.errors import InputError
+from tbank_dask.errors import InputError, RunError
 from tbank_dask.inputs import models, signal_models
 from tbank_dask.inputs.bank_under_check import BankUnderCheck
 from tbank_dask.physics.binaries import Binaries
@@ -26,15 +26,22 @@ from tbank_dask.settings import Settings
 
 # Drawn masses are parted by at least this share: some models are wrong where they are equal.
 LEAST_MASS_GAP = 1e-6
+LAL_REFUSED = "LAL cannot make"  # as `Model.failure` says it
 
 
 def run_check(checked: BankUnderCheck, search: Mapping[str, Any], runner: Runner) -> Verdict:
     """`search` holds the windows."""
     banks = [checked.templates, *([] if checked.other is None else [checked.other])]
-    if checked.by_review:
-        verdicts = _reviewed(checked, banks, search, runner)
-    else:
-        verdicts = [_aligned(checked, templates, search, runner) for templates in banks]
+    verdicts = []
+    if not checked.by_review:
+        try:
+            verdicts = [_aligned(checked, templates, search, runner) for templates in banks]
+        except RunError as error:
+            # A geometry stops at such a waveform. The review leaves it out, if it is a signal.
+            listed = checked.signals is not None and checked.settings.own_model is None
+            if not (listed and LAL_REFUSED in str(error)):
+                raise
+    verdicts = verdicts or _reviewed(checked, banks, search, runner)
     least = checked.options.min_effective_fitting_factor
     first, *others = (replace(each, min_effective_fitting_factor=least) for each in verdicts)
     return replace(first, other=others[0] if others else None)

@@ -107,6 +107,7 @@ def _check_cells(source: Source, table: Table, column: int, title: str) -> None:
     """Refuse the first cell of a column of numbers that holds none, and quote it."""
     numbers = table.lines[np.isnan(table.values[:, column])]
     optional = meaning(title) in OPTIONAL or bare(title) in ORDERS
+    optional |= title.startswith("template_")  # a match file has none for a signal that LAL spoils
     for number, line in zip(numbers, source.lines_at(numbers), strict=True):
         cells, width = _cells(line, table), len(table.titles)
         cell = "".join(cells[column : column + 1]).strip()

@@ -81,6 +81,12 @@ def need_review(signals: Binaries) -> bool:
         effects = effects_of(name)
         if (effects is None or HIGHER_MODES in effects) and inclined(own).any():
             return True
+        # Only a review finds out whether a model's waveform jumps where the masses are equal.
+        if (
+            PRECESSION in (effects or ())
+            and (own.spin1z != own.spin2z)[own.mass1 == own.mass2].any()
+        ):
+            return True
     return False
 
 
