@@ -25,6 +25,7 @@ from tbank_dask.banks.names import (
     SKY,
     SPELLINGS,
     bare,
+    is_text,
     meaning,
     model_name,
     unit,
@@ -173,7 +174,7 @@ def _read(
 
 def _signals_of_match_file(contents: Contents) -> Contents:
     """Its other columns are a template's, or say the same as these did in another form."""
-    kept = {t: v for t, v in contents.columns.items() if t in DECLARED or t == "approximant"}
+    kept = {t: v for t, v in contents.columns.items() if t in DECLARED or is_text(t)}
     return contents._replace(columns=kept, unread=[])
 
 
