@@ -17,10 +17,11 @@ from tbank_dask.sheet.streams import stream
 from tbank_dask.sheet.waveforms.manifold import WHOLE, Manifold, Strip
 
 SEARCHED_PER_TASK = 3000  # templates
+UNSPLIT = 500  # a larger bank is searched in two halves at least
 PROBES_PER_TEMPLATE, LEAST_EFFORT = 12, 3000
 PROBES_PER_SIGNAL = 4  # caps the search of a large bank, so that --signals sets its cost
 STARTS_PER_TASK = 400
-FOLLOWED = 300  # candidates of a task that are followed to the very top
+FOLLOWED = 300  # candidates of a small bank, or of a task, that are followed to the very top
 FOLLOWED_SHARE = 0.4  # of the probes, the worst
 SEARCH_ROUNDS = 5
 SURE = 0.002  # of a scaled mismatch
@@ -31,6 +32,7 @@ class Search(NamedTuple):
     templates: Binaries
     starts: Binaries
     probes: int
+    followed: int
     number: int
 
 
@@ -38,19 +40,21 @@ def hole_candidates(problem: Problem, bank: SortedBank, lows: Binaries, runner: 
     """`lows` are signals of the problem's region, worst first. Their number caps the effort."""
     count = len(bank.templates)
     effort = max(min(PROBES_PER_TEMPLATE * count, PROBES_PER_SIGNAL * len(lows)), LEAST_EFFORT)
-    parts = batches(count, SEARCHED_PER_TASK)
-    starts = lows[: STARTS_PER_TASK * len(parts)]
-    if bank.small:
-        work = [Search(WHOLE, bank.templates, starts, effort, 0)]
+    parts = batches(count, min(SEARCHED_PER_TASK, max(-(-count // 2), UNSPLIT)))
+    starts = lows[: STARTS_PER_TASK * (1 if bank.small else len(parts))]
+    followed = FOLLOWED // len(parts) if bank.small else FOLLOWED
+    if len(parts) == 1:
+        work = [Search(WHOLE, bank.templates, starts, effort, followed, 0)]
     else:
         time = chirp_times(problem, starts, runner, signals=True)[:, 0]
         bounds = [-np.inf, *(bank.times[part.start] for part in parts[1:]), np.inf]
         work = []
         for number, (low, high) in enumerate(pairwise(bounds)):
             own, width = bank.times[parts[number]], bank.radians[parts[number]]
-            templates = bank.templates[bank.window(own - width, own + width, own, 100)]
+            rows = slice(None) if bank.small else bank.window(own - width, own + width, own, 100)
             inside = starts[(time >= low) & (time < high)][: 4 * STARTS_PER_TASK]
-            work.append(Search((low, high), templates, inside, effort // len(parts), number))
+            share = effort // len(parts)
+            work.append(Search((low, high), bank.templates[rows], inside, share, followed, number))
     return Binaries.join(runner.map("holes", search, problem, work))
 
 
@@ -66,13 +70,13 @@ def search(problem: Problem, task: Search) -> Binaries:
         _start(cover, scattered(manifold, rng, task.probes // 2, cover.candidates.origins(rows)))
 
     def least_followed() -> float:
-        return float(cover.mismatch[cover.worse_than(VACANT)[:FOLLOWED]].min(initial=np.inf))
+        return float(cover.mismatch[cover.worse_than(VACANT)[: task.followed]].min(initial=np.inf))
 
     for _ in range(SEARCH_ROUNDS):
-        cover.jump_from_candidates(cover.worse_than(VACANT)[:FOLLOWED])
+        cover.jump_from_candidates(cover.worse_than(VACANT)[: task.followed])
         cover.explore(least_followed())
         cover.confirm(least_followed(), SURE)
-    return manifold.binaries(cover.worst_holes(FOLLOWED // 2))
+    return manifold.binaries(cover.worst_holes(task.followed // 2))
 
 
 def _start(cover: Cover, probes: Probes) -> None:

@@ -50,7 +50,8 @@ def fitting_factors(
 
     if bank.small or not len(signals):
         order = chirp_mass_and_eta(signals.mass1, signals.mass2)[0].argsort(kind="stable")
-        groups: list[Ints] = [order[part] for part in batches(len(order), SIGNALS_PER_TASK)]
+        # Each task makes every template, so it takes more signals to pay for that.
+        groups: list[Ints] = [order[part] for part in batches(len(order), 2 * SIGNALS_PER_TASK)]
         search(groups, [np.arange(len(bank.templates))] * len(groups))
         return sample
     time, radian = chirp_times(problem, signals, runner, signals=True).T

@@ -15,7 +15,7 @@ from tbank_dask.sheet.matching.overlap import quick_matches
 from tbank_dask.sheet.placement.fine_check import FineCheck
 from tbank_dask.sheet.placement.lattice import lattice
 from tbank_dask.sheet.placement.repair import repair
-from tbank_dask.sheet.placement.schedule import FAST, THOROUGH
+from tbank_dask.sheet.placement.schedule import FAST, schedule_for
 from tbank_dask.sheet.placement.sparse_nodes import thinned
 from tbank_dask.sheet.placement.survey import survey
 from tbank_dask.sheet.problem import Problem
@@ -55,9 +55,9 @@ class Placed(NamedTuple):
 
 def place_strip(problem: Problem, task: Task) -> Placed:
     manifold = Manifold(problem.domain, problem.placing, problem.max_mismatch, task.covered)
-    rng, schedule, error = stream("placement", task.number), THOROUGH, 0.0
+    rng, error = stream("placement", task.number), 0.0
     if not task.thorough:
-        schedule, (manifold, error) = FAST, thinned(manifold, problem.sparse_nodes, rng)
+        manifold, error = thinned(manifold, problem.sparse_nodes, rng)
     probes = survey(manifold, rng, task.expected)
     if not len(probes):
         nothing = Binaries.of([], [])
@@ -65,6 +65,7 @@ def place_strip(problem: Problem, task: Task) -> Placed:
     fixed = manifold.fixed(manifold.generator.waveforms(task.fixed))
     start, lines = _first_templates(replace(manifold, strip=task.sites), probes, fixed)
     manifold.confine_to_strip(start)
+    schedule = schedule_for(manifold.domain, len(np.unique(lines))) if task.thorough else FAST
     cover = Cover(manifold, fixed + start, rng, schedule.floor)
     check = FineCheck(cover, problem.fine(problem.placing), task.fixed, error)
     repair(cover, probes, check, schedule)

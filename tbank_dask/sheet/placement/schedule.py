@@ -7,6 +7,9 @@ Mismatches are scaled. Those of `rounds` and the `closing_` goals are shares of 
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
+from tbank_dask.physics.parameters import SPINS
+from tbank_dask.sheet.space.coordinates import Space
+
 
 class Round(NamedTuple):
     goal: float  # the minimax steps aim for this
@@ -51,6 +54,21 @@ class Schedule:
 
 
 THOROUGH = Schedule()
+# Where a further parameter makes the sheet wide and thick, slower annealing saves 2% of templates.
+# A strip of few rows is all border, and gains nothing.
+MANY_ROWS = 16
+PATIENT = replace(
+    THOROUGH,
+    rounds=(
+        Round(0.92, 1.6, 1.6),
+        Round(0.93, 1.45, 1.55),
+        Round(0.94, 1.35, 1.45),
+        Round(0.95, 1.25, 1.35),
+        Round(0.96, 1.16, 1.27),
+        Round(0.965, 1.09, 1.2),
+        Round(0.97, 1.04, 1.1),
+    ),
+)
 # For a large bank: about half the time, for several per cent more templates.
 FAST = replace(
     THOROUGH,
@@ -65,3 +83,8 @@ FAST = replace(
     explore_over=0.87,
     sure=0.02,
 )
+
+
+def schedule_for(space: Space, rows: int) -> Schedule:
+    """For a strip of a small bank, whose lattice has so many rows."""
+    return PATIENT if len(space.further) > len(SPINS) and rows >= MANY_ROWS else THOROUGH

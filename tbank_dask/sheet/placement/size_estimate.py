@@ -19,6 +19,11 @@ from tbank_dask.sheet.waveforms.waveform import Waveforms
 POINTS_PER_TASK = 600
 SPACING = 1.55  # radii; the side of the cube that one template covers
 BORDERS = 0.45  # layers of templates that a direction needs beyond its length
+# A template covers less than that cube where the sheet is many layers thick: by this share more
+# templates for each such direction beyond the first two.
+THICKNESS_COST = 0.7
+# Past the fourth, directions are short and nearly parallel to others, and count to this power.
+DISTINCT_DIRECTIONS, OVERLAPPING = 4, 0.4
 
 
 class Density(NamedTuple):
@@ -82,8 +87,11 @@ def density(problem: Problem, task: int) -> Density:
     loss = np.clip(
         _own_mismatch(manifold, local.waveforms) / problem.max_mismatch, 0, MOST_OWN_LOSS
     )
+    across = -np.sort(-across, axis=1)
+    across[:, DISTINCT_DIRECTIONS:] **= OVERLAPPING
+    across[:, 2:] *= 1 + THICKNESS_COST * np.maximum(1 - 2 / across[:, 2:], 0)
     templates = weight * across.prod(axis=1) / (1 - loss)
-    area = weight * np.sort(across, axis=1)[:, -2:].prod(axis=1) * SPACING**2 * problem.max_mismatch
+    area = weight * across[:, :2].prod(axis=1) * SPACING**2 * problem.max_mismatch
     chirp_mass = points.coordinates[:, 0] ** -0.6
     return Density(chirp_mass, *manifold.chirp_times(local.waveforms), templates, area)
 
