@@ -54,6 +54,9 @@ def installed(program: str) -> str:
 
 
 def as_flags(values: dict[str, Any]) -> list[Any]:
+    if "min_match_rule" in values:
+        values = dict(values)
+        values["min_match"] = values.pop("min_match_rule")
     return [w for key, value in values.items() for w in (flag(key), value) if w is not True]
 
 

@@ -1,7 +1,8 @@
-"""Build aligned-spin banks for seeded random settings, and judge each with `tbank verify`.
+"""Build banks for seeded random settings, and judge each with `tbank verify`.
 
     python benchmarks/sweep.py FOLDER --curves CURVES --seeds 30
     python benchmarks/sweep.py FOLDER --curves CURVES --first 30 --seeds 5 --sizes 3000 20000
+    python benchmarks/sweep.py FOLDER --curves CURVES --family rules --seeds 15
 
 Each run leaves FOLDER/seedNNN with settings.json, bank.hdf, result.json and its curve as asd.txt,
 for any other judge. A seed's settings depend on the curves and --sizes, and a little on the size
@@ -22,6 +23,7 @@ from typing import Any
 import numpy as np
 from programs import DEEPEST_NOTCH, as_flags
 from sweep_cases import draw
+from sweep_families import FAMILIES, RULES
 
 from tbank_dask import RunError, Settings
 
@@ -35,6 +37,7 @@ def make_parser() -> argparse.ArgumentParser:
     add, default = parser.add_argument, "(default: %(default)s)"
     add("folder", type=Path, help="gets a folder for each run, in place of that seed's last")
     add("--curves", type=Path, required=True, metavar="FOLDER", help="noise files of any format")
+    add("--family", choices=FAMILIES, default="spin", help=f"the kind of settings {default}")
     add("--seeds", type=int, default=30, metavar="N", help=f"how many to run {default}")
     add("--first", type=int, default=0, metavar="SEED", help=f"the first of them {default}")
     sizes = f"bounds on the estimated size, up to {MOST_TEMPLATES:,} {default}"
@@ -67,8 +70,9 @@ def describe(settings: Settings) -> str:
     curve = Path(settings.asd_file or settings.psd_file or "").name
     given = settings.to_dict()
     masses = [f"{given[f'min_mass{n}']:.4g}–{given[f'max_mass{n}']:.4g}" for n in (1, 2)]
-    durations = [f"{key} {value:g}" for key, value in given.items() if "duration" in key]
-    words = [settings.model, curve, f"from {settings.f_low:g} Hz", " + ".join(masses), *durations]
+    marks = ("duration", "lambda", "eccentricity", "rule", *(k for k in RULES if k != "min_match"))
+    others = [f"{k} {v}" for k, v in given.items() if any(mark in k for mark in marks)]
+    words = [curve, f"from {settings.f_low:g} Hz", " + ".join(masses), *others]
     return f"{', '.join(map(str, words))}, at {settings.min_match:g}"
 
 
@@ -79,7 +83,7 @@ def run(seed: int, curves: list[Path], args: argparse.Namespace) -> bool:
     result: dict[str, Any] = {"passed": False}
     words = []
     try:
-        settings, noise, result["estimate"] = draw(seed, curves, args.sizes)
+        settings, noise, result["estimate"] = draw(seed, curves, args.sizes, FAMILIES[args.family])
         words += [describe(settings), f"estimate {result['estimate']:,.0f}"]
         (folder / "settings.json").write_text(json.dumps(settings.to_dict(), indent=1) + "\n")
         psd = np.minimum(noise.psd, noise.psd.min() / DEEPEST_NOTCH)

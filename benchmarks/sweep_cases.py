@@ -48,7 +48,8 @@ def band_and_noise(curve: Path, rng: np.random.Generator) -> tuple[dict[str, Any
 class Family:
     """One seed's regions: ranges of any width about a binary, `centre`."""
 
-    def __init__(self, model: str, band: dict[str, Any], rng: np.random.Generator) -> None:
+    def __init__(self, seed: int, band: dict[str, Any], rng: np.random.Generator) -> None:
+        model = MODELS[seed % len(MODELS)]
         f_low, boundary = band["f_low"], float(rng.choice([2, 3, 3, 5]))
         total = (INSPIRAL_HZ_SOLAR_MASS if model == INSPIRAL else MERGER_HZ_SOLAR_MASS) / f_low
         ratio, most = float(rng.choice([2, 5, 10, 20])), min(total / 2, HEAVIEST)
@@ -73,9 +74,12 @@ class Family:
         )
         if limit == "max":
             longest = share * duration_bound(binary, np.array([float(f_low)]))[0]
-            self.values["max_duration"] = _rounded(max(longest, 0.5), 3)
+            self.values["max_duration"] = rounded(max(longest, 0.5), 3)
         elif limit == "min" and (lasts := time_to_merger(binary, f_low)[0]) > 0:
-            self.values["min_duration"] = _rounded(share**0.2 * lasts, 4)
+            self.values["min_duration"] = rounded(share**0.2 * lasts, 4)
+
+    def scale(self, width: float) -> float:
+        return min(width / FULL_SPIN_WIDTH, 1) ** 0.5
 
     def at(self, width: float) -> Settings:
         ends = np.array(self.centre)[:, None] * np.exp(width * self.stretch)
@@ -89,24 +93,24 @@ class Family:
             limits["max_total_mass"] = min(inner[:, 1].sum(), self.values["max_total_mass"])
         if self.cut_chirp_mass:
             limits["min_chirp_mass"], limits["max_chirp_mass"] = chirp_mass_and_eta(*inner)[0]
-        limits = {key: _rounded(value, 8) for key, value in limits.items()}
-        scale = min(width / FULL_SPIN_WIDTH, 1) ** 0.5
-        hole, star = (_rounded(scale * spin, 3) for spin in self.spins)
+        limits = {key: rounded(value, 8) for key, value in limits.items()}
+        scale = self.scale(width)
+        hole, star = (rounded(scale * spin, 3) for spin in self.spins)
         return Settings(**self.values | limits, max_bh_spin_mag=hole, max_ns_spin_mag=star)
 
 
-def _rounded(value: float, digits: int) -> float:
+def rounded(value: float, digits: int) -> float:
     return float(f"{value:.{digits}g}")
 
 
 def draw(
-    seed: int, curves: list[Path], sizes: tuple[float, float]
+    seed: int, curves: list[Path], sizes: tuple[float, float], kind: type[Family] = Family
 ) -> tuple[Settings, NoiseCurve, float]:
     """Settings, their curve and their estimated size. Models and curves take turns."""
     rng = np.random.default_rng(seed)
     target = log_uniform(rng, *sizes)
     band, noise = band_and_noise(curves[seed % len(curves)], rng)
-    family = Family(MODELS[seed % len(MODELS)], band, rng)
+    family = kind(seed, band, rng)
     (low, high), tried = WIDTHS, []
     for _ in range(HALVINGS):
         width, size = math.sqrt(low * high), 0.0

@@ -25,6 +25,7 @@ from tbank_dask.files.run_file import (
 from tbank_dask.inputs.bank_under_check import BankUnderCheck, CheckOptions, load_check
 from tbank_dask.inputs.options import check_not_an_input, search_options
 from tbank_dask.noise.load import load_noise, noise_from
+from tbank_dask.physics.own_model import OwnModel as OwnModel
 from tbank_dask.records import Bank, Verdict
 from tbank_dask.settings import NOISE_KEYS, Settings
 

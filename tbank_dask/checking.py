@@ -15,10 +15,11 @@ from tbank_dask.inputs import models, signal_models
 from tbank_dask.inputs.bank_under_check import BankUnderCheck
 from tbank_dask.physics.binaries import Binaries
 from tbank_dask.physics.boxes import BOUNDARY_MASS, spin_range
+from tbank_dask.physics.conditions import is_rule
 from tbank_dask.physics.signal_physics import signal_physics, starts_late
 from tbank_dask.physics.waveforms import INSPIRAL
 from tbank_dask.pipeline import ONE_BLAS_THREAD, check_bank, geometry_of
-from tbank_dask.records import Sample, Unmade, Verdict
+from tbank_dask.records import Sample, Unmade, Verdict, with_min_match
 from tbank_dask.review.fitting import Matches, fitting_factors
 from tbank_dask.review.populations import isotropic
 from tbank_dask.review.signals import antenna_pattern
@@ -89,7 +90,7 @@ def _reviewed(
         )
     unmade = Unmade(columns=signals.columns, population=population, row=rows, cause=causes)[~made]
     default = checked.signal_approximant or settings.model or INSPIRAL
-    of_signals = models.named_models(models.named(signals, default))
+    of_signals = models.named_models(models.named(signals, default, settings.f_low))
     verdicts = []
     for templates, (sample, _) in zip(banks, found, strict=True):
         parts = {name: sample[made & (population == name)] for name in sets}
@@ -104,6 +105,7 @@ def _reviewed(
             settings.max_share_below or 0.0,
             physics | {"cut_by_max_duration": False},
             unmade,
+            settings=settings,
         )
         verdicts.append(verdict)
     return verdicts
@@ -122,14 +124,15 @@ def _samples(
         given, sky = signals.with_columns(latitude=np.pi / 2), True
 
     def matches(some: Binaries) -> Matches:
-        options: dict[str, Any] = {"signal_approximant": checked.signal_approximant}
+        model = checked.signal_approximant  # under a rule, every signal names its own
+        options: dict[str, Any] = {"signal_approximant": None if is_rule(model) else model}
         bank = with_starts(templates, settings)
         return fitting_factors(
             settings, checked.noise, bank, some, runner, use_sky_location=sky, **options
         )
 
     found = matches(given)
-    sample = Sample.matched(signals, found.match, found.template)
+    sample = with_min_match(Sample.matched(signals, found.match, found.template), settings)
     if (cut := starts_late(signals, settings.f_low) & (found.failure == "")).any():
         whole, again = found.match.copy(), matches(made_whole(given[cut]))
         whole[cut], found.failure[cut] = again.match, again.failure
@@ -142,17 +145,26 @@ def _drawn(checked: BankUnderCheck, search: Mapping[str, Any]) -> dict[str, Bina
     settings, model = checked.settings, str(checked.signal_approximant)
     geometry = geometry_of(settings, checked.noise)
     windows = search["tau0_window"], search["tau3_window"]
-    turned = not checked.options.face_on and signal_models.looks_different_from_the_side(model)
+    turned = not checked.options.face_on and any(
+        map(signal_models.looks_different_from_the_side, models.names_in(model))
+    )
     sets = {}
     for name in ["chirp_times"] if any(windows) else populations.NAMES:
         signals = made_whole(
             _parted(geometry.draw(name, settings.signals, settings.seed, *windows))
         )
-        signals = signals.with_model(model)
+        signals = models.named(signals, model, settings.f_low)
         if turned:
             rng = populations.generator(name, settings.seed).spawn(1)[0]
-            most = _most_spin(settings, signals, 1), _most_spin(settings, signals, 2)
-            signals = isotropic(signals, model, most, rng)
+            parts = {each: signals[signals.approximant == each] for each in models.names_in(model)}
+            signals = Binaries.join(
+                [
+                    isotropic(
+                        own, each, (_most_spin(settings, own, 1), _most_spin(settings, own, 2)), rng
+                    )
+                    for each, own in parts.items()
+                ]
+            )
             if not checked.options.use_sky_location:
                 signals = signals.with_columns(longitude=None, latitude=None)
         sets[name] = signals

@@ -16,7 +16,7 @@ from tbank_dask.coverage.geometry import Geometry
 from tbank_dask.coverage.mending import mended
 from tbank_dask.coverage.populations import Window, fresh_seed
 from tbank_dask.coverage.verdict import judge, judge_again, judge_signals, lowest, recheck
-from tbank_dask.coverage.whole_signals import made_whole, uncut, with_starts, with_whole_matches
+from tbank_dask.coverage.whole_signals import made_whole, with_whole_matches
 from tbank_dask.errors import InputError, RunError
 from tbank_dask.inputs.models import heaviest_model, merges, named, named_models
 from tbank_dask.physics.binaries import Binaries
@@ -89,10 +89,15 @@ def make_bank(
         bank = replace(bank, templates=templates, holes=holes, coverage=coverage)
     if geometry.promises_cover:
         _require_covered(bank)
-    if settings.max_duration is None:
+    if settings.equal_spins:
+        with timed("coverage"):
+            unequal = _unequal_spins(bank.templates.binaries, settings, noise, runner)
+        bank = replace(bank, unequal_spins=unequal)
+    if not settings.cuts_signals:
         return bank
     with timed("whole signals"):
-        whole, samples = geometry_of(uncut(settings), noise), [bank.coverage, bank.holes]
+        whole = geometry_of(replace(settings, whole_signals=True), noise)
+        samples = [bank.coverage, bank.holes]
         samples = with_whole_matches(whole, bank.templates.binaries, samples, settings, runner)
     return replace(bank, coverage=samples[0], holes=samples[1])
 
@@ -110,12 +115,12 @@ def check_bank(
     signals: Binaries | None = None,
 ) -> Verdict:
     """Judge any bank, on `signals` or in its region. With a window, only signals in it count."""
-    if settings.whole_signals:
-        templates, settings = with_starts(templates, settings), uncut(settings)
-        signals = None if signals is None else made_whole(signals)
+    if settings.whole_signals and signals is not None:
+        signals = made_whole(signals)
+    of_signals = signal_approximant or settings.approximant or str(settings.model)
     if signals is not None and settings.model is not None:
         # A geometry tries its signals' model all over their hull, where the bank's may not exist.
-        signals = named(signals, signal_approximant or settings.model)
+        signals = named(signals, of_signals, settings.f_low)
         if (heaviest := heaviest_model(signals)) and merges(heaviest):
             signal_approximant = heaviest
     geometry = geometry_of(settings, noise, signal_approximant)
@@ -127,15 +132,20 @@ def check_bank(
     verdict = replace(verdict, populations=measured)
     samples = [*verdict.populations.values(), verdict.holes]
     tried = Sample.join(samples).binaries
-    if settings.max_duration is not None or starts_late(tried, settings.f_low).any():
-        whole = geometry_of(uncut(settings), noise, signal_approximant)
+    if settings.cuts_signals or starts_late(tried, settings.f_low).any():
+        whole = geometry_of(replace(settings, whole_signals=True), noise, signal_approximant)
         *found, holes = with_whole_matches(whole, templates, samples, settings, runner)
         populations = dict(zip(verdict.populations, found, strict=True))
         verdict = replace(verdict, populations=populations, holes=holes)
+    if settings.equal_spins and signals is None:
+        more = signal_approximant, tau0_window, tau3_window
+        unequal = _unequal_spins(templates, settings, noise, runner, *more)
+        verdict = replace(verdict, unequal_spins=unequal)
     models = []
     if settings.model is not None:
         models += named_models(named(templates, settings.model))
-        models += named_models(named(tried, signal_approximant or settings.model))
+        models += named_models(named(tried, of_signals, settings.f_low))
+        models = [name for name in models if not settings.own_model or name != settings.model]
     physics = signal_physics(tried, models, settings.f_low, settings.f_upper)
     return replace(verdict, signal_physics=physics)
 
@@ -188,6 +198,21 @@ def check_size(settings: Settings, noise: NoiseCurve) -> None:
         )
 
 
+def _unequal_spins(
+    templates: Binaries,
+    settings: Settings,
+    noise: NoiseCurve,
+    runner: Runner,
+    signal_approximant: str | None = None,
+    tau0_window: Window = None,
+    tau3_window: Window = None,
+) -> Sample:
+    """The Monte Carlo that these templates would get without `equal_spins`."""
+    free = geometry_of(replace(settings, equal_spins=None), noise, signal_approximant)
+    signals = free.draw("chirp_times", settings.signals, settings.seed, tau0_window, tau3_window)
+    return free.fitting_factors(templates, signals, runner)
+
+
 @contextmanager
 def _timed(times: dict[str, float], stage: str) -> Iterator[None]:
     start = time.perf_counter()
@@ -200,11 +225,11 @@ def _require_covered(bank: Bank) -> None:
         return
     settings, found = bank.settings, bank.verdict.summary()
     worst = Sample.join([bank.coverage, bank.holes]).worst_first()
-    place = f"masses {worst.mass1[0]:.6g} and {worst.mass2[0]:.6g}"
-    if settings.model is not None:
-        place += f" with spins {worst.spin1z[0]:.4g} and {worst.spin2z[0]:.4g}"
+    place, wanted = worst.describe(0), worst.wanted(settings.min_match)[0]
+    if settings.model is None:
+        place = place.partition(" with spins")[0]
     raise RunError(
-        f"The repair left a hole: the match is {worst.match[0]:.5f}, under {settings.min_match}, "
+        f"The repair left a hole: the match is {worst.match[0]:.5f}, under {wanted:g}, "
         f"at {place}. Counting that one, {found['below']:,} of {found['signals']:,} signals are "
         f"below, a share of {found['share_below']:.3g}. Nothing was stored. Leave those binaries "
         "out of the region, lower --f-low, or accept a larger share with --max-share-below."

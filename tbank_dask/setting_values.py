@@ -3,6 +3,7 @@
 import math
 import os
 import re
+import shlex
 from collections.abc import Mapping, Sequence
 from dataclasses import Field
 from numbers import Integral, Real
@@ -94,3 +95,14 @@ def read_match_rule(text: str, further: Sequence[str]) -> tuple[float, str]:
                 "in '0.99:mtotal>50 0.97:else'."
             )
     return min(map(float, rule.values)), rule.text
+
+
+def spelt_flags(values: Mapping[str, Any]) -> list[str]:
+    """Each setting as a user would type it."""
+    values = dict(values)
+    if "min_match_rule" in values:
+        values["min_match"] = values.pop("min_match_rule")
+    return [
+        flag(key) if value is True else f"{flag(key)} {shlex.quote(str(value))}"
+        for key, value in values.items()
+    ]

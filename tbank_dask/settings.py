@@ -274,9 +274,9 @@ class Settings:
         return INSPIRAL if any(getattr(self, key) for key in BEYOND_THE_PLANE) else None
 
     @property
-    def starts_late(self) -> bool:
-        """Not public: whether a template may start above `f_low`."""
-        return self.max_duration is not None or self.optimize_flow is not None
+    def cuts_signals(self) -> bool:
+        """Not public: whether a random signal may start above `f_low`, as its template does."""
+        return bool(self.max_duration or self.optimize_flow) and not self.whole_signals
 
     def rule_in(self, text: str | None, source: str) -> Rule | None:
         """Not public: None for a plain name or number."""

@@ -139,6 +139,6 @@ def verify(args: argparse.Namespace) -> int:
 
 
 def _share(sample: Sample, match: float) -> dict[str, Any]:
-    figures = sample.summary(match)
-    keys = ("below", "share_below", "share_below_error")
-    return {"match": match, **{key: figures[key] for key in keys}}
+    share, error = sample.share_below(match)
+    below = {"below": sample.below(match), "share_below": share, "share_below_error": error}
+    return {"match": match, **below}

@@ -27,7 +27,7 @@ TASK_CODE = (
     "sheet/**/*.py",
     "review/**/*.py",
 )
-SHARED_CODE = ("arrays.py", "compiler.py", "records.py", "settings.py", "cluster/worker_entry.py")
+SHARED_CODE = ("arrays.py", "compiler.py", "records/*.py", "settings.py", "cluster/worker_entry.py")
 RUNS_REMEMBERED = 2  # shared objects that a worker keeps open, with the tables they have cached
 
 

@@ -18,10 +18,12 @@ def mended(
     settings = bank.settings
     found = [bank.coverage, bank.holes, *review.populations.values(), review.holes]
     lows = Sample.join(found).worst_first()
-    sites = _sites(geometry, lows[: lows.below(settings.min_match)], settings.min_match, runner)
+    sites = _sites(
+        geometry, lows[: lows.count_short(settings.min_match)], settings.min_match, runner
+    )
     added = templates_at(sites, settings, REPAIR, ellipse=geometry.ellipses(sites))
     templates = joined(bank.templates, added)
-    if not bank.holes.below(settings.min_match):  # more templates only raise these matches
+    if not bank.holes.count_short(settings.min_match):  # more templates only raise these matches
         return templates, bank.holes.with_columns(template=None)
     # A hole that the placement could not close may be wider than the template at its middle.
     binaries = templates.binaries
@@ -42,5 +44,5 @@ def _sites(geometry: Geometry, lows: Sample, min_match: float, runner: Runner) -
         sites = Binaries.join([sites, new])
         lows = lows[~np.isin(np.arange(len(lows)), first)]
         if len(lows):
-            lows = lows[geometry.fitting_factors(sites, lows.binaries, runner).match < min_match]
+            lows = lows[geometry.fitting_factors(sites, lows.binaries, runner).short(min_match)]
     return sites

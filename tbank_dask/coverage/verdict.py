@@ -51,8 +51,8 @@ def judge_again(
     """
     samples = {}
     for name, sample in before.populations.items():
-        count = sample.below(before.min_match) + REVISITED + len(templates) // 4
-        rows = sample.match.argsort(kind="stable")[:count]
+        count = sample.count_short(before.min_match) + REVISITED + len(templates) // 4
+        rows = (sample.match - sample.min_match).argsort(kind="stable")[:count]
         lows = geometry.fitting_factors(templates, sample[rows].binaries, runner)
         match, template = sample.match.copy(), np.full(len(sample), -1)
         match[rows], template[rows] = lows.match, lows.template
@@ -74,13 +74,17 @@ def judge_signals(
 
 
 def recheck(geometry: Geometry, bank: Bank, runner: Runner) -> float:
-    """The worst match that `judge` would find with fewer signals, helped by the old holes."""
+    """The worst match that `judge` would find with fewer signals, helped by the old holes.
+
+    A zone's matches count as lower by as much as its minimal match is higher.
+    """
     templates, settings = bank.templates.binaries, bank.settings
     count = geometry.signals_to_recheck(len(bank))
     drawn = [geometry.draw(name, count, settings.seed, None, None) for name in populations.NAMES]
     signals = Binaries.join([*drawn, bank.holes.binaries])
     sample = geometry.fitting_factors(templates, signals, runner)
-    return Sample.join([sample, geometry.deepest_holes(templates, [sample], runner)]).worst
+    both = Sample.join([sample, geometry.deepest_holes(templates, [sample], runner)])
+    return float((both.match + (settings.min_match - both.wanted(settings.min_match))).min())
 
 
 def lowest(holes: Sample, min_match: float) -> Sample:
@@ -88,11 +92,11 @@ def lowest(holes: Sample, min_match: float) -> Sample:
     holes = holes.worst_first()
     places = np.column_stack([v for v in holes.binaries.columns.values() if v.dtype.kind == "f"])
     holes = holes[np.unique(places.round(4), axis=0, return_index=True)[1]]
-    return holes.worst_first()[: max(holes.below(min_match), REPORTED)]
+    return holes.worst_first()[: max(holes.count_short(min_match), REPORTED)]
 
 
 def _verdict(
     templates: Binaries, settings: Settings, samples: dict[str, Sample], holes: Sample
 ) -> Verdict:
     allowed = settings.max_share_below or 0.0
-    return Verdict(len(templates), settings.min_match, samples, holes, allowed)
+    return Verdict(len(templates), settings.min_match, samples, holes, allowed, settings=settings)

@@ -3,8 +3,6 @@
 A signal that is cut as its template is hides the power that the template leaves out.
 """
 
-from dataclasses import replace
-
 import numpy as np
 
 from tbank_dask.arrays import Floats
@@ -17,13 +15,6 @@ from tbank_dask.records import Sample
 from tbank_dask.settings import Settings
 
 
-def uncut(settings: Settings) -> Settings:
-    """For a geometry whose signals are whole. Its templates need `with_starts`."""
-    if settings.max_duration is None:
-        return settings
-    return replace(settings, max_duration=None, approximant=settings.model)
-
-
 def with_starts(binaries: Binaries, settings: Settings) -> Binaries:
     """With each start that `max_duration` decides written in its row."""
     if settings.max_duration is None or binaries.f_lower.all():
@@ -33,7 +24,7 @@ def with_starts(binaries: Binaries, settings: Settings) -> Binaries:
 
 
 def made_whole(signals: Binaries) -> Binaries:
-    """For a geometry of `uncut` settings."""
+    """Less each one's own start."""
     return signals.with_columns(f_lower=0.0)
 
 
@@ -44,13 +35,13 @@ def with_whole_matches(
     settings: Settings,
     runner: Runner,
 ) -> list[Sample]:
-    """`samples`, each with its `whole_match`. `geometry` is that of the `uncut` settings."""
+    """`samples`, each with its `whole_match`. `geometry` is that of the settings with `whole_signals`."""
     joined = Sample.join(samples)
     signals = joined.binaries
     cut = starts_late(with_starts(signals, settings), settings.f_low)
+    cut |= settings.optimize_flow is not None
     match: Floats = joined.match.copy()
     if cut.any():
-        bank = with_starts(templates, settings)
-        match[cut] = geometry.fitting_factors(bank, made_whole(signals[cut]), runner).match
+        match[cut] = geometry.fitting_factors(templates, made_whole(signals[cut]), runner).match
     parts = np.split(match, np.cumsum([len(sample) for sample in samples[:-1]], dtype=int))
     return [each.with_columns(whole_match=part) for each, part in zip(samples, parts, strict=True)]

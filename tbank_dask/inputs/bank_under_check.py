@@ -29,6 +29,7 @@ from tbank_dask.inputs.regions import (
 )
 from tbank_dask.noise.load import load_noise, noise_from
 from tbank_dask.physics.binaries import Binaries
+from tbank_dask.physics.dependence import check_spans
 from tbank_dask.physics.noise import NoiseCurve
 from tbank_dask.physics.signal_physics import precessing, starts_late
 from tbank_dask.physics.waveforms import ECCENTRIC, INSPIRAL, SPINNING_DEFAULT
@@ -83,7 +84,7 @@ class BankUnderCheck:
     def summary(self, verdict: Verdict, search: Mapping[str, Any]) -> dict[str, Any]:
         """The verdict with all that it rests on, ready for JSON."""
         model = self.settings.model
-        of_signals = self.signal_approximant or model
+        of_signals = self.signal_approximant or self.settings.approximant or model
         return {
             **verdict.summary(),
             "sample_rate": self.settings.sample_rate,
@@ -132,13 +133,15 @@ def load_check(
     other = None if options.compare is None else _other_bank(options.compare, max_mb)
     values = override(own, given)
     listed = None if signal_file is None else _read_signals(signal_file, max_mb, values, options)
-    if signal_approximant is not None:
-        signal_models.check_name(str(signal_approximant))
+    of_drawn = [] if signal_approximant is None else models.names_in(str(signal_approximant))
+    for model in of_drawn:
+        signal_models.check_name(model)
     signals = None if listed is None else models.with_known_models(listed.binaries)
     if signals is None:
         require_region(name, templates, values)
     elif signal_approximant is not None:
-        signals = signals.with_model(signal_approximant)
+        f_low = setting("f_low", values.get("f_low"))
+        signals = models.named(signals.with_model(""), signal_approximant, f_low)
     if signals is not None and setting("whole_signals", values.get("whole_signals")):
         signals = made_whole(signals)
 
@@ -155,17 +158,22 @@ def load_check(
         own = {key: value for key, value in own.items() if key not in SIGNAL_LIMITS}
         values = {key: value for key, value in values.items() if key not in SIGNAL_LIMITS}
         values |= hull_of(signals)
-    of_signals = signal_approximant or models.heaviest_model(signals)
+    of_signals = models.heaviest_model(signals) or next(reversed(of_drawn), None)
     if signals is not None:
         for model in models.named_models(signals):
             _check_named(model, str(signal_file))
     settings, templates = _settings_for(values, templates, of_signals)
-    if signals is not None and settings.approximant != values.get("approximant"):
-        signals = models.named(signals, values["approximant"])
+    if signals is not None and (
+        settings.model_rule or settings.approximant != values.get("approximant")
+    ):
+        signals = models.named(signals, values["approximant"], settings.f_low)
+    if settings.model_rule:
+        templates = models.named(templates, str(settings.approximant), settings.f_low)
     curve = _noise(bank, settings, given, noise)
 
     notes = [] if file is None else file_notes(name, file, own, settings)
-    notes += of_model
+    templates, of_orbit = models.with_reference_frequency(templates, settings, name)
+    notes += of_model + ([] if file is None else of_orbit)
     if settings.model is not None:
         remedy = "To judge the bank as another model, remove that column and give --approximant."
         models.check_named_models(templates, name, remedy)
@@ -181,14 +189,14 @@ def load_check(
         )
     else:
         notes += idle_limits(own, given, settings)
-        if signal_approximant is not None and not models.merges(signal_approximant):
+        if not all(map(models.merges, of_drawn)) and settings.own_model is None:
             replace(settings, approximant=signal_approximant)  # refuses an ISCO below the band
-        by_review = signal_approximant is not None and (
-            not signal_models.serves_for_templates(signal_approximant)
-            or (
-                not options.face_on
-                and signal_models.looks_different_from_the_side(signal_approximant)
-            )
+        for model in filter(signal_models.serves_for_templates, of_drawn):
+            check_spans(model, settings.cut.boxes)
+        by_review = any(
+            not signal_models.serves_for_templates(model)
+            or (not options.face_on and signal_models.looks_different_from_the_side(model))
+            for model in of_drawn
         )
     if by_review and settings.own_model is not None:
         raise InputError("A bank of your own model is checked only with aligned, face-on signals.")
@@ -240,10 +248,12 @@ class _OtherBank(NamedTuple):
         default = default or settings.model
         if own is None and "" in self.templates.approximant:
             notes.append(f"{self.name} names no model, so its templates are {default}.")
-        if default in (settings.model, settings.approximant):
-            templates, default = self.templates, settings.model
+        if default == settings.model:
+            templates = self.templates
         else:
-            templates = models.named(self.templates, default)
+            templates = models.named(self.templates, default, settings.f_low)
+        templates, of_orbit = models.with_reference_frequency(templates, settings, self.name)
+        notes += of_orbit
         models.check_named_models(templates, self.name, "Give its templates another model.")
         models.check_effects(templates, default, self.name)
         if self.file is not None:
@@ -399,6 +409,6 @@ def _check_signals(
 def _models_used(binaries: Binaries | None, default: str | None) -> list[str]:
     """Empty for the paper's own waveforms."""
     if default is None or binaries is None:
-        return [default] if default else []
+        return models.names_in(default) if default else []
     unnamed = [default] if "" in binaries.approximant else []
     return list(dict.fromkeys([*models.named_models(binaries), *unnamed]))

@@ -11,6 +11,7 @@ from tbank_dask.banks.readers import BankFile
 from tbank_dask.errors import InputError, flag
 from tbank_dask.physics.binaries import Binaries
 from tbank_dask.physics.chirp_times import isco_frequency
+from tbank_dask.physics.conditions import is_rule, parse_rule
 from tbank_dask.physics.dependence import ECCENTRICITY, HIGHER_MODES, TIDES, effects_of
 from tbank_dask.physics.signal_physics import FLOAT32 as FLOAT32
 from tbank_dask.physics.signal_physics import precessing
@@ -21,7 +22,7 @@ from tbank_dask.physics.waveforms import (
     check_model,
     is_inspiral,
 )
-from tbank_dask.settings import Settings, keys_of, setting
+from tbank_dask.settings import BEYOND_THE_PLANE, FURTHER_GROUPS, Settings, keys_of, setting
 
 SPIN_LIMITS = tuple(key for key in keys_of("spin") if key != "ns_bh_boundary_mass")
 WITHOUT_SPIN = {"TaylorF2RedSpin": INSPIRAL}  # for a binary that does not spin, the same waveform
@@ -50,9 +51,37 @@ def heaviest_model(binaries: Binaries | None) -> str | None:
     return str(binaries.approximant[(binaries.mass1 + binaries.mass2).argmax()]) or None
 
 
-def named(binaries: Binaries, default: str) -> Binaries:
-    """With a model in every row."""
-    return binaries.with_model(np.where(binaries.approximant == "", default, binaries.approximant))
+def named(binaries: Binaries, default: str, f_low: float = 0.0) -> Binaries:
+    """With a model in every row. `default` may be a rule, whose durations count from `f_low`."""
+    names: Any = default
+    if is_rule(default):
+        rule = parse_rule(default, "The approximant")
+        names = np.array(rule.values)[rule.index(binaries, f_low)]
+    return binaries.with_model(np.where(binaries.approximant == "", names, binaries.approximant))
+
+
+def names_in(approximant: str, source: str = "--signal-approximant") -> list[str]:
+    """Each model of a rule, or the one model."""
+    values = parse_rule(approximant, source).values if is_rule(approximant) else [approximant]
+    return list(dict.fromkeys(values))
+
+
+def with_reference_frequency(
+    templates: Binaries, settings: Settings, source: str
+) -> tuple[Binaries, list[str]]:
+    """Eccentric templates with an `f_ref` in every row, and a note that says which."""
+    if not templates.has("eccentricity"):
+        return templates, []
+    if templates.f_ref.all():
+        low, high = templates.f_ref.min(), templates.f_ref.max()
+        span = f"{low:g}" if low == high else f"{low:g} to {high:g}"
+        return templates, [f"The eccentricities of {source} are at its f_ref, {span} Hz."]
+    start = np.where(templates.f_lower > 0, templates.f_lower, settings.f_low)
+    f_ref = np.where(templates.f_ref > 0, templates.f_ref, settings.f_ref or start)
+    taken = f"--f-ref {settings.f_ref:g}" if settings.f_ref else "each template's f_lower"
+    remedy = "" if settings.f_ref else " If it was built at another frequency, give --f-ref."
+    note = f"{source} has no f_ref, so its eccentricities are taken at {taken}.{remedy}"
+    return templates.with_columns(f_ref=f_ref), [note]
 
 
 def merges(model: str) -> bool:
@@ -86,14 +115,23 @@ def is_plain(binaries: Binaries, values: Mapping[str, Any], *, are_signals: bool
 
 def has_model(values: Mapping[str, Any]) -> bool:
     """Whether these settings would have a `Settings.model`."""
-    keys = ("approximant", "min_duration", "max_duration", *SPIN_LIMITS)
-    return any(values.get(key) is not None for key in keys)
+    keys = ("approximant", "own_model", *BEYOND_THE_PLANE, *SPIN_LIMITS)
+    given = any(values.get(key) is not None for key in keys)
+    return given or is_rule(values.get("min_match")) or any(_further_limits(values))
+
+
+def _further_limits(values: Mapping[str, Any]) -> tuple[bool, bool]:
+    """Whether these settings have tides, and whether eccentricity."""
+    keys = [key for key in keys_of(FURTHER_GROUPS[1]) if setting(key, values.get(key))]
+    return any("lambda" in key for key in keys), any("eccentricity" in key for key in keys)
 
 
 def choose_model(
     templates: Binaries, values: Mapping[str, Any], made_with: str | None
 ) -> tuple[str, list[str]]:
     """The approximant where the settings name none, with notes. `made_with` is the maker's."""
+    if (own := setting("own_model", values.get("own_model"))) is not None:
+        return own.name, []
     if names := named_models(templates):
         model = next(filter(merges, names), names[0])
         mixed = f"The bank names {' and '.join(names)}. Signals are {model} by default."
@@ -101,8 +139,9 @@ def choose_model(
     if made_with:
         return made_with, []
     spinning = spins(templates) or any(values.get(key) is not None for key in SPIN_LIMITS)
-    model = SPINNING_DEFAULT if spinning and not tides(templates) else INSPIRAL
-    model = ECCENTRIC if templates.has("eccentricity") else model
+    tidal, eccentric = _further_limits(values)
+    model = SPINNING_DEFAULT if spinning and not (tidal or tides(templates)) else INSPIRAL
+    model = ECCENTRIC if eccentric or templates.has("eccentricity") else model
     return model, [f"The bank names no model, so its templates are {model}. --approximant sets it."]
 
 
@@ -114,7 +153,7 @@ def drop_inapplicable(
     Those that the user gave along with an approximant stay, for `Settings` to refuse.
     """
     model = setting("approximant", values["approximant"])
-    keys = ["cutoff", "pn_order"] if merges(model) else []
+    keys = ["cutoff", "pn_order"] if any(map(merges, names_in(model, "--approximant"))) else []
     asked = [key for key in keys if setting(key, given.get(key)) != setting(key, None)]
     if given.get("approximant") is not None:
         keys, asked = [key for key in keys if key not in asked], []

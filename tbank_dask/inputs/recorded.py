@@ -5,17 +5,18 @@ from typing import Any
 
 from tbank_dask.banks.names import model_name
 from tbank_dask.banks.readers import BankFile
-from tbank_dask.errors import flag
 from tbank_dask.inputs import models
 from tbank_dask.inputs.regions import REGION_KEYS, SIGNAL_LIMITS, is_a_region
 from tbank_dask.physics.waveforms import INSPIRAL
 from tbank_dask.records import Bank
+from tbank_dask.setting_values import spelt_flags
 from tbank_dask.settings import NOISE_SOURCES, Settings
 
 # A recorded noise file is not among these: it may have changed since, or be on another machine.
 RECORDED_KEYS = (
     *("psd_model", *SIGNAL_LIMITS, "approximant", "max_duration", "f_low", "f_upper"),
     *("pn_order", "cutoff", "min_match", "max_share_below", "sample_rate"),
+    *("min_match_rule", "optimize_flow", "whole_signals", "f_ref"),
 )
 MOST_NAMED = 12  # columns in one note
 
@@ -23,7 +24,7 @@ MOST_NAMED = 12  # columns in one note
 def stored_settings(bank: Bank, given: Mapping[str, Any]) -> dict[str, Any]:
     own = bank.settings.keywords()
     if bank.settings.model is not None:  # a new limit must not change the model
-        own["approximant"] = bank.settings.model
+        own["approximant"] = bank.settings.approximant or bank.settings.model
     replaced = REGION_KEYS if is_a_region(given) else ()
     return {key: value for key, value in own.items() if key not in replaced}
 
@@ -33,7 +34,12 @@ def taken_from(file: BankFile, given: Mapping[str, Any], *, has_noise: bool) -> 
     stated = {key: file.recorded[key] for key in RECORDED_KEYS if key in file.recorded}
     if len(file.f_lower) == 1:
         stated.setdefault("f_low", file.f_lower[0])
-    settled = set(given)
+    if (
+        file.binaries.has("eccentricity")
+        and len(own := set(file.binaries.f_ref.tolist()) - {0}) == 1
+    ):
+        stated.setdefault("f_ref", own.pop())
+    settled = set(given) | ({"min_match_rule"} if "min_match" in given else set())
     if has_noise or settled.intersection(NOISE_SOURCES):
         settled.add("psd_model")
     if is_a_region(given):
@@ -54,7 +60,7 @@ def file_notes(
 ) -> list[str]:
     notes = []
     if used := {key: value for key, value in taken.items() if _applies(key, settings)}:
-        flags = " ".join(f"{flag(key)} {value}" for key, value in used.items())
+        flags = " ".join(spelt_flags(used))
         notes.append(f"Taken from the bank file: {flags}")
     highest = file.binaries.f_lower.max()
     if settings.model is None and highest > settings.f_low * (1 + models.FLOAT32):

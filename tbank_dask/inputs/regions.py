@@ -9,10 +9,11 @@ import numpy as np
 from tbank_dask.errors import InputError, flag
 from tbank_dask.inputs import models
 from tbank_dask.physics.binaries import Binaries
-from tbank_dask.settings import Settings, keys_of
+from tbank_dask.settings import FURTHER_GROUPS, Settings, keys_of
 
 REGION_KEYS = keys_of("region")
-SIGNAL_LIMITS = (*REGION_KEYS, *keys_of("spin"), "min_duration")  # a signal file replaces them all
+# A signal file replaces them all.
+SIGNAL_LIMITS = (*REGION_KEYS, *keys_of(*FURTHER_GROUPS, "rules"), "min_duration")
 
 
 def require_region(name: str, templates: Binaries, values: Mapping[str, Any]) -> None:
@@ -33,6 +34,12 @@ def require_region(name: str, templates: Binaries, values: Mapping[str, Any]) ->
         raise InputError(
             f"{name} has spinning templates, and does not say which spins it should cover; "
             f"{spin_range}. Give the limits it was built for, such as {spin_flags}, or your own "
+            "signals with --signal-file."
+        )
+    if templates.has("eccentricity") and values.get("max_eccentricity") is None:
+        raise InputError(
+            f"{name} has eccentric templates, up to {templates.eccentricity.max():.3g}, and does "
+            "not say which eccentricities it should cover. Give --max-eccentricity, or your own "
             "signals with --signal-file."
         )
 

@@ -49,7 +49,9 @@ def load_seed_bank(settings: Settings, bank: Bank | None = None) -> Seeded:
             f"{name} has {len(seeds):,} templates, over the limit of {settings.max_templates:,}. "
             "Raise --max-templates."
         )
-    seeds = _renamed(_unrounded(seeds, settings), "", made_with or "")
+    seeds = models.named(_unrounded(seeds, settings), made_with or "", settings.f_low)
+    if settings.own_model is not None:
+        seeds = _renamed(seeds, settings.own_model.name, "")
     if settings.model is None and not _fits_the_plane(seeds, settings):
         settings, said = _with_model(settings, seeds, name)
         notes += said
@@ -59,8 +61,13 @@ def load_seed_bank(settings: Settings, bank: Bank | None = None) -> Seeded:
         models.check_effects(seeds, model, name)
         if file is not None:
             models.check_face_on(file, seeds, model, name)
-        notes += _model_notes(seeds, model, name)
-    seeds = _renamed(seeds, model or INSPIRAL, "")
+        notes += _model_notes(seeds, settings, name)
+    if settings.model_rule:
+        seeds = models.named(seeds, str(settings.approximant), settings.f_low)
+    else:
+        seeds = _renamed(seeds, model or INSPIRAL, "")
+    seeds, of_orbit = models.with_reference_frequency(seeds, settings, name)
+    notes += [] if file is None else of_orbit
     notes += _repeat_notes(seeds, name)
     labels = {"template_id": ids, "template_hash": hashes}
     kept = templates_at(seeds, settings, KEPT, **labels)
@@ -118,15 +125,16 @@ def _repeat_notes(seeds: Binaries, name: str) -> list[str]:
     ]
 
 
-def _model_notes(seeds: Binaries, model: str, name: str) -> list[str]:
-    own = ALIASES.get(model, model)
-    others = [each for each in models.named_models(seeds) if ALIASES.get(each, each) != own]
+def _model_notes(seeds: Binaries, settings: Settings, name: str) -> list[str]:
+    model = settings.approximant or str(settings.model)
+    own = {ALIASES.get(zone.model, zone.model) for zone in settings.zones}
+    others = [each for each in models.named_models(seeds) if ALIASES.get(each, each) not in own]
     notes = []
     if others:
         notes.append(
             f"{name} has templates of {' and '.join(others)}, and they keep that model. Signals "
             f"and added templates are {model}, which --approximant sets."
         )
-    if "" in seeds.approximant:
+    if "" in seeds.approximant and settings.own_model is None:
         notes.append(f"{name} names no model, so its templates are taken for {model}.")
     return notes

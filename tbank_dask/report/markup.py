@@ -86,7 +86,7 @@ def check_page(summary: dict[str, Any], sections: Sequence[Section]) -> str:
     signals = wording.counted(sum(sample["signals"] for sample in samples), noun)
     return _page(
         f"Check of {name}: {wording.counted(summary['templates'], 'template')} at minimal match "
-        f"{summary['min_match']:g}",
+        f"{wording.describe_min_match(summary['settings'])}",
         _verdict(summary, sum(sample["below"] for sample in samples), signals),
         wording.verdict_rows(summary),
         summary["notes"],
@@ -131,14 +131,15 @@ def _page(
 def _verdict(summary: dict[str, Any], below: int, signals: str) -> str:
     """`signals` counts and names all the signals, of which `below` are under the minimal match."""
     min_match, holes = summary["settings"]["min_match"], summary["deepest_holes"]
+    wanted = wording.describe_min_match(summary["settings"])
     covered = not (below or (holes and holes["below"]) or math.isnan(summary["worst"]))
     if covered:
         outcome, headline = "passed", "No holes." if holes else "No signal is below."
-        text = f"The match reaches {min_match:g} for {signals}"
+        text = f"The match reaches {wanted} for {signals}"
         text += " and at the bank's deepest holes." if holes else "."
     else:
         outcome, headline = "failed", "This bank has holes." if holes else "Some signals are below."
-        text = f"The match is below {min_match:g} for {below:,} of {signals}"
+        text = f"The match is below {wanted} for {below:,} of {signals}"
         text += f", and at {holes['below']:,} of the bank's deepest holes." if holes else "."
     text += f" The worst is {wording.describe_match(summary['worst'], min_match)}."
     if (least := summary.get("min_effective_fitting_factor")) is not None:

@@ -91,7 +91,7 @@ def spanned(signals: Binaries) -> list[Quantity]:
 
 def min_match_of(sample: Sample, verdict: Verdict) -> Floats:
     """The match that each signal should reach. The plots and tables read it nowhere else."""
-    return np.full(len(sample), verdict.min_match)
+    return sample.wanted(verdict.min_match)
 
 
 def is_below(sample: Sample, verdict: Verdict) -> Bools:

@@ -4,7 +4,8 @@ from typing import Any
 
 from tbank_dask.errors import flag
 from tbank_dask.physics.waveforms import ALIASES, INSPIRAL
-from tbank_dask.settings import keys_of
+from tbank_dask.setting_values import spelt_flags
+from tbank_dask.settings import FURTHER_GROUPS, keys_of
 
 Rows = list[tuple[str, str]]
 
@@ -19,6 +20,11 @@ def describe_match(match: float, min_match: float) -> str:
     return next((t for t in texts if (float(t) < min_match) == (match < min_match)), repr(match))
 
 
+def describe_min_match(settings: dict[str, Any]) -> str:
+    rule = settings.get("min_match_rule")
+    return f"'{rule}'" if rule else f"{settings['min_match']:g}"
+
+
 def bank_title(summary: dict[str, Any]) -> str:
     settings = summary["settings"]
     version = "" if summary["version"] is None else f"Version {summary['version']}: "
@@ -26,7 +32,7 @@ def bank_title(summary: dict[str, Any]) -> str:
     kept = f" ({summary['kept']:,} kept, {summary['added']:,} added)" if summary["kept"] else ""
     return (
         f"{version}{counted(summary['templates'], 'template')}{kept} at minimal match "
-        f"{settings['min_match']:g}, {kind}{_title_findings(summary)}"
+        f"{describe_min_match(settings)}, {kind}{_title_findings(summary)}"
     )
 
 
@@ -43,7 +49,7 @@ def _title_findings(summary: dict[str, Any]) -> str:
 
 
 def count_holes(holes: dict[str, Any], min_match: float) -> str:
-    deepest = describe_match(holes["worst"], min_match)
+    deepest = describe_match(holes["worst"], holes.get("min_match", min_match))
     return f"{counted(holes['below'], 'hole')} found, the deepest at {deepest}"
 
 
@@ -72,10 +78,9 @@ def bank_rows(summary: dict[str, Any]) -> Rows:
         ("Monte Carlo", describe_sample(summary["coverage"])),
         *_volume_rows(summary),
         ("Deepest holes", describe_holes(summary["deepest_holes"], spins=bool(model))),
+        *_rule_rows(summary),
         *_whole_rows(summary),
-        ("Sheet area", f"{size} in one hexagonal layer")
-        if model
-        else ("Proper volume", f"{size} on the metric's hexagonal lattice"),
+        *([] if model else [("Proper volume", f"{size} on the metric's hexagonal lattice")]),
         ("Time", f"{sum(times.values()):.1f} s ({stages})"),
     ]
 
@@ -89,7 +94,7 @@ def describe_check(summary: dict[str, Any]) -> str:
     return (
         f"exact matches of {counted(summary['coverage']['signals'], 'random signal')}, spread over "
         f"{spread}, and a search for the deepest holes; "
-        f"{share} may be below {settings['min_match']:g}"
+        f"{share} may be below {describe_min_match(settings)}"
     )
 
 
@@ -104,7 +109,7 @@ def verdict_title(summary: dict[str, Any]) -> str:
     return (
         f"{outcome}: {tested}{counted(summary['templates'], 'template')}, "
         f"{summary['below']:,} of {counted(summary['signals'], 'signal')} "
-        f"below {summary['min_match']:g}{shares}, "
+        f"below {describe_min_match(summary['settings'])}{shares}, "
         f"worst match {describe_match(summary['worst'], summary['min_match'])}"
         f"{_title_findings(summary)}{lacking}"
     )
@@ -141,7 +146,7 @@ def verdict_rows(summary: dict[str, Any]) -> Rows:
         holes = "not sought among such signals, only among aligned ones of a template's model"
     else:
         holes = describe_holes(summary["deepest_holes"], spins=bool(models))
-    rows += [("Deepest holes", holes), *_whole_rows(summary)]
+    rows += [("Deepest holes", holes), *_rule_rows(summary), *_whole_rows(summary)]
     return [*rows, *_unmade_rows(summary), *_comparison_rows(summary)]
 
 
@@ -209,6 +214,12 @@ def _signal_rows(summary: dict[str, Any]) -> Rows:
         lines.append(f"all started at {settings['f_low']:g} Hz")
     elif "max_duration" in settings and physics.get("cut_by_max_duration", True):
         lines.append(f"cut to at most {settings['max_duration']:g} s by --max-duration")
+    if (
+        "optimize_flow" in settings
+        and not settings.get("whole_signals")
+        and physics.get("cut_by_max_duration", True)
+    ):
+        lines.append("started as late as --optimize-flow starts a template")
     if count := physics["cut_by_f_lower"]:
         lines.append(
             f"{count:,} cut by their own f_lower; --whole-signals starts all at "
@@ -237,6 +248,27 @@ def _whole_rows(summary: dict[str, Any]) -> Rows:
     ]
 
 
+def _rule_rows(summary: dict[str, Any]) -> Rows:
+    zones = [
+        f"{zone['zone']}: "
+        + (
+            "no signals"
+            if zone["worst"] is None
+            else f"{zone['below']:,} of {counted(zone['signals'], 'signal')} and "
+            f"{counted(zone['holes_below'], 'hole')} below {zone['min_match']:g}, "
+            f"worst {describe_match(zone['worst'], zone['min_match'])}"
+        )
+        for zone in summary["zones"] or []
+    ]
+    unequal = summary["unequal_spins"]
+    cost = (
+        [describe_sample(unequal), "signals whose spins differ; outside the verdict"]
+        if unequal
+        else []
+    )
+    return _labelled("Zones", zones) + _labelled("Unequal spins", cost)
+
+
 def population_label(name: str) -> str:
     return name.replace("_", " ").capitalize()
 
@@ -245,8 +277,19 @@ def _region_rows(settings: dict[str, Any]) -> Rows:
     def flags(*keys: str) -> str:
         return " ".join(f"{flag(key)} {settings[key]:g}" for key in keys if key in settings)
 
-    spins = [("Spins", text)] if (text := flags(*keys_of("spin"))) else []
-    return [("Region", flags(*keys_of("region"), "min_duration")), *spins]
+    own = settings.get("own_model", {}).get("limits", {})
+    further = [flags(*keys_of(FURTHER_GROUPS[1]), "f_ref")]
+    further += [f"{name} from {low:g} to {high:g}" for name, (low, high) in own.items()]
+    rows = [
+        ("Region", flags(*keys_of("region"), "min_duration")),
+        ("Spins", flags(*keys_of("spin"))),
+        ("Further", ", ".join(filter(None, further))),
+        (
+            "Rules",
+            " ".join(spelt_flags({k: settings[k] for k in keys_of("rules") if k in settings})),
+        ),
+    ]
+    return [row for row in rows if row[1]]
 
 
 def _waveform_rows(settings: dict[str, Any], models: list[str]) -> Rows:
@@ -259,7 +302,12 @@ def _waveform_rows(settings: dict[str, Any], models: list[str]) -> Rows:
         for name in models
     )
     longest = f", at most {settings['max_duration']:g} s" if "max_duration" in settings else ""
-    return [("Waveform", f"{' and '.join(names)}, {band}{longest}")]
+    kept = (
+        f", keeping {settings['optimize_flow']:g} of the range"
+        if "optimize_flow" in settings
+        else ""
+    )
+    return [("Waveform", f"{' and '.join(names)}, {band}{longest}{kept}")]
 
 
 def percent(share: float) -> str:
@@ -285,6 +333,6 @@ def describe_holes(holes: dict[str, Any], *, spins: bool) -> str:
 def describe_place(sample: dict[str, Any], *, spins: bool) -> str:
     """Where a sample's worst match lies."""
     (mass1, mass2), (spin1, spin2) = sample["worst_masses"], sample["worst_spins"]
-    return f"masses {mass1:.5g}, {mass2:.5g}" + (
-        f", spins {spin1:.3f}, {spin2:.3f}" if spins else ""
-    )
+    further = "".join(f", {name} {value:.4g}" for name, value in sample["worst_further"].items())
+    of_spins = f", spins {spin1:.3f}, {spin2:.3f}" if spins else ""
+    return f"masses {mass1:.5g}, {mass2:.5g}{of_spins}{further}"

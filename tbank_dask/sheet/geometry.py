@@ -16,7 +16,7 @@ from tbank_dask.physics.conditions import Rule
 from tbank_dask.physics.noise import NoiseCurve
 from tbank_dask.physics.region import Region
 from tbank_dask.physics.zones import Zone
-from tbank_dask.records import LINE, NO_LINE, REPAIR, Bank, Sample, Templates
+from tbank_dask.records import LINE, NO_LINE, REPAIR, Bank, Sample, Templates, with_min_match
 from tbank_dask.settings import Settings
 from tbank_dask.sheet.holes.search import hole_candidates
 from tbank_dask.sheet.matching.fitting import fitting_factors
@@ -66,7 +66,7 @@ class Sheet:
             present = Binaries.join([present, *(each.templates for each in own)])
             strips, area = strips + own, area + cut.area
         found = Sample.join([Sample.matched(each.holes, each.matches) for each in strips])
-        holes = lowest(self._with_min_match(found), settings.min_match)
+        holes = lowest(with_min_match(found, settings), settings.min_match)
         return Placement(_templates(settings, strips), None, holes, area)
 
     def ellipses(self, templates: Binaries) -> None:
@@ -100,7 +100,7 @@ class Sheet:
         rule = settings.rule_in(named, "--signal-approximant") if named else settings.model_rule
         bank = self._sorted(templates, runner)
         found = fitting_factors(self._problem, bank, self._by_rule(signals, rule), runner)
-        return self._with_min_match(found)
+        return with_min_match(found, settings)
 
     def deepest_holes(self, templates: Binaries, known: list[Sample], runner: Runner) -> Sample:
         lows, bank = Sample.join(known).worst_first(), self._sorted(templates, runner)
@@ -145,12 +145,6 @@ class Sheet:
         if rule is None:
             return binaries
         return _named(binaries, np.array(rule.values)[rule.index(binaries, self._settings.f_low)])
-
-    def _with_min_match(self, sample: Sample) -> Sample:
-        if (rule := self._settings.match_rule) is None:
-            return sample
-        matches = np.array(rule.values, float)
-        return sample.with_columns(min_match=matches[rule.index(sample, self._settings.f_low)])
 
 
 def _named(binaries: Binaries, models: NDArray[np.str_]) -> Binaries:

@@ -82,16 +82,19 @@ LAYOUT = {
     },
     "coverage": _SAMPLE,
     "holes": _SAMPLE,
+    "unequal_spins": _SAMPLE,  # only in a bank with `equal_spins`
 }
 ADDED_IN_2 = {
     "templates": {**_SPINS, **_parameters("f_lower")},
     "coverage": _SPINS,
     "holes": _SPINS,
+    "unequal_spins": _SPINS,
 }
 _BEST = {
     "template": Column("<i8", "1", "row of the template that gives the match, or -1"),
     "whole_match": Column("<f8", "1", "best exact match of the same signal, started at f_low"),
     "optimal_snr": Column("<f8", "1", "the signal's own, face on and overhead at 1 Mpc"),
+    "min_match": Column("<f8", "1", "minimal match of the signal's zone, where a rule sets it"),
 }
 # Each is left out where it holds only what its record would fill in.
 OPTIONAL = {
@@ -103,6 +106,7 @@ OPTIONAL = {
     },
     "coverage": _BEST,
     "holes": _BEST,
+    "unequal_spins": _BEST,
 }
 _NONE, _NO_ROWS = np.empty(0), np.empty((0, 0))
 NO_MESH = Seeds(_NONE, _NONE, _NO_ROWS, _NO_ROWS, np.empty(0, int), np.empty((0, 3), int))
@@ -113,6 +117,7 @@ FIRST_DIMENSION = {
     "noise": "frequency",
     "coverage": "signal",
     "holes": "hole",
+    "unequal_spins": "signal",
 }
 
 
@@ -139,7 +144,7 @@ def format_of(bank: Bank) -> int:
         for option in fields(Settings)
         if getattr(bank.settings, option.name) is not None
     ]
-    if max(needed) == 3 or _further(bank):
+    if max(needed) == 3 or bank.settings.model_rule or _further(bank):
         return 3
     plain = (
         bank.settings.model is None
@@ -168,7 +173,7 @@ def write_version(files: Files, folder: str, bank: Bank) -> None:
     """The folder's own group file comes last: until it is there, the version does not exist."""
     checksums: dict[str, str] = {}
     models = sorted(set(bank.templates.approximant.tolist()))
-    waiting = {f"{folder}/{part}/{NODE}": group() for part in LAYOUT}
+    waiting = {f"{folder}/{part}/{NODE}": group() for part in _records(bank)}
     for key, content in _encode(bank, models):
         checksums[key] = _digest(content)
         waiting[f"{folder}/{key}"] = content
@@ -207,6 +212,7 @@ def read_version(files: Files, folder: str, version: int) -> Bank:
             if name not in OPTIONAL.get(part, {}) or f"{part}/{name}/{NODE}" in checksums
         }
         for part in LAYOUT
+        if part != "unequal_spins" or f"{part}/match/{NODE}" in checksums
     }
     settings, templates = _stored_settings(attributes["settings"]), parts["templates"]
     templates.setdefault("f_lower", np.full(len(templates["mass1"]), settings.f_low))
@@ -224,7 +230,14 @@ def read_version(files: Files, folder: str, version: int) -> Bank:
         packages=attributes["packages"],
         created=attributes["created"],
         version=version,
+        unequal_spins=Sample(**parts["unequal_spins"]) if "unequal_spins" in parts else None,
     )
+
+
+def _records(bank: Bank) -> dict[str, Any]:
+    """By their groups."""
+    records = {part: getattr(bank, part) for part in LAYOUT} | {"seeds": bank.seeds or NO_MESH}
+    return {part: record for part, record in records.items() if record is not None}
 
 
 def _columns(part: str, number: int, further: dict[str, list[str]]) -> dict[str, Column]:
@@ -235,10 +248,10 @@ def _columns(part: str, number: int, further: dict[str, list[str]]) -> dict[str,
 def _further(bank: Bank) -> dict[str, list[str]]:
     """For each table of binaries that has any, the parameters that format 2 has no array for."""
     found = {}
-    for part in ADDED_IN_2:
-        table = getattr(bank, part)
-        names = [*table.further, *["f_ref"] * table.has("f_ref")]
-        found[part] = [name for name in names if name not in OPTIONAL[part]]
+    for part, table in _records(bank).items():
+        if part in ADDED_IN_2:
+            names = [*table.further, *["f_ref"] * table.has("eccentricity")]
+            found[part] = [name for name in names if name not in OPTIONAL[part]]
     return {part: names for part, names in found.items() if names}
 
 
@@ -254,8 +267,7 @@ def _encode(bank: Bank, models: list[str]) -> Iterator[tuple[str, bytes]]:
     from zarr.codecs import ZstdCodec
 
     number, further = format_of(bank), _further(bank)
-    for part in LAYOUT:
-        record: Any = NO_MESH if part == "seeds" and bank.seeds is None else getattr(bank, part)
+    for part, record in _records(bank).items():
         for name, column in _columns(part, number, further).items():
             if name in OPTIONAL.get(part, {}) and not _holds_something(record, name):
                 continue

@@ -7,8 +7,7 @@ import zarr
 from reference import lined_curve
 
 import tbank_dask
-from tbank_dask import InputError, Settings
-from tbank_dask.physics.own_model import OwnModel
+from tbank_dask import InputError, OwnModel, Settings
 
 RUN = {"min_mass": 14, "max_mass": 16, "max_bh_spin_mag": 0.2, "f_low": 30, "f_upper": 256}
 

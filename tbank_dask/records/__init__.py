@@ -1,0 +1,40 @@
+"""What a build and a check produce. Masses are in solar masses and chirp times in seconds."""
+
+from tbank_dask.records.bank import Bank
+from tbank_dask.records.tables import (
+    EFFECTIVE_SHARE,
+    FIRST_STAGE,
+    KEPT,
+    LINE,
+    NO_LINE,
+    NOT_MEASURED,
+    REPAIR,
+    STAGES,
+    Sample,
+    Seeds,
+    Templates,
+    Unmade,
+    with_min_match,
+    with_optimal_snr,
+)
+from tbank_dask.records.verdict import Verdict, comparison
+
+__all__ = [
+    "EFFECTIVE_SHARE",
+    "FIRST_STAGE",
+    "KEPT",
+    "LINE",
+    "NOT_MEASURED",
+    "NO_LINE",
+    "REPAIR",
+    "STAGES",
+    "Bank",
+    "Sample",
+    "Seeds",
+    "Templates",
+    "Unmade",
+    "Verdict",
+    "comparison",
+    "with_min_match",
+    "with_optimal_snr",
+]

@@ -1,0 +1,107 @@
+"""One version of a bank, and its figures."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from tbank_dask.physics import volume
+from tbank_dask.physics.noise import NoiseCurve
+from tbank_dask.physics.signal_physics import signal_physics
+from tbank_dask.records.tables import (
+    KEPT,
+    Sample,
+    Seeds,
+    Templates,
+    with_optimal_snr,
+)
+from tbank_dask.records.verdict import Verdict, holes_summary, whole_summary
+from tbank_dask.settings import Settings
+
+
+@dataclass(frozen=True, eq=False)
+class Bank:
+    """One version of a bank, with all that went into it.
+
+    `coverage` is the Monte Carlo, uniform in chirp times. `holes` holds the deepest holes, worst
+    first: all that are under the minimal match, and the lowest of the rest. `stage_times` is in
+    seconds, in the order run. `created` is an ISO 8601 time in UTC. `version` is None until stored.
+    Only the paper's plane has a mesh of `seeds`. With `equal_spins`, `unequal_spins` is a second
+    Monte Carlo, of signals whose spins differ.
+    """
+
+    settings: Settings
+    noise: NoiseCurve
+    templates: Templates
+    seeds: Seeds | None
+    coverage: Sample
+    holes: Sample
+    proper_volume: float
+    stage_times: dict[str, float]
+    packages: dict[str, str]
+    created: str
+    version: int | None = None
+    unequal_spins: Sample | None = None
+
+    def __len__(self) -> int:
+        return len(self.templates)
+
+    def __repr__(self) -> str:
+        match = self.settings.min_match
+        return f"<Bank of {len(self):,} templates at {match:g}, version {self.version}>"
+
+    @property
+    def kept(self) -> int:
+        """How many templates come from a seed bank, or from the version that was topped up."""
+        return int(np.count_nonzero(self.templates.stage == KEPT))
+
+    @property
+    def verdict(self) -> "Verdict":
+        """Not public: what the build's own check found."""
+        settings, populations = self.settings, {"chirp_times": self.coverage}
+        allowed = settings.max_share_below or 0.0
+        more: dict[str, Any] = {"settings": settings, "unequal_spins": self.unequal_spins}
+        return Verdict(len(self), settings.min_match, populations, self.holes, allowed, **more)
+
+    def summary(self) -> dict[str, Any]:
+        """The figures of the bank, with the paper's estimators (section 6), ready for JSON."""
+        settings = self.settings
+        mismatch = 1 - settings.min_match
+        sample_rate = 2 * settings.f_upper
+        f_lower = np.maximum(self.templates.f_lower, settings.f_low)
+        length = self.templates.tau0 * (settings.f_low / f_lower) ** (8 / 3)
+        models = (
+            [settings.model, *set(self.templates.approximant.tolist())]
+            if settings.model and settings.own_model is None
+            else []
+        )
+        band = settings.f_low, settings.f_upper
+        unmeasured = {"measured": False} if settings.cuts_signals else None
+        whole = whole_summary([self.coverage], self.holes, settings.min_match)
+        coverage = with_optimal_snr(self.coverage, settings, self.noise)
+        return {
+            "version": self.version,
+            "templates": len(self),
+            "kept": self.kept,
+            "added": len(self) - self.kept,
+            "approximant": settings.approximant or settings.model,
+            "highest_f_lower": float(f_lower.max()),
+            "passed": self.verdict.passed,
+            "seeds": 0 if self.seeds is None else len(self.seeds.tau0),
+            "worst": min(self.coverage.worst, self.holes.worst),
+            **volume.figures(coverage),
+            "coverage": coverage.summary(settings.min_match),
+            "deepest_holes": holes_summary(self.holes, settings.min_match),
+            "whole_signals": whole or unmeasured,
+            **self.verdict.rule_figures(),
+            "signal_physics": signal_physics(self.coverage.binaries, models, *band),
+            "proper_volume": self.proper_volume,
+            "square_reference": self.proper_volume / (2 * mismatch),
+            "triangular_reference": self.proper_volume / (1.5 * 3**0.5 * mismatch),
+            "cost": float((np.log2(2 * sample_rate * length) + 4 / 3).sum()),
+            "noise": self.noise.name,
+            "settings": settings.to_dict(),
+            "stage_times": self.stage_times,
+            "packages": self.packages,
+            "created": self.created,
+        }
