@@ -10,6 +10,7 @@ from tbank_dask.banks.contents import Contents, Wanted
 from tbank_dask.banks.frames import MASSES, SOURCE_MASSES, idle_columns
 from tbank_dask.banks.labels import HASHED, LABELS, Labels, are_ids
 from tbank_dask.banks.names import is_text, meaning
+from tbank_dask.banks.settings_flags import from_text
 from tbank_dask.banks.text_tables import read_text_table
 from tbank_dask.banks.writers import PROGRAM
 from tbank_dask.errors import InputError
@@ -154,7 +155,7 @@ def _read_xml(source: Source, names: Sequence[str], wanted: Wanted) -> Contents:
         }
         params = [row for table in tables if table.Name == "process_params" for row in table]
         known = [row for row in params if (row.program or "").endswith(KNOWN_PROGRAMS)]
-        recorded = _by_key((row.program, row.param, row.value) for row in known)
+        recorded = from_text(_by_key((row.program, row.param, row.value) for row in known))
         # Of sbank's flags only the model means what ours does, and the table has no column for it.
         by_sbank = [row for row in params if (row.program or "").endswith("sbank")]
         model = _by_key((row.program, row.param, row.value) for row in by_sbank).get("approximant")

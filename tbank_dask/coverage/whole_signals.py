@@ -35,7 +35,7 @@ def with_whole_matches(
     settings: Settings,
     runner: Runner,
 ) -> list[Sample]:
-    """`samples`, each with its `whole_match`. `geometry` is that of the settings with `whole_signals`."""
+    """`samples`, each with its `whole_match`. `geometry` has `whole_signals`."""
     joined = Sample.join(samples)
     signals = joined.binaries
     cut = starts_late(with_starts(signals, settings), settings.f_low)

@@ -9,6 +9,7 @@ from stored_banks import made_up_bank, spinning_bank
 from tbank_dask import export
 from tbank_dask.banks.export import export_bank
 from tbank_dask.banks.pipelines import COMPRESS, LIVE, PYCBC_LENGTHS, pipeline_notes, refusing
+from tbank_dask.cli.main import main
 from tbank_dask.physics.own_model import OwnModel
 from tbank_dask.physics.waveforms import lal_models
 
@@ -86,3 +87,11 @@ def test_a_model_of_ones_own_needs_a_plug_in():
     (note,) = pipeline_notes(spinning_bank(own_model=OwnModel("Dipole", None)))
     assert note.startswith("pycbc_inspiral, pycbc_compress_bank, PyCBC Live and SGNL cannot take")
     assert "plug-in" in note
+
+
+@pytest.mark.parametrize("more", ["", "--export b.hdf"])
+def test_build_says_it_once(more, tmp_path, capsys, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    run = "--psd-model aLIGO --min-mass 60 --max-mass 62 --max-bh-spin-mag 0.05 --signals 20"
+    assert main(f"build {run} --f-low 25 --f-upper 512 --workers 1 -o b.zarr {more}".split()) == 0
+    assert capsys.readouterr().out.count("cannot take IMRPhenomXAS") == 1

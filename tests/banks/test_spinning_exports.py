@@ -18,7 +18,6 @@ from stored_banks import made_up_bank, spinning_bank, with_kept_templates
 from tbank_dask import InputError, Settings, export
 from tbank_dask.banks.readers import read_bank_file
 from tbank_dask.banks.rounding import rounding_mismatch
-from tbank_dask.banks.settings_flags import from_text
 from tbank_dask.cli.main import main
 from tbank_dask.physics.binaries import Binaries
 from tbank_dask.physics.chirp_times import isco_frequency
@@ -216,7 +215,7 @@ def test_spatmplt_is_no_name_for_taylorf2_with_tides(tmp_path):
 def test_the_recorded_settings_can_be_read_back(name, tmp_path):
     bank = spinning_bank(approximant="IMRPhenomD", whole_signals=True)
     recorded = read_bank_file(exported(bank, tmp_path / name)[0][0], 10).recorded
-    assert Settings(**from_text(recorded)) == bank.settings
+    assert Settings(**recorded) == bank.settings
 
 
 def test_a_non_spinning_csv_keeps_its_columns(tmp_path):

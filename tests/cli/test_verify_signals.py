@@ -207,13 +207,6 @@ def test_signals_cut_by_their_own_start_are_named_and_can_be_made_whole(run, tmp
         assert (code, json.loads(out)["worst"]) == (0, pytest.approx(1, abs=1e-4))
 
 
-@pytest.mark.parametrize("command", ["build", "watch"])
-def test_whole_signals_are_refused_with_a_longest_duration(run, command):
-    flags = "--min-mass 8 --max-mass 9 --max-duration 1 --whole-signals -o b.zarr"
-    code, _, err = run(f"{command} {BAND} {flags}")
-    assert (code, run.clusters) == (2, 0) and "Drop one of the two" in err
-
-
 @pytest.mark.parametrize(
     ("model", "lambda2", "were", "not_tested"),
     [

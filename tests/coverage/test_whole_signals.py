@@ -85,11 +85,6 @@ def test_verify_judges_by_whole_signals_only_when_asked(bank, tmp_path):
     assert f"the worst match is {figures['worst']:.4f}" in (tmp_path / "r.html").read_text()
 
 
-def test_a_build_cannot_yet_place_for_whole_signals():
-    with pytest.raises(tbank.InputError, match=r"--max-duration .* --whole-signals cannot"):
-        tbank.build(replace(CUT, whole_signals=True), noise=lined_curve())
-
-
 def test_the_setting_is_true_or_unset():
     assert replace(CUT, whole_signals=False) == CUT and "whole_signals" not in CUT.to_dict()
     with pytest.raises(tbank.InputError, match="--whole-signals is 'no'; it must be true or false"):

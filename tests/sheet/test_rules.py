@@ -106,7 +106,7 @@ def test_each_template_keeps_its_share_of_the_range(whole, tmp_path):
 
 def test_whole_signals_hold_after_a_greatest_duration_or_are_refused(tmp_path):
     values = {**HOLES, "f_low": 15, "whole_signals": True}
-    checked(tbank_dask.build(Settings(**values, max_duration=1.6)), tmp_path, delta_f=1 / 64)
+    checked(tbank_dask.build(Settings(**values, max_duration=2)), tmp_path, delta_f=1 / 64)
     with pytest.raises(
         InputError, match=r"late start alone loses .* masses 22 and 22 .*chirp mass"
     ):

@@ -1,5 +1,7 @@
 """Fitting factors by PyCBC alone, from an exported bank: each template as a search makes it."""
 
+import warnings
+
 import h5py
 import numpy as np
 from pycbc.filter import match
@@ -13,11 +15,12 @@ PASSED_ON = ("mass1", "mass2", "spin1z", "spin2z", "lambda1", "lambda2", "eccent
 
 class Judge:
     def __init__(self, bank, folder, delta_f=1 / 16):
-        (path,) = tbank_dask.export(bank, folder / "judged.hdf")
+        with warnings.catch_warnings(action="ignore"):  # on what the pipelines take
+            (path,) = tbank_dask.export(bank, folder / "judged.hdf")
         with h5py.File(path) as file:
             self.columns = {name: values[()] for name, values in file.items()}
         self.settings, self.delta_f = bank.settings, delta_f
-        self.length = int(2 * bank.settings.f_upper / delta_f) + 1
+        self.length = int(4 * bank.settings.f_upper / delta_f) + 1
         at, noise = np.log(np.maximum(np.arange(self.length), 1) * delta_f), bank.noise
         psd = np.exp(np.interp(at, np.log(noise.frequency), np.log(noise.psd * 1e40)))
         self.psd = FrequencySeries(psd, delta_f=delta_f)
