@@ -1,4 +1,4 @@
-"""Format 2, and how stores of both formats meet older and newer releases."""
+"""Formats 2 and 3, and how stores of every format meet older and newer releases."""
 
 import hashlib
 import json
@@ -14,6 +14,7 @@ import xarray
 import zarr
 from stored_banks import assert_same_arrays, made_up_bank, spinning_bank, with_kept_templates
 
+from tbank_dask import OwnModel
 from tbank_dask.errors import InputError
 from tbank_dask.store.versions import Store
 
@@ -93,15 +94,46 @@ def test_lost_spins_are_damage_and_not_zeros(tmp_path):
         Store(tmp_path).read()
 
 
+def read_whole(store, version):
+    """The bank, which has every array and setting that plain Zarr finds; and the attributes."""
+    bank = Store(store).read(version)
+    plain = zarr.open_group(store / f"versions/{version}", mode="r")
+    for path, node in plain.members(max_depth=None):
+        if isinstance(node, zarr.Array) and path != "templates/approximant":
+            if path.startswith("seeds/") and bank.seeds is None:
+                assert node.size == 0
+            else:
+                np.testing.assert_array_equal(attrgetter(path.replace("/", "."))(bank), node[...])
+    assert bank.settings.to_dict().items() >= plain.attrs["settings"].items()
+    return bank, plain.attrs
+
+
 def test_a_store_of_format_2_opens_whole():
     """The fixture stands for users' stores. Never write it again: make the code read it."""
-    bank = Store(DATA / "format2.zarr").read()
+    bank, stated = read_whole(DATA / "format2.zarr", 1)
     listed = np.genfromtxt(DATA / "format2.csv", delimiter=",", names=True, dtype=None)
     for name in listed.dtype.names:
         np.testing.assert_array_equal(getattr(bank.templates, name), listed[name])
-    plain = zarr.open_group(DATA / "format2.zarr/versions/1", mode="r")
-    for path, node in plain.members(max_depth=None):
-        if isinstance(node, zarr.Array) and path != "templates/approximant":
-            np.testing.assert_array_equal(attrgetter(path.replace("/", "."))(bank), node[...])
-    assert bank.settings.to_dict().items() >= plain.attrs["settings"].items()
-    assert bank.settings.model == plain.attrs["approximant"] == "IMRPhenomXAS"
+    assert bank.settings.model == stated["approximant"] == "IMRPhenomXAS"
+
+
+def test_a_store_of_format_3_opens_whole():
+    """As for format 2. The list has 0 where a version lacks a column."""
+    listed, banks = np.genfromtxt(DATA / "format3.csv", delimiter=",", names=True), []
+    for version in (1, 2):
+        bank, stated = read_whole(DATA / "format3.zarr", version)
+        rows = listed[listed["version"] == version]
+        held = [name for name in listed.dtype.names[1:] if rows[name].any()]
+        for name in held:
+            np.testing.assert_array_equal(bank.templates.column(name), rows[name])
+        assert stated["format_version"] == 3 and set(bank.templates.further) <= set(held)
+        banks.append(bank)
+    ruled, own = banks
+    assert ruled.settings.model == "TaylorF2Ecc" and ruled.settings.cut.equal_spins
+    assert ruled.settings.constraint == "chi_eff>-0.05"
+    figures = ruled.summary()
+    zones = [(zone["zone"], zone["min_match"]) for zone in figures["zones"]]
+    assert zones == [("mtotal>20", 0.98), ("else", 0.95)]
+    assert figures["passed"] and figures["unequal_spins"]["signals"] == 20
+    assert own.settings.own_model == OwnModel("Dragged", None, {"drag": (-0.3, 0.5)})
+    assert list(own.summary()["coverage"]["worst_further"]) == ["drag"]
