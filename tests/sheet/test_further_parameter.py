@@ -35,10 +35,10 @@ def store(tmp_path_factory):
 
 
 def whitened(rows):
-    frequency, (known, psd) = np.arange(30.0625, 256, 0.125), lined_curve()
+    frequency, noise = np.arange(30.0625, 256, 0.125), lined_curve()
     found = (
         np.array([strain(frequency, *row) for row in rows])
-        / np.interp(frequency, known, psd) ** 0.5
+        / np.interp(frequency, noise.frequency, noise.psd) ** 0.5
     )
     return (found / np.linalg.norm(found, axis=1, keepdims=True)).astype(np.complex64)
 
