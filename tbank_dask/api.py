@@ -8,10 +8,11 @@ from contextlib import nullcontext
 from dataclasses import replace
 from numbers import Real
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 from tbank_dask import building
 from tbank_dask.banks.export import export_bank, format_notes, is_placed_with
+from tbank_dask.banks.file_bank import FileBank
 from tbank_dask.banks.matches import check_match_target, write_matches
 from tbank_dask.cluster.runner import InProcess, Runner
 from tbank_dask.errors import InputError
@@ -23,10 +24,12 @@ from tbank_dask.files.run_file import (
     read_run_file,
 )
 from tbank_dask.inputs.bank_under_check import BankUnderCheck, CheckOptions, load_check
-from tbank_dask.inputs.options import check_not_an_input, search_options
+from tbank_dask.inputs.conversion import convert
+from tbank_dask.inputs.given_bank import AnyBank, BankOrPath, as_bank
+from tbank_dask.inputs.options import check_apart, check_not_an_input, search_options
 from tbank_dask.noise.load import load_noise, noise_from
 from tbank_dask.physics.own_model import OwnModel as OwnModel
-from tbank_dask.records import Bank, Verdict
+from tbank_dask.records import Bank, CutBank, Verdict
 from tbank_dask.settings import NOISE_KEYS, Settings
 
 
@@ -39,7 +42,7 @@ def build(
     settings: Settings,
     *,
     noise: Any = None,
-    seed_bank: Bank | PathLike | None = None,
+    seed_bank: BankOrPath | None = None,
     output: PathLike | None = None,
     client: Any = None,
 ) -> Bank:
@@ -49,7 +52,7 @@ def build(
     or LAL frequency series. With `output`, the bank becomes the current version of that Zarr
     store, and a stopped build goes on where it stopped. `client` is your `distributed.Client`;
     without one, all runs in this process. `seed_bank` replaces the one that the settings name, and
-    may also be a `Bank`: its templates are all kept, and only what is missing is added.
+    may also be a bank or a part: its templates are all kept, and only what is missing is added.
     """
     from tbank_dask.pipeline import bank_warnings
 
@@ -61,7 +64,7 @@ def build(
         settings = replace(settings, **unnamed)
         curve = noise_from(noise, settings)
     if seed_bank is not None:
-        name: Any = None if isinstance(seed_bank, Bank) else seed_bank
+        name: Any = None if isinstance(seed_bank, AnyBank) else seed_bank
         settings = replace(settings, seed_bank=name)
     _warn(curve.notes)
     bank = building.build(
@@ -70,22 +73,25 @@ def build(
         lambda: nullcontext(_runner(client)),
         _warn,
         logging.getLogger("tbank_dask").warning,
-        seed_bank=seed_bank if isinstance(seed_bank, Bank) else None,
+        seed_bank=seed_bank if isinstance(seed_bank, AnyBank) else None,
         output=output,
     )[0]
     _warn(bank_warnings(bank))
     return bank
 
 
-def open_bank(location: PathLike, *, version: int | None = None) -> Bank:
-    """Read the current version of a Zarr store, or an earlier one."""
-    from tbank_dask.store.versions import Store
+def open_bank(
+    location: PathLike, *, version: int | None = None, max_file_mb: float | None = None
+) -> Any:
+    """Read the current version of a Zarr store, an earlier one, or anyone's bank file.
 
-    return Store(str(location)).read(version)
+    A store gives a `Bank`. A file gives its templates, with no noise curve and no coverage.
+    """
+    return as_bank(location, version, max_file_mb)
 
 
 def verify(
-    bank: Bank | PathLike,
+    bank: BankOrPath,
     settings: Settings | None = None,
     *,
     noise: Any = None,
@@ -94,12 +100,12 @@ def verify(
     tau0_window: tuple[float, float] | None = None,
     tau3_window: tuple[float, float] | None = None,
     signal_approximant: str | None = None,
-    signal_file: PathLike | None = None,
+    signal_file: Any = None,
     match_file: PathLike | None = None,
     report: PathLike | None = None,
     images: PathLike | None = None,
     image_format: str = "png",
-    compare: Bank | PathLike | None = None,
+    compare: BankOrPath | None = None,
     face_on: bool = False,
     use_sky_location: bool = False,
     min_effective_fitting_factor: float | None = None,
@@ -111,9 +117,10 @@ def verify(
     The bank's own settings and noise curve apply, unless `settings` replaces them or keywords
     such as `cutoff="isco"` change them. `sample_rate` (Hz) is one of those settings.
     A window is `(low, high)` in seconds, and confines the signals to those chirp times.
-    `signal_file` holds signals to use in place of a region, and `signal_approximant` is the
-    signals' model. `match_file` gets a row for each signal, and `report` an HTML page, whose plots
-    also go to the folder `images`. `compare` is a second bank to judge on the same signals.
+    `signal_file` holds signals to use in place of a region: a file, arrays by name, a table or
+    another bank. `signal_approximant` is their model.
+    `match_file` gets a row for each signal, and `report` an HTML page, whose plots also go to
+    the folder `images`. `compare` is a second bank to judge on the same signals.
     `face_on`, `use_sky_location` and `min_effective_fitting_factor` are the flags of those names.
     """
     from tbank_dask.checking import run_check
@@ -185,23 +192,40 @@ class Outputs(NamedTuple):
 
 
 def export(
-    bank: Bank | PathLike,
+    bank: BankOrPath,
     path: PathLike,
     *,
     split: int | None = None,
     f_final: bool = False,
     approximant: str | None = None,
+    f_low: float | None = None,
 ) -> list[Path]:
-    """Write a bank, or a store's current one, in the format of `path`'s extension.
+    """Write a bank, a store's current one or a bank file, in the format of `path`'s extension.
 
     `split` deals it into that many files. `f_final` makes each waveform end where it ended when
     the bank was placed. `approximant` is a model to name in place of the bank's own, or "none".
-    Returns the files written.
+    `f_low` starts the templates to which a bank file gives no start. Returns the files written.
     """
-    bank = bank if isinstance(bank, Bank) else open_bank(bank)
-    paths = export_bank(bank, path, split=split, f_final=f_final, approximant=approximant)
-    _warn(export_notes(bank, path, f_final=f_final, approximant=approximant))
+    choices: dict[str, Any] = {"f_final": f_final, "approximant": approximant, "f_low": f_low}
+    paths, notes = write_export(as_bank(bank), path, split=split, **choices)
+    _warn(notes)
     return paths
+
+
+def write_export(
+    bank: AnyBank, path: PathLike, *, split: int | None, f_low: float | None, **choices: Any
+) -> tuple[list[Path], list[str]]:
+    """Not public: the files, and the notes on them."""
+    if isinstance(bank, FileBank):
+        check_apart(path, [bank.path])
+        return convert(bank, path, split=split, f_low=f_low, **choices)
+    if f_low is not None:
+        raise InputError("--f-low is for a bank file with no starts. This bank has them; drop it.")
+    built = cast(Bank | CutBank, bank)
+    paths = export_bank(built, path, split=split, **choices)
+    if isinstance(built, CutBank):
+        return paths, format_notes(built.as_placed, path, **choices)
+    return paths, export_notes(built, path, **choices)
 
 
 def export_notes(
@@ -218,7 +242,7 @@ def export_notes(
 
 
 def report(
-    bank: Bank | PathLike,
+    bank: BankOrPath,
     path: PathLike,
     *,
     images: PathLike | None = None,
@@ -230,8 +254,7 @@ def report(
     """
     from tbank_dask.report.page import write_report
 
-    bank = bank if isinstance(bank, Bank) else open_bank(bank)
-    return write_report(bank, path, images=images, image_format=image_format)
+    return write_report(as_bank(bank), path, images=images, image_format=image_format)
 
 
 def _runner(client: Any) -> Runner:

@@ -16,7 +16,7 @@ from tbank_dask.files.atomic import PathLike
 from tbank_dask.files.run_file import check_store_name
 from tbank_dask.inputs.seed_bank import Seeded, load_seed_bank
 from tbank_dask.physics.noise import NoiseCurve
-from tbank_dask.records import Bank
+from tbank_dask.records import Bank, UncheckedBank
 from tbank_dask.settings import Settings
 
 if TYPE_CHECKING:
@@ -88,7 +88,7 @@ def build(
     tell: Tell,
     say: Say,
     *,
-    seed_bank: Bank | None = None,
+    seed_bank: Bank | UncheckedBank | None = None,
     output: PathLike | None = None,
     export: PathLike | None = None,
 ) -> tuple[Bank, int]:

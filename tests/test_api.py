@@ -22,7 +22,9 @@ def bank():
 
 
 def test_the_public_names():
-    expected = "Bank InputError RunError Settings Verdict __version__ build export open_bank"
+    expected = (
+        "Bank InputError OwnModel RunError Settings Verdict __version__ build export open_bank"
+    )
     assert tbank_dask.__all__ == [*expected.split(), "read_settings", "report", "verify"]
     assert all(hasattr(tbank_dask, name) for name in tbank_dask.__all__)
 

@@ -51,34 +51,20 @@ def bank_columns(bank: Bank, *, as_placed: bool, approximant: str | None = None)
     `f_final` stops where the model does, or with `as_placed` where the placement did.
     """
     templates, settings = bank.templates, bank.settings
-    total = templates.mass1 + templates.mass2
-    chirp_mass, eta = chirp_mass_and_eta(templates.mass1, templates.mass2)
     names, f_lower = models(bank, approximant), start_frequencies(bank)
     at_isco = ends_at_isco(models(bank, None) if as_placed else names)
     if as_placed and settings.model is None and settings.cutoff == "fixed":
         at_isco[:] = False
     f_final = np.minimum(settings.f_upper, np.where(at_isco, inspiral_ends(templates), np.inf))
-    tau2, tau4, tau5, duration = np.empty((4, len(bank)))
-    binaries = templates.binaries
+    duration, binaries = np.empty(len(bank)), templates.binaries
     for rows in batches(len(bank), ROWS_AT_ONCE):
-        tau0 = templates.tau0[rows]
-        velocity = velocity_and_eta(np.stack([tau0, templates.tau3[rows]], -1), settings.f_low)[0]
-        terms = tau0 * series_terms(velocity, eta[rows])
-        tau2[rows], tau4[rows], tau5[rows] = terms[1], terms[3], -terms[4]
         duration[rows] = template_durations(binaries[rows], f_lower[rows], names[rows])
     columns = {
         "mass1": templates.mass1,
         "mass2": templates.mass2,
         "spin1z": templates.spin1z,
         "spin2z": templates.spin2z,
-        "mtotal": total,
-        "mchirp": chirp_mass,
-        "eta": eta,
-        "tau0": templates.tau0,
-        "tau2": tau2,
-        "tau3": templates.tau3,
-        "tau4": tau4,
-        "tau5": tau5,
+        **derived_columns(templates, settings.f_low),
         "f_lower": f_lower,
         "f_final": np.where(templates.f_final > 0, templates.f_final, f_final),
         "template_duration": duration,
@@ -88,6 +74,27 @@ def bank_columns(bank: Bank, *, as_placed: bool, approximant: str | None = None)
     if templates.has("f_ref"):
         columns["f_ref"] = templates.f_ref
     return columns if approximant == NO_MODEL else {**columns, "approximant": names}
+
+
+def derived_columns(templates: Templates, f_low: float) -> Columns:
+    """What follows from the masses, with chirp times at `f_low`."""
+    chirp_mass, eta = chirp_mass_and_eta(templates.mass1, templates.mass2)
+    tau2, tau4, tau5 = np.empty((3, len(templates)))
+    for rows in batches(len(templates), ROWS_AT_ONCE):
+        tau0 = templates.tau0[rows]
+        velocity = velocity_and_eta(np.stack([tau0, templates.tau3[rows]], -1), f_low)[0]
+        terms = tau0 * series_terms(velocity, eta[rows])
+        tau2[rows], tau4[rows], tau5[rows] = terms[1], terms[3], -terms[4]
+    return {
+        "mtotal": templates.mass1 + templates.mass2,
+        "mchirp": chirp_mass,
+        "eta": eta,
+        "tau0": templates.tau0,
+        "tau2": tau2,
+        "tau3": templates.tau3,
+        "tau4": tau4,
+        "tau5": tau5,
+    }
 
 
 def template_hashes(templates: Templates) -> Ints:

@@ -7,14 +7,17 @@ from tbank_dask.banks.names import ONLY_OF_SIGNALS, SKY, is_read, meaning
 
 
 class Wanted(NamedTuple):
-    """What to read beside a template's parameters."""
+    """What to read beside a template's parameters. `own` are the columns of a user's model."""
 
     labels: bool = False
     signals: bool = False
     sky: bool = False
     verbatim: bool = False
+    own: tuple[str, ...] = ()
 
     def reads(self, title: str) -> bool:
+        if title in self.own:
+            return True
         name = meaning(title)
         if name in SKY:
             return self.sky
@@ -25,7 +28,8 @@ class Contents(NamedTuple):
     """`unread` titles the other columns. `recorded` holds a known program's flags by key.
 
     `rows` is the number of binaries if each of `columns` is one value for them all.
-    `verbatim` holds every column as the file has it, if that was wanted.
+    `verbatim` holds every column as the file has it, if that was wanted. `own` titles the
+    columns of a user's model that the file names.
     """
 
     columns: dict[str, Any]
@@ -34,3 +38,4 @@ class Contents(NamedTuple):
     labels: Labels
     rows: int = 1
     verbatim: dict[str, Any] | None = None
+    own: tuple[str, ...] = ()

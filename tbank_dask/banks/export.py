@@ -1,6 +1,7 @@
 """Export a bank for a search pipeline: choose the format, split, and write atomically."""
 
 import shlex
+from collections.abc import Callable, Sequence
 from contextlib import ExitStack
 from functools import partial
 from numbers import Integral
@@ -8,7 +9,9 @@ from pathlib import Path
 
 import numpy as np
 
+from tbank_dask.arrays import Ints
 from tbank_dask.banks.columns import (
+    Columns,
     bank_columns,
     distinct_hashes,
     ends_at_isco,
@@ -34,8 +37,10 @@ from tbank_dask.files.atomic import PathLike, atomic_path, check_target
 from tbank_dask.files.run_file import BANK_FILE_SUFFIXES
 from tbank_dask.physics.chirp_times import isco_frequency
 from tbank_dask.physics.durations import missing_data_file
-from tbank_dask.records import Bank
+from tbank_dask.records import Bank, CutBank
+from tbank_dask.settings import FURTHER_GROUPS, keys_of
 
+REGION_LIMITS = (*keys_of("region", *FURTHER_GROUPS), "constraint", "min_duration")
 NOTABLE_LOSS = 1e-4  # of match; about the accuracy of an exact match
 
 
@@ -48,7 +53,7 @@ def check_export_target(path: PathLike) -> str:
 
 
 def export_bank(
-    bank: Bank,
+    bank: Bank | CutBank,
     path: PathLike,
     *,
     split: int | None = None,
@@ -60,18 +65,25 @@ def export_bank(
     With `f_final`, each waveform is made to end where it ended when the bank was placed.
     `approximant` is the model or the rule to use in place of the bank's own, or "none".
     """
+    # A part takes its hashes from the whole, in which they were made distinct.
+    cut, every = bank if isinstance(bank, CutBank) else None, bank.templates
+    rows: Ints | slice = slice(None)
+    if isinstance(bank, CutBank):
+        every, rows, bank = bank.every, bank.rows, bank.as_placed
     suffix, approximant = check_export_target(path), checked_choice(bank, approximant)
-    paths = _part_paths(Path(path), suffix, split, len(bank))
+    paths = part_paths(Path(path), suffix, split, len(bank))
     columns = bank_columns(bank, as_placed=f_final, approximant=approximant)
     settings = bank.settings.to_dict()
+    if cut is not None and cut.is_cut:  # which no longer covers the region
+        settings = {key: value for key, value in settings.items() if key not in REGION_LIMITS}
     placed = bank.settings.model and placed_choice(bank)
     if model := (None if approximant == NO_MODEL else approximant) or placed:
         settings["approximant"] = model  # XML has no other place for it
     own_models = approximant is None and (bank.templates.approximant != "").any()
     further = bank.templates.further
-    labelled = bank.kept > 0  # otherwise an id is the row
+    labelled = bank.kept > 0 or cut is not None  # otherwise an id is the row
     if labelled or further or not suffix.startswith((".csv", ".xml")):
-        columns["template_hash"] = distinct_hashes(bank.templates)
+        columns["template_hash"] = distinct_hashes(every)[rows]
     if not (labelled or suffix.startswith(".xml")):
         del columns["template_id"]
     if suffix == ".csv":
@@ -79,20 +91,36 @@ def export_bank(
         plain = not (model or own_models or spins or further)
         write = partial(write_csv, plain=plain, further=further)
     elif suffix.startswith(".xml"):
-        if further:  # f_ref alone changes no waveform with aligned spins
-            raise InputError(
-                f"XML has no columns for this bank's {' and '.join(further)}. Export it as HDF5 "
-                "or CSV."
-            )
-        columns["alpha3"] = xml_inclinations(bank.templates)
-        write = partial(write_xml, bank=bank, settings=settings, compress=suffix.endswith(".gz"))
+        refuse_in_xml(further)
+        columns["alpha3"] = xml_inclinations(every)[rows]
+        version = "" if bank.version is None else f" as version {bank.version}"
+        comment, compress = f"built {bank.created}{version}", suffix.endswith(".gz")
+        write = partial(write_xml, comment=comment, settings=settings, compress=compress)
     else:
         # This column overrides the end of any waveform, so it is left out where it can be.
         if not (f_final or needs_f_final(bank, models(bank, approximant))):
             del columns["f_final"]
         write = partial(write_hdf5, bank=bank, settings=settings)
     # Added templates come last, so a kept one keeps its row too, and its part of a split.
-    order = bank.templates.template_id.argsort(kind="stable") if labelled else None
+    order = bank.templates.template_id.argsort(kind="stable") if labelled and cut is None else None
+    write_parts(path, paths, columns, write, order)
+    return paths
+
+
+def refuse_in_xml(further: Sequence[str]) -> None:
+    if further:  # f_ref alone changes no waveform with aligned spins
+        raise InputError(
+            f"XML has no columns for this bank's {' and '.join(further)}. Export it as HDF5 or CSV."
+        )
+
+
+def write_parts(
+    path: PathLike,
+    paths: Sequence[Path],
+    columns: Columns,
+    write: Callable[[Path, Columns], None],
+    order: Ints | None = None,
+) -> None:
     try:
         with ExitStack() as written:
             for first, part_path in enumerate(paths):
@@ -103,7 +131,6 @@ def export_bank(
                 write(written.enter_context(atomic_path(part_path)), part)
     except OSError as error:
         raise RunError(f"Cannot write {path}: {error.strerror or error}.") from error
-    return paths
 
 
 def format_notes(
@@ -177,7 +204,7 @@ def _xml_model_notes(bank: Bank, approximant: str | None) -> list[str]:
     return notes
 
 
-def _part_paths(path: Path, suffix: str, split: int | None, templates: int) -> list[Path]:
+def part_paths(path: Path, suffix: str, split: int | None, templates: int) -> list[Path]:
     if split is None:
         return [path]
     if not isinstance(split, Integral) or not 1 <= split <= templates:

@@ -14,12 +14,15 @@ NO_MODEL = "none"  # as an export's approximant: leave the choice to the search
 
 
 def checked_choice(bank: Bank, approximant: str | None) -> str | None:
+    return checked_name(approximant, rule_of(bank, approximant))
+
+
+def checked_name(approximant: str | None, rule: Rule | None) -> str | None:
     """Any name of LAL's will do: the search makes the waveforms, with its own data files."""
     if approximant is None:
         return None
     if str(approximant).lower() == NO_MODEL:
         return NO_MODEL
-    rule = rule_of(bank, approximant)
     for name in rule.values if rule else [str(approximant)]:
         if name.removesuffix("_INTERP") not in lal_models():
             raise InputError(
@@ -57,7 +60,10 @@ def distinct(names: Any) -> list[str]:
 
 def is_placed_with(bank: Bank, choice: str) -> bool:
     """Whether it gives every template the waveform that it was placed with."""
-    chosen, placed = models(bank, choice), models(bank, None)
+    return same_waveforms(models(bank, choice), models(bank, None))
+
+
+def same_waveforms(chosen: Any, placed: Any) -> bool:
     return all(
         _waveform(name) == _waveform(other)
         for name in distinct(chosen)

@@ -69,6 +69,14 @@ def _hdf5_table(source: Source, file: Any) -> tuple[Mapping[str, Any], Any]:
 
 def _read_hdf5(source: Source, wanted: Wanted) -> Contents:
     with source.hdf5() as file:
+        program, recorded = str(file.attrs.get("program", "")), {}
+        if program == PROGRAM:
+            recorded = dict(json.loads(file.attrs.get("settings", "{}")))
+        elif program.endswith(KNOWN_PROGRAMS):
+            arguments = (str(text).partition(":") for text in file.attrs.get("arguments", []))
+            recorded = _by_key((program, key, value) for key, _, value in arguments)
+        if isinstance(model := recorded.get("own_model"), dict):  # whose columns may have any name
+            wanted = wanted._replace(own=(*wanted.own, *model.get("limits", ())))
         table, owner = _hdf5_table(source, file)
         static = _static_titles(owner)
         titles = [*table, *static]
@@ -89,12 +97,6 @@ def _read_hdf5(source: Source, wanted: Wanted) -> Contents:
             flat = (each for each in table.values() if getattr(each, "ndim", 0) == 1)
             rows = max(map(len, flat), default=1)
             source.check_size(8 * rows * len(columns))
-        program, recorded = str(file.attrs.get("program", "")), {}
-        if program == PROGRAM:
-            recorded = dict(json.loads(file.attrs.get("settings", "{}")))
-        elif program.endswith(KNOWN_PROGRAMS):
-            arguments = (str(text).partition(":") for text in file.attrs.get("arguments", []))
-            recorded = _by_key((program, key, value) for key, _, value in arguments)
         labels = Labels()
         if wanted.labels:
             listed = np.ravel(owner.attrs.get("parameters", list(table))).astype(str).tolist()
@@ -111,7 +113,7 @@ def _read_hdf5(source: Source, wanted: Wanted) -> Contents:
             verbatim = _flat_columns(source, table) | {
                 t: np.asarray(owner.attrs[t]) for t in static
             }
-        return Contents(columns, unread, recorded, labels, rows, verbatim)
+        return Contents(columns, unread, recorded, labels, rows, verbatim, wanted.own)
 
 
 def _flat_columns(source: Source, table: Mapping[str, Any]) -> dict[str, Any]:

@@ -45,7 +45,7 @@ def write_matches(
         columns["unmade"] = np.full(len(signals), "", object)
         causes = [unmade.cause[unmade.population == name] for name in sizes]
         columns["unmade"][np.isnan(signals.match)] = np.concatenate(causes)
-    _add_verbatim(columns, verbatim or {}, hdf5=suffix != ".csv")
+    add_verbatim(columns, verbatim or {}, hdf5=suffix != ".csv")
     try:
         with atomic_path(path) as scratch:
             write_table(scratch, columns, {"min_match": verdict.min_match}, hdf5=suffix != ".csv")
@@ -66,7 +66,7 @@ def _every_signal(verdict: Verdict) -> Sample:
     return Sample.join(parts)
 
 
-def _add_verbatim(columns: dict[str, Any], verbatim: Mapping[str, Any], *, hdf5: bool) -> None:
+def add_verbatim(columns: dict[str, Any], verbatim: Mapping[str, Any], *, hdf5: bool) -> None:
     """A title of ours gets "file_" before it, unless the two columns are the same."""
     for title, values in verbatim.items():
         name = title.replace("/", "_").replace("\0", "").lstrip(".") or "_" if hdf5 else title

@@ -8,7 +8,7 @@ from tbank_dask.physics.binaries import PARAMETERS
 from tbank_dask.physics.durations import BY_SERIES, HIGHEST_MODE, TABULATED
 from tbank_dask.physics.lal_library import libraries
 from tbank_dask.physics.waveforms import INSPIRAL, lal_models
-from tbank_dask.records import Bank
+from tbank_dask.records import Bank, Templates
 
 INSPIRAL_PROGRAM, COMPRESS, LIVE, SGNL = PIPELINES = (
     "pycbc_inspiral",
@@ -49,8 +49,12 @@ def refusing(model: str) -> list[str]:
 
 def pipeline_notes(bank: Bank, approximant: str | None = None) -> list[str]:
     """One note with the remedy, or none if all can take the bank. `approximant` is an export's."""
-    templates, sentences = bank.templates, []
-    names = distinct(models(bank, approximant))
+    return refusal_notes(bank.templates, distinct(models(bank, approximant)))
+
+
+def refusal_notes(templates: Templates, names: Sequence[str]) -> list[str]:
+    """The same, for templates of the models with these `names`."""
+    sentences = []
     if refused := [name for name in names if name != SINGLE_PRECISION and refusing(name)]:
         sentences += _refusal(refused, templates.further)
     elif templates.further:
@@ -60,7 +64,7 @@ def pipeline_notes(bank: Bank, approximant: str | None = None) -> list[str]:
             f"{COMPRESS} takes {SINGLE_PRECISION} only with --approximant and --do-not-compress "
             f"{SINGLE_PRECISION}, and {SGNL} only by the name {INSPIRAL}."
         )
-    if not any(LIVE in refusing(name) for name in names) and (alike := _alike(bank)):
+    if not any(LIVE in refusing(name) for name in names) and (alike := _alike(templates)):
         sentences.append(
             f"{LIVE} tells templates apart by masses and spins alone, which {alike:,} of these "
             "repeat. Leave those out for it, or search offline."
@@ -89,10 +93,10 @@ def _refusal(names: Sequence[str], further: Sequence[str]) -> list[str]:
     return [f"{fault}.", remedy]
 
 
-def _alike(bank: Bank) -> int:
+def _alike(templates: Templates) -> int:
     """How many templates have the masses and spins of another with a lower id."""
-    columns = [bank.templates.column(name) for name in PARAMETERS]
-    return int((repeats(columns, bank.templates.template_id) > 0).sum())
+    columns = [templates.column(name) for name in PARAMETERS]
+    return int((repeats(columns, templates.template_id) > 0).sum())
 
 
 def _in_frequency_domain(name: str) -> bool:

@@ -1,7 +1,7 @@
 """Anyone's bank or signal file, as a table of binaries in the file's own order."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -12,6 +12,7 @@ from tbank_dask.banks.contents import Contents, Wanted
 from tbank_dask.banks.formats import read_contents
 from tbank_dask.banks.frames import REDSHIFT, SOURCE_MASSES, detector_masses, mass_columns
 from tbank_dask.banks.labels import Labels
+from tbank_dask.banks.memory_tables import read_memory_table
 from tbank_dask.banks.names import (
     ANGLES,
     COSINES,
@@ -77,10 +78,27 @@ class BankFile:
         """The distinct lower frequencies."""
         return [f for f in np.unique(self.binaries.f_lower).tolist() if f > 0]
 
+    def with_own(self, names: Sequence[str], path: PathLike) -> "BankFile":
+        """With those of `verbatim` that a user's own model takes among the parameters."""
+        own = {name: self.verbatim[name] for name in names if name in self.verbatim}
+        return replace(
+            self,
+            binaries=self.binaries.with_columns(**_own_columns(path, own, len(self.binaries))),
+            ignored=[title for title in self.ignored if title not in own],
+        )
 
-def read_bank_file(path: PathLike, max_mb: float, *, labelled: bool = False) -> BankFile:
-    """The templates' ids and hashes are read only if `labelled`."""
-    return _read(path, max_mb, ["sngl_inspiral"], Wanted(labels=labelled), None)
+
+def read_bank_file(
+    path: PathLike,
+    max_mb: float,
+    *,
+    labelled: bool = False,
+    verbatim: bool = False,
+    own: tuple[str, ...] = (),
+) -> BankFile:
+    """The ids and hashes are read only if `labelled`. `own` are the columns of a user's model."""
+    wanted = Wanted(labels=labelled, verbatim=verbatim, own=own)
+    return _read(path, max_mb, ["sngl_inspiral"], wanted, None)
 
 
 def read_signal_file(
@@ -90,9 +108,16 @@ def read_signal_file(
     f_low: float | None = None,
     sky: bool = False,
     verbatim: bool = False,
+    own: tuple[str, ...] = (),
+    table: Any = None,
 ) -> BankFile:
-    """Tilts with no reference frequency are those at `f_low`. The `sky` is read only if asked."""
-    wanted = Wanted(signals=True, sky=sky, verbatim=verbatim)
+    """Tilts with no reference frequency are those at `f_low`. The `sky` is read only if asked.
+
+    A `table` in memory is read in place of the file, and `path` is then its name in messages.
+    """
+    wanted = Wanted(signals=True, sky=sky, verbatim=verbatim, own=own)
+    if table is not None:
+        return _checked(path, read_memory_table(table, str(path), wanted), wanted, f_low)
     return _read(path, max_mb, ["sim_inspiral", "sngl_inspiral"], wanted, f_low)
 
 
@@ -109,9 +134,14 @@ def exchanged(binaries: Binaries, rows: Bools) -> Binaries:
 def _read(
     path: PathLike, max_mb: float, xml_tables: Sequence[str], wanted: Wanted, f_low: float | None
 ) -> BankFile:
-    source = open_source(path, max_mb)
+    contents = read_contents(open_source(path, max_mb), xml_tables, wanted)
+    return _checked(path, contents, wanted, f_low)
+
+
+def _checked(path: PathLike, contents: Contents, wanted: Wanted, f_low: float | None) -> BankFile:
     noun, honoured = ("signal", READ_OF_SIGNALS) if wanted.signals else ("template", READ)
-    contents = read_contents(source, xml_tables, wanted)
+    of_model = dict.fromkeys((*wanted.own, *contents.own))
+    own = {name: contents.columns.pop(name) for name in of_model if name in contents.columns}
     if wanted.signals and OF_A_MATCH_FILE in contents.unread:
         contents = _signals_of_match_file(contents)
     titles = {meaning(title): title for title in contents.columns}
@@ -143,8 +173,10 @@ def _read(
         _check_directions(path, columns, titles)
         columns |= cartesian(path, columns, f_low)
     _check_physics(path, noun, columns, titles, honoured)
-    with source.parsing("a table with the names of models"):
+    try:
         models = _models(columns["approximant"]) if "approximant" in columns else ""
+    except (AttributeError, TypeError):
+        raise InputError(f"{path}: {titles['approximant']} must hold names of models.") from None
     # Beside source-frame masses, a redshift leaves no doubt that the others are the detector's.
     framed = any(meaning(title) in SOURCE_MASSES for title in contents.unread)
     known = (*SKY, *((*SOURCE_MASSES, REDSHIFT) if framed else ()))
@@ -155,6 +187,7 @@ def _read(
     ]
     tilt = columns.get("inclination", columns.get("theta_jn", 0))
     numbers = {each.name: columns[each.name] for each in honoured if each.name in columns}
+    numbers |= _own_columns(path, own, count)
     swapped = columns["mass2"] > columns["mass1"]
     return BankFile(
         exchanged(Binaries.of(**numbers, approximant=models), swapped),
@@ -170,6 +203,14 @@ def _read(
             if values.shape in ((), (count,)) and values.dtype.kind in "biufSUO"
         },
     )
+
+
+def _own_columns(path: PathLike, columns: dict[str, Any], count: int) -> dict[str, Floats]:
+    for name, values in columns.items():
+        flat = values.shape in ((), (count,)) and values.dtype.kind in "iuf"
+        if not (flat and np.isfinite(values).all()):
+            raise InputError(f"{path}: {name} must hold one finite number for each row.")
+    return {name: np.broadcast_to(values.astype(float), count) for name, values in columns.items()}
 
 
 def _signals_of_match_file(contents: Contents) -> Contents:

@@ -49,6 +49,12 @@ XML_TABLES = {
         "spin1x spin1y spin1z spin2x spin2y spin2z",
     },
 }
+XML_NUMBERS = {
+    name
+    for kind, names in XML_TABLES["sngl_inspiral"].items()
+    for name in names.split()
+    if kind != "lstring" and ":" not in name
+}
 TEXT = "SUO"  # NumPy's kinds
 PLAIN_WORD = re.compile(r"([A-Za-z_]\w*)?")
 FORMULA = re.compile(r"\s*[-=+@]|[\t\r]")
@@ -60,15 +66,21 @@ NOT_IN_XML = re.compile("[\x00-\x1f\ud800-\udfff\ufffe\uffff]")
 def write_hdf5(path: Path, columns: Columns, bank: Bank, settings: Mapping[str, Any]) -> None:
     names = (*HDF5_COLUMNS, *bank.templates.further, "f_ref", "approximant", *LABELS[::-1])
     data = {name: columns[name] for name in names if name in columns}
-    if "approximant" in data:
-        # PyCBC puts its own --approximant into this column, and a fixed width would cut that short.
-        data["approximant"] = data["approximant"].astype(object)
-    # sbank slices every key at the root, so all else goes in attributes.
-    attributes: dict[str, Any] = {"parameters": list(data), "settings": json.dumps(settings)}
-    attributes["created"] = bank.created
+    attributes: dict[str, Any] = {"created": bank.created}
     if bank.version is not None:
         attributes["bank_version"] = bank.version
-    write_table(path, data, attributes, hdf5=True)
+    write_hdf5_columns(path, data, settings, attributes)
+
+
+def write_hdf5_columns(
+    path: Path, columns: Columns, settings: Mapping[str, Any], attributes: Mapping[str, Any]
+) -> None:
+    if "approximant" in columns:
+        # PyCBC puts its own --approximant into this column, and a fixed width would cut that short.
+        columns = {**columns, "approximant": columns["approximant"].astype(object)}
+    # sbank slices every key at the root, so all else goes in attributes.
+    own = {"parameters": list(columns), "settings": json.dumps(settings)}
+    write_table(path, columns, {**own, **attributes}, hdf5=True)
 
 
 def write_csv(path: Path, columns: Columns, *, plain: bool, further: Sequence[str]) -> None:
@@ -136,12 +148,10 @@ def _lines(columns: Sequence[Any], formats: Sequence[str]) -> Iterator[list[str]
 
 
 def write_xml(
-    path: Path, columns: Columns, bank: Bank, settings: Mapping[str, Any], *, compress: bool
+    path: Path, columns: Columns, comment: str, settings: Mapping[str, Any], *, compress: bool
 ) -> None:
     ligolw = require("igwn_ligolw.ligolw")
-    version = "" if bank.version is None else f" as version {bank.version}"
-    process = {"program": PROGRAM, "version": __version__}
-    process["comment"] = f"built {bank.created}{version}"
+    process = {"program": PROGRAM, "version": __version__, "comment": comment}
     params = [
         {
             "program": PROGRAM,
@@ -167,7 +177,8 @@ def write_xml(
 def _sngl_inspirals(columns: Columns) -> Any:
     """A stream that writes whole columns, several times faster than igwn-ligolw writes rows."""
     named = {**columns, "alpha6": columns["f_lower"], "ttotal": columns["template_duration"]}
-    named["event_id"] = named["Gamma0"] = columns["template_id"]
+    named["Gamma0"] = columns["template_id"]
+    named.setdefault("event_id", columns["template_id"])
     named["mass1"], named["mass2"] = _apart_or_equal(columns["mass1"], columns["mass2"])
     formats = {"lstring": '"%s"', "real_4": REAL_4, "real_8": "%r", "int_4s": "%d", "int_8s": "%d"}
 

@@ -1,4 +1,4 @@
-"""`tbank export`: write a stored bank in a pipeline's format."""
+"""`tbank export`: write a bank in a pipeline's format."""
 
 import argparse
 from typing import Any
@@ -11,11 +11,11 @@ from tbank_dask.report.wording import counted
 def add_parser(subparsers: Any) -> None:
     parser = subparsers.add_parser(
         "export",
-        help="write a stored bank as PyCBC HDF5, LIGO_LW XML or CSV",
-        description="Write a stored bank for a search. The extension picks the format.",
+        help="write a stored bank, or a bank file, as PyCBC HDF5, LIGO_LW XML or CSV",
+        description="Write a bank for a search. The extension picks the format.",
         epilog="example: tbank export bank.zarr bank.hdf --split 8",
     )
-    parser.add_argument("store", metavar="STORE", help="the Zarr store")
+    options.add_bank(parser)
     parser.add_argument("file", metavar="FILE", help=".hdf, .h5, .hdf5, .xml, .xml.gz or .csv")
     options.add_version(parser)
     parser.add_argument("--split", type=int, metavar="N", help="write N files of equal cost")
@@ -30,24 +30,31 @@ def add_parser(subparsers: Any) -> None:
         help="the model to name in the file, a rule such as 'SPAtmplt:mtotal<4 IMRPhenomD:else', "
         "or none (default: the one the bank was placed with)",
     )
+    parser.add_argument(
+        "--f-low",
+        type=float,
+        metavar="X",
+        help="start for templates to which a file gives none, Hz",
+    )
     options.add_json(parser)
     parser.set_defaults(run=export)
 
 
 def export(args: argparse.Namespace) -> int:
-    from tbank_dask.api import export_notes, open_bank
-    from tbank_dask.banks.export import check_export_target, export_bank
+    from tbank_dask.api import open_bank, write_export
+    from tbank_dask.banks.export import check_export_target
 
     check_export_target(args.file)
-    bank = open_bank(args.store, version=args.version)
+    bank = open_bank(args.store, version=args.version, max_file_mb=args.max_file_mb)
     choices = {"f_final": args.output_f_final, "approximant": args.approximant}
-    paths = export_bank(bank, args.file, split=args.split, **choices)
+    paths, notes = write_export(bank, args.file, split=args.split, f_low=args.f_low, **choices)
     files = [str(path) for path in paths]
     where = files[0] if len(files) == 1 else f"{len(files)} files, {files[0]} to {files[-1]}"
+    subject = f"version {bank.version}" if bank.version else args.store
     emit(
         args,
         {"templates": len(bank), "version": bank.version, "files": files},
-        f"Wrote {counted(len(bank), 'template')} of version {bank.version} to {where}",
+        f"Wrote {counted(len(bank), 'template')} of {subject} to {where}",
     )
-    note(args, export_notes(bank, args.file, **choices))
+    note(args, notes)
     return 0

@@ -1,11 +1,11 @@
-"""`tbank info`: show a stored bank and the store's history."""
+"""`tbank info`: show a bank file, or a stored bank and the store's history."""
 
 import argparse
 from dataclasses import asdict
 from typing import Any
 
 from tbank_dask.cli import options
-from tbank_dask.cli.output import describe_bank, emit
+from tbank_dask.cli.output import describe_bank, describe_unchecked, emit, note
 from tbank_dask.errors import InputError
 from tbank_dask.report.wording import counted
 
@@ -16,11 +16,12 @@ CHANGES = ("built", "topped-up", "restored")
 def add_parser(subparsers: Any) -> None:
     parser = subparsers.add_parser(
         "info",
-        help="show a stored bank and its history",
-        description="Check a version's checksums, and show its figures and the store's history.",
+        help="show a stored bank and its history, or a bank file",
+        description="Check a version's checksums, and show its figures and the store's history. "
+        "Of a bank file, show what it holds; that checks no coverage.",
         epilog="example: tbank info bank.zarr --version 3",
     )
-    parser.add_argument("store", metavar="STORE", help="a Zarr store")
+    options.add_bank(parser)
     options.add_version(parser)
     parser.add_argument(
         "--history",
@@ -37,10 +38,13 @@ def add_parser(subparsers: Any) -> None:
 
 
 def info(args: argparse.Namespace) -> int:
+    from tbank_dask.inputs.given_bank import is_bank_file
     from tbank_dask.store.versions import Store, spans
 
     if args.history < 0:
         raise InputError(f"--history is {args.history}; it must be 0 or more.")
+    if is_bank_file(args.store):
+        return _file_info(args)
     store = Store(args.store)
     summary = store.read(args.version).summary()
     current, versions, check = store.current(), store.versions(), store.last_good_check()
@@ -63,6 +67,16 @@ def info(args: argparse.Namespace) -> int:
         "history": history,
     }
     emit(args, data, "\n".join(lines))
+    return 0
+
+
+def _file_info(args: argparse.Namespace) -> int:
+    from tbank_dask.api import open_bank
+    from tbank_dask.report.unchecked import summary_of
+
+    summary = summary_of(open_bank(args.store, version=args.version, max_file_mb=args.max_file_mb))
+    emit(args, summary, describe_unchecked(summary))
+    note(args, summary["notes"])
     return 0
 
 

@@ -109,6 +109,14 @@ def add_output(parser: argparse.ArgumentParser) -> None:
     )
 
 
+def add_bank(parser: argparse.ArgumentParser) -> None:
+    """For the commands that only read a bank."""
+    parser.add_argument("store", metavar="BANK", help="a Zarr store, or an HDF5, XML or CSV bank")
+    parser.add_argument(
+        "--max-file-mb", type=float, metavar="X", help="refuse a file that unpacks to more MB"
+    )
+
+
 def add_version(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--version", type=int, metavar="N", help="the stored version (default: the current one)"

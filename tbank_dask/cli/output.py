@@ -26,6 +26,14 @@ def describe_bank(summary: dict[str, Any]) -> str:
     return _table(wording.bank_title(summary), wording.bank_rows(summary))
 
 
+def describe_unchecked(summary: dict[str, Any]) -> str:
+    """The JSON object of `tbank info` on a bank file as text."""
+    from tbank_dask.report import unchecked
+
+    rows = [*unchecked.rows(summary), ("Not checked", unchecked.caveat(summary))]
+    return _table(unchecked.title(summary), rows)
+
+
 def describe_verdict(summary: dict[str, Any]) -> str:
     """The JSON object of `tbank verify` as text."""
     return _table(wording.verdict_title(summary), wording.verdict_rows(summary))

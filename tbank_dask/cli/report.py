@@ -1,4 +1,4 @@
-"""`tbank report`: show a stored bank on one HTML page."""
+"""`tbank report`: show a bank on one HTML page."""
 
 import argparse
 from typing import Any
@@ -11,11 +11,11 @@ from tbank_dask.report.page import IMAGE_FORMATS, check_report_target
 def add_parser(subparsers: Any) -> None:
     parser = subparsers.add_parser(
         "report",
-        help="show a stored bank on one HTML page",
+        help="show a stored bank, or a bank file, on one HTML page",
         description="Write one self-contained HTML page with the verdict, settings and plots.",
         epilog="example: tbank report bank.zarr report.html --images plots",
     )
-    parser.add_argument("store", metavar="STORE", help="the Zarr store")
+    options.add_bank(parser)
     parser.add_argument("file", metavar="FILE", help="the .html page to write")
     options.add_version(parser)
     parser.add_argument("--images", metavar="FOLDER", help="also save each plot in this folder")
@@ -30,12 +30,13 @@ def report(args: argparse.Namespace) -> int:
     from tbank_dask import api
 
     check_report_target(args.file, args.images, args.image_format)
-    bank = api.open_bank(args.store, version=args.version)
+    bank = api.open_bank(args.store, version=args.version, max_file_mb=args.max_file_mb)
     paths = api.report(bank, args.file, images=args.images, image_format=args.image_format)
     plots = "" if args.images is None else f", and its {len(paths) - 1} plots to {args.images}"
+    subject = f"version {bank.version}" if bank.version else f"{args.store}, which was not checked,"
     emit(
         args,
         {"version": bank.version, "files": [str(path) for path in paths]},
-        f"Wrote the report on version {bank.version} to {args.file}{plots}",
+        f"Wrote the report on {subject} to {args.file}{plots}",
     )
     return 0

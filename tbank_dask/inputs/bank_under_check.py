@@ -1,23 +1,19 @@
 """What `verify` checks: templates, with the settings and the noise curve to judge them by."""
 
-import os
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from numbers import Real
-from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 from tbank_dask.arrays import Bools
-from tbank_dask.banks.readers import BankFile, read_bank_file, read_signal_file
-from tbank_dask.coverage.whole_signals import made_whole, with_starts
+from tbank_dask.coverage.whole_signals import made_whole
 from tbank_dask.errors import InputError
-from tbank_dask.files.atomic import PathLike
-from tbank_dask.files.run_file import BANK_FILE_SUFFIXES, override
-from tbank_dask.inputs import models, signal_models
+from tbank_dask.files.run_file import override
+from tbank_dask.inputs import listed_signals, models, signal_models
+from tbank_dask.inputs.compared_bank import other_bank
+from tbank_dask.inputs.given_bank import BankOrPath, given_bank, opened, path_of
 from tbank_dask.inputs.recorded import (
-    column_notes,
     file_notes,
-    recorded_model,
     stored_settings,
     taken_from,
 )
@@ -25,15 +21,15 @@ from tbank_dask.inputs.regions import (
     SIGNAL_LIMITS,
     hull_of,
     idle_limits,
+    is_a_region,
     require_region,
 )
 from tbank_dask.noise.load import load_noise, noise_from
 from tbank_dask.physics.binaries import Binaries
 from tbank_dask.physics.dependence import check_spans
 from tbank_dask.physics.noise import NoiseCurve
-from tbank_dask.physics.signal_physics import precessing, starts_late
-from tbank_dask.physics.waveforms import ECCENTRIC, INSPIRAL, SPINNING_DEFAULT
-from tbank_dask.records import Bank, Verdict, comparison
+from tbank_dask.physics.waveforms import INSPIRAL, SPINNING_DEFAULT
+from tbank_dask.records import Bank, UncheckedBank, Verdict, comparison
 from tbank_dask.settings import NOISE_KEYS, NOISE_SOURCES, Settings, setting
 
 
@@ -41,7 +37,7 @@ from tbank_dask.settings import NOISE_KEYS, NOISE_SOURCES, Settings, setting
 class CheckOptions:
     """What `verify` takes beside the settings. `verbatim` keeps the signal file's own columns."""
 
-    compare: Bank | PathLike | None = None
+    compare: BankOrPath | None = None
     face_on: bool = False
     use_sky_location: bool = False
     min_effective_fitting_factor: float | None = None
@@ -104,35 +100,36 @@ class BankUnderCheck:
 
 
 def load_check(
-    bank: Bank | PathLike,
+    bank: BankOrPath,
     given: Mapping[str, Any],
     *,
     noise: Any = None,
     version: int | None = None,
     complete: bool = False,
-    signal_file: PathLike | None = None,
+    signal_file: Any = None,
     signal_approximant: str | None = None,
     options: CheckOptions | None = None,
 ) -> BankUnderCheck:
     """Settings in `given` override the bank's own, or stand alone if they are `complete`."""
     options = options or CheckOptions()
-    names = tuple(
-        None if each is None or isinstance(each, Bank) else str(each)
-        for each in (bank, options.compare)
-    )
-    bank = opened(bank, version)
-    max_mb = setting("max_file_mb", given.get("max_file_mb"))
-    if isinstance(bank, Bank):
-        name, file, templates = "The bank", None, bank.templates.binaries
-        own = {} if complete else stored_settings(bank, given)
-        made_with: str | None = bank.settings.model or INSPIRAL
-    else:
-        name, file = str(bank), read_bank_file(bank, max_mb)
-        templates, made_with = models.with_known_models(file.binaries), recorded_model(file)
-        own = {} if complete else taken_from(file, given, has_noise=noise is not None)
-    other = None if options.compare is None else _other_bank(options.compare, max_mb)
+    names, bank = (path_of(bank), path_of(options.compare)), opened(bank, version)
+    name, templates, made_with, file, built = given_bank(bank, "The bank", given)
+    own: dict[str, Any] = {}
+    if built is not None and not complete:
+        own = stored_settings(built, given)
+    elif file is not None and not complete:
+        own = taken_from(file, given, has_noise=noise is not None)
     values = override(own, given)
-    listed = None if signal_file is None else _read_signals(signal_file, max_mb, values, options)
+    other = None if options.compare is None else other_bank(options.compare, values)
+    listed, source = None, listed_signals.name_of(signal_file)
+    if signal_file is not None:
+        if options.face_on:
+            raise InputError(
+                "--face-on applies to drawn signals, and --signal-file has none. Drop it."
+            )
+        listed = listed_signals.read_signals(
+            signal_file, values, sky=options.use_sky_location, verbatim=options.verbatim
+        )
     of_drawn = [] if signal_approximant is None else models.names_in(str(signal_approximant))
     for model in of_drawn:
         signal_models.check_name(model)
@@ -161,7 +158,7 @@ def load_check(
     of_signals = models.heaviest_model(signals) or next(reversed(of_drawn), None)
     if signals is not None:
         for model in models.named_models(signals):
-            _check_named(model, str(signal_file))
+            listed_signals.check_named(model, source)
     settings, templates = _settings_for(values, templates, of_signals)
     if signals is not None and (
         settings.model_rule or settings.approximant != values.get("approximant")
@@ -169,9 +166,12 @@ def load_check(
         signals = models.named(signals, values["approximant"], settings.f_low)
     if settings.model_rule:
         templates = models.named(templates, str(settings.approximant), settings.f_low)
-    curve = _noise(bank, settings, given, noise)
+    curve = _noise(name, built, settings, given, noise)
 
     notes = [] if file is None else file_notes(name, file, own, settings)
+    is_cut = isinstance(bank, UncheckedBank) and bank.is_cut
+    if is_cut and signals is None and is_a_region(own):
+        notes.append("This bank is a part of another, and is checked over that one's region.")
     templates, of_orbit = models.with_reference_frequency(templates, settings, name)
     notes += of_model + ([] if file is None else of_orbit)
     if settings.model is not None:
@@ -182,9 +182,9 @@ def load_check(
         if file is not None:
             models.check_face_on(file, templates, settings.model, name)
     if listed is not None and signals is not None:
-        notes += _check_signals(str(signal_file), listed, signals, settings, given)
-        notes += _signal_notes(str(signal_file), listed, options)
-        by_review = _lal_signals(settings) and signal_models.need_review(
+        notes += listed_signals.check_signals(source, listed, signals, settings, given)
+        notes += listed_signals.signal_notes(source, listed, sky=options.use_sky_location)
+        by_review = listed_signals.lal_signals(settings) and signal_models.need_review(
             models.named(signals, str(settings.model))
         )
     else:
@@ -213,7 +213,7 @@ def load_check(
         signals,
         signal_approximant,
         bank_file=None if file is None else name,
-        signal_file=None if signal_file is None else os.fspath(signal_file),
+        signal_file=None if signal_file is None else source,
         options=options,
         by_review=by_review,
         swapped=None if listed is None else listed.swapped,
@@ -221,108 +221,6 @@ def load_check(
         other=compared,
         names=names,
     )
-
-
-class _OtherBank(NamedTuple):
-    """The bank to compare. It brings its templates and their model, and no other settings."""
-
-    name: str
-    templates: Binaries
-    made_with: str | None
-    file: BankFile | None
-
-    def is_plain(self, values: Mapping[str, Any]) -> bool:
-        late = starts_late(self.templates, setting("f_low", values.get("f_low"))).any()
-        merges = models.merges(self.made_with or INSPIRAL)
-        return not (late or merges) and models.is_plain(self.templates, values)
-
-    def judged_by(
-        self, settings: Settings, model: str | None, given: Mapping[str, Any]
-    ) -> tuple[Binaries, list[str]]:
-        """The templates, and notes. `model` is that of the first bank."""
-        notes = [] if self.file is None else column_notes(self.name, self.file)
-        if settings.model is None:
-            return self.templates, notes
-        own = given.get("approximant") or self.made_with
-        default = own or (ECCENTRIC if self.templates.has("eccentricity") else model)
-        default = default or settings.model
-        if own is None and "" in self.templates.approximant:
-            notes.append(f"{self.name} names no model, so its templates are {default}.")
-        if default == settings.model:
-            templates = self.templates
-        else:
-            templates = models.named(self.templates, default, settings.f_low)
-        templates, of_orbit = models.with_reference_frequency(templates, settings, self.name)
-        notes += of_orbit
-        models.check_named_models(templates, self.name, "Give its templates another model.")
-        models.check_effects(templates, default, self.name)
-        if self.file is not None:
-            models.check_face_on(self.file, templates, default, self.name)
-        return templates, notes
-
-
-def _other_bank(location: Bank | PathLike, max_mb: float) -> _OtherBank:
-    bank = opened(location, None)
-    if isinstance(bank, Bank):
-        templates = with_starts(bank.templates.binaries, bank.settings)
-        return _OtherBank("The other bank", templates, bank.settings.model or INSPIRAL, None)
-    file = read_bank_file(bank, max_mb)
-    return _OtherBank(
-        str(bank), models.with_known_models(file.binaries), recorded_model(file), file
-    )
-
-
-def _read_signals(
-    path: PathLike, max_mb: float, values: Mapping[str, Any], options: CheckOptions
-) -> BankFile:
-    if options.face_on:
-        raise InputError("--face-on applies to drawn signals, and --signal-file has none. Drop it.")
-    f_low = setting("f_low", values["f_low"]) if "f_low" in values else None
-    sky, verbatim = options.use_sky_location, options.verbatim
-    return read_signal_file(path, max_mb, f_low=f_low, sky=sky, verbatim=verbatim)
-
-
-def _check_named(model: str, source: str) -> None:
-    try:
-        signal_models.check_name(model, f"The approximant of {source}")
-    except InputError as error:
-        raise InputError(f"{error} --signal-approximant replaces it.") from None
-
-
-def _lal_signals(settings: Settings) -> bool:
-    return settings.model is not None and settings.own_model is None
-
-
-def _signal_notes(name: str, file: BankFile, options: CheckOptions) -> list[str]:
-    signals, notes = file.binaries, []
-    if options.use_sky_location and not (signals.has("longitude") or signals.has("latitude")):
-        notes.append(f"{name} gives no sky location, so --use-sky-location changes nothing.")
-    if signals.has("distance") and (count := int((signals.distance == 0).sum())):
-        notes.append(
-            f"{count:,} of the signals of {name} have no distance. They are put at 1 Mpc, where "
-            "they may outweigh all the others in the effective fitting factor."
-        )
-    return notes
-
-
-def opened(bank: Bank | PathLike, version: int | None) -> Bank | PathLike:
-    """A store's bank, or what was given."""
-    if not isinstance(bank, Bank) and str(bank).endswith(".toml"):
-        raise InputError(f"{bank} is a run file. Name the bank first: tbank verify BANK {bank}")
-    if not isinstance(bank, Bank) and not _is_bank_file(bank):
-        from tbank_dask.store.versions import Store
-
-        return Store(str(bank)).read(version)
-    if version is not None:
-        raise InputError("--version picks from a Zarr store, and this bank is not one. Drop it.")
-    return bank
-
-
-def _is_bank_file(location: PathLike) -> bool:
-    if "://" in str(location):
-        return False
-    path = Path(location)
-    return not path.is_dir() and (path.exists() or path.name.endswith(BANK_FILE_SUFFIXES))
 
 
 def _with_model(
@@ -361,14 +259,14 @@ def _settings_for(
 
 
 def _noise(
-    bank: Bank | PathLike, settings: Settings, given: Mapping[str, Any], noise: Any
+    name: str, bank: Bank | None, settings: Settings, given: Mapping[str, Any], noise: Any
 ) -> NoiseCurve:
     if noise is not None:
         return noise_from(noise, settings)
-    if not isinstance(bank, Bank):
+    if bank is None:
         if not any(getattr(settings, key) for key in NOISE_SOURCES):
             raise InputError(
-                f"{bank} holds no noise curve to check it with. "
+                f"{name} holds no noise curve to check it with. "
                 "Give --psd-model, --psd-file, --asd-file or --strain-file."
             )
         return load_noise(settings)
@@ -383,27 +281,6 @@ def _noise(
         f"The bank keeps its noise curve, {bank.noise.name}, only from {built.f_low:g} to "
         f"{built.f_upper:g} Hz. For a wider band, name a curve with --psd-file or --asd-file."
     )
-
-
-def _check_signals(
-    name: str, file: BankFile, signals: Binaries, settings: Settings, given: Mapping[str, Any]
-) -> list[str]:
-    """Refuse signals that cannot be judged, and return notes on the rest."""
-    if len(signals) > settings.max_signals:
-        raise InputError(
-            f"{name} has {len(signals):,} signals, over the limit of {settings.max_signals:,}. "
-            "Raise --max-signals."
-        )
-    if _lal_signals(settings):
-        signal_models.check_effects(models.named(signals, str(settings.model)), name)
-    elif settings.own_model is not None:
-        if precessing(signals).any():
-            raise InputError(f"{name} has spins in the orbit's plane, which your model lacks.")
-        models.check_effects(signals, str(settings.model), name)
-    models.check_signals_in_band(signals, settings, name)
-    limited = any(given.get(key) is not None for key in SIGNAL_LIMITS)
-    every = [f"Every signal of {name} is checked, whatever the limits on the region."]
-    return column_notes(name, file) + (every if limited else [])
 
 
 def _models_used(binaries: Binaries | None, default: str | None) -> list[str]:

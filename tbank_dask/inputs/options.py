@@ -41,11 +41,11 @@ def _window(name: str, window: Sequence[float] | None) -> tuple[float, float] | 
 def check_not_an_input(output: PathLike, checked: BankUnderCheck) -> None:
     settings = checked.settings
     noise = per_detector(settings.psd_file or settings.asd_file or settings.strain_file or "")
-    for path in (
-        checked.bank_file,
-        checked.signal_file,
-        checked.names[1],
-        *(path for _, path in noise),
-    ):
+    banks = checked.bank_file, checked.signal_file, checked.names[1]
+    check_apart(output, [*banks, *(path for _, path in noise)])
+
+
+def check_apart(output: PathLike, inputs: Sequence[str | None]) -> None:
+    for path in inputs:
         if path and os.path.realpath(os.path.expanduser(path)) == os.path.realpath(output):
             raise InputError(f"Writing {output} would overwrite an input. Choose another name.")

@@ -4,17 +4,17 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from tbank_dask.banks.columns import distinct_hashes
 from tbank_dask.banks.joining import templates_at
 from tbank_dask.banks.labels import repeats
-from tbank_dask.banks.readers import read_bank_file
 from tbank_dask.errors import InputError
 from tbank_dask.inputs import models
-from tbank_dask.inputs.bank_under_check import opened
-from tbank_dask.inputs.recorded import column_notes, recorded_model
+from tbank_dask.inputs.given_bank import given_bank, opened
+from tbank_dask.inputs.recorded import column_notes
 from tbank_dask.physics.binaries import Binaries
 from tbank_dask.physics.chirp_times import isco_frequency
 from tbank_dask.physics.waveforms import ALIASES, INSPIRAL
-from tbank_dask.records import KEPT, Bank, Templates
+from tbank_dask.records import KEPT, Bank, CutBank, Templates, UncheckedBank
 from tbank_dask.settings import Settings
 
 
@@ -26,7 +26,7 @@ class Seeded(NamedTuple):
     notes: list[str]
 
 
-def load_seed_bank(settings: Settings, bank: Bank | None = None) -> Seeded:
+def load_seed_bank(settings: Settings, bank: Bank | UncheckedBank | None = None) -> Seeded:
     """`bank`, or else the one that the settings name, if any."""
     if bank is None and settings.seed_bank is None:
         return Seeded(settings, None, [])
@@ -34,16 +34,15 @@ def load_seed_bank(settings: Settings, bank: Bank | None = None) -> Seeded:
     name = "The seed bank" if bank is not None else str(settings.seed_bank)
     if bank is None and name.endswith(".toml"):
         raise InputError(f"--seed-bank is {name}, a run file. Give a bank file or a store.")
-    source, file = opened(name if bank is None else bank, None), None
-    if isinstance(source, Bank):
-        own, notes = source.templates, []
-        seeds, ids, hashes = own.binaries, own.template_id, own.template_hash
-        made_with: str | None = source.settings.model or INSPIRAL
-    else:
-        file = read_bank_file(source, settings.max_file_mb, labelled=True)
-        seeds, made_with = models.with_known_models(file.binaries), recorded_model(file)
+    source = opened(name if bank is None else bank, None)
+    read, seeds, made_with, file, _ = given_bank(source, name, settings.keywords(), labelled=True)
+    if file is not None:
+        name, notes = read, column_notes(read, file)
         ids, hashes = file.labels.ids(len(seeds), name), file.labels.hashes(len(seeds), name)
-        notes = column_notes(name, file)
+    elif isinstance(source, Bank | CutBank):
+        ids, hashes, notes = source.templates.template_id, source.templates.template_hash, []
+    if isinstance(source, UncheckedBank):  # whose hashes were made distinct within the whole
+        hashes = distinct_hashes(source.every)[source.rows]
     if len(seeds) > settings.max_templates:
         raise InputError(
             f"{name} has {len(seeds):,} templates, over the limit of {settings.max_templates:,}. "

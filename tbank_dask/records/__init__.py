@@ -1,6 +1,6 @@
 """What a build and a check produce. Masses are in solar masses and chirp times in seconds."""
 
-from tbank_dask.records.bank import Bank
+from tbank_dask.records.bank import Bank, CutBank
 from tbank_dask.records.tables import (
     EFFECTIVE_SHARE,
     FIRST_STAGE,
@@ -17,6 +17,7 @@ from tbank_dask.records.tables import (
     with_min_match,
     with_optimal_snr,
 )
+from tbank_dask.records.unchecked import UncheckedBank
 from tbank_dask.records.verdict import Verdict, comparison
 
 __all__ = [
@@ -29,9 +30,11 @@ __all__ = [
     "REPAIR",
     "STAGES",
     "Bank",
+    "CutBank",
     "Sample",
     "Seeds",
     "Templates",
+    "UncheckedBank",
     "Unmade",
     "Verdict",
     "comparison",

@@ -1,6 +1,7 @@
 """One version of a bank, and its figures."""
 
-from dataclasses import dataclass
+from collections import Counter
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -8,6 +9,7 @@ import numpy as np
 from tbank_dask.physics import volume
 from tbank_dask.physics.noise import NoiseCurve
 from tbank_dask.physics.signal_physics import signal_physics
+from tbank_dask.physics.waveforms import INSPIRAL
 from tbank_dask.records.tables import (
     KEPT,
     Sample,
@@ -15,6 +17,7 @@ from tbank_dask.records.tables import (
     Templates,
     with_optimal_snr,
 )
+from tbank_dask.records.unchecked import UncheckedBank, chosen_rows
 from tbank_dask.records.verdict import Verdict, holes_summary, whole_summary
 from tbank_dask.settings import Settings
 
@@ -43,8 +46,14 @@ class Bank:
     version: int | None = None
     unequal_spins: Sample | None = None
 
+    __iter__ = None  # or else Python would iterate by cutting
+
     def __len__(self) -> int:
         return len(self.templates)
+
+    def __getitem__(self, rows: Any) -> "CutBank":
+        """The templates that a mask, a slice or row numbers pick, with no claim to coverage."""
+        return CutBank(self.templates, chosen_rows(rows, len(self)), self)
 
     def __repr__(self) -> str:
         match = self.settings.min_match
@@ -105,3 +114,32 @@ class Bank:
             "packages": self.packages,
             "created": self.created,
         }
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class CutBank(UncheckedBank):
+    """A part of a bank that was built. The coverage of the `whole` does not hold for it."""
+
+    whole: Bank
+
+    @property
+    def settings(self) -> Settings:
+        return self.whole.settings
+
+    @property
+    def noise(self) -> NoiseCurve:
+        return self.whole.noise
+
+    @property
+    def as_placed(self) -> Bank:
+        """Not public: for code that reads only the templates, the settings and the noise."""
+        none = self.whole.coverage[:0]
+        return replace(
+            self.whole, templates=self.templates, coverage=none, holes=none, version=None
+        )
+
+    def summary(self) -> dict[str, Any]:
+        names = self.templates.approximant
+        model = self.settings.model or INSPIRAL
+        counts = Counter(np.where(names == "", model, names).tolist())
+        return {**super().summary(), "approximants": dict(counts)}

@@ -95,6 +95,13 @@ def check_page(summary: dict[str, Any], sections: Sequence[Section]) -> str:
     )
 
 
+def unchecked_page(
+    title: str, caveat: str, rows: wording.Rows, notes: Iterable[str], sections: Sequence[Section]
+) -> str:
+    verdict = f'<p id="verdict"><strong>Nothing was checked.</strong> {escape(caveat)}</p>'
+    return _page(title, verdict, rows, notes, [("Packages", f"tbank-dask {__version__}")], sections)
+
+
 def _settings(summary: dict[str, Any]) -> wording.Rows:
     return [(flag(key), str(value)) for key, value in summary["settings"].items()]
 

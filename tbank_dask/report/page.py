@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 from tbank_dask.errors import InputError, RunError
 from tbank_dask.extras import require
 from tbank_dask.files.atomic import PathLike, atomic_path, check_folder, check_target
-from tbank_dask.records import Bank, Verdict
+from tbank_dask.records import Bank, UncheckedBank, Verdict
 from tbank_dask.report import markup
 
 if TYPE_CHECKING:
@@ -30,15 +30,34 @@ def check_report_target(path: PathLike, images: PathLike | None, image_format: s
 
 
 def write_report(
-    bank: Bank, path: PathLike, *, images: PathLike | None = None, image_format: str = "png"
+    bank: Bank | UncheckedBank,
+    path: PathLike,
+    *,
+    images: PathLike | None = None,
+    image_format: str = "png",
 ) -> list[Path]:
     """Return the page and the images. None of them appears until all are written."""
     check_report_target(path, images, image_format)
+    if isinstance(bank, UncheckedBank):
+        return _write_unchecked(bank, path, images, image_format)
     from tbank_dask.pipeline import advice
     from tbank_dask.report.plots import all_plots
 
     sections, files = _rendered(lambda: all_plots(bank), images, image_format)
     return _write(path, markup.page(bank.summary(), advice(bank), sections), files)
+
+
+def _write_unchecked(
+    bank: UncheckedBank, path: PathLike, images: PathLike | None, image_format: str
+) -> list[Path]:
+    from tbank_dask.report import projections, unchecked
+
+    summary, templates = unchecked.summary_of(bank), bank.templates.binaries
+    sections, files = _rendered(
+        lambda: projections.plots(templates, None, None), images, image_format
+    )
+    words = unchecked.title(summary), unchecked.caveat(summary), unchecked.rows(summary)
+    return _write(path, markup.unchecked_page(*words, summary["notes"], sections), files)
 
 
 def write_check_report(

@@ -38,7 +38,10 @@ ORIGINS = {
 
 
 def plots(
-    templates: Binaries, settings: Settings, border: Binaries | None, stage: Ints | None = None
+    templates: Binaries,
+    settings: Settings | None,
+    border: Binaries | None,
+    stage: Ints | None = None,
 ) -> Iterator[Plot]:
     counting = "" if len(templates) <= panels.MOST_DOTS else ", counted in cells"
     counts = f"{counted(len(templates), 'template')}{counting}."
@@ -53,8 +56,8 @@ def plots(
         caption = f"{counts} Against chirp mass: {', '.join(each.name for each in others)}."
         figure = _templates(templates, stage, [(CHIRP_MASS, each) for each in others], height=3.2)
         yield Plot("templates-further", "Templates in further parameters", caption, figure)
-    start = np.maximum(templates.f_lower, settings.f_low)
-    if np.ptp(start) > 0:
+    start = np.maximum(templates.f_lower, settings.f_low if settings else 0.0)
+    if np.ptp(start) > 0 and start.all():
         starting = Binaries.of(templates.mass1, templates.mass2, f_lower=start)
         caption = "Where in the band each template starts."
         figure = _templates(starting, stage, [(CHIRP_MASS, START)], height=2.8)

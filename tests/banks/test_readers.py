@@ -101,7 +101,7 @@ def test_columns_of_unknown_meaning_are_named(tmp_path):
         ({"mass1": [1, 2, 3]}, "of one length"),
         ({"mass1": [], "mass2": []}, "no templates"),
         ({"mass1": [b"one", b"two"]}, "cannot be read"),
-        ({"approximant": [1, 2]}, "cannot be read"),
+        ({"approximant": [1, 2]}, "must hold names of models"),
     ],
 )
 def test_unusable_banks_are_refused(columns, message, tmp_path):

@@ -1,0 +1,50 @@
+"""Anyone's bank file as a bank, with its ids, its hashes and its further columns."""
+
+import os
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from tbank_dask.banks.labels import Labels
+from tbank_dask.banks.readers import BankFile, read_bank_file
+from tbank_dask.errors import InputError
+from tbank_dask.files.atomic import PathLike
+from tbank_dask.records import Templates, UncheckedBank
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class FileBank(UncheckedBank):
+    """`whole` is all that was read. `notes` say which of its labels could not be kept."""
+
+    path: str
+    whole: BankFile
+    notes: list[str]
+
+    @property
+    def file(self) -> BankFile:
+        """As if the file had only these rows."""
+        templates = self.templates
+        return replace(
+            self.whole,
+            binaries=templates.binaries,
+            labels=Labels(templates.template_id, templates.template_hash),
+            swapped=self.whole.swapped[self.rows],
+            verbatim={title: values[self.rows] for title, values in self.whole.verbatim.items()},
+        )
+
+
+def open_bank_file(path: PathLike, max_mb: float) -> FileBank:
+    file, name = read_bank_file(path, max_mb, labelled=True, verbatim=True), os.fspath(path)
+    count, labels, notes = len(file.binaries), file.labels, []
+    try:
+        ids = labels.ids(count, name)
+    except InputError as error:
+        ids = np.arange(count)
+        notes.append(f"{error} Here the ids are the rows.")
+    try:
+        hashes = labels.hashes(count, name)
+    except InputError as error:
+        hashes = labels._replace(template_hash=None).hashes(count, name)
+        notes.append(f"{error} Here the hashes are computed anew.")
+    templates = Templates(columns=file.binaries.columns, template_id=ids, template_hash=hashes)
+    return FileBank(templates, np.arange(count), name, file, notes)

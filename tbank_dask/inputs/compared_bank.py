@@ -1,0 +1,63 @@
+"""The second bank of a check, judged on the same signals as the first."""
+
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+from tbank_dask.banks.readers import BankFile
+from tbank_dask.coverage.whole_signals import with_starts
+from tbank_dask.inputs import models
+from tbank_dask.inputs.given_bank import BankOrPath, given_bank, opened
+from tbank_dask.inputs.recorded import (
+    column_notes,
+)
+from tbank_dask.physics.binaries import Binaries
+from tbank_dask.physics.signal_physics import starts_late
+from tbank_dask.physics.waveforms import ECCENTRIC, INSPIRAL
+from tbank_dask.settings import Settings, setting
+
+
+class OtherBank(NamedTuple):
+    """The bank to compare. It brings its templates and their model, and no other settings."""
+
+    name: str
+    templates: Binaries
+    made_with: str | None
+    file: BankFile | None
+
+    def is_plain(self, values: Mapping[str, Any]) -> bool:
+        late = starts_late(self.templates, setting("f_low", values.get("f_low"))).any()
+        merges = models.merges(self.made_with or INSPIRAL)
+        return not (late or merges) and models.is_plain(self.templates, values)
+
+    def judged_by(
+        self, settings: Settings, model: str | None, given: Mapping[str, Any]
+    ) -> tuple[Binaries, list[str]]:
+        """The templates, and notes. `model` is that of the first bank."""
+        notes = [] if self.file is None else column_notes(self.name, self.file)
+        if settings.model is None:
+            return self.templates, notes
+        own = given.get("approximant") or self.made_with
+        default = own or (ECCENTRIC if self.templates.has("eccentricity") else model)
+        default = default or settings.model
+        if own is None and "" in self.templates.approximant:
+            notes.append(f"{self.name} names no model, so its templates are {default}.")
+        if default == settings.model:
+            templates = self.templates
+        else:
+            templates = models.named(self.templates, default, settings.f_low)
+        templates, of_orbit = models.with_reference_frequency(templates, settings, self.name)
+        notes += of_orbit
+        models.check_named_models(templates, self.name, "Give its templates another model.")
+        models.check_effects(templates, default, self.name)
+        if self.file is not None:
+            models.check_face_on(self.file, templates, default, self.name)
+        return templates, notes
+
+
+def other_bank(bank: BankOrPath, values: Mapping[str, Any]) -> OtherBank:
+    name, templates, made_with, file, built = given_bank(
+        opened(bank, None), "The other bank", values
+    )
+    if built is not None:
+        templates = with_starts(templates, built.settings)
+    return OtherBank(name, templates, made_with, file)

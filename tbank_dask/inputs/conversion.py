@@ -1,0 +1,116 @@
+"""Export of a bank file. What the file does not state is taken as `verify` would take it."""
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from tbank_dask.banks.export import REGION_LIMITS
+from tbank_dask.banks.export_models import NO_MODEL, checked_name, distinct, same_waveforms
+from tbank_dask.banks.file_bank import FileBank
+from tbank_dask.banks.file_export import export_file
+from tbank_dask.banks.pipelines import refusal_notes
+from tbank_dask.errors import InputError
+from tbank_dask.files.atomic import PathLike
+from tbank_dask.inputs import models
+from tbank_dask.inputs.given_bank import stated_settings
+from tbank_dask.inputs.recorded import recorded_model
+from tbank_dask.physics.binaries import Binaries
+from tbank_dask.physics.conditions import is_rule, parse_rule
+from tbank_dask.physics.inspiral_times import start_frequency
+from tbank_dask.physics.waveforms import INSPIRAL
+from tbank_dask.settings import FREQUENCY_RANGE, setting
+
+
+def convert(
+    bank: FileBank,
+    path: PathLike,
+    *,
+    split: int | None = None,
+    f_final: bool = False,
+    approximant: str | None = None,
+    f_low: float | None = None,
+) -> tuple[list[Path], list[str]]:
+    """The files written, and notes."""
+    file, name = bank.file, bank.path
+    choice = checked_name(approximant, _rule(approximant))
+    stated = stated_settings(file)
+    if bank.is_cut:
+        stated = {key: value for key, value in stated.items() if key not in REGION_LIMITS}
+    if f_final and not file.binaries.f_final.all():
+        raise InputError(f"{name} does not say where its templates end. Drop --output-f-final.")
+    templates, notes = _with_starts(file.binaries, stated, f_low, name)
+    band_start = stated.get("f_low", float(templates.f_lower.min()))
+    made_with = recorded_model(file)
+    if made_with is None and "" in templates.approximant:
+        made_with, said = models.choose_model(templates, stated, None)
+        notes += said if choice is None else []
+    own = templates = models.named(templates, made_with or "", band_start)
+    if choice not in (None, NO_MODEL):
+        templates = models.named(own.with_model(""), str(choice), band_start)
+        known = recorded_model(file) or "" not in file.binaries.approximant
+        if known and not same_waveforms(templates.approximant, own.approximant):
+            notes.append(
+                f"The templates of {name} are {' and '.join(distinct(own.approximant))}, and may "
+                f"leave holes as {choice}. Check the new file with tbank verify."
+            )
+    if templates.has("eccentricity") and not templates.f_ref.all():
+        f_ref = np.where(templates.f_ref > 0, templates.f_ref, stated.get("f_ref", 0.0))
+        templates = templates.with_columns(f_ref=np.where(f_ref > 0, f_ref, templates.f_lower))
+        taken = f"{stated['f_ref']:g} Hz" if "f_ref" in stated else "each template's f_lower"
+        notes.append(f"{name} has no f_ref, so its eccentricities are taken at {taken}.")
+    names = distinct(templates.approximant)
+    rule = _one_text(templates, (None if choice == NO_MODEL else choice) or made_with, band_start)
+    # Settings with no model stand for the paper's own waveforms, and must go on doing so.
+    of_the_plane = stated and "approximant" not in stated and rule == INSPIRAL
+    if rule and not of_the_plane:
+        stated["approximant"] = rule
+    if str(path).endswith((".xml", ".xml.gz")) and choice != NO_MODEL:
+        lacks = "XML has no column for the approximant"
+        if rule is None:
+            raise InputError(
+                f"{lacks}, and {name} has {' and '.join(names)}. Export it as HDF5 or CSV, or "
+                "give --approximant a model or a rule."
+            )
+        notes.append(f"{lacks}. Tell the search to use {rule}.")
+    table = bank.templates.with_columns(**templates.columns)
+    paths, said = export_file(bank, table, stated, path, split=split, named=choice != NO_MODEL)
+    notes += said + ([] if choice == NO_MODEL else refusal_notes(table, names))
+    return paths, [*bank.notes, *notes]
+
+
+def _one_text(templates: Binaries, likely: str | None, f_low: float) -> str | None:
+    """A name or a rule that gives each template its model, if there is one."""
+    for text in filter(None, (likely, str(templates.approximant[0]))):
+        named = models.named(templates.with_model(""), text, f_low)
+        if (named.approximant == templates.approximant).all():
+            return text
+    return None
+
+
+def _rule(choice: str | None) -> Any:
+    return parse_rule(str(choice), "--approximant") if is_rule(choice) else None
+
+
+def _with_starts(
+    templates: Binaries, stated: dict[str, Any], f_low: float | None, name: str
+) -> tuple[Binaries, list[str]]:
+    if templates.f_lower.all():
+        idle = f"Every template of {name} has its own start, so --f-low changes nothing."
+        return templates, [] if f_low is None else [idle]
+    own = np.unique(templates.f_lower[templates.f_lower > 0])
+    if f_low is None:
+        f_low = stated.get("f_low", own[0] if len(own) == 1 else None)
+    if f_low is None:
+        raise InputError(
+            f"{name} does not say where its templates start, and a search needs that. Give --f-low."
+        )
+    f_low, (low, high) = setting("f_low", f_low), FREQUENCY_RANGE
+    if not low <= f_low <= high:
+        raise InputError(f"--f-low is {f_low:g}; it must be from {low:g} to {high:g} Hz.")
+    if "f_low" in stated:
+        stated["f_low"] = f_low
+    start = start_frequency(templates, f_low, stated.get("max_duration"))
+    note = f"Templates to which {name} gives no start take theirs from --f-low {f_low:g}."
+    starts = np.where(templates.f_lower > 0, templates.f_lower, start)
+    return templates.with_columns(f_lower=starts), [note]

@@ -1,0 +1,109 @@
+"""The user's own signals: a file, a table in memory, or the templates of a bank."""
+
+import os
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+from tbank_dask.banks.file_bank import FileBank
+from tbank_dask.banks.readers import BankFile, read_signal_file
+from tbank_dask.coverage.whole_signals import with_starts
+from tbank_dask.errors import InputError
+from tbank_dask.inputs import models, signal_models
+from tbank_dask.inputs.given_bank import (
+    given_bank,
+    opened,
+    own_columns,
+    without_own_name,
+)
+from tbank_dask.inputs.recorded import (
+    column_notes,
+)
+from tbank_dask.inputs.regions import (
+    SIGNAL_LIMITS,
+)
+from tbank_dask.physics.binaries import Binaries
+from tbank_dask.physics.signal_physics import precessing
+from tbank_dask.records import Bank, UncheckedBank
+from tbank_dask.settings import Settings, setting
+
+IN_MEMORY = "the signal table"
+
+
+def name_of(signals: Any) -> str:
+    if isinstance(signals, str | os.PathLike):
+        return str(signals)
+    return signals.path if isinstance(signals, FileBank) else IN_MEMORY
+
+
+def read_signals(signals: Any, values: Mapping[str, Any], *, sky: bool, verbatim: bool) -> BankFile:
+    """Whatever their form, they pass the checks of a file's rows. `values` are settings."""
+    name, table = name_of(signals), None
+    own = setting("own_model", values.get("own_model"))
+    if name.rstrip("/").endswith(".zarr"):
+        signals = opened(name, None)
+    if isinstance(signals, Bank | UncheckedBank):
+        _, signals, made_with, _, built = given_bank(signals, name, values)
+        if built is not None:
+            signals = with_starts(signals, built.settings)
+            # The paper's own waveforms have no name, and take that of the bank under check.
+            made_with = built.settings.model
+        signals = models.named(signals, made_with or "", setting("f_low", values.get("f_low")))
+    if isinstance(signals, Binaries):
+        table = getattr(signals, "binaries", signals).columns
+    elif not isinstance(signals, str | os.PathLike):
+        table = signals
+    file = read_signal_file(
+        name,
+        setting("max_file_mb", values.get("max_file_mb")),
+        f_low=setting("f_low", values["f_low"]) if "f_low" in values else None,
+        sky=sky,
+        verbatim=verbatim,
+        own=own_columns(own),
+        table=table,
+    )
+    return replace(file, binaries=without_own_name(file.binaries, own))
+
+
+def check_named(model: str, source: str) -> None:
+    try:
+        signal_models.check_name(model, f"The approximant of {source}")
+    except InputError as error:
+        raise InputError(f"{error} --signal-approximant replaces it.") from None
+
+
+def lal_signals(settings: Settings) -> bool:
+    return settings.model is not None and settings.own_model is None
+
+
+def signal_notes(name: str, file: BankFile, *, sky: bool) -> list[str]:
+    signals, notes = file.binaries, []
+    if sky and not (signals.has("longitude") or signals.has("latitude")):
+        notes.append(f"{name} gives no sky location, so --use-sky-location changes nothing.")
+    if signals.has("distance") and (count := int((signals.distance == 0).sum())):
+        notes.append(
+            f"{count:,} of the signals of {name} have no distance. They are put at 1 Mpc, where "
+            "they may outweigh all the others in the effective fitting factor."
+        )
+    return notes
+
+
+def check_signals(
+    name: str, file: BankFile, signals: Binaries, settings: Settings, given: Mapping[str, Any]
+) -> list[str]:
+    """Refuse signals that cannot be judged, and return notes on the rest."""
+    if len(signals) > settings.max_signals:
+        raise InputError(
+            f"{name} has {len(signals):,} signals, over the limit of {settings.max_signals:,}. "
+            "Raise --max-signals."
+        )
+    if lal_signals(settings):
+        signal_models.check_effects(models.named(signals, str(settings.model)), name)
+    elif settings.own_model is not None:
+        if precessing(signals).any():
+            raise InputError(f"{name} has spins in the orbit's plane, which your model lacks.")
+        models.check_effects(signals, str(settings.model), name)
+    models.check_signals_in_band(signals, settings, name)
+    limited = any(given.get(key) is not None for key in SIGNAL_LIMITS)
+    every = [f"Every signal of {name} is checked, whatever the limits on the region."]
+    return column_notes(name, file) + (every if limited else [])
