@@ -105,7 +105,13 @@ class Sheet:
     def deepest_holes(self, templates: Binaries, known: list[Sample], runner: Runner) -> Sample:
         lows, bank = Sample.join(known).worst_first(), self._sorted(templates, runner)
         found = [
-            hole_candidates(problem, bank, lows[problem.domain.contains(lows)].binaries, runner)
+            hole_candidates(
+                problem,
+                bank,
+                lows[problem.domain.contains(lows)].binaries,
+                len(self._zones),
+                runner,
+            )
             for _, problem in self._zones
         ]
         holes = self.fitting_factors(templates, Binaries.join(found), runner)

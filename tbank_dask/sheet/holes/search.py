@@ -36,13 +36,18 @@ class Search(NamedTuple):
     number: int
 
 
-def hole_candidates(problem: Problem, bank: SortedBank, lows: Binaries, runner: Runner) -> Binaries:
-    """`lows` are signals of the problem's region, worst first. Their number caps the effort."""
+def hole_candidates(
+    problem: Problem, bank: SortedBank, lows: Binaries, zones: int, runner: Runner
+) -> Binaries:
+    """`lows` are signals of the problem's region, worst first. Their number caps the effort.
+
+    The region is one of so many `zones`, which share a small bank's candidates.
+    """
     count = len(bank.templates)
     effort = max(min(PROBES_PER_TEMPLATE * count, PROBES_PER_SIGNAL * len(lows)), LEAST_EFFORT)
     parts = batches(count, min(SEARCHED_PER_TASK, max(-(-count // 2), UNSPLIT)))
     starts = lows[: STARTS_PER_TASK * (1 if bank.small else len(parts))]
-    followed = FOLLOWED // len(parts) if bank.small else FOLLOWED
+    followed = max(FOLLOWED // (len(parts) * zones), FOLLOWED // 4) if bank.small else FOLLOWED
     if len(parts) == 1:
         work = [Search(WHOLE, bank.templates, starts, effort, followed, 0)]
     else:

@@ -8,6 +8,7 @@ from tbank_dask.arrays import Floats, Ints
 from tbank_dask.cluster.runner import Runner
 from tbank_dask.coverage.geometry import Timer
 from tbank_dask.physics.binaries import Binaries
+from tbank_dask.physics.parameters import SPINS
 from tbank_dask.sheet.matching.sorted_bank import SortedBank
 from tbank_dask.sheet.placement.one_strip import Placed, Task, place_strip
 from tbank_dask.sheet.placement.size_estimate import POINTS_PER_TASK, Density, density
@@ -15,6 +16,7 @@ from tbank_dask.sheet.problem import Problem
 
 TEMPLATES_PER_POINT = 30  # of the size estimate
 LARGE = 30_000  # a smaller bank can afford more effort on its size and its last holes
+LARGE_WITH_FURTHER_AXES = 100_000  # where that effort saves more
 STRIPS = 4  # of a small bank
 STRIP_TEMPLATES = 150, 3000
 COST_BY_MASS = 0.7  # the time that a template takes grows as about this power of its chirp mass
@@ -64,16 +66,22 @@ def place_strips(
 ) -> list[Placed]:
     """The templates that each strip needs beside those `kept`."""
     placed: dict[int, Placed] = {}
+    large = LARGE_WITH_FURTHER_AXES if len(problem.domain.further) > len(SPINS) else LARGE
+    thorough = bool(cut.counts.sum() < large)
     for parity, stage in enumerate(("lines", "seams")):
         with timed(stage):
-            tasks = [_task(cut, n, kept, placed) for n in range(parity, len(cut.counts), 2)]
+            tasks = [
+                _task(cut, n, kept, placed, thorough) for n in range(parity, len(cut.counts), 2)
+            ]
             tasks.sort(key=lambda task: -task.cost)
             found = runner.map(stage, place_strip, problem, tasks)
             placed |= {task.number: each for task, each in zip(tasks, found, strict=True)}
     return [placed[number] for number in sorted(placed)]
 
 
-def _task(cut: Cut, number: int, kept: SortedBank, placed: dict[int, Placed]) -> Task:
+def _task(
+    cut: Cut, number: int, kept: SortedBank, placed: dict[int, Placed], thorough: bool
+) -> Task:
     ends, outward = cut.bounds[number : number + 2], cut.radii[number : number + 2] * [-1, 1]
     covered = ends + outward * (LOOSE_END if number % 2 else -LOOSE_END)
     low, high = covered + HALO * outward
@@ -91,6 +99,6 @@ def _task(cut: Cut, number: int, kept: SortedBank, placed: dict[int, Placed]) ->
         covered=(float(covered[0]), float(covered[1])),
         fixed=Binaries.join([kept.templates[rows], *fixed]),
         expected=expected,
-        thorough=bool(cut.counts.sum() < LARGE),
+        thorough=thorough,
         cost=cost * float(cut.chirp_masses[number]) ** COST_BY_MASS,
     )

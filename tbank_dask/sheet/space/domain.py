@@ -13,7 +13,7 @@ from tbank_dask.sheet.space.constraints import Constraint
 from tbank_dask.sheet.space.coordinates import Points, Space
 
 SAFE = 1e-9  # of a constraint's excess; keeps rounding from taking a binary outside
-ON_SURFACE = 1e-7  # a point with no more excess to spare is on it
+ON_SURFACE = 1e-6  # a point with no more excess to spare is on it
 NEAR_EXCESS = -0.3  # a constraint with less excess than this is too far to stop a step
 NEWTON_ROUNDS = 16
 LONGEST_EXCESS = 0.5  # the most that one Newton step tries to remove
@@ -71,6 +71,7 @@ class Domain(Space):
         ease[:, 0] = CHIRP_MASS_EASE / np.maximum(self.log_chirp_span(box), CHIRP_MASS_EASE)
         if rng is not None:
             ease = 10 ** rng.uniform(-1.5, 0, unit.shape)
+        valid = np.ones(len(box), bool)
         for attempt in range(NEWTON_ROUNDS + 1):
             excess = self._excess(points[rows])
             broken = ~(excess <= 0).all(axis=0)
@@ -78,15 +79,18 @@ class Domain(Space):
             if attempt == NEWTON_ROUNDS or not len(rows):
                 break
             outside[rows] = unit[rows]
-            for number, constraint in enumerate(self.constraints):
-                worst = excess.argmax(axis=0) == number
-                own = rows[worst]
-                way = self._way_in(constraint, box[own], unit[own], ease[own])
-                length = np.minimum(excess[number, worst], LONGEST_EXCESS) + SAFE
+            for number in np.unique(worst := excess.argmax(axis=0)):
+                own = rows[worst == number]
+                way = self._way_in(self.constraints[number], box[own], unit[own], ease[own])
+                length = (
+                    np.minimum(excess[number, worst == number], LONGEST_EXCESS) + ON_SURFACE / 2
+                )
                 length *= OVERSHOOT ** max(attempt - NEWTON_ROUNDS // 3, 0)
                 unit[own] = np.clip(unit[own] + np.nan_to_num(way * length[:, None]), 0, 1)
+            valid[rows] = (unit[rows] != outside[rows]).any(axis=1)  # or the limits hold it
+            rows = rows[valid[rows]]
             points.coordinates[rows] = self.at(box[rows], unit[rows]).coordinates
-        valid = ~np.isin(np.arange(len(box)), rows)
+        valid[rows] = False
         if (moved := valid & (unit != outside).any(axis=1)).any():
             unit = self._on_surface(box[moved], unit[moved], outside[moved])
             points.coordinates[moved] = self.at(box[moved], unit).coordinates
@@ -97,10 +101,15 @@ class Domain(Space):
         normal, slack = self.linear_limits(points)
         for constraint, excess in zip(self.constraints, self._excess(points), strict=True):
             slope, near = np.zeros(points.coordinates.shape), np.flatnonzero(excess > NEAR_EXCESS)
-            nudges = 10 * self.nudges(points[near])  # LAL's durations are too rough for less
-            for axis, along in enumerate(np.eye(self.axes)):
-                moved = constraint.excess(self.binaries(points[near].moved(nudges * along)))
-                slope[near, axis] = _finite(moved + SAFE - excess[near], nudges[:, axis])
+            if len(near):
+                nudges = 10 * self.nudges(points[near])  # LAL's durations are too rough for less
+                steps = (nudges[:, None] * np.eye(self.axes)).reshape(-1, self.axes)
+                moved = constraint.excess(
+                    self.binaries(points[near.repeat(self.axes)].moved(steps))
+                )
+                slope[near] = _finite(
+                    moved.reshape(nudges.shape) + SAFE - excess[near, None], nudges
+                )
             normal = np.hstack([normal, slope[:, None]])
             slack = np.column_stack([slack, -excess])
         return normal, np.maximum(slack, 0)
@@ -115,7 +124,11 @@ class Domain(Space):
     def _on_surface(self, box: Ints, inner: Floats, outer: Floats) -> Floats:
         """Between unit coordinates inside and outside, by the Illinois method; just inside."""
         ends = np.array([inner, outer])
-        excess = np.array([self._excess(self.at(box, end)).max(axis=0) for end in ends])
+        excess = (
+            self._excess(self.at(np.tile(box, 2), np.vstack([inner, outer])))
+            .max(axis=0)
+            .reshape(2, -1)
+        )
         rows, last = np.flatnonzero(excess[0] < -ON_SURFACE), np.full(len(box), -1)
         for _ in range(NEWTON_ROUNDS):
             if not len(rows):
@@ -131,15 +144,14 @@ class Domain(Space):
 
     def _way_in(self, constraint: Constraint, box: Ints, unit: Floats, ease: Floats) -> Floats:
         """The step in unit coordinates, least for their `ease`, that lowers the excess by 1."""
-
-        def excess(at: Floats) -> Floats:
-            return constraint.excess(self.binaries(self.at(box, at)))
-
-        slope, here = np.zeros(unit.shape), excess(unit)
-        nudges = np.where(unit > 0.5, -UNIT_NUDGE, UNIT_NUDGE)
-        for axis in range(1 if constraint.by_chirp_mass else self.axes):
-            moved = excess(unit + nudges * (np.arange(self.axes) == axis))
-            slope[:, axis] = _finite(moved - here, nudges[:, axis])
+        count = 1 if constraint.by_chirp_mass else self.axes
+        slope, nudges = np.zeros(unit.shape), np.where(unit > 0.5, -UNIT_NUDGE, UNIT_NUDGE)
+        # Each point after a nudge along each axis, and then as it is.
+        along = np.vstack([np.eye(self.axes)[:count], np.zeros(self.axes)])
+        tried = (unit[:, None] + nudges[:, None] * along).reshape(-1, self.axes)
+        excess = constraint.excess(self.binaries(self.at(box.repeat(count + 1), tried)))
+        excess = excess.reshape(len(unit), count + 1)
+        slope[:, :count] = _finite(excess[:, :count] - excess[:, count:], nudges[:, :count])
         slope[np.where(slope > 0, unit <= 0, unit >= 1)] = 0  # a limit is in the way
         way = -slope * ease**2
         return _finite(way, -(way * slope).sum(axis=1, keepdims=True))
