@@ -83,7 +83,10 @@ def _titles(source: Source, table: Table) -> list[str]:
                 titles = words
         elif number > above and summary_label(line, table.separator):
             continue
-        elif numbers > (len(cells) != len(titles)):
+        # An unpaired quote is the end of a cell that ran over two lines.
+        elif numbers > (len(cells) != len(titles)) or (
+            line.count('"') % 2 and _ends_a_row(source, number, table)
+        ):
             raise InputError(
                 f"{source.path}: line {number} has numbers, but is no whole row of the table: "
                 f"{_quoted(line)}. Mend it, or start it with #."
@@ -97,6 +100,11 @@ def _titles(source: Source, table: Table) -> list[str]:
                 for at, title in enumerate(titles)
             ]
     return titles
+
+
+def _ends_a_row(source: Source, number: int, table: Table) -> bool:
+    before = "".join(source.lines_at(np.array([max(number - 1, 1)])))
+    return sum(bool(readings(cell)) for cell in _cells(before, table)) >= 2
 
 
 def _says_more(title: str) -> bool:
