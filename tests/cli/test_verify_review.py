@@ -142,7 +142,8 @@ def test_what_cannot_be_honoured_is_refused(run, columns, words, message):
 
 def test_a_bank_s_eccentricity_needs_a_model_that_has_it(run):
     saved("bank.csv", BANK.with_columns(eccentricity=0.1).columns)
-    code, _, err = run(REGION)
+    saved("s.csv", {"mass1": [30], "mass2": [20]})
+    code, _, err = run("--signal-file s.csv")
     assert code == 2 and "has eccentricity, and IMRPhenomXAS has none" in err
 
 
