@@ -121,7 +121,7 @@ REVISIONS = Measure(
         "compiling_cpu_ratio": ("Its CPU ×", ".2f"),
     },
     rows,
-    cases=SPIN.cases,
+    cases=SPIN.goal_cases,
     goal_cases=(),
     other_cases=("spin_tiny",),
 )

@@ -70,9 +70,21 @@ def describe(settings: Settings) -> str:
     curve = Path(settings.asd_file or settings.psd_file or "").name
     given = settings.to_dict()
     masses = [f"{given[f'min_mass{n}']:.4g}–{given[f'max_mass{n}']:.4g}" for n in (1, 2)]
-    marks = ("duration", "lambda", "eccentricity", "rule", *(k for k in RULES if k != "min_match"))
+    marks = (
+        "duration",
+        "lambda",
+        "eccentricity",
+        "rule",
+        *(k for k in RULES if k not in ("min_match", "approximant")),
+    )
     others = [f"{k} {v}" for k, v in given.items() if any(mark in k for mark in marks)]
-    words = [curve, f"from {settings.f_low:g} Hz", " + ".join(masses), *others]
+    words = [
+        settings.approximant or settings.model,
+        curve,
+        f"from {settings.f_low:g} Hz",
+        " + ".join(masses),
+        *others,
+    ]
     return f"{', '.join(map(str, words))}, at {settings.min_match:g}"
 
 
