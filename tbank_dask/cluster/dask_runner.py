@@ -203,6 +203,9 @@ class _OwnClient(Client):
         """Dask's would try again a `close` that had timed out."""
 
 
+_OwnClient.__name__ = "Client"  # starts its id, by which deploy/forget.py knows a client's log
+
+
 @contextmanager
 def _connect(address: str, security: Security | None) -> Iterator[Client]:
     try:

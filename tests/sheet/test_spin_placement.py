@@ -17,7 +17,8 @@ import tbank_dask
 from tbank_dask import InputError, RunError, Settings, pipeline
 from tbank_dask.physics.inspiral_times import duration_bound, time_to_merger
 from tbank_dask.sheet.geometry import Sheet
-from tbank_dask.sheet.placement import minimax, moves
+from tbank_dask.sheet.placement import minimax, moves, strips
+from tbank_dask.sheet.placement.one_strip import place_strip
 
 BAND = {"f_low": 25, "f_upper": 512, "signals": 400}
 ALLOWED = 0.001  # how far under the minimal match a hole that the build missed may be
@@ -130,11 +131,15 @@ def test_pycbc_finds_the_deepest_holes_covered_and_the_bank_tight():
         assert 0.9697 < pycbc_match(hole, templates[row], bank.settings, bank.noise) < 0.972
 
 
-def test_a_bank_of_several_strips_is_the_same_on_any_cluster(tmp_path):
+def test_a_bank_of_several_strips_is_the_same_on_any_cluster(tmp_path, monkeypatch):
     values = {**SMALL, "psd_model": "aLIGO", "min_mass": 7, "max_mass": 8, "max_bh_spin_mag": 0.25}
     values["signals"] = 300
+    tasks = []
+    monkeypatch.setattr(
+        strips, "place_strip", lambda *task: tasks.append(task) or place_strip(*task)
+    )
     here = tbank_dask.build(Settings(**values))
-    assert len(here) > 400  # so it has a seam
+    assert len(tasks) >= 2
     answer("build", *real.flags(**values), "-o", tmp_path / "bank.zarr", "--workers", 2)
     assert_same_arrays(tbank_dask.open_bank(tmp_path / "bank.zarr"), here)
     assert tbank_dask.verify(here, seed=3).worst >= 0.97 - ALLOWED
