@@ -28,13 +28,18 @@ DISTINCT_DIRECTIONS, OVERLAPPING = 4, 0.4
 
 class Density(NamedTuple):
     """For each point: its chirp mass, its effective chirp time and a radius in that time, and the
-    templates and the area that the whole region would hold if it were all like this point."""
+    templates and the area that the whole region would hold if it were all like this point.
+
+    `cubes` counts templates without `THICKNESS_COST`. Strips are cut by it, which puts fewer seams
+    where the sheet is thick and they cost most.
+    """
 
     chirp_mass: Floats
     time: Floats
     radius: Floats
     templates: Floats
     area: Floats
+    cubes: Floats
 
 
 def check_placeable(problem: Problem, *, own_model: bool) -> None:
@@ -89,11 +94,12 @@ def density(problem: Problem, task: int) -> Density:
     )
     across = -np.sort(-across, axis=1)
     across[:, DISTINCT_DIRECTIONS:] **= OVERLAPPING
+    cubes = weight * across.prod(axis=1) / (1 - loss)
     across[:, 2:] *= 1 + THICKNESS_COST * np.maximum(1 - 2 / across[:, 2:], 0)
     templates = weight * across.prod(axis=1) / (1 - loss)
     area = weight * across[:, :2].prod(axis=1) * SPACING**2 * problem.max_mismatch
     chirp_mass = points.coordinates[:, 0] ** -0.6
-    return Density(chirp_mass, *manifold.chirp_times(local.waveforms), templates, area)
+    return Density(chirp_mass, *manifold.chirp_times(local.waveforms), templates, area, cubes)
 
 
 def _own_mismatch(manifold: Manifold, waveforms: Waveforms) -> Floats:

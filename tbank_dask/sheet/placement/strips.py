@@ -42,12 +42,12 @@ def cut_into_strips(problem: Problem, first: Density, runner: Runner) -> Cut:
     points = Density(*map(np.concatenate, zip(first, *more, strict=True)))
     order = points.time.argsort(kind="stable")
     time, radius = points.time[order], points.radius[order]
-    below = np.cumsum(points.templates[order]) / len(order)
+    below, cubes = (np.cumsum(v[order]) / len(order) for v in (points.templates, points.cubes))
     length = np.cumsum(np.diff(time, prepend=time[0]) / radius)
-    size = np.clip(below[-1] / STRIPS, *STRIP_TEMPLATES)
+    size = np.clip(cubes[-1] / STRIPS, *STRIP_TEMPLATES)
     progress = np.zeros(len(time))  # in strips: by count or by length, whichever gives fewer
     for part in np.array_split(np.arange(1, len(time)), max(len(time) // 50, 1)):
-        rise = below[part] - below[part[0] - 1], length[part] - length[part[0] - 1]
+        rise = cubes[part] - cubes[part[0] - 1], length[part] - length[part[0] - 1]
         steps = min(rise[0] / size, rise[1] / SHORTEST, key=lambda each: each[-1])
         progress[part] = progress[part[0] - 1] + steps
     count = max(2 * round(progress[-1] / 2), 1)
