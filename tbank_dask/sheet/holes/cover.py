@@ -103,6 +103,10 @@ class Cover:
             chosen.append(rows)
         return np.concatenate(chosen)
 
+    def start_at_all(self, probes: Probes, cells: Ints) -> None:
+        """Start a candidate at each probe, even where a known one seems to explain it."""
+        self._start(self.manifold.linearise(probes.points), cells)
+
     def jump_from_templates(self, rows: Ints) -> None:
         """Start a candidate in a random direction from each."""
         self._jump(self.templates[rows], rows)

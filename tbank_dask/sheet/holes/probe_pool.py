@@ -7,6 +7,7 @@ from tbank_dask.sheet.holes.cover import Cover
 from tbank_dask.sheet.holes.probes import Probes, length_of, on_edges, scattered
 
 FRESH = 4  # probes for each template
+DENSER = 3  # the last probes along the edges, against those before
 LEAST_FRESH, LEAST_FRESH_EACH = 3000, 300  # in all, unless that is more than this for each
 
 
@@ -28,6 +29,14 @@ class ProbePool:
         mismatch[self._used & (mismatch < target)] = 0
         self._used[cover.start_at_probes(self.probes, self.cells, mismatch, least, passes)] = True
         cover.explore(least)
+
+    def search_edges(self, least: float) -> None:
+        """Ascend from each fresh probe on the region's edges that is over `least`."""
+        cover = self._cover
+        self._fill(self.probes[:1] + on_edges(cover.manifold, cover.rng, DENSER * self._length))
+        rows = np.flatnonzero(self.mismatches(np.arange(len(self.probes))) > least)
+        if len(rows):
+            cover.start_at_all(self.probes[rows], self.cells[rows])
 
     def reuse(self) -> None:
         self._used[:] = False

@@ -30,6 +30,10 @@ def repair(cover: Cover, probes: Probes, check: FineCheck, schedule: Schedule) -
         moves.add(cover, add_over, schedule.added_apart)
     cover.regenerate_templates(0, schedule.closing_goal * target)
     _search_and_close(cover, pool, target, schedule)
+    if schedule.edge_probe_over is not None:
+        pool.search_edges(schedule.edge_probe_over)
+        cover.confirm(target, schedule.sure)
+        _close(cover, target, schedule)
 
 
 def _search_and_close(cover: Cover, pool: ProbePool, target: float, schedule: Schedule) -> None:

@@ -44,6 +44,8 @@ class Schedule:
     last_floor: float = 0.76  # templates now move little, so a lesser hole stays harmless
     old_probe_over: float = 0.65  # as in the rounds
     fresh_probe_over: float = 0.75  # there are many, and most holes are known by now
+    # Last, dense probes on the edges: an ascent to a hole there must start close, or it turns away.
+    edge_probe_over: float | None = 0.88
     jump_over: float = 0.85  # bad corners lie beside bad corners
     local_jump_over: float = 0.94  # a local search comes often, and must be cheap
     explore_over: float = 0.8  # an edge from a lesser corner rarely leads to a hole
@@ -79,6 +81,7 @@ FAST = replace(
     last_floor=0.795,
     old_probe_over=0.72,
     fresh_probe_over=0.82,
+    edge_probe_over=None,
     jump_over=0.92,
     explore_over=0.87,
     sure=0.02,
