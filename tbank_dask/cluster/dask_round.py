@@ -9,6 +9,7 @@ import time
 import uuid
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
+from itertools import count
 from queue import Empty, SimpleQueue
 from typing import Any, NamedTuple
 
@@ -19,13 +20,18 @@ from dask.utils import parse_timedelta
 from distributed import Client, Future
 
 from tbank_dask.cluster import worker_entry
+from tbank_dask.cluster.backlog import Backlog
 from tbank_dask.cluster.progress import Tally
 from tbank_dask.errors import RunError
 
 PULSE_SECONDS = 1.0  # how often a round asks whether the cluster is still at work
-# Tasks on the cluster at once, at the least and for each thread. The rest wait here, so that the
-# scheduler never holds a whole round's batches.
-LEAST_WINDOW, WINDOW_PER_THREAD = 128, 8
+# Ready tasks on the cluster at once, at the least and for each thread. The rest wait here, so that
+# the scheduler never holds a whole round's batches.
+LEAST_WINDOW, WINDOW_PER_THREAD = 128, 4
+BUSY_PER_THREAD = 2  # a stock scheduler gives a thread one task to run, and one to follow it
+TOGETHER = 32  # tasks in one message: the first are at work while the next are packed
+# Results that stay on the workers for tasks yet to go out, in windows. We send any others again.
+HELD_WINDOWS = 4
 # Dask sends an ordinary task only to workers that hold its input, here the shared object, unless
 # there are over two such tasks a thread. One marked like this waits in the scheduler's queue, and
 # goes by priority to whichever worker has room.
@@ -45,6 +51,7 @@ class Sent:
     def __init__(self, client: Client, shared: object) -> None:
         self.client, self.shared = client, shared
         self.future: Future | None = None
+        self.threads: int | None = None  # of the running workers, when last asked
 
     def key(self, tally: Tally) -> Any:
         if self.future is None:
@@ -60,7 +67,7 @@ class _Running(NamedTuple):
 
 
 class Round:
-    """Take the `results`, then `close`. `task_failed` says whether an error was a task's own."""
+    """`run` fills `results`; then `close`. `task_failed` says if an error was a task's own."""
 
     def __init__(
         self,
@@ -70,49 +77,78 @@ class Round:
         batches: Sequence[Any],
         tally: Tally,
     ) -> None:
-        self._stage, self._function, self._sent, self._batches = stage, function, sent, batches
+        self._stage, self._function, self._sent = stage, function, sent
+        self._backlog = Backlog(batches)
+        self.results: list[Any] = [None] * len(batches)
+        self._prefix, self._serial = f"{stage}-{uuid.uuid4().hex}-", count()
+        self._held: dict[int, Future] = {}  # have arrived, and stay for tasks that need them
+        self._replaced: list[_Running] = []  # stay for a pulse, as a graph on its way may name them
         self._client, self._tally = sent.client, tally
         self._running: dict[int, _Running] = {}
         self._ended: SimpleQueue[int] = SimpleQueue()
-        self._window = LEAST_WINDOW
         self._staffed = time.monotonic()
 
     @property
     def task_failed(self) -> bool:
         return any(task.future.status == "error" for task in self._running.values())
 
-    def results(self, pulse: Callable[[], None]) -> Iterator[tuple[int, Any]]:
-        """Each batch's index and result as it arrives, by when the cluster has let go of it."""
-        handed, total, due = 0, len(self._batches), time.monotonic() + PULSE_SECONDS
-        while self._running or handed < total:
-            if handed < total and len(self._running) <= self._window // 2:
-                more = range(handed, min(total, handed + self._window - len(self._running)))
-                self._submit(more)
-                handed = more.stop
+    def run(self, pulse: Callable[[], None]) -> Iterator[tuple[int, Any]]:
+        """Each batch's index and result as it arrives."""
+        if self._sent.threads is None:
+            self._sent.threads = sum(self._ask("ncores_running").values())
+        due = time.monotonic() + PULSE_SECONDS
+        while self._backlog:
+            if indices := self._next():
+                self._submit(indices)
             with suppress(Empty):
-                index = self._ended.get(timeout=max(due - time.monotonic(), 0))
-                if index in self._running and self._running[index].fetch.done():
-                    yield index, self._take(index)
+                wait = 0 if indices else max(due - time.monotonic(), 0)
+                for _ in range(TOGETHER):
+                    index, wait = self._ended.get(timeout=wait), 0
+                    if index in self._running and self._running[index].fetch.done():
+                        yield index, self._take(index)
             if time.monotonic() >= due:
                 self._check_cluster()
                 pulse()
                 due = time.monotonic() + PULSE_SECONDS
 
     def close(self) -> None:
-        for index in list(self._running):
-            self._drop(index)
+        self._replaced += self._running.values()
+        self._running.clear()
+        self._drop_replaced()
+        for index in list(self._held):
+            self._held.pop(index).release()
+
+    @property
+    def _window(self) -> int:
+        return max(LEAST_WINDOW, WINDOW_PER_THREAD * (self._sent.threads or 0))
+
+    def _next(self) -> list[int]:
+        """Dask lets a task that has just become ready pass its queue. So tasks that wait for
+        others go out only when that queue is about to run dry.
+        """
+        backlog, together = self._backlog, min(TOGETHER, self._window // 2)
+        if backlog.ready_out > self._window - together:
+            return []
+        indices, busy = backlog.hand_out(together), BUSY_PER_THREAD * (self._sent.threads or 1)
+        if backlog.ready_out <= busy:
+            indices += backlog.hand_out_early(together - len(indices), busy)
+        return indices
 
     def _submit(self, indices: Sequence[int]) -> None:
         """The graph names only the standard library; see `worker_entry` for why."""
         entry = Task(None, pkgutil.resolve_name, f"{worker_entry.__name__}:run")
-        token, graph, priority = uuid.uuid4().hex, {}, {}
+        keys = {index: f"{self._prefix}{next(self._serial)}" for index in indices}
+        graph, priority = {}, {}
         with dask.config.set(LARGE_GRAPHS):
             common = entry, worker_entry.RELEASE, TaskRef(self._sent.key(self._tally))
-            for index in indices:
-                key = f"{self._stage}-{token}-{index}"
-                parcel = cloudpickle.dumps((self._function, self._batches[index]))
-                graph[key] = Task(key, operator.call, *common, parcel, **QUEUED)
-                priority[key] = -index / len(self._batches)
+            for index, key in keys.items():
+                parcel = cloudpickle.dumps((self._function, self._backlog.batch(index)))
+                needed = [
+                    TaskRef(keys[need]) if need in keys else self._needed(need, index)
+                    for need in self._backlog.needs(index)
+                ]
+                graph[key] = Task(key, operator.call, *common, parcel, *needed, **QUEUED)
+                priority[key] = -index / len(self.results)
                 self._tally.sent_bytes += len(parcel)
             futures = self._client.get(graph, list(graph), sync=False, priority=priority.get)
         loop: Any = self._client.loop
@@ -121,9 +157,22 @@ class Round:
             self._running[index] = _Running(future, fetch)
             fetch.add_done_callback(lambda _, index=index: self._ended.put(index))  # type: ignore[misc]
 
+    def _needed(self, need: int, user: int) -> TaskRef | bytes:
+        if need in self._running:
+            return TaskRef(self._running[need].future.key)
+        held = self._held.get(need)
+        if held is not None and held.status == "finished" and self._backlog.linked(need, user):
+            return TaskRef(held.key)
+        content: bytes = cloudpickle.dumps(self.results[need])
+        self._tally.sent_bytes += len(content)
+        return content
+
     def _take(self, index: int) -> Any:
         content, seconds, cpu_seconds = self._running[index].fetch.result()
-        self._drop(index)
+        self._held[index] = self._running.pop(index).future
+        self._backlog.end(index)
+        for each in (index, *self._backlog.needs(index)):
+            self._release_if_spare(each)
         tally = self._tally
         tally.tasks += 1
         tally.received_bytes += len(content)
@@ -131,19 +180,31 @@ class Round:
         tally.task_cpu_seconds += cpu_seconds
         tally.longest_task_seconds = max(tally.longest_task_seconds, seconds)
         self._staffed = time.monotonic()
-        return pickle.loads(content)
+        self.results[index] = pickle.loads(content)
+        return self.results[index]
 
-    def _drop(self, index: int) -> None:
-        task = self._running.pop(index)
-        task.fetch.cancel()
-        task.future.release()
+    def _release_if_spare(self, index: int) -> None:
+        """Never while a task that needs it is out: a release can overtake that task's graph."""
+        users = self._backlog.users(index)
+        crowded = len(self._held) > HELD_WINDOWS * self._window
+        spare = not users or (crowded and self._running.keys().isdisjoint(users))
+        if spare and index in self._held:
+            self._held.pop(index).release()
+
+    def _drop_replaced(self) -> None:
+        while self._replaced:
+            task = self._replaced.pop()
+            task.fetch.cancel()
+            task.future.release()
 
     def _check_cluster(self) -> None:
         """Dask waits for ever for workers that are absent, or paused at their memory limit."""
         workers, active = self._ask("ncores"), self._ask("ncores_running")
-        self._window = max(LEAST_WINDOW, WINDOW_PER_THREAD * sum(active.values()))
+        self._sent.threads = sum(active.values())
         paused = workers.keys() - active.keys()
         stuck, finishing = self._held_by(paused) if paused else (set(), False)
+        stuck -= {task.future.key for task in self._replaced}
+        self._drop_replaced()
         if active and stuck:
             self._send_again(stuck)
         if active or finishing:
@@ -161,22 +222,22 @@ class Round:
 
     def _held_by(self, paused: set[str]) -> tuple[set[str], bool]:
         """Our tasks that paused workers will not start, and whether they are still running any."""
-        futures = [self._sent.future, *(task.future for task in self._running.values())]
-        ours, given = {future.key for future in futures if future}, self._ask("processing")
-        held = {key for worker in paused for key in given.get(worker, ()) if key in ours}
+        shared, given = self._sent.future and self._sent.future.key, self._ask("processing")
+        theirs = (key for worker in paused for key in given.get(worker, ()))
+        held = {key for key in theirs if key == shared or str(key).startswith(self._prefix)}
         stacks = self._ask("call_stack", keys=list(held)) if held else {}
         started = {key for keys in stacks.values() for key in keys}
         return held - started, bool(started)
 
     def _send_again(self, keys: set[str]) -> None:
         """Under new keys: the scheduler leaves a task with the worker that it was given to."""
-        everything = self._sent.future is not None and self._sent.future.key in keys
-        again = [i for i, task in self._running.items() if everything or task.future.key in keys]
-        for index in again:
-            self._drop(index)
-        if everything:
+        again = [index for index, task in self._running.items() if task.future.key in keys]
+        if len(again) == len(keys):
+            self._replaced += map(self._running.pop, self._backlog.take_back(again))
+        else:  # the shared object or a lost result, which any task may be waiting for
+            self._backlog.take_back(list(self._running))
+            self.close()
             self._sent.future = None
-        self._submit(again)
 
     def _ask(self, question: str, **details: Any) -> Any:
         handler = getattr(self._client.scheduler, question)

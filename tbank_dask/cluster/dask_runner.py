@@ -25,7 +25,7 @@ from tbank_dask.cluster.dask_round import PULSE_SECONDS, Round, Sent, patience
 from tbank_dask.cluster.dask_versions import mismatch_at, mismatch_in
 from tbank_dask.cluster.processes import local_cluster
 from tbank_dask.cluster.progress import Progress, Tally
-from tbank_dask.cluster.runner import Arrived, Batch, Result, Runner, Shared
+from tbank_dask.cluster.runner import Arrived, Batch, Result, Runner, Shared, Work
 from tbank_dask.errors import InputError, RunError
 
 LOOPBACK = "127.0.0.1"
@@ -60,7 +60,7 @@ class ClusterRunner:
     def map(
         self,
         stage: str,
-        function: Callable[[Shared, Batch], Result],
+        function: Work[Shared, Batch, Result],
         shared: Shared,
         batches: Sequence[Batch],
         arrived: Arrived | None = None,
@@ -70,19 +70,17 @@ class ClusterRunner:
         if self._sent is None or self._sent.shared is not shared:
             self._sent, self._mismatch = Sent(self.client, shared), mismatch_in(self.client)
         tally, start = self.tallies[stage], time.perf_counter()
-        results: list[Any] = [None] * len(batches)
         with ExitStack() as stack:
             tasks = stack.enter_context(closing(Round(stage, function, self._sent, batches, tally)))
             bar = stack.enter_context(closing(Progress(stage, batches))) if self._progress else None
             for index, result in self._explained(stage, tasks, bar):
-                results[index] = result
                 if arrived:
                     arrived(index, result)
                 if bar:
                     bar.advance(index)
         tally.rounds += 1
         tally.seconds += time.perf_counter() - start
-        return results
+        return tasks.results
 
     def close(self) -> None:
         """Let the cluster forget the shared object."""
@@ -92,7 +90,7 @@ class ClusterRunner:
         self, stage: str, tasks: Round, bar: Progress | None
     ) -> Iterator[tuple[int, Any]]:
         try:
-            yield from tasks.results(bar.refresh if bar else lambda: None)
+            yield from tasks.run(bar.refresh if bar else lambda: None)
         except InputError:
             raise
         except (Exception, asyncio.CancelledError) as error:

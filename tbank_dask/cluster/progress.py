@@ -28,7 +28,8 @@ class Progress:
     def __init__(self, stage: str, batches: Sequence[Any]) -> None:
         from tqdm import tqdm
 
-        self._costs = [float(getattr(batch, "cost", 1.0)) for batch in batches]
+        weighed = len(batches) and hasattr(batches[0], "cost")  # or no other batch need be made
+        self._costs = [float(getattr(batch, "cost", 1.0)) for batch in batches] if weighed else []
         if not 0 < sum(self._costs) < math.inf:
             self._costs = [1.0] * len(batches)
         self._done = 0

@@ -4,12 +4,13 @@ import platform
 import sys
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
+from functools import partial
 from importlib import metadata
 from itertools import count
-from typing import Any
+from typing import Any, NamedTuple
 
 from tbank_dask.cluster import worker_entry
-from tbank_dask.cluster.runner import Arrived, Batch, Result, Runner, Shared
+from tbank_dask.cluster.runner import Arrived, Batch, Result, Runner, Shared, Work, needs_of
 from tbank_dask.cluster.values import decode, encode, fingerprint
 from tbank_dask.errors import to_stderr
 from tbank_dask.physics.noise import NoiseCurve
@@ -36,38 +37,83 @@ class Resuming:
     def map(
         self,
         stage: str,
-        function: Callable[[Shared, Batch], Result],
+        function: Work[Shared, Batch, Result],
         shared: Shared,
         batches: Sequence[Batch],
         arrived: Arrived | None = None,
     ) -> list[Result]:
         number, job = next(self._rounds), fingerprint((stage, function))
-        keys = [fingerprint((job, batch)) for batch in batches]
-        kept = self._kept(number, keys)
+        left = _Left(batches, job, self._work.found(number))
+        kept = left.kept
         if kept and not self.skipped:
             self._announce()
         self.skipped += len(kept)
         if arrived:
             for index, result in kept.items():
                 arrived(index, result)
-        missing = [index for index in range(len(keys)) if index not in kept]
 
         def keep(place: int, result: Any) -> None:
-            self._work.put(number, keys[missing[place]], encode(result))
+            index = left.indices[place]
+            self._work.put(number, left.key(index), encode(result))
             if arrived:
-                arrived(missing[place], result)
+                arrived(index, result)
 
-        fresh = self._runner.map(stage, function, shared, [batches[i] for i in missing], keep)
-        results = kept | dict(zip(missing, fresh, strict=True))
-        return [results[index] for index in range(len(keys))]
+        task: Any = partial(_with_kept, function) if kept else function
+        fresh = self._runner.map(stage, task, shared, left, keep)
+        results = kept | dict(zip(left.indices, fresh, strict=True))
+        return [results[index] for index in range(len(batches))]
 
-    def _kept(self, number: int, keys: list[str]) -> dict[int, Any]:
-        found, results = self._work.found(number), {}
-        for index, key in enumerate(keys):
-            if key in found:
-                with suppress(ValueError):  # the task is run again
-                    results[index] = decode(found[key])
-        return results
+
+class _Resumed(NamedTuple):
+    """A batch with needs, in a round of which part was kept."""
+
+    batch: Any
+    needs: tuple[int, ...]  # among the batches that are left
+    kept: dict[int, Any]  # the results of its other needs, by index
+    cost: float
+
+
+def _with_kept(function: Callable[..., Any], shared: Any, batch: Any, *needed: list[Any]) -> Any:
+    if not isinstance(batch, _Resumed):
+        return function(shared, batch)
+    kept, fresh = batch.kept, iter(*needed)
+    results = [kept[need] if need in kept else next(fresh) for need in batch.batch.needs]
+    return function(shared, batch.batch, results)
+
+
+class _Left(Sequence[Any]):
+    """The batches of a round that have no kept result, each made when it is asked for."""
+
+    def __init__(self, batches: Sequence[Any], job: str, found: dict[str, bytes]) -> None:
+        self._batches, self._job = batches, job
+        self._keys: dict[int, str] = {}
+        self.kept: dict[int, Any] = {}
+        for index in range(len(batches) if found else 0):
+            with suppress(ValueError):  # the task is run again
+                if content := found.get(self.key(index)):
+                    self.kept[index] = decode(content)
+        self.indices = [index for index in range(len(batches)) if index not in self.kept]
+        self._places = {index: place for place, index in enumerate(self.indices)}
+
+    def __len__(self) -> int:
+        return len(self.indices)
+
+    def __getitem__(self, place: Any) -> Any:
+        index = self.indices[place]
+        batch = self._batches[index]
+        if index not in self._keys:
+            self._keys[index] = fingerprint((self._job, batch))
+        if not self.kept or not hasattr(batch, "needs"):
+            return batch
+        needs = needs_of(batch, index)
+        left = tuple(self._places[need] for need in needs if need not in self.kept)
+        kept = {need: self.kept[need] for need in needs if need in self.kept}
+        return _Resumed(batch, left, kept, getattr(batch, "cost", 1.0))
+
+    def key(self, index: int) -> str:
+        if index not in self._keys:
+            self._keys[index] = fingerprint((self._job, self._batches[index]))
+        return self._keys[index]
 
 
 @contextmanager

@@ -16,6 +16,7 @@ from pathlib import Path
 import cloudpickle
 from threadpoolctl import ThreadpoolController
 
+from tbank_dask.cluster.runner import perform
 from tbank_dask.errors import RunError
 from tbank_dask.version import __version__
 
@@ -29,6 +30,8 @@ TASK_CODE = (
 )
 SHARED_CODE = ("arrays.py", "compiler.py", "records/*.py", "settings.py", "cluster/worker_entry.py")
 RUNS_REMEMBERED = 2  # shared objects that a worker keeps open, with the tables they have cached
+# A task's pickled result, and the seconds that it took on the clock and on the processor.
+Outcome = tuple[bytes, float, float]
 
 
 def _release() -> str:
@@ -44,17 +47,18 @@ def _release() -> str:
 RELEASE = _release()
 
 
-def run(release: str, shared: bytes, parcel: bytes) -> tuple[bytes, float, float]:
+def run(release: str, shared: bytes, parcel: bytes, *needed: Outcome | bytes) -> Outcome:
     """Open a pickled `(function, batch)`, and call it with the pickled shared object.
 
-    Returns the pickled result, and the seconds that it took on the clock and on the processor.
+    Each of `needed` is another task's outcome, or its pickled result alone.
     """
     if release != RELEASE:
         raise RunError(mismatch("A worker", RELEASE, release))
     start, cpu_start = time.perf_counter(), time.thread_time()
     function, batch = pickle.loads(parcel)
+    results = [pickle.loads(each[0] if isinstance(each, tuple) else each) for each in needed]
     with _one_blas_thread():
-        result = cloudpickle.dumps(function(_opened(shared), batch))
+        result = cloudpickle.dumps(perform(function, _opened(shared), batch, results))
     return result, time.perf_counter() - start, time.thread_time() - cpu_start
 
 
