@@ -1,5 +1,6 @@
 """Array type names, and the few array idioms that several packages share."""
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -9,6 +10,8 @@ Floats = NDArray[np.floating[Any]]
 Ints = NDArray[np.integer[Any]]
 Complexes = NDArray[np.complex128]
 Bools = NDArray[np.bool_]
+
+BLOCK_ROWS = 2**18  # of a large table, so that no temporary is as long as a column
 
 
 def running_total(steps: Floats) -> Floats:
@@ -21,6 +24,29 @@ def batches(count: int, size: int) -> list[slice]:
     """Nearly equal slices of at most `size` items that together span `count`."""
     parts = -(-count // size)
     return [slice(i * count // parts, (i + 1) * count // parts) for i in range(parts)]
+
+
+def blocks(count: int) -> list[slice]:
+    """`batches` for a large table. An empty table has one, which is empty."""
+    return batches(count, BLOCK_ROWS) or [slice(0, 0)]
+
+
+def by_blocks(function: Callable[[slice], Any], count: int) -> NDArray[Any]:
+    """What `function` would give for all `count` rows at once, if each row stands alone."""
+    first, *others = blocks(count)
+    values = np.asarray(function(first))
+    if not others:
+        return values
+    whole = np.empty((count, *values.shape[1:]), values.dtype)
+    whole[first] = values
+    for rows in others:
+        whole[rows] = function(rows)
+    return whole
+
+
+def unrepeated(column: NDArray[Any]) -> NDArray[Any]:
+    """Its first row alone, if it is one value that was broadcast. Otherwise all of it."""
+    return column[:1] if column.ndim and column.strides[0] == 0 else column
 
 
 def counts_to_members(counts: Ints) -> tuple[Ints, Ints]:

@@ -8,7 +8,7 @@ import numpy as np
 
 from tbank_dask.banks.readers import exchanged
 from tbank_dask.cluster.runner import Runner
-from tbank_dask.coverage import populations
+from tbank_dask.coverage import nearby, populations
 from tbank_dask.coverage.whole_signals import made_whole, with_starts
 from tbank_dask.errors import InputError, RunError
 from tbank_dask.inputs import models, signal_models
@@ -51,15 +51,32 @@ def run_check(checked: BankUnderCheck, search: Mapping[str, Any], runner: Runner
 def _aligned(
     checked: BankUnderCheck, templates: Binaries, search: Mapping[str, Any], runner: Runner
 ) -> Verdict:
+    if checked.signals is None:
+        return _in_region(checked, templates, search, runner)
     signals = {"signals": checked.signals, "signal_approximant": checked.signal_approximant}
     verdict = check_bank(
         templates, checked.settings, checked.noise, runner, **{**search, **signals}
     )
-    if checked.signals is None:
-        return verdict
     sample = verdict.populations["signal_file"]
     seen = sample.with_columns(optimal_snr=sample.optimal_snr * _response(checked.signals))
     return replace(verdict, populations={"signal_file": seen})
+
+
+@ONE_BLAS_THREAD
+def _in_region(
+    checked: BankUnderCheck, templates: Binaries, search: Mapping[str, Any], runner: Runner
+) -> Verdict:
+    """Where the region or the window is narrow, a large bank's far templates are left out."""
+    settings, noise, model = checked.settings, checked.noise, checked.signal_approximant
+    options = {**search, "signal_approximant": model}
+    if len(templates) >= nearby.LEAST_BANK:
+        narrow = nearby.narrowed(settings, search["tau0_window"])
+        widest = replace(narrow, equal_spins=None)  # as in the second Monte Carlo
+        rows = nearby.nearby_rows(geometry_of(widest, noise, model), templates, widest, runner)
+        if rows is not None:
+            verdict = check_bank(templates[rows], narrow, noise, runner, **options)
+            return nearby.of_whole_bank(verdict, rows, len(templates), settings)
+    return check_bank(templates, settings, noise, runner, **options)
 
 
 def _response(signals: Binaries) -> Any:

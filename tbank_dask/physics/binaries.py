@@ -7,7 +7,7 @@ from typing import Any, ClassVar, Self
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from tbank_dask.arrays import Floats
+from tbank_dask.arrays import Floats, unrepeated
 from tbank_dask.physics.parameters import DECLARED, FREQUENCIES, MASSES, SPINS
 
 PARAMETERS = tuple(each.name for each in (*MASSES, *SPINS))  # which every table and file gives
@@ -75,7 +75,9 @@ class Binaries:
 
     def has(self, name: str) -> bool:
         """Whether some row differs from the column's default."""
-        return name in self.columns and bool((self.columns[name] != self._default(name)).any())
+        if name not in self.columns:
+            return False
+        return bool((unrepeated(self.columns[name]) != self._default(name)).any())
 
     @property
     def further(self) -> list[str]:

@@ -6,6 +6,7 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
+from tbank_dask.arrays import Floats
 from tbank_dask.banks.joining import templates_at
 from tbank_dask.cluster.runner import Runner
 from tbank_dask.coverage.geometry import Placement, Timer
@@ -20,7 +21,7 @@ from tbank_dask.records import LINE, NO_LINE, REPAIR, Bank, Sample, Templates, w
 from tbank_dask.settings import Settings
 from tbank_dask.sheet.holes.search import hole_candidates
 from tbank_dask.sheet.matching.fitting import fitting_factors
-from tbank_dask.sheet.matching.sorted_bank import SortedBank
+from tbank_dask.sheet.matching.sorted_bank import SortedBank, chirp_times
 from tbank_dask.sheet.placement.one_strip import Placed
 from tbank_dask.sheet.placement.size_estimate import Density, check_placeable, density
 from tbank_dask.sheet.placement.strips import cut_into_strips, place_strips
@@ -116,6 +117,13 @@ class Sheet:
         ]
         holes = self.fitting_factors(templates, Binaries.join(found), runner)
         return lowest(Sample.join([holes, lows[:1]]), self._settings.min_match)
+
+    def chirp_times(self, binaries: Binaries, runner: Runner, *, signals: bool) -> Floats:
+        """For `coverage/nearby.py`: the effective chirp time, and its change for a radian."""
+        settings, named = self._settings, self._signal_approximant
+        rule = settings.rule_in(named, "--signal-approximant") if named else settings.model_rule
+        binaries = self._by_rule(binaries, rule) if signals else binaries
+        return chirp_times(self._problem, binaries, runner, signals=signals)
 
     def warnings(self, bank: Bank) -> list[str]:
         return []
