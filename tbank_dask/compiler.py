@@ -18,7 +18,14 @@ from typing import Any, TypeVar
 
 import numpy as np
 
+from tbank_dask import notices
+
 Kernel = TypeVar("Kernel", bound=Callable[..., Any])
+COMPILING = "Compiling the numerical kernels, which takes about a minute. Later runs reuse them."
+UNCACHED = (
+    "Compiling the numerical kernels, which takes about a minute. To keep them for later runs, set "
+    "NUMBA_CACHE_DIR to a folder that you can write to."
+)
 
 
 def _import_numba() -> Any:
@@ -56,7 +63,9 @@ def compiled(function: Kernel) -> Kernel:
     try:
         kernel.enable_caching()
     except RuntimeError:  # no folder is writable: compile in each process
+        _tell_of_misses(kernel._cache, UNCACHED)
         return kernel
+    _tell_of_misses(kernel._cache, COMPILING)
     files = kernel._cache._cache_file = _MachineCode(kernel.py_func, kernel._cache.cache_path)
     compile_or_load = kernel.compile
 
@@ -67,6 +76,18 @@ def compiled(function: Kernel) -> Kernel:
 
     kernel.compile = in_turn
     return kernel
+
+
+def _tell_of_misses(store: Any, line: str) -> None:
+    """Numba compiles whenever its cache has nothing to load."""
+    load = store.load_overload
+
+    def load_or_tell(*arguments: Any) -> Any:
+        if (found := load(*arguments)) is None:
+            notices.tell(line)
+        return found
+
+    store.load_overload = load_or_tell
 
 
 class _MachineCode:

@@ -5,6 +5,8 @@ import sys
 
 import pytest
 
+from tbank_dask.compiler import COMPILING, UNCACHED
+
 HEAD = "from tbank_dask.compiler import compiled\n"
 MODULES = {
     "inner": "FACTOR = 2\n@compiled\ndef scaled(x):\n    return FACTOR * x\n",
@@ -41,6 +43,42 @@ def test_a_folder_named_coverage_does_not_stop_the_kernels_loading(folder):
 def test_processes_that_start_together_compile_once(folder):
     found = map(value_and_compilations, [start(folder) for _ in range(3)])
     assert sorted(found) == [(21, 0), (21, 0), (21, 1)]
+
+
+ON_WORKERS = """
+from tbank_dask.cluster.dask_runner import open_runner
+from outer import kernel
+import os, time
+
+def task(folder, _):
+    from outer import kernel
+    open(f"{folder}/{os.getpid()}.worker", "w").close()
+    while sum(name.endswith(".worker") for name in os.listdir(folder)) < 2:
+        time.sleep(0.01)
+    return kernel(10), len(kernel.stats.cache_misses)
+
+with open_runner(workers=2) as runner:
+    values, misses = zip(*runner.map("seeds", task, os.getcwd(), range(2)))
+print(max(values), sum(misses))
+"""
+
+
+@pytest.mark.parametrize("script", [SCRIPT, ON_WORKERS], ids=["here", "on workers"])
+def test_only_the_first_run_compiles_and_says_so_each_once(folder, script, capfd):
+    assert value_and_compilations(start(folder, script)) == (21, 1)
+    assert capfd.readouterr().err == f"{COMPILING}\n"
+    for worker in folder.glob("*.worker"):
+        worker.unlink()
+    assert value_and_compilations(start(folder, script)) == (21, 0)
+    assert capfd.readouterr().err == ""
+
+
+def test_a_run_that_can_keep_no_kernels_says_how_to(folder, monkeypatch, capfd):
+    (folder / "__pycache__").touch()
+    monkeypatch.setenv("XDG_CACHE_HOME", str(folder / "__pycache__"))
+    monkeypatch.setenv("HOME", str(folder / "__pycache__"))
+    assert value_and_compilations(start(folder)) == (21, 1)
+    assert capfd.readouterr().err == f"{UNCACHED}\n"
 
 
 def test_a_change_to_what_a_callee_inlines_is_seen(folder):

@@ -39,6 +39,7 @@ def add_parser(subparsers: Any) -> None:
 
 def info(args: argparse.Namespace) -> int:
     from tbank_dask.inputs.given_bank import is_bank_file
+    from tbank_dask.store.unfinished import unfinished_builds
     from tbank_dask.store.versions import Store, spans
 
     if args.history < 0:
@@ -46,6 +47,13 @@ def info(args: argparse.Namespace) -> int:
     if is_bank_file(args.store):
         return _file_info(args)
     store = Store(args.store)
+    empty, builds = store.current() is None, unfinished_builds(args.store)
+    unfinished = {"unfinished": [build._asdict() for build in builds]}
+    if empty and builds:
+        if args.json:
+            emit(args, {"store": args.store, "current": None, **unfinished}, "")
+        reached = " ".join(build.describe() for build in builds)
+        raise InputError(f"There is no bank at {args.store} yet. {reached}")
     summary = store.read(args.version).summary()
     current, versions, check = store.current(), store.versions(), store.last_good_check()
     decisions = store.history(args.history, CHANGES if args.changes else None)
@@ -55,6 +63,7 @@ def info(args: argparse.Namespace) -> int:
         f"Store {args.store}",
         f"  Versions       {spans(versions)}; the current one is {current}",
         f"  Last check     {f'{check.time}, version {check.version} good' if check else 'none'}",
+        *(f"  Unfinished     {build.describe()}" for build in builds),
     ]
     if history:
         lines += ["History", *(f"  {describe_decision(entry)}" for entry in history)]
@@ -65,6 +74,7 @@ def info(args: argparse.Namespace) -> int:
         "versions": versions,
         "last_good_check": check and check.time,
         "history": history,
+        **unfinished,
     }
     emit(args, data, "\n".join(lines))
     return 0

@@ -19,7 +19,7 @@ from dask.task_spec import Task, TaskRef
 from dask.utils import parse_timedelta
 from distributed import Client, Future
 
-from tbank_dask.cluster import worker_entry
+from tbank_dask.cluster import libraries, worker_entry
 from tbank_dask.cluster.backlog import Backlog
 from tbank_dask.cluster.progress import Tally
 from tbank_dask.errors import RunError
@@ -43,6 +43,13 @@ LARGE_GRAPHS = {"distributed.admin.large-graph-warning-threshold": "1TB"}
 def patience() -> float:
     """Seconds to wait for a scheduler that is silent or has no workers: Dask's own timeout."""
     return float(parse_timedelta(dask.config.get("distributed.comm.timeouts.connect")))
+
+
+def no_workers(client: Client) -> str:
+    return (
+        f"The scheduler at {client.scheduler.address} has had no workers for {patience():g} s. "
+        "Start some with `dask worker`, on the scheduler's release of Dask, then run again."
+    )
 
 
 class Sent:
@@ -80,6 +87,7 @@ class Round:
         self._stage, self._function, self._sent = stage, function, sent
         self._backlog = Backlog(batches)
         self.results: list[Any] = [None] * len(batches)
+        self.differences: set[str] = set()  # of the workers that have ended a task
         self._prefix, self._serial = f"{stage}-{uuid.uuid4().hex}-", count()
         self._held: dict[int, Future] = {}  # have arrived, and stay for tasks that need them
         self._replaced: list[_Running] = []  # stay for a pulse, as a graph on its way may name them
@@ -168,7 +176,8 @@ class Round:
         return content
 
     def _take(self, index: int) -> Any:
-        content, seconds, cpu_seconds = self._running[index].fetch.result()
+        content, seconds, cpu_seconds, versions = self._running[index].fetch.result()
+        self.differences.add(libraries.difference(versions))
         self._held[index] = self._running.pop(index).future
         self._backlog.end(index)
         for each in (index, *self._backlog.needs(index)):
@@ -216,8 +225,7 @@ class Round:
                 "likely at its memory limit. Restart them with a higher --memory-limit, such as "
                 "2GB, then run again."
                 if paused
-                else f"The scheduler at {address} has had no workers for {seconds}. Start some "
-                "with `dask worker`, on the scheduler's release of Dask, then run again."
+                else no_workers(self._client)
             )
 
     def _held_by(self, paused: set[str]) -> tuple[set[str], bool]:

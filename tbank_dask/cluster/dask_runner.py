@@ -11,7 +11,9 @@ from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import CancelledError
 from contextlib import ExitStack, closing, contextmanager, suppress
+from functools import partial
 from pathlib import Path
+from queue import SimpleQueue
 from typing import Any
 
 import dask
@@ -20,13 +22,14 @@ from distributed import Client, KilledWorker, Scheduler, SchedulerPlugin, Securi
 from distributed.versions import get_versions
 from threadpoolctl import threadpool_limits
 
-from tbank_dask.cluster import worker_entry
-from tbank_dask.cluster.dask_round import PULSE_SECONDS, Round, Sent, patience
-from tbank_dask.cluster.dask_versions import mismatch_at, mismatch_in
+from tbank_dask import notices
+from tbank_dask.cluster import dask_notices, libraries, worker_entry
+from tbank_dask.cluster.dask_round import PULSE_SECONDS, Round, Sent, no_workers, patience
+from tbank_dask.cluster.dask_versions import ASK_SECONDS, mismatch_at, mismatch_in
 from tbank_dask.cluster.processes import local_cluster
 from tbank_dask.cluster.progress import Progress, Tally
 from tbank_dask.cluster.runner import Arrived, Batch, Result, Runner, Shared, Work
-from tbank_dask.errors import InputError, RunError
+from tbank_dask.errors import InputError, RunError, to_stderr
 
 LOOPBACK = "127.0.0.1"
 MOST_DEFAULT_WORKERS = 16  # more rarely help, and a login node may have hundreds of cores
@@ -56,6 +59,9 @@ class ClusterRunner:
         self._progress = progress and sys.stderr.isatty()
         self._sent: Sent | None = None
         self._mismatch: str | None = None
+        self._heard: SimpleQueue[str] = SimpleQueue()
+        # How the libraries of each worker so far differ from ours. Nothing stands for not at all.
+        self.differences: set[str] = set()
 
     def map(
         self,
@@ -67,6 +73,8 @@ class ClusterRunner:
     ) -> list[Result]:
         if not len(batches):
             return []
+        if self._sent is None:
+            dask_notices.listen(self.client, self._heard)
         if self._sent is None or self._sent.shared is not shared:
             self._sent, self._mismatch = Sent(self.client, shared), mismatch_in(self.client)
         tally, start = self.tallies[stage], time.perf_counter()
@@ -74,6 +82,8 @@ class ClusterRunner:
             tasks = stack.enter_context(closing(Round(stage, function, self._sent, batches, tally)))
             bar = stack.enter_context(closing(Progress(stage, batches))) if self._progress else None
             for index, result in self._explained(stage, tasks, bar):
+                self._note(tasks.differences)
+                self._pass_on(bar)
                 if arrived:
                     arrived(index, result)
                 if bar:
@@ -82,15 +92,49 @@ class ClusterRunner:
         tally.seconds += time.perf_counter() - start
         return tasks.results
 
+    def survey(self) -> None:
+        """Wait for a worker, and add those that are there to `differences`."""
+        deadline, name = time.monotonic() + patience(), f"{libraries.__name__}:HERE"
+        ask = partial(self.client.run, pkgutil.resolve_name, name, on_error="return")
+        try:
+            while not (found := ask(callback_timeout=ASK_SECONDS)) and time.monotonic() < deadline:
+                time.sleep(0.1)
+        except Exception:  # a cluster that does not answer is reported by the first stage
+            return
+        if not found:
+            raise RunError(
+                " ".join(filter(None, [no_workers(self.client), mismatch_in(self.client)]))
+            )
+        self._note({libraries.difference(v) for v in found.values() if isinstance(v, dict)})
+        self._pass_on(None)
+
     def close(self) -> None:
         """Let the cluster forget the shared object."""
+        if self._sent is not None:
+            dask_notices.stop_listening(self.client)
         self._sent = None
+
+    def _note(self, differences: set[str]) -> None:
+        for unlike in sorted(differences - self.differences - {""}):
+            self._heard.put(libraries.warning(unlike))
+        self.differences |= differences
+
+    def _pass_on(self, bar: Progress | None) -> None:
+        while not self._heard.empty():
+            if bar:
+                bar.clear()
+            notices.tell(self._heard.get())
 
     def _explained(
         self, stage: str, tasks: Round, bar: Progress | None
     ) -> Iterator[tuple[int, Any]]:
+        def pulse() -> None:
+            self._pass_on(bar)
+            if bar:
+                bar.refresh()
+
         try:
-            yield from tasks.run(bar.refresh if bar else lambda: None)
+            yield from tasks.run(pulse)
         except InputError:
             raise
         except (Exception, asyncio.CancelledError) as error:
@@ -134,6 +178,7 @@ def open_runner(
         raise InputError(f"--workers is {workers!r}; it must be a whole number, 1 or more.")
     with ExitStack() as stack:
         stack.enter_context(_quiet())
+        stack.enter_context(notices.heard_by(notices.once(to_stderr)))
         # BLAS rounds differently on more threads, and the sequential stages run in this process.
         stack.enter_context(threadpool_limits(1))
         if scheduler is None and scheduler_file is None:

@@ -42,6 +42,10 @@ class Progress:
         self._bar.unit = self._count()
         self._bar.update(min(self._costs[index], self._bar.total - self._bar.n))
 
+    def clear(self) -> None:
+        """Make way for a line of text."""
+        self._bar.clear()
+
     def refresh(self) -> None:
         self._bar.refresh()
 

@@ -2,24 +2,33 @@
 
 import platform
 import sys
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from functools import partial
-from importlib import metadata
 from itertools import count
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Protocol, runtime_checkable
 
-from tbank_dask.cluster import worker_entry
+from tbank_dask.cluster import libraries, worker_entry
 from tbank_dask.cluster.runner import Arrived, Batch, Result, Runner, Shared, Work, needs_of
 from tbank_dask.cluster.values import decode, encode, fingerprint
 from tbank_dask.errors import to_stderr
 from tbank_dask.physics.noise import NoiseCurve
 from tbank_dask.settings import NOISE_KEYS, Settings, keys_of
 from tbank_dask.store.versions import Store
-from tbank_dask.store.work import KeptWork
+from tbank_dask.store.work import KeptWork, Reached
 
-# LAL is one package from pip, and several from conda.
-NUMERICAL_LIBRARIES = ("numpy", "scipy", "numba", "llvmlite", "lalsuite", "lal", "lalsimulation")
+
+@runtime_checkable
+class Remote(Protocol):
+    """A runner whose workers may have other libraries than ours: see `libraries.difference`."""
+
+    differences: set[str]
+
+    def survey(self) -> None: ...
+
+
+def _differences(runner: Runner) -> set[str]:
+    return set(runner.differences if isinstance(runner, Remote) else ()) or {""}
 
 
 class Resuming:
@@ -28,11 +37,17 @@ class Resuming:
     A result's key is its stage, function and batch, and the number of its round. That number
     stands in for `shared`, which caches tables and so has no fixed content: a build is
     deterministic, so each round of it always has the same one.
+
+    The work is named for the workers' libraries too. If one joins with yet others, no more work is
+    kept or reused.
     """
 
     def __init__(self, runner: Runner, work: KeptWork, announce: Callable[[], None]) -> None:
         self._runner, self._work, self._announce, self._rounds = runner, work, announce, count()
-        self.skipped = 0
+        self.skipped = self._done = 0
+        self._named_for = _differences(runner)
+        # A view: the runner adds to it as results arrive.
+        self._met = runner.differences if isinstance(runner, Remote) else set()
 
     def map(
         self,
@@ -43,18 +58,28 @@ class Resuming:
         arrived: Arrived | None = None,
     ) -> list[Result]:
         number, job = next(self._rounds), fingerprint((stage, function))
-        left = _Left(batches, job, self._work.found(number))
+        left = _Left(batches, job, self._work.found(number) if self._unmixed else {})
         kept = left.kept
         if kept and not self.skipped:
             self._announce()
         self.skipped += len(kept)
+        earlier, self._done = self._done, self._done + len(kept)
+
+        def note() -> None:
+            self._work.note(Reached(stage, self._done - earlier, len(batches), earlier))
+
+        if left and self._unmixed:
+            note()
         if arrived:
             for index, result in kept.items():
                 arrived(index, result)
 
         def keep(place: int, result: Any) -> None:
             index = left.indices[place]
-            self._work.put(number, left.key(index), encode(result))
+            self._done += 1
+            if self._unmixed:
+                self._work.put(number, left.key(index), encode(result))
+                note()
             if arrived:
                 arrived(index, result)
 
@@ -62,6 +87,10 @@ class Resuming:
         fresh = self._runner.map(stage, task, shared, left, keep)
         results = kept | dict(zip(left.indices, fresh, strict=True))
         return [results[index] for index in range(len(batches))]
+
+    @property
+    def _unmixed(self) -> bool:
+        return self._met <= self._named_for
 
 
 class _Resumed(NamedTuple):
@@ -125,7 +154,9 @@ def resuming(
     say: Callable[[str], None] = to_stderr,
 ) -> Iterator[Resuming]:
     """Build and store a bank within this. The kept work is cleared if the block ends well."""
-    work = store.kept_work(build_key(settings, noise), say)
+    if isinstance(runner, Remote):
+        runner.survey()
+    work = store.kept_work(build_key(settings, noise, _differences(runner)), say)
     line = f"Resuming: {store.location} holds finished tasks of this build, which are skipped."
     try:
         yield Resuming(runner, work, lambda: say(line))
@@ -135,19 +166,16 @@ def resuming(
     work.finish()
 
 
-def build_key(settings: Settings, noise: NoiseCurve) -> str:
-    """A digest of all that decides a build's results. The curve counts by content, not by name."""
+def build_key(settings: Settings, noise: NoiseCurve, workers: Collection[str] = ("",)) -> str:
+    """A digest of all that decides a build's results. The curve counts by content, not by name.
+
+    `workers` has each way in which their libraries differ from ours.
+    """
     idle = {*NOISE_KEYS, *keys_of("limits")}
     deciding = {key: value for key, value in settings.to_dict().items() if key not in idle}
     if settings.own_model is not None:
         mass = settings.region.max_total_mass() / 2
         deciding["function"] = settings.own_model.digest(mass, noise.frequency[::16])
-    libraries = [_version(name) for name in NUMERICAL_LIBRARIES]
-    software = worker_entry.RELEASE, platform.machine(), sys.version_info[:2], libraries
+    versions = libraries.HERE, sorted(workers)
+    software = worker_entry.RELEASE, platform.machine(), sys.version_info[:2], versions
     return fingerprint((software, deciding, noise.frequency, noise.psd))
-
-
-def _version(package: str) -> str | None:
-    with suppress(metadata.PackageNotFoundError):
-        return metadata.version(package)
-    return None

@@ -10,12 +10,14 @@ import threading
 import time
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
-from functools import lru_cache
+from functools import cache, lru_cache
 from pathlib import Path
 
 import cloudpickle
 from threadpoolctl import ThreadpoolController
 
+from tbank_dask import notices
+from tbank_dask.cluster import libraries
 from tbank_dask.cluster.runner import perform
 from tbank_dask.errors import RunError
 from tbank_dask.version import __version__
@@ -30,8 +32,8 @@ TASK_CODE = (
 )
 SHARED_CODE = ("arrays.py", "compiler.py", "records/*.py", "settings.py", "cluster/worker_entry.py")
 RUNS_REMEMBERED = 2  # shared objects that a worker keeps open, with the tables they have cached
-# A task's pickled result, and the seconds that it took on the clock and on the processor.
-Outcome = tuple[bytes, float, float]
+# A task's pickled result, its seconds on the clock and on the processor, and its libraries.
+Outcome = tuple[bytes, float, float, dict[str, str]]
 
 
 def _release() -> str:
@@ -57,9 +59,15 @@ def run(release: str, shared: bytes, parcel: bytes, *needed: Outcome | bytes) ->
     start, cpu_start = time.perf_counter(), time.thread_time()
     function, batch = pickle.loads(parcel)
     results = [pickle.loads(each[0] if isinstance(each, tuple) else each) for each in needed]
-    with _one_blas_thread():
+    with _one_blas_thread(), notices.heard_by(cache(_to_client)):
         result = cloudpickle.dumps(perform(function, _opened(shared), batch, results))
-    return result, time.perf_counter() - start, time.thread_time() - cpu_start
+    return result, time.perf_counter() - start, time.thread_time() - cpu_start, libraries.HERE
+
+
+def _to_client(line: str) -> None:
+    from tbank_dask.cluster.dask_notices import to_client
+
+    to_client(line)
 
 
 def mismatch(worker: str, found: str | None, wanted: str) -> str:

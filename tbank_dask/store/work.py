@@ -3,6 +3,7 @@
 Each build has a folder named for all that decides its results. That is a scratch name, which every
 release passes over. A *part* in it holds the results of one round of tasks that arrived within a
 few seconds: a checksum, a line of JSON with each result's key and size, and then their bytes.
+Beside the parts lies a note of how far the build has got.
 """
 
 import hashlib
@@ -13,16 +14,27 @@ import time
 import uuid
 from collections.abc import Callable, Iterator
 from contextlib import suppress
+from typing import NamedTuple
 
 from tbank_dask.store.backends import SCRATCH, Files
 from tbank_dask.store.claims import SUFFIX, Claim
 
 PREFIX = f"{SCRATCH}work-"
 PART = re.compile(r"(?P<round>\d+)-(?P<time>\d+)-[0-9a-f]+\.part")
+REACHED = "reached.json"
 WRITE_SECONDS = 3.0  # what a kill can lose; a build shorter than this writes nothing
 RENEW_SECONDS = 600.0  # a claim that is not renewed looks abandoned after some hours
 LAST_WRITE_SECONDS = 8.0  # a stopped build's wait for a store that does not answer
 SPARED = 2  # other stopped builds whose work outlives the start of a new one
+
+
+class Reached(NamedTuple):
+    """How far a build is through its latest round of tasks."""
+
+    stage: str
+    tasks_done: int
+    tasks: int
+    earlier_tasks: int
 
 
 class KeptWork:
@@ -37,9 +49,11 @@ class KeptWork:
         self._claimed: float | None = None
         self._parts: list[re.Match[str]] = []
         self._waiting: dict[int, dict[str, bytes]] = {}
+        self._reached: Reached | None = None
+        self._noted: Reached | None = None
         self._lock, self._ended, self._complained = threading.Lock(), threading.Event(), False
         try:
-            self._parts = _parts(files.names(self._folder))
+            self._parts = parts_in(files.names(self._folder))
             if self._parts:
                 self._renew()
         except OSError as error:
@@ -61,6 +75,11 @@ class KeptWork:
         with self._lock:
             self._waiting.setdefault(round_number, {})[key] = content
 
+    def note(self, reached: Reached) -> None:
+        """For `tbank info`. It is written only once there is work to keep."""
+        with self._lock:
+            self._reached = reached
+
     def stop(self) -> None:
         """Write what is waiting, and leave it all for the next try."""
         self._ended.set()
@@ -69,7 +88,7 @@ class KeptWork:
     def finish(self) -> None:
         """The work is of no more use. Clear it, and that of every build which is not running."""
         with self._lock:
-            self._waiting = {}
+            self._waiting, self._reached = {}, None
         self._ended.set()
         self._writer.join()
         with suppress(OSError):  # the next build tidies again
@@ -91,6 +110,7 @@ class KeptWork:
     def _write(self) -> None:
         with self._lock:
             rounds = {number: dict(results) for number, results in self._waiting.items() if results}
+            reached = self._reached
         if rounds or self._claimed is not None:
             self._renew()
         for number, results in rounds.items():
@@ -99,6 +119,9 @@ class KeptWork:
             with self._lock:
                 for key in results:
                     self._waiting.get(number, {}).pop(key, None)
+        if self._claimed is not None and reached is not None and reached != self._noted:
+            self._files.replace(f"{self._folder}/{REACHED}", json.dumps(reached._asdict()).encode())
+            self._noted = reached
 
     def _renew(self) -> None:
         first = self._claimed is None
@@ -117,7 +140,9 @@ class KeptWork:
                 names = self._files.names(folder)
                 owners = (name.removesuffix(SUFFIX) for name in names if name.endswith(SUFFIX))
                 if all(Claim(self._files, f"{folder}/{owner}").abandoned() for owner in owners):
-                    stopped[folder] = max((int(part["time"]) for part in _parts(names)), default=0)
+                    stopped[folder] = max(
+                        (int(part["time"]) for part in parts_in(names)), default=0
+                    )
         for folder in sorted(stopped, key=stopped.__getitem__, reverse=True)[spared:]:
             self._files.remove(folder)
 
@@ -130,7 +155,7 @@ class KeptWork:
             )
 
 
-def _parts(names: list[str]) -> list[re.Match[str]]:
+def parts_in(names: list[str]) -> list[re.Match[str]]:
     return list(filter(None, map(PART.fullmatch, names)))
 
 

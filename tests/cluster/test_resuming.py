@@ -15,8 +15,7 @@ from quick_commands import started, tbank
 from stored_banks import assert_same_arrays, made_up_bank
 
 import tbank_dask
-from tbank_dask.cluster import resuming as module
-from tbank_dask.cluster import worker_entry
+from tbank_dask.cluster import libraries, worker_entry
 from tbank_dask.cluster.resuming import build_key, resuming
 from tbank_dask.cluster.runner import InProcess
 from tbank_dask.errors import InputError
@@ -127,8 +126,9 @@ def test_a_build_is_named_by_all_that_decides_it_and_no_more(monkeypatch):
         build_key(SETTINGS, replace(NOISE, psd=np.nextafter(NOISE.psd, 1))),
         build_key(SETTINGS, replace(NOISE, frequency=np.nextafter(NOISE.frequency, 0))),
     ]
-    for name in ("numpy", "scipy", "lalsuite", "numba", None):
-        monkeypatch.setattr(module, "_version", {name: "0.1"}.get)
+    for name in ("numpy", "scipy", "lalsuite", "numba", "llvmlite", None):
+        monkeypatch.setattr(libraries, "_version", {name: "0.1"}.get)
+        monkeypatch.setattr(libraries, "HERE", libraries.installed())
         others.append(build_key(SETTINGS, NOISE))
     monkeypatch.setattr(worker_entry, "RELEASE", "9.9")
     assert len({key, *others, build_key(SETTINGS, NOISE)}) == len(others) + 2
@@ -236,6 +236,10 @@ def test_the_same_command_goes_on_after_any_stop(store, tmp_path, expected, endi
         ended, out, err = first.finish()
         assert (ended, out) == (code, "") and "Traceback" not in err
     assert store.current() is None
+    ended, out, err = tbank("info", store.location, "--json")
+    [stopped] = json.loads(out)["unfinished"]
+    assert (ended, stopped["state"]) == (2, "stopped") and "A build stopped" in err
+    assert ending == signal.SIGKILL or (stopped["stage"], stopped["tasks_done"]) == ("coverage", 0)
 
     for name in ("hold-coverage", "tasks"):
         (tmp_path / name).unlink()
