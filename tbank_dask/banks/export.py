@@ -9,7 +9,7 @@ from pathlib import Path
 
 import numpy as np
 
-from tbank_dask.arrays import Ints
+from tbank_dask.arrays import Ints, blocks, unrepeated
 from tbank_dask.banks.columns import (
     Columns,
     bank_columns,
@@ -28,6 +28,7 @@ from tbank_dask.banks.export_models import (
     rule_of,
 )
 from tbank_dask.banks.export_models import is_placed_with as is_placed_with
+from tbank_dask.banks.lazy import picked
 from tbank_dask.banks.pipelines import pipeline_notes
 from tbank_dask.banks.rounding import crossings, float32_loss
 from tbank_dask.banks.writers import write_csv, write_hdf5, write_xml
@@ -69,7 +70,7 @@ def export_bank(
     cut, every = bank if isinstance(bank, CutBank) else None, bank.templates
     rows: Ints | slice = slice(None)
     if isinstance(bank, CutBank):
-        every, rows, bank = bank.every, bank.rows, bank.as_placed
+        every, rows, bank = bank.every, bank.selection, bank.as_placed
     suffix, approximant = check_export_target(path), checked_choice(bank, approximant)
     paths = part_paths(Path(path), suffix, split, len(bank))
     columns = bank_columns(bank, as_placed=f_final, approximant=approximant)
@@ -79,7 +80,7 @@ def export_bank(
     placed = bank.settings.model and placed_choice(bank)
     if model := (None if approximant == NO_MODEL else approximant) or placed:
         settings["approximant"] = model  # XML has no other place for it
-    own_models = approximant is None and (bank.templates.approximant != "").any()
+    own_models = approximant is None and bank.templates.has("approximant")
     further = bank.templates.further
     labelled = bank.kept > 0 or cut is not None  # otherwise an id is the row
     if labelled or further or not suffix.startswith((".csv", ".xml")):
@@ -121,13 +122,13 @@ def write_parts(
     write: Callable[[Path, Columns], None],
     order: Ints | None = None,
 ) -> None:
+    every = range(len(columns["mass1"])) if order is None else order
     try:
         with ExitStack() as written:
             for first, part_path in enumerate(paths):
                 # Dealt out like cards, the parts are equal in filtering cost as well as in number.
-                dealt = slice(first, None, len(paths))
-                rows = dealt if order is None else order[dealt]
-                part = {name: values[rows] for name, values in columns.items()}
+                rows = every[first :: len(paths)]
+                part = {name: picked(values, rows) for name, values in columns.items()}
                 write(written.enter_context(atomic_path(part_path)), part)
     except OSError as error:
         raise RunError(f"Cannot write {path}: {error.strerror or error}.") from error
@@ -159,8 +160,10 @@ def format_notes(
             f"{raised:,} of the templates start above --f-low, at up to {f_lower.max():.4g} Hz. "
             "pycbc_inspiral honours that only with --enable-bank-start-frequency."
         )
-    past_isco = isco_frequency(templates.mass1 + templates.mass2) <= f_lower
-    ended = (past_isco & ends_at_isco(names)).sum()
+    ended, at_isco = 0, ends_at_isco(names)
+    for rows in blocks(len(bank)):
+        isco = isco_frequency(templates.mass1[rows] + templates.mass2[rows])
+        ended += int(np.count_nonzero((isco <= f_lower[rows]) & at_isco[rows]))
     if ended and not f_final:
         notes.append(
             f"{ended:,} of the templates reach their innermost stable orbit below --f-low, where "
@@ -183,7 +186,7 @@ def _model_notes(bank: Bank, approximant: str | None) -> list[str]:
             f"Check it: tbank verify STORE --approximant {checkable}."
         ]
     tidal = (bank.templates.lambda1 > 0) | (bank.templates.lambda2 > 0)
-    if (tidal & (names == "SPAtmplt")).any():
+    if (tidal & (unrepeated(names) == "SPAtmplt")).any():
         return ["PyCBC's SPAtmplt leaves out these templates' tides. Name TaylorF2 in its place."]
     return []
 

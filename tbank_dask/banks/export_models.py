@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 
+from tbank_dask.arrays import blocks, unrepeated
 from tbank_dask.banks.names import model_name
 from tbank_dask.errors import InputError, suggestion
 from tbank_dask.physics.conditions import Rule
@@ -48,14 +49,13 @@ def models(bank: Bank, choice: str | None) -> Any:
         return np.array(rule.values)[rule.index(bank.templates.binaries, bank.settings.f_low)]
     if choice not in (None, NO_MODEL):
         return np.broadcast_to(choice, len(bank))
-    own, placed = bank.templates.approximant, bank.settings.model or INSPIRAL
-    return (
-        np.where(own == "", placed, own) if (own != "").any() else np.broadcast_to(placed, len(own))
-    )
+    own, placed = unrepeated(bank.templates.approximant), bank.settings.model or INSPIRAL
+    names = np.where(own == "", placed, own) if (own != "").any() else placed
+    return np.broadcast_to(names, len(bank))
 
 
 def distinct(names: Any) -> list[str]:
-    return [str(names[0])] if (names == names[0]).all() else np.unique(names).tolist()
+    return [str(names[0])] if (unrepeated(names) == names[0]).all() else np.unique(names).tolist()
 
 
 def is_placed_with(bank: Bank, choice: str) -> bool:
@@ -66,8 +66,9 @@ def is_placed_with(bank: Bank, choice: str) -> bool:
 def same_waveforms(chosen: Any, placed: Any) -> bool:
     return all(
         _waveform(name) == _waveform(other)
-        for name in distinct(chosen)
-        for other in distinct(placed[chosen == name])
+        for rows in blocks(len(chosen))
+        for name in distinct(chosen[rows])
+        for other in distinct(placed[rows][chosen[rows] == name])
     )
 
 

@@ -23,23 +23,24 @@ class FileBank(UncheckedBank):
     @property
     def file(self) -> BankFile:
         """As if the file had only these rows."""
-        templates = self.templates
+        templates, rows = self.templates, self.selection
         return replace(
             self.whole,
             binaries=templates.binaries,
             labels=Labels(templates.template_id, templates.template_hash),
-            swapped=self.whole.swapped[self.rows],
-            verbatim={title: values[self.rows] for title, values in self.whole.verbatim.items()},
+            swapped=self.whole.swapped[rows],
+            verbatim={title: values[rows] for title, values in self.whole.verbatim.items()},
         )
 
 
 def open_bank_file(path: PathLike, max_mb: float) -> FileBank:
     file, name = read_bank_file(path, max_mb, labelled=True, verbatim=True), os.fspath(path)
     count, labels, notes = len(file.binaries), file.labels, []
+    rows = np.arange(count)
     try:
-        ids = labels.ids(count, name)
+        ids = rows if labels.template_id is None else labels.ids(count, name)
     except InputError as error:
-        ids = np.arange(count)
+        ids = rows
         notes.append(f"{error} Here the ids are the rows.")
     try:
         hashes = labels.hashes(count, name)
@@ -47,4 +48,4 @@ def open_bank_file(path: PathLike, max_mb: float) -> FileBank:
         hashes = labels._replace(template_hash=None).hashes(count, name)
         notes.append(f"{error} Here the hashes are computed anew.")
     templates = Templates(columns=file.binaries.columns, template_id=ids, template_hash=hashes)
-    return FileBank(templates, np.arange(count), name, file, notes)
+    return FileBank(templates, rows, name, file, notes)

@@ -7,25 +7,26 @@ from typing import Any
 
 import numpy as np
 
+from tbank_dask.arrays import Bools, by_blocks, unrepeated
 from tbank_dask.banks.columns import (
     Columns,
     derived_columns,
     distinct_hashes,
     ends_at_isco,
-    inspiral_ends,
+    final_frequencies,
     xml_inclinations,
 )
 from tbank_dask.banks.export import check_export_target, part_paths, refuse_in_xml, write_parts
 from tbank_dask.banks.file_bank import FileBank
 from tbank_dask.banks.labels import LABELS
+from tbank_dask.banks.lazy import Lazy
 from tbank_dask.banks.matches import add_verbatim
 from tbank_dask.banks.names import READ, bare, meaning
 from tbank_dask.banks.readers import exchanged
 from tbank_dask.banks.writers import XML_NUMBERS, write_hdf5_columns, write_table, write_xml
 from tbank_dask.errors import InputError
 from tbank_dask.files.atomic import PathLike
-from tbank_dask.physics.binaries import PARAMETERS
-from tbank_dask.physics.chirp_times import points_from_masses
+from tbank_dask.physics.binaries import PARAMETERS, Binaries
 from tbank_dask.physics.durations import template_durations
 from tbank_dask.records import Templates
 from tbank_dask.settings import FREQUENCY_RANGE
@@ -53,19 +54,18 @@ def export_file(
     """
     suffix, file = check_export_target(path), bank.file
     paths = part_paths(Path(path), suffix, split, len(bank))
-    # In the file's own order, to which its further columns and its hashes belong.
-    bodies = exchanged(templates.binaries, file.swapped)
     names = [*PARAMETERS, "f_lower", *templates.further]
     names += [name for name in ("f_final", "f_ref") if templates.has(name)]
-    columns: Columns = {name: bodies.column(name) for name in names}
+    columns: Columns = {name: _as_given(templates, name, file.swapped) for name in names}
     columns |= {"approximant": templates.approximant} if named else {}
     columns[DURATION] = _durations(bank, templates)
-    columns["template_hash"] = distinct_hashes(bank.every)[bank.rows]
+    columns["template_hash"] = distinct_hashes(bank.every)[bank.selection]
     columns["template_id"] = templates.template_id
     others = _other_columns(file.verbatim)
     notes: list[str] = []
     if (suffix.startswith(".xml") or "f_final" in columns) and not templates.f_final.all():
-        columns["f_final"] = _ends(templates, settings)
+        at_isco, f_upper = ends_at_isco(templates.approximant), settings.get("f_upper", NO_END)
+        columns["f_final"] = by_blocks(final_frequencies(templates, at_isco, f_upper).at, len(bank))
         if (columns["f_final"] == NO_END).any():
             notes.append(
                 f"Where {bank.path} gives no end, f_final is {NO_END:g} Hz, which cuts no waveform."
@@ -95,20 +95,21 @@ def _other_columns(verbatim: Mapping[str, Any]) -> Columns:
     return {t: v for t, v in verbatim.items() if meaning(t) not in REWRITTEN and bare(t) not in own}
 
 
-def _ends(templates: Templates, settings: Mapping[str, Any]) -> Any:
-    """Each template's own, or else the end of its inspiral or of the band that the file states."""
-    end = np.where(ends_at_isco(templates.approximant), inspiral_ends(templates), np.inf)
-    end = np.minimum(end, settings.get("f_upper", NO_END))
-    return np.where(templates.f_final > 0, templates.f_final, end)
+def _as_given(templates: Binaries, name: str, swapped: Bools) -> Any:
+    """With the bodies in the file's order, to which its further columns and its hashes belong."""
+    if not swapped.any():
+        return templates.column(name)
+    return Lazy(len(swapped), lambda rows: exchanged(templates[rows], swapped[rows]).column(name))
 
 
 def _durations(bank: FileBank, templates: Templates) -> Any:
     """The file's own, unless a template has been given another start or model."""
     own, before = bank.file.verbatim.get(DURATION), bank.templates
-    same_model = (before.approximant == templates.approximant) | (before.approximant == "")
+    was, now = unrepeated(before.approximant), unrepeated(templates.approximant)
+    same_model = (was == now) | (was == "")
     unchanged = (same_model & (before.f_lower == templates.f_lower)).all()
     if unchanged and own is not None and own.dtype.kind in "iuf" and (own > 0).all():
-        return own.astype(float)
+        return own.astype(float, copy=False)
     return template_durations(templates.binaries, templates.f_lower, templates.approximant)
 
 
@@ -122,12 +123,11 @@ def _xml_columns(
     if templates.template_id.max() > 2**24:
         raise InputError("XML holds an id as float32, and these are too large. Use HDF5 or CSV.")
     f_low = float(settings.get("f_low", templates.f_lower.min()))
-    tau0, tau3 = points_from_masses(templates.mass1, templates.mass2, f_low).T
-    derived = derived_columns(templates.with_columns(tau0=tau0, tau3=tau3), f_low)
+    derived = derived_columns(templates, f_low)
     numbers = {t: np.nan_to_num(v) for t, v in others.items() if v.dtype.kind in "iuf"}
     from_xml = _is_xml(others)
     kept = {t: v for t, v in numbers.items() if t in XML_NUMBERS and from_xml}
-    tilt = numbers.get("inclination", 0.0) + xml_inclinations(bank.every)[bank.rows]
+    tilt = numbers.get("inclination", 0.0) + xml_inclinations(bank.every)[bank.selection]
     notes = []
     if not from_xml:
         lost = [title for title in others if title not in (*derived, "inclination")]

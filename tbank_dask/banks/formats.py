@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from tbank_dask.arrays import blocks
 from tbank_dask.banks.contents import Contents, Wanted
 from tbank_dask.banks.frames import MASSES, SOURCE_MASSES, idle_columns
 from tbank_dask.banks.labels import HASHED, LABELS, Labels, are_ids
@@ -88,7 +89,7 @@ def _read_hdf5(source: Source, wanted: Wanted) -> Contents:
         }
         source.check_datasets(values for values in found.values() if hasattr(values, "chunks"))
         columns = {
-            title: np.asarray(values, dtype=None if is_text(title) else float)
+            title: _text(values) if is_text(title) else np.asarray(values, float)
             for title, values in found.items()
         }
         rows = 1
@@ -97,29 +98,56 @@ def _read_hdf5(source: Source, wanted: Wanted) -> Contents:
             flat = (each for each in table.values() if getattr(each, "ndim", 0) == 1)
             rows = max(map(len, flat), default=1)
             source.check_size(8 * rows * len(columns))
-        labels = Labels()
+        labels, held = Labels(), {}
         if wanted.labels:
             listed = np.ravel(owner.attrs.get("parameters", list(table))).astype(str).tolist()
             own = {name: table[name] for name in LABELS if name in table}
             source.check_datasets(values for values in own.values() if hasattr(values, "chunks"))
             hashed = [name for name in HASHED if name in listed and name in columns]
-            labels = Labels(
-                **{name: np.asarray(values) for name, values in own.items()},
-                hashed=[columns[name].astype(np.asarray(found[name]).dtype) for name in hashed],
-            )
+            held = {name: np.asarray(values) for name, values in own.items()}
+            as_given = [columns[n].astype(_dtype(found[n]), copy=False) for n in hashed]
+            labels = Labels(**held, hashed=as_given)
         unread = [title for title in titles if title not in columns]
         verbatim = None
         if wanted.verbatim:
-            verbatim = _flat_columns(source, table) | {
+            held |= {t: values for t, values in columns.items() if values.dtype == _dtype(found[t])}
+            verbatim = _flat_columns(source, table, held) | {
                 t: np.asarray(owner.attrs[t]) for t in static
             }
         return Contents(columns, unread, recorded, labels, rows, verbatim, wanted.own)
 
 
-def _flat_columns(source: Source, table: Mapping[str, Any]) -> dict[str, Any]:
+def _flat_columns(
+    source: Source, table: Mapping[str, Any], held: Mapping[str, Any]
+) -> dict[str, Any]:
+    """Those that are `held` already are not read again."""
     flat = {title: each for title, each in table.items() if getattr(each, "ndim", 0) == 1}
     source.check_datasets(values for values in flat.values() if hasattr(values, "chunks"))
-    return {title: np.asarray(values) for title, values in flat.items()}
+    return {t: held[t] if t in held else np.asarray(values) for t, values in flat.items()}
+
+
+def _dtype(values: Any) -> Any:
+    """Without reading a dataset."""
+    return values.dtype if hasattr(values, "dtype") else np.asarray(values).dtype
+
+
+def _text(values: Any) -> Any:
+    """Each distinct word is held once, and one word for all the rows takes no memory."""
+    if getattr(values, "ndim", 0) != 1 or not len(values) or values.dtype.kind not in "SO":
+        return np.asarray(values)
+    first, parts = values[:1], []
+    words: dict[Any, Any] = {}
+    if not isinstance(first[0], bytes | str):
+        return np.asarray(values)
+    for rows in blocks(len(values)):
+        cells = values[rows]
+        if (cells == first).all():
+            cells = np.broadcast_to(first, len(cells))
+        elif cells.dtype.kind == "O":
+            cells = np.array([words.setdefault(cell, cell) for cell in cells.tolist()], object)
+        parts.append(cells)
+    alike = all(each.strides == (0,) and each[0] == first[0] for each in parts)
+    return np.broadcast_to(first, len(values)) if alike else np.concatenate(parts)
 
 
 def _read_xml(source: Source, names: Sequence[str], wanted: Wanted) -> Contents:

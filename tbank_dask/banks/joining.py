@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 
+from tbank_dask.arrays import by_blocks
 from tbank_dask.banks.columns import template_hashes
 from tbank_dask.physics.binaries import Binaries
 from tbank_dask.physics.chirp_times import points_from_masses
@@ -14,10 +15,18 @@ from tbank_dask.settings import Settings
 
 def templates_at(binaries: Binaries, settings: Settings, stage: int, **columns: Any) -> Templates:
     """Templates that no line placed, in the order given, with these further `columns`."""
-    tau0, tau3 = points_from_masses(binaries.mass1, binaries.mass2, settings.f_low).T
+
+    def points(rows: slice) -> Any:
+        return points_from_masses(binaries.mass1[rows], binaries.mass2[rows], settings.f_low)
+
+    def starts(rows: slice) -> Any:
+        some = binaries[rows]
+        start = start_frequency(some, settings.f_low, settings.max_duration)
+        return np.where(some.f_lower > 0, some.f_lower, start)
+
+    tau0, tau3 = by_blocks(points, len(binaries)).T
     if not binaries.f_lower.all():
-        start = start_frequency(binaries, settings.f_low, settings.max_duration)
-        columns["f_lower"] = np.where(binaries.f_lower > 0, binaries.f_lower, start)
+        columns["f_lower"] = by_blocks(starts, len(binaries))
     origin = {"stage": np.full(len(tau0), stage, np.int8), "line": np.full(len(tau0), NO_LINE)}
     return Templates(columns=binaries.columns, tau0=tau0, tau3=tau3, **origin, **columns)
 

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from tbank_dask.arrays import Ints, batches
+from tbank_dask.arrays import Ints, batches, by_blocks
 from tbank_dask.errors import InputError
 
 LABELS = ("template_id", "template_hash")
@@ -15,7 +15,9 @@ HASHED = (  # by PyCBC, in this order, as far as a file has them
     *("mass1", "mass2", "inclination"),
     *(f"spin{body}{axis}" for body in "12" for axis in "xyz"),
 )
-ROWS_AT_ONCE = 50_000
+ROWS_AT_ONCE = 20_000
+LEAST_COMPILED = 2_000_000  # rows; fewer are hashed in the time that Numba takes to start
+SCRAMBLE = np.uint64(0x9E3779B97F4A7C15)  # odd, so that multiplying by it loses nothing
 MOST_ID = 2**53  # leaves room for the ids of added templates
 
 
@@ -48,35 +50,74 @@ class Labels(NamedTuple):
 
 
 def are_ids(values: Any) -> bool:
-    whole = (values >= 0) & (values < MOST_ID) & (values == np.round(values))
-    return bool(whole.all()) and len(np.unique(values)) == len(values)
+    def whole(rows: slice) -> Any:
+        some = values[rows]
+        return (some >= 0) & (some < MOST_ID) & (some == np.round(some))
+
+    return bool(by_blocks(whole, len(values)).all()) and not len(_repeated(values))
 
 
 def pycbc_hashes(columns: Sequence[Any]) -> Ints:
     """Of each row's bytes, so the same binary has another hash in another precision."""
-    hashes = np.empty(len(columns[0]), np.int64)
+    hashes, digests = np.empty(len(columns[0]), np.int64), _digests
+    if len(hashes) >= LEAST_COMPILED:
+        from tbank_dask.banks import blake2b
+
+        if len(columns) * np.result_type(*columns).itemsize <= blake2b.BLOCK_BYTES:
+            digests = blake2b.digests
     for rows in batches(len(hashes), ROWS_AT_ONCE):
-        table = np.column_stack([column[rows] for column in columns])
-        packed = table.view(f"V{table[0].nbytes}").ravel().tolist()
-        digests = [hashlib.blake2b(row, digest_size=8).digest() for row in packed]
-        hashes[rows] = np.frombuffer(b"".join(digests), np.int64)
+        hashes[rows] = digests(np.column_stack([column[rows] for column in columns]))
     return hashes
 
 
-def repeats(columns: Sequence[Any], ids: Ints) -> Ints:
-    """For each row, how many with a lower id have the same value in every column."""
-    order = np.lexsort([ids, *columns])
-    rows = np.arange(len(order))
-    differs = np.logical_or.reduce([column[order][1:] != column[order][:-1] for column in columns])
-    counts = np.empty_like(rows)
-    counts[order] = rows - np.maximum.accumulate(np.where(np.r_[True, differs], rows, 0))
-    return counts
+def _digests(table: Any) -> Ints:
+    packed = table.view(f"V{table[0].nbytes}").ravel().tolist()
+    digests = [hashlib.blake2b(row, digest_size=8).digest() for row in packed]
+    return np.frombuffer(b"".join(digests), np.int64)
+
+
+def repeats(columns: Sequence[Any], ids: Ints) -> tuple[Ints, Ints]:
+    """The rows that have the values of a lower id in every column, and of how many such."""
+    suspects = _sharing_a_key(columns)
+    order = suspects[np.lexsort([column[suspects] for column in (ids, *columns)])]
+    places, differs = np.arange(len(order)), np.zeros(len(order), bool)
+    for values in (column[order] for column in columns):
+        differs[1:] |= values[1:] != values[:-1]
+    counts = places - np.maximum.accumulate(np.where(differs, places, 0))
+    return order[counts > 0], counts[counts > 0]
+
+
+def _sharing_a_key(columns: Sequence[Any]) -> Ints:
+    """Every row that has the numbers of another, and few more. A key sorts faster than rows."""
+
+    def keys(rows: slice) -> Any:
+        key = np.zeros(rows.stop - rows.start, np.uint64)
+        for values in (column[rows] for column in columns):
+            if values.dtype.kind in "iuf":
+                bits = (values + 0).view(f"u{values.itemsize}")  # the sum turns -0.0 into 0.0
+                key = (key ^ (key >> np.uint64(32)) ^ bits) * SCRAMBLE
+        return key
+
+    key = by_blocks(keys, len(columns[0]))
+    if not len(shared := _repeated(key)):
+        return np.arange(0)
+
+    def is_shared(rows: slice) -> Any:
+        return shared[np.searchsorted(shared[:-1], key[rows])] == key[rows]
+
+    return np.flatnonzero(by_blocks(is_shared, len(key)))
+
+
+def _repeated(values: Any) -> Any:
+    """Those that come more than once, rising."""
+    ordered = np.sort(values)
+    return ordered[1:][ordered[1:] == ordered[:-1]]
 
 
 def _whole_numbers(values: Any, count: int, subject: str) -> Ints:
     if values.shape == (count,):
         if values.dtype.kind in "iu":
-            return np.asarray(values.astype(np.int64))
+            return np.asarray(values, np.int64)
         with suppress(ValueError, OverflowError, TypeError):
             return np.array([_whole(value) for value in values.tolist()], np.int64)
     raise InputError(

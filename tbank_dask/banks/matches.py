@@ -70,7 +70,7 @@ def add_verbatim(columns: dict[str, Any], verbatim: Mapping[str, Any], *, hdf5: 
     """A title of ours gets "file_" before it, unless the two columns are the same."""
     for title, values in verbatim.items():
         name = title.replace("/", "_").replace("\0", "").lstrip(".") or "_" if hdf5 else title
-        if name in columns and np.array_equal(columns[name], values):
+        if name in columns and np.array_equal(columns[name][:], values):
             continue
         while name in columns:
             name = f"file_{name}"

@@ -96,7 +96,7 @@ def _refusal(names: Sequence[str], further: Sequence[str]) -> list[str]:
 def _alike(templates: Templates) -> int:
     """How many templates have the masses and spins of another with a lower id."""
     columns = [templates.column(name) for name in PARAMETERS]
-    return int((repeats(columns, templates.template_id) > 0).sum())
+    return len(repeats(columns, templates.template_id)[0])
 
 
 def _in_frequency_domain(name: str) -> bool:

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from tbank_dask.arrays import Bools, Floats
+from tbank_dask.arrays import Bools, Floats, by_blocks, unrepeated
 from tbank_dask.banks.angles import cartesian
 from tbank_dask.banks.contents import Contents, Wanted
 from tbank_dask.banks.formats import read_contents
@@ -167,7 +167,8 @@ def _checked(path: PathLike, contents: Contents, wanted: Wanted, f_low: float | 
     for name in columns.keys() & {*ANGLES, "distance"}:  # each may be left unset
         columns[name] = np.where(np.isnan(columns[name]), 0, columns[name])
     for name in columns.keys() & {each.name for each in FREQUENCIES}:  # each way to say "not set"
-        columns[name] = np.where(np.isfinite(columns[name]) & (columns[name] > 0), columns[name], 0)
+        if not (given := np.isfinite(columns[name]) & (columns[name] > 0)).all():
+            columns[name] = np.where(given, columns[name], 0)
     _check_values(path, noun, columns, titles)
     if wanted.signals:
         _check_directions(path, columns, titles)
@@ -247,12 +248,11 @@ def _check_values(
     def require(names: Sequence[str], holds: Any, what: str, rule: str) -> None:
         _require(path, noun, [columns[name] for name in names], holds, what, rule)
 
-    masses = np.array([columns["mass1"], columns["mass2"]])
-    sound = (np.isfinite(masses) & (masses > 0)).all(axis=0)
+    masses = columns["mass1"], columns["mass2"]
+    sound = np.logical_and(*(np.isfinite(mass) & (mass > 0) for mass in masses))
     require(("mass1", "mass2"), sound, "masses", "both must be finite and above zero")
-    require(
-        ("mass1", "mass2"), (masses < 1e12).all(axis=0), "masses", "they must be in solar masses"
-    )
+    sound = np.logical_and(*(mass < 1e12 for mass in masses))
+    require(("mass1", "mass2"), sound, "masses", "they must be in solar masses")
     for each in READ_OF_SIGNALS:
         if each.name in columns and each.allowed != ANY:
             (low, high), values = each.allowed, columns[each.name]
@@ -281,17 +281,14 @@ def _check_physics(
     for each in IN_PLANE_SPINS:
         if each.name in columns and each not in honoured:
             refuse(each.name, columns[each.name] != 0, IN_PLANE)
-    sizes = {
-        body: np.sqrt(sum(columns.get(f"spin{body}{axis}", 0.0) ** 2 for axis in "xyz"))
-        for body in "12"
-    }
     in_plane = any(np.any(columns.get(each.name, 0)) for each in IN_PLANE_SPINS)
     for name, values in columns.items():
         follows = in_plane and OF_IN_PLANE.fullmatch(bare(name))
         if bare(name) not in SPELLINGS and not follows and (kind := unsupported(name)):
             refuse(name, _departs(bare(name), values, columns), kind)
-    for body, size in sizes.items():
-        sound = np.atleast_1d(size <= 1 + SAME_SPIN)
+    for body in "12":
+        size = _spin_sizes(columns, body)
+        sound = size <= 1 + SAME_SPIN
         _require(path, noun, [size], sound, f"a spin {body} of size", "it must be at most 1")
         if (given := f"spin{body}_a") in columns:
             excess = np.abs(columns[given]) - size
@@ -300,6 +297,13 @@ def _check_physics(
         if name in columns:
             absent = (columns.get(pair[0], 0) == 0) & (columns.get(pair[1], 0) == 0)
             refuse(name, absent & (columns[name] != 0), f"a value without {' or '.join(pair)}")
+
+
+def _spin_sizes(columns: dict[str, Floats], body: str) -> Floats:
+    parts = [columns[name] for axis in "xyz" if (name := f"spin{body}{axis}") in columns]
+    if not parts:
+        return np.zeros(1)
+    return by_blocks(lambda rows: np.sqrt(sum(part[rows] ** 2 for part in parts)), len(parts[0]))
 
 
 def _departs(name: str, values: Floats, columns: dict[str, Floats]) -> Bools:
@@ -313,7 +317,7 @@ def _departs(name: str, values: Floats, columns: dict[str, Floats]) -> Bools:
 
 def _models(written: Any) -> Any:
     """LAL's names, as one name if all are alike."""
-    words = list(dict.fromkeys(written.tolist()))
+    words = list(dict.fromkeys(unrepeated(written).tolist()))
     names = [model_name(w.decode(errors="replace") if isinstance(w, bytes) else w) for w in words]
     if len(set(names)) == 1:
         return names[0]

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from tbank_dask.arrays import Floats
+from tbank_dask.arrays import Floats, blocks, by_blocks
 from tbank_dask.banks.columns import start_frequencies
 from tbank_dask.physics.band import Band
 from tbank_dask.physics.binaries import Binaries
@@ -22,27 +22,39 @@ def float32_loss(bank: Bank) -> float:
 
 def crossings(bank: Bank, rule: Rule) -> int:
     """How many templates get another of the rule's values once they are rounded."""
-    exact = bank.templates.binaries
-    rounded = Binaries.from_parameters(exact.parameters.astype(np.float32))
-    before, after = (rule.index(each, bank.settings.f_low) for each in (exact, rounded))
-    values = np.array(rule.values)
-    return int(np.count_nonzero(values[before] != values[after]))
+    values, count = np.array(rule.values), 0
+    for rows in blocks(len(bank)):
+        exact = bank.templates.binaries[rows]
+        rounded = Binaries.from_parameters(exact.parameters.astype(np.float32))
+        before, after = (rule.index(each, bank.settings.f_low) for each in (exact, rounded))
+        count += int(np.count_nonzero(values[before] != values[after]))
+    return count
 
 
 def rounding_mismatch(bank: Bank) -> Floats:
     """Between each template and its rounded self: from its ellipse, or else its Newtonian phase."""
     templates, settings = bank.templates, bank.settings
-    exact = np.array([templates.mass1, templates.mass2])
-    rounded = exact.astype(np.float32).astype(float)
-    moved, placed = (points_from_masses(m1, m2, settings.f_low) for m1, m2 in (rounded, exact))
-    tau0, tau3 = (moved - placed).T
-    if templates.ellipse.shape[1]:
+
+    def shifts(rows: slice) -> Floats:
+        exact = np.array([templates.mass1[rows], templates.mass2[rows]])
+        rounded = exact.astype(np.float32).astype(float)
+        moved, placed = (points_from_masses(m1, m2, settings.f_low) for m1, m2 in (rounded, exact))
+        return (moved - placed).T
+
+    def by_ellipse(rows: slice) -> Floats:
+        tau0, tau3 = shifts(rows)
         terms = np.stack([tau0**2, 2 * tau0 * tau3, tau3**2], axis=-1)
-        return (1 - settings.min_match) * np.abs((templates.ellipse * terms).sum(-1))
+        return (1 - settings.min_match) * np.abs((templates.ellipse[rows] * terms).sum(-1))
+
+    if templates.ellipse.shape[1]:
+        return by_blocks(by_ellipse, len(bank))
     band, f_lower = Band(bank.noise, settings.f_low, settings.f_upper), start_frequencies(bank)
     starts = np.geomspace(f_lower.min(), f_lower.max(), STARTS)
     variances = [_phase_variance(band, settings.f_low, start) for start in starts]
-    return tau0**2 * np.interp(f_lower, starts, variances) / 2
+    return by_blocks(
+        lambda rows: shifts(rows)[0] ** 2 * np.interp(f_lower[rows], starts, variances) / 2,
+        len(bank),
+    )
 
 
 def _phase_variance(band: Band, f_low: float, start: float) -> float:

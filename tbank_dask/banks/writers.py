@@ -2,7 +2,7 @@
 
 import json
 import re
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from functools import cache
 from pathlib import Path
 from types import SimpleNamespace
@@ -11,9 +11,10 @@ from xml.sax.xmlreader import AttributesImpl
 
 import numpy as np
 
-from tbank_dask.arrays import Floats, batches
+from tbank_dask.arrays import Floats, batches, blocks, unrepeated
 from tbank_dask.banks.columns import Columns
 from tbank_dask.banks.labels import LABELS
+from tbank_dask.banks.lazy import Lazy
 from tbank_dask.banks.settings_flags import as_text
 from tbank_dask.errors import flag
 from tbank_dask.extras import require
@@ -77,7 +78,9 @@ def write_hdf5_columns(
 ) -> None:
     if "approximant" in columns:
         # PyCBC puts its own --approximant into this column, and a fixed width would cut that short.
-        columns = {**columns, "approximant": columns["approximant"].astype(object)}
+        names = columns["approximant"]
+        text = Lazy(len(names), lambda rows: _each(str, names[rows]))
+        columns = {**columns, "approximant": text}
     # sbank slices every key at the root, so all else goes in attributes.
     own = {"parameters": list(columns), "settings": json.dumps(settings)}
     write_table(path, columns, {**own, **attributes}, hdf5=True)
@@ -91,28 +94,35 @@ def write_csv(path: Path, columns: Columns, *, plain: bool, further: Sequence[st
 
 
 def write_table(path: Path, columns: Columns, attributes: Mapping[str, Any], *, hdf5: bool) -> None:
-    """Numbers and text. CSV has no place for the `attributes`."""
+    """Numbers and text, a block of rows at a time. CSV has no place for the `attributes`."""
+    count = len(next(iter(columns.values())))
     if not hdf5:
-        cells = [
-            _each(_csv_cell, values) if values.dtype.kind in TEXT else values
-            for values in columns.values()
-        ]
         with path.open("w", encoding="utf-8", errors="replace", newline="\n") as file:
             file.write(",".join(map(_csv_cell, columns)) + "\n")
-            for lines in _lines(cells, ["%s"] * len(columns)):
-                file.write("\n".join(lines) + "\n")
+            for rows in batches(count, ROWS_AT_ONCE):
+                block = (values[rows] for values in columns.values())
+                cells = [_each(_csv_cell, v) if v.dtype.kind in TEXT else v for v in block]
+                file.write("\n".join(_lines(cells, ["%s"] * len(columns))) + "\n")
         return
     import h5py
 
     # Through a Python file, a full disk is a plain OSError that leaves no HDF5 handle open.
     with path.open("w+b") as stream, h5py.File(stream, "w") as file:
-        for name, values in columns.items():
-            if values.dtype.kind == "O":  # of any length: a long cell does not widen the others
-                text = _each(lambda cell: cell.replace("\0", "").encode(errors="replace"), values)
-                file.create_dataset(name, data=text, dtype=h5py.string_dtype())
-            else:
-                file[name] = values.astype(bytes) if values.dtype.kind == "U" else values
+        for name, column in columns.items():
+            for rows in blocks(count):
+                values = _for_hdf5(column[rows])
+                if rows.start == 0:
+                    # Text of any length: a long cell does not widen the others.
+                    kind = h5py.string_dtype() if values.dtype.kind == "O" else values.dtype
+                    dataset = file.create_dataset(name, (count,), kind)
+                dataset[rows] = values
         file.attrs.update(attributes, program=PROGRAM, program_version=__version__)
+
+
+def _for_hdf5(values: Any) -> Any:
+    if values.dtype.kind == "O":
+        return _each(lambda cell: cell.replace("\0", "").encode(errors="replace"), values)
+    return values.astype(bytes) if values.dtype.kind == "U" else values
 
 
 def _each(change: Callable[[str], Any], values: Any) -> Any:
@@ -120,8 +130,11 @@ def _each(change: Callable[[str], Any], values: Any) -> Any:
     once = cache(
         lambda cell: change(cell.decode(errors="replace") if type(cell) is bytes else cell)
     )
-    cells = (cell if isinstance(cell, str | bytes) else str(cell) for cell in values.tolist())
-    return np.array(list(map(once, cells)), object)
+    some = unrepeated(values)
+    if some.dtype.kind in "SU" and (some == some[:1]).all():
+        some = some[:1]
+    cells = (cell if isinstance(cell, str | bytes) else str(cell) for cell in some.tolist())
+    return np.broadcast_to(np.array(list(map(once, cells)), object), len(values))
 
 
 def _csv_cell(text: str) -> str:
@@ -132,8 +145,8 @@ def _csv_cell(text: str) -> str:
     return '"' + guard + text.replace('"', '""') + '"'
 
 
-def _lines(columns: Sequence[Any], formats: Sequence[str]) -> Iterator[list[str]]:
-    """Rows as text, in blocks. A column of one value is formatted once, for speed."""
+def _lines(columns: Sequence[Any], formats: Sequence[str]) -> list[str]:
+    """Rows as text. A column of one value is formatted once, for speed."""
     varying = [np.ndim(values) > 0 and (values != values[0]).any() for values in columns]
     varying[[np.ndim(values) for values in columns].index(1)] = True
     line = ",".join(
@@ -143,8 +156,7 @@ def _lines(columns: Sequence[Any], formats: Sequence[str]) -> Iterator[list[str]
         for values, form, varies in zip(columns, formats, varying, strict=True)
     )
     kept = [values for values, varies in zip(columns, varying, strict=True) if varies]
-    for rows in batches(len(kept[0]), ROWS_AT_ONCE):
-        yield [line % row for row in zip(*(values[rows].tolist() for values in kept), strict=True)]
+    return [line % row for row in zip(*(values.tolist() for values in kept), strict=True)]
 
 
 def write_xml(
@@ -179,16 +191,18 @@ def _sngl_inspirals(columns: Columns) -> Any:
     named = {**columns, "alpha6": columns["f_lower"], "ttotal": columns["template_duration"]}
     named["Gamma0"] = columns["template_id"]
     named.setdefault("event_id", columns["template_id"])
-    named["mass1"], named["mass2"] = _apart_or_equal(columns["mass1"], columns["mass2"])
     formats = {"lstring": '"%s"', "real_4": REAL_4, "real_8": "%r", "int_4s": "%d", "int_8s": "%d"}
 
     class Stream(plain_table().Stream):  # type: ignore[misc]
         def write(self, fileobj: Any, indent: str = "") -> None:
             types, between = _types(self.parentNode), f"\n{indent}\t"
-            values = [named.get(key, "" if kind == "lstring" else 0) for key, kind in types.items()]
+            blank: Columns = {key: "" if kind == "lstring" else 0 for key, kind in types.items()}
             fileobj.write(self.start_tag(indent))
-            for block, lines in enumerate(_lines(values, [formats[t] for t in types.values()])):
-                fileobj.write(("," if block else "") + between + f",{between}".join(lines))
+            for rows in batches(len(named["mass1"]), ROWS_AT_ONCE):
+                block = blank | {key: named[key][rows] for key in types.keys() & named.keys()}
+                block["mass1"], block["mass2"] = _apart_or_equal(block["mass1"], block["mass2"])
+                lines = _lines(list(block.values()), [formats[kind] for kind in types.values()])
+                fileobj.write(("," if rows.start else "") + between + f",{between}".join(lines))
             fileobj.write(f"\n{self.end_tag(indent)}\n")
 
     return Stream

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from tbank_dask.arrays import unrepeated
 from tbank_dask.banks.export import REGION_LIMITS
 from tbank_dask.banks.export_models import NO_MODEL, checked_name, distinct, same_waveforms
 from tbank_dask.banks.file_bank import FileBank
@@ -83,7 +84,7 @@ def _one_text(templates: Binaries, likely: str | None, f_low: float) -> str | No
     """A name or a rule that gives each template its model, if there is one."""
     for text in filter(None, (likely, str(templates.approximant[0]))):
         named = models.named(templates.with_model(""), text, f_low)
-        if (named.approximant == templates.approximant).all():
+        if (unrepeated(named.approximant) == unrepeated(templates.approximant)).all():
             return text
     return None
 

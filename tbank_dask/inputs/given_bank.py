@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from tbank_dask.arrays import unrepeated
 from tbank_dask.banks.file_bank import FileBank, open_bank_file
 from tbank_dask.banks.readers import BankFile, read_bank_file
 from tbank_dask.errors import InputError
@@ -78,9 +79,8 @@ def without_own_name(binaries: Binaries, model: OwnModel | None) -> Binaries:
     """Only LAL's models are named in rows. The user's own is that of the settings."""
     if model is None:
         return binaries
-    return binaries.with_model(
-        np.where(binaries.approximant == model.name, "", binaries.approximant)
-    )
+    names = unrepeated(binaries.approximant)
+    return binaries.with_model(np.where(names == model.name, "", names))
 
 
 def as_bank(bank: BankOrPath, version: int | None = None, max_mb: float | None = None) -> AnyBank:

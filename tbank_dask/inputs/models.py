@@ -1,11 +1,11 @@
 """Which waveforms a check uses: the paper's own, or LAL's, and then which of its models."""
 
-from collections import Counter
 from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
+from tbank_dask.arrays import blocks, unrepeated
 from tbank_dask.banks.columns import ends_at_isco
 from tbank_dask.banks.readers import BankFile
 from tbank_dask.errors import InputError, flag
@@ -39,9 +39,7 @@ def tides(binaries: Binaries) -> bool:
 
 def named_models(binaries: Binaries) -> list[str]:
     """The models that rows name, the commonest first."""
-    names = binaries.approximant
-    counts = Counter(names[:1].tolist() if (names == names[0]).all() else names.tolist())
-    return [name for name, _ in counts.most_common() if name]
+    return [name for name, _ in binaries.model_counts().most_common() if name]
 
 
 def heaviest_model(binaries: Binaries | None) -> str | None:
@@ -57,7 +55,8 @@ def named(binaries: Binaries, default: str, f_low: float = 0.0) -> Binaries:
     if is_rule(default):
         rule = parse_rule(default, "The approximant")
         names = np.array(rule.values)[rule.index(binaries, f_low)]
-    return binaries.with_model(np.where(binaries.approximant == "", names, binaries.approximant))
+    own = unrepeated(binaries.approximant)
+    return binaries.with_model(np.where(own == "", names, own))
 
 
 def names_in(approximant: str, source: str = "--signal-approximant") -> list[str]:
@@ -91,7 +90,7 @@ def merges(model: str) -> bool:
 def with_known_models(binaries: Binaries) -> Binaries:
     if spins(binaries) or not WITHOUT_SPIN.keys() & set(named_models(binaries)):
         return binaries
-    names = [WITHOUT_SPIN.get(name, name) for name in binaries.approximant.tolist()]
+    names = [WITHOUT_SPIN.get(name, name) for name in unrepeated(binaries.approximant).tolist()]
     return binaries.with_model(names)
 
 
@@ -171,18 +170,27 @@ def check_named_models(binaries: Binaries, source: str, remedy: str) -> None:
 
 def check_effects(binaries: Binaries, default: str, source: str) -> None:
     """Refuse tides, or an eccentricity, that a template's model does not have."""
-    for name in sorted(set(binaries.approximant[binaries.eccentricity != 0].tolist())):
+    for name in _models_with(binaries, "eccentricity"):
         if (name or default) != ECCENTRIC:
             raise InputError(
                 f"{source} has {ECCENTRICITY}, and {name or default} has none. Use {ECCENTRIC}."
             )
-    tidal = binaries[(binaries.lambda1 != 0) | (binaries.lambda2 != 0)]
-    for name in sorted(set(tidal.approximant.tolist())):
+    for name in _models_with(binaries, "lambda1", "lambda2"):
         if TIDES not in (effects_of(name or default) or ()):
             raise InputError(
                 f"{source} has tides, in lambda1 and lambda2, and {name or default} has none. "
                 f"Use a model with tides, such as {INSPIRAL} or IMRPhenomD_NRTidalv2."
             )
+
+
+def _models_with(binaries: Binaries, *columns: str) -> list[str]:
+    """Those named by the rows in which one of these is not zero."""
+    found: set[str] = set()
+    for some in (binaries[rows] for rows in blocks(len(binaries))):
+        rows, names = np.any([some.column(name) for name in columns], axis=0), some.approximant
+        if rows.any():
+            found.update((names[:1] if len(unrepeated(names)) == 1 else names[rows]).tolist())
+    return sorted(found)
 
 
 def check_face_on(file: BankFile, binaries: Binaries, default: str, source: str) -> None:

@@ -32,13 +32,13 @@ def stored_settings(bank: Bank, given: Mapping[str, Any]) -> dict[str, Any]:
 def taken_from(file: BankFile, given: Mapping[str, Any], *, has_noise: bool) -> dict[str, Any]:
     """The settings that the user left open and that the file states."""
     stated = {key: file.recorded[key] for key in RECORDED_KEYS if key in file.recorded}
-    if len(file.f_lower) == 1:
-        stated.setdefault("f_low", file.f_lower[0])
-    if (
-        file.binaries.has("eccentricity")
-        and len(own := set(file.binaries.f_ref.tolist()) - {0}) == 1
-    ):
-        stated.setdefault("f_ref", own.pop())
+    columns = {"f_low": "f_lower"} | (
+        {"f_ref": "f_ref"} if file.binaries.has("eccentricity") else {}
+    )
+    for key, name in columns.items():
+        least, most = file.binaries.given_range(name)
+        if least == most:
+            stated.setdefault(key, least)
     settled = set(given) | ({"min_match_rule"} if "min_match" in given else set())
     if has_noise or settled.intersection(NOISE_SOURCES):
         settled.add("psd_model")

@@ -18,7 +18,9 @@ SIGNAL_LIMITS = (*REGION_KEYS, *keys_of(*FURTHER_GROUPS, "rules"), "min_duration
 
 def require_region(name: str, templates: Binaries, values: Mapping[str, Any]) -> None:
     """It is never guessed from the templates, which need not reach its border or keep within it."""
-    spins = np.concatenate([templates.spin1z, templates.spin2z])
+    spins = np.array(
+        [end(z) for z in (templates.spin1z, templates.spin2z) for end in (np.min, np.max)]
+    )
     lacks_spin = spins.any() and all(values.get(key) is None for key in models.SPIN_LIMITS)
     spin_range = f"its spins run from {spins.min():.3g} to {spins.max():.3g}"
     spin_flags = "--max-bh-spin-mag and --max-ns-spin-mag"

@@ -116,7 +116,7 @@ def _with_model(settings: Settings, seeds: Binaries, name: str) -> tuple[Setting
 
 def _repeat_notes(seeds: Binaries, name: str) -> list[str]:
     columns = list(seeds.columns.values())
-    if not (count := np.count_nonzero(repeats(columns, np.arange(len(seeds))))):
+    if not (count := len(repeats(columns, np.arange(len(seeds)))[0])):
         return []
     return [
         f"{count:,} of the templates of {name} repeat an earlier one. They are kept, each with a "

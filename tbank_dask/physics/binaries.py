@@ -1,5 +1,6 @@
 """A table of binaries: the form in which templates and signals pass between the parts."""
 
+from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, ClassVar, Self
@@ -7,7 +8,7 @@ from typing import Any, ClassVar, Self
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from tbank_dask.arrays import Floats, unrepeated
+from tbank_dask.arrays import Floats, blocks, unrepeated
 from tbank_dask.physics.parameters import DECLARED, FREQUENCIES, MASSES, SPINS
 
 PARAMETERS = tuple(each.name for each in (*MASSES, *SPINS))  # which every table and file gives
@@ -78,6 +79,19 @@ class Binaries:
         if name not in self.columns:
             return False
         return bool((unrepeated(self.columns[name]) != self._default(name)).any())
+
+    def given_range(self, name: str) -> tuple[float, float]:
+        """The least and the greatest of a frequency, in the rows that give it. (inf, 0) if none."""
+        values = self.column(name)
+        return float(values.min(where=values > 0, initial=np.inf)), float(values.max(initial=0))
+
+    def model_counts(self) -> Counter[str]:
+        """How many rows name each model, or "" for none, in the order of their first rows."""
+        names, counts = self.approximant, Counter[str]()
+        for some in (names[rows] for rows in blocks(len(self)) if len(self)):
+            alike = (unrepeated(some) == some[0]).all()
+            counts.update({str(some[0]): len(some)} if alike else some.tolist())
+        return counts
 
     @property
     def further(self) -> list[str]:

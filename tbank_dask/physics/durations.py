@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.polynomial.chebyshev import chebpts1, chebvander
 
-from tbank_dask.arrays import Floats, batches
+from tbank_dask.arrays import Floats, batches, blocks, unrepeated
 from tbank_dask.physics.binaries import Binaries
 from tbank_dask.physics.chirp_times import (
     SOLAR_MASS_SECONDS,
@@ -75,12 +75,17 @@ TABULATED = {
 def template_durations(binaries: Binaries, f_lower: Floats, models: Any) -> Floats:
     """Seconds from each `f_lower`, finite and above zero. `models` has a name for each row."""
     durations = np.empty(len(binaries))
-    for name in [models[0]] if (models == models[0]).all() else np.unique(models):
-        rows, model = models == name, str(name).removesuffix("_INTERP")
-        columns = binaries.mass1, binaries.mass2, binaries.spin1z, binaries.spin2z, f_lower
-        table = np.column_stack(columns)[rows]
-        table[:, 4] *= 2 / HIGHEST_MODE.get(model, 2)
-        durations[rows] = _by_series(table) if model in BY_SERIES else _to_merger(table, model)
+    columns = binaries.mass1, binaries.mass2, binaries.spin1z, binaries.spin2z, f_lower
+    alike = (unrepeated(models) == models[0]).all()
+    for name in [models[0]] if alike else np.unique(models):
+        model = str(name).removesuffix("_INTERP")
+        # Whether a time to merger is interpolated depends on all the rows.
+        for block in blocks(len(binaries)) if model in BY_SERIES else [slice(None)]:
+            rows = slice(None) if alike else models[block] == name
+            table = np.column_stack([column[block][rows] for column in columns])
+            table[:, 4] *= 2 / HIGHEST_MODE.get(model, 2)
+            found = _by_series(table) if model in BY_SERIES else _to_merger(table, model)
+            durations[block][rows] = found
     return durations
 
 

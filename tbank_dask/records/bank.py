@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from tbank_dask.arrays import blocks
 from tbank_dask.physics import volume
 from tbank_dask.physics.noise import NoiseCurve
 from tbank_dask.physics.signal_physics import signal_physics
@@ -76,11 +77,8 @@ class Bank:
         """The figures of the bank, with the paper's estimators (section 6), ready for JSON."""
         settings = self.settings
         mismatch = 1 - settings.min_match
-        sample_rate = 2 * settings.f_upper
-        f_lower = np.maximum(self.templates.f_lower, settings.f_low)
-        length = self.templates.tau0 * (settings.f_low / f_lower) ** (8 / 3)
         models = (
-            [settings.model, *set(self.templates.approximant.tolist())]
+            [settings.model, *self.templates.model_counts()]
             if settings.model and settings.own_model is None
             else []
         )
@@ -94,7 +92,7 @@ class Bank:
             "kept": self.kept,
             "added": len(self) - self.kept,
             "approximant": settings.approximant or settings.model,
-            "highest_f_lower": float(f_lower.max()),
+            "highest_f_lower": float(max(self.templates.f_lower.max(), settings.f_low)),
             "passed": self.verdict.passed,
             "seeds": 0 if self.seeds is None else len(self.seeds.tau0),
             "worst": min(self.coverage.worst, self.holes.worst),
@@ -107,13 +105,18 @@ class Bank:
             "proper_volume": self.proper_volume,
             "square_reference": self.proper_volume / (2 * mismatch),
             "triangular_reference": self.proper_volume / (1.5 * 3**0.5 * mismatch),
-            "cost": float((np.log2(2 * sample_rate * length) + 4 / 3).sum()),
+            "cost": sum(self._cost(self.templates[rows]) for rows in blocks(len(self))),
             "noise": self.noise.name,
             "settings": settings.to_dict(),
             "stage_times": self.stage_times,
             "packages": self.packages,
             "created": self.created,
         }
+
+    def _cost(self, templates: Templates) -> float:
+        f_low, sample_rate = self.settings.f_low, 2 * self.settings.f_upper
+        length = templates.tau0 * (f_low / np.maximum(templates.f_lower, f_low)) ** (8 / 3)
+        return float((np.log2(2 * sample_rate * length) + 4 / 3).sum())
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -139,7 +142,7 @@ class CutBank(UncheckedBank):
         )
 
     def summary(self) -> dict[str, Any]:
-        names = self.templates.approximant
-        model = self.settings.model or INSPIRAL
-        counts = Counter(np.where(names == "", model, names).tolist())
+        counts = Counter[str]()
+        for name, count in self.templates.model_counts().items():
+            counts[name or self.settings.model or INSPIRAL] += count
         return {**super().summary(), "approximants": dict(counts)}

@@ -1,7 +1,7 @@
 """Templates with no coverage of their own: a bank file's, or a part of any bank."""
 
-from collections import Counter
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
@@ -25,7 +25,13 @@ class UncheckedBank:
 
     @property
     def templates(self) -> Templates:
-        return self.every[self.rows]
+        return self.every[self.selection]
+
+    @cached_property
+    def selection(self) -> Ints | slice:
+        """Not public: `rows`, or a slice if they are all in order, which copies nothing."""
+        rising = (self.rows[1:] > self.rows[:-1]).all()
+        return slice(None) if rising and not self.is_cut else self.rows
 
     @property
     def is_cut(self) -> bool:
@@ -45,15 +51,16 @@ class UncheckedBank:
         """What the templates themselves show, ready for JSON."""
         templates = self.templates.binaries
         columns = {name: templates.column(name) for name in (*PARAMETERS, *templates.further)}
+        ranges = {name: [float(v.min()), float(v.max())] for name, v in columns.items()}
         for name in (each.name for each in FREQUENCIES if templates.has(each.name)):
-            columns[name] = templates.column(name)[templates.column(name) > 0]
+            ranges[name] = list(templates.given_range(name))
         return {
             "version": None,
             "templates": len(self),
             "checked": False,
             "cut_from": len(self.every) if self.is_cut else None,
-            "ranges": {name: [float(v.min()), float(v.max())] for name, v in columns.items()},
-            "approximants": dict(Counter(filter(None, templates.approximant.tolist()))),
+            "ranges": ranges,
+            "approximants": {name: n for name, n in templates.model_counts().items() if name},
         }
 
 

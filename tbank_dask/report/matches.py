@@ -141,7 +141,7 @@ def trends(
         panels.fit(axes, "x", quantity, xy[:, 0])
         panels.fit_linear(axes, "y", span)
         if count > MOST_LOWS:
-            panels.density(axes, xy, CROWD_COLOURS)
+            panels.density(axes, [xy], CROWD_COLOURS)
         else:
             panels.scatter(axes, xy, count, color=GREY, zorder=1.5)
         _draw_trends(axes, xy[:, 0], bins, lines)

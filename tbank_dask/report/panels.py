@@ -1,6 +1,7 @@
 """Panels of quantities: their axes, and rows drawn as dots, as a density or in bins."""
 
 import math
+from collections.abc import Iterable, Iterator
 from typing import Any
 
 import numpy as np
@@ -8,7 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.colors import LogNorm
 from matplotlib.figure import Figure
 
-from tbank_dask.arrays import Floats, Ints
+from tbank_dask.arrays import Floats, Ints, blocks
 from tbank_dask.physics.binaries import Binaries
 from tbank_dask.report.canvas import INK, PADDING, dot_area, fit_axis, new_figure, round_ticks
 from tbank_dask.report.maps import MOST_LOWS
@@ -35,9 +36,19 @@ def coordinates(view: View, rows: Binaries) -> Floats:
     return np.column_stack([quantity.of(rows) for quantity in view])
 
 
+def in_blocks(view: View, rows: Binaries) -> Iterator[Floats]:
+    """`coordinates`, a part of a large table at a time."""
+    return (coordinates(view, rows[block]) for block in blocks(len(rows)))
+
+
+def corners(xy: Floats) -> Floats:
+    """The least of each coordinate, and the greatest."""
+    return np.array([[end(values) for values in xy.T] for end in (np.min, np.max)])
+
+
 def frame(axes: Axes, view: View, xy: Floats, border: Binaries | None = None) -> list[Any]:
     """Label and fit the axes. In masses, draw the border too, and return its legend entry."""
-    ends, handles = np.array([xy.min(axis=0), xy.max(axis=0)]), []
+    ends, handles = corners(xy), []
     if border is not None and view in MASS_VIEWS:
         line = coordinates(view, border)
         ends = np.vstack([ends, line])
@@ -69,11 +80,13 @@ def scatter(axes: Axes, xy: Floats, crowd: int, **look: Any) -> Any:
     return axes.scatter(x, y, dot_area(crowd), **look)
 
 
-def density(axes: Axes, xy: Floats, colours: Any) -> Any:
-    """Count the points in cells of framed axes."""
+def density(axes: Axes, parts: Iterable[Floats], colours: Any) -> Any:
+    """Count the points of all `parts` in cells of framed axes."""
     x, y = (edges(axis, CELLS) for axis in (axes.xaxis, axes.yaxis))
-    cell = bin_of(xy[:, 1], y) * CELLS + bin_of(xy[:, 0], x)
-    counts = np.bincount(cell, minlength=CELLS**2).reshape(CELLS, CELLS)
+    counts = np.zeros((CELLS, CELLS), int)
+    for xy in parts:
+        cell = bin_of(xy[:, 1], y) * CELLS + bin_of(xy[:, 0], x)
+        counts += np.bincount(cell, minlength=CELLS**2).reshape(CELLS, CELLS)
     scale = LogNorm(0.2, counts.max())  # from under 1, so that a lone point is not white
     return axes.pcolormesh(x, y, counts, norm=scale, cmap=colours, rasterized=True)
 

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from string import ascii_uppercase
 from typing import Any
 
+from tbank_dask.arrays import blocks, unrepeated
 from tbank_dask.inputs.bank_under_check import BankUnderCheck
 from tbank_dask.physics.binaries import PARAMETERS, Binaries
 from tbank_dask.physics.chirp_times import masses_from_points
@@ -25,7 +26,7 @@ def all_plots(bank: Bank) -> Iterator[Plot]:
     else:
         border = projections.mass_border(settings)
         # The signals are uniform in chirp times, so few of them are heavy.
-        inside = Binaries.join([templates[bank.templates.stage != KEPT], bank.coverage.binaries])
+        inside = Binaries.join([*_placed_ends(bank), bank.coverage.binaries])
         yield waveforms.noise(bank.noise, settings, _as_templates(inside, templates))
         yield from projections.plots(templates, settings, border, bank.templates.stage)
         yield waveforms.durations(templates, settings)
@@ -61,6 +62,15 @@ def check_sections(
     yield waveforms.noise(checked.noise, settings, _as_templates(verdict.pooled, templates))
 
 
+def _placed_ends(bank: Bank) -> Iterator[Binaries]:
+    """Of the templates that were not kept, the lightest and the heaviest in each block."""
+    for rows in blocks(len(bank)):
+        some = bank.templates[rows]
+        if len(placed := (some.stage != KEPT).nonzero()[0]):
+            total = (some.mass1 + some.mass2)[placed]
+            yield some.binaries[placed[[total.argmin(), total.argmax()]]]
+
+
 def _corners(settings: Settings) -> Binaries:
     return Binaries.of(*masses_from_points(settings.region.corners(), settings.f_low))
 
@@ -69,7 +79,7 @@ def _as_templates(binaries: Binaries, templates: Binaries) -> Binaries:
     """With just the parameters that the templates have, and their model if they all name one."""
     names, models = (*PARAMETERS, *templates.further, "f_ref"), templates.approximant
     aligned = Binaries(columns={name: binaries.column(name) for name in names})
-    return aligned.with_model(models[0]) if (models == models[0]).all() else aligned
+    return aligned.with_model(models[0]) if (unrepeated(models) == models[0]).all() else aligned
 
 
 def _tiling_plots(tiling: Tiling) -> Iterator[Plot]:

@@ -78,19 +78,21 @@ def _templates(
 ) -> Figure:
     (figure, all_axes), count = panels.grid(len(views), height), len(templates)
     for axes, view in zip(all_axes, views, strict=True):
-        xy = panels.coordinates(view, templates)
-        handles = panels.frame(axes, view, xy, border)
+        corners = np.vstack([panels.corners(xy) for xy in panels.in_blocks(view, templates)])
+        handles = panels.frame(axes, view, corners, border)
         if count > panels.MOST_DOTS:
-            cells = panels.density(axes, xy, "Blues")
+            cells = panels.density(axes, panels.in_blocks(view, templates), "Blues")
             figure.colorbar(cells, label="Templates in a cell", pad=0.015).ax.set_ylim(bottom=1)
             if stage is not None and len(added := added_rows(stage)):
-                panels.scatter(axes, xy[added], len(added), color=ORANGE)
+                xy = panels.coordinates(view, templates[added])
+                panels.scatter(axes, xy, len(added), color=ORANGE)
                 handles.append(added_handle(stage))
         elif stage is None:
-            panels.scatter(axes, xy, count, color=BLUE)
+            panels.scatter(axes, panels.coordinates(view, templates), count, color=BLUE)
         else:
             rows = (stage != KEPT).argsort(kind="stable")  # those added lie on top
-            panels.scatter(axes, xy[rows], count, color=np.array(STAGE_COLOURS)[stage[rows]])
+            xy = panels.coordinates(view, templates[rows])
+            panels.scatter(axes, xy, count, color=np.array(STAGE_COLOURS)[stage[rows]])
             for number, size in zip(*np.unique(stage, return_counts=True), strict=True):
                 look: dict[str, Any] = {"color": STAGE_COLOURS[number], "ls": "", "marker": "o"}
                 handles.append(Line2D([], [], ms=5, label=f"{ORIGINS[number]} ({size:,})", **look))

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from tbank_dask.arrays import Floats, Ints, running_total
+from tbank_dask.arrays import Floats, Ints, by_blocks, running_total
 from tbank_dask.errors import InputError, RunError
 from tbank_dask.physics.band import Band
 from tbank_dask.physics.binaries import Binaries
@@ -154,8 +154,13 @@ def _timed(templates: Binaries, f_low: float) -> tuple[Ints, Floats]:
     count, ends = len(templates), TIMED_AT_EACH_END
     if count <= panels.MOST_DOTS:
         return np.arange(count), np.ones(count)
-    start = np.where(templates.f_lower > 0, templates.f_lower, f_low)
-    order = (CHIRP_MASS.of(templates) ** 5 * start**8).argsort()  # by Newtonian chirp time
+
+    def quickness(rows: slice) -> Floats:
+        """It falls as the Newtonian chirp time rises."""
+        some = templates[rows]
+        return CHIRP_MASS.of(some) ** 5 * np.where(some.f_lower > 0, some.f_lower, f_low) ** 8
+
+    order = by_blocks(quickness, count).argsort()
     between = np.linspace(ends, count - ends - 1, panels.MOST_DOTS - 2 * ends).round().astype(int)
     stands_for = np.ones(panels.MOST_DOTS)
     stands_for[ends:-ends] = (count - 2 * ends) / len(between)

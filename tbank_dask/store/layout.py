@@ -172,7 +172,7 @@ def check_format(number: Any, subject: str) -> None:
 def write_version(files: Files, folder: str, bank: Bank) -> None:
     """The folder's own group file comes last: until it is there, the version does not exist."""
     checksums: dict[str, str] = {}
-    models = sorted(set(bank.templates.approximant.tolist()))
+    models = sorted(bank.templates.model_counts())
     waiting = {f"{folder}/{part}/{NODE}": group() for part in _records(bank)}
     for key, content in _encode(bank, models):
         checksums[key] = _digest(content)
@@ -215,7 +215,8 @@ def read_version(files: Files, folder: str, version: int) -> Bank:
         if part != "unequal_spins" or f"{part}/match/{NODE}" in checksums
     }
     settings, templates = _stored_settings(attributes["settings"]), parts["templates"]
-    templates.setdefault("f_lower", np.full(len(templates["mass1"]), settings.f_low))
+    if "f_lower" not in templates:
+        templates["f_lower"] = np.full(len(templates["mass1"]), settings.f_low)
     if "approximant" in templates:
         templates["approximant"] = np.array(attributes["approximants"])[templates["approximant"]]
     return Bank(
