@@ -41,6 +41,7 @@ STRAIN_KEYS = (
 )
 NOISE_KEYS = (*NOISE_SOURCES, "detector", "column", *STRAIN_KEYS)
 FREQUENCY_RANGE = (1e-5, 1e6)
+MAX_FILE_MB = 5000.0  # 50 million templates with twelve columns
 FURTHER_GROUPS = ("spin", "tides and eccentricity")  # the limits on all but the masses
 # With any of these, a run takes LAL's waveforms even without spin.
 BEYOND_THE_PLANE = ("min_duration", "max_duration", "constraint", "min_match_rule", "optimize_flow")
@@ -205,9 +206,11 @@ class Settings:
         "coverage", bool, "start every signal at --f-low, however late its template starts", since=3
     )
 
-    max_templates: int = _option("limits", int, "refuse a larger bank than this", 10_000_000)
+    max_templates: int = _option("limits", int, "refuse a larger bank than this", 50_000_000)
     max_signals: int = _option("limits", int, "refuse more signals than this", 10_000_000)
-    max_file_mb: float = _option("limits", float, "refuse input that unpacks to more MB", 500.0)
+    max_file_mb: float = _option(
+        "limits", float, "refuse input that unpacks to more MB", MAX_FILE_MB
+    )
 
     def __post_init__(self) -> None:
         for option in fields(self):

@@ -18,11 +18,14 @@ from typing import Any, Literal
 
 from tbank_dask.errors import InputError
 from tbank_dask.files.atomic import PathLike
+from tbank_dask.settings import MAX_FILE_MB
 
 Format = Literal["hdf5", "npy", "xml", "text"]
 
 MEGABYTE = 1_000_000
 RAISE_LIMIT = "If it is the right file, raise --max-file-mb."
+# Under the default limit, any file may unpack to this many MB, or to so many times its own size.
+ANY_FILE_MB, MOST_GROWTH = 500.0, 10
 PIECE = 2**18  # characters decoded at a time
 # Short lines cost far more time and memory than their bytes suggest, so they have their own limit.
 MOST_LINES, LINES_PER_MB = 10_000_000, 20_000
@@ -164,14 +167,23 @@ class Source:
             ) from error
 
 
+def allowed_mb(max_mb: float, stored_bytes: int = 0) -> float:
+    """The default limit is for large banks, and does not let a small file or a pipe claim it."""
+    if max_mb != MAX_FILE_MB:
+        return max_mb
+    return min(max_mb, max(ANY_FILE_MB, MOST_GROWTH * stored_bytes // MEGABYTE))
+
+
 def open_source(path: PathLike, max_mb: float, remedy: str = RAISE_LIMIT) -> Source:
     """Read a file or a pipe, which may be compressed with gzip, bzip2 or xz.
 
     `remedy` is the advice if it is larger than `max_mb`.
     """
-    unread = Source(Path(path), None, max_mb, remedy)
     try:
         with open(path, "rb") as file:
+            size = os.fstat(file.fileno()).st_size
+            max_mb = allowed_mb(max_mb, size)
+            unread = Source(Path(path), None, max_mb, remedy)
             start = file.peek(len(HDF5_MAGIC))
             if start.startswith(HDF5_MAGIC) and file.seekable():
                 return unread
@@ -181,6 +193,8 @@ def open_source(path: PathLike, max_mb: float, remedy: str = RAISE_LIMIT) -> Sou
             for magic, decompress in DECOMPRESSORS.items():
                 if start.startswith(magic):
                     stream = decompress(file)
+            if stream is file:
+                unread.check_size(size)
             content = io.BytesIO()
             while block := stream.read(MEGABYTE):
                 content.write(block)

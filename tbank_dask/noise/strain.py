@@ -9,6 +9,7 @@ import numpy as np
 
 from tbank_dask.arrays import Floats
 from tbank_dask.errors import InputError, RunError
+from tbank_dask.files.input_file import allowed_mb
 from tbank_dask.files.patterns import Entry
 from tbank_dask.noise.channels import listed, pick_channel
 from tbank_dask.noise.detectors import distinct, named, site_of
@@ -112,9 +113,9 @@ def _segments(channel: str, rate: float, settings: Settings) -> tuple[int, int]:
             f"--psd-segment-stride is {stride:g} s. Give at least {seconds / MOST_OVERLAP:g}; half "
             "of --psd-segment-length is usual."
         )
-    if 8 * max(seconds, stride) * rate > settings.max_file_mb * 1e6:
+    if 8 * max(seconds, stride) * rate > (most := allowed_mb(settings.max_file_mb)) * 1e6:
         raise InputError(
-            f"{max(seconds, stride):g} s of {channel} is over {settings.max_file_mb:g} MB. Lower "
+            f"{max(seconds, stride):g} s of {channel} is over {most:g} MB. Lower "
             "--psd-segment-length and --psd-segment-stride, which are in seconds."
         )
     return round(seconds * rate), round(stride * rate)

@@ -1,6 +1,7 @@
 """Small files that would take minutes or gigabytes are refused, and large ones stay cheap."""
 
 import gzip
+import os
 import tracemalloc
 
 import h5py
@@ -11,6 +12,7 @@ from tbank_dask import InputError, read_settings
 from tbank_dask.files.input_file import open_source
 from tbank_dask.files.ligolw import load_elements
 from tbank_dask.files.table import read_table
+from tbank_dask.settings import MAX_FILE_MB
 
 MILLION = 10**6
 ENTITIES = "".join(f'<!ENTITY e{n + 1} "{f"&e{n};" * 10}">' for n in range(9))
@@ -99,6 +101,32 @@ def test_hdf5_counts_whole_chunks_and_narrow_numbers_as_they_are_held(tmp_path):
     for name in "chunk", "narrow":
         with pytest.raises(InputError, match="over 500 MB"), source.hdf5() as file:
             source.check_datasets([file[name]])
+
+
+def test_the_default_limit_admits_a_huge_bank_only_from_a_large_file(tmp_path):
+    path = tmp_path / "bank.hdf"
+    with h5py.File(path, "w") as file:
+        for number in range(12):
+            file.create_dataset(str(number), (25 * MILLION,), float, chunks=(1000,))
+
+    def counted(max_mb):
+        source = open_source(path, max_mb)
+        with source.hdf5() as file:
+            source.check_datasets(file.values())
+            return sum(each.size for each in file.values())
+
+    with pytest.raises(InputError, match=r"over 500 MB.*--max-file-mb"):
+        counted(MAX_FILE_MB)
+    assert counted(2500) == 300 * MILLION
+    os.truncate(path, 2400 * MILLION)  # a hole, which takes no room on the disk
+    assert counted(MAX_FILE_MB) == 300 * MILLION
+
+
+def test_a_plain_file_past_the_default_limit_is_refused(tmp_path):
+    (tmp_path / "bank.csv").write_text("mass1,mass2\n")
+    os.truncate(tmp_path / "bank.csv", 5001 * MILLION)
+    with pytest.raises(InputError, match="over 5000 MB"):
+        open_source(tmp_path / "bank.csv", MAX_FILE_MB)
 
 
 RUNS = {
