@@ -322,3 +322,13 @@ def test_the_sweep_goes_on_after_a_failure(module, monkeypatch, capsys, tmp_path
     frequency, asd = np.loadtxt(run / "asd.txt").T
     np.testing.assert_allclose(asd**2, aligo(frequency), rtol=1e-3)
     assert (run / "bank.hdf").is_file()
+
+
+def test_the_made_up_huge_bank_is_like_a_build_s(module, monkeypatch):
+    monkeypatch.setattr("tbank_dask.arrays.BLOCK_ROWS", 700)
+    bank = module("huge_bank").made_up_bank(3000)
+    templates = bank.templates
+    assert len(bank) == 3000 and (np.diff(templates.tau0) >= 0).all()
+    assert bank.settings.region.contains(np.column_stack([templates.tau0, templates.tau3])).all()
+    assert templates.further == ["lambda1", "lambda2"]
+    assert templates.f_lower.min() == bank.settings.f_low < templates.f_lower.max()
