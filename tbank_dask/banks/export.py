@@ -42,6 +42,7 @@ from tbank_dask.records import Bank, CutBank
 from tbank_dask.settings import FURTHER_GROUPS, keys_of
 
 REGION_LIMITS = (*keys_of("region", *FURTHER_GROUPS), "constraint", "min_duration")
+MOST_XML_ID = 2**24  # float32 holds every whole number up to this
 NOTABLE_LOSS = 1e-4  # of match; about the accuracy of an exact match
 
 
@@ -153,6 +154,11 @@ def format_notes(
         notes.append(
             f"XML holds masses as float32, which can cost these long templates up to {loss:.2g} "
             "of match. HDF5 keeps them exact."
+        )
+    if xml and templates.template_id.max() > MOST_XML_ID:
+        notes.append(
+            f"XML holds an id as float32 in Gamma0, where those over {MOST_XML_ID:,} may be read "
+            "as alike. HDF5 keeps them exact."
         )
     f_lower = start_frequencies(bank)
     if (raised := np.count_nonzero(f_lower > bank.settings.f_low)) > 0:

@@ -16,7 +16,13 @@ from tbank_dask.banks.columns import (
     final_frequencies,
     xml_inclinations,
 )
-from tbank_dask.banks.export import check_export_target, part_paths, refuse_in_xml, write_parts
+from tbank_dask.banks.export import (
+    MOST_XML_ID,
+    check_export_target,
+    part_paths,
+    refuse_in_xml,
+    write_parts,
+)
 from tbank_dask.banks.file_bank import FileBank
 from tbank_dask.banks.labels import LABELS
 from tbank_dask.banks.lazy import Lazy
@@ -120,7 +126,7 @@ def _xml_columns(
     columns: Columns,
     others: Columns,
 ) -> tuple[Columns, list[str]]:
-    if templates.template_id.max() > 2**24:
+    if templates.template_id.max() > MOST_XML_ID:
         raise InputError("XML holds an id as float32, and these are too large. Use HDF5 or CSV.")
     f_low = float(settings.get("f_low", templates.f_lower.min()))
     derived = derived_columns(templates, f_low)

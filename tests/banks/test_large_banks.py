@@ -63,6 +63,13 @@ def test_blocks_change_no_export_and_no_figure(tmp_path, monkeypatch, suffix):
     assert results() == whole
 
 
+@pytest.mark.parametrize(("last", "said"), [(2**24, False), (2**24 + 1, True)])
+def test_xml_says_when_float32_cannot_hold_the_ids(tmp_path, last, said):
+    bank = awkward_bank(tides=False)
+    bank = replace(bank, templates=bank.templates.with_columns(template_id=last - np.arange(60)))
+    assert any("Gamma0" in note for note in exported(bank, tmp_path / "bank.xml")[1]) == said
+
+
 @pytest.mark.parametrize("kind", [np.float32, np.float64])
 @pytest.mark.parametrize("width", [2, 5, 9])
 def test_compiled_hashes_are_blake2b(monkeypatch, kind, width):
