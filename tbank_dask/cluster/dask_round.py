@@ -16,6 +16,7 @@ from typing import Any, NamedTuple
 import cloudpickle
 import dask
 from dask.task_spec import Task, TaskRef
+from dask.tokenize import normalize_token
 from dask.utils import parse_timedelta
 from distributed import Client, Future
 
@@ -66,6 +67,18 @@ class Sent:
             tally.sent_bytes += len(content)
             self.future = self.client.submit(bytes, content, key=f"shared-{uuid.uuid4().hex}")
         return self.future.key
+
+
+class _Graph(dict[str, Task]):
+    """Dask names a graph by a hash of the text of its payloads, which takes longer than to send
+    them. Our keys are never used twice, so they will do. It arrives as a plain dict.
+    """
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return dict, (dict(self),)
+
+
+normalize_token.register(_Graph, list)
 
 
 class _Running(NamedTuple):
@@ -146,7 +159,7 @@ class Round:
         """The graph names only the standard library; see `worker_entry` for why."""
         entry = Task(None, pkgutil.resolve_name, f"{worker_entry.__name__}:run")
         keys = {index: f"{self._prefix}{next(self._serial)}" for index in indices}
-        graph, priority = {}, {}
+        graph, priority = _Graph(), {}
         with dask.config.set(LARGE_GRAPHS):
             common = entry, worker_entry.RELEASE, TaskRef(self._sent.key(self._tally))
             for index, key in keys.items():
