@@ -15,6 +15,7 @@ import subprocess
 import sys
 from contextlib import suppress
 
+import dask
 from dask.utils import parse_timedelta
 from dask_jobqueue import HTCondorCluster, JobQueueCluster, SLURMCluster
 from distributed import Security
@@ -25,6 +26,10 @@ RUN_FAILED = 3
 KILLED = 128  # plus the signal's number, as a shell reports it
 GB_PER_CORE = 3  # Dask pauses a worker at 80% of this, and a strip of heavy binaries can take 1.6
 LOOPBACK = "127.0.0.1:0"  # for Dask's status pages, which have no login
+SCHEDULER_CONFIG = {  # dask.env gives the reasons
+    "distributed.admin.low-level-log-length": 0,
+    "distributed.scheduler.worker-saturation": 1.0,
+}
 
 
 async def submit(cluster: JobQueueCluster, jobs: int) -> None:
@@ -68,6 +73,8 @@ def main() -> int:
         parser.error(f"{SUBMIT[args.system]} is not on the path; run this on a submit node")
 
     logging.disable()  # Dask logs tracebacks for the failures that are reported below
+    dask.config.set(SCHEDULER_CONFIG)
+    own_arguments = dask.config.get(f"jobqueue.{args.system}.worker-extra-args", None) or []
     cluster = CLUSTERS[args.system](
         cores=args.cores,
         processes=args.cores,
@@ -75,7 +82,7 @@ def main() -> int:
         interface=args.interface,
         security=security,
         scheduler_options={"dashboard_address": LOOPBACK},
-        worker_extra_args=["--no-dashboard", "--dashboard-address", LOOPBACK],
+        worker_extra_args=[*own_arguments, "--no-dashboard", "--dashboard-address", LOOPBACK],
         **({"disk": "1GB"} if args.system == "htcondor" else {}),
     )
     signal.signal(signal.SIGTERM, signal.default_int_handler)  # so that the jobs are given back

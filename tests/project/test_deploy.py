@@ -7,7 +7,10 @@ import shutil
 import signal
 import sys
 from pathlib import Path
+from subprocess import PIPE
 
+import condor_pool
+import psutil
 import pytest
 import real_processes as real
 import yaml
@@ -16,9 +19,12 @@ from distributed import Client, Security
 from distributed.cli import dask_worker
 from quick_commands import answer, tbank
 from real_processes import DEPLOY
+from stored_banks import assert_same_arrays
 
+import tbank_dask
 from tbank_dask.cli.main import make_parser
 from tbank_dask.files.run_file import make_run, read_run_file
+from tbank_dask.store.versions import Store
 
 UNITS = sorted(DEPLOY.glob("tbank-*"))
 BUILD = "build", *real.flags(**real.TINY, psd_model="Virgo")
@@ -74,11 +80,13 @@ def test_a_job_asks_for_tls_and_its_refusal_is_reported(tmp_path, system, submit
     (tmp_path / submit).write_text(f'#!/bin/sh\ncp "$1" "{job}"; echo no such queue >&2; exit 1\n')
     (tmp_path / submit).chmod(0o755)
     env["PATH"] = f"{tmp_path}:{env['PATH']}"
+    env[f"DASK_JOBQUEUE__{system.upper()}__WORKER_EXTRA_ARGS"] = "['--lifetime=3h']"
     words = system, "--jobs", 1, "--interface", "lo", "--", "tbank", "build"
     done = real.run([sys.executable, DEPLOY / "jobqueue.py", *words], env=env, cwd=tmp_path)
     assert done.returncode == 3 and "no such queue" in done.stderr
     assert "Traceback" not in done.stderr
     assert "tls://127.0.0.1:" in job.read_text() and "member.key" in job.read_text()
+    assert "--lifetime=3h --no-dashboard" in job.read_text()
 
 
 @needs("openssl")
@@ -104,6 +112,40 @@ def test_a_queued_command_waits_as_long_as_told_and_hears_sigterm(tmp_path):
         assert queue.wait(real.GIVE_UP_SECONDS) == 143
     assert parse_timedelta((tmp_path / "patience").read_text().strip()) == 120
     assert (tmp_path / "cancelled").exists()
+
+
+@needs("openssl")
+@needs("condor_master")
+@pytest.mark.skipif(os.geteuid() == 0, reason="HTCondor runs no jobs of root's")
+def test_a_build_on_htcondor_outlives_a_job_and_gives_the_rest_back(tmp_path):
+    def jobs():
+        listed = real.run(["condor_q", "-af", "ClusterId"], env=env)
+        assert listed.returncode == 0, listed.stderr
+        return listed.stdout.split()
+
+    store, hold = tmp_path / "bank.zarr", tmp_path / "hold-coverage"
+    hold.touch()
+    settings = {**real.TINY, "psd_model": "Virgo", "signals": 20_000}  # tasks for both workers
+    spying = [f"export {k}={shlex.quote(str(v))}" for k, v in real.spying(tmp_path).items()]
+    env = tls_environment(tmp_path / "tls")
+    env["DASK_JOBQUEUE__HTCONDOR__JOB_SCRIPT_PROLOGUE"] = repr(spying)
+    words = "htcondor", "--jobs=2", "--cores=1", "--interface=lo", "--wait=80s", "--", *real.TBANK
+    command = [sys.executable, DEPLOY / "jobqueue.py", *words, "build", *real.flags(**settings)]
+    with condor_pool.pool(tmp_path / "pool") as (master, found):
+        env |= found
+        with real.running([*command, "-o", store], env=env, cwd=tmp_path, stderr=PIPE) as queue:
+            real.until(lambda: len(real.spied(tmp_path)["coverage"]) == 2 or queue.poll())
+            assert queue.poll() is None, queue.stderr.read()
+            ours = [*real.descendants(master.pid), *map(psutil.Process, (master.pid, queue.pid))]
+            assert real.listening_hosts(ours) == {"127.0.0.1"}
+            workers = list(map(psutil.Process, real.spied(tmp_path)["coverage"]))
+            assert real.run(["condor_rm", jobs()[0]], env=env).returncode == 0
+            real.until(lambda: sum(map(real.alive, workers)) == 1)
+            hold.unlink()
+            assert queue.communicate(timeout=real.GIVE_UP_SECONDS)[1] == ""
+            assert queue.returncode == 0
+        real.until(lambda: not jobs() and not any(map(real.alive, workers)))
+    assert_same_arrays(Store(store).read(), tbank_dask.build(tbank_dask.Settings(**settings)))
 
 
 def test_the_number_of_workers_does_not_follow_the_number_of_threads(tmp_path):
