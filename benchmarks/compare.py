@@ -7,6 +7,8 @@
     python benchmarks/compare.py --curves FOLDER --measures spin stages spreading \\
         --cases spin_nsbh o4_tenth o4 --keep FOLDER         # o4 runs only when it is named
     python benchmarks/compare.py --curves FOLDER --measures revisions --revision COMMIT
+    python benchmarks/compare.py --curves FOLDER --measures replay verifying --cases o4 \\
+        --keep FOLDER                                       # and later again, with --reuse
 
 PyCBC needs 5 GB of memory, and FFTW (Debian's libfftw3-dev): on NumPy's slower FFT it is not run.
 manifold is fetched with pip into the run's own folder.
@@ -36,6 +38,7 @@ from measures import Job, Measure, Row
 from meter import CommandFailed
 from placing import PLACING
 from programs import Programs
+from replay import REPLAY
 from review import REVIEW
 from revisions import LAST_RELEASE, REVISIONS, commit_of
 from scaling import SCALING
@@ -43,6 +46,7 @@ from spin_banks import COMPILING, SPIN
 from spin_matching import SPIN_MATCHING
 from spin_peers import PEERS as SPIN_PEERS
 from spin_scaling import SPREADING, STAGES
+from verifying import VERIFYING
 
 from tbank_dask import InputError, RunError, Settings
 from tbank_dask.noise.load import load_noise
@@ -58,9 +62,11 @@ MEASURES = {
     "review": REVIEW,
     "stages": STAGES,
     "spreading": SPREADING,
+    "replay": REPLAY,
+    "verifying": VERIFYING,
     "revisions": REVISIONS,
 }
-USUAL_MEASURES = [name for name in MEASURES if name != "revisions"]
+USUAL_MEASURES = [name for name in MEASURES if name not in ("replay", "verifying", "revisions")]
 PEERS = ("pycbc", "lal", "banksim", *SPIN_PEERS)
 PACKAGES = (
     "tbank-dask",
@@ -86,13 +92,16 @@ def make_parser() -> argparse.ArgumentParser:
         nargs="+",
         choices=MEASURES,
         default=USUAL_MEASURES,
-        help="default: all but revisions",
+        help="default: all but replay, verifying and revisions",
     )
     add("--peers", nargs="*", choices=PEERS, default=[*PEERS], help="default: all; may be empty")
     add("--banksim-signals", type=int, default=50, metavar="N", help="default: %(default)s")
     add("--revision", default=LAST_RELEASE, help="for revisions; default: %(default)s")
     add("--json", type=Path, metavar="FILE", help="also keep the figures, unrounded, in this file")
     add("--keep", type=Path, metavar="FOLDER", help="leave every bank in this folder")
+    add("--reuse", action="store_true", help="take recorded builds from --keep, and make none")
+    add("--no-counters", action="store_true", help="record no kernel's time, which slows a build")
+    add("--verify-signals", type=int, default=100_000, metavar="N", help="default: %(default)s")
     add(
         "--peer-banks",
         type=Path,
@@ -153,7 +162,10 @@ class Run:
     """Gathers `results`, and keeps the JSON file current so that a stopped run loses nothing."""
 
     def __init__(self, args: argparse.Namespace, settings: dict[str, Settings], root: Path) -> None:
-        self.args, self.settings, self.programs = args, settings, Programs(root)
+        counting = {"stages", "spreading"} & set(args.measures) and not args.no_counters
+        extras = {"--counters": counting, "--results": args.keep or "replay" in args.measures}
+        self.programs = Programs(root, [extra for extra in extras if extras[extra]], args.reuse)
+        self.args, self.settings = args, settings
         self.results: dict[str, Any] = {"failures": []}
 
     def note(self, key: str, value: Any) -> Any:
@@ -166,7 +178,7 @@ class Run:
         args, measure = self.args, MEASURES[name]
         for case in cases:
             choices = args.peers, args.banksim_signals, args.peer_banks, args.revision
-            job = Job(case, self.settings[case], self.programs, *choices)
+            job = Job(case, self.settings[case], self.programs, *choices, args.verify_signals)
             try:
                 for figures in measure.rows(job):
                     row = {"case": case, **figures}
@@ -188,6 +200,10 @@ def main() -> int:
     args = parser.parse_args()
     if args.banksim_signals < 2:
         parser.error("--banksim-signals must be 2 or more.")
+    if args.verify_signals < 1:
+        parser.error("--verify-signals must be 1 or more.")
+    if args.reuse and not (args.keep and args.keep.is_dir()):
+        parser.error("--reuse needs --keep, with the folder of an earlier run.")
     if args.peer_banks and not args.peer_banks.is_dir():
         parser.error(f"--peer-banks is {args.peer_banks}, which is not a folder.")
     chosen = [name for name in MEASURES if name in args.measures]  # some use an earlier one's banks

@@ -67,7 +67,7 @@ def o4_goals(find: Callable[..., Row]) -> Iterator[Row]:
     if whole:
         count = whole["templates"]
         measured = f"{count:,}, worst {whole['worst']:.4f}"
-        yield goal("Templates on o4", "950,000 at most", "700,000", measured, count <= 950_000)
+        yield goal("Templates on o4", "710,000 at most", "650,000", measured, count <= 710_000)
     for row in filter(None, (tenth, whole)):
         case, memory, serial = row["case"], row["peak_mb"], row["serial_share"]
         if sbank := find("spin", case="spin_nsbh", program="sbank"):
@@ -75,10 +75,26 @@ def o4_goals(find: Callable[..., Row]) -> Iterator[Row]:
             ratio = sbank["cpu_milliseconds"] / row["cpu_milliseconds"]
             yield goal(name, "1/12", "1/60", f"1/{ratio:.1f}", ratio >= 12)
         name = f"Largest process on {case}"
-        yield goal(name, "under 3,000 MB", "1,500 MB", f"{memory:,.0f} MB", memory < 3000)
+        yield goal(name, "under 1,000 MB", "600 MB", f"{memory:,.0f} MB", memory < 1000)
         yield goal(f"Serial share on {case}", "3% at most", "0.5%", f"{serial:.1%}", serial <= 0.03)
     if ratio := tenth.get("speed_up"):
         yield goal("o4_tenth, 2 workers against 1", "1.8×", "1.95×", f"{ratio:.2f}×", ratio >= 1.8)
+
+
+def many_worker_goals(find: Callable[..., Row]) -> Iterator[Row]:
+    if row := find("replay", case="o4"):
+        name, share = "Longest chain of tasks in o4, as a share of all", row["chain_share"]
+        yield goal(name, "1% at most", "0.3%", f"{share:.2%}", share <= 0.01)
+        name, ratio = "Speed-up of o4 on 128 workers, replayed", row["speed_up"]
+        yield goal(name, "64×", "100×", f"{ratio:.0f}×", ratio >= 64)
+    if row := find("verifying", case="o4"):
+        name, worst = "Worst match in o4, with a new seed", row["worst"]
+        yield goal(name, "0.969", "0.970", f"{worst:.4f}", worst >= 0.969)
+        name, ratio = "That check, 2 workers against 1", row["speed_up"]
+        yield goal(name, "1.7×", "1.9×", f"{ratio:.2f}×", ratio >= 1.7)
+    if ratio := find("revisions", case="o4_tenth", tree="this").get("cpu_seconds_ratio"):
+        name = "CPU time on o4_tenth, over the revision's"
+        yield goal(name, "0.7 at most", "0.35", f"{ratio:.2f}", ratio <= 0.7)
 
 
 def goal_rows(results: dict[str, Any]) -> Iterator[Row]:
@@ -113,6 +129,7 @@ def goal_rows(results: dict[str, Any]) -> Iterator[Row]:
         yield goal(name, "1.6×", "1.9×", f"{ratio:.2f}×", ratio >= 1.6)
     yield from spin_goals(find)
     yield from o4_goals(find)
+    yield from many_worker_goals(find)
     if row := results.get("help", {}):
         heavy = sorted(HEAVY_PACKAGES.intersection(row["packages"]))
         measured = f"imports {', '.join(heavy) or 'neither'}; {row['seconds']:.2f} s"

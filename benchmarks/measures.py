@@ -24,6 +24,7 @@ class Job(NamedTuple):
     banksim_signals: int
     peer_banks: Path | None
     revision: str
+    verify_signals: int
 
 
 class Measure(NamedTuple):

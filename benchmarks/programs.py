@@ -31,6 +31,7 @@ LAL_FFT = "LAL's"  # compiled in: there is no slow one to fall back on
 SHORT_SECONDS, SHORT_RUNS = 10, 3  # a short build is repeated, since one start can be unlucky
 BANKSIM_TAU0_WINDOW = 0.3  # s
 SPIN_WORKERS = 2
+RECORD = "build.json"  # beside a recorded build's rounds: its flags, and what it took
 LONG_SECONDS = 1200  # beside a build this long, compiling one more kernel does not count
 
 
@@ -98,10 +99,13 @@ def compiled_kernels(cache: Path | None = None) -> dict[Path, float]:
 
 
 class Programs:
-    """Keeps each run's files in a folder of its own under `root`, and makes each bank once."""
+    """Keeps each run's files in a folder of its own under `root`, and makes each bank once.
 
-    def __init__(self, root: Path) -> None:
-        self.root = root
+    `extras` go to `recorded_build.py`. With `reuse`, a record that lies under `root` serves again.
+    """
+
+    def __init__(self, root: Path, extras: Sequence[str] = (), reuse: bool = False) -> None:
+        self.root, self._extras, self._reuse = root, extras, reuse
         self._ours: dict[Settings, Made] = {}
         self._pycbc: dict[Settings, Made] = {}
         self._recorded: dict[tuple[Settings, int], Made] = {}
@@ -133,9 +137,8 @@ class Programs:
 
     def recorded(self, settings: Settings, workers: int) -> tuple[Made, list[dict[str, Any]]]:
         """`tbank build --workers`, with its rounds of tasks."""
-        program = [sys.executable, HERE / "recorded_build.py", "rounds.json"]
         if (settings, workers) not in self._recorded:
-            self._recorded[settings, workers] = self._build(program, settings, "--workers", workers)
+            self._recorded[settings, workers] = self._record(settings, workers)
         made = self._recorded[settings, workers]
         return made, json.loads(made.path.with_name("rounds.json").read_text())
 
@@ -200,6 +203,20 @@ class Programs:
             options[f"{kind}_start_frequency"] = settings.f_low
         usage, fft = run_pycbc("pycbc_banksim", as_flags(options), folder, ONE_THREAD)
         return np.loadtxt(folder / "matches.txt", usecols=0, ndmin=1), usage, fft
+
+    def _record(self, settings: Settings, workers: int) -> Made:
+        flags = [str(word) for word in (*as_flags(settings.to_dict()), "--workers", workers)]
+        notes = self.root.glob(f"*/{RECORD}") if self._reuse else ()
+        for path in sorted(notes, key=os.path.getmtime, reverse=True):
+            if (kept := json.loads(path.read_text()))["flags"] == flags:
+                return Made(path.with_name("bank.zarr"), Usage(**kept["usage"]))
+        if self._reuse:
+            raise CommandFailed(f"{self.root} holds no record of a build with {' '.join(flags)}.")
+        program = [sys.executable, HERE / "recorded_build.py", ".", *self._extras]
+        made = self._build(program, settings, "--workers", workers)
+        kept = {"flags": flags, "usage": made.usage._asdict()}
+        made.path.with_name(RECORD).write_text(json.dumps(kept))
+        return made
 
     def _build(self, program: Sequence[object], settings: Settings, *more: object) -> Made:
         """With spin, a small build comes first, and one that still had to compile is repeated."""

@@ -3,7 +3,7 @@
 import json
 import sys
 from collections.abc import Iterator, Sequence
-from dataclasses import fields
+from dataclasses import fields, replace
 from functools import cache
 from pathlib import Path
 from typing import NamedTuple
@@ -19,6 +19,8 @@ from tbank_dask import Settings
 REPOSITORY = HERE.parent
 LAST_RELEASE = "1a7f9d7"
 VERDICTS = (0, 1)  # the exit codes of `tbank verify` for a bank that passes, and one with holes
+# Settings without which the last release refuses its own bank, for the holes that it leaves.
+LAST_RELEASE_NEEDS = {"o4_tenth": {"max_share_below": 0.001}}
 COMPARED = ("templates", "seconds", "cpu_seconds", "compiling", "compiling_cpu")
 
 
@@ -94,7 +96,8 @@ def judged(job: Job, judge: Tree, row: Row) -> Row:
 
 def rows(job: Job) -> Iterator[Row]:
     theirs, ours = trees(job.programs, job.revision)
-    old = judged(job, ours, built(job, theirs))
+    needs = LAST_RELEASE_NEEDS.get(job.case, {}) if theirs.name.startswith(LAST_RELEASE) else {}
+    old = judged(job, ours, built(job._replace(settings=replace(job.settings, **needs)), theirs))
     yield old
     new = judged(job, ours, built(job, ours))
     both = (key for key in COMPARED if key in old and key in new)
@@ -123,5 +126,5 @@ REVISIONS = Measure(
     rows,
     cases=SPIN.goal_cases,
     goal_cases=(),
-    other_cases=("spin_tiny",),
+    other_cases=("spin_tiny", "o4_tenth"),
 )

@@ -1,7 +1,7 @@
 """Two workers against one, the serial share, and a projection to many workers."""
 
 import heapq
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any
@@ -14,12 +14,25 @@ PROJECTED_WORKERS = (2, 16, 128)
 Round = dict[str, Any]  # as recorded_build.py writes it
 
 
-def makespan(tasks: list[float], workers: int) -> float:
-    """When the last task ends, if each in turn goes to the first worker free."""
-    free = [0.0] * workers
-    for seconds in tasks:
-        heapq.heapreplace(free, free[0] + seconds)
-    return max(free)
+def makespan(tasks: list[float], workers: int, needs: list[list[int]] | None = None) -> float:
+    """When the last task ends, if a free worker takes the first whose needs have ended."""
+    awaited = [set(each) for each in needs or [()] * len(tasks)]
+    users = defaultdict(list)
+    for index, each in enumerate(awaited):
+        for need in each:
+            users[need].append(index)
+    ready = [index for index, each in enumerate(awaited) if not each]
+    now, running = 0.0, []
+    while ready or running:
+        while ready and len(running) < workers:
+            index = heapq.heappop(ready)
+            heapq.heappush(running, (now + tasks[index], index))
+        now, ended = heapq.heappop(running)
+        for user in users[ended]:
+            awaited[user].remove(ended)
+            if not awaited[user]:
+                heapq.heappush(ready, user)
+    return now
 
 
 def project(seconds: float, rounds: list[Round], workers: int, ran_on: int = 1) -> float:
@@ -29,8 +42,9 @@ def project(seconds: float, rounds: list[Round], workers: int, ran_on: int = 1) 
     client has packed its tasks and unpacked their results.
     """
     for each in rounds:
-        waiting = max(each["seconds"] - makespan(each["tasks"], ran_on), 0)
-        faster = max(waiting + makespan(each["tasks"], workers), each["client_seconds"])
+        tasks, needs = each["tasks"], each.get("needs")
+        waiting = max(each["seconds"] - makespan(tasks, ran_on, needs), 0)
+        faster = max(waiting + makespan(tasks, workers, needs), each["client_seconds"])
         seconds -= max(each["seconds"] - faster, 0)
     return seconds
 

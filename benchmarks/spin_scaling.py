@@ -13,35 +13,40 @@ TWO_WORKERS_ONLY = ("o4",)
 
 
 def totals(rounds: list[Round], templates: int) -> Row:
-    counts = sum((Counter(each["counts"]) for each in rounds), Counter())
+    counts = sum((Counter(each.get("counts")) for each in rounds), Counter())
     tasks = [seconds for each in rounds for seconds in each["tasks"]]
     spent = {k.removeprefix("seconds "): v for k, v in counts.most_common() if "seconds" in k}
     shares = {name: seconds / sum(tasks) for name, seconds in spent.items()}
-    return {
+    row = {
         "seconds": sum(each["seconds"] for each in rounds),
         "tasks": len(tasks),
         "task_seconds": sum(tasks),
         "longest_task": max(tasks),
+        "sent_mb": sum(each["sent_bytes"] for each in rounds) / 1e6,
+        "received_mb": sum(each["received_bytes"] for each in rounds) / 1e6,
+    }
+    if not any("counts" in each for each in rounds):  # recorded without counters
+        return row
+    return row | {
         "waveforms": counts["waveforms"] / templates,
         "signals": counts["signals"],
         "lal_seconds": spent.get("LAL", 0.0),
         "matching_share": sum(shares.get(name, 0.0) for name in MATCHING_KERNELS),
         "shares": shares | {"NumPy and the rest": 1 - sum(shares.values())},
-        "sent_mb": sum(each["sent_bytes"] for each in rounds) / 1e6,
-        "received_mb": sum(each["received_bytes"] for each in rounds) / 1e6,
     }
 
 
 def candidates(rounds: list[Round]) -> dict[str, float]:
     """Matches a signal of the checks, by the number of nodes that they take."""
-    counts = sum((Counter(r["counts"]) for r in rounds if r["stage"] == "coverage"), Counter())
+    counts = sum((Counter(r.get("counts")) for r in rounds if r["stage"] == "coverage"), Counter())
     kinds = (key for key in counts if key.startswith("matches "))
     return {f"on {key.split()[1]} nodes": counts[key] / counts["signals"] for key in kinds}
 
 
 def serial_share(seconds: float, rounds: list[Round]) -> float:
     """A round whose tasks fell more evenly than `makespan` deals them makes up for no other."""
-    in_tasks = sum(min(makespan(each["tasks"], SPIN_WORKERS), each["seconds"]) for each in rounds)
+    dealt = (makespan(each["tasks"], SPIN_WORKERS, each.get("needs")) for each in rounds)
+    in_tasks = sum(map(min, dealt, (each["seconds"] for each in rounds)))
     return 1 - in_tasks / seconds
 
 
@@ -67,8 +72,6 @@ def spreading_rows(job: Job) -> Iterator[Row]:
         "seconds": seconds,
         "cpu_seconds": usage.cpu_seconds,
         "cpu_milliseconds": 1e3 * usage.cpu_seconds / templates,
-        "floor_milliseconds": 1e3 * every["lal_seconds"] / templates,
-        "floor_seconds": every["lal_seconds"] / SPIN_WORKERS,
         "candidates": candidates(rounds),
         "bytes": 1e6 * (every["sent_mb"] + every["received_mb"]) / templates,
         "peak_mb": usage.peak_mb,
@@ -76,6 +79,8 @@ def spreading_rows(job: Job) -> Iterator[Row]:
         "store": str(made.path),
         **{f"projected_{n}": project(seconds, rounds, n, SPIN_WORKERS) for n in PROJECTED_WORKERS},
     }
+    if (lal := every.get("lal_seconds")) is not None:
+        row |= {"floor_milliseconds": 1e3 * lal / templates, "floor_seconds": lal / SPIN_WORKERS}
     if job.case not in TWO_WORKERS_ONLY:
         one = job.programs.recorded(job.settings, 1)[0].usage.seconds
         row |= {"one_worker": one, "speed_up": one / seconds}
