@@ -125,7 +125,7 @@ def test_a_build_on_htcondor_outlives_a_job_and_gives_the_rest_back(tmp_path):
 
     store, hold = tmp_path / "bank.zarr", tmp_path / "hold-coverage"
     hold.touch()
-    settings = {**real.TINY, "psd_model": "Virgo", "signals": 20_000}  # tasks for both workers
+    settings = {**real.TINY, "psd_model": "Virgo"}
     spying = [f"export {k}={shlex.quote(str(v))}" for k, v in real.spying(tmp_path).items()]
     env = tls_environment(tmp_path / "tls")
     env["DASK_JOBQUEUE__HTCONDOR__JOB_SCRIPT_PROLOGUE"] = repr(spying)
@@ -134,17 +134,20 @@ def test_a_build_on_htcondor_outlives_a_job_and_gives_the_rest_back(tmp_path):
     with condor_pool.pool(tmp_path / "pool") as (master, found):
         env |= found
         with real.running([*command, "-o", store], env=env, cwd=tmp_path, stderr=PIPE) as queue:
-            real.until(lambda: len(real.spied(tmp_path)["coverage"]) == 2 or queue.poll())
+            real.until(lambda: real.spied(tmp_path)["coverage"] or queue.poll())
             assert queue.poll() is None, queue.stderr.read()
             ours = [*real.descendants(master.pid), *map(psutil.Process, (master.pid, queue.pid))]
             assert real.listening_hosts(ours) == {"127.0.0.1"}
-            workers = list(map(psutil.Process, real.spied(tmp_path)["coverage"]))
-            assert real.run(["condor_rm", jobs()[0]], env=env).returncode == 0
-            real.until(lambda: sum(map(real.alive, workers)) == 1)
+            holder = psutil.Process(min(real.spied(tmp_path)["coverage"]))
+            job_ad = Path(holder.environ()["_CONDOR_JOB_AD"]).read_text()
+            [job] = re.findall(r"^ClusterId = (\d+)", job_ad, re.MULTILINE)
+            assert len(jobs()) == 2 and real.run(["condor_rm", job], env=env).returncode == 0
+            real.until(lambda: not real.alive(holder))
             hold.unlink()
             assert queue.communicate(timeout=real.GIVE_UP_SECONDS)[1] == ""
             assert queue.returncode == 0
-        real.until(lambda: not jobs() and not any(map(real.alive, workers)))
+        real.until(lambda: not jobs())
+    assert len(real.spied(tmp_path)["coverage"]) == 2
     assert_same_arrays(Store(store).read(), tbank_dask.build(tbank_dask.Settings(**settings)))
 
 
