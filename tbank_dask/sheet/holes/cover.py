@@ -18,6 +18,7 @@ WIDE_AXES, WIDE_JUMP = 3, 0.7  # a random jump is shorter along these, and cross
 EXPLORING_ROUNDS = 4
 ASTRAY = 3.0  # a candidate with this mismatch may have lost its way in the graph
 SUSPECT = 0.1  # error for each squared radius that a bad candidate has gone along its basis
+MISFIT_SHARE = 0.35  # of the tolerance of a mismatch: what a surrogate's error in radii may be
 NEAR_END = 4.0  # radii; the candidates of a template farther inside the strip cannot have left it
 LEAK = 0.15  # radii; a candidate this far out of the strip has slipped past that constraint
 ADJACENT = 14  # of a template's neighbours, those that can change its cell
@@ -77,9 +78,9 @@ class Cover:
         self._settle(goal)
 
     def regenerate_templates(self, error: float, goal: float) -> None:
-        """Those that may be this far off a true waveform. With 0, all that moved, and exactly."""
-        rows = np.flatnonzero(self.alive & self.templates.tangents["offset"].any(axis=1))
-        rows = rows[self.templates.error(rows) >= error]
+        """Those that may be this far off a true waveform. With 0, all that are, and exactly."""
+        rows = np.flatnonzero(self.alive)
+        rows = rows[self.templates.error(rows) > error]
         self._disturb(rows, regenerate(self.manifold, self.templates, rows, exact=error == 0))
         self._settle(goal)
 
@@ -137,6 +138,7 @@ class Cover:
 
     def confirm(self, mismatch: float, tolerance: float, rounds: int = 3) -> None:
         """Regenerate the candidates that may be over `mismatch`, until sure to `tolerance`."""
+        manifold = self.manifold.within(MISFIT_SHARE * tolerance)
         for _ in range(rounds):
             rows = np.flatnonzero(self.mismatch > VACANT)
             error = 2 * self.candidates.error(rows) + self.active["gain"][rows]
@@ -146,7 +148,7 @@ class Cover:
             rows = rows[(error > tolerance) & (self.mismatch[rows] + error > mismatch)]
             if not len(rows):
                 return
-            self.active["drift"][rows] += regenerate(self.manifold, self.candidates, rows)
+            self.active["drift"][rows] += regenerate(manifold, self.candidates, rows)
             self._ascend(rows)
 
     def raise_floor(self, floor: float) -> None:

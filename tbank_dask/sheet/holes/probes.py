@@ -10,6 +10,7 @@ import numpy as np
 
 from tbank_dask.arrays import Floats, Ints
 from tbank_dask.sheet.space.coordinates import Points
+from tbank_dask.sheet.space.domain import Domain
 from tbank_dask.sheet.space.populations import snapped
 from tbank_dask.sheet.tables import Rows, join, take
 from tbank_dask.sheet.waveforms.manifold import WHOLE, Manifold
@@ -46,10 +47,8 @@ def on_edges(manifold: Manifold, rng: np.random.Generator, length: float = 0) ->
     `length` is the strip's, in radii, if known.
     """
     domain = manifold.domain
-    free = np.append(True, np.ptp(domain.ranges, axis=2).any(axis=0))
-    ends = np.array(list(product(*((0.0, 1.0)[: 1 + varies] for varies in free.tolist()))))
-    box = np.repeat(np.arange(len(domain.boxes)), len(ends))
-    lines = np.tile(ends, (len(domain.boxes), 1))
+    box, lines = _edge_lines(domain)
+    ends = lines[box == 0]
     low, high = _spans(manifold, box, lines)
     count = int(np.clip(length / EDGE_SPACING, *PER_EDGE))
     steps = np.append(0, (np.arange(count - 2) + rng.random()) / (count - 2))
@@ -107,6 +106,21 @@ def length_of(manifold: Manifold, probes: Probes) -> float:
     """Along the sheet, in radii."""
     time, radius = manifold.chirp_times(probes.waveforms)
     return float(np.ptp(time) / np.median(radius))
+
+
+def chirp_mass_ranges(manifold: Manifold) -> dict[int, tuple[float, float]]:
+    """The unit chirp masses between which the edges of each box are at the tile's chirp times."""
+    box, lines = _edge_lines(manifold.domain)
+    low, high = _spans(manifold, box, lines)
+    ranges = {int(n): (low[box == n].min(), high[box == n].max()) for n in np.unique(box)}
+    return {number: ends for number, ends in ranges.items() if ends[0] < ends[1]}
+
+
+def _edge_lines(domain: Domain) -> tuple[Ints, Floats]:
+    """Each one's box, and its unit coordinates after the chirp mass."""
+    free = np.append(True, np.ptp(domain.ranges, axis=2).any(axis=0))
+    ends = np.array(list(product(*((0.0, 1.0)[: 1 + varies] for varies in free.tolist()))))
+    return np.repeat(np.arange(len(domain.boxes)), len(ends)), np.tile(ends, (len(domain.boxes), 1))
 
 
 def _between(manifold: Manifold, box: Ints, low: Floats, high: Floats, along: Floats) -> Floats:

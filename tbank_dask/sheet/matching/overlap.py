@@ -19,11 +19,10 @@ ALIGNED_AT = (0.04, 0.12, 0.22, 0.33, 0.45, 0.57, 0.68, 0.78, 0.86, 0.92, 0.96, 
 @compiled
 def _pair(a: Waveform, b: Waveform, work: Workspace) -> None:
     start, end = max(a.start, b.start), min(a.end, b.end)
-    for i in range(len(a.phase)):
-        work.shared[i] = covered(i, start, end)
-        work.product[i] = a.amplitude[i] * b.amplitude[i] * work.shared[i]
-    for i in range(len(a.phase)):
-        work.difference[i] = a.phase[i] - b.phase[i]
+    for i in range(len(a.phase)):  # LLVM would unroll shorter loops, and not turn them into vectors
+        shared = covered(i, start, end)
+        product, difference = a.amplitude[i] * b.amplitude[i] * shared, a.phase[i] - b.phase[i]
+        work.shared[i], work.product[i], work.difference[i] = shared, product, difference
 
 
 @compiled
@@ -55,16 +54,22 @@ def rough_mismatch(a: Waveform, b: Waveform, work: Workspace) -> float:
 
 
 @compiled
+def _resolved_share(work: Workspace, time: float, i: int) -> np.float32:
+    turn = work.difference[i + 1] - work.difference[i - 1]
+    turn = abs(turn - F(time) * (work.omega[i + 1] - work.omega[i - 1]))
+    return min(max((F(UNRESOLVED) - turn) * F(1 / (UNRESOLVED - RESOLVED)), F(0)), F(1))
+
+
+@compiled
 def _drop_unresolved(work: Workspace, time: float) -> None:
-    size = len(work.omega)
-    for i in range(1, size - 1):
-        turn = work.difference[i + 1] - work.difference[i - 1]
-        turn = abs(turn - F(time) * (work.omega[i + 1] - work.omega[i - 1]))
-        share = (F(UNRESOLVED) - turn) * F(1 / (UNRESOLVED - RESOLVED))
-        work.cosine[i] = min(max(share, F(0)), F(1))
-    work.cosine[0], work.cosine[size - 1] = work.cosine[1], work.cosine[size - 2]
-    for i in range(size):
-        work.resolved[i] = work.product[i] * work.cosine[i]
+    """Two loops that overlap, since each must be of whole vectors."""
+    last = len(work.omega) - 1
+    for i in range(1, last - 6):
+        work.resolved[i] = work.product[i] * _resolved_share(work, time, i)
+    for i in range(last - 8, last):
+        work.resolved[i] = work.product[i] * _resolved_share(work, time, i)
+    work.resolved[0] = work.product[0] * _resolved_share(work, time, 1)
+    work.resolved[last] = work.product[last] * _resolved_share(work, time, last - 1)
 
 
 @compiled

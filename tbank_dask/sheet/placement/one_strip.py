@@ -10,6 +10,7 @@ from tbank_dask.physics.binaries import Binaries
 from tbank_dask.records import NO_LINE
 from tbank_dask.sheet.holes.cover import Cover
 from tbank_dask.sheet.holes.probes import Probes
+from tbank_dask.sheet.holes.training import with_surrogate
 from tbank_dask.sheet.matching.neighbours import nearest
 from tbank_dask.sheet.matching.overlap import quick_matches
 from tbank_dask.sheet.placement.fine_check import FineCheck
@@ -58,6 +59,7 @@ def place_strip(problem: Problem, task: Task) -> Placed:
     rng, error = stream("placement", task.number), 0.0
     if not task.thorough:
         manifold, error = thinned(manifold, problem.sparse_nodes, rng)
+    manifold = with_surrogate(manifold, rng)
     probes = survey(manifold, rng, task.expected)
     if not len(probes):
         nothing = Binaries.of([], [])

@@ -120,6 +120,13 @@ class Space:
         further = (least + fractions * (most - least)) ** self._powers
         return Points(points.box, np.hstack([points.coordinates[:, :MASS_AXES], further]))
 
+    def smooth(self, points: Points) -> tuple[Floats, Floats]:
+        """The coordinates with L for the asymmetry, and how fast each changes with its own."""
+        variables, rates = points.coordinates.copy(), np.ones(points.coordinates.shape)
+        variables[:, 1] = self._log_ratio(points)
+        rates[:, 1] /= 2 * variables[:, 1] + self._linear[points.box]
+        return variables, rates
+
     def log_chirp_span(self, box: Ints) -> Floats:
         return np.log(self.chirp_range[:, 1] / self.chirp_range[:, 0])[box]
 

@@ -1,10 +1,11 @@
 """Waveforms of binaries at the nodes."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 
-from tbank_dask.arrays import Floats, Ints, batches
+from tbank_dask.arrays import Bools, Floats, Ints, batches
 from tbank_dask.physics.binaries import Binaries
 from tbank_dask.physics.chirp_times import (
     SOLAR_MASS_SECONDS,
@@ -18,7 +19,7 @@ from tbank_dask.sheet.waveforms.chirp_time import effective_chirp_times
 from tbank_dask.sheet.waveforms.late_start import retained_norm, start_later
 from tbank_dask.sheet.waveforms.nodes import Nodes
 from tbank_dask.sheet.waveforms.unwrapping import TWIN, Expansion, unwrap
-from tbank_dask.sheet.waveforms.waveform import Waveform, Waveforms
+from tbank_dask.sheet.waveforms.waveform import Waveform, Waveforms, normalise_all
 
 WAVEFORMS_AT_ONCE = 2000  # keeps a model's output in the processor's cache
 
@@ -54,6 +55,14 @@ class Generator:
             put(waveforms, rows, self._make(own, binaries[rows], None))
         return waveforms
 
+    def from_values(self, binaries: Binaries, values: Floats) -> Waveforms:
+        """With rows of the phase and then the log amplitude, as a surrogate gives them."""
+        waveforms, size = self._blank(self.model, binaries, self.starts(binaries)), self.nodes.size
+        waveforms["phase"] = values[:, :size]
+        waveforms["amplitude"] = np.exp(np.minimum(values[:, size:], 9, dtype=np.float32))
+        normalise_all(waveforms)
+        return self._started(waveforms, binaries)
+
     def chirp_times(self, waveforms: Waveforms, rows: Ints | None = None) -> Floats:
         """Rows of the effective chirp time, and the change in it that costs a radian of phase."""
         rows = np.arange(len(waveforms)) if rows is None else rows
@@ -83,39 +92,41 @@ class Generator:
         )
 
     def band_changes(
-        self, waveforms: Waveforms, binaries: Binaries, nudged: list[Binaries]
+        self,
+        waveforms: Waveforms,
+        binaries: Binaries,
+        axes: int,
+        nudged: Callable[[Bools], list[Binaries]],
     ) -> Floats:
-        """How far (n, 2, k) each start and end moves, in nodes, on the way to each of `nudged`.
+        """How far (n, 2, k) each start and end moves, in nodes, on the way to its `nudged`.
 
         A start that `optimize_flow` decides moves too slowly to matter.
         """
-        place, change = self.nodes.place, np.zeros((len(binaries), 2, len(nudged)))
-        start, end = self.starts(binaries), self.model.ends(binaries)
-        late, early = start > self.f_low, end < self.nodes.band.edges[-1]
-        late &= waveforms["start"] <= place(start)
+        place, change = self.nodes.place, np.zeros((len(binaries), 2, axes))
+        start, end = self.nodes.frequency_at(waveforms["start"]), self.model.ends(binaries)
+        late, early = waveforms["start"] > 0, end < self.nodes.band.edges[-1]
+        if self.optimize_flow is not None:
+            late &= waveforms["start"] <= place(self.starts(binaries))
         if late.any():  # `starts` itself is too rough for a finite difference
             lasts = duration_bound(binaries[late], start[late])
-            for k, there in enumerate(nudged):
-                rise = (duration_bound(there[late], start[late]) / lasts) ** (3 / 8)
+            for k, there in enumerate(nudged(late)):
+                rise = (duration_bound(there, start[late]) / lasts) ** (3 / 8)
                 change[late, 0, k] = place(start[late] * rise) - place(start[late])
         if early.any():
-            for k, there in enumerate(nudged):
-                change[early, 1, k] = place(self.model.ends(there[early])) - place(end[early])
+            for k, there in enumerate(nudged(early)):
+                change[early, 1, k] = place(self.model.ends(there)) - place(end[early])
         return change
 
     def _make(
         self, model: Model, binaries: Binaries, expansions: Table[Expansion] | None
     ) -> Waveforms:
-        nodes, work = self.nodes, self.nodes.workspace()
-        waveforms = Waveform.table(len(binaries), nodes=nodes.size)
-        start = self.starts(binaries)
+        nodes, work, start = self.nodes, self.nodes.workspace(), self.starts(binaries)
+        waveforms = self._blank(model, binaries, start)
         if binaries.has("eccentricity"):  # as in PyCBC
             own = np.where(binaries.f_lower > 0, binaries.f_lower, start)
             binaries = binaries.with_columns(
                 f_ref=np.where(binaries.f_ref > 0, binaries.f_ref, own)
             )
-        waveforms["start"], waveforms["retained"] = nodes.place(start), 1
-        waveforms["end"] = nodes.place(model.ends(binaries))
         chirp_mass = chirp_mass_and_eta(binaries.mass1, binaries.mass2)[0]
         newtonian = 3 / 128 * (np.pi * SOLAR_MASS_SECONDS * chirp_mass) ** (-5 / 3)
         eccentric = -2355 / 1462 * binaries.eccentricity**2 * binaries.f_ref ** (19 / 9)
@@ -128,6 +139,15 @@ class Generator:
                 raise model.failure(binaries[part][broken], "its strain is not finite")
             out = self.expansions(len(strain)) if expansions is None else expansions[part]
             unwrap(strain, leading[part], work, waveforms[part], out)
+        return self._started(waveforms, binaries)
+
+    def _blank(self, model: Model, binaries: Binaries, start: Floats) -> Waveforms:
+        waveforms = Waveform.table(len(binaries), nodes=self.nodes.size)
+        waveforms["start"], waveforms["retained"] = self.nodes.place(start), 1
+        waveforms["end"] = self.nodes.place(model.ends(binaries))
+        return waveforms
+
+    def _started(self, waveforms: Waveforms, binaries: Binaries) -> Waveforms:
         if self.optimize_flow is not None and not self.whole and len(binaries):
             start_later(waveforms, binaries.f_lower == 0, self.optimize_flow)
         if self.charged and len(binaries):

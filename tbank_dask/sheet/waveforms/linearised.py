@@ -63,7 +63,7 @@ class Linearised:
 
     def error(self, rows: Ints) -> Floats:
         """About how far these rows are from any true waveform, in radii."""
-        return self.tangents["curvature"][rows] * (self.travel(rows) ** 2).sum(axis=1)
+        return _errors(self.waveforms, self.tangents, rows)
 
     def shift(self, steps: Floats, *, trusted: bool = True) -> None:
         """Within the constraints, and unless told otherwise within the trust region."""
@@ -78,4 +78,14 @@ def _travel(tangents: Tangents, rows: Ints) -> Floats:
         for k in range(len(tangent.offset)):
             for j in range(len(tangent.offset)):
                 found[n, j] += tangent.offset[k] * tangent.travel[k, j]
+    return found
+
+
+@compiled
+def _errors(waveforms: Waveforms, tangents: Tangents, rows: Ints) -> Floats:
+    travel, found = _travel(tangents, rows), np.empty(len(rows))
+    for n in range(len(rows)):
+        found[n] = waveforms[rows[n]].misfit
+        for j in range(travel.shape[1]):
+            found[n] += tangents[rows[n]].curvature * travel[n, j] ** 2
     return found

@@ -1,6 +1,7 @@
 """One model's waveforms over the region, and their tangent bases."""
 
-from dataclasses import dataclass
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -9,14 +10,15 @@ from tbank_dask.arrays import Floats, Ints, batches
 from tbank_dask.physics.binaries import Binaries
 from tbank_dask.sheet.space.coordinates import Points
 from tbank_dask.sheet.space.domain import Domain
-from tbank_dask.sheet.tables import Rows, Table, join, take
+from tbank_dask.sheet.tables import Rows, Table, join, put, take
 from tbank_dask.sheet.waveforms.generator import WAVEFORMS_AT_ONCE, Generator
 from tbank_dask.sheet.waveforms.linearised import Linearised
 from tbank_dask.sheet.waveforms.nodes import Workspace
 from tbank_dask.sheet.waveforms.steps import set_constraints
-from tbank_dask.sheet.waveforms.tangent import Differences, Tangents, empty_tangents, fit_tangents
+from tbank_dask.sheet.waveforms.surrogate import Patch
+from tbank_dask.sheet.waveforms.tangent import Tangents, differences, empty_tangents, fit_tangents
 from tbank_dask.sheet.waveforms.unwrapping import Expansion
-from tbank_dask.sheet.waveforms.waveform import Waveforms
+from tbank_dask.sheet.waveforms.waveform import Waveform, Waveforms
 
 Strip = tuple[float, float]  # a range of effective chirp time, right across the sheet
 WHOLE: Strip = (-np.inf, np.inf)
@@ -35,6 +37,8 @@ class Manifold:
     generator: Generator
     max_mismatch: float
     strip: Strip = WHOLE
+    surrogate: tuple[Patch, ...] = ()  # gives every tangent basis that it can
+    tolerance: float = np.inf  # and the waveforms too, if its error is no more than this
 
     @property
     def radius(self) -> float:
@@ -46,7 +50,31 @@ class Manifold:
         return self.generator.nodes.workspace(self.max_mismatch)
 
     def waveforms(self, points: Points, expansions: Table[Expansion] | None = None) -> Waveforms:
-        return self.generator.waveforms(self.domain.binaries(points), expansions)
+        """`expansions` is filled where the model itself is called."""
+        generator, made = self.generator, []
+        for patch, rows in self._patches(points, self.tolerance):
+            binaries = self.domain.binaries(points[rows])
+            if patch is not None:
+                own = generator.from_values(binaries, patch.values(self.domain, points[rows]))
+                own["misfit"] = patch.error
+            elif expansions is None or isinstance(rows, slice):
+                own = generator.waveforms(binaries, expansions)
+            else:
+                own = generator.waveforms(binaries, filled := take(expansions, rows))
+                put(expansions, rows, filled)
+            made.append((rows, own))
+        if len(made) == 1:
+            return made[0][1]
+        waveforms = Waveform.table(len(points), nodes=generator.nodes.size)
+        for rows, own in made:
+            put(waveforms, rows, own)
+        return waveforms
+
+    def within(self, tolerance: float) -> "Manifold":
+        """The same, with waveforms no farther than this from the model's own."""
+        if all(patch.error <= tolerance for patch in self.surrogate):
+            return self
+        return replace(self, tolerance=tolerance)
 
     def binaries(self, linearised: Linearised, rows: Rows = slice(None)) -> Binaries:
         """At which these rows were last generated."""
@@ -84,20 +112,20 @@ class Manifold:
         waveforms, tangents = linearised.waveforms, linearised.tangents
         strides = domain.strides(points) if strides is None else strides
         nudges = domain.nudges(points) * (strides > 0)
-        nudged = [domain.binaries(points.moved(nudges * axis)) for axis in np.eye(domain.axes)]
-        band = (
-            generator.band_changes(waveforms, domain.binaries(points), nudged)
-            / (nudges + 1e-300)[:, None]
+        band = generator.band_changes(
+            waveforms,
+            domain.binaries(points),
+            domain.axes,
+            lambda rows: self._nudged(points[rows], nudges[rows]),
         )
-        if generator.model.scales_with_mass:
-            nudges[:, 0] = 0
-        strain = np.empty((domain.axes, len(points), generator.nodes.size), complex)
-        for axis, needed in enumerate(nudges.T != 0):
-            if needed.any():
-                frequency = generator.nodes.frequency
-                strain[axis, needed] = generator.model.strain(nudged[axis][needed], frequency)
-        differences = Differences(nudges, strain, band)
-        fit_tangents(waveforms, tangents, expansions, differences, strides, self.work)
+        slopes = np.empty((len(points), domain.axes, 2 * generator.nodes.size))
+        for patch, rows in self._patches(points, np.inf):
+            if patch is None:
+                slopes[rows] = self._differences(points[rows], nudges[rows], take(expansions, rows))
+            else:
+                slopes[rows] = patch.slopes(domain, points[rows])
+        band /= (nudges + 1e-300)[:, None]
+        fit_tangents(waveforms, tangents, slopes, band, strides, self.work)
         self.constrain(tangents, np.arange(len(points)), points)
 
     def constrain(self, tangents: Tangents, rows: Ints, points: Points) -> None:
@@ -130,3 +158,26 @@ class Manifold:
 
     def _tangents(self, count: int) -> Tangents:
         return empty_tangents(count, self.domain.axes, self.generator.nodes.size)
+
+    def _patches(self, points: Points, tolerance: float) -> Iterator[tuple[Patch | None, Rows]]:
+        """The rows that each patch within `tolerance` serves, and with None the rest."""
+        rest = np.ones(len(points), bool)
+        for patch in self.surrogate:
+            if patch.error <= tolerance and (rows := patch.holds(points)).any():
+                rest &= ~rows
+                yield patch, slice(None) if rows.all() else rows
+        if rest.any():
+            yield None, slice(None) if rest.all() else rest
+
+    def _nudged(self, points: Points, nudges: Floats) -> list[Binaries]:
+        axes = np.eye(self.domain.axes)
+        return [self.domain.binaries(points.moved(nudges * axis)) for axis in axes]
+
+    def _differences(self, points: Points, nudges: Floats, expansions: Table[Expansion]) -> Floats:
+        model, frequency = self.generator.model, self.generator.nodes.frequency
+        nudges = nudges * (np.arange(self.domain.axes) >= model.scales_with_mass)
+        strain = np.empty((self.domain.axes, len(points), len(frequency)), complex)
+        for axis, nudged in enumerate(self._nudged(points, nudges)):
+            if (needed := nudges[:, axis] != 0).any():
+                strain[axis, needed] = model.strain(nudged[needed], frequency)
+        return differences(expansions, np.ascontiguousarray(points.coordinates), nudges, strain)

@@ -28,9 +28,10 @@ def regenerate(
 ) -> Floats:
     """Find the binaries whose waveforms these rows have become. Returns how far each is from it.
 
-    Unless `exact`, each then moves along its new basis to make up what is still missing.
+    With `exact` they are the model's own, and no surrogate's. Otherwise each then moves along its
+    new basis to make up what is still missing.
     """
-    missed = np.empty(len(rows))
+    missed, manifold = np.empty(len(rows)), manifold.within(0) if exact else manifold
     for part in batches(len(rows), WAVEFORMS_AT_ONCE):
         wanted = linearised[rows[part]]
         search = _Newton(manifold, wanted, EXACT if exact else NEAR)

@@ -5,8 +5,6 @@ the coordinates as far as the model is trusted. *Travel* is a change of coordina
 `Space.strides`.
 """
 
-from typing import NamedTuple
-
 import numpy as np
 
 from tbank_dask.arrays import Complexes, Floats
@@ -44,51 +42,63 @@ def empty_tangents(count: int, axes: int, nodes: int) -> Tangents:
     return Tangent.table(count, axes=axes, nodes=nodes, constraints=2 * axes - 1)
 
 
-class Differences(NamedTuple):
-    """Each waveform after a small change in each coordinate. Where that is 0, no strain is read."""
+@compiled
+def differences(
+    expansions: Table[Expansion], origins: Floats, nudges: Floats, strain: Complexes
+) -> Floats:
+    """Slopes for `fit_tangents`, from the `strain` (axes, n, nodes) after each of the `nudges`.
 
-    nudges: Floats  # (n, axes)
-    strain: Complexes  # (axes, n, nodes)
-    band_slopes: Floats  # (n, 2, axes)
+    Where a nudge is 0 no strain is read. For the chirp mass, a change then rescales frequency.
+    """
+    count, _, size = strain.shape
+    slopes = np.zeros((len(expansions), count, 2 * size))
+    for row in range(len(expansions)):
+        expansion, own = expansions[row], slopes[row]
+        faint = 1e-16 * (expansion.strain[0].real ** 2 + expansion.strain[0].imag ** 2)
+        for i in range(size):
+            own[0, i] = -0.6 / origins[row, 0] * expansion.phase_slope[i]
+            own[0, size + i] = -0.6 / origins[row, 0] * expansion.log_amplitude_slope[i]
+            here = expansion.strain[i]
+            for k in range(count if here.real**2 + here.imag**2 > faint else 0):
+                if nudges[row, k] != 0 and strain[k, row, i] != 0:
+                    ratio = strain[k, row, i] / here
+                    own[k, i] = -small_angle(ratio) / nudges[row, k]
+                    own[k, size + i] = (ratio.real**2 + ratio.imag**2 - 1) / 2 / nudges[row, k]
+    return slopes
 
 
 @compiled
 def fit_tangents(
     waveforms: Waveforms,
     tangents: Tangents,
-    expansions: Table[Expansion],
-    differences: Differences,
+    slopes: Floats,
+    band_slopes: Floats,
     strides: Floats,
     work: Workspace,
 ) -> None:
-    """Without a nudge to the chirp mass, its change is taken to rescale frequency."""
+    """`slopes` (n, axes, 2 nodes) are of the phase and the log amplitude along each coordinate.
+
+    `band_slopes` (n, 2, axes) are of the start and the end.
+    """
     size, count = len(work.omega), strides.shape[1]
     band, own = 2 * size, 2 * size + 2  # a vector is phase, log amplitude, band, coordinates
     vectors, metric = np.empty((count, own + count)), np.empty(own + count)
     for row in range(len(waveforms)):
-        waveform, tangent, expansion = waveforms[row], tangents[row], expansions[row]
+        waveform, tangent = waveforms[row], tangents[row]
         _power(waveform, work)
-        vectors[:] = 0
         for i in range(size):
             metric[i] = metric[size + i] = work.power[i] / (2 * work.max_mismatch)
-            vectors[0, i] = -0.6 / tangent.origin[0] * expansion.phase_slope[i]
-            vectors[0, size + i] = -0.6 / tangent.origin[0] * expansion.log_amplitude_slope[i]
-            for k in range(count):
-                nudge = differences.nudges[row, k]
-                if (
-                    nudge != 0
-                    and waveform.amplitude[i] > 1e-8
-                    and differences.strain[k, row, i] != 0
-                ):
-                    ratio = differences.strain[k, row, i] / expansion.strain[i]
-                    vectors[k, i] = -small_angle(ratio) / nudge
-                    vectors[k, size + i] = (ratio.real**2 + ratio.imag**2 - 1) / 2 / nudge
+        for k in range(count):
+            for i in range(band):
+                vectors[k, i] = slopes[row, k, i]
+            for j in range(count):
+                vectors[k, own + j] = 0
         for end in range(2):
             density = _density(waveform, waveform.end if end else waveform.start)
             metric[band + end] = (density / (2 * work.max_mismatch)) ** 2
         for k in range(count):
             for end in range(2):
-                vectors[k, band + end] = differences.band_slopes[row, end, k]
+                vectors[k, band + end] = band_slopes[row, end, k]
             vectors[k, own + k] = 1
             metric[own + k] = max(tangent.trust * strides[row, k], 1e-30) ** -2
             _drop_line(vectors[k], work)

@@ -18,6 +18,7 @@ class Waveform(Record):
     delay: float = field("f8")  # the slope of the line that `phase` has lost, in seconds
     snr: float = field("f8")  # as generated: face on and overhead, at 1 Mpc
     retained: float = field("f8")  # multiplies its matches as a signal; see `Generator.charged`
+    misfit: float = field("f8")  # the error of the surrogate that made it, if one did, in radii
 
 
 Waveforms = Table[Waveform]
@@ -40,3 +41,9 @@ def normalise(waveform: Waveform) -> float:
     for i in range(len(waveform.amplitude)):
         waveform.amplitude[i] *= factor
     return np.sqrt(power)
+
+
+@compiled
+def normalise_all(waveforms: Waveforms) -> None:
+    for row in range(len(waveforms)):
+        normalise(waveforms[row])

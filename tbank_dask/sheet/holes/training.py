@@ -1,0 +1,52 @@
+"""Fitting a manifold's surrogate to the model's own waveforms in its tile.
+
+A rough fit, to binaries over all of each box at the tile's chirp masses, finds binaries in the
+tile without calls to the model. The surrogate is then fitted to those.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from tbank_dask.arrays import Floats
+from tbank_dask.sheet.holes.probes import Probes, chirp_mass_ranges, on_edges, scattered
+from tbank_dask.sheet.space.populations import snapped
+from tbank_dask.sheet.waveforms.manifold import Manifold
+from tbank_dask.sheet.waveforms.surrogate import Patch, fitted_patch
+
+AROUND, INSIDE, LEAST_INSIDE = 150, 600, 30  # binaries in each box
+AROUND_WEIGHT = 0.01  # in the end they only keep the polynomial from running wild outside the tile
+MARGIN = 0.2  # of the range of chirp mass
+ROUGH_ENOUGH, FINE_ENOUGH = 0.1, 0.001  # radii; no more terms are sought
+MOST_ERROR = 0.05  # radii; a worse surrogate misleads the repair, and is not used
+
+
+def with_surrogate(manifold: Manifold, rng: np.random.Generator) -> Manifold:
+    around = _around(manifold, rng)
+    patches = [_fitted(manifold, each, np.ones(len(each)), ROUGH_ENOUGH) for each in around]
+    rough = replace(manifold, surrogate=tuple(patches))
+    drawn = on_edges(rough, rng) + scattered(rough, rng, INSIDE * len(around), length=0)
+    for number, outer in enumerate(around):
+        rows = rng.permutation(np.flatnonzero(patches[number].holds(drawn.points)))[:INSIDE]
+        if len(rows) >= LEAST_INSIDE:
+            both = Probes.at(manifold, drawn.points[rows]) + outer
+            weight = np.where(np.arange(len(both)) < len(rows), 1, AROUND_WEIGHT)
+            patches[number] = _fitted(manifold, both, weight, FINE_ENOUGH)
+    return replace(manifold, surrogate=tuple(p for p in patches if p.error < MOST_ERROR))
+
+
+def _around(manifold: Manifold, rng: np.random.Generator) -> list[Probes]:
+    """For each box that the tile's chirp times reach."""
+    domain, found = manifold.domain, []
+    for box, (low, high) in chirp_mass_ranges(manifold).items():
+        unit = snapped(rng, rng.random((AROUND, domain.axes)), 0.3)
+        unit[:, 0] = low + (high - low) * ((1 + 2 * MARGIN) * unit[:, 0] - MARGIN)
+        points, valid = domain.inside(np.full(AROUND, box), unit.clip(0, 1), rng)
+        if valid.sum() >= LEAST_INSIDE:
+            found.append(Probes.at(manifold, points[valid]))
+    return found
+
+
+def _fitted(manifold: Manifold, probes: Probes, weight: Floats, goal: float) -> Patch:
+    samples = probes.points, probes.waveforms, weight
+    return fitted_patch(manifold.domain, manifold.generator.nodes, *samples, manifold.radius, goal)

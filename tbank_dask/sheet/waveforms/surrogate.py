@@ -1,0 +1,76 @@
+"""Polynomials that stand in for a model's phase and log amplitude over a small part of the region.
+
+They are fitted to the model's own waveforms at run time, and measure their own error. They guide
+placement and the search for holes, and give no match that is reported.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from tbank_dask.arrays import Bools, Floats
+from tbank_dask.sheet.matching.chart import shapes
+from tbank_dask.sheet.space.coordinates import Points, Space
+from tbank_dask.sheet.waveforms.nodes import Nodes
+from tbank_dask.sheet.waveforms.polynomial import Polynomial, fitted
+from tbank_dask.sheet.waveforms.waveform import Waveforms
+
+FAINTEST = 1e-3  # of the inspiral's amplitude; under this, a log would follow the model's noise
+
+
+class Patch(NamedTuple):
+    """The surrogate in one box. Its variables are `Space.smooth`, less `centre`, over `reach`."""
+
+    box: int
+    polynomial: Polynomial
+    centre: Floats
+    reach: Floats
+    error: float  # radii
+
+    def holds(self, points: Points) -> Bools:
+        """In chirp mass. It is fitted right across the box in every other parameter."""
+        near = np.abs(points.coordinates[:, 0] - self.centre[0]) <= self.reach[0] * (1 + 1e-9)
+        return (points.box == self.box) & near
+
+    def values(self, space: Space, points: Points) -> Floats:
+        """Rows of the phase, then the log amplitude."""
+        return self.polynomial.values((space.smooth(points)[0] - self.centre) / self.reach)
+
+    def slopes(self, space: Space, points: Points) -> Floats:
+        """Of the `values` along each coordinate: shape (n, axes, outputs)."""
+        variables, rates = space.smooth(points)
+        slopes = self.polynomial.gradients((variables - self.centre) / self.reach)
+        slopes *= (rates / self.reach)[..., None]
+        return slopes
+
+
+def fitted_patch(
+    space: Space,
+    nodes: Nodes,
+    points: Points,
+    waveforms: Waveforms,
+    weight: Floats,
+    radius: float,
+    goal: float,
+) -> Patch:
+    """To points of one box. Its error is that on those of `weight` 1, with `radius` in radians."""
+    variables = space.smooth(points)[0]
+    low, high = variables.min(axis=0), variables.max(axis=0)
+    centre, reach = (low + high) / 2, np.maximum((high - low) / 2, 1e-9 * np.abs(high) + 1e-30)
+    amplitude = waveforms["amplitude"] / np.sqrt(nodes.weight)
+    amplitude = np.maximum(amplitude / (amplitude[:, :1] + 1e-300), FAINTEST)
+    values = np.hstack([waveforms["phase"], np.log(amplitude * np.sqrt(nodes.weight))])
+    power = (shapes(waveforms)[weight == 1].astype(float) ** 2).mean(axis=0)
+    metric = _metric(nodes, power) / radius
+    polynomial, error = fitted((variables - centre) / reach, values, weight, metric, goal)
+    return Patch(int(points.box[0]), polynomial, centre, reach, error)
+
+
+def _metric(nodes: Nodes, power: Floats) -> Floats:
+    """Takes a change of the values to a vector whose norm is the distance moved, in radians."""
+    root, metric = np.sqrt(power), np.zeros((2 * nodes.size, 2 * nodes.size))
+    free = np.linalg.qr(np.column_stack([root, root * nodes.frequency]))[0]  # phase, and time
+    for block, count in ((slice(nodes.size), 2), (slice(nodes.size, None), 1)):
+        kept = np.eye(nodes.size) - free[:, :count] @ free[:, :count].T
+        metric[block, block] = root[:, None] * kept
+    return metric
