@@ -21,10 +21,11 @@ from tbank_dask.records import LINE, NO_LINE, REPAIR, Bank, Sample, Templates, w
 from tbank_dask.settings import Settings
 from tbank_dask.sheet.holes.search import hole_candidates
 from tbank_dask.sheet.matching.fitting import fitting_factors
-from tbank_dask.sheet.matching.sorted_bank import SortedBank, chirp_times
-from tbank_dask.sheet.placement.one_strip import Placed
+from tbank_dask.sheet.matching.sorted_bank import SortedBank, located
+from tbank_dask.sheet.placement.cut import cut_into_tiles
+from tbank_dask.sheet.placement.one_tile import Placed
 from tbank_dask.sheet.placement.size_estimate import Density, check_placeable, density
-from tbank_dask.sheet.placement.strips import cut_into_strips, place_strips
+from tbank_dask.sheet.placement.tiles import place_tiles
 from tbank_dask.sheet.problem import Problem, make_problem, signal_zones, zone_problem
 from tbank_dask.sheet.space import populations
 
@@ -56,19 +57,21 @@ class Sheet:
         present = Binaries.of([], []) if kept is None else kept
         if settings.model_rule:
             present = _named(present, np.array(settings.model))
-        strips: list[Placed] = []
+        tiles: list[Placed] = []
         for (zone, problem), first in zip(self._zones, self._densities, strict=True):
             problem = _with_zone_templates(problem)
             with timed("seeds"):
-                cut = cut_into_strips(problem, first, runner)
-            own = place_strips(problem, cut, SortedBank(problem, present, runner), runner, timed)
+                cut = cut_into_tiles(problem, first, runner)
+            with timed("lines"):
+                own = place_tiles(problem, cut, SortedBank(problem, present, runner), runner)
             if settings.model_rule:
                 own = [each.with_model(zone.model) for each in own]
             present = Binaries.join([present, *(each.templates for each in own)])
-            strips, area = strips + own, area + cut.area
-        found = Sample.join([Sample.matched(each.holes, each.matches) for each in strips])
+            tiles, area = tiles + own, area + cut.area
+        found = Sample.join([Sample.matched(each.holes, each.matches) for each in tiles])
         holes = lowest(with_min_match(found, settings), settings.min_match)
-        return Placement(_templates(settings, strips), None, holes, area)
+        with timed("seams"):
+            return Placement(_templates(settings, tiles), None, holes, area)
 
     def ellipses(self, templates: Binaries) -> None:
         return None
@@ -123,7 +126,7 @@ class Sheet:
         settings, named = self._settings, self._signal_approximant
         rule = settings.rule_in(named, "--signal-approximant") if named else settings.model_rule
         binaries = self._by_rule(binaries, rule) if signals else binaries
-        return chirp_times(self._problem, binaries, runner, signals=signals)
+        return np.array(located(self._problem, binaries, runner, signals=signals))[..., 0].T
 
     def warnings(self, bank: Bank) -> list[str]:
         return []
@@ -173,13 +176,13 @@ def _with_zone_templates(problem: Problem) -> Problem:
     return replace(problem, templates=replace(problem.templates, model=problem.signals.model))
 
 
-def _templates(settings: Settings, strips: list[Placed]) -> Templates:
-    """By rising τ0, with the lattice's rows numbered through all the strips."""
-    first = np.cumsum([0, *(each.lines.max(initial=NO_LINE) + 1 for each in strips[:-1])])
+def _templates(settings: Settings, tiles: list[Placed]) -> Templates:
+    """By rising τ0, with the lattice's rows numbered through all the tiles."""
+    first = np.cumsum([0, *(each.lines.max(initial=NO_LINE) + 1 for each in tiles[:-1])])
     line = np.concatenate(
-        [np.where(s.lines < 0, NO_LINE, s.lines + n) for s, n in zip(strips, first, strict=True)]
+        [np.where(s.lines < 0, NO_LINE, s.lines + n) for s, n in zip(tiles, first, strict=True)]
     )
     stage = np.where(line == NO_LINE, REPAIR, LINE).astype(np.int8)
-    placed = templates_at(Binaries.join([each.templates for each in strips]), settings, REPAIR)
+    placed = templates_at(Binaries.join([each.templates for each in tiles]), settings, REPAIR)
     placed = placed.with_columns(stage=stage, line=line)
     return placed[placed.tau0.argsort(kind="stable")].with_columns(template_id=None)

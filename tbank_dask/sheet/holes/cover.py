@@ -1,4 +1,4 @@
-"""Templates in a strip, with a candidate at each hole between them. Mismatches are scaled."""
+"""Templates in a tile, with a candidate at each hole between them. Mismatches are scaled."""
 
 import numpy as np
 
@@ -19,8 +19,8 @@ EXPLORING_ROUNDS = 4
 ASTRAY = 3.0  # a candidate with this mismatch may have lost its way in the graph
 SUSPECT = 0.1  # error for each squared radius that a bad candidate has gone along its basis
 MISFIT_SHARE = 0.35  # of the tolerance of a mismatch: what a surrogate's error in radii may be
-NEAR_END = 4.0  # radii; the candidates of a template farther inside the strip cannot have left it
-LEAK = 0.15  # radii; a candidate this far out of the strip has slipped past that constraint
+NEAR_SIDE = 4.0  # radii; the candidates of a template farther inside the tile cannot have left it
+LEAK = 0.15  # radii; a candidate this far out of the tile has slipped past that constraint
 ADJACENT = 14  # of a template's neighbours, those that can change its cell
 
 
@@ -168,7 +168,7 @@ class Cover:
     def _connect(self, asked: int) -> None:
         self.graph = TemplateGraph(self.manifold, self.templates, self.alive, asked)
         every = np.arange(len(self.templates))
-        self._near_end = self.manifold.beyond_strip(self.templates.waveforms, every) > -NEAR_END
+        self._near_side = self.manifold.beyond_tile(self.templates.waveforms, every) > -NEAR_SIDE
 
     def _disturb(self, rows: Ints, distance: Floats | float) -> None:
         moved = np.zeros(len(self.alive) + 1)  # the last is for the graph's padding
@@ -201,7 +201,7 @@ class Cover:
         self._ascend(rows)
 
     def _ascend(self, rows: Ints) -> None:
-        """Then drop the candidates that are under the floor, out of the strip, or repeated."""
+        """Then drop the candidates that are under the floor, out of the tile, or repeated."""
         if not len(rows):
             return
         active, waveforms, work = self.active, self.candidates.waveforms, self.manifold.work
@@ -213,8 +213,8 @@ class Cover:
             active["drift"][astray] = np.inf
             ascend(astray, self._records, self.graph.touching, work)
         self._vacate(rows[~(self.mismatch[rows] + active["gain"][rows] > self._floor)])
-        ends = rows[(self.mismatch[rows] > VACANT) & self._near_end[self.cells[rows]]]
-        self._vacate(ends[self.manifold.beyond_strip(waveforms, ends) > LEAK])
+        ends = rows[(self.mismatch[rows] > VACANT) & self._near_side[self.cells[rows]]]
+        self._vacate(ends[self.manifold.beyond_tile(waveforms, ends) > LEAK])
         self._deduplicate(rows[(active["digest"][rows] != before) & (self.mismatch[rows] > VACANT)])
 
     def _deduplicate(self, changed: Ints) -> None:

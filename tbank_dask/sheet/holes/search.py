@@ -1,20 +1,20 @@
 """The deepest holes of anyone's bank: ascents from random probes and from low signals."""
 
-from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 
-from tbank_dask.arrays import batches
 from tbank_dask.cluster.runner import Runner
 from tbank_dask.physics.binaries import Binaries
 from tbank_dask.sheet.holes.candidates import VACANT
 from tbank_dask.sheet.holes.cover import Cover
 from tbank_dask.sheet.holes.probes import Probes, on_edges, scattered
-from tbank_dask.sheet.matching.sorted_bank import SortedBank, chirp_times
+from tbank_dask.sheet.matching.fitting import REACH
+from tbank_dask.sheet.matching.sorted_bank import SortedBank, located, members
 from tbank_dask.sheet.problem import Problem
 from tbank_dask.sheet.streams import stream
-from tbank_dask.sheet.waveforms.manifold import WHOLE, Manifold, Strip
+from tbank_dask.sheet.tiling import WHOLE, Tile
+from tbank_dask.sheet.waveforms.manifold import Manifold
 
 SEARCHED_PER_TASK = 3000  # templates
 UNSPLIT = 500  # a larger bank is searched in two halves at least
@@ -28,7 +28,7 @@ SURE = 0.002  # of a scaled mismatch
 
 
 class Search(NamedTuple):
-    strip: Strip
+    tile: Tile
     templates: Binaries
     starts: Binaries
     probes: int
@@ -45,27 +45,26 @@ def hole_candidates(
     """
     count = len(bank.templates)
     effort = max(min(PROBES_PER_TEMPLATE * count, PROBES_PER_SIGNAL * len(lows)), LEAST_EFFORT)
-    parts = batches(count, min(SEARCHED_PER_TASK, max(-(-count // 2), UNSPLIT)))
-    starts = lows[: STARTS_PER_TASK * (1 if bank.small else len(parts))]
-    followed = max(FOLLOWED // (len(parts) * zones), FOLLOWED // 4) if bank.small else FOLLOWED
-    if len(parts) == 1:
+    tiles = bank.tiles(-(-count // min(SEARCHED_PER_TASK, max(-(-count // 2), UNSPLIT))))
+    starts = lows[: STARTS_PER_TASK * (1 if bank.small else len(tiles))]
+    followed = max(FOLLOWED // (len(tiles) * zones), FOLLOWED // 4) if bank.small else FOLLOWED
+    if len(tiles) == 1:
         work = [Search(WHOLE, bank.templates, starts, effort, followed, 0)]
     else:
-        time = chirp_times(problem, starts, runner, signals=True)[:, 0]
-        bounds = [-np.inf, *(bank.times[part.start] for part in parts[1:]), np.inf]
-        work = []
-        for number, (low, high) in enumerate(pairwise(bounds)):
-            own, width = bank.times[parts[number]], bank.radians[parts[number]]
-            rows = slice(None) if bank.small else bank.window(own - width, own + width, own, 100)
-            inside = starts[(time >= low) & (time < high)][: 4 * STARTS_PER_TASK]
-            share = effort // len(parts)
-            work.append(Search((low, high), bank.templates[rows], inside, share, followed, number))
+        own, work = members(tiles, located(problem, starts, runner, signals=True).values), []
+        for number, tile in enumerate(tiles):
+            rows = bank.window(tile.grown(REACH * bank.radians(tile)), tile, 100)
+            inside, share = (
+                starts[np.sort(own[number])[: 4 * STARTS_PER_TASK]],
+                effort // len(tiles),
+            )
+            work.append(Search(tile, bank.templates[rows], inside, share, followed, number))
     return Binaries.join(runner.map("holes", search, problem, work))
 
 
 def search(problem: Problem, task: Search) -> Binaries:
-    """The worst candidates in one strip."""
-    manifold = Manifold(problem.domain, problem.signals, problem.max_mismatch, task.strip)
+    """The worst candidates in one tile."""
+    manifold = Manifold(problem.domain, problem.signals, problem.max_mismatch, task.tile)
     rng = stream("search for holes", task.number, problem.seed + (len(task.templates) << 64))
     templates = manifold.fixed(problem.templates.waveforms(task.templates))
     cover = Cover(manifold, templates, rng, floor=-1.0)

@@ -18,13 +18,13 @@ AROUND, INSIDE, LEAST_INSIDE = 150, 600, 30  # binaries in each box
 AROUND_WEIGHT = 0.01  # in the end they only keep the polynomial from running wild outside the tile
 MARGIN = 0.2  # of the range of chirp mass
 ROUGH_ENOUGH, FINE_ENOUGH = 0.1, 0.001  # radii; no more terms are sought
-MOST_ERROR = 0.05  # radii; a worse surrogate misleads the repair, and is not used
+MOST_ERROR = 0.7  # radii; a worse surrogate is of no use
 
 
 def with_surrogate(manifold: Manifold, rng: np.random.Generator) -> Manifold:
     around = _around(manifold, rng)
     patches = [_fitted(manifold, each, np.ones(len(each)), ROUGH_ENOUGH) for each in around]
-    rough = replace(manifold, surrogate=tuple(patches))
+    rough = replace(manifold, surrogate=tuple(patches), tolerance=np.inf)
     drawn = on_edges(rough, rng) + scattered(rough, rng, INSIDE * len(around), length=0)
     for number, outer in enumerate(around):
         rows = rng.permutation(np.flatnonzero(patches[number].holds(drawn.points)))[:INSIDE]

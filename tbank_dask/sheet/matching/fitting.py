@@ -9,17 +9,20 @@ from tbank_dask.cluster.runner import Runner
 from tbank_dask.physics.binaries import Binaries
 from tbank_dask.physics.chirp_times import chirp_mass_and_eta
 from tbank_dask.records import Sample
-from tbank_dask.sheet.matching import sorted_bank
 from tbank_dask.sheet.matching.chart import TAILS
 from tbank_dask.sheet.matching.neighbours import nearest_and_bound
 from tbank_dask.sheet.matching.overlap import exact_matches, quick_matches
-from tbank_dask.sheet.matching.sorted_bank import SortedBank, chirp_times
+from tbank_dask.sheet.matching.sorted_bank import SortedBank, located, members
 from tbank_dask.sheet.problem import Problem
 from tbank_dask.sheet.tables import take
+from tbank_dask.sheet.tiling import Tile
 from tbank_dask.sheet.waveforms.nodes import Nodes, Workspace
 from tbank_dask.sheet.waveforms.waveform import Waveforms
 
-SIGNALS_PER_TASK = 2500
+SIGNALS_PER_TASK, TEMPLATES_PER_TASK = 2500, 6000
+# Radians of each coefficient within which a good template lies. The later ones rest more on the
+# band's ends, where a large phase costs little.
+REACH = np.array([1.0, 1.5, 2.0])
 LOW_MATCH = 0.9  # under this, the best template may be far away
 LOST_TAILS = 0.05, 0.25  # the shares of the band that a low match may have lost altogether
 # A chart sees little of where a waveform starts and ends, so it can put many poor templates before
@@ -54,22 +57,22 @@ def fitting_factors(
         groups: list[Ints] = [order[part] for part in batches(len(order), 2 * SIGNALS_PER_TASK)]
         search(groups, [np.arange(len(bank.templates))] * len(groups))
         return sample
-    time, radian = chirp_times(problem, signals, runner, signals=True).T
-    rows, width, spare = time.argsort(kind="stable"), radian, 100
+    found = located(problem, signals, runner, signals=True)
+    tiles = bank.tiles(round(len(bank.templates) / TEMPLATES_PER_TASK))
+    rows, width, spare = np.arange(len(signals)), found.radians * REACH, 100
     for _ in range(2):
-        groups = _groups(rows, np.searchsorted(bank.times, time[rows]))
-        spans = [(time[g] - width[g], time[g] + width[g], time[g]) for g in groups]
-        search(groups, [bank.window(*span, spare) for span in spans])
+        runs = [rows[own] for own in members(tiles, found.values[rows])]
+        groups = [run[part] for run in runs for part in batches(len(run), SIGNALS_PER_TASK)]
+        search(groups, [_window(bank, found.values[g], width[g], spare) for g in groups])
         # Far apart, the match falls as the inverse root of the difference in chirp time.
-        rows, width = rows[match[rows] < LOW_MATCH], 5 * radian / np.maximum(match, 0.05) ** 2
-        spare = 600
+        width = 5 * found.radians * REACH / np.maximum(match, 0.05)[:, None] ** 2
+        rows, spare = rows[match[rows] < LOW_MATCH], 600
     return sample
 
 
-def _groups(rows: Ints, place: Ints) -> list[Ints]:
-    """Runs of `rows` that are not too many, and whose `place` in the bank is not too far apart."""
-    runs = np.split(rows, np.flatnonzero(np.diff(place // sorted_bank.WIDEST_WINDOW)) + 1)
-    return [run[part] for run in runs for part in batches(len(run), SIGNALS_PER_TASK)]
+def _window(bank: SortedBank, values: Floats, width: Floats, spare: int) -> Ints:
+    wide = Tile((values - width).min(axis=0), (values + width).max(axis=0))
+    return bank.window(wide, Tile(values.min(axis=0), values.max(axis=0)), spare)
 
 
 def best_matches(problem: Problem, batch: tuple[Binaries, Binaries]) -> tuple[Floats, Ints, Floats]:

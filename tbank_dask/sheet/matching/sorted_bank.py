@@ -1,4 +1,4 @@
-"""Templates by rising effective chirp time, so that a task needs only a window of them."""
+"""Templates by the coefficients of their phase, so that a task needs only a window of them."""
 
 from functools import cached_property
 
@@ -8,48 +8,77 @@ from tbank_dask.arrays import Floats, Ints, batches
 from tbank_dask.cluster.runner import Runner
 from tbank_dask.physics.binaries import Binaries
 from tbank_dask.sheet.problem import Problem
+from tbank_dask.sheet.tiling import WHOLE, Located, Tile, halved
 
 WIDEST_WINDOW = 20_000  # templates to either side of a task's own
 SMALL_BANK = 4000  # every task is given the whole of a bank this small
-SORTED_PER_TASK = 10_000
+LOCATED_PER_TASK = 5000
+POINTS_PER_TILE = 300  # templates, which suffice to cut the bank evenly
 
 
 class SortedBank:
     def __init__(self, problem: Problem, templates: Binaries, runner: Runner) -> None:
         self.templates, self.small = templates, len(templates) <= SMALL_BANK
         self._problem, self._runner = problem, runner
+        self._tiles: dict[int, list[Tile]] = {}
 
     @cached_property
-    def _sorted(self) -> tuple[Ints, Floats, Floats]:
-        time, radian = chirp_times(self._problem, self.templates, self._runner, signals=False).T
-        order = time.argsort(kind="stable")
-        return order, time[order], radian[order]
+    def _sorted(self) -> tuple[Ints, Located, Floats]:
+        """By rising effective chirp time."""
+        found = located(self._problem, self.templates, self._runner, signals=False)
+        order = found.values[:, 0].argsort(kind="stable")
+        return order, found.at(order), found.values[order, 0]
 
-    @property
-    def times(self) -> Floats:
-        return self._sorted[1]
+    def tiles(self, count: int) -> list[Tile]:
+        """About so many, with equal numbers of templates."""
+        if count < 2:
+            return [WHOLE]
+        if count not in self._tiles:
+            points = self._sorted[1]
+            rows = np.arange(
+                0, len(self.templates), 1 + len(points[0]) // (POINTS_PER_TILE * count)
+            )
+            weight = np.broadcast_to(1.0, len(self.templates))
+            self._tiles[count] = [tile for tile, _ in halved(WHOLE, rows, points, weight, count)]
+        return self._tiles[count]
 
-    @property
-    def radians(self) -> Floats:
-        """The change in each time that costs a radian of phase."""
-        return self._sorted[2]
+    def radians(self, tile: Tile) -> Floats:
+        """The greatest change in each coefficient that costs a radian, there."""
+        _, points, time = self._sorted
+        part = points.at(slice(*np.searchsorted(time, [tile.low[0], tile.high[0]])))
+        return np.asarray(part.radians[tile.holds(part.values)].max(axis=0, initial=0))
 
-    def window(self, low: Floats, high: Floats, own: Floats, spare: int) -> Ints:
-        """The rows between the times, and `spare` more each side; never very far past `own`."""
-        order, time, _ = self._sorted
-        first, last, start, end = np.searchsorted(
-            time, [low.min(), high.max(), own.min(), own.max()]
-        )
+    def window(self, tile: Tile, own: Tile, spare: int) -> Ints:
+        """The rows in `tile`, and `spare` more at each end; never very far past the ends of `own`.
+
+        Where that is too few, those beside it are taken too.
+        """
+        if self.small:
+            return np.arange(len(self.templates))
+        order, points, time = self._sorted
+        ends = [tile.low[0], tile.high[0], own.low[0], own.high[0]]
+        first, last, start, end = np.searchsorted(time, ends)
         first, last = max(first, start - WIDEST_WINDOW), min(last, end + WIDEST_WINDOW)
-        return order[max(first - spare, 0) : last + spare]
+        rows = slice(max(first - spare, 0), last + spare)
+        across = points.values[rows, 1:]
+        inside = ((across >= tile.low[1:]) & (across <= tile.high[1:])).all(axis=1)
+        return order[rows][inside] if inside.sum() >= spare else order[rows]
 
 
-def chirp_times(problem: Problem, binaries: Binaries, runner: Runner, *, signals: bool) -> Floats:
-    """`Generator.chirp_times`, as tasks."""
-    work = [(binaries[part], signals) for part in batches(len(binaries), SORTED_PER_TASK)]
-    return np.vstack([np.empty((0, 2)), *runner.map("sorting", chirp_times_task, problem, work)])
+def located(problem: Problem, binaries: Binaries, runner: Runner, *, signals: bool) -> Located:
+    """`Generator.located`, as tasks."""
+    work = [(binaries[part], signals) for part in batches(len(binaries), LOCATED_PER_TASK)]
+    return Located.join(runner.map("sorting", locating_task, problem, work))
 
 
-def chirp_times_task(problem: Problem, batch: tuple[Binaries, bool]) -> Floats:
+def locating_task(problem: Problem, batch: tuple[Binaries, bool]) -> Located:
     generator = problem.signals if batch[1] else problem.templates
-    return generator.chirp_times(generator.waveforms(batch[0]))
+    return generator.located(generator.waveforms(batch[0]))
+
+
+def members(tiles: list[Tile], values: Floats) -> list[Ints]:
+    """The rows of these coefficients that each tile holds, by rising effective chirp time."""
+    order = values[:, 0].argsort(kind="stable")
+    time = values[order, 0]
+    spans = (order[slice(*np.searchsorted(time, [t.low[0], t.high[0]]))] for t in tiles)
+    return [rows[tile.holds(values[rows])] for tile, rows in zip(tiles, spans, strict=True)]

@@ -1,4 +1,4 @@
-"""A strip's first templates: rows along the sheet, fitted to its cross-section.
+"""A tile's first templates: rows along the sheet, fitted to its cross-section.
 
 Where the sheet is thin they make a hexagonal lattice, and where it is thick, layers. Lengths are
 in radii.
@@ -13,8 +13,9 @@ from tbank_dask.sheet.holes.probes import Probes
 from tbank_dask.sheet.matching.chart import Chart, one_each, shapes
 from tbank_dask.sheet.placement.rows import best_rows
 from tbank_dask.sheet.tables import take
+from tbank_dask.sheet.tiling import WHOLE
 from tbank_dask.sheet.waveforms.linearised import Linearised
-from tbank_dask.sheet.waveforms.manifold import WHOLE, Manifold
+from tbank_dask.sheet.waveforms.manifold import Manifold
 from tbank_dask.sheet.waveforms.regeneration import regenerate
 
 SLICE = 3.0  # the length along the sheet that stands for its cross-section
@@ -24,7 +25,7 @@ STRANDED = 0.75  # a row ends when the region's constraints hold it this far fro
 
 
 def lattice(manifold: Manifold, probes: Probes) -> tuple[Linearised, Ints]:
-    """The templates, and the row of each. `probes` are even enough to show the strip's shape."""
+    """The templates, and the row of each. `probes` are even enough to show the tile's shape."""
     radius = manifold.radius
     chart = Chart(manifold.generator.nodes, shapes(probes.waveforms).mean(axis=0))
     places = chart.of_waveforms(probes.waveforms) / radius
@@ -37,7 +38,7 @@ def lattice(manifold: Manifold, probes: Probes) -> tuple[Linearised, Ints]:
     along = rows.phase * period
     along += period * np.rint((places[start, 0] - along) / period)
     sites = np.column_stack([along, places[start, 1]]) * radius
-    first = replace(manifold, strip=WHOLE).linearise(probes.points[start])
+    first = replace(manifold, tile=WHOLE).linearise(probes.points[start])
     forward = _march(manifold, chart, first.copy(), sites, period * radius)
     sites[:, 0] -= period * radius
     back = _march(manifold, chart, first, sites, -period * radius)
@@ -46,7 +47,7 @@ def lattice(manifold: Manifold, probes: Probes) -> tuple[Linearised, Ints]:
 
 
 def _cross_section(places: Floats, off_centre: Floats) -> Ints:
-    """Probes by rising second coordinate: at each value, those nearest the strip's middle."""
+    """Probes by rising second coordinate: at each value, those nearest the tile's middle."""
     off_centre = np.abs(off_centre)
     band = np.unique(np.floor(places[:, 1] * 2), return_inverse=True)[1]
     nearest = np.full(band.max() + 1, np.inf)
@@ -65,10 +66,10 @@ def _cross_section(places: Floats, off_centre: Floats) -> Ints:
 def _march(
     manifold: Manifold, chart: Chart, heads: Linearised, sites: Floats, period: float
 ) -> list[tuple[Linearised, Ints]]:
-    """Take each row's head from site to site, until it leaves the strip or the region."""
+    """Take each row's head from site to site, until it leaves the tile or the region."""
     placed: list[tuple[Linearised, Ints]] = []
-    (early, late), row = manifold.strip, np.arange(len(heads))
-    unconfined = replace(manifold, strip=WHOLE)
+    early, late, row = manifold.tile.low[0], manifold.tile.high[0], np.arange(len(heads))
+    unconfined = replace(manifold, tile=WHOLE)
     while len(heads):
         for _ in range(2):
             heads.shift(_steps_to(chart, heads, sites), trusted=False)

@@ -1,4 +1,4 @@
-"""The order in which a strip's templates are moved, added and dropped until no hole is left."""
+"""The order in which a tile's templates are moved, added and dropped until no hole is left."""
 
 import numpy as np
 

@@ -1,6 +1,6 @@
 """Every number that steers the repair.
 
-Mismatches are scaled. Those of `rounds` and the `closing_` goals are shares of the strip's
+Mismatches are scaled. Those of `rounds` and the `closing_` goals are shares of the tile's
 *target*, which is just under 1. Lengths are in radii.
 """
 
@@ -37,10 +37,10 @@ class Schedule:
     added_apart: float = 3.0  # one new template, after the steps, relieves holes this far round it
     dropped_apart: float = 2.6  # nearer, two dropped templates would leave one hole
 
-    # After the rounds the strip is searched, and what is found closed, until nothing is.
+    # After the rounds the tile is searched, and what is found closed, until nothing is.
     whole_searches: int = 2  # the old probes, then fresh ones; later searches are local
     most_searches: int = 9  # the build's own check mends what these leave
-    persistent: bool = True  # search the whole strip for as long as that finds several holes
+    persistent: bool = True  # search the whole tile for as long as that finds several holes
     last_floor: float = 0.76  # templates now move little, so a lesser hole stays harmless
     old_probe_over: float = 0.65  # as in the rounds
     fresh_probe_over: float = 0.75  # there are many, and most holes are known by now
@@ -57,7 +57,7 @@ class Schedule:
 
 THOROUGH = Schedule()
 # Where a further parameter makes the sheet wide and thick, slower annealing saves 2% of templates.
-# A strip of few rows is all border, and gains nothing.
+# A tile of few rows is all border, and gains nothing.
 MANY_ROWS = 16
 PATIENT = replace(
     THOROUGH,
@@ -89,5 +89,5 @@ FAST = replace(
 
 
 def schedule_for(space: Space, rows: int) -> Schedule:
-    """For a strip of a small bank, whose lattice has so many rows."""
+    """For a tile of a small bank, whose lattice has so many rows."""
     return PATIENT if len(space.further) > len(SPINS) and rows >= MANY_ROWS else THOROUGH

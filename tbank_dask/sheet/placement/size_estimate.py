@@ -7,6 +7,7 @@ import numpy as np
 from tbank_dask.arrays import Floats
 from tbank_dask.coverage.geometry import MOST_OWN_LOSS, check_sampled
 from tbank_dask.errors import InputError
+from tbank_dask.physics.binaries import Binaries
 from tbank_dask.physics.chirp_times import chirp_mass_and_eta
 from tbank_dask.sheet.matching.overlap import quick_matches
 from tbank_dask.sheet.placement.smoothness import check_smooth
@@ -27,17 +28,17 @@ DISTINCT_DIRECTIONS, OVERLAPPING = 4, 0.4
 
 
 class Density(NamedTuple):
-    """For each point: its chirp mass, its effective chirp time and a radius in that time, and the
-    templates and the area that the whole region would hold if it were all like this point.
+    """For each point: where it is `Located`; and the templates, their cost and the area that the
+    whole region would hold if it were all like this point.
 
     `cubes` counts templates without `THICKNESS_COST`. Strips are cut by it, which puts fewer seams
     where the sheet is thick and they cost most.
     """
 
-    chirp_mass: Floats
-    time: Floats
-    radius: Floats
+    values: Floats
+    radians: Floats
     templates: Floats
+    cost: Floats
     area: Floats
     cubes: Floats
 
@@ -98,8 +99,12 @@ def density(problem: Problem, task: int) -> Density:
     across[:, 2:] *= 1 + THICKNESS_COST * np.maximum(1 - 2 / across[:, 2:], 0)
     templates = weight * across.prod(axis=1) / (1 - loss)
     area = weight * across[:, :2].prod(axis=1) * SPACING**2 * problem.max_mismatch
-    chirp_mass = points.coordinates[:, 0] ** -0.6
-    return Density(chirp_mass, *manifold.chirp_times(local.waveforms), templates, area, cubes)
+    cost = templates * _cost_of_one(domain.binaries(points), across)
+    return Density(*manifold.generator.located(local.waveforms), templates, cost, area, cubes)
+
+
+def _cost_of_one(binaries: Binaries, across: Floats) -> Floats:
+    return 1 + ((binaries.mass1 + binaries.mass2) / 12) ** 1.2
 
 
 def _own_mismatch(manifold: Manifold, waveforms: Waveforms) -> Floats:

@@ -1,4 +1,4 @@
-"""Probes that are nearly even over one strip of the sheet."""
+"""Probes that are nearly even over one tile of the sheet."""
 
 import numpy as np
 

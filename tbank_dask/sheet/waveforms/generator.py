@@ -15,7 +15,8 @@ from tbank_dask.physics.chirp_times import (
 from tbank_dask.physics.inspiral_times import duration_bound, start_frequency
 from tbank_dask.physics.waveforms import Model, model_named
 from tbank_dask.sheet.tables import Table, put
-from tbank_dask.sheet.waveforms.chirp_time import effective_chirp_times
+from tbank_dask.sheet.tiling import DIRECTIONS, Located
+from tbank_dask.sheet.waveforms.coefficients import Starts, coefficients
 from tbank_dask.sheet.waveforms.late_start import retained_norm, start_later
 from tbank_dask.sheet.waveforms.nodes import Nodes
 from tbank_dask.sheet.waveforms.unwrapping import TWIN, Expansion, unwrap
@@ -63,11 +64,17 @@ class Generator:
         normalise_all(waveforms)
         return self._started(waveforms, binaries)
 
-    def chirp_times(self, waveforms: Waveforms, rows: Ints | None = None) -> Floats:
-        """Rows of the effective chirp time, and the change in it that costs a radian of phase."""
+    def located(
+        self, waveforms: Waveforms, rows: Ints | None = None, directions: int = DIRECTIONS
+    ) -> Located:
         rows = np.arange(len(waveforms)) if rows is None else rows
-        longest = self.max_duration or np.inf
-        return effective_chirp_times(waveforms, rows, self.nodes.workspace(), self.f_low, longest)
+        return Located(
+            *coefficients(waveforms, rows, directions, self.nodes.workspace(), self.band)
+        )
+
+    @property
+    def band(self) -> Starts:
+        return Starts(float(self.f_low), float(self.max_duration or np.inf))
 
     def tau0(self, chirp_mass: Floats) -> Floats:
         return points_from_chirp_mass(chirp_mass, np.array(0.25), self.f_low)[..., 0]

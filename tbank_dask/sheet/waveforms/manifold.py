@@ -11,6 +11,8 @@ from tbank_dask.physics.binaries import Binaries
 from tbank_dask.sheet.space.coordinates import Points
 from tbank_dask.sheet.space.domain import Domain
 from tbank_dask.sheet.tables import Rows, Table, join, put, take
+from tbank_dask.sheet.tiling import WHOLE, Tile
+from tbank_dask.sheet.waveforms.coefficients import confine
 from tbank_dask.sheet.waveforms.generator import WAVEFORMS_AT_ONCE, Generator
 from tbank_dask.sheet.waveforms.linearised import Linearised
 from tbank_dask.sheet.waveforms.nodes import Workspace
@@ -20,25 +22,23 @@ from tbank_dask.sheet.waveforms.tangent import Tangents, differences, empty_tang
 from tbank_dask.sheet.waveforms.unwrapping import Expansion
 from tbank_dask.sheet.waveforms.waveform import Waveform, Waveforms
 
-Strip = tuple[float, float]  # a range of effective chirp time, right across the sheet
-WHOLE: Strip = (-np.inf, np.inf)
 FIRST_TRUST, FIRST_CURVATURE = 0.6, 0.5  # until a move has measured them
-STRIP_IN_RANGE = 2.5  # radii; no step within one tangent basis reaches an end that is farther
+MOST_MISFIT = 0.05  # radii; a worse surrogate would mislead the repair, and only guides probes
 
 
 @dataclass(frozen=True, eq=False)
 class Manifold:
     """Its unit of length is the *radius*, the distance at which the mismatch is `max_mismatch`.
 
-    The ends of `strip` constrain its linearised waveforms too. Each task makes its own.
+    The sides of `tile` constrain its linearised waveforms too. Each task makes its own.
     """
 
     domain: Domain
     generator: Generator
     max_mismatch: float
-    strip: Strip = WHOLE
-    surrogate: tuple[Patch, ...] = ()  # gives every tangent basis that it can
-    tolerance: float = np.inf  # and the waveforms too, if its error is no more than this
+    tile: Tile = WHOLE
+    surrogate: tuple[Patch, ...] = ()
+    tolerance: float = MOST_MISFIT  # the greatest error at which that gives the waveforms
 
     @property
     def radius(self) -> float:
@@ -72,9 +72,7 @@ class Manifold:
 
     def within(self, tolerance: float) -> "Manifold":
         """The same, with waveforms no farther than this from the model's own."""
-        if all(patch.error <= tolerance for patch in self.surrogate):
-            return self
-        return replace(self, tolerance=tolerance)
+        return replace(self, tolerance=min(tolerance, self.tolerance)) if self.surrogate else self
 
     def binaries(self, linearised: Linearised, rows: Rows = slice(None)) -> Binaries:
         """At which these rows were last generated."""
@@ -82,8 +80,8 @@ class Manifold:
 
     def chirp_times(self, waveforms: Waveforms, rows: Ints | None = None) -> tuple[Floats, Floats]:
         """The effective chirp times, and the length of a radius in them."""
-        time, radian = self.generator.chirp_times(waveforms, rows).T
-        return time, radian * self.radius
+        time, radian = self.generator.located(waveforms, rows, 1)
+        return time[:, 0], radian[:, 0] * self.radius
 
     def fixed(self, waveforms: Waveforms) -> Linearised:
         return Linearised(waveforms, self._tangents(len(waveforms)))
@@ -101,7 +99,7 @@ class Manifold:
             own = None if strides is None else strides[part]
             self.fit(Linearised(parts[-1], tangents[part]), expansions, own)
         linearised = Linearised(join(*parts), tangents)
-        self.confine_to_strip(linearised)
+        self.confine_to_tile(linearised)
         return linearised
 
     def fit(
@@ -119,7 +117,7 @@ class Manifold:
             lambda rows: self._nudged(points[rows], nudges[rows]),
         )
         slopes = np.empty((len(points), domain.axes, 2 * generator.nodes.size))
-        for patch, rows in self._patches(points, np.inf):
+        for patch, rows in self._patches(points, MOST_MISFIT):
             if patch is None:
                 slopes[rows] = self._differences(points[rows], nudges[rows], take(expansions, rows))
             else:
@@ -132,29 +130,19 @@ class Manifold:
         """Give these rows the region's constraints as they are at `points`."""
         set_constraints(tangents, rows, *self.domain.linear_constraints(points))
 
-    def confine_to_strip(self, linearised: Linearised) -> None:
-        """Give those near an end of the strip that constraint, in place of their farthest."""
-        if self.strip == WHOLE:
-            return
-        tangents, (time, radius) = linearised.tangents, self.chirp_times(linearised.waveforms)
-        late = self.strip[1] - time < time - self.strip[0]
-        slack = np.where(late, self.strip[1] - time, time - self.strip[0])
-        rows = np.flatnonzero(slack < STRIP_IN_RANGE * radius)
-        slope = np.empty((len(rows), self.domain.axes))
-        for axis in range(self.domain.axes):
-            moved = take(linearised.waveforms, rows)
-            moved["phase"] += tangents["phase"][rows, axis]
-            slope[:, axis] = self.chirp_times(moved)[0] - time[rows]
-        size, slot = np.linalg.norm(slope, axis=1) + 1e-300, tangents["slack"][rows].argmax(axis=1)
-        tangents["normal"][rows, slot] = slope * (np.where(late[rows], 1, -1) / size)[:, None]
-        tangents["slack"][rows, slot] = np.maximum(slack[rows], 0) / size
+    def confine_to_tile(self, linearised: Linearised) -> None:
+        if count := self.tile.directions:
+            sides = np.array(self.tile)[:, :count].copy()
+            waveforms, tangents = linearised.waveforms, linearised.tangents
+            confine(waveforms, tangents, sides, self.work, self.generator.band)
 
-    def beyond_strip(self, waveforms: Waveforms, rows: Ints) -> Floats:
+    def beyond_tile(self, waveforms: Waveforms, rows: Ints) -> Floats:
         """In radii; negative inside it."""
-        if self.strip == WHOLE:
+        if not (count := self.tile.directions):
             return np.full(len(rows), -np.inf)
-        time, radius = self.chirp_times(waveforms, rows)
-        return np.maximum(self.strip[0] - time, time - self.strip[1]) / radius
+        values, radians = self.generator.located(waveforms, rows, count)
+        beyond = np.maximum(self.tile.low[:count] - values, values - self.tile.high[:count])
+        return np.asarray((beyond / radians).max(axis=1) / self.radius)
 
     def _tangents(self, count: int) -> Tangents:
         return empty_tangents(count, self.domain.axes, self.generator.nodes.size)

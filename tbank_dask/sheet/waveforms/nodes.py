@@ -7,6 +7,7 @@ import numpy as np
 from tbank_dask.arrays import Floats, Ints, running_total
 from tbank_dask.physics.band import Band
 from tbank_dask.sheet.tables import Record, field
+from tbank_dask.sheet.tiling import DIRECTIONS, POWERS
 
 CROWDING = 0.15  # nodes are as dense as this power of the signals' power in log frequency
 SPARSEST = 0.1  # of the greatest density, so that no part of the band is without nodes
@@ -21,6 +22,7 @@ class Workspace(Record):
     weight: Floats = field("f8", "nodes")
     newtonian: Floats = field("f8", "nodes")  # f^(-5/3)
     eccentric: Floats = field("f8", "nodes")  # f^(-34/9)
+    terms: Floats = field("f8", DIRECTIONS, "nodes")  # whose coefficients cut the sheet
     whitening: Floats = field("f8", "nodes")  # turns the modulus of a strain into an amplitude
     line: Floats = field("f8", 2, "nodes")  # gives a phase's best offset and slope in `omega`
     exact_omega: Floats = field("f8", "nodes")  # 2π times the frequency less its mean
@@ -40,6 +42,10 @@ class Workspace(Record):
     power: Floats = field("f8", "nodes")
     phase_miss: Floats = field("f8", "nodes")
     amplitude_miss: Floats = field("f8", "nodes")
+    # For the phase's coefficients.
+    residual: Floats = field("f8", DIRECTIONS, "nodes")
+    fitted: Floats = field("f8", DIRECTIONS)
+    radian: Floats = field("f8", DIRECTIONS)
 
 
 class Nodes:
@@ -69,6 +75,7 @@ class Nodes:
             "weight": self.weight,
             "newtonian": self.frequency ** (-5 / 3),
             "eccentric": self.frequency ** (-34 / 9),
+            "terms": self.frequency ** np.array(POWERS)[:, None],
             "whitening": np.sqrt(self.weight) * (self.frequency / self.frequency[0]) ** (7 / 6),
             "line": np.array([fit, fit * omega / (fit @ omega**2)]),
             "exact_omega": omega,

@@ -108,7 +108,7 @@ class _Newton:
         found[rows] = renewed
         rows = np.flatnonzero(serves)
         manifold.constrain(found.tangents, rows, found.origins(rows))
-        manifold.confine_to_strip(found)
+        manifold.confine_to_tile(found)
 
 
 def _towards(

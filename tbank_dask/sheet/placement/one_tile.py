@@ -1,4 +1,4 @@
-"""One task of a build: the templates of one strip."""
+"""One task of a build: the templates of one tile."""
 
 from dataclasses import replace
 from typing import NamedTuple
@@ -21,8 +21,9 @@ from tbank_dask.sheet.placement.sparse_nodes import thinned
 from tbank_dask.sheet.placement.survey import survey
 from tbank_dask.sheet.problem import Problem
 from tbank_dask.sheet.streams import stream
+from tbank_dask.sheet.tiling import DIRECTIONS, Tile
 from tbank_dask.sheet.waveforms.linearised import Linearised
-from tbank_dask.sheet.waveforms.manifold import Manifold, Strip
+from tbank_dask.sheet.waveforms.manifold import Manifold
 from tbank_dask.sheet.waveforms.waveform import Waveforms
 
 MOSTLY_COVERED = 0.7  # with this share covered by templates given, a lattice does not pay
@@ -30,22 +31,27 @@ TAKEN = 0.5  # a site with no more than this scaled mismatch to a given template
 
 
 class Task(NamedTuple):
-    """Cover `covered`, with a lattice over `sites`. The `fixed` templates are there already."""
+    """Cover `covered`, with a lattice over `sites`.
+
+    The `kept` templates are there already, and those in the `halo` of the tasks that it `needs`.
+    """
 
     number: int
-    sites: Strip
-    covered: Strip
-    fixed: Binaries
+    sites: Tile
+    covered: Tile
+    halo: Tile
+    kept: Binaries
     expected: float  # templates
     thorough: bool
     cost: float
+    needs: tuple[int, ...]
 
 
 class Placed(NamedTuple):
-    """Templates, with each one's effective chirp time and its row of the lattice, if any."""
+    """Templates, with each one's coefficients and its row of the lattice, if any."""
 
     templates: Binaries
-    times: Floats
+    values: Floats
     lines: Ints
     holes: Binaries
     matches: Floats  # of the holes
@@ -54,7 +60,7 @@ class Placed(NamedTuple):
         return self._replace(templates=self.templates.with_model(name))
 
 
-def place_strip(problem: Problem, task: Task) -> Placed:
+def place_tile(problem: Problem, task: Task, earlier: list[Placed]) -> Placed:
     manifold = Manifold(problem.domain, problem.placing, problem.max_mismatch, task.covered)
     rng, error = stream("placement", task.number), 0.0
     if not task.thorough:
@@ -63,19 +69,20 @@ def place_strip(problem: Problem, task: Task) -> Placed:
     probes = survey(manifold, rng, task.expected)
     if not len(probes):
         nothing = Binaries.of([], [])
-        return Placed(nothing, np.empty(0), np.empty(0, int), nothing, np.empty(0))
-    fixed = manifold.fixed(manifold.generator.waveforms(task.fixed))
-    start, lines = _first_templates(replace(manifold, strip=task.sites), probes, fixed)
-    manifold.confine_to_strip(start)
+        return Placed(nothing, np.empty((0, DIRECTIONS)), np.empty(0, int), nothing, np.empty(0))
+    given = Binaries.join([task.kept, *(e.templates[task.halo.holds(e.values)] for e in earlier)])
+    fixed = manifold.fixed(manifold.generator.waveforms(given))
+    start, lines = _first_templates(replace(manifold, tile=task.sites), probes, fixed)
+    manifold.confine_to_tile(start)
     schedule = schedule_for(manifold.domain, len(np.unique(lines))) if task.thorough else FAST
     cover = Cover(manifold, fixed + start, rng, schedule.floor)
-    check = FineCheck(cover, problem.fine(problem.placing), task.fixed, error)
+    check = FineCheck(cover, problem.fine(problem.placing), given, error)
     repair(cover, probes, check, schedule)
     rows = len(fixed) + np.flatnonzero(cover.alive[len(fixed) :])
     lines = np.append(lines, np.full(len(cover.alive), NO_LINE))[rows - len(fixed)]
-    times = manifold.chirp_times(cover.templates.waveforms, rows)[0]
+    values = manifold.generator.located(cover.templates.waveforms, rows).values
     templates = check.fine.with_starts(manifold.binaries(cover.templates, rows))
-    return Placed(templates, times, lines, *check.deepest(probes))
+    return Placed(templates, values, lines, *check.deepest(probes))
 
 
 def _first_templates(

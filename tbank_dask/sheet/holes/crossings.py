@@ -1,0 +1,68 @@
+"""Where lines, along which only the chirp mass changes, enter a tile and leave it."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from tbank_dask.arrays import Floats, Ints
+from tbank_dask.sheet.waveforms.manifold import Manifold
+from tbank_dask.sheet.waveforms.waveform import Waveforms
+
+SECANT_ROUNDS = 6
+# A line is given up if it enters a tile's chirp times this far to one side: some radii, and this
+# share of the tile's length.
+BESIDE, SLANT = 1.0, 0.1
+
+
+def spans(manifold: Manifold, box: Ints, lines: Floats, length: float) -> tuple[Floats, Floats]:
+    """The unit chirp masses between which each line is at the tile's chirp times.
+
+    Heavier is earlier. A line that passes beside a tile of this `length` has 1 and 0.
+    """
+    guide, tile = replace(manifold, tolerance=np.inf), manifold.tile
+    early, late = tile.low[0], tile.high[0]
+    low, high = _crossing(guide, late, box, lines, None), np.zeros(len(box))
+    near = np.ones(len(box), bool)
+    if tile.directions > 1 and np.isfinite([late, length]).all():
+        values, radians = guide.generator.located(_waveforms(guide, box, low, lines))
+        beside = (np.maximum(tile.low - values, values - tile.high) / radians)[:, 1:].max(axis=1)
+        near = beside < (BESIDE + SLANT * max(length, 20)) * manifold.radius
+    start = low[near] if np.isfinite(late) else None
+    high[near] = _crossing(guide, early, box[near], lines[near], start)
+    return np.where(near, low, 1), high
+
+
+def _waveforms(manifold: Manifold, box: Ints, masses: Floats, lines: Floats) -> Waveforms:
+    return manifold.waveforms(manifold.domain.at(box, np.column_stack([masses, lines])))
+
+
+def _crossing(
+    manifold: Manifold, time: float, box: Ints, lines: Floats, start: Floats | None
+) -> Floats:
+    """The unit chirp mass at which each line has this effective chirp time, or else an end."""
+    if np.isinf(time):
+        return np.full(len(box), float(time < 0))
+    domain, generator = manifold.domain, manifold.generator
+    first, last = generator.tau0(domain.chirp_range[box]).T
+    span = np.log(last / first) - 1e-12
+
+    def unit_of(tau0: Floats, rows: Ints) -> Floats:
+        return np.clip(np.log(tau0 / first[rows]) / span[rows], 0, 1)
+
+    tau0 = np.clip(time, last, first) if start is None else first * np.exp(span * start)
+    for patch in manifold.surrogate if start is None else ():
+        tau0[box == patch.box] = generator.tau0(patch.centre[:1] ** -0.6)
+    slope, miss, step = np.ones(len(box)), np.zeros(len(box)), np.zeros(len(box))
+    going = np.arange(len(box))
+    for attempt in range(SECANT_ROUNDS):
+        if not len(going):
+            break
+        waveforms = _waveforms(manifold, box[going], unit_of(tau0[going], going), lines[going])
+        found, radius = manifold.chirp_times(waveforms)
+        if attempt:
+            slope[going] = np.clip((found - time - miss[going]) / step[going], 0.3, 3)
+        miss[going] = found - time
+        moved = np.clip(tau0[going] - miss[going] / slope[going], last[going], first[going])
+        step[going], tau0[going] = moved - tau0[going], moved
+        going = going[np.abs(step[going]) > radius / manifold.radius * (2 if attempt else 0.3)]
+    return unit_of(tau0, np.arange(len(box)))

@@ -1,0 +1,79 @@
+"""Tiles: the parts of the sheet between limits on the phase's coefficients, one to a task."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from tbank_dask.arrays import Bools, Floats, Ints
+
+POWERS = -5 / 3, -1, -1 / 3  # of frequency, in the terms whose coefficients these are
+DIRECTIONS = len(POWERS)  # along the sheet, across it and through it
+SPREAD = 0.02, 0.98  # the quantiles between which a part's extent is measured
+
+
+class Tile(NamedTuple):
+    low: Floats
+    high: Floats
+
+    @staticmethod
+    def strip(early: float, late: float) -> "Tile":
+        """Right across the sheet, between two effective chirp times."""
+        across = np.full(DIRECTIONS - 1, np.inf)
+        return Tile(np.append(early, -across), np.append(late, across))
+
+    @property
+    def directions(self) -> int:
+        """How many of the coefficients it takes to tell what lies in it."""
+        return int(np.flatnonzero(np.isfinite(self).any(axis=0)).max(initial=-1)) + 1
+
+    def holds(self, values: Floats) -> Bools:
+        return np.asarray(((values >= self.low) & (values < self.high)).all(axis=-1))
+
+    def grown(self, by: Floats) -> "Tile":
+        return Tile(self.low - by, self.high + by)
+
+
+WHOLE = Tile.strip(-np.inf, np.inf)
+
+
+class Located(NamedTuple):
+    """Waveforms' coefficients (n, directions), and the change in each that costs a radian."""
+
+    values: Floats
+    radians: Floats
+
+    def at(self, rows: Ints | Bools | slice) -> "Located":
+        return Located(self.values[rows], self.radians[rows])
+
+    @staticmethod
+    def join(parts: list["Located"]) -> "Located":
+        nothing = np.empty((0, DIRECTIONS))
+        return Located(*(np.vstack([nothing, *(part[n] for part in parts)]) for n in range(2)))
+
+
+def halved(
+    tile: Tile, rows: Ints, points: Located, weight: Floats, count: int
+) -> list[tuple[Tile, Ints]]:
+    """`tile`, which holds these rows of the points, as about `count` tiles of equal weight.
+
+    Each cut is across the direction in which a part is longest, so that it is as small as can be.
+    """
+    if count < 2 or len(rows) < 2:
+        return [(tile, rows)]
+    sample = points.at(rows[:: 1 + len(rows) // 2000])
+    ends = np.quantile(sample.values, SPREAD, axis=0)
+    direction = int(((ends[1] - ends[0]) / np.median(sample.radians, axis=0)).argmax())
+    values = points.values[rows, direction]
+    order = values.argsort(kind="stable")
+    below, first = np.cumsum(weight[rows[order]]), count // 2
+    place = np.clip(np.searchsorted(below, below[-1] * first / count), 1, len(rows) - 1)
+    cut = values[order[place - 1 : place + 1]].mean()
+    if not (lower := values < cut).any():
+        return [(tile, rows)]
+    side = np.arange(DIRECTIONS) == direction
+    early = tile._replace(high=np.where(side, cut, tile.high))
+    late = tile._replace(low=np.where(side, cut, tile.low))
+    return [
+        *halved(early, rows[lower], points, weight, first),
+        *halved(late, rows[~lower], points, weight, count - first),
+    ]

@@ -1,0 +1,119 @@
+"""The coefficients of a waveform's phase, by which the sheet is cut and a bank is sorted.
+
+The first is the *effective chirp time*: the τ0 of the Newtonian chirp that fits the phase best. It
+runs along the sheet. The others are of further powers of frequency, each less its part along those
+before, and run across the sheet and through it. The fit's weight depends on the waveform as little
+as it can, so that waveforms which match have nearly the same coefficients, as they do not have the
+same τ0.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from tbank_dask.arrays import Floats, Ints
+from tbank_dask.compiler import compiled
+from tbank_dask.sheet.waveforms.nodes import Workspace
+from tbank_dask.sheet.waveforms.tangent import Tangents
+from tbank_dask.sheet.waveforms.waveform import Waveform, Waveforms, covered
+
+FADED = 0.3  # of the inspiral's amplitude: only under this does a waveform's shape change the fit
+FITS = 3  # with a greatest duration, each fit starts where the last one's chirp would
+SIDE_IN_RANGE = 2.5  # radii; no step within one tangent basis reaches a side that is farther
+
+
+class Starts(NamedTuple):
+    f_low: float
+    max_duration: float
+
+
+@compiled
+def coefficients(
+    waveforms: Waveforms, rows: Ints, count: int, work: Workspace, starts: Starts
+) -> Floats:
+    """Shape (2, n, `count`): the values, and the change in each that costs a radian of phase."""
+    found = np.empty((2, len(rows), count))
+    for row in range(len(rows)):
+        _fit(waveforms[rows[row]], count, work, starts)
+        for k in range(count):
+            found[0, row, k], found[1, row, k] = work.fitted[k], work.radian[k]
+    return found
+
+
+@compiled
+def confine(
+    waveforms: Waveforms, tangents: Tangents, sides: Floats, work: Workspace, starts: Starts
+) -> None:
+    """Give each basis the near ones of these `sides` (2, count), for its farthest constraints."""
+    radius = np.sqrt(2 * work.max_mismatch)
+    for row in range(len(waveforms)):
+        tangent = tangents[row]
+        _fit(waveforms[row], sides.shape[1], work, starts)
+        for k in range(sides.shape[1]):
+            below, above = work.fitted[k] - sides[0, k], sides[1, k] - work.fitted[k]
+            if min(below, above) < SIDE_IN_RANGE * radius * work.radian[k]:
+                slot, square = 0, 1e-300
+                for other in range(len(tangent.slack)):
+                    slot = other if tangent.slack[other] > tangent.slack[slot] else slot
+                for axis in range(len(tangent.offset)):
+                    slope = 0.0
+                    for i in range(len(work.power)):
+                        slope += work.power[i] * work.residual[k, i] * tangent.phase[axis, i]
+                    tangent.normal[slot, axis] = slope if above < below else -slope
+                    square += slope**2
+                for axis in range(len(tangent.offset)):
+                    tangent.normal[slot, axis] /= np.sqrt(square)
+                slack = max(min(below, above), 0.0) / work.radian[k]
+                tangent.slack[slot] = slack / np.sqrt(square)
+
+
+@compiled
+def _fit(waveform: Waveform, count: int, work: Workspace, starts: Starts) -> None:
+    """Leaves the weight in `work.power`, and terms that are orthonormal under it in `residual`."""
+    seconds, start = 5 / (6 * np.pi) * starts.f_low ** (-8 / 3), 0.0
+    for left in range(FITS - 1 if starts.max_duration < np.inf else 0, -1, -1):
+        _weigh(waveform, start, work)
+        for k in range(1 if left else count):
+            _add_term(k, work)
+            along = 0.0
+            for i in range(len(work.power)):
+                along += work.power[i] * work.residual[k, i] * waveform.phase[i]
+            work.radian[k] *= 1 if k else seconds
+            work.fitted[k] = along * work.radian[k]
+        start = starts.f_low * (max(work.fitted[0], 0.0) / starts.max_duration) ** 0.375
+
+
+@compiled
+def _weigh(waveform: Waveform, start: float, work: Workspace) -> None:
+    scale, total = work.weight[0] / (FADED * waveform.amplitude[0] + 1e-30) ** 2, 0.0
+    for i in range(len(work.power)):
+        power = min(work.weight[i], waveform.amplitude[i] ** 2 * scale)
+        power *= covered(i, 0.0, max(waveform.end, 3.0)) * work.core[i] ** 2
+        early = (start / work.frequency[i]) ** 2
+        early *= early * early
+        work.power[i] = power / (1 + early * early) + 1e-12 * work.weight[i]
+        total += work.power[i]
+    for i in range(len(work.power)):
+        work.power[i] /= total
+
+
+@compiled
+def _add_term(k: int, work: Workspace) -> None:
+    """Term k, less a line in frequency and its parts along the terms before it."""
+    weight, term = work.power, work.residual[k]
+    omega = mean = square = cross = 0.0
+    for i in range(len(weight)):
+        omega += weight[i] * work.exact_omega[i]
+        mean += weight[i] * work.terms[k, i]
+    for i in range(len(weight)):
+        square += weight[i] * (work.exact_omega[i] - omega) ** 2
+        cross += weight[i] * (work.exact_omega[i] - omega) * (work.terms[k, i] - mean)
+    for i in range(len(weight)):
+        term[i] = work.terms[k, i] - mean - cross / square * (work.exact_omega[i] - omega)
+    for j in range(k + 1):
+        along = 0.0
+        for i in range(len(weight)):
+            along += weight[i] * term[i] * work.residual[j, i]
+        work.radian[k] = 1 / np.sqrt(along + 1e-300) if j == k else 0.0
+        for i in range(len(weight)):
+            term[i] = term[i] * work.radian[k] if j == k else term[i] - along * work.residual[j, i]
