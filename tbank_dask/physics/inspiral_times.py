@@ -8,6 +8,7 @@ from tbank_dask.arrays import Floats
 from tbank_dask.physics.binaries import Binaries
 from tbank_dask.physics.lal_library import SOLAR_MASS_KG, libraries
 
+EXACT = 1e-7
 START_ROUNDS = 5  # each gains about two digits
 
 
@@ -16,8 +17,13 @@ def duration_bound(binaries: Binaries, frequency: Floats) -> Floats:
     return _each(libraries()[1].SimInspiralChirpTimeBound, frequency.tolist(), *bodies(binaries))
 
 
-def start_frequency(binaries: Binaries, f_low: float, max_duration: float | None) -> Floats:
-    """The higher of `f_low` and the frequency at which `duration_bound` is `max_duration`."""
+def start_frequency(
+    binaries: Binaries, f_low: float, max_duration: float | None, tolerance: float = EXACT
+) -> Floats:
+    """The higher of `f_low` and the frequency at which `duration_bound` is `max_duration`.
+
+    `tolerance` is relative, in the duration.
+    """
     start = np.full(len(binaries), float(f_low))
     if max_duration is None:
         return start
@@ -26,8 +32,13 @@ def start_frequency(binaries: Binaries, f_low: float, max_duration: float | None
     excess, slope = excess[long], np.full(len(long), 8 / 3)
     for _ in range(START_ROUNDS):
         start[long] *= np.exp(excess / slope)
+        # A step leaves under a tenth of the excess.
+        going = np.abs(excess) > 10 * tolerance if tolerance > EXACT else slice(None)
+        long, excess, slope = long[going], excess[going], slope[going]
+        if not len(long):
+            break
         left = np.log(duration_bound(binaries[long], start[long]) / max_duration)
-        going = np.abs(left) > 1e-7
+        going = np.abs(left) > tolerance
         long, excess, slope = long[going], left[going], (slope * (1 - left / excess))[going]
     return start
 

@@ -18,9 +18,10 @@ WIDE_AXES, WIDE_JUMP = 3, 0.7  # a random jump is shorter along these, and cross
 EXPLORING_ROUNDS = 4
 ASTRAY = 3.0  # a candidate with this mismatch may have lost its way in the graph
 SUSPECT = 0.1  # error for each squared radius that a bad candidate has gone along its basis
-MISFIT_SHARE = 0.35  # of the tolerance of a mismatch: what a surrogate's error in radii may be
+MISFIT_SHARE = 0.7  # of the tolerance of a mismatch: what a surrogate's error in radii may be
 NEAR_SIDE = 4.0  # radii; the candidates of a template farther inside the tile cannot have left it
 LEAK = 0.15  # radii; a candidate this far out of the tile has slipped past that constraint
+STALE_LINKS, STALE_SHARE = 0.4, 0.1  # the graph is made anew once this share has moved so far
 ADJACENT = 14  # of a template's neighbours, those that can change its cell
 
 
@@ -59,7 +60,7 @@ class Cover:
         rows = len(self.templates) + np.arange(len(templates))
         self.templates += templates
         self.alive = np.append(self.alive, np.ones(len(rows), bool))
-        self._connect(self.graph.asked)
+        self._relink()
         self._disturb(rows, 1.0)
         self._settle(0.0)
         return rows
@@ -68,13 +69,14 @@ class Cover:
         """Each leaves a candidate in its place."""
         self.alive[rows] = False
         self._disturb(rows, 1.0)
-        self._connect(self.graph.asked)
+        self._relink()
         self._settle(0.0)
         self._start(self.templates[rows], rows)
 
     def move_templates(self, steps: Floats, goal: float) -> None:
         self.templates.shift(steps)
-        self._disturb(np.arange(len(steps)), np.linalg.norm(steps, axis=1))
+        self._moved += (lengths := np.linalg.norm(steps, axis=1))
+        self._disturb(np.arange(len(steps)), lengths)
         self._settle(goal)
 
     def regenerate_templates(self, error: float, goal: float) -> None:
@@ -132,8 +134,8 @@ class Cover:
             self._start(copies, self.cells[ends])
 
     def explore_anew(self) -> None:
-        """Find the templates' neighbours again, and count every corner as new."""
-        self._connect(self.graph.asked)
+        """Count every corner as new."""
+        self._relink()
         self.active["explored"] = 0
 
     def confirm(self, mismatch: float, tolerance: float, rounds: int = 3) -> None:
@@ -167,8 +169,21 @@ class Cover:
 
     def _connect(self, asked: int) -> None:
         self.graph = TemplateGraph(self.manifold, self.templates, self.alive, asked)
-        every = np.arange(len(self.templates))
-        self._near_side = self.manifold.beyond_tile(self.templates.waveforms, every) > -NEAR_SIDE
+        self._near_side, self._moved = np.empty(0, bool), np.zeros(len(self.alive))
+        self._note_new()
+
+    def _relink(self) -> None:
+        if np.mean(self._moved > STALE_LINKS) > STALE_SHARE:
+            self._connect(self.graph.asked)
+        else:
+            self.graph.update(self.templates, self.alive)
+            self._note_new()
+
+    def _note_new(self) -> None:
+        new = np.arange(len(self._near_side), len(self.templates))
+        near = self.manifold.beyond_tile(self.templates.waveforms, new) > -NEAR_SIDE
+        self._near_side = np.append(self._near_side, near)
+        self._moved = np.pad(self._moved, (0, len(self.alive) - len(self._moved)))
 
     def _disturb(self, rows: Ints, distance: Floats | float) -> None:
         moved = np.zeros(len(self.alive) + 1)  # the last is for the graph's padding
@@ -213,9 +228,10 @@ class Cover:
             active["drift"][astray] = np.inf
             ascend(astray, self._records, self.graph.touching, work)
         self._vacate(rows[~(self.mismatch[rows] + active["gain"][rows] > self._floor)])
-        ends = rows[(self.mismatch[rows] > VACANT) & self._near_side[self.cells[rows]]]
+        rows = rows[(active["digest"][rows] != before) & (self.mismatch[rows] > VACANT)]
+        ends = rows[self._near_side[self.cells[rows]]]
         self._vacate(ends[self.manifold.beyond_tile(waveforms, ends) > LEAK])
-        self._deduplicate(rows[(active["digest"][rows] != before) & (self.mismatch[rows] > VACANT)])
+        self._deduplicate(rows[self.mismatch[rows] > VACANT])
 
     def _deduplicate(self, changed: Ints) -> None:
         """Of two at one summit, the one nearer to a true waveform is kept."""

@@ -35,10 +35,17 @@ class Graph(NamedTuple):
     neighbours: Ints
 
 
+class Links(NamedTuple):
+    """Rows of templates, nearest first and padded with -1, and their rough scaled mismatches."""
+
+    template: Ints
+    mismatch: Floats
+
+
 class TemplateGraph:
     """The templates that are `alive`, linked to their `closest` few and to all that are `touching`.
 
-    It shares their waveforms and so sees them move, but not when one is added or dropped.
+    It shares their waveforms and so sees them move. Its links do not follow those moves.
     """
 
     def __init__(
@@ -47,19 +54,39 @@ class TemplateGraph:
         self._nodes, self._work = manifold.generator.nodes, manifold.work
         self._waveforms, self._alive = templates.waveforms, np.flatnonzero(alive)
         while True:
-            found = self.nearest(self._waveforms, asked)
-            counts = _rank(Graph(self._waveforms, templates.tangents, found), self._work)
+            self._links = self._ranked(np.arange(len(templates)), asked)
             # Where the sheet is thick, or a chart ranks poorly, more must be asked for.
-            if (counts > 0.6 * asked).mean() <= 0.02 or asked >= MOST_ASKED:
+            crowded = self._links.mismatch[:, int(0.6 * asked)] < TOUCHING**2
+            if crowded.mean() <= 0.02 or asked >= MOST_ASKED:
                 break
             asked = min(2 * asked, MOST_ASKED)
         self.asked = asked
-        touching = np.where(
-            np.arange(asked) < np.maximum(counts, LEAST_TOUCHING)[:, None], found, -1
+        self._publish(templates.tangents)
+
+    def update(self, templates: Linearised, alive: Bools) -> None:
+        """After templates were appended or dropped."""
+        self._waveforms, self._alive = templates.waveforms, np.flatnonzero(alive)
+        first = len(self._links.template)
+        new = self._ranked(np.arange(first, len(templates)), self.asked)
+        old = self._links
+        self._links = Links(np.vstack([old[0], new[0]]), np.vstack([old[1], new[1]]))
+        _relink(self._links, alive, first)
+        self._publish(templates.tangents)
+
+    def _ranked(self, rows: Ints, count: int) -> Links:
+        own = take(self._waveforms, rows)
+        links = Links(self.nearest(own, count), np.empty((len(rows), count)))
+        _rank(own, self._waveforms, links, self._work)
+        return links
+
+    def _publish(self, tangents: Tangents) -> None:
+        found, touching = self._links.template, self._links.mismatch[:, :MOST_TOUCHING] < TOUCHING**2
+        touching[:, :LEAST_TOUCHING] = True
+        widest = int(touching.any(axis=0).sum())
+        self.closest = Graph(self._waveforms, tangents, found[:, :NEIGHBOURS].copy())
+        self.touching = self.closest._replace(
+            neighbours=np.where(touching[:, :widest], found[:, :widest], -1)
         )
-        touching = touching[:, : np.clip(counts.max(), LEAST_TOUCHING, MOST_TOUCHING)]
-        self.closest = Graph(self._waveforms, templates.tangents, found[:, :NEIGHBOURS].copy())
-        self.touching = self.closest._replace(neighbours=touching.copy())
 
     def nearest(self, waveforms: Waveforms, count: int) -> Ints:
         """By a chart: rows (n, `count`), padded with -1."""
@@ -116,21 +143,43 @@ def lowest_place(values: Floats) -> int:
 
 
 @compiled
-def _rank(graph: Graph, work: Workspace) -> Ints:
-    """Sort each row nearest first, and count those in it that are `TOUCHING`."""
-    templates, found = graph.waveforms, graph.neighbours
-    counts, rough = np.zeros(len(found), np.int64), np.empty(found.shape[1])
-    for row in range(len(found)):
-        for k in range(len(rough)):
-            other, new, place = found[row, k], np.inf, k
+def _rank(own: Waveforms, templates: Waveforms, links: Links, work: Workspace) -> None:
+    """Sort the row of templates of each of `own`, which a chart has nearly in order."""
+    for row in range(len(own)):
+        for k in range(links.template.shape[1]):
+            other, new = links.template[row, k], np.inf
             if other >= 0:
-                new = rough_mismatch(templates[row], templates[other], work) / work.max_mismatch
-            counts[row] += new < TOUCHING**2
-            while place and rough[place - 1] > new:  # the chart has them nearly in order
-                rough[place], found[row, place] = rough[place - 1], found[row, place - 1]
-                place -= 1
-            rough[place], found[row, place] = new, other
-    return counts
+                new = rough_mismatch(own[row], templates[other], work) / work.max_mismatch
+            _insert(links, row, k, other, new)
+
+
+@compiled
+def _relink(links: Links, alive: Bools, first_new: int) -> None:
+    """Take the dead out of the older rows, and link the new ones back from those."""
+    last = links.template.shape[1] - 1
+    for row in range(first_new):
+        kept = 0
+        for k in range(last + 1):
+            other, mismatch = links.template[row, k], links.mismatch[row, k]
+            links.template[row, k], links.mismatch[row, k] = -1, np.inf
+            if other >= 0 and alive[other]:
+                links.template[row, kept], links.mismatch[row, kept] = other, mismatch
+                kept += 1
+    for row in range(first_new, len(alive)):
+        for k in range(last + 1):
+            other, mismatch = links.template[row, k], links.mismatch[row, k]
+            if 0 <= other < first_new and mismatch < links.mismatch[other, last]:
+                _insert(links, other, last, row, mismatch + 1e-6)  # itself stays first
+
+
+@compiled
+def _insert(links: Links, row: int, place: int, template: int, mismatch: float) -> None:
+    """Into a row that is sorted up to `place`, whose entry is lost."""
+    while place and links.mismatch[row, place - 1] > mismatch:
+        links.template[row, place] = links.template[row, place - 1]
+        links.mismatch[row, place] = links.mismatch[row, place - 1]
+        place -= 1
+    links.template[row, place], links.mismatch[row, place] = template, mismatch
 
 
 @compiled

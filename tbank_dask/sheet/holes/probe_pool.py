@@ -6,7 +6,6 @@ from tbank_dask.arrays import Floats, Ints
 from tbank_dask.sheet.holes.cover import Cover
 from tbank_dask.sheet.holes.probes import Probes, length_of, on_edges, scattered
 
-FRESH = 4  # probes for each template
 DENSER = 3  # the last probes along the edges, against those before
 LEAST_FRESH, LEAST_FRESH_EACH = 3000, 300  # in all, unless that is more than this for each
 
@@ -24,11 +23,9 @@ class ProbePool:
     def search(self, least: float, target: float, passes: int = 1) -> None:
         """Follow up what is over `least`. A probe starts one candidate, more if over `target`."""
         cover = self._cover
-        cover.explore(least)
         mismatch = self.mismatches(np.arange(len(self.probes)))
         mismatch[self._used & (mismatch < target)] = 0
         self._used[cover.start_at_probes(self.probes, self.cells, mismatch, least, passes)] = True
-        cover.explore(least)
 
     def search_edges(self, least: float) -> None:
         """Ascend from each fresh probe on the region's edges that is over `least`."""
@@ -45,13 +42,13 @@ class ProbePool:
         """After templates were added near these probes."""
         self.cells[rows] = self._cover.graph.cells(self.probes[rows].waveforms)
 
-    def renew(self, templates: Ints) -> None:
+    def renew(self, templates: Ints, each: int) -> None:
         """Replace the probes with fresh ones round the candidates of these templates."""
         cover, rows = self._cover, self._cover.worse_than(0)
         rows = rows[np.isin(cover.cells[rows], templates)]
         if len(rows):
             parents = cover.candidates.origins(rows)
-            count = max(FRESH * len(templates), min(LEAST_FRESH, LEAST_FRESH_EACH * len(templates)))
+            count = max(each * len(templates), min(LEAST_FRESH, LEAST_FRESH_EACH * len(templates)))
             fresh = scattered(cover.manifold, cover.rng, count, parents, self._length)
             share = len(templates) / cover.alive.sum()
             edges = on_edges(cover.manifold, cover.rng, share * self._length)

@@ -4,6 +4,7 @@ They lie on *lines* along which only the chirp mass changes, since those cross a
 """
 
 from dataclasses import dataclass
+from functools import lru_cache
 from itertools import product
 from typing import Any
 
@@ -13,7 +14,6 @@ from numpy.typing import NDArray
 from tbank_dask.arrays import Floats, Ints
 from tbank_dask.sheet.holes.crossings import spans
 from tbank_dask.sheet.space.coordinates import Points
-from tbank_dask.sheet.space.domain import Domain
 from tbank_dask.sheet.space.populations import snapped
 from tbank_dask.sheet.tables import Rows, join, take
 from tbank_dask.sheet.waveforms.manifold import Manifold
@@ -50,16 +50,14 @@ def on_edges(manifold: Manifold, rng: np.random.Generator, length: float = 0) ->
     `length` is the tile's, in radii, if known.
     """
     domain = manifold.domain
-    box, lines = _edge_lines(domain)
+    box, lines, low, high = _edges(manifold)
     ends = lines[box == 0]
-    low, high = spans(manifold, box, lines, length or np.inf)
     count = int(np.clip(length / EDGE_SPACING, *PER_EDGE))
     steps = np.append(0, (np.arange(count - 2) + rng.random()) / (count - 2))
     along = _between(manifold, box[:, None], low[:, None], high[:, None], np.append(steps, 1))
-    met = np.repeat(low <= high, count)
+    met = np.repeat((low < 1) & (high > 0), count)
     boxes = [np.repeat(box, count)[met]]
     unit = [np.hstack([along.reshape(-1, 1), np.repeat(lines, count, 0)])[met]]
-    low, high = (low, high) if met.all() else spans(manifold, box, lines, np.inf)
     chances = np.append(0.9, np.full(len(domain.further), 0.5))  # a corner has one mass ratio
     for number, chirp_masses in enumerate(domain.corners):
         corners = np.log(chirp_masses / chirp_masses[0])
@@ -111,17 +109,20 @@ def length_of(manifold: Manifold, probes: Probes) -> float:
 
 def chirp_mass_ranges(manifold: Manifold) -> dict[int, tuple[float, float]]:
     """The unit chirp masses between which the edges of each box are at the tile's chirp times."""
-    box, lines = _edge_lines(manifold.domain)
-    low, high = spans(manifold, box, lines, np.inf)
+    box, _, low, high = _edges(manifold)
     ranges = {int(n): (low[box == n].min(), high[box == n].max()) for n in np.unique(box)}
     return {number: ends for number, ends in ranges.items() if ends[0] < ends[1]}
 
 
-def _edge_lines(domain: Domain) -> tuple[Ints, Floats]:
-    """Each one's box, and its unit coordinates after the chirp mass."""
+@lru_cache(maxsize=1)
+def _edges(manifold: Manifold) -> tuple[Ints, Floats, Floats, Floats]:
+    """Of those that run in chirp mass: the box, the other unit coordinates, and the `spans`."""
+    domain = manifold.domain
     free = np.append(True, np.ptp(domain.ranges, axis=2).any(axis=0))
     ends = np.array(list(product(*((0.0, 1.0)[: 1 + varies] for varies in free.tolist()))))
-    return np.repeat(np.arange(len(domain.boxes)), len(ends)), np.tile(ends, (len(domain.boxes), 1))
+    box = np.repeat(np.arange(len(domain.boxes)), len(ends))
+    lines = np.tile(ends, (len(domain.boxes), 1))
+    return box, lines, *spans(manifold, box, lines, np.inf)
 
 
 def _between(manifold: Manifold, box: Ints, low: Floats, high: Floats, along: Floats) -> Floats:

@@ -15,6 +15,7 @@ from tbank_dask.sheet.waveforms.manifold import Manifold
 from tbank_dask.sheet.waveforms.surrogate import Patch, fitted_patch
 
 AROUND, INSIDE, LEAST_INSIDE = 150, 600, 30  # binaries in each box
+FROM_EACH = 30  # of the first binaries found in the tile, so that a box barely in it costs little
 AROUND_WEIGHT = 0.01  # in the end they only keep the polynomial from running wild outside the tile
 MARGIN = 0.2  # of the range of chirp mass
 ROUGH_ENOUGH, FINE_ENOUGH = 0.1, 0.001  # radii; no more terms are sought
@@ -25,8 +26,12 @@ def with_surrogate(manifold: Manifold, rng: np.random.Generator) -> Manifold:
     around = _around(manifold, rng)
     patches = [_fitted(manifold, each, np.ones(len(each)), ROUGH_ENOUGH) for each in around]
     rough = replace(manifold, surrogate=tuple(patches), tolerance=np.inf)
-    drawn = on_edges(rough, rng) + scattered(rough, rng, INSIDE * len(around), length=0)
+    first = on_edges(rough, rng) + scattered(rough, rng, INSIDE // 2, length=0)
     for number, outer in enumerate(around):
+        drawn = first[patches[number].holds(first.points)]
+        if len(drawn):
+            more = min(INSIDE - min(len(drawn), INSIDE // 2), FROM_EACH * len(drawn))
+            drawn += scattered(rough, rng, more, drawn.points, length=0)
         rows = rng.permutation(np.flatnonzero(patches[number].holds(drawn.points)))[:INSIDE]
         if len(rows) >= LEAST_INSIDE:
             both = Probes.at(manifold, drawn.points[rows]) + outer

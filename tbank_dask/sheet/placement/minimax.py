@@ -15,7 +15,7 @@ SWEEPS = 24
 WHOLE_SWEEPS = 3  # one sweep in this many takes every candidate, and the rest only those that pull
 # How far a candidate gives way instead of moving templates: more as it is farther over the goal,
 # since a step is then longer, and its mismatch less linear.
-GIVE, GIVE_BY_EXCESS = 0.02, 2.0
+GIVE, GIVE_BY_EXCESS = 0.02, 0.3
 
 
 def step(cover: Cover, goal: float, trigger: float | None = None) -> None:
@@ -28,14 +28,15 @@ def step(cover: Cover, goal: float, trigger: float | None = None) -> None:
             near[cover.graph.closest.neighbours[near[:-1], :ADJACENT]] = True
         mismatch = np.where(near[cover.cells], mismatch, np.minimum(mismatch, goal))
     rows = np.flatnonzero(mismatch > goal - IN_PLAY)
-    steps = least_steps(rows, mismatch - goal, cover.active, cover.templates.tangents)
+    give = GIVE + GIVE_BY_EXCESS * np.maximum(mismatch - goal, 0)
+    steps = least_steps(rows, mismatch - goal, give, cover.active, cover.templates.tangents, SWEEPS)
     length = np.linalg.norm(steps, axis=1, keepdims=True)
     taken = np.where(length > LEAST_STEP, np.minimum(length, LONGEST_STEP), 0)
     cover.move_templates(steps * (taken / (length + 1e-300)), goal)
 
 
 @compiled
-def least_steps(rows: Ints, excess: Floats, sets: Table[ActiveSet], tangents: Tangents) -> Floats:
+def least_steps(rows: Ints, excess: Floats, gives: Floats, sets: Table[ActiveSet], tangents: Tangents, sweeps: int) -> Floats:
     """The least steps (templates, axes) that remove the `excess` of these rows of the candidates.
 
     Mismatches are linear in the steps, and Hildreth's method takes one constraint at a time.
@@ -43,11 +44,11 @@ def least_steps(rows: Ints, excess: Floats, sets: Table[ActiveSet], tangents: Ta
     axes, constraints = len(tangents[0].offset), len(tangents[0].slack)
     steps, pulled = np.zeros((len(tangents), axes)), np.zeros(len(tangents), np.bool_)
     multiplier, held = np.zeros(len(sets)), np.zeros((len(tangents), constraints))
-    for sweep in range(SWEEPS):
+    for sweep in range(sweeps):
         for row in rows:
             if sweep % WHOLE_SWEEPS and multiplier[row] <= 0:
                 continue
-            active, give = sets[row], GIVE + GIVE_BY_EXCESS * max(excess[row], 0.0)
+            active, give = sets[row], gives[row]
             left, stiffness = excess[row] - give * multiplier[row], give
             for j in range(active.count):
                 for k in range(axes):

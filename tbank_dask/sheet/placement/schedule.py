@@ -31,14 +31,20 @@ class Schedule:
     fill_over: float = 1.7  # no steps could close a worse hole, so it gets a template at once
     floor: float = 0.6  # one round's steps cannot take a lesser hole over the goal
     probe_over: float = 0.65  # a lesser probe rarely ascends to a hole that is not yet known
-    steps: int = 3  # minimax steps in a row; each is short, and the gradients are taken anew
+    first_explore_over: float = 0.65
+    rough_rounds: int = 3
+    rough_goal: float = 0.975
+    rough_add_over: float = 1.01
+    fresh_probes: int = 4
+    whole_explore_over: float = 0.75
+    steps: int = 4  # minimax steps in a row; each is short, and the gradients are taken anew
     large_over: float = 1.3  # a worse candidate pulls hard, so it is confirmed before the steps
     rough: float = 0.05  # the error of a linear model that the rounds can bear
     added_apart: float = 3.0  # one new template, after the steps, relieves holes this far round it
     dropped_apart: float = 2.6  # nearer, two dropped templates would leave one hole
 
     # After the rounds the tile is searched, and what is found closed, until nothing is.
-    whole_searches: int = 2  # the old probes, then fresh ones; later searches are local
+    whole_searches: int = 1  # the old probes, then fresh ones; later searches are local
     most_searches: int = 9  # the build's own check mends what these leave
     persistent: bool = True  # search the whole tile for as long as that finds several holes
     last_floor: float = 0.76  # templates now move little, so a lesser hole stays harmless
@@ -51,6 +57,7 @@ class Schedule:
     explore_over: float = 0.8  # an edge from a lesser corner rarely leads to a hole
     sure: float = 0.006  # the error in a candidate's mismatch that may be left at the end
     closing_rounds: int = 20  # the later half only add, since steps may open other holes
+    closing_steps: int = 3
     closing_goal: float = 0.98  # a little under the target, which regenerating then does not pass
     closing_trigger: float = 0.995  # templates far from any worse hole stay where they are
 
@@ -75,8 +82,10 @@ PATIENT = replace(
 FAST = replace(
     THOROUGH,
     rounds=(Round(0.92, 1.5, 1.5), Round(0.95, 1.2, 1.3), Round(0.97, 1.05, 1.12)),
-    floor=0.67,
+    floor=0.72,
     probe_over=0.79,
+    first_explore_over=0.9,
+    whole_explore_over=0.82,
     persistent=False,
     last_floor=0.795,
     old_probe_over=0.72,

@@ -46,7 +46,7 @@ def _pairs(
     moving.shift(1.3 * steps / np.linalg.norm(steps, axis=1, keepdims=True))
     change = np.einsum("nk,nkj->nj", moving.tangents["offset"], moving.tangents["coordinates"])
     domain, moved = manifold.domain, probes.points.moved(change)
-    return first, domain.binaries(domain.at(moved.box, domain.unit_coordinates(moved)))
+    return first, domain.binaries(domain.clipped(moved))
 
 
 def _measured(manifold: Manifold, first: Binaries, second: Binaries) -> tuple[Floats, Located]:

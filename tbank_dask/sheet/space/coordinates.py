@@ -114,6 +114,14 @@ class Space:
         span = np.column_stack([np.log(heaviest / lightest), high - low, most - least])
         return np.clip(above / np.maximum(span, 1e-300), 0, 1)
 
+    def clipped(self, points: Points) -> Points:
+        """Those at `unit_coordinates`, in half the time."""
+        box, coordinates = points.box, points.coordinates
+        chirp_mass = np.clip(np.maximum(coordinates[:, 0], 1e-30) ** -0.6, *self.chirp_range[box].T)
+        log_ratio = np.clip(self._log_ratio(points), *self._log_ratio_range(box, chirp_mass))
+        further = np.clip(coordinates[:, MASS_AXES:], *self.ranges[box].transpose(2, 0, 1))
+        return self._points(box, chirp_mass, log_ratio, further)
+
     def with_even_values(self, points: Points, fractions: Floats) -> Points:
         """These masses, with each further parameter at a fraction of the range of its value."""
         least, most = self._value_ranges[points.box].transpose(2, 0, 1)

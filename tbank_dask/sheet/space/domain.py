@@ -48,7 +48,7 @@ class Domain(Space):
 
     def contains(self, binaries: Binaries) -> Bools:
         points = self.points_of(binaries)
-        nearest = self.at(points.box, self.unit_coordinates(points))
+        nearest = self.clipped(points)
         near = np.abs(nearest.coordinates - points.coordinates) <= np.abs(self.nudges(points))
         return np.asarray(near.all(axis=1) & (self._excess(points) <= ON_SURFACE).all(axis=0))
 
@@ -95,6 +95,11 @@ class Domain(Space):
             unit = self._on_surface(box[moved], unit[moved], outside[moved])
             points.coordinates[moved] = self.at(box[moved], unit).coordinates
         return points, valid
+
+    def nearest_inside(self, points: Points) -> tuple[Points, Bools]:
+        if self.constraints:
+            return self.inside(points.box, self.unit_coordinates(points))
+        return self.clipped(points), np.ones(len(points), bool)
 
     def linear_constraints(self, points: Points) -> tuple[Floats, Floats]:
         """`linear_limits`, followed by the constraints in the same form."""

@@ -12,7 +12,7 @@ from tbank_dask.physics.chirp_times import (
     chirp_mass_and_eta,
     points_from_chirp_mass,
 )
-from tbank_dask.physics.inspiral_times import duration_bound, start_frequency
+from tbank_dask.physics.inspiral_times import EXACT, duration_bound, start_frequency
 from tbank_dask.physics.waveforms import Model, model_named
 from tbank_dask.sheet.tables import Table, put
 from tbank_dask.sheet.tiling import DIRECTIONS, Located
@@ -22,6 +22,7 @@ from tbank_dask.sheet.waveforms.nodes import Nodes
 from tbank_dask.sheet.waveforms.unwrapping import TWIN, Expansion, unwrap
 from tbank_dask.sheet.waveforms.waveform import Waveform, Waveforms, normalise_all
 
+ROUGH_START = 2e-3  # of its duration: the error in a surrogate's late start
 WAVEFORMS_AT_ONCE = 2000  # keeps a model's output in the processor's cache
 
 
@@ -58,7 +59,8 @@ class Generator:
 
     def from_values(self, binaries: Binaries, values: Floats) -> Waveforms:
         """With rows of the phase and then the log amplitude, as a surrogate gives them."""
-        waveforms, size = self._blank(self.model, binaries, self.starts(binaries)), self.nodes.size
+        start, size = self.starts(binaries, ROUGH_START), self.nodes.size
+        waveforms = self._blank(self.model, binaries, start)
         waveforms["phase"] = values[:, :size]
         waveforms["amplitude"] = np.exp(np.minimum(values[:, size:], 9, dtype=np.float32))
         normalise_all(waveforms)
@@ -79,11 +81,11 @@ class Generator:
     def tau0(self, chirp_mass: Floats) -> Floats:
         return points_from_chirp_mass(chirp_mass, np.array(0.25), self.f_low)[..., 0]
 
-    def starts(self, binaries: Binaries) -> Floats:
+    def starts(self, binaries: Binaries, tolerance: float = EXACT) -> Floats:
         """In Hz, before any `optimize_flow`."""
         if self.whole:
             return np.full(len(binaries), self.f_low)
-        start = start_frequency(binaries, self.f_low, self.max_duration)
+        start = start_frequency(binaries, self.f_low, self.max_duration, tolerance)
         if "f_lower" in binaries.columns:
             return np.where(binaries.f_lower > 0, binaries.f_lower, start)
         return start

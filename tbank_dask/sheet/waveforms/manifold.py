@@ -23,6 +23,7 @@ from tbank_dask.sheet.waveforms.unwrapping import Expansion
 from tbank_dask.sheet.waveforms.waveform import Waveform, Waveforms
 
 FIRST_TRUST, FIRST_CURVATURE = 0.6, 0.5  # until a move has measured them
+MISFIT_ALONG = 0.5  # of a surrogate's error, at most about this lies toward any one template
 MOST_MISFIT = 0.05  # radii; a worse surrogate would mislead the repair, and only guides probes
 
 
@@ -56,7 +57,7 @@ class Manifold:
             binaries = self.domain.binaries(points[rows])
             if patch is not None:
                 own = generator.from_values(binaries, patch.values(self.domain, points[rows]))
-                own["misfit"] = patch.error
+                own["misfit"] = patch.error * MISFIT_ALONG
             elif expansions is None or isinstance(rows, slice):
                 own = generator.waveforms(binaries, expansions)
             else:

@@ -70,7 +70,7 @@ class _Newton:
         points = self._wanted.origins(going)
         for attempt in range(CORRECTIONS + 1):
             points = points.moved(np.einsum("nk,nkj->nj", steps, tangents["coordinates"][going]))
-            points, valid = domain.inside(points.box, domain.unit_coordinates(points))
+            points, valid = domain.nearest_inside(points)
             going, points = going[valid], points[valid]
             self._manifold.constrain(tangents, going, points)
             steps, distance, better = self._try(going, points)
