@@ -15,7 +15,7 @@ from tbank_dask.sheet.waveforms.regeneration import regenerate
 
 JUMP = 0.8  # radii; most of the way from one corner of a cell to the next
 WIDE_AXES, WIDE_JUMP = 3, 0.7  # a random jump is shorter along these, and crosses the others
-EXPLORING_ROUNDS = 4
+EXPLORING_ROUNDS, STARTING_PASSES = 4, 2
 ASTRAY = 3.0  # a candidate with this mismatch may have lost its way in the graph
 SUSPECT = 0.1  # error for each squared radius that a bad candidate has gone along its basis
 MISFIT_SHARE = 0.7  # of the tolerance of a mismatch: what a surrogate's error in radii may be
@@ -38,6 +38,7 @@ class Cover:
         self.manifold, self.templates, self.rng, self._floor = manifold, templates, rng, floor
         self.alive: Bools = np.ones(len(templates), bool)
         self.candidates, self.active = templates[:0].copy(), empty_active_sets(0, templates.axes)
+        self.travelled: Floats = np.zeros(len(templates))  # by each template, in all
         self._connect(NEIGHBOURS)
 
     @property
@@ -60,6 +61,7 @@ class Cover:
         rows = len(self.templates) + np.arange(len(templates))
         self.templates += templates
         self.alive = np.append(self.alive, np.ones(len(rows), bool))
+        self.travelled = np.append(self.travelled, np.zeros(len(rows)))
         self._relink()
         self._disturb(rows, 1.0)
         self._settle(0.0)
@@ -75,7 +77,7 @@ class Cover:
 
     def move_templates(self, steps: Floats, goal: float) -> None:
         self.templates.shift(steps)
-        self._moved += (lengths := np.linalg.norm(steps, axis=1))
+        self.travelled += (lengths := np.linalg.norm(steps, axis=1))
         self._disturb(np.arange(len(steps)), lengths)
         self._settle(goal)
 
@@ -83,32 +85,29 @@ class Cover:
         """Those that may be this far off a true waveform. With 0, all that are, and exactly."""
         rows = np.flatnonzero(self.alive)
         rows = rows[self.templates.error(rows) > error]
-        self._disturb(rows, regenerate(self.manifold, self.templates, rows, exact=error == 0))
+        missed = regenerate(self.manifold, self.templates, rows, exact=error == 0)
+        self.travelled[rows] += missed
+        self._disturb(rows, missed)
         self._settle(goal)
 
     # Candidates.
 
-    def start_at_probes(
-        self, probes: Probes, cells: Ints, mismatch: Floats, least: float, passes: int
-    ) -> Ints:
-        """Start a candidate at each probe over `least` that none explains. Returns those probes."""
-        rows, chosen = np.flatnonzero(mismatch > least), []
+    def start_at_probes(self, probes: Probes, cells: Ints, least: float, same_hole: float) -> None:
+        """Start a candidate at each probe over `least` that has none within `same_hole`."""
+        if not len(probes):
+            return
+        mismatch = self.graph.mismatches(probes.waveforms, cells, np.arange(len(probes)))
+        rows = np.flatnonzero(mismatch > least)
         order = rows[np.argsort(-mismatch[rows], kind="stable")]
         located = duplicates.LocatedProbes(
-            probes.waveforms, probes.points.coordinates, cells, mismatch
+            probes.waveforms, probes.points.coordinates, cells, mismatch, same_hole
         )
         scales, work = self.manifold.domain.scales, self.manifold.work
-        for _ in range(passes):
+        for _ in range(STARTING_PASSES):
             known, count = self._records, len(self.templates)
             verdict = duplicates.sort_probes(order, located, known, count, scales, work)
             rows, order = order[verdict == duplicates.START], order[verdict == duplicates.WAIT]
             self._start(self.manifold.linearise(probes.points[rows]), cells[rows])
-            chosen.append(rows)
-        return np.concatenate(chosen)
-
-    def start_at_all(self, probes: Probes, cells: Ints) -> None:
-        """Start a candidate at each probe, even where a known one seems to explain it."""
-        self._start(self.manifold.linearise(probes.points), cells)
 
     def jump_from_templates(self, rows: Ints) -> None:
         """Start a candidate in a random direction from each."""
@@ -132,11 +131,6 @@ class Cover:
             copies.tangents["last_travel"] = 0
             copies.shift(JUMP * away / (np.linalg.norm(away, axis=1, keepdims=True) + 1e-9))
             self._start(copies, self.cells[ends])
-
-    def explore_anew(self) -> None:
-        """Count every corner as new."""
-        self._relink()
-        self.active["explored"] = 0
 
     def confirm(self, mismatch: float, tolerance: float, rounds: int = 3) -> None:
         """Regenerate the candidates that may be over `mismatch`, until sure to `tolerance`."""
@@ -169,11 +163,12 @@ class Cover:
 
     def _connect(self, asked: int) -> None:
         self.graph = TemplateGraph(self.manifold, self.templates, self.alive, asked)
-        self._near_side, self._moved = np.empty(0, bool), np.zeros(len(self.alive))
+        self._near_side, self._linked_at = np.empty(0, bool), self.travelled.copy()
         self._note_new()
 
     def _relink(self) -> None:
-        if np.mean(self._moved > STALE_LINKS) > STALE_SHARE:
+        since = self.travelled[: len(self._linked_at)] - self._linked_at
+        if np.count_nonzero(since > STALE_LINKS) > STALE_SHARE * len(since):
             self._connect(self.graph.asked)
         else:
             self.graph.update(self.templates, self.alive)
@@ -183,7 +178,6 @@ class Cover:
         new = np.arange(len(self._near_side), len(self.templates))
         near = self.manifold.beyond_tile(self.templates.waveforms, new) > -NEAR_SIDE
         self._near_side = np.append(self._near_side, near)
-        self._moved = np.pad(self._moved, (0, len(self.alive) - len(self._moved)))
 
     def _disturb(self, rows: Ints, distance: Floats | float) -> None:
         moved = np.zeros(len(self.alive) + 1)  # the last is for the graph's padding

@@ -23,7 +23,6 @@ SAME_POINT = (
     0.06  # candidates this near are one; waveforms this near a basis's span are on its face
 )
 SAME_SUMMIT = 0.35  # the same for two on one face, with one active set
-SAME_HOLE = 0.6  # a probe this near to a candidate, on its face, is in its hole
 STARTS_APART = 0.8
 ALIKE_RATIOS = 0.25  # in the root of the asymmetry
 EXPLAINED, START, WAIT = range(3)
@@ -34,6 +33,7 @@ class LocatedProbes(NamedTuple):
     coordinates: Floats
     cells: Ints
     mismatch: Floats
+    same_hole: float  # a probe this near to a candidate, on its face, is in its hole
 
 
 @compiled
@@ -87,7 +87,7 @@ def sort_probes(
         for j in range(sets[row].count):
             template = sets[row].template[j]
             following[row * most + j], first[template] = first[template], row * most + j
-    verdict = np.full(len(order), EXPLAINED)
+    verdict, same = np.full(len(order), EXPLAINED), probes.same_hole**2 * work.max_mismatch
     for n in range(len(order)):
         row = order[n]
         probe, cell, place = probes.waveforms[row], probes.cells[row], probes.coordinates[row]
@@ -97,7 +97,7 @@ def sort_probes(
             if (
                 sets[known].mismatch > probes.mismatch[row]
                 and (sets[known].count > 2 or _alike(place, tangents[known].origin, scales))
-                and rough_mismatch(probe, waveforms[known], work) < SAME_HOLE**2 * work.max_mismatch
+                and rough_mismatch(probe, waveforms[known], work) < same
                 and _on_face(waveforms[known], tangents[known], probe, work, step)
             ):
                 break

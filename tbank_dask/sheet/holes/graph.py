@@ -80,7 +80,10 @@ class TemplateGraph:
         return links
 
     def _publish(self, tangents: Tangents) -> None:
-        found, touching = self._links.template, self._links.mismatch[:, :MOST_TOUCHING] < TOUCHING**2
+        found, touching = (
+            self._links.template,
+            self._links.mismatch[:, :MOST_TOUCHING] < TOUCHING**2,
+        )
         touching[:, :LEAST_TOUCHING] = True
         widest = int(touching.any(axis=0).sum())
         self.closest = Graph(self._waveforms, tangents, found[:, :NEIGHBOURS].copy())
@@ -197,7 +200,7 @@ def _least_mismatches(
             found[row] = np.inf
             for k in range(len(rough)):
                 other = graph.neighbours[cell, k]
-                if rough[k] <= 1.25 * rough[best] and other >= 0:
+                if rough[k] <= 1.5 * rough[best] and other >= 0:
                     match = quick_match(waveform, graph.waveforms[other], work)[0]
                     found[row] = min(found[row], (1 - match) / work.max_mismatch)
     return found

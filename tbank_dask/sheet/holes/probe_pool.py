@@ -1,59 +1,68 @@
-"""A pool of probes, searched for holes that have no candidate yet."""
+"""A pool of probes, and scans of lines, which find the holes that have no candidate yet."""
 
-import numpy as np
+from typing import NamedTuple
 
-from tbank_dask.arrays import Floats, Ints
+from tbank_dask.arrays import Floats, Ints, batches
 from tbank_dask.sheet.holes.cover import Cover
 from tbank_dask.sheet.holes.probes import Probes, length_of, on_edges, scattered
+from tbank_dask.sheet.holes.scan import LENGTHS, line_length, lines_through, peaks
+from tbank_dask.sheet.waveforms.linearised import Linearised
 
-DENSER = 3  # the last probes along the edges, against those before
-LEAST_FRESH, LEAST_FRESH_EACH = 3000, 300  # in all, unless that is more than this for each
+FAR_SHARE = 0.25  # of the lines; the rest pass near a candidate, in its parameters too
+NEARBY = 0.7  # radii along each axis
+MOST_EACH = 10  # lines near one candidate
+LEAST_LINES = 300
+LINES_AT_ONCE = 5000
+
+
+class Scan(NamedTuple):
+    """Lengths are in radii."""
+
+    length: float  # of the lines, for each template
+    over: float  # a lesser peak rarely ascends to a hole that is not yet known
+    same_hole: float  # a peak this near a candidate, on its face, is in its hole
 
 
 class ProbePool:
     """`cells` holds a template near each of `probes`."""
 
     def __init__(self, cover: Cover, probes: Probes) -> None:
-        self._cover, self._length = cover, length_of(cover.manifold, probes)
-        self._fill(probes)
+        self._cover, self._line = cover, line_length(cover.manifold, probes)
+        self._length = length_of(cover.manifold, probes)
+        self.probes, self.cells = probes, cover.graph.cells(probes.waveforms)
 
     def mismatches(self, rows: Ints) -> Floats:
         return self._cover.graph.mismatches(self.probes.waveforms, self.cells, rows)
-
-    def search(self, least: float, target: float, passes: int = 1) -> None:
-        """Follow up what is over `least`. A probe starts one candidate, more if over `target`."""
-        cover = self._cover
-        mismatch = self.mismatches(np.arange(len(self.probes)))
-        mismatch[self._used & (mismatch < target)] = 0
-        self._used[cover.start_at_probes(self.probes, self.cells, mismatch, least, passes)] = True
-
-    def search_edges(self, least: float) -> None:
-        """Ascend from each fresh probe on the region's edges that is over `least`."""
-        cover = self._cover
-        self._fill(self.probes[:1] + on_edges(cover.manifold, cover.rng, DENSER * self._length))
-        rows = np.flatnonzero(self.mismatches(np.arange(len(self.probes))) > least)
-        if len(rows):
-            cover.start_at_all(self.probes[rows], self.cells[rows])
-
-    def reuse(self) -> None:
-        self._used[:] = False
 
     def relocate(self, rows: Ints) -> None:
         """After templates were added near these probes."""
         self.cells[rows] = self._cover.graph.cells(self.probes[rows].waveforms)
 
-    def renew(self, templates: Ints, each: int) -> None:
-        """Replace the probes with fresh ones round the candidates of these templates."""
-        cover, rows = self._cover, self._cover.worse_than(0)
-        rows = rows[np.isin(cover.cells[rows], templates)]
-        if len(rows):
-            parents = cover.candidates.origins(rows)
-            count = max(each * len(templates), min(LEAST_FRESH, LEAST_FRESH_EACH * len(templates)))
-            fresh = scattered(cover.manifold, cover.rng, count, parents, self._length)
-            share = len(templates) / cover.alive.sum()
-            edges = on_edges(cover.manifold, cover.rng, share * self._length)
-            self._fill(self.probes[:1] + edges + fresh)
+    def search(self, scan: Scan, near: Ints | None = None) -> None:
+        """Start candidates at the peaks of fresh lines: all over, or `near` these templates."""
+        cover, manifold, rng = self._cover, self._cover.manifold, self._cover.rng
+        if near is not None:
+            rows = near[cover.templates.movable[near]].repeat(int(2 * scan.length / LENGTHS[0]))
+            for part in batches(len(rows), LINES_AT_ONCE):
+                self._scan(self._beside(cover.templates[rows[part]]), scan, LENGTHS[0])
+            return
+        size = max(int(cover.templates.movable[cover.alive].sum()), len(self.probes) // 10)
+        count = max(int(scan.length * size / self._line), LEAST_LINES)
+        for part in batches(count, LINES_AT_ONCE):
+            rows, lines = cover.worse_than(0), part.stop - part.start
+            rows = rng.choice(rows, min(int((1 - FAR_SHARE) * lines), MOST_EACH * len(rows)))
+            through = scattered(manifold, rng, lines - len(rows), self.probes.points, length=0)
+            if not part.start:
+                through += on_edges(manifold, rng, self._length / self._line)
+            self._scan(through + self._beside(cover.candidates[rows]), scan, LENGTHS[1])
 
-    def _fill(self, probes: Probes) -> None:
-        self.probes, self.cells = probes, self._cover.graph.cells(probes.waveforms)
-        self._used = np.zeros(len(probes), bool)
+    def _scan(self, through: Probes, scan: Scan, longest: float) -> None:
+        cover = self._cover
+        lines = lines_through(cover.manifold, through, longest, cover.rng)
+        found, cells = peaks(cover.manifold, cover.graph, lines, scan.over)
+        cover.start_at_probes(found, cells, scan.over, scan.same_hole)
+
+    def _beside(self, copies: Linearised) -> Probes:
+        """A random step from each. The waveforms are those of their bases."""
+        copies.shift(self._cover.rng.normal(size=(len(copies), copies.axes)) * NEARBY)
+        return Probes(self._cover.manifold.domain.clipped(copies.points()), copies.waveforms)

@@ -23,6 +23,7 @@ PROBES_PER_SIGNAL = 4  # caps the search of a large bank, so that --signals sets
 STARTS_PER_TASK = 400
 FOLLOWED = 300  # candidates of a small bank, or of a task, that are followed to the very top
 FOLLOWED_SHARE = 0.4  # of the probes, the worst
+SAME_HOLE = 0.6  # radii
 SEARCH_ROUNDS = 5
 SURE = 0.002  # of a scaled mismatch
 
@@ -88,4 +89,4 @@ def _start(cover: Cover, probes: Probes) -> None:
         cells = cover.graph.cells(probes.waveforms)
         mismatch = cover.graph.mismatches(probes.waveforms, cells, np.arange(len(probes)))
         least = float(np.quantile(mismatch, 1 - FOLLOWED_SHARE)) - 1e-9
-        cover.start_at_probes(probes, cells, mismatch, least, passes=2)
+        cover.start_at_probes(probes, cells, least, SAME_HOLE)

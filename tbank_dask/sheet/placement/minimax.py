@@ -28,15 +28,14 @@ def step(cover: Cover, goal: float, trigger: float | None = None) -> None:
             near[cover.graph.closest.neighbours[near[:-1], :ADJACENT]] = True
         mismatch = np.where(near[cover.cells], mismatch, np.minimum(mismatch, goal))
     rows = np.flatnonzero(mismatch > goal - IN_PLAY)
-    give = GIVE + GIVE_BY_EXCESS * np.maximum(mismatch - goal, 0)
-    steps = least_steps(rows, mismatch - goal, give, cover.active, cover.templates.tangents, SWEEPS)
+    steps = least_steps(rows, mismatch - goal, cover.active, cover.templates.tangents)
     length = np.linalg.norm(steps, axis=1, keepdims=True)
     taken = np.where(length > LEAST_STEP, np.minimum(length, LONGEST_STEP), 0)
     cover.move_templates(steps * (taken / (length + 1e-300)), goal)
 
 
 @compiled
-def least_steps(rows: Ints, excess: Floats, gives: Floats, sets: Table[ActiveSet], tangents: Tangents, sweeps: int) -> Floats:
+def least_steps(rows: Ints, excess: Floats, sets: Table[ActiveSet], tangents: Tangents) -> Floats:
     """The least steps (templates, axes) that remove the `excess` of these rows of the candidates.
 
     Mismatches are linear in the steps, and Hildreth's method takes one constraint at a time.
@@ -44,11 +43,11 @@ def least_steps(rows: Ints, excess: Floats, gives: Floats, sets: Table[ActiveSet
     axes, constraints = len(tangents[0].offset), len(tangents[0].slack)
     steps, pulled = np.zeros((len(tangents), axes)), np.zeros(len(tangents), np.bool_)
     multiplier, held = np.zeros(len(sets)), np.zeros((len(tangents), constraints))
-    for sweep in range(sweeps):
+    for sweep in range(SWEEPS):
         for row in rows:
             if sweep % WHOLE_SWEEPS and multiplier[row] <= 0:
                 continue
-            active, give = sets[row], gives[row]
+            active, give = sets[row], GIVE + GIVE_BY_EXCESS * max(excess[row], 0.0)
             left, stiffness = excess[row] - give * multiplier[row], give
             for j in range(active.count):
                 for k in range(axes):

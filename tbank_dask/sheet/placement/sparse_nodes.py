@@ -44,9 +44,7 @@ def _pairs(
     moving = manifold.linearise(probes.points)
     first, steps = manifold.binaries(moving), rng.normal(size=(len(moving), moving.axes))
     moving.shift(1.3 * steps / np.linalg.norm(steps, axis=1, keepdims=True))
-    change = np.einsum("nk,nkj->nj", moving.tangents["offset"], moving.tangents["coordinates"])
-    domain, moved = manifold.domain, probes.points.moved(change)
-    return first, domain.binaries(domain.clipped(moved))
+    return first, manifold.domain.binaries(manifold.domain.clipped(moving.points()))
 
 
 def _measured(manifold: Manifold, first: Binaries, second: Binaries) -> tuple[Floats, Located]:

@@ -17,7 +17,7 @@ from tbank_dask.sheet.tiling import Tile
 COLOURS = 3
 # In radii.
 LOOSE_SIDE = 1.0  # of a tile, which a later neighbour covers
-OVERLAP = 0.05  # of the parts that two neighbours cover, for the error in where a waveform lies
+OVERLAP = 0.15  # of the parts that two neighbours cover, for the error in where a waveform lies
 HALO = 5.0  # how far past a tile's side a template can matter
 UNSEEN = 4.0  # how far the sheet may reach past the points of the size estimate
 

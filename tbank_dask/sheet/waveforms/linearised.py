@@ -57,6 +57,11 @@ class Linearised:
         """Where these rows were last generated."""
         return Points(self.tangents["box"][rows], self.tangents["origin"][rows])
 
+    def points(self) -> Points:
+        """Where they are now, by their bases."""
+        offset, coordinates = self.tangents["offset"], self.tangents["coordinates"]
+        return self.origins().moved(np.einsum("nk,nkj->nj", offset, coordinates))
+
     def travel(self, rows: Ints) -> Floats:
         """How far (n, axes) these rows have moved since, in strides."""
         return _travel(self.tangents, rows)

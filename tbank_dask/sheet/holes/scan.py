@@ -1,0 +1,171 @@
+"""Scans along short lines in chirp mass, for the points where the mismatch with a bank peaks.
+
+The phase is almost linear along such a line, so two waveforms give all of it. A scan finds a narrow
+hole far sooner than random probes do, since a line need only pass near it. Lengths are in radii.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from tbank_dask.arrays import Floats, Ints
+from tbank_dask.compiler import compiled
+from tbank_dask.sheet.holes.graph import Graph, TemplateGraph, walk
+from tbank_dask.sheet.holes.probes import Probes
+from tbank_dask.sheet.matching.overlap import quick_match, rough_mismatch
+from tbank_dask.sheet.tables import take
+from tbank_dask.sheet.waveforms.manifold import Manifold
+from tbank_dask.sheet.waveforms.nodes import Workspace
+from tbank_dask.sheet.waveforms.waveform import F, Waveform, Waveforms
+
+STRAIGHT = 0.05  # of a chirp time: over this, a line bends by under about 0.01
+LENGTHS = 3.0, 30.0
+OVERHANG = 1.15  # a line's ends are guessed, so it starts this much too long
+STEP = 0.5
+NEAREST_WITHIN = 1.25  # a template that is farther is not the nearest, unless there is a hole
+OVERRATED = 1.5  # a rough mismatch can be this many times the true one
+BEND = 0.7 * STEP**2  # a mismatch lies under its chord by at least about this, times x (1 - x)
+
+
+class Segments(NamedTuple):
+    """From each of `first` to its `last`, between two shares of the way, in so many `steps`."""
+
+    first: Waveforms
+    last: Waveforms
+    shares: Floats
+    steps: Ints
+    cells: Ints
+
+
+def line_length(manifold: Manifold, probes: Probes) -> float:
+    """Of a usual line through one of these."""
+    time, radius = manifold.chirp_times(probes.waveforms)
+    tau0 = manifold.generator.tau0(probes.points.coordinates[:, 0] ** -0.6)
+    longest = np.clip(np.ptp(time) / np.median(radius), *LENGTHS)
+    return float(np.clip(STRAIGHT * tau0 / radius, LENGTHS[0], longest).mean())
+
+
+def peaks(
+    manifold: Manifold, graph: TemplateGraph, lines: list[Probes], least: float
+) -> tuple[Probes, Ints]:
+    """Those in the tile that may be over `least`, and a template near each."""
+    first, last = lines
+    shares, length = _within_tile(manifold, first.waveforms, last.waveforms)
+    rows = np.flatnonzero(shares[:, 0] < shares[:, 1])
+    first, last, shares = first[rows], last[rows], shares[rows]
+    steps = np.ceil(np.minimum(length[rows] * np.ptp(shares, axis=1), 2 * LENGTHS[1]) / STEP)
+    if not len(rows):
+        return first, rows
+    cells = graph.cells(first.waveforms)
+    segments = Segments(first.waveforms, last.waveforms, shares, steps.astype(int), cells)
+    scratch, work = first.waveforms[:1].copy(), manifold.work
+    line, share, cells = _scan(segments, graph.touching, least, scratch, work)
+    start, end = first.points[line], last.points[line]
+    points = start.moved(share[:, None] * (end.coordinates - start.coordinates))
+    points, valid = manifold.domain.nearest_inside(points)
+    waveforms = take(first.waveforms, line)
+    _blend_all(waveforms, last.waveforms, line, share)
+    return Probes(points, waveforms)[valid], cells[valid]
+
+
+def lines_through(
+    manifold: Manifold, through: Probes, longest: float, rng: np.random.Generator
+) -> list[Probes]:
+    """Their two ends. The waveforms of `through` need only be near the truth."""
+    domain, tile, points = manifold.domain, manifold.tile, through.points
+    time, radius = manifold.chirp_times(through.waveforms)
+    tau0 = manifold.generator.tau0(points.coordinates[:, 0] ** -0.6)
+    length = np.clip(STRAIGHT * tau0, LENGTHS[0] * radius, longest * radius)
+    # A line that would pass an end of the tile is slid back in, so that the ends get as many.
+    low, high = (
+        OVERHANG * (side[0] - time) + way * radius for side, way in zip(tile, (-1, 1), strict=True)
+    )
+    early = np.maximum(np.minimum(-length * rng.random(len(time)), high - length), low)
+    unit, ends = domain.unit_coordinates(points), []
+    span = -5 / 3 * domain.log_chirp_span(points.box) - 1e-12
+    for change in early, np.minimum(early + length, high):
+        moved = unit.copy()
+        moved[:, 0] = np.clip(unit[:, 0] + np.log(np.maximum(1 + change / tau0, 0.5)) / span, 0, 1)
+        ends.append(domain.inside(points.box, moved))
+    valid = ends[0][1] & ends[1][1]
+    return [Probes.at(manifold, found[valid]) for found, _ in ends]
+
+
+def _within_tile(manifold: Manifold, first: Waveforms, last: Waveforms) -> tuple[Floats, Floats]:
+    """The shares of the way between which each line is in the tile, and its whole length."""
+    count, shares = max(manifold.tile.directions, 1), np.empty((len(first), 2))
+    start, end = (manifold.generator.located(each, None, count) for each in (first, last))
+    rise = end.values - start.values
+    rise[rise == 0] = 1e-30
+    with np.errstate(over="ignore"):
+        sides = (np.array(manifold.tile)[:, None, :count] - start.values) / rise
+    shares[:, 0] = sides.min(axis=0).max(axis=1, initial=0)
+    shares[:, 1] = sides.max(axis=0).min(axis=1, initial=1)
+    return shares, np.linalg.norm(rise / start.radians, axis=1) / manifold.radius + 1e-9
+
+
+@compiled
+def _scan(
+    segments: Segments, graph: Graph, least: float, scratch: Waveforms, work: Workspace
+) -> tuple[Ints, Floats, Ints]:
+    """Each peak's line, share of the way, and cell. A peak is an end, or a change of cell."""
+    most, count, point = segments.steps.sum() + 2 * len(segments.steps), 0, scratch[0]
+    lines, shares, cells = np.empty(most, np.int64), np.empty(most), np.empty(most, np.int64)
+    # For each template: how far the scan must go before it can be the nearest, and its last match.
+    due, known = np.zeros(len(graph.waveforms)), np.empty((2, len(graph.waveforms)))
+    rough, unit, gone = np.empty(graph.neighbours.shape[1]), work.max_mismatch, 0.0
+    known[:] = -1
+    for line in range(len(segments.steps)):
+        steps, cell, gone = segments.steps[line], segments.cells[line], gone + 100
+        stride = (segments.shares[line, 1] - segments.shares[line, 0]) / steps
+        before = 0.0
+        for step in range(steps + 1):
+            share, gone = segments.shares[line, 0] + step * stride, gone + STEP
+            _blend(point, segments.first[line], segments.last[line], share)
+            cell = cell if step else walk(point, cell, graph, work, rough)
+            nearest, stayed, best, behind = cell, np.inf, np.inf, np.inf
+            for k in range(len(rough)):
+                other = graph.neighbours[cell, k]
+                if other < 0 or (other != cell and due[other] > gone):
+                    continue
+                mismatch = rough_mismatch(point, graph.waveforms[other], work) / unit
+                if other == cell or mismatch < OVERRATED * best:
+                    mismatch = (1 - quick_match(point, graph.waveforms[other], work)[0]) / unit
+                    stayed = mismatch if other == cell else stayed
+                    if mismatch < best:
+                        nearest, best = other, mismatch
+                        behind = known[1, other] if known[0, other] == gone - STEP else np.inf
+                    known[0, other], known[1, other] = gone, mismatch
+                due[other] = gone + np.sqrt(max(mismatch, 0.0)) - NEAREST_WITHIN
+            if step and nearest != cell and stayed > least:
+                if behind == np.inf:
+                    _blend(point, segments.first[line], segments.last[line], share - stride)
+                    behind = (1 - quick_match(point, graph.waveforms[nearest], work)[0]) / unit
+                part = (behind - before) / (behind - before + stayed - best + 1e-9)
+                part = min(max(part, 0.0), 1.0)
+                if before + part * (stayed - before) - part * (1 - part) * BEND > least:
+                    lines[count], cells[count] = line, nearest
+                    shares[count] = share - (1 - part) * stride
+                    count += 1
+            if (step == 0 or step == steps) and best > least:
+                lines[count], shares[count], cells[count] = line, share, nearest
+                count += 1
+            cell, before = nearest, best
+    return lines[:count], shares[:count], cells[:count]
+
+
+@compiled
+def _blend_all(first: Waveforms, last: Waveforms, rows: Ints, shares: Floats) -> None:
+    for n in range(len(rows)):
+        _blend(first[n], first[n], last[rows[n]], shares[n])
+
+
+@compiled
+def _blend(point: Waveform, first: Waveform, last: Waveform, share: float) -> None:
+    for i in range(len(point.phase)):
+        point.phase[i] = first.phase[i] + share * (last.phase[i] - first.phase[i])
+        rise = last.amplitude[i] - first.amplitude[i]
+        point.amplitude[i] = first.amplitude[i] + F(share) * rise
+    point.start = first.start + share * (last.start - first.start)
+    point.end = first.end + share * (last.end - first.end)
+    point.retained = first.retained
