@@ -29,6 +29,7 @@ from tbank_dask.settings import Settings
 from tbank_dask.version import __version__
 
 PACKAGES = ("numpy", "scipy", "dask", "distributed", "zarr")
+FEW_MENDED = 1e-4  # of a bank; a check that found no more holes than this is not worth repeating
 # Our matrices are small: more threads only fight each other and the workers.
 ONE_BLAS_THREAD = threadpool_limits.wrap(limits=1)
 
@@ -85,8 +86,11 @@ def make_bank(
             break
         with timed("mending"):
             templates, holes = mended(geometry, bank, review, runner)
+        few = len(templates) - len(bank) < FEW_MENDED * len(bank)
         coverage = monte_carlo(templates, attempt)
         bank = replace(bank, templates=templates, holes=holes, coverage=coverage)
+        if few and bank.verdict.passed:
+            break
     if geometry.promises_cover:
         _require_covered(bank)
     if settings.equal_spins:

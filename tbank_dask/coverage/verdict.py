@@ -30,10 +30,12 @@ def judge(
     `first` is the "chirp_times" population, where the caller has it already.
     """
     samples = {} if first is None else {"chirp_times": first}
-    for name in ["chirp_times"] if any(windows) else populations.NAMES:
-        if name not in samples:
-            signals = geometry.draw(name, settings.signals, settings.seed, *windows)
-            samples[name] = geometry.fitting_factors(templates, signals, runner)
+    drawn = {
+        name: geometry.draw(name, settings.signals, settings.seed, *windows)
+        for name in (["chirp_times"] if any(windows) else populations.NAMES)
+        if name not in samples
+    }
+    samples |= _matched(geometry, templates, drawn, runner)
     holes = geometry.deepest_holes(templates, list(samples.values()), runner)
     if any(windows):  # the sample's worst stands in, since a window may hold no recorded low
         points = points_from_masses(holes.mass1, holes.mass2, settings.f_low)
@@ -49,13 +51,15 @@ def judge_again(
 
     Matches can only have risen, so only the lowest are taken anew: more than a search starts from.
     """
-    samples = {}
+    samples, rows = {}, {}
     for name, sample in before.populations.items():
         count = sample.count_short(before.min_match) + REVISITED + len(templates) // 4
-        rows = (sample.match - sample.min_match).argsort(kind="stable")[:count]
-        lows = geometry.fitting_factors(templates, sample[rows].binaries, runner)
+        rows[name] = (sample.match - sample.min_match).argsort(kind="stable")[:count]
+    again = {name: before.populations[name][own].binaries for name, own in rows.items()}
+    for name, lows in _matched(geometry, templates, again, runner).items():
+        sample = before.populations[name]
         match, template = sample.match.copy(), np.full(len(sample), -1)
-        match[rows], template[rows] = lows.match, lows.template
+        match[rows[name]], template[rows[name]] = lows.match, lows.template
         samples[name] = sample.with_columns(match=match, template=template)
     holes = geometry.deepest_holes(templates, list(samples.values()), runner)
     return replace(before, templates=len(templates), populations=samples, holes=holes)
@@ -93,6 +97,20 @@ def lowest(holes: Sample, min_match: float) -> Sample:
     places = np.column_stack([v for v in holes.binaries.columns.values() if v.dtype.kind == "f"])
     holes = holes[np.unique(places.round(4), axis=0, return_index=True)[1]]
     return holes.worst_first()[: max(holes.count_short(min_match), REPORTED)]
+
+
+def _matched(
+    geometry: Geometry, templates: Binaries, drawn: dict[str, Binaries], runner: Runner
+) -> dict[str, Sample]:
+    """All in one search, which makes each template once."""
+    if not drawn:
+        return {}
+    found = geometry.fitting_factors(templates, Binaries.join(list(drawn.values())), runner)
+    ends = np.cumsum([len(signals) for signals in drawn.values()])
+    return {
+        name: found[end - len(signals) : end]
+        for (name, signals), end in zip(drawn.items(), ends, strict=True)
+    }
 
 
 def _verdict(

@@ -6,10 +6,12 @@ import numpy as np
 
 from tbank_dask.cluster.runner import Runner
 from tbank_dask.physics.binaries import Binaries
+from tbank_dask.records import Sample
 from tbank_dask.sheet.holes.candidates import VACANT
 from tbank_dask.sheet.holes.cover import Cover
 from tbank_dask.sheet.holes.probes import Probes, on_edges, scattered
-from tbank_dask.sheet.matching.fitting import REACH
+from tbank_dask.sheet.holes.scan import LENGTHS, line_length, lines_through, peaks
+from tbank_dask.sheet.matching.fitting import best_matches
 from tbank_dask.sheet.matching.sorted_bank import SortedBank, located, members
 from tbank_dask.sheet.problem import Problem
 from tbank_dask.sheet.streams import stream
@@ -24,6 +26,9 @@ STARTS_PER_TASK = 400
 FOLLOWED = 300  # candidates of a small bank, or of a task, that are followed to the very top
 FOLLOWED_SHARE = 0.4  # of the probes, the worst
 SAME_HOLE = 0.6  # radii
+SCANNED = 1.0  # radii of lines, for each probe
+PEAKS_OVER = 0.9  # of the mismatch that a tenth of the candidates pass
+KEPT = 400  # of the candidates that are no holes
 SEARCH_ROUNDS = 5
 SURE = 0.002  # of a scaled mismatch
 
@@ -54,34 +59,45 @@ def hole_candidates(
     else:
         own, work = members(tiles, located(problem, starts, runner, signals=True).values), []
         for number, tile in enumerate(tiles):
-            rows = bank.window(tile.grown(REACH * bank.radians(tile)), tile, 100)
-            inside, share = (
-                starts[np.sort(own[number])[: 4 * STARTS_PER_TASK]],
-                effort // len(tiles),
-            )
-            work.append(Search(tile, bank.templates[rows], inside, share, followed, number))
-    return Binaries.join(runner.map("holes", search, problem, work))
+            templates = bank.templates[bank.window(tile.grown(bank.reach(tile)), tile, 100)]
+            inside = starts[np.sort(own[number])[: 4 * STARTS_PER_TASK]]
+            work.append(Search(tile, templates, inside, effort // len(tiles), followed, number))
+    found = Sample.join(runner.map("holes", search, problem, work)).worst_first()
+    return found[: max(found.count_short(1 - problem.max_mismatch), KEPT)].binaries
 
 
-def search(problem: Problem, task: Search) -> Binaries:
-    """The worst candidates in one tile."""
+def search(problem: Problem, task: Search) -> Sample:
+    """The worst candidates in one tile, with their exact matches with the task's templates."""
     manifold = Manifold(problem.domain, problem.signals, problem.max_mismatch, task.tile)
     rng = stream("search for holes", task.number, problem.seed + (len(task.templates) << 64))
-    templates = manifold.fixed(problem.templates.waveforms(task.templates))
-    cover = Cover(manifold, templates, rng, floor=-1.0)
+    coarse = problem.templates.waveforms(task.templates)
+    cover = Cover(manifold, manifold.fixed(coarse), rng, floor=-1.0)
     probes = Probes.at(manifold, manifold.domain.points_of(task.starts)) + on_edges(manifold, rng)
-    _start(cover, probes + scattered(manifold, rng, task.probes // 2))
+    probes += scattered(manifold, rng, task.probes // 2)
+    _start(cover, probes)
     if len(rows := cover.worse_than(VACANT)):
         _start(cover, scattered(manifold, rng, task.probes // 2, cover.candidates.origins(rows)))
 
     def least_followed() -> float:
         return float(cover.mismatch[cover.worse_than(VACANT)[: task.followed]].min(initial=np.inf))
 
+    if len(rows):
+        _scan(cover, probes, SCANNED * task.probes)
     for _ in range(SEARCH_ROUNDS):
         cover.jump_from_candidates(cover.worse_than(VACANT)[: task.followed])
         cover.explore(least_followed())
         cover.confirm(least_followed(), SURE)
-    return manifold.binaries(cover.worst_holes(task.followed // 2))
+    holes = manifold.binaries(cover.worst_holes(task.followed // 2))
+    return Sample.matched(holes, best_matches(problem, (task.templates, holes), coarse)[0])
+
+
+def _scan(cover: Cover, probes: Probes, length: float) -> None:
+    """Lines of this `length` in all, through some of the probes."""
+    manifold, count = cover.manifold, int(length / line_length(cover.manifold, probes))
+    through = probes[cover.rng.permutation(len(probes))[:count]]
+    lines = lines_through(manifold, through, LENGTHS[1], cover.rng)
+    least = PEAKS_OVER * max(float(np.quantile(cover.mismatch[cover.worse_than(VACANT)], 0.9)), 0.1)
+    cover.start_at_probes(*peaks(manifold, cover.graph, lines, least), least, SAME_HOLE)
 
 
 def _start(cover: Cover, probes: Probes) -> None:

@@ -12,7 +12,7 @@ from tbank_dask.records import Sample
 from tbank_dask.sheet.matching.chart import TAILS
 from tbank_dask.sheet.matching.neighbours import nearest_and_bound
 from tbank_dask.sheet.matching.overlap import exact_matches, quick_matches
-from tbank_dask.sheet.matching.sorted_bank import SortedBank, located, members
+from tbank_dask.sheet.matching.sorted_bank import REACH, SortedBank, located, members
 from tbank_dask.sheet.problem import Problem
 from tbank_dask.sheet.tables import take
 from tbank_dask.sheet.tiling import Tile
@@ -20,9 +20,6 @@ from tbank_dask.sheet.waveforms.nodes import Nodes, Workspace
 from tbank_dask.sheet.waveforms.waveform import Waveforms
 
 SIGNALS_PER_TASK, TEMPLATES_PER_TASK = 2500, 6000
-# Radians of each coefficient within which a good template lies. The later ones rest more on the
-# band's ends, where a large phase costs little.
-REACH = np.array([1.0, 1.5, 2.0])
 LOW_MATCH = 0.9  # under this, the best template may be far away
 LOST_TAILS = 0.05, 0.25  # the shares of the band that a low match may have lost altogether
 # A chart sees little of where a waveform starts and ends, so it can put many poor templates before
@@ -75,10 +72,13 @@ def _window(bank: SortedBank, values: Floats, width: Floats, spare: int) -> Ints
     return bank.window(wide, Tile(values.min(axis=0), values.max(axis=0)), spare)
 
 
-def best_matches(problem: Problem, batch: tuple[Binaries, Binaries]) -> tuple[Floats, Ints, Floats]:
+def best_matches(
+    problem: Problem, batch: tuple[Binaries, Binaries], coarse: Waveforms | None = None
+) -> tuple[Floats, Ints, Floats]:
+    """`coarse` are the templates' waveforms, where the caller has them."""
     templates, signals = batch
-    coarse = problem.templates.waveforms(templates), problem.signals.waveforms(signals)
-    rows = _finalists(problem.templates.nodes, *coarse)
+    coarse = problem.templates.waveforms(templates) if coarse is None else coarse
+    rows = _finalists(problem.templates.nodes, coarse, problem.signals.waveforms(signals))
     needed, where = np.unique(rows[rows >= 0], return_inverse=True)
     local = np.full(rows.shape, -1)
     local[rows >= 0] = where

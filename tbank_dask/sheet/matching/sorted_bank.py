@@ -12,7 +12,11 @@ from tbank_dask.sheet.tiling import WHOLE, Located, Tile, halved
 
 WIDEST_WINDOW = 20_000  # templates to either side of a task's own
 SMALL_BANK = 4000  # every task is given the whole of a bank this small
-LOCATED_PER_TASK = 5000
+LOCATED_PER_TASK = 4000
+LOCATED_HERE = 1000  # so few take less time than a round of tasks
+# Radians of each coefficient within which a good template lies. The later ones rest more on the
+# band's ends, where a large phase costs little.
+REACH = np.array([1.0, 1.5, 2.0])
 POINTS_PER_TILE = 300  # templates, which suffice to cut the bank evenly
 
 
@@ -42,11 +46,11 @@ class SortedBank:
             self._tiles[count] = [tile for tile, _ in halved(WHOLE, rows, points, weight, count)]
         return self._tiles[count]
 
-    def radians(self, tile: Tile) -> Floats:
-        """The greatest change in each coefficient that costs a radian, there."""
+    def reach(self, tile: Tile) -> Floats:
+        """How far outside it a template can matter, in each coefficient."""
         _, points, time = self._sorted
         part = points.at(slice(*np.searchsorted(time, [tile.low[0], tile.high[0]])))
-        return np.asarray(part.radians[tile.holds(part.values)].max(axis=0, initial=0))
+        return np.asarray(REACH * part.radians[tile.holds(part.values)].max(axis=0, initial=0))
 
     def window(self, tile: Tile, own: Tile, spare: int) -> Ints:
         """The rows in `tile`, and `spare` more at each end; never very far past the ends of `own`.
@@ -67,6 +71,8 @@ class SortedBank:
 
 def located(problem: Problem, binaries: Binaries, runner: Runner, *, signals: bool) -> Located:
     """`Generator.located`, as tasks."""
+    if len(binaries) <= LOCATED_HERE:
+        return locating_task(problem, (binaries, signals))
     work = [(binaries[part], signals) for part in batches(len(binaries), LOCATED_PER_TASK)]
     return Located.join(runner.map("sorting", locating_task, problem, work))
 

@@ -12,13 +12,13 @@ from tbank_dask.sheet.placement.size_estimate import POINTS_PER_TASK, Density, d
 from tbank_dask.sheet.problem import Problem
 from tbank_dask.sheet.tiling import WHOLE, Located, Tile, halved
 
-TEMPLATES_PER_POINT = 12  # of the size estimate
+TEMPLATES_PER_POINT = 8  # of the size estimate
 LARGE = 30_000  # a smaller bank can afford more effort on its size and its last holes
 LARGE_WITH_FURTHER_AXES = 100_000  # where that effort saves more
 STRIPS, STRIP_TEMPLATES = 4, (150, 3000)  # of a small bank
 SHORTEST = 24.0  # radii; a strip of a small bank is no shorter
 # The most that a tile costs, in the time of one template of the cheapest kind.
-TILE_COST, SMALL_BANK_TILE_COST = 3000, 12_000
+TILE_COST, SMALL_BANK_TILE_COST = 2200, 12_000
 
 
 class Cut(NamedTuple):

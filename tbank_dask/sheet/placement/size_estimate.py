@@ -18,11 +18,13 @@ from tbank_dask.sheet.waveforms.manifold import Manifold
 from tbank_dask.sheet.waveforms.waveform import Waveforms
 
 POINTS_PER_TASK = 600
+LIGHT_END = 1.0  # points in log chirp mass are as dense as this power of its inverse
 SPACING = 1.55  # radii; the side of the cube that one template covers
 BORDERS = 0.45  # layers of templates that a direction needs beyond its length
 # A template covers less than that cube where the sheet is many layers thick: by this share more
 # templates for each such direction beyond the first two.
 THICKNESS_COST = 0.7
+COSTLY_MASS, COST_POWER = 12.0, 1.2  # a template of this total mass takes twice the least time
 # Past the fourth, directions are short and nearly parallel to others, and count to this power.
 DISTINCT_DIRECTIONS, OVERLAPPING = 4, 0.4
 
@@ -71,13 +73,15 @@ def check_placeable(problem: Problem, *, own_model: bool) -> None:
 
 
 def density(problem: Problem, task: int) -> Density:
-    """At points that are stratified in log chirp mass."""
+    """At points that are stratified in chirp mass, and closer where it is low."""
     domain, box = problem.domain, np.arange(POINTS_PER_TASK) % len(problem.domain.boxes)
     rng = stream("size estimate", task)
     unit: Floats = rng.random((len(box), domain.axes))
-    unit[:, 0] = (np.arange(len(box)) + unit[:, 0]) / len(box)
+    rate = -LIGHT_END * domain.log_chirp_span(box) - 1e-9
+    unit[:, 0] = np.log1p(np.expm1(rate) * (np.arange(len(box)) + unit[:, 0]) / len(box)) / rate
+    share = np.expm1(rate) / rate * np.exp(-rate * unit[:, 0])
     # A point outside a constraint counts for nothing, but on its surface it still shows the sheet.
-    weight = len(domain.boxes) * domain.admits(domain.at(box, unit))
+    weight = len(domain.boxes) * share * domain.admits(domain.at(box, unit))
     points, valid = domain.inside(box, unit, rng)
     points, weight = points[valid], weight[valid] * valid.mean()
     box, unit, across_only = points.box, domain.unit_coordinates(points), np.arange(domain.axes) > 0
@@ -99,12 +103,13 @@ def density(problem: Problem, task: int) -> Density:
     across[:, 2:] *= 1 + THICKNESS_COST * np.maximum(1 - 2 / across[:, 2:], 0)
     templates = weight * across.prod(axis=1) / (1 - loss)
     area = weight * across[:, :2].prod(axis=1) * SPACING**2 * problem.max_mismatch
-    cost = templates * _cost_of_one(domain.binaries(points), across)
+    cost = templates * _cost_of_one(domain.binaries(points))
     return Density(*manifold.generator.located(local.waveforms), templates, cost, area, cubes)
 
 
-def _cost_of_one(binaries: Binaries, across: Floats) -> Floats:
-    return 1 + ((binaries.mass1 + binaries.mass2) / 12) ** 1.2
+def _cost_of_one(binaries: Binaries) -> Floats:
+    """Where the merger is in the band, the sheet is thick and bent, and no surrogate fits it."""
+    return 1 + ((binaries.mass1 + binaries.mass2) / COSTLY_MASS) ** COST_POWER
 
 
 def _own_mismatch(manifold: Manifold, waveforms: Waveforms) -> Floats:

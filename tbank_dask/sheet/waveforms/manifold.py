@@ -24,7 +24,7 @@ from tbank_dask.sheet.waveforms.waveform import Waveform, Waveforms
 
 FIRST_TRUST, FIRST_CURVATURE = 0.6, 0.5  # until a move has measured them
 MISFIT_ALONG = 0.5  # of a surrogate's error, at most about this lies toward any one template
-MOST_MISFIT = 0.05  # radii; a worse surrogate would mislead the repair, and only guides probes
+MOST_MISFIT = 0.1  # radii; a worse surrogate would mislead the repair, and only guides probes
 
 
 @dataclass(frozen=True, eq=False)
