@@ -2,6 +2,8 @@
 
 from typing import NamedTuple
 
+import numpy as np
+
 from tbank_dask.arrays import Floats, Ints, batches
 from tbank_dask.sheet.holes.cover import Cover
 from tbank_dask.sheet.holes.probes import Probes, length_of, on_edges, scattered
@@ -11,14 +13,15 @@ from tbank_dask.sheet.waveforms.linearised import Linearised
 FAR_SHARE = 0.25  # of the lines; the rest pass near a candidate, in its parameters too
 NEARBY = 0.7  # radii along each axis
 MOST_EACH = 10  # lines near one candidate
-LEAST_LINES = 300
+LEAST_SIZE = 150  # a smaller tile gets the lines of so many templates
+THICK, THICKNESS = 24, (0.3, 1.25)  # lines go as the templates that touch one, over so many
 LINES_AT_ONCE = 5000
 
 
 class Scan(NamedTuple):
     """Lengths are in radii."""
 
-    length: float  # of the lines, for each template
+    length: float  # of the lines, for each template of a thick sheet
     over: float  # a lesser peak rarely ascends to a hole that is not yet known
     same_hole: float  # a peak this near a candidate, on its face, is in its hole
 
@@ -41,19 +44,22 @@ class ProbePool:
     def search(self, scan: Scan, near: Ints | None = None) -> None:
         """Start candidates at the peaks of fresh lines: all over, or `near` these templates."""
         cover, manifold, rng = self._cover, self._cover.manifold, self._cover.rng
+        touching = (cover.graph.touching.neighbours >= 0).sum(axis=1).mean()
+        length = scan.length * float(np.clip(touching / THICK, *THICKNESS))
         if near is not None:
-            rows = near[cover.templates.movable[near]].repeat(int(2 * scan.length / LENGTHS[0]))
+            rows = near[cover.templates.movable[near]].repeat(int(2 * length / LENGTHS[0]))
             for part in batches(len(rows), LINES_AT_ONCE):
                 self._scan(self._beside(cover.templates[rows[part]]), scan, LENGTHS[0])
             return
         size = max(int(cover.templates.movable[cover.alive].sum()), len(self.probes) // 10)
-        count = max(int(scan.length * size / self._line), LEAST_LINES)
+        count = int(length * max(size, LEAST_SIZE) / self._line)
         for part in batches(count, LINES_AT_ONCE):
             rows, lines = cover.worse_than(0), part.stop - part.start
             rows = rng.choice(rows, min(int((1 - FAR_SHARE) * lines), MOST_EACH * len(rows)))
             through = scattered(manifold, rng, lines - len(rows), self.probes.points, length=0)
             if not part.start:
-                through += on_edges(manifold, rng, self._length / self._line)
+                edges = on_edges(manifold, rng, self._length / self._line)
+                through += edges[rng.permutation(len(edges))[: count // 2]]
             self._scan(through + self._beside(cover.candidates[rows]), scan, LENGTHS[1])
 
     def _scan(self, through: Probes, scan: Scan, longest: float) -> None:
