@@ -16,7 +16,7 @@ from tbank_dask.physics.binaries import Binaries
 from tbank_dask.physics.chirp_times import points_from_masses
 from tbank_dask.physics.inspiral_times import time_to_merger
 from tbank_dask.sheet.holes import search
-from tbank_dask.sheet.matching import sorted_bank
+from tbank_dask.sheet.matching import fitting, sorted_bank
 from tbank_dask.sheet.matching.fft import fft_matches
 from tbank_dask.sheet.matching.overlap import quick_matches
 from tbank_dask.sheet.problem import make_problem
@@ -81,6 +81,7 @@ def test_tasks_of_a_large_bank_get_only_the_templates_near_their_signals(monkeyp
     whole = fitting_factors(geometry, templates, signals)
     monkeypatch.setattr(sorted_bank, "SMALL_BANK", 100)
     monkeypatch.setattr(sorted_bank, "WIDEST_WINDOW", 300)
+    monkeypatch.setattr(fitting, "TEMPLATES_PER_TASK", 300)
     runner = Counting()
     windowed = sheet(**BROAD)[2].fitting_factors(templates, signals, runner)
     np.testing.assert_allclose(windowed.match, whole.match, atol=1e-6)

@@ -7,39 +7,36 @@ from spinning import manifold_of, pycbc_match, sheet
 import tbank_dask
 from tbank_dask import Settings
 from tbank_dask.sheet.holes.probes import scattered
-from tbank_dask.sheet.placement import one_strip, strips
+from tbank_dask.sheet.placement import cut, one_tile
 from tbank_dask.sheet.placement.sparse_nodes import thinned
 from tbank_dask.sheet.problem import COARSE, SPARSE, make_problem
+from tbank_dask.sheet.tiling import Tile
 
 BAND = {"psd_model": "aLIGO", "f_low": 30, "f_upper": 512, "approximant": "IMRPhenomXAS"}
 LIGHT = {**BAND, "min_mass": 4, "max_mass": 4.4, "max_bh_spin_mag": 0.2, "signals": 400}
 
 
-def manifolds(strip, **values):
-    manifold, nodes = manifold_of(strip, **values), make_problem(*sheet(**values)[:2]).sparse_nodes
+def manifolds(tile, **values):
+    manifold, nodes = manifold_of(tile, **values), make_problem(*sheet(**values)[:2]).sparse_nodes
     return manifold, thinned(manifold, nodes, np.random.default_rng(0))[0]
 
 
-def test_a_strip_on_fewer_nodes_loses_no_binary():
-    whole = manifolds((-np.inf, np.inf), **LIGHT)[0]
-    rng = np.random.default_rng(1)
-    probes = scattered(whole, rng, 2000)
-    time = whole.chirp_times(probes.waveforms)[0]
-    low, high = np.quantile(time, [0.3, 0.7])
-    thin = manifolds((low, high), **LIGHT)[1]
+def test_a_tile_on_fewer_nodes_loses_no_binary():
+    whole = manifold_of(**LIGHT)
+    probes = scattered(whole, np.random.default_rng(1), 2000)
+    values = whole.generator.located(probes.waveforms).values
+    low, high = np.quantile(values, [0.2, 0.8], axis=0)
+    tile = Tile(np.append(low[:2], -np.inf), np.append(high[:2], np.inf))
+    thin = manifolds(tile, **LIGHT)[1]
     assert thin.generator.nodes.size == SPARSE
-    moved = thin.chirp_times(thin.waveforms(probes.points))[0]
-    shift = moved - time
-    assert shift.any()
-    for end, outward in (0, -1), (1, 1):
-        near = np.abs(time - (low, high)[end]) < (high - low) / 10
-        farthest = (outward * shift[near]).max()
-        assert outward * (thin.strip[end] - (low, high)[end]) >= 0.9 * farthest
+    moved = thin.generator.located(thin.waveforms(probes.points)).values
+    assert (tile.holds(values) & ~tile.holds(moved)).any()
+    assert thin.tile.holds(moved)[tile.holds(values)].all()
 
 
 def test_mergers_in_the_band_keep_all_the_nodes():
     heavy = {**BAND, "f_low": 15, "min_mass": 8, "max_mass": 150, "max_bh_spin_mag": 0.99}
-    manifold, thin = manifolds((-np.inf, 3.0), **heavy)
+    manifold, thin = manifolds(Tile.strip(-np.inf, 3.0), **heavy)
     assert thin is manifold and thin.generator.nodes.size == COARSE
 
 
@@ -51,8 +48,9 @@ def test_a_fast_bank_covers_with_few_more_templates(monkeypatch):
         sizes.append(manifold.generator.nodes.size)
         return manifold, error
 
-    monkeypatch.setattr(strips, "LARGE", 0)
-    monkeypatch.setattr(one_strip, "thinned", noted)
+    monkeypatch.setattr(cut, "LARGE", 0)
+    monkeypatch.setattr(cut, "TILE_COST", len(thorough) / 2)
+    monkeypatch.setattr(one_tile, "thinned", noted)
     fast = tbank_dask.build(Settings(**LIGHT))
     assert len(sizes) > 1 and set(sizes) == {SPARSE}
     assert len(fast) == pytest.approx(len(thorough), rel=0.1)

@@ -17,8 +17,8 @@ import tbank_dask
 from tbank_dask import InputError, RunError, Settings, pipeline
 from tbank_dask.physics.inspiral_times import duration_bound, time_to_merger
 from tbank_dask.sheet.geometry import Sheet
-from tbank_dask.sheet.placement import minimax, moves, strips
-from tbank_dask.sheet.placement.one_strip import place_strip
+from tbank_dask.sheet.placement import minimax, moves, tiles
+from tbank_dask.sheet.placement.one_tile import place_tile
 
 BAND = {"f_low": 25, "f_upper": 512, "signals": 400}
 ALLOWED = 0.001  # how far under the minimal match a hole that the build missed may be
@@ -135,9 +135,7 @@ def test_a_bank_of_several_strips_is_the_same_on_any_cluster(tmp_path, monkeypat
     values = {**SMALL, "psd_model": "aLIGO", "min_mass": 7, "max_mass": 8, "max_bh_spin_mag": 0.25}
     values["signals"] = 300
     tasks = []
-    monkeypatch.setattr(
-        strips, "place_strip", lambda *task: tasks.append(task) or place_strip(*task)
-    )
+    monkeypatch.setattr(tiles, "place_tile", lambda *task: tasks.append(task) or place_tile(*task))
     here = tbank_dask.build(Settings(**values))
     assert len(tasks) >= 2
     answer("build", *real.flags(**values), "-o", tmp_path / "bank.zarr", "--workers", 2)

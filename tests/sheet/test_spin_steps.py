@@ -8,8 +8,11 @@ from hypothesis import strategies as st
 from scipy.optimize import minimize
 from spinning import SMALL, manifold_of, scaled_mismatches
 
+from tbank_dask.sheet.holes.graph import TemplateGraph
+from tbank_dask.sheet.holes.probes import scattered
+from tbank_dask.sheet.holes.scan import lines_through, peaks
 from tbank_dask.sheet.matching.gradient import mismatch_gradient, turn_residual
-from tbank_dask.sheet.matching.overlap import quick_match
+from tbank_dask.sheet.matching.overlap import quick_match, quick_matches
 from tbank_dask.sheet.waveforms.projection import empty_programme, project
 from tbank_dask.sheet.waveforms.regeneration import regenerate
 
@@ -87,3 +90,25 @@ def test_the_gradient_of_a_mismatch_is_its_finite_difference(values):
             ends.append(scaled_mismatches(manifold, moved.waveforms, others.waveforms))
         assert np.median(np.abs(gradients[:, axis] - (ends[0] - ends[1]) / 0.04)) < 0.03
     assert np.abs(gradients).max() > 1
+
+
+def test_a_scan_finds_the_peaks_that_close_points_on_its_lines_show():
+    values = {"min_mass": 5, "max_mass": 5.5, "max_bh_spin_mag": 0.1, "approximant": "IMRPhenomD"}
+    manifold, rng = manifold_of(**values, f_low=30, f_upper=512), np.random.default_rng(0)
+    templates = manifold.fixed(scattered(manifold, rng, 400).waveforms)
+    graph = TemplateGraph(manifold, templates, np.ones(len(templates), bool))
+
+    def mismatches(points):
+        every = np.tile(np.arange(len(templates)), (len(points), 1))
+        match = quick_matches(manifold.waveforms(points), templates.waveforms, every, manifold.work)
+        return (1 - match.max(axis=1)) / manifold.max_mismatch
+
+    first, last = lines_through(manifold, scattered(manifold, rng, 30), 8.0, rng)
+    shares, seen = np.linspace(0, 1, 400)[:, None], []
+    for row in range(len(first)):
+        start, end = first.points[np.full(len(shares), row)], last.points[row : row + 1]
+        highest = mismatches(start.moved(shares * (end.coordinates - start.coordinates))).max()
+        found = peaks(manifold, graph, [first[row : row + 1], last[row : row + 1]], 0.0)[0]
+        seen.append((highest, mismatches(found.points).max()))
+    highest, found = np.transpose(seen)
+    assert np.ptp(highest) > 0.5 and np.quantile(highest - found, 0.9) < 0.03

@@ -10,7 +10,8 @@ from tbank_dask.physics.binaries import Binaries
 from tbank_dask.pipeline import geometry_of
 from tbank_dask.sheet.matching.overlap import quick_matches
 from tbank_dask.sheet.problem import make_problem
-from tbank_dask.sheet.waveforms.manifold import WHOLE, Manifold
+from tbank_dask.sheet.tiling import WHOLE
+from tbank_dask.sheet.waveforms.manifold import Manifold
 
 SMALL = {"min_mass": 25, "max_mass": 50, "max_bh_spin_mag": 0.8, "f_low": 25, "f_upper": 512}
 
@@ -62,9 +63,9 @@ def pycbc_match(first, second, settings, noise, delta_f=1 / 32, rate=None, **sec
     )[0]
 
 
-def manifold_of(strip=WHOLE, **values):
+def manifold_of(tile=WHOLE, **values):
     problem = make_problem(*sheet(**values)[:2])
-    return Manifold(problem.domain, problem.templates, problem.max_mismatch, strip)
+    return Manifold(problem.domain, problem.templates, problem.max_mismatch, tile)
 
 
 def scaled_mismatches(manifold, first, second):

@@ -24,6 +24,7 @@ class Scan(NamedTuple):
     length: float  # of the lines, for each template of a thick sheet
     over: float  # a lesser peak rarely ascends to a hole that is not yet known
     same_hole: float  # a peak this near a candidate, on its face, is in its hole
+    fresh: bool = False  # the far lines pass through new probes, and some run along the edges
 
 
 class ProbePool:
@@ -56,8 +57,11 @@ class ProbePool:
         for part in batches(count, LINES_AT_ONCE):
             rows, lines = cover.worse_than(0), part.stop - part.start
             rows = rng.choice(rows, min(int((1 - FAR_SHARE) * lines), MOST_EACH * len(rows)))
-            through = scattered(manifold, rng, lines - len(rows), self.probes.points, length=0)
-            if not part.start:
+            if scan.fresh:
+                through = scattered(manifold, rng, lines - len(rows), self.probes.points, length=0)
+            else:
+                through = self.probes[rng.permutation(len(self.probes))[: lines - len(rows)]]
+            if scan.fresh and not part.start:
                 edges = on_edges(manifold, rng, self._length / self._line)
                 through += edges[rng.permutation(len(edges))[: count // 2]]
             self._scan(through + self._beside(cover.candidates[rows]), scan, LENGTHS[1])

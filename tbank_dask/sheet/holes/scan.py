@@ -18,8 +18,8 @@ from tbank_dask.sheet.waveforms.manifold import Manifold
 from tbank_dask.sheet.waveforms.nodes import Workspace
 from tbank_dask.sheet.waveforms.waveform import F, Waveform, Waveforms
 
-STRAIGHT = 0.05  # of a chirp time: over this, a line bends by under about 0.01
-LENGTHS = 3.0, 30.0
+STRAIGHT = 0.11  # of a chirp time: over this, a line bends by under about 0.02
+LENGTHS = 4.0, 30.0
 OVERHANG = 1.15  # a line's ends are guessed, so it starts this much too long
 STEP = 0.5
 NEAREST_WITHIN = 1.25  # a template that is farther is not the nearest, unless there is a hole
@@ -136,7 +136,8 @@ def _scan(
                         nearest, best = other, mismatch
                         behind = known[1, other] if known[0, other] == gone - STEP else np.inf
                     known[0, other], known[1, other] = gone, mismatch
-                due[other] = gone + np.sqrt(max(mismatch, 0.0)) - NEAREST_WITHIN
+                within = max(NEAREST_WITHIN, np.sqrt(max(best, 0.0)) + STEP / 2)
+                due[other] = gone + np.sqrt(max(mismatch, 0.0)) - within
             if step and nearest != cell and stayed > least:
                 if behind == np.inf:
                     _blend(point, segments.first[line], segments.last[line], share - stride)

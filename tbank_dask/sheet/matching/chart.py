@@ -3,9 +3,8 @@
 import numpy as np
 
 from tbank_dask.arrays import Floats, Ints
-from tbank_dask.compiler import compiled
 from tbank_dask.sheet.waveforms.nodes import Nodes
-from tbank_dask.sheet.waveforms.waveform import Waveforms, covered
+from tbank_dask.sheet.waveforms.waveform import Waveforms, shapes
 
 POWERS = np.array([0, 1, -5 / 3, -1, -1 / 3, 1 / 3, 2 / 3])  # of frequency: a line, then the chirp
 AMPLITUDE_TERMS = 3
@@ -52,14 +51,3 @@ def one_each(cells: Floats) -> Ints:
     """The first of each set of equal rows of whole numbers."""
     mixer = np.random.default_rng(0).integers(2**62, size=cells.shape[1])
     return np.sort(np.unique(cells.astype(np.int64) @ mixer, return_index=True)[1])
-
-
-@compiled
-def shapes(waveforms: Waveforms) -> Floats:
-    """Each waveform's amplitude, with nothing outside its start and end."""
-    found = np.empty((len(waveforms), len(waveforms[0].amplitude)), np.float32)
-    for row in range(len(waveforms)):
-        each = waveforms[row]
-        for i in range(found.shape[1]):
-            found[row, i] = each.amplitude[i] * np.sqrt(covered(i, each.start, each.end))
-    return found

@@ -5,9 +5,9 @@ from scipy.spatial import cKDTree
 
 from tbank_dask.arrays import Floats, Ints
 from tbank_dask.compiler import compiled
-from tbank_dask.sheet.matching.chart import TAILS, Chart, shapes
+from tbank_dask.sheet.matching.chart import TAILS, Chart
 from tbank_dask.sheet.waveforms.nodes import Nodes
-from tbank_dask.sheet.waveforms.waveform import Waveforms
+from tbank_dask.sheet.waveforms.waveform import Waveforms, shapes
 
 ALIKE_AMPLITUDES = 0.98  # the overlap of amplitudes within which one chart serves
 

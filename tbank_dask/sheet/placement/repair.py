@@ -18,7 +18,7 @@ def repair(cover: Cover, probes: Probes, check: FineCheck, schedule: Schedule) -
     _close_roughly(cover, pool, target, schedule)
     cover.regenerate_templates(0, schedule.closing_goal * target)
     for _ in range(schedule.whole_searches):
-        if not _search_and_close(cover, pool, target, schedule):
+        if _search_and_close(cover, pool, target, schedule):
             break
     # A move can open a hole, and an added template cannot.
     _search(cover, pool, target, schedule, None)
@@ -29,7 +29,6 @@ def _anneal(cover: Cover, pool: ProbePool, target: float, schedule: Schedule) ->
     for shares in schedule.rounds:
         goal, add_over, drop_under = Round(*(target * share for share in shares))
         pool.search(schedule.round_scan)
-        cover.explore(schedule.round_explore_over)
         cover.confirm(schedule.large_over, 2 * schedule.rough, rounds=1)
         for _ in range(schedule.steps):
             minimax.step(cover, goal)
@@ -44,7 +43,6 @@ def _close_roughly(cover: Cover, pool: ProbePool, target: float, schedule: Sched
     goal, add_over, _ = Round(*(target * share for share in schedule.rough_round))
     for _ in range(schedule.rough_rounds):
         pool.search(schedule.round_scan)
-        cover.explore(schedule.round_explore_over)
         cover.confirm(target, schedule.rough)
         if not len(cover.worse_than(target)):
             return
@@ -55,15 +53,15 @@ def _close_roughly(cover: Cover, pool: ProbePool, target: float, schedule: Sched
 
 
 def _search_and_close(cover: Cover, pool: ProbePool, target: float, schedule: Schedule) -> bool:
-    """The whole tile, then round the templates that this moves. Says whether there was a hole."""
+    """The whole tile, then round the templates that this moves. Says whether that ended it."""
     moved = None
     for _ in range(1 + schedule.local_searches):
         if not _search(cover, pool, target, schedule, moved):
-            break
+            return True
         before = cover.travelled.copy()
         _close(cover, target, schedule, schedule.moving_rounds)
         moved = (cover.travelled[: len(before)] - before > schedule.unmoved).nonzero()[0]
-    return moved is not None
+    return False
 
 
 def _search(

@@ -5,7 +5,6 @@ Mismatches are scaled. Those of `rounds` and the `closing_` goals are shares of 
 """
 
 from dataclasses import dataclass, replace
-from math import inf
 from typing import NamedTuple
 
 from tbank_dask.physics.parameters import SPINS
@@ -23,7 +22,7 @@ LAST_ROUND = Round(0.975, 1.035, 0.0)
 # The rounds need most holes, and soon. The last searches must find all: a line 0.15 from a summit
 # sees it about 0.2 lower.
 ROUND_SCAN = Scan(length=8, over=0.72, same_hole=0.6)
-LAST_SCAN = Scan(length=40, over=0.8, same_hole=0.4)
+LAST_SCAN = Scan(length=40, over=0.8, same_hole=0.4, fresh=True)
 
 
 @dataclass(frozen=True)
@@ -40,7 +39,6 @@ class Schedule:
     fill_over: float = 1.7  # no steps could close a worse hole, so it gets a template at once
     floor: float = 0.65  # one round's steps cannot take a lesser hole over the goal
     round_scan: Scan = ROUND_SCAN
-    round_explore_over: float = 0.93  # an edge from a lesser corner rarely leads to a new hole
     steps: int = 4  # minimax steps in a row; each is short, and the gradients are taken anew
     large_over: float = 1.3  # a worse candidate pulls hard, so it is confirmed before the steps
     rough: float = 0.05  # the error of a linear model that the rounds can bear
@@ -53,11 +51,11 @@ class Schedule:
     rough_rounds: int = 3
 
     # Then the tile is searched with care, and what is found closed.
-    whole_searches: int = 2  # each closes holes by moves; one more follows, which only adds
-    local_searches: int = 2  # after each, round the templates that moved
+    local_searches: int = 2  # after one of the whole tile, round the templates that moved
+    whole_searches: int = 2  # if the last of those still finds a hole, all is done again
     unmoved: float = 0.06  # a template that goes less far opens no hole that has no candidate
     last_scan: Scan = LAST_SCAN
-    explore_over: float = 0.93  # as in the rounds
+    explore_over: float = 0.93  # an edge from a lesser corner rarely leads to a new hole
     sure: float = 0.006  # the error in a candidate's mismatch that may be left at the end
     closing_rounds: int = 20  # the build's own check mends what these leave
     moving_rounds: int = 10  # the later ones only add, since steps may open other holes
@@ -88,10 +86,8 @@ FAST = replace(
     rounds=(Round(0.92, 1.5, 1.5), Round(0.95, 1.2, 1.3), Round(0.97, 1.05, 1.12)),
     floor=0.72,
     round_scan=Scan(length=6, over=0.78, same_hole=0.6),
-    round_explore_over=inf,
     explore_over=0.99,
     last_floor=0.795,
-    whole_searches=1,
     sure=0.015,
 )
 

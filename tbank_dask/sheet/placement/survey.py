@@ -3,8 +3,9 @@
 import numpy as np
 
 from tbank_dask.sheet.holes.probes import Probes, length_of, on_edges, scattered
-from tbank_dask.sheet.matching.chart import Chart, one_each, shapes
+from tbank_dask.sheet.matching.chart import Chart, one_each
 from tbank_dask.sheet.waveforms.manifold import Manifold
+from tbank_dask.sheet.waveforms.waveform import shapes
 
 CELL, FINE_CELL = 0.9, 0.2  # radii
 PROBES_PER_CELL = 3

@@ -9,11 +9,10 @@ from typing import NamedTuple
 import numpy as np
 
 from tbank_dask.arrays import Bools, Floats
-from tbank_dask.sheet.matching.chart import shapes
 from tbank_dask.sheet.space.coordinates import Points, Space
 from tbank_dask.sheet.waveforms.nodes import Nodes
 from tbank_dask.sheet.waveforms.polynomial import Polynomial, fitted
-from tbank_dask.sheet.waveforms.waveform import Waveforms
+from tbank_dask.sheet.waveforms.waveform import Waveforms, shapes
 
 FAINTEST = 1e-3  # of the inspiral's amplitude; under this, a log would follow the model's noise
 

@@ -47,3 +47,14 @@ def normalise(waveform: Waveform) -> float:
 def normalise_all(waveforms: Waveforms) -> None:
     for row in range(len(waveforms)):
         normalise(waveforms[row])
+
+
+@compiled
+def shapes(waveforms: Waveforms) -> Floats:
+    """Each waveform's amplitude, with nothing outside its start and end."""
+    found = np.empty((len(waveforms), len(waveforms[0].amplitude)), np.float32)
+    for row in range(len(waveforms)):
+        each = waveforms[row]
+        for i in range(found.shape[1]):
+            found[row, i] = each.amplitude[i] * np.sqrt(covered(i, each.start, each.end))
+    return found

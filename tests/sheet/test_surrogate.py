@@ -1,0 +1,79 @@
+"""The polynomials that stand in for a model: how near they are, and that they know it."""
+
+import numpy as np
+import pytest
+from spinning import manifold_of, scaled_mismatches
+
+from tbank_dask.sheet.holes.probes import scattered
+from tbank_dask.sheet.holes.training import with_surrogate
+from tbank_dask.sheet.waveforms.polynomial import fitted
+from tbank_dask.sheet.waveforms.regeneration import regenerate
+from tbank_dask.sheet.waveforms.tangent import resolve
+
+BAND = {"psd_model": "aLIGO", "f_low": 25, "f_upper": 512, "approximant": "IMRPhenomXAS"}
+LIGHT = {**BAND, "min_mass": 3, "max_mass": 7, "max_bh_spin_mag": 0.7}
+LIGHT |= {"min_chirp_mass": 3.4, "max_chirp_mass": 3.6}
+
+
+def fitted_manifold(**values):
+    rng, true = np.random.default_rng(0), manifold_of(**values)
+    return true, with_surrogate(true, rng), scattered(true, rng, 400)
+
+
+def distances(manifold, first, second):
+    step, tangent = np.empty(manifold.domain.axes), manifold.fixed(first[:1]).tangents[0]
+    pairs = zip(first, second, strict=True)
+    return np.sqrt([resolve(a, tangent, b, manifold.work, step) for a, b in pairs])
+
+
+def test_a_polynomial_and_its_slopes_are_found():
+    def function(x):
+        return np.column_stack([x[:, 0] ** 3 * x[:, 1] + x[:, 2], 5 - x[:, 1] ** 2])
+
+    x, other = np.random.default_rng(0).uniform(-1, 1, (2, 500, 4))
+    x[:, 3] = other[:, 3] = 0  # as where a parameter is fixed
+    polynomial, error = fitted(x, function(x), np.ones(len(x)), np.eye(2), 1e-9)
+    assert error < 1e-9 and len(polynomial.parent) < 70
+    np.testing.assert_allclose(polynomial.values(other), function(other), atol=1e-9)
+    slope = polynomial.gradients(other)[:, 0, 0]
+    np.testing.assert_allclose(slope, 3 * other[:, 0] ** 2 * other[:, 1], atol=1e-8)
+
+
+def test_a_fit_to_noise_does_not_pass_for_a_good_one():
+    rng = np.random.default_rng(0)
+    x, noise = rng.uniform(-1, 1, (300, 3)), rng.normal(size=(300, 1))
+    assert fitted(x, noise, np.ones(300), np.eye(1), 0.01)[1] > 2
+
+
+@pytest.mark.parametrize("more", [{}, {"max_duration": 12}])
+def test_a_surrogate_is_as_near_to_the_model_as_it_says(more):
+    true, manifold, probes = fitted_manifold(**LIGHT, **more)
+    (patch,), made = manifold.surrogate, manifold.waveforms(probes.points)
+    missed = distances(true, made, probes.waveforms)
+    assert 0 < np.median(missed) < patch.error < 0.02
+    assert np.quantile(missed, 0.95) < 2 * patch.error + 0.002
+
+
+def test_its_tangent_bases_are_the_models():
+    true, manifold, probes = fitted_manifold(**LIGHT)
+    ours, models = (each.linearise(probes.points) for each in (manifold, true))
+    steps = np.random.default_rng(1).normal(size=(len(ours), ours.axes)) * 0.3
+    ours.shift(steps)
+    models.shift(steps)
+    assert np.median(scaled_mismatches(true, ours.waveforms, probes.waveforms)) > 0.1
+    assert np.quantile(distances(true, ours.waveforms, models.waveforms), 0.9) < 0.02
+
+
+def test_an_exact_regeneration_gives_the_models_own_waveform():
+    true, manifold, probes = fitted_manifold(**LIGHT)
+    found = manifold.linearise(probes.points)
+    assert found.waveforms["misfit"].all()
+    regenerate(manifold, found, np.arange(len(found)), exact=True)
+    np.testing.assert_array_equal(
+        found.waveforms["phase"], true.waveforms(found.origins())["phase"]
+    )
+
+
+def test_mergers_all_over_the_band_get_the_model_itself():
+    _, manifold, probes = fitted_manifold(**BAND, min_mass=5, max_mass=200, max_bh_spin_mag=0.99)
+    assert not manifold.waveforms(probes.points)["misfit"].any()
