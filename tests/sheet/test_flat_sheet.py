@@ -14,8 +14,8 @@ from tbank_dask.sheet.waveforms.regeneration import regenerate
 def start_at(flat, cover, places):
     probes = Probes.at(flat.manifold, flat.points(places))
     cells = cover.graph.cells(probes.waveforms)
-    mismatch = cover.graph.mismatches(probes.waveforms, cells, np.arange(len(probes)))
-    cover.start_at_probes(probes, cells, mismatch, 0.0, passes=len(places))
+    for row in range(len(probes)):
+        cover.start_at_probes(probes[row : row + 1], cells[row : row + 1], 0.0, 0.6)
     cover.confirm(0.0, 1e-3)
 
 

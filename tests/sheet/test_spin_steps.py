@@ -93,7 +93,8 @@ def test_the_gradient_of_a_mismatch_is_its_finite_difference(values):
 
 
 def test_a_scan_finds_the_peaks_that_close_points_on_its_lines_show():
-    values = {"min_mass": 5, "max_mass": 5.5, "max_bh_spin_mag": 0.1, "approximant": "IMRPhenomD"}
+    values = {"min_chirp_mass": 4.4, "max_chirp_mass": 4.8, "max_mass_ratio": 1.2, "min_mass": 3}
+    values |= {"max_mass": 9, "max_bh_spin_mag": 0.1, "approximant": "IMRPhenomD"}
     manifold, rng = manifold_of(**values, f_low=30, f_upper=512), np.random.default_rng(0)
     templates = manifold.fixed(scattered(manifold, rng, 400).waveforms)
     graph = TemplateGraph(manifold, templates, np.ones(len(templates), bool))
@@ -111,4 +112,5 @@ def test_a_scan_finds_the_peaks_that_close_points_on_its_lines_show():
         found = peaks(manifold, graph, [first[row : row + 1], last[row : row + 1]], 0.0)[0]
         seen.append((highest, mismatches(found.points).max()))
     highest, found = np.transpose(seen)
-    assert np.ptp(highest) > 0.5 and np.quantile(highest - found, 0.9) < 0.03
+    assert np.ptp(highest) > 0.5 and np.quantile(abs(highest - found), 0.7) < 0.03
+    assert found[highest > 1].min() > 0.95

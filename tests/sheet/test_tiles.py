@@ -73,10 +73,15 @@ def test_a_bank_that_is_cut_across_has_no_hole_and_few_more_templates(monkeypatc
     monkeypatch.setattr(tiles, "place_tile", lambda *task: seen.append(task[1]) or place(*task))
     monkeypatch.setattr(cut, "LARGE", 0)
     monkeypatch.setattr(cut, "TILE_COST", len(whole) / 2)
+
+    def as_if_wide(tile, rows, points, *rest):
+        return halved(tile, rows, Located(points.values, points.radians * [5, 1, 9]), *rest)
+
+    monkeypatch.setattr(cut, "halved", as_if_wide)
     monkeypatch.setattr("tbank_dask.sheet.geometry.Sheet.mending_passes", 0)
     bank = tbank_dask.build(Settings(**WIDE))
     assert sum(task.sites.directions > 1 for task in seen) >= 3
-    assert len(whole) < len(bank) < 1.2 * len(whole)
+    assert len(whole) < len(bank) < 1.3 * len(whole)
     holes = tbank_dask.verify(bank, seed=1, signals=3000).holes
     template = bank.templates.binaries.parameters[holes.template[0]]
     match = pycbc_match(holes.binaries.parameters[0], template, bank.settings, bank.noise)

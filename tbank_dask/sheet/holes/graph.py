@@ -91,6 +91,10 @@ class TemplateGraph:
             neighbours=np.where(touching[:, :widest], found[:, :widest], -1)
         )
 
+    @property
+    def widest(self) -> Graph:
+        return max(self.closest, self.touching, key=lambda graph: graph.neighbours.shape[1])
+
     def nearest(self, waveforms: Waveforms, count: int) -> Ints:
         """By a chart: rows (n, `count`), padded with -1."""
         every = len(self._alive) == len(self._waveforms)

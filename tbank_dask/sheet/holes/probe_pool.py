@@ -1,12 +1,14 @@
 """A pool of probes, and scans of lines, which find the holes that have no candidate yet."""
 
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
 from tbank_dask.arrays import Floats, Ints, batches
 from tbank_dask.sheet.holes.cover import Cover
-from tbank_dask.sheet.holes.probes import Probes, length_of, on_edges, scattered
+from tbank_dask.sheet.holes.edges import edge_lines
+from tbank_dask.sheet.holes.probes import Probes, on_edges, scattered
 from tbank_dask.sheet.holes.scan import LENGTHS, line_length, lines_through, peaks
 from tbank_dask.sheet.waveforms.linearised import Linearised
 
@@ -24,15 +26,14 @@ class Scan(NamedTuple):
     length: float  # of the lines, for each template of a thick sheet
     over: float  # a lesser peak rarely ascends to a hole that is not yet known
     same_hole: float  # a peak this near a candidate, on its face, is in its hole
-    fresh: bool = False  # the far lines pass through new probes, and some run along the edges
+    fresh: bool = False  # the far lines pass through new probes, and the edges are scanned
 
 
 class ProbePool:
     """`cells` holds a template near each of `probes`."""
 
     def __init__(self, cover: Cover, probes: Probes) -> None:
-        self._cover, self._line = cover, line_length(cover.manifold, probes)
-        self._length = length_of(cover.manifold, probes)
+        self._cover, self._line = cover, line_length(cover.manifold, probes, cover.rng)
         self.probes, self.cells = probes, cover.graph.cells(probes.waveforms)
 
     def mismatches(self, rows: Ints) -> Floats:
@@ -50,10 +51,13 @@ class ProbePool:
         if near is not None:
             rows = near[cover.templates.movable[near]].repeat(int(2 * length / LENGTHS[0]))
             for part in batches(len(rows), LINES_AT_ONCE):
-                self._scan(self._beside(cover.templates[rows[part]]), scan, LENGTHS[0])
+                through = self._beside(cover.templates[rows[part]])
+                self._scan(lines_through(manifold, through, LENGTHS[0], rng), scan)
             return
         size = max(int(cover.templates.movable[cover.alive].sum()), len(self.probes) // 10)
         count = int(length * max(size, LEAST_SIZE) / self._line)
+        if scan.fresh:
+            self._scan(self._edges, scan)
         for part in batches(count, LINES_AT_ONCE):
             rows, lines = cover.worse_than(0), part.stop - part.start
             rows = rng.choice(rows, min(int((1 - FAR_SHARE) * lines), MOST_EACH * len(rows)))
@@ -62,15 +66,18 @@ class ProbePool:
             else:
                 through = self.probes[rng.permutation(len(self.probes))[: lines - len(rows)]]
             if scan.fresh and not part.start:
-                edges = on_edges(manifold, rng, self._length / self._line)
-                through += edges[rng.permutation(len(edges))[: count // 2]]
-            self._scan(through + self._beside(cover.candidates[rows]), scan, LENGTHS[1])
+                edges = on_edges(manifold, rng)
+                through += edges[rng.permutation(len(edges))[: count // 6]]
+            through += self._beside(cover.candidates[rows])
+            self._scan(lines_through(manifold, through, LENGTHS[1], rng), scan)
 
-    def _scan(self, through: Probes, scan: Scan, longest: float) -> None:
-        cover = self._cover
-        lines = lines_through(cover.manifold, through, longest, cover.rng)
-        found, cells = peaks(cover.manifold, cover.graph, lines, scan.over)
-        cover.start_at_probes(found, cells, scan.over, scan.same_hole)
+    @cached_property
+    def _edges(self) -> list[Probes]:
+        return edge_lines(self._cover.manifold)
+
+    def _scan(self, lines: list[Probes], scan: Scan) -> None:
+        found, cells = peaks(self._cover.manifold, self._cover.graph, lines, scan.over)
+        self._cover.start_at_probes(found, cells, scan.over, scan.same_hole)
 
     def _beside(self, copies: Linearised) -> Probes:
         """A random step from each. The waveforms are those of their bases."""

@@ -111,7 +111,7 @@ def chirp_mass_ranges(manifold: Manifold) -> dict[int, tuple[float, float]]:
     """The unit chirp masses between which the edges of each box are at the tile's chirp times."""
     box, _, low, high = _edges(manifold)
     ranges = {int(n): (low[box == n].min(), high[box == n].max()) for n in np.unique(box)}
-    return {number: ends for number, ends in ranges.items() if ends[0] < ends[1]}
+    return {number: ends for number, ends in ranges.items() if ends[0] < 1 and ends[1] > 0}
 
 
 @lru_cache(maxsize=1)

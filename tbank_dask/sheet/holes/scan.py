@@ -21,8 +21,9 @@ from tbank_dask.sheet.waveforms.waveform import F, Waveform, Waveforms
 STRAIGHT = 0.11  # of a chirp time: over this, a line bends by under about 0.02
 LENGTHS = 4.0, 30.0
 OVERHANG = 1.15  # a line's ends are guessed, so it starts this much too long
+MEASURED_LINES, SHORTEST_COUNTED = 100, 2.5  # a shorter line costs as much as this one
 STEP = 0.5
-NEAREST_WITHIN = 1.25  # a template that is farther is not the nearest, unless there is a hole
+NEAREST_WITHIN = 1.1  # a template that is farther is not the nearest, unless there is a hole
 OVERRATED = 1.5  # a rough mismatch can be this many times the true one
 BEND = 0.7 * STEP**2  # a mismatch lies under its chord by at least about this, times x (1 - x)
 
@@ -37,12 +38,13 @@ class Segments(NamedTuple):
     cells: Ints
 
 
-def line_length(manifold: Manifold, probes: Probes) -> float:
-    """Of a usual line through one of these."""
-    time, radius = manifold.chirp_times(probes.waveforms)
-    tau0 = manifold.generator.tau0(probes.points.coordinates[:, 0] ** -0.6)
-    longest = np.clip(np.ptp(time) / np.median(radius), *LENGTHS)
-    return float(np.clip(STRAIGHT * tau0 / radius, LENGTHS[0], longest).mean())
+def line_length(manifold: Manifold, probes: Probes, rng: np.random.Generator) -> float:
+    """The mean, within the tile, of lines through these. A narrow region cuts them short."""
+    through = probes[rng.permutation(len(probes))[:MEASURED_LINES]]
+    first, last = lines_through(manifold, through, LENGTHS[1], rng)
+    shares, length = _within_tile(manifold, first.waveforms, last.waveforms)
+    inside = (length * np.maximum(shares[:, 1] - shares[:, 0], 0)).sum() / len(through)
+    return max(float(inside), SHORTEST_COUNTED)
 
 
 def peaks(
@@ -59,7 +61,7 @@ def peaks(
     cells = graph.cells(first.waveforms)
     segments = Segments(first.waveforms, last.waveforms, shares, steps.astype(int), cells)
     scratch, work = first.waveforms[:1].copy(), manifold.work
-    line, share, cells = _scan(segments, graph.touching, least, scratch, work)
+    line, share, cells = _scan(segments, graph.widest, least, scratch, work)
     start, end = first.points[line], last.points[line]
     points = start.moved(share[:, None] * (end.coordinates - start.coordinates))
     points, valid = manifold.domain.nearest_inside(points)
@@ -93,12 +95,12 @@ def lines_through(
 
 def _within_tile(manifold: Manifold, first: Waveforms, last: Waveforms) -> tuple[Floats, Floats]:
     """The shares of the way between which each line is in the tile, and its whole length."""
-    count, shares = max(manifold.tile.directions, 1), np.empty((len(first), 2))
-    start, end = (manifold.generator.located(each, None, count) for each in (first, last))
+    shares = np.empty((len(first), 2))
+    start, end = map(manifold.generator.located, (first, last))
     rise = end.values - start.values
     rise[rise == 0] = 1e-30
     with np.errstate(over="ignore"):
-        sides = (np.array(manifold.tile)[:, None, :count] - start.values) / rise
+        sides = (np.array(manifold.tile)[:, None] - start.values) / rise
     shares[:, 0] = sides.min(axis=0).max(axis=1, initial=0)
     shares[:, 1] = sides.max(axis=0).min(axis=1, initial=1)
     return shares, np.linalg.norm(rise / start.radians, axis=1) / manifold.radius + 1e-9
@@ -128,8 +130,8 @@ def _scan(
                 other = graph.neighbours[cell, k]
                 if other < 0 or (other != cell and due[other] > gone):
                     continue
-                mismatch = rough_mismatch(point, graph.waveforms[other], work) / unit
-                if other == cell or mismatch < OVERRATED * best:
+                mismatch = rough_mismatch(point, graph.waveforms[other], work) / (OVERRATED * unit)
+                if other == cell or mismatch < best:
                     mismatch = (1 - quick_match(point, graph.waveforms[other], work)[0]) / unit
                     stayed = mismatch if other == cell else stayed
                     if mismatch < best:

@@ -9,6 +9,7 @@ from tbank_dask.physics.binaries import Binaries
 from tbank_dask.records import Sample
 from tbank_dask.sheet.holes.candidates import VACANT
 from tbank_dask.sheet.holes.cover import Cover
+from tbank_dask.sheet.holes.edges import edge_lines
 from tbank_dask.sheet.holes.probes import Probes, on_edges, scattered
 from tbank_dask.sheet.holes.scan import LENGTHS, line_length, lines_through, peaks
 from tbank_dask.sheet.matching.fitting import best_matches
@@ -92,12 +93,12 @@ def search(problem: Problem, task: Search) -> Sample:
 
 
 def _scan(cover: Cover, probes: Probes, length: float) -> None:
-    """Lines of this `length` in all, through some of the probes."""
-    manifold, count = cover.manifold, int(length / line_length(cover.manifold, probes))
+    """The edges, and lines of this `length` in all, through some of the probes."""
+    manifold, count = cover.manifold, int(length / line_length(cover.manifold, probes, cover.rng))
     through = probes[cover.rng.permutation(len(probes))[:count]]
-    lines = lines_through(manifold, through, LENGTHS[1], cover.rng)
     least = PEAKS_OVER * max(float(np.quantile(cover.mismatch[cover.worse_than(VACANT)], 0.9)), 0.1)
-    cover.start_at_probes(*peaks(manifold, cover.graph, lines, least), least, SAME_HOLE)
+    for lines in edge_lines(manifold), lines_through(manifold, through, LENGTHS[1], cover.rng):
+        cover.start_at_probes(*peaks(manifold, cover.graph, lines, least), least, SAME_HOLE)
 
 
 def _start(cover: Cover, probes: Probes) -> None:

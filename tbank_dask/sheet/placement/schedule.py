@@ -21,8 +21,8 @@ class Round(NamedTuple):
 LAST_ROUND = Round(0.975, 1.035, 0.0)
 # The rounds need most holes, and soon. The last searches must find all: a line 0.15 from a summit
 # sees it about 0.2 lower.
-ROUND_SCAN = Scan(length=8, over=0.72, same_hole=0.6)
-LAST_SCAN = Scan(length=40, over=0.8, same_hole=0.4, fresh=True)
+ROUND_SCAN = Scan(length=6.5, over=0.72, same_hole=0.6)
+LAST_SCAN = Scan(length=32, over=0.8, same_hole=0.4, fresh=True)
 
 
 @dataclass(frozen=True)
@@ -85,7 +85,7 @@ FAST = replace(
     THOROUGH,
     rounds=(Round(0.92, 1.5, 1.5), Round(0.95, 1.2, 1.3), Round(0.97, 1.05, 1.12)),
     floor=0.72,
-    round_scan=Scan(length=6, over=0.78, same_hole=0.6),
+    round_scan=Scan(length=5, over=0.78, same_hole=0.6),
     explore_over=0.99,
     last_floor=0.795,
     sure=0.015,
