@@ -154,7 +154,7 @@ class Sheet:
         return make_problem(self._settings, self._noise, self._signal_approximant)
 
     def _sorted(self, templates: Binaries, runner: Runner) -> SortedBank:
-        if self._bank is None or self._bank.templates is not templates:
+        if self._bank is None or not _same(self._bank.templates, templates):
             self._bank = SortedBank(self._problem, templates, runner)
         return self._bank
 
@@ -162,6 +162,14 @@ class Sheet:
         if rule is None:
             return binaries
         return _named(binaries, np.array(rule.values)[rule.index(binaries, self._settings.f_low)])
+
+
+def _same(first: Binaries, second: Binaries) -> bool:
+    """Whether two tables share all their arrays."""
+    names = first.columns.keys()
+    return names == second.columns.keys() and all(
+        first.columns[n] is second.columns[n] for n in names
+    )
 
 
 def _named(binaries: Binaries, models: NDArray[np.str_]) -> Binaries:
