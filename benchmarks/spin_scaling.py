@@ -8,7 +8,15 @@ from programs import SPIN_WORKERS
 from scaling import Round, makespan, project
 
 PROJECTED_WORKERS = (16, 128, 1000)
-MATCHING_KERNELS = ("overlap", "graph", "ascent", "duplicates", "minimax", "moves")  # their files
+MATCHING_KERNELS = (
+    "overlap",
+    "graph",
+    "scan",
+    "ascent",
+    "duplicates",
+    "minimax",
+    "moves",
+)  # their files
 TWO_WORKERS_ONLY = ("o4",)
 
 

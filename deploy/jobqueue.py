@@ -24,7 +24,7 @@ CLUSTERS = {"slurm": SLURMCluster, "htcondor": HTCondorCluster}
 SUBMIT = {"slurm": "sbatch", "htcondor": "condor_submit"}
 RUN_FAILED = 3
 KILLED = 128  # plus the signal's number, as a shell reports it
-GB_PER_CORE = 3  # Dask pauses a worker at 80% of this, and a strip of heavy binaries can take 1.6
+GB_PER_CORE = 3  # Dask pauses a worker at 80% of this, and a first run compiles within it
 LOOPBACK = "127.0.0.1:0"  # for Dask's status pages, which have no login
 SCHEDULER_CONFIG = {  # dask.env gives the reasons
     "distributed.admin.low-level-log-length": 0,
