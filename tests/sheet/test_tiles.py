@@ -72,7 +72,7 @@ def test_a_bank_that_is_cut_across_has_no_hole_and_few_more_templates(monkeypatc
     place = tiles.place_tile
     monkeypatch.setattr(tiles, "place_tile", lambda *task: seen.append(task[1]) or place(*task))
     monkeypatch.setattr(cut, "LARGE", 0)
-    monkeypatch.setattr(cut, "TILE_COST", len(whole) / 2)
+    monkeypatch.setattr(cut, "TILE_COST", len(whole))
 
     def as_if_wide(tile, rows, points, *rest):
         return halved(tile, rows, Located(points.values, points.radians * [5, 1, 9]), *rest)

@@ -22,9 +22,16 @@ ROUGH_ENOUGH, FINE_ENOUGH = 0.1, 0.001  # radii; no more terms are sought
 MOST_ERROR = 0.7  # radii; a worse surrogate is of no use
 
 
+def with_rough_surrogate(manifold: Manifold, rng: np.random.Generator) -> Manifold:
+    """Good enough to show the tile's shape."""
+    patches = _rough(manifold, _around(manifold, rng))
+    usable = tuple(patch for patch in patches if patch.error < MOST_ERROR)
+    return replace(manifold, surrogate=usable, tolerance=np.inf)
+
+
 def with_surrogate(manifold: Manifold, rng: np.random.Generator) -> Manifold:
     around = _around(manifold, rng)
-    patches = [_fitted(manifold, each, np.ones(len(each)), ROUGH_ENOUGH) for each in around]
+    patches = _rough(manifold, around)
     rough = replace(manifold, surrogate=tuple(patches), tolerance=np.inf)
     first = on_edges(rough, rng) + scattered(rough, rng, INSIDE // 2, length=0)
     for number, outer in enumerate(around):
@@ -50,6 +57,10 @@ def _around(manifold: Manifold, rng: np.random.Generator) -> list[Probes]:
         if valid.sum() >= LEAST_INSIDE:
             found.append(Probes.at(manifold, points[valid]))
     return found
+
+
+def _rough(manifold: Manifold, around: list[Probes]) -> list[Patch]:
+    return [_fitted(manifold, each, np.ones(len(each)), ROUGH_ENOUGH) for each in around]
 
 
 def _fitted(manifold: Manifold, probes: Probes, weight: Floats, goal: float) -> Patch:

@@ -8,6 +8,7 @@ import numpy as np
 from tbank_dask.arrays import Floats, Ints
 from tbank_dask.cluster.runner import Runner
 from tbank_dask.physics.parameters import SPINS
+from tbank_dask.sheet.placement.census import Census, Part, census
 from tbank_dask.sheet.placement.size_estimate import POINTS_PER_TASK, Density, density
 from tbank_dask.sheet.problem import Problem
 from tbank_dask.sheet.tiling import WHOLE, Located, Tile, halved
@@ -17,8 +18,9 @@ LARGE = 30_000  # a smaller bank can afford more effort on its size and its last
 LARGE_WITH_FURTHER_AXES = 100_000  # where that effort saves more
 STRIPS, STRIP_TEMPLATES = 4, (150, 3000)  # of a small bank
 SHORTEST = 24.0  # radii; a strip of a small bank is no shorter
-# The most that a tile costs, in the time of one template of the cheapest kind.
-TILE_COST, SMALL_BANK_TILE_COST = 2200, 12_000
+# By the size estimate: the most in a tile of a small bank, and in one task of a large one's census.
+MOST_TEMPLATES = 4000
+TILE_COST = 3800  # the most of a large bank's tile, as its census counts
 
 
 class Cut(NamedTuple):
@@ -37,25 +39,38 @@ def cut_into_tiles(problem: Problem, first: Density, runner: Runner) -> Cut:
     tasks = int(first.templates.mean() / (TEMPLATES_PER_POINT * POINTS_PER_TASK))
     more = runner.map("seeds", density, problem, range(1, 1 + tasks))
     found = Density(*map(np.concatenate, zip(first, *more, strict=True)))
-    points, radius = Located(found.values, found.radians), np.sqrt(2 * problem.max_mismatch)
-    templates, cost = found.templates / len(found.area), found.cost / len(found.area)
+    count, radius = len(found.area), np.sqrt(2 * problem.max_mismatch)
+    points = Census(found.values, found.radians, *[found.templates / count] * 2)
     large = LARGE_WITH_FURTHER_AXES if len(problem.domain.further) > len(SPINS) else LARGE
-    thorough = bool(templates.sum() < large)
-    strips = _strips(found, radius) if thorough else [WHOLE]
-    most = SMALL_BANK_TILE_COST if thorough else TILE_COST
-    parts: list[tuple[Tile, Ints]] = []
-    for strip in strips:
-        rows = np.flatnonzero(strip.holds(points.values))
-        parts += halved(strip, rows, points, cost, int(np.ceil(cost[rows].sum() / most)))
+    if thorough := bool(points.templates.sum() < large):
+        parts = _parts(_strips(found, radius), points, MOST_TEMPLATES)
+    else:
+        work = [
+            Part(number, tile, float(points.templates[rows].sum()))
+            for number, (tile, rows) in enumerate(_parts([WHOLE], points, MOST_TEMPLATES))
+        ]
+        counted = runner.map("seeds", census, problem, work)
+        points = Census(*map(np.concatenate, zip(*counted, strict=True)))
+        parts = _parts([WHOLE], points, TILE_COST)
     return Cut(
         tiles=[tile for tile, _ in parts],
         radii=radius * np.array([np.median(points.radians[rows], axis=0) for _, rows in parts]),
         filled=[Tile(*np.quantile(points.values[rows], (0, 1), axis=0)) for _, rows in parts],
-        counts=np.array([templates[rows].sum() for _, rows in parts]),
-        costs=np.array([cost[rows].sum() for _, rows in parts]),
+        counts=np.array([points.templates[rows].sum() for _, rows in parts]),
+        costs=np.array([points.cost[rows].sum() for _, rows in parts]),
         area=float(found.area.mean()),
         thorough=thorough,
     )
+
+
+def _parts(strips: list[Tile], points: Census, most: float) -> list[tuple[Tile, Ints]]:
+    """Tiles that cost no more than `most`, each with the rows of its points."""
+    parts, located = [], Located(points.values, points.radians)
+    for strip in strips:
+        rows = np.flatnonzero(strip.holds(points.values))
+        count = int(np.ceil(points.cost[rows].sum() / most))
+        parts += halved(strip, rows, located, points.cost, count)
+    return parts
 
 
 def _strips(found: Density, radius: float) -> list[Tile]:

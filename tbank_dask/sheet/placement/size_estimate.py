@@ -7,7 +7,6 @@ import numpy as np
 from tbank_dask.arrays import Floats
 from tbank_dask.coverage.geometry import MOST_OWN_LOSS, check_sampled
 from tbank_dask.errors import InputError
-from tbank_dask.physics.binaries import Binaries
 from tbank_dask.physics.chirp_times import chirp_mass_and_eta
 from tbank_dask.sheet.matching.overlap import quick_matches
 from tbank_dask.sheet.placement.smoothness import check_smooth
@@ -24,14 +23,13 @@ BORDERS = 0.45  # layers of templates that a direction needs beyond its length
 # A template covers less than that cube where the sheet is many layers thick: by this share more
 # templates for each such direction beyond the first two.
 THICKNESS_COST = 0.7
-COSTLY_MASS, COST_POWER = 12.0, 1.2  # a template of this total mass takes twice the least time
 # Past the fourth, directions are short and nearly parallel to others, and count to this power.
 DISTINCT_DIRECTIONS, OVERLAPPING = 4, 0.4
 
 
 class Density(NamedTuple):
-    """For each point: where it is `Located`; and the templates, their cost and the area that the
-    whole region would hold if it were all like this point.
+    """For each point: where it is `Located`; and the templates and the area that the whole
+    region would hold if it were all like this point.
 
     `cubes` counts templates without `THICKNESS_COST`. Strips are cut by it, which puts fewer seams
     where the sheet is thick and they cost most.
@@ -40,7 +38,6 @@ class Density(NamedTuple):
     values: Floats
     radians: Floats
     templates: Floats
-    cost: Floats
     area: Floats
     cubes: Floats
 
@@ -103,13 +100,7 @@ def density(problem: Problem, task: int) -> Density:
     across[:, 2:] *= 1 + THICKNESS_COST * np.maximum(1 - 2 / across[:, 2:], 0)
     templates = weight * across.prod(axis=1) / (1 - loss)
     area = weight * across[:, :2].prod(axis=1) * SPACING**2 * problem.max_mismatch
-    cost = templates * _cost_of_one(domain.binaries(points))
-    return Density(*manifold.generator.located(local.waveforms), templates, cost, area, cubes)
-
-
-def _cost_of_one(binaries: Binaries) -> Floats:
-    """Where the merger is in the band, the sheet is thick and bent, and no surrogate fits it."""
-    return 1 + ((binaries.mass1 + binaries.mass2) / COSTLY_MASS) ** COST_POWER
+    return Density(*manifold.generator.located(local.waveforms), templates, area, cubes)
 
 
 def _own_mismatch(manifold: Manifold, waveforms: Waveforms) -> Floats:

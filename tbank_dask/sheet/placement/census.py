@@ -1,0 +1,65 @@
+"""Where a large zone's templates will lie, from the cells of a chart that its waveforms fill.
+
+The size estimate is right on the whole, but can be wrong by three times in one tile: it counts
+twice where the sheet folds over itself, and has few points where the sheet is stretched.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from tbank_dask.arrays import Floats
+from tbank_dask.sheet.holes.training import with_rough_surrogate
+from tbank_dask.sheet.matching.chart import Chart, one_each
+from tbank_dask.sheet.placement.size_estimate import SPACING
+from tbank_dask.sheet.placement.survey import survey
+from tbank_dask.sheet.problem import Problem
+from tbank_dask.sheet.streams import stream
+from tbank_dask.sheet.tiling import DIRECTIONS, Tile
+from tbank_dask.sheet.waveforms.manifold import Manifold
+from tbank_dask.sheet.waveforms.waveform import shapes
+
+CELLS_PER_POINT = 8
+LAYER_COST = 0.5  # the time for a cell grows as this power of the layers round it
+# Past this total mass it grows by so many times more. The merger then makes the sheet thicker than
+# a chart shows, and no surrogate fits it.
+HEAVY_MASS, HEAVY_COST = 12.0, 12.0
+
+
+class Part(NamedTuple):
+    number: int
+    tile: Tile
+    expected: float  # templates
+
+
+class Census(NamedTuple):
+    """Points, `Located`, each with the templates that it stands for, and their time.
+
+    That is in units of one cell of a thin sheet, about 2 ms.
+    """
+
+    values: Floats
+    radians: Floats
+    templates: Floats
+    cost: Floats
+
+
+def census(problem: Problem, part: Part) -> Census:
+    manifold = Manifold(problem.domain, problem.placing, problem.max_mismatch, part.tile)
+    rng = stream("census", part.number)
+    manifold = with_rough_surrogate(manifold, rng)
+    probes = survey(manifold, rng, part.expected)
+    if not len(probes):
+        return Census(*np.empty((2, 0, DIRECTIONS)), *np.empty((2, 0)))
+    chart = Chart(manifold.generator.nodes, shapes(probes.waveforms).mean(axis=0))
+    places = chart.of_waveforms(probes.waveforms) / (SPACING * manifold.radius)
+    places = np.rint(places - np.median(places, axis=0))
+    rows = one_each(places)
+    _, column, layers = np.unique(places[rows, :2], axis=0, return_inverse=True, return_counts=True)
+    chosen = rng.permutation(len(rows))[: 1 + len(rows) // CELLS_PER_POINT]
+    points, cells = probes[rows[chosen]], len(rows) / len(chosen)
+    binaries = problem.domain.binaries(points.points)
+    cost = 1 + HEAVY_COST / (1 + (HEAVY_MASS / (binaries.mass1 + binaries.mass2)) ** 2)
+    cost *= cells * layers[column.ravel()[chosen]] ** LAYER_COST
+    templates = np.full(len(chosen), part.expected / len(chosen))
+    return Census(*manifold.generator.located(points.waveforms), templates, cost)
