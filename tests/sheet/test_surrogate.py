@@ -60,8 +60,8 @@ def test_its_tangent_bases_are_the_models():
     steps = np.random.default_rng(1).normal(size=(len(ours), ours.axes)) * 0.3
     ours.shift(steps)
     models.shift(steps)
-    assert np.median(scaled_mismatches(true, ours.waveforms, probes.waveforms)) > 0.1
-    assert np.quantile(distances(true, ours.waveforms, models.waveforms), 0.9) < 0.02
+    assert np.median(scaled_mismatches(true, ours.waveforms, probes.waveforms)) > 0.05
+    assert np.quantile(distances(true, ours.waveforms, models.waveforms), 0.9) < 0.005
 
 
 def test_an_exact_regeneration_gives_the_models_own_waveform():

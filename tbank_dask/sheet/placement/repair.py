@@ -69,6 +69,8 @@ def _search(
 ) -> bool:
     """Says whether a hole is open."""
     pool.search(schedule.last_scan, near)
+    for _ in range(schedule.jumps if near is None else 0):
+        cover.jump_from_candidates(cover.worse_than(schedule.explore_over))
     cover.explore(schedule.explore_over)
     cover.confirm(target, schedule.sure)
     return bool(len(cover.worse_than(target)))

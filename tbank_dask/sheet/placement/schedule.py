@@ -56,6 +56,7 @@ class Schedule:
     unmoved: float = 0.06  # a template that goes less far opens no hole that has no candidate
     last_scan: Scan = LAST_SCAN
     explore_over: float = 0.93  # an edge from a lesser corner rarely leads to a new hole
+    jumps: int = 0  # random ones, from each corner that is explored
     sure: float = 0.006  # the error in a candidate's mismatch that may be left at the end
     closing_rounds: int = 20  # the build's own check mends what these leave
     moving_rounds: int = 10  # the later ones only add, since steps may open other holes
@@ -65,11 +66,14 @@ class Schedule:
 
 
 THOROUGH = Schedule()
+# With axes beyond the spins, binaries far apart have nearly one waveform. Their summits lie too
+# close together for a scan to tell apart, and no ascent leads from one to another.
+FURTHER_AXES = replace(THOROUGH, last_scan=LAST_SCAN._replace(same_hole=0.3), jumps=2)
 # Where a further parameter makes the sheet wide and thick, slower annealing saves 2% of templates.
 # A tile of few rows is all border, and gains nothing.
 MANY_ROWS = 16
 PATIENT = replace(
-    THOROUGH,
+    FURTHER_AXES,
     rounds=(
         Round(0.92, 1.6, 1.6),
         Round(0.93, 1.45, 1.55),
@@ -94,4 +98,6 @@ FAST = replace(
 
 def schedule_for(space: Space, rows: int) -> Schedule:
     """For a tile of a small bank, whose lattice has so many rows."""
-    return PATIENT if len(space.further) > len(SPINS) and rows >= MANY_ROWS else THOROUGH
+    if len(space.further) <= len(SPINS):
+        return THOROUGH
+    return PATIENT if rows >= MANY_ROWS else FURTHER_AXES
