@@ -16,7 +16,7 @@ FAR_SHARE = 0.25  # of the lines; the rest pass near a candidate, in its paramet
 NEARBY = 0.7  # radii along each axis
 MOST_EACH = 10  # lines near one candidate
 LEAST_SIZE = 150  # a smaller tile gets the lines of so many templates
-THICK, THICKNESS = 24, (0.3, 1.25)  # lines go as the templates that touch one, over so many
+THICK, THICKNESS = 24, (0.3, 1.0)  # lines go as the templates that touch one, over so many
 LINES_AT_ONCE = 5000
 
 

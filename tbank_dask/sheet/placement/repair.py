@@ -20,9 +20,14 @@ def repair(cover: Cover, probes: Probes, check: FineCheck, schedule: Schedule) -
     for _ in range(schedule.whole_searches):
         if _search_and_close(cover, pool, target, schedule):
             break
-    # A move can open a hole, and an added template cannot.
-    _search(cover, pool, target, schedule, None)
-    _close(cover, target, schedule, moving=0)
+    if _search(cover, pool, target, schedule, None):
+        # A long move can open a hole, and an added template cannot.
+        goal, steps = schedule.closing_goal * target, 2 * schedule.closing_steps
+        for _ in range(steps):
+            minimax.step(cover, goal, target, schedule.unmoved / steps)
+        cover.regenerate_templates(0, (goal + target) / 2)
+        cover.confirm(target, schedule.sure)
+        _close(cover, target, schedule, moving=0)
 
 
 def _anneal(cover: Cover, pool: ProbePool, target: float, schedule: Schedule) -> None:

@@ -21,7 +21,7 @@ class Round(NamedTuple):
 LAST_ROUND = Round(0.975, 1.035, 0.0)
 # The rounds need most holes, and soon. The last searches must find all: a line 0.15 from a summit
 # sees it about 0.2 lower.
-ROUND_SCAN = Scan(length=6.5, over=0.72, same_hole=0.6)
+ROUND_SCAN = Scan(length=5, over=0.78, same_hole=0.6)
 LAST_SCAN = Scan(length=32, over=0.8, same_hole=0.4, fresh=True)
 
 
@@ -31,10 +31,8 @@ class Schedule:
     # for, and late ones change little.
     rounds: tuple[Round, ...] = (
         Round(0.92, 1.5, 1.5),
-        Round(0.94, 1.3, 1.4),
-        Round(0.95, 1.18, 1.3),
-        Round(0.96, 1.1, 1.2),
-        Round(0.97, 1.04, 1.1),
+        Round(0.95, 1.2, 1.3),
+        Round(0.97, 1.05, 1.12),
     )
     fill_over: float = 1.7  # no steps could close a worse hole, so it gets a template at once
     floor: float = 0.65  # one round's steps cannot take a lesser hole over the goal
@@ -68,7 +66,20 @@ class Schedule:
 THOROUGH = Schedule()
 # With axes beyond the spins, binaries far apart have nearly one waveform. Their summits lie too
 # close together for a scan to tell apart, and no ascent leads from one to another.
-FURTHER_AXES = replace(THOROUGH, last_scan=LAST_SCAN._replace(same_hole=0.3), jumps=2)
+FURTHER_AXES = replace(
+    THOROUGH,
+    rounds=(
+        Round(0.92, 1.5, 1.5),
+        Round(0.94, 1.3, 1.4),
+        Round(0.95, 1.18, 1.3),
+        Round(0.96, 1.1, 1.2),
+        Round(0.97, 1.04, 1.1),
+    ),
+    round_scan=Scan(length=6.5, over=0.72, same_hole=0.6),
+    last_scan=LAST_SCAN._replace(same_hole=0.3),
+    jumps=2,
+    whole_searches=1,
+)
 # Where a further parameter makes the sheet wide and thick, slower annealing saves 2% of templates.
 # A tile of few rows is all border, and gains nothing.
 MANY_ROWS = 16
@@ -84,12 +95,10 @@ PATIENT = replace(
         Round(0.97, 1.04, 1.1),
     ),
 )
-# For a large bank: about half the time, for several per cent more templates.
+# For a large bank: fewer candidates are kept, and they are confirmed less closely.
 FAST = replace(
     THOROUGH,
-    rounds=(Round(0.92, 1.5, 1.5), Round(0.95, 1.2, 1.3), Round(0.97, 1.05, 1.12)),
     floor=0.72,
-    round_scan=Scan(length=5, over=0.78, same_hole=0.6),
     explore_over=0.99,
     last_floor=0.795,
     sure=0.015,
