@@ -47,7 +47,8 @@ def _crossing(
     span = np.log(last / first) - 1e-12
 
     def unit_of(tau0: Floats, rows: Ints) -> Floats:
-        return np.clip(np.log(tau0 / first[rows]) / span[rows], 0, 1)
+        unit = np.clip(np.log(tau0 / first[rows]) / span[rows], 0, 1)
+        return np.where((tau0 <= last[rows]) & (unit > 0), 1.0, unit)  # exactly, for `edge_lines`
 
     tau0 = np.clip(time, last, first) if start is None else first * np.exp(span * start)
     for patch in manifold.surrogate if start is None else ():

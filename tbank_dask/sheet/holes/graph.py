@@ -92,6 +92,11 @@ class TemplateGraph:
         )
 
     @property
+    def crowding(self) -> float:
+        """How many templates touch one: from 7 on a flat sheet to over 20 on a thick one."""
+        return float((self.touching.neighbours >= 0).sum(axis=1).mean())
+
+    @property
     def widest(self) -> Graph:
         return max(self.closest, self.touching, key=lambda graph: graph.neighbours.shape[1])
 

@@ -26,7 +26,7 @@ class Scan(NamedTuple):
     length: float  # of the lines, for each template of a thick sheet
     over: float  # a lesser peak rarely ascends to a hole that is not yet known
     same_hole: float  # a peak this near a candidate, on its face, is in its hole
-    fresh: bool = False  # the far lines pass through new probes, and the edges are scanned
+    fresh: bool = False  # the far lines pass through new probes
 
 
 class ProbePool:
@@ -44,10 +44,9 @@ class ProbePool:
         self.cells[rows] = self._cover.graph.cells(self.probes[rows].waveforms)
 
     def search(self, scan: Scan, near: Ints | None = None) -> None:
-        """Start candidates at the peaks of fresh lines: all over, or `near` these templates."""
+        """Start candidates at the peaks of new lines: everywhere, or `near` these templates."""
         cover, manifold, rng = self._cover, self._cover.manifold, self._cover.rng
-        touching = (cover.graph.touching.neighbours >= 0).sum(axis=1).mean()
-        length = scan.length * float(np.clip(touching / THICK, *THICKNESS))
+        length = scan.length * float(np.clip(cover.graph.crowding / THICK, *THICKNESS))
         if near is not None:
             rows = near[cover.templates.movable[near]].repeat(int(2 * length / LENGTHS[0]))
             for part in batches(len(rows), LINES_AT_ONCE):
@@ -56,8 +55,7 @@ class ProbePool:
             return
         size = max(int(cover.templates.movable[cover.alive].sum()), len(self.probes) // 10)
         count = int(length * max(size, LEAST_SIZE) / self._line)
-        if scan.fresh:
-            self._scan(self._edges, scan)
+        self._scan(self._edges, scan)
         for part in batches(count, LINES_AT_ONCE):
             rows, lines = cover.worse_than(0), part.stop - part.start
             rows = rng.choice(rows, min(int((1 - FAR_SHARE) * lines), MOST_EACH * len(rows)))

@@ -61,7 +61,11 @@ def peaks(
     cells = graph.cells(first.waveforms)
     segments = Segments(first.waveforms, last.waveforms, shares, steps.astype(int), cells)
     scratch, work = first.waveforms[:1].copy(), manifold.work
-    line, share, cells = _scan(segments, graph.widest, least, scratch, work)
+    most = segments.steps.sum() + 2 * len(rows)
+    line, share, cells = np.empty(most, int), np.empty(most), np.empty(most, int)
+    memory = np.zeros((3, len(graph.widest.waveforms)))
+    count = _scan(segments, graph.widest, least, scratch, work, memory, (line, share, cells))
+    line, share, cells = line[:count], share[:count], cells[:count]
     start, end = first.points[line], last.points[line]
     points = start.moved(share[:, None] * (end.coordinates - start.coordinates))
     points, valid = manifold.domain.nearest_inside(points)
@@ -108,15 +112,22 @@ def _within_tile(manifold: Manifold, first: Waveforms, last: Waveforms) -> tuple
 
 @compiled
 def _scan(
-    segments: Segments, graph: Graph, least: float, scratch: Waveforms, work: Workspace
-) -> tuple[Ints, Floats, Ints]:
-    """Each peak's line, share of the way, and cell. A peak is an end, or a change of cell."""
-    most, count, point = segments.steps.sum() + 2 * len(segments.steps), 0, scratch[0]
-    lines, shares, cells = np.empty(most, np.int64), np.empty(most), np.empty(most, np.int64)
+    segments: Segments,
+    graph: Graph,
+    least: float,
+    scratch: Waveforms,
+    work: Workspace,
+    memory: Floats,
+    found: tuple[Ints, Floats, Ints],
+) -> int:
+    """Fills `found` with each peak's line, share of the way and cell, and returns their number.
+
+    A peak is an end of a line, or a change of cell.
+    """
+    (lines, shares, cells), count, point = found, 0, scratch[0]
     # For each template: how far the scan must go before it can be the nearest, and its last match.
-    due, known = np.zeros(len(graph.waveforms)), np.empty((2, len(graph.waveforms)))
+    due, matched_at, last = memory[0], memory[1], memory[2]
     rough, unit, gone = np.empty(graph.neighbours.shape[1]), work.max_mismatch, 0.0
-    known[:] = -1
     for line in range(len(segments.steps)):
         steps, cell, gone = segments.steps[line], segments.cells[line], gone + 100
         stride = (segments.shares[line, 1] - segments.shares[line, 0]) / steps
@@ -136,8 +147,8 @@ def _scan(
                     stayed = mismatch if other == cell else stayed
                     if mismatch < best:
                         nearest, best = other, mismatch
-                        behind = known[1, other] if known[0, other] == gone - STEP else np.inf
-                    known[0, other], known[1, other] = gone, mismatch
+                        behind = last[other] if matched_at[other] == gone - STEP else np.inf
+                    matched_at[other], last[other] = gone, mismatch
                 within = max(NEAREST_WITHIN, np.sqrt(max(best, 0.0)) + STEP / 2)
                 due[other] = gone + np.sqrt(max(mismatch, 0.0)) - within
             if step and nearest != cell and stayed > least:
@@ -154,7 +165,7 @@ def _scan(
                 lines[count], shares[count], cells[count] = line, share, nearest
                 count += 1
             cell, before = nearest, best
-    return lines[:count], shares[:count], cells[:count]
+    return count
 
 
 @compiled

@@ -38,7 +38,7 @@ def _fitted_line(work: Workspace) -> tuple[float, float]:
         d1 += weight * omega * work.difference[i]
     spread = s0 * s2 - s1 * s1
     time = (s0 * d1 - s1 * d0) / spread if spread > 0 else F(0)
-    return float(time), float((d0 - time * s1) / (s0 + F(1e-30)))
+    return np.float64(time), np.float64((d0 - time * s1) / (s0 + F(1e-30)))
 
 
 @compiled
@@ -54,22 +54,16 @@ def rough_mismatch(a: Waveform, b: Waveform, work: Workspace) -> float:
 
 
 @compiled
-def _resolved_share(work: Workspace, time: float, i: int) -> np.float32:
-    turn = work.difference[i + 1] - work.difference[i - 1]
-    turn = abs(turn - F(time) * (work.omega[i + 1] - work.omega[i - 1]))
-    return min(max((F(UNRESOLVED) - turn) * F(1 / (UNRESOLVED - RESOLVED)), F(0)), F(1))
-
-
-@compiled
 def _drop_unresolved(work: Workspace, time: float) -> None:
-    """Two loops that overlap, since each must be of whole vectors."""
-    last = len(work.omega) - 1
-    for i in range(1, last - 6):
-        work.resolved[i] = work.product[i] * _resolved_share(work, time, i)
-    for i in range(last - 8, last):
-        work.resolved[i] = work.product[i] * _resolved_share(work, time, i)
-    work.resolved[0] = work.product[0] * _resolved_share(work, time, 1)
-    work.resolved[last] = work.product[last] * _resolved_share(work, time, last - 1)
+    size = len(work.omega)
+    for i in range(1, size - 1):
+        turn = work.difference[i + 1] - work.difference[i - 1]
+        turn = abs(turn - F(time) * (work.omega[i + 1] - work.omega[i - 1]))
+        share = (F(UNRESOLVED) - turn) * F(1 / (UNRESOLVED - RESOLVED))
+        work.cosine[i] = min(max(share, F(0)), F(1))
+    work.cosine[0], work.cosine[size - 1] = work.cosine[1], work.cosine[size - 2]
+    for i in range(size):
+        work.resolved[i] = work.product[i] * work.cosine[i]
 
 
 @compiled

@@ -74,8 +74,10 @@ def place_tile(problem: Problem, task: Task, earlier: list[Placed]) -> Placed:
     fixed = manifold.fixed(manifold.generator.waveforms(given))
     start, lines = _first_templates(replace(manifold, tile=task.sites), probes, fixed)
     manifold.confine_to_tile(start)
-    schedule = schedule_for(manifold.domain, len(np.unique(lines))) if task.thorough else FAST
-    cover = Cover(manifold, fixed + start, rng, schedule.floor)
+    cover, schedule = Cover(manifold, fixed + start, rng, floor=0.0), FAST
+    if task.thorough:
+        schedule = schedule_for(manifold.domain, len(np.unique(lines)), cover.graph.crowding)
+    cover.raise_floor(schedule.floor)
     check = FineCheck(cover, problem.fine(problem.placing), given, error)
     repair(cover, probes, check, schedule)
     rows = len(fixed) + np.flatnonzero(cover.alive[len(fixed) :])

@@ -34,6 +34,7 @@ def _anneal(cover: Cover, pool: ProbePool, target: float, schedule: Schedule) ->
     for shares in schedule.rounds:
         goal, add_over, drop_under = Round(*(target * share for share in shares))
         pool.search(schedule.round_scan)
+        cover.explore(schedule.round_explore_over)
         cover.confirm(schedule.large_over, 2 * schedule.rough, rounds=1)
         for _ in range(schedule.steps):
             minimax.step(cover, goal)
@@ -48,6 +49,7 @@ def _close_roughly(cover: Cover, pool: ProbePool, target: float, schedule: Sched
     goal, add_over, _ = Round(*(target * share for share in schedule.rough_round))
     for _ in range(schedule.rough_rounds):
         pool.search(schedule.round_scan)
+        cover.explore(schedule.round_explore_over)
         cover.confirm(target, schedule.rough)
         if not len(cover.worse_than(target)):
             return

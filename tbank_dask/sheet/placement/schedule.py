@@ -5,6 +5,7 @@ Mismatches are scaled. Those of `rounds` and the `closing_` goals are shares of 
 """
 
 from dataclasses import dataclass, replace
+from math import inf
 from typing import NamedTuple
 
 from tbank_dask.physics.parameters import SPINS
@@ -37,6 +38,7 @@ class Schedule:
     fill_over: float = 1.7  # no steps could close a worse hole, so it gets a template at once
     floor: float = 0.65  # one round's steps cannot take a lesser hole over the goal
     round_scan: Scan = ROUND_SCAN
+    round_explore_over: float = inf  # the corners whose edges are followed too
     steps: int = 4  # minimax steps in a row; each is short, and the gradients are taken anew
     large_over: float = 1.3  # a worse candidate pulls hard, so it is confirmed before the steps
     rough: float = 0.05  # the error of a linear model that the rounds can bear
@@ -64,9 +66,9 @@ class Schedule:
 
 
 THOROUGH = Schedule()
-# With axes beyond the spins, binaries far apart have nearly one waveform. Their summits lie too
-# close together for a scan to tell apart, and no ascent leads from one to another.
-FURTHER_AXES = replace(
+# On a thin sheet rounds cost little, and lines are few: they can miss a hole all along a row.
+THIN_CROWDING = 18
+THIN = replace(
     THOROUGH,
     rounds=(
         Round(0.92, 1.5, 1.5),
@@ -75,6 +77,14 @@ FURTHER_AXES = replace(
         Round(0.96, 1.1, 1.2),
         Round(0.97, 1.04, 1.1),
     ),
+    round_scan=Scan(length=8, over=0.72, same_hole=0.6),
+    round_explore_over=0.8,
+)
+# With axes beyond the spins, binaries far apart have nearly one waveform. Their summits lie too
+# close together for a scan to tell apart, and no ascent leads from one to another.
+FURTHER_AXES = replace(
+    THOROUGH,
+    rounds=THIN.rounds,
     round_scan=Scan(length=6.5, over=0.72, same_hole=0.6),
     last_scan=LAST_SCAN._replace(same_hole=0.3),
     jumps=2,
@@ -105,8 +115,8 @@ FAST = replace(
 )
 
 
-def schedule_for(space: Space, rows: int) -> Schedule:
+def schedule_for(space: Space, rows: int, crowding: float) -> Schedule:
     """For a tile of a small bank, whose lattice has so many rows."""
     if len(space.further) <= len(SPINS):
-        return THOROUGH
+        return THIN if crowding < THIN_CROWDING else THOROUGH
     return PATIENT if rows >= MANY_ROWS else FURTHER_AXES
