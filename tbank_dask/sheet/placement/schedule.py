@@ -66,6 +66,8 @@ class Schedule:
 
 
 THOROUGH = Schedule()
+# On a thick sheet a template has many corners, and each step and each line costs most.
+THICK = replace(THOROUGH, steps=3, round_scan=ROUND_SCAN._replace(length=4))
 # On a thin sheet rounds cost little, and lines are few: they can miss a hole all along a row.
 THIN_CROWDING = 18
 THIN = replace(
@@ -118,5 +120,5 @@ FAST = replace(
 def schedule_for(space: Space, rows: int, crowding: float) -> Schedule:
     """For a tile of a small bank, whose lattice has so many rows."""
     if len(space.further) <= len(SPINS):
-        return THIN if crowding < THIN_CROWDING else THOROUGH
+        return THIN if crowding < THIN_CROWDING else THICK
     return PATIENT if rows >= MANY_ROWS else FURTHER_AXES
