@@ -27,6 +27,7 @@ class Parameter:
     power: float = 1.0  # the phase is nearly linear in this power of it: the placer's coordinate
     stride: float = math.inf  # how far that coordinate can go before the phase is far from linear
     phase_term: float | None = None  # the power of frequency that it adds, if no mass or spin does
+    root: int = 1  # a model is nearest to a polynomial in this root of 1 + the coordinate
 
 
 def _of_each_body(pattern: Parameter) -> tuple[Parameter, ...]:
@@ -73,6 +74,7 @@ TIDES = _of_each_body(
         allowed=NOT_NEGATIVE,
         limits=("min_lambda{}", "max_lambda{}"),
         phase_term=5 / 3,
+        root=4,  # LAL derives a star's quadrupole from the log of its tide
     )
 )
 ECCENTRICITY = Parameter(

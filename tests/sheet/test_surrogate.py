@@ -13,6 +13,8 @@ from tbank_dask.sheet.waveforms.tangent import resolve
 BAND = {"psd_model": "aLIGO", "f_low": 25, "f_upper": 512, "approximant": "IMRPhenomXAS"}
 LIGHT = {**BAND, "min_mass": 3, "max_mass": 7, "max_bh_spin_mag": 0.7}
 LIGHT |= {"min_chirp_mass": 3.4, "max_chirp_mass": 3.6}
+TIDAL = {"min_mass": 1, "max_mass": 1.05, "min_chirp_mass": None, "max_chirp_mass": None}
+TIDAL |= {"approximant": "TaylorF2", "max_ns_spin_mag": 0.05, "max_lambda": 5000}
 
 
 def fitted_manifold(**values):
@@ -45,9 +47,9 @@ def test_a_fit_to_noise_does_not_pass_for_a_good_one():
     assert fitted(x, noise, np.ones(300), np.eye(1), 0.01)[1] > 2
 
 
-@pytest.mark.parametrize("more", [{}, {"max_duration": 12}])
+@pytest.mark.parametrize("more", [{}, {"max_duration": 12}, TIDAL])
 def test_a_surrogate_is_as_near_to_the_model_as_it_says(more):
-    true, manifold, probes = fitted_manifold(**LIGHT, **more)
+    true, manifold, probes = fitted_manifold(**LIGHT | more)
     (patch,), made = manifold.surrogate, manifold.waveforms(probes.points)
     missed = distances(true, made, probes.waveforms)
     assert 0 < np.median(missed) < patch.error < 0.02

@@ -87,8 +87,8 @@ THIN = replace(
 FURTHER_AXES = replace(
     THOROUGH,
     rounds=THIN.rounds,
-    round_scan=Scan(length=6.5, over=0.72, same_hole=0.6),
-    last_scan=LAST_SCAN._replace(same_hole=0.3),
+    round_explore_over=0.9,
+    last_scan=Scan(length=22, over=0.82, same_hole=0.3, fresh=True),
     jumps=2,
     whole_searches=1,
 )

@@ -129,10 +129,14 @@ class Space:
         return Points(points.box, np.hstack([points.coordinates[:, :MASS_AXES], further]))
 
     def smooth(self, points: Points) -> tuple[Floats, Floats]:
-        """The coordinates with L for the asymmetry, and how fast each changes with its own."""
+        """Variables in which a model is nearly a polynomial, and their slopes in the coordinates."""
         variables, rates = points.coordinates.copy(), np.ones(points.coordinates.shape)
         variables[:, 1] = self._log_ratio(points)
         rates[:, 1] /= 2 * variables[:, 1] + self._linear[points.box]
+        for axis, each in enumerate(self.further, MASS_AXES):
+            if each.root > 1:
+                variables[:, axis] = (1 + np.maximum(variables[:, axis], 0)) ** (1 / each.root)
+                rates[:, axis] = variables[:, axis] ** (1 - each.root) / each.root
         return variables, rates
 
     def log_chirp_span(self, box: Ints) -> Floats:
