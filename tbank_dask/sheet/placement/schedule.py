@@ -86,7 +86,6 @@ THIN = replace(
 # close together for a scan to tell apart, and no ascent leads from one to another.
 FURTHER_AXES = replace(
     THOROUGH,
-    rounds=THIN.rounds,
     round_explore_over=0.9,
     last_scan=Scan(length=22, over=0.82, same_hole=0.3, fresh=True),
     jumps=2,

@@ -128,14 +128,18 @@ class Space:
         further = (least + fractions * (most - least)) ** self._powers
         return Points(points.box, np.hstack([points.coordinates[:, :MASS_AXES], further]))
 
-    def smooth(self, points: Points) -> tuple[Floats, Floats]:
-        """Variables in which a model is nearly a polynomial, and their slopes in the coordinates."""
+    def smooth(self, points: Points, least: float = 0.0) -> tuple[Floats, Floats]:
+        """Variables in which a model is nearly a polynomial, and their slopes in the coordinates.
+
+        A root is taken of no less than the `least` share of its axis's scale.
+        """
         variables, rates = points.coordinates.copy(), np.ones(points.coordinates.shape)
         variables[:, 1] = self._log_ratio(points)
         rates[:, 1] /= 2 * variables[:, 1] + self._linear[points.box]
         for axis, each in enumerate(self.further, MASS_AXES):
             if each.root > 1:
-                variables[:, axis] = (1 + np.maximum(variables[:, axis], 0)) ** (1 / each.root)
+                floor = least * self.scales[axis - MASS_AXES]
+                variables[:, axis] = (1 + np.maximum(variables[:, axis], floor)) ** (1 / each.root)
                 rates[:, axis] = variables[:, axis] ** (1 - each.root) / each.root
         return variables, rates
 

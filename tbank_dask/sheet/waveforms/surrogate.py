@@ -14,6 +14,7 @@ from tbank_dask.sheet.waveforms.nodes import Nodes
 from tbank_dask.sheet.waveforms.polynomial import Polynomial, fitted
 from tbank_dask.sheet.waveforms.waveform import Waveforms, shapes
 
+CUSP = 0.1  # of an axis's scale; nearer to a root's zero, its slope holds over no useful step
 FAINTEST = 1e-3  # of the inspiral's amplitude; under this, a log would follow the model's noise
 
 
@@ -37,7 +38,7 @@ class Patch(NamedTuple):
 
     def slopes(self, space: Space, points: Points) -> Floats:
         """Of the `values` along each coordinate: shape (n, axes, outputs)."""
-        variables, rates = space.smooth(points)
+        variables, rates = space.smooth(points, CUSP)
         slopes = self.polynomial.gradients((variables - self.centre) / self.reach)
         slopes *= (rates / self.reach)[..., None]
         return slopes
