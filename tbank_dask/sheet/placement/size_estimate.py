@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tbank_dask.arrays import Floats
+from tbank_dask.arrays import Floats, Ints
 from tbank_dask.coverage.geometry import MOST_OWN_LOSS, check_sampled
 from tbank_dask.errors import InputError
 from tbank_dask.physics.chirp_times import chirp_mass_and_eta
@@ -71,8 +71,8 @@ def check_placeable(problem: Problem, *, own_model: bool) -> None:
 
 def density(problem: Problem, task: int) -> Density:
     """At points that are stratified in chirp mass, and closer where it is low."""
-    domain, box = problem.domain, np.arange(POINTS_PER_TASK) % len(problem.domain.boxes)
-    rng = stream("size estimate", task)
+    domain, rng = problem.domain, stream("size estimate", task)
+    box: Ints = np.arange(POINTS_PER_TASK) % len(domain.boxes)
     unit: Floats = rng.random((len(box), domain.axes))
     rate = -LIGHT_END * domain.log_chirp_span(box) - 1e-9
     unit[:, 0] = np.log1p(np.expm1(rate) * (np.arange(len(box)) + unit[:, 0]) / len(box)) / rate

@@ -97,7 +97,7 @@ def _polynomial(terms: list[Powers], coefficients: Floats) -> Polynomial:
     parent, factor = np.zeros((2, len(terms)), int)
     slopes = np.zeros((len(terms), len(terms[0]), coefficients.shape[1]))
     for number, powers in enumerate(terms):
-        for axis in np.flatnonzero(powers):
+        for axis in np.flatnonzero(powers).tolist():
             parent[number], factor[number] = row[_raised(powers, axis, -1)], axis
             slopes[parent[number], axis] = powers[axis] * coefficients[number]
     return Polynomial(parent, factor, coefficients, slopes)
