@@ -13,7 +13,7 @@ from tbank_dask.sheet.tiling import Located
 from tbank_dask.sheet.waveforms.manifold import Manifold
 from tbank_dask.sheet.waveforms.nodes import Nodes
 
-PAIRS, LEAST_PAIRS = 400, 100
+PAIRS, LEAST_PAIRS, LEAST_PROBES = 400, 100, 40  # few lines cross a narrow tile, so probes repeat
 MOST_ERROR = 0.01  # of a scaled mismatch; the tile aims lower by as much, which costs templates
 MOST_SHIFT = 1.0  # radii, of a coefficient. A phase that is wrongly unwrapped shifts it more
 
@@ -24,9 +24,9 @@ def thinned(manifold: Manifold, nodes: Nodes, rng: np.random.Generator) -> tuple
     The tile is widened by as much as they shift a coefficient, so that it loses no binary.
     """
     probes = on_edges(manifold, rng) + scattered(manifold, rng, PAIRS)
-    if len(probes) < LEAST_PAIRS:
+    if len(probes) < LEAST_PROBES:
         return manifold, 0.0
-    pairs = _pairs(manifold, probes[rng.permutation(len(probes))[:PAIRS]], rng)
+    pairs = _pairs(manifold, probes[np.resize(rng.permutation(len(probes)), PAIRS)], rng)
     sparse = replace(manifold, generator=replace(manifold.generator, nodes=nodes))
     (mismatch, found), (rough, moved) = (_measured(each, *pairs) for each in (manifold, sparse))
     error, count = greatest_underrating(rough, mismatch)
