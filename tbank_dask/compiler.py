@@ -140,6 +140,7 @@ def _digest(function: FunctionType) -> bytes:
     """Of all that goes into a kernel's machine code: its own, its constants and its callees."""
     options = {key: sorted(v) if isinstance(v, set) else v for key, v in OPTIONS.items()}
     digest = hashlib.sha256(repr((options, function.__defaults__)).encode())
+    digest.update(Path(__file__).with_name("lanes.py").read_bytes())
     for part in _parts(function.__code__, function.__globals__):
         digest.update(part)
     return digest.digest()

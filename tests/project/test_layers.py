@@ -7,7 +7,7 @@ import pytest
 
 PACKAGE = Path(__file__).parents[2] / "tbank_dask"
 LAYERS = [
-    {"arrays", "compiler", "errors", "extras", "notices", "version"},
+    {"arrays", "compiler", "errors", "extras", "lanes", "notices", "version"},
     {"physics"},
     {"settings", "setting_values", "records"},
     {"files"},

@@ -2,9 +2,10 @@
 
 from tbank_dask.arrays import Floats
 from tbank_dask.compiler import compiled
+from tbank_dask.lanes import LANES, load, single, store, total
 from tbank_dask.sheet.waveforms.nodes import Workspace
 from tbank_dask.sheet.waveforms.tangent import Tangent
-from tbank_dask.sheet.waveforms.waveform import F, Waveform, covered
+from tbank_dask.sheet.waveforms.waveform import Waveform, covered
 
 CUSP = 0.1  # of the greatest mismatch: rounds off the kink where two waveforms end together
 
@@ -12,11 +13,10 @@ CUSP = 0.1  # of the greatest mismatch: rounds off the kink where two waveforms 
 @compiled
 def turn_residual(work: Workspace, phase: complex) -> None:
     """After `quick_match`, with the phase that it gave: prepare `work` for `mismatch_gradient`."""
-    real, imaginary = F(phase.real), F(phase.imag)
-    for i in range(len(work.sine)):
-        cosine, sine = work.cosine[i], work.sine[i]
-        work.cosine[i] = (cosine * real + sine * imaginary) * work.shared[i]
-        work.sine[i] = (sine * real - cosine * imaginary) * work.resolved[i]
+    for i in range(0, len(work.sine), LANES):
+        cosine, sine = load(work.cosine, i), load(work.sine, i)
+        store(work.cosine, i, (cosine * phase.real + sine * phase.imag) * load(work.shared, i))
+        store(work.sine, i, (sine * phase.real - cosine * phase.imag) * load(work.resolved, i))
 
 
 @compiled
@@ -30,15 +30,15 @@ def mismatch_gradient(
     out: Floats,
 ) -> None:
     """`sign` is 1 if `moving` was the first of the two that were matched, and else -1."""
-    for i in range(len(work.sine)):
-        own = F(match) * moving.amplitude[i] * covered(i, moving.start, moving.end)
-        work.product[i] = own - other.amplitude[i] * work.cosine[i]
+    for i in range(0, len(work.sine), LANES):
+        own = match * load(moving.amplitude, i) * covered(i, moving.start, moving.end)
+        store(work.product, i, own - load(other.amplitude, i) * load(work.cosine, i))
     for k in range(len(tangent.offset)):
-        total = F(0)
-        for i in range(len(work.sine)):
-            total += F(sign) * work.sine[i] * tangent.phase[k, i]
-            total += work.product[i] * tangent.amplitude[k, i]
-        out[k] = total / work.max_mismatch
+        by_phase = by_amplitude = single(0)
+        for i in range(0, len(work.sine), LANES):
+            by_phase += load(work.sine, i) * load(tangent.phase[k], i)
+            by_amplitude += load(work.product, i) * load(tangent.amplitude[k], i)
+        out[k] = total(sign * by_phase + by_amplitude) / work.max_mismatch
     for end in range(2):
         place, outward = (moving.end, 1.0) if end else (moving.start, -1.0)
         if 0 < place < len(work.sine):

@@ -4,8 +4,20 @@ import numpy as np
 
 from tbank_dask.arrays import Floats, Ints
 from tbank_dask.compiler import compiled
+from tbank_dask.lanes import (
+    LANES,
+    Lanes,
+    larger,
+    load,
+    picked,
+    rounded,
+    single,
+    smaller,
+    store,
+    total,
+)
 from tbank_dask.sheet.waveforms.nodes import Workspace
-from tbank_dask.sheet.waveforms.waveform import F, Waveform, Waveforms, covered
+from tbank_dask.sheet.waveforms.waveform import Waveform, Waveforms, covered
 
 NEWTON_STEPS = 10
 QUICK_GAIN, EXACT_GAIN = 1e-4, 1e-6  # a Newton step that gains less is the last
@@ -14,87 +26,105 @@ QUICK_GAIN, EXACT_GAIN = 1e-4, 1e-6  # a Newton step that gains less is the last
 RESOLVED, UNRESOLVED = 3.0, 6.0
 # The exact match also tries the times that align two waveforms at these shares of their power.
 ALIGNED_AT = (0.04, 0.12, 0.22, 0.33, 0.45, 0.57, 0.68, 0.78, 0.86, 0.92, 0.96, 0.985)
+# Places in two sets of lanes side by side. A node at an end of the band copies its neighbour.
+NEXT, PREVIOUS = tuple(range(1, LANES + 1)), tuple(range(LANES - 1, 2 * LANES - 1))
+FIRST_COPIED, LAST_COPIED = (1, *range(1, LANES)), (*range(LANES - 1), LANES - 2)
 
 
 @compiled
 def _pair(a: Waveform, b: Waveform, work: Workspace) -> None:
     start, end = max(a.start, b.start), min(a.end, b.end)
-    for i in range(len(a.phase)):  # LLVM would unroll shorter loops, and not turn them into vectors
+    for i in range(0, len(a.phase), LANES):
         shared = covered(i, start, end)
-        product, difference = a.amplitude[i] * b.amplitude[i] * shared, a.phase[i] - b.phase[i]
-        work.shared[i], work.product[i], work.difference[i] = shared, product, difference
+        store(work.shared, i, shared)
+        store(work.product, i, load(a.amplitude, i) * load(b.amplitude, i) * shared)
+        store(work.difference, i, load(a.phase, i) - load(b.phase, i))
 
 
 @compiled
 def _fitted_line(work: Workspace) -> tuple[float, float]:
     """The slope and offset that best fit the phase difference, away from the band's tail."""
-    s0 = s1 = s2 = d0 = d1 = F(0)
-    for i in range(len(work.omega)):
-        weight, omega = work.product[i] * work.core[i], work.omega[i]
-        s0 += weight
-        s1 += weight * omega
-        s2 += weight * omega * omega
-        d0 += weight * work.difference[i]
-        d1 += weight * omega * work.difference[i]
-    spread = s0 * s2 - s1 * s1
-    time = (s0 * d1 - s1 * d0) / spread if spread > 0 else F(0)
-    return np.float64(time), np.float64((d0 - time * s1) / (s0 + F(1e-30)))
+    w0 = w1 = w2 = d0 = d1 = single(0)
+    for i in range(0, len(work.omega), LANES):
+        weight, omega = load(work.product, i) * load(work.core, i), load(work.omega, i)
+        w0 += weight
+        w1 += weight * omega
+        w2 += weight * omega * omega
+        d0 += weight * load(work.difference, i)
+        d1 += weight * omega * load(work.difference, i)
+    s0, s1, mean = total(w0), total(w1), total(d0)
+    spread = s0 * total(w2) - s1 * s1
+    time = (s0 * total(d1) - s1 * mean) / spread if spread > 0 else 0.0
+    return time, (mean - time * s1) / (s0 + 1e-30)
+
+
+@compiled
+def _residual(work: Workspace, first: int, time: float) -> Lanes:
+    return load(work.difference, first) - time * load(work.omega, first)
 
 
 @compiled
 def rough_mismatch(a: Waveform, b: Waveform, work: Workspace) -> float:
-    """Within about a tenth of a small mismatch, at a fifth of the cost."""
+    """At a quarter of the cost. It is usually within a tenth, but can be 40% too high."""
     _pair(a, b, work)
     time, offset = _fitted_line(work)
-    kept = F(0)
-    for i in range(len(work.omega)):
-        left = work.difference[i] - F(time) * work.omega[i] - F(offset)
-        kept += work.product[i] * max(F(1) - F(0.47) * left * left, F(0))
-    return 1.0 - float(kept)
+    kept = single(0)
+    for i in range(0, len(work.omega), LANES):
+        left = _residual(work, i, time) - offset
+        kept += load(work.product, i) * larger(1 - 0.47 * left * left, 0)
+    return 1.0 - total(kept)
 
 
 @compiled
 def _drop_unresolved(work: Workspace, time: float) -> None:
-    size = len(work.omega)
-    for i in range(1, size - 1):
-        turn = work.difference[i + 1] - work.difference[i - 1]
-        turn = abs(turn - F(time) * (work.omega[i + 1] - work.omega[i - 1]))
-        share = (F(UNRESOLVED) - turn) * F(1 / (UNRESOLVED - RESOLVED))
-        work.cosine[i] = min(max(share, F(0)), F(1))
-    work.cosine[0], work.cosine[size - 1] = work.cosine[1], work.cosine[size - 2]
-    for i in range(size):
-        work.resolved[i] = work.product[i] * work.cosine[i]
+    last = len(work.omega) - LANES
+    before = here = _residual(work, 0, time)
+    for i in range(0, len(work.omega), LANES):
+        after = _residual(work, min(i + LANES, last), time)
+        turn = picked(here, after, NEXT) - picked(before, here, PREVIOUS)
+        turn = picked(turn, turn, FIRST_COPIED) if i == 0 else turn
+        turn = picked(turn, turn, LAST_COPIED) if i == last else turn
+        share = (UNRESOLVED - larger(turn, 0 - turn)) * (1 / (UNRESOLVED - RESOLVED))
+        store(work.resolved, i, load(work.product, i) * smaller(larger(share, 0), 1))
+        before, here = here, after
+
+
+@compiled
+def _cosine_and_sine(angle: Lanes) -> tuple[Lanes, Lanes]:
+    """By Taylor series of the half angle, good to 4e-6."""
+    cycles = angle * (0.5 / np.pi)
+    half = (cycles - rounded(cycles)) * np.pi
+    x = half * half
+    sine = half * (1 + x * (-1 / 6 + x * (1 / 120 + x * (-1 / 5040 + x * (1 / 362880)))))
+    cosine = 1 + x * (-0.5 + x * (1 / 24 + x * (-1 / 720 + x * (1 / 40320 - x * (1 / 3628800)))))
+    return 1 - 2 * sine * sine, 2 * sine * cosine
 
 
 @compiled
 def _at_time(work: Workspace, time: float) -> tuple[float, float, float, float, complex]:
     """The overlap's modulus, its slope and curvature in time, the most curvature, and its phase."""
-    for i in range(len(work.omega)):
-        cycles = (work.difference[i] - F(time) * work.omega[i]) * F(0.5 / np.pi)
-        half = (cycles - np.rint(cycles)) * F(np.pi)
-        x = half * half  # Taylor series of the half angle, good to 4e-6; libm's would not vectorise
-        sine = F(-1 / 6) + x * (F(1 / 120) + x * (F(-1 / 5040) + x * F(1 / 362880)))
-        sine = half * (F(1) + x * sine)
-        cosine = F(1 / 24) + x * (F(-1 / 720) + x * (F(1 / 40320) + x * F(-1 / 3628800)))
-        cosine = F(1) + x * (F(-0.5) + x * cosine)
-        work.cosine[i], work.sine[i] = F(1) - F(2) * sine * sine, F(2) * sine * cosine
-    c0 = s0 = c1 = s1 = c2 = s2 = most = F(0)
-    for i in range(len(work.omega)):
-        omega = work.omega[i]
-        c, s = work.resolved[i] * work.cosine[i], work.resolved[i] * work.sine[i]
+    for i in range(0, len(work.omega), LANES):
+        cosine, sine = _cosine_and_sine(_residual(work, i, time))
+        store(work.cosine, i, cosine)
+        store(work.sine, i, sine)
+    c0 = s0 = c1 = s1 = c2 = s2 = most = single(0)
+    for i in range(0, len(work.omega), LANES):
+        omega, weight = load(work.omega, i), load(work.resolved, i)
+        c, s = weight * load(work.cosine, i), weight * load(work.sine, i)
         c0 += c
         s0 += s
         c1 += c * omega
         s1 += s * omega
         c2 += c * omega * omega
         s2 += s * omega * omega
-        most += work.resolved[i] * omega * omega
-    size = np.sqrt(float(c0) ** 2 + float(s0) ** 2) + 1e-30
-    real, imaginary = c0 / size, s0 / size
-    mean = (c1 * real + s1 * imaginary) / size
-    curvature = c2 * real + s2 * imaginary - mean * mean * size
-    spread = most - mean * mean * size
-    return size, s1 * real - c1 * imaginary, curvature, spread, complex(real, imaginary)
+        most += weight * omega * omega
+    overlap = complex(np.float64(total(c0)), np.float64(total(s0)))
+    size = np.sqrt(overlap.real**2 + overlap.imag**2) + 1e-30
+    real, imaginary = overlap.real / size, overlap.imag / size
+    mean = total(c1 * real + s1 * imaginary) / size
+    curvature = total(c2 * real + s2 * imaginary) - mean * mean * size
+    spread = total(most) - mean * mean * size
+    return size, total(s1 * real - c1 * imaginary), curvature, spread, complex(real, imaginary)
 
 
 @compiled
@@ -147,13 +177,13 @@ def own_mismatch(waveform: Waveform, work: Workspace) -> float:
 def exact_match(a: Waveform, b: Waveform, work: Workspace) -> float:
     """The highest peak; with a `work.half_sample`, the best shift by whole samples."""
     _pair(a, b, work)
-    size, total = len(work.omega), work.product.sum()
+    size, whole = len(work.omega), work.product.sum()
     best, last_peak, node, below = 0.0, np.inf, 1, work.product[0]
     for start in range(len(ALIGNED_AT) + 1):
         if start == 0:
             time = _fitted_line(work)[0]
         else:
-            while node < size - 2 and below + work.product[node] < ALIGNED_AT[start - 1] * total:
+            while node < size - 2 and below + work.product[node] < ALIGNED_AT[start - 1] * whole:
                 below += work.product[node]
                 node += 1
             rise = work.difference[node + 1] - work.difference[node - 1]

@@ -13,8 +13,9 @@ import numpy as np
 
 from tbank_dask.arrays import Floats, Ints
 from tbank_dask.compiler import compiled
+from tbank_dask.lanes import LANES, double, load, smaller, store, total
 from tbank_dask.sheet.waveforms.nodes import Workspace
-from tbank_dask.sheet.waveforms.tangent import Tangents
+from tbank_dask.sheet.waveforms.tangent import Tangents, drop_line
 from tbank_dask.sheet.waveforms.waveform import Waveform, Waveforms, covered
 
 FADED = 0.3  # of the inspiral's amplitude: only under this does a waveform's shape change the fit
@@ -56,9 +57,7 @@ def confine(
                 for other in range(len(tangent.slack)):
                     slot = other if tangent.slack[other] > tangent.slack[slot] else slot
                 for axis in range(len(tangent.offset)):
-                    slope = 0.0
-                    for i in range(len(work.power)):
-                        slope += work.power[i] * work.residual[k, i] * tangent.phase[axis, i]
+                    slope = _inner(work.residual[k], tangent.phase[axis], work)
                     tangent.normal[slot, axis] = slope if above < below else -slope
                     square += slope**2
                 for axis in range(len(tangent.offset)):
@@ -75,45 +74,47 @@ def _fit(waveform: Waveform, count: int, work: Workspace, starts: Starts) -> Non
         _weigh(waveform, start, work)
         for k in range(1 if left else count):
             _add_term(k, work)
-            along = 0.0
-            for i in range(len(work.power)):
-                along += work.power[i] * work.residual[k, i] * waveform.phase[i]
             work.radian[k] *= 1 if k else seconds
-            work.fitted[k] = along * work.radian[k]
+            work.fitted[k] = _inner(work.residual[k], waveform.phase, work) * work.radian[k]
         start = starts.f_low * (max(work.fitted[0], 0.0) / starts.max_duration) ** 0.375
 
 
 @compiled
 def _weigh(waveform: Waveform, start: float, work: Workspace) -> None:
-    scale, total = work.weight[0] / (FADED * waveform.amplitude[0] + 1e-30) ** 2, 0.0
-    for i in range(len(work.power)):
-        power = min(work.weight[i], waveform.amplitude[i] ** 2 * scale)
-        power *= covered(i, 0.0, max(waveform.end, 3.0)) * work.core[i] ** 2
-        early = (start / work.frequency[i]) ** 2
+    scale, whole = work.weight[0] / (FADED * waveform.amplitude[0] + 1e-30) ** 2, double(0)
+    for i in range(0, len(work.power), LANES):
+        amplitude, weight = double(load(waveform.amplitude, i)), load(work.weight, i)
+        power = smaller(weight, amplitude * amplitude * scale)
+        power *= covered(i, 0.0, max(waveform.end, 3.0)) * load(work.core, i) * load(work.core, i)
+        early = start / load(work.frequency, i)
         early *= early * early
-        work.power[i] = power / (1 + early * early) + 1e-12 * work.weight[i]
-        total += work.power[i]
-    for i in range(len(work.power)):
-        work.power[i] /= total
+        early *= early
+        store(work.power, i, power / (1 + early * early) + 1e-12 * weight)
+        whole += load(work.power, i)
+    scale = 1 / total(whole)
+    for i in range(0, len(work.power), LANES):
+        store(work.power, i, load(work.power, i) * scale)
 
 
 @compiled
 def _add_term(k: int, work: Workspace) -> None:
     """Term k, less a line in frequency and its parts along the terms before it."""
-    weight, term = work.power, work.residual[k]
-    omega = mean = square = cross = 0.0
-    for i in range(len(weight)):
-        omega += weight[i] * work.exact_omega[i]
-        mean += weight[i] * work.terms[k, i]
-    for i in range(len(weight)):
-        square += weight[i] * (work.exact_omega[i] - omega) ** 2
-        cross += weight[i] * (work.exact_omega[i] - omega) * (work.terms[k, i] - mean)
-    for i in range(len(weight)):
-        term[i] = work.terms[k, i] - mean - cross / square * (work.exact_omega[i] - omega)
-    for j in range(k + 1):
-        along = 0.0
-        for i in range(len(weight)):
-            along += weight[i] * term[i] * work.residual[j, i]
-        work.radian[k] = 1 / np.sqrt(along + 1e-300) if j == k else 0.0
-        for i in range(len(weight)):
-            term[i] = term[i] * work.radian[k] if j == k else term[i] - along * work.residual[j, i]
+    term = work.residual[k]
+    for i in range(0, len(term), LANES):
+        store(term, i, load(work.terms[k], i))
+    drop_line(term, work)
+    for j in range(k):
+        along = _inner(term, work.residual[j], work)
+        for i in range(0, len(term), LANES):
+            store(term, i, load(term, i) - along * load(work.residual[j], i))
+    work.radian[k] = 1 / np.sqrt(_inner(term, term, work) + 1e-300)
+    for i in range(0, len(term), LANES):
+        store(term, i, load(term, i) * work.radian[k])
+
+
+@compiled
+def _inner(first: Floats, second: Floats, work: Workspace) -> float:
+    found = double(0)
+    for i in range(0, len(work.power), LANES):
+        found += load(work.power, i) * load(first, i) * load(second, i)
+    return total(found)

@@ -9,10 +9,11 @@ import numpy as np
 
 from tbank_dask.arrays import Complexes, Floats
 from tbank_dask.compiler import compiled
+from tbank_dask.lanes import LANES, double, larger, load, single, store, total
 from tbank_dask.sheet.tables import Record, Table, field
 from tbank_dask.sheet.waveforms.nodes import Workspace
 from tbank_dask.sheet.waveforms.unwrapping import Expansion, small_angle
-from tbank_dask.sheet.waveforms.waveform import F, Waveform, Waveforms, covered, normalise
+from tbank_dask.sheet.waveforms.waveform import Waveform, Waveforms, covered, normalise
 
 
 class Tangent(Record):
@@ -101,10 +102,8 @@ def fit_tangents(
                 vectors[k, band + end] = band_slopes[row, end, k]
             vectors[k, own + k] = 1
             metric[own + k] = max(tangent.trust * strides[row, k], 1e-30) ** -2
-            _drop_line(vectors[k], work)
-            mean = 0.0
-            for i in range(size):
-                mean += work.power[i] * vectors[k, size + i]
+            drop_line(vectors[k], work)
+            mean = weighted_sum(vectors[k, size:], work)
             for i in range(size):
                 vectors[k, size + i] -= mean
         _orthonormalise(vectors, metric)
@@ -122,19 +121,19 @@ def fit_tangents(
 @compiled
 def shift(waveform: Waveform, tangent: Tangent, step: Floats) -> None:
     """Move a waveform by `step` along its axes."""
+    for i in range(0, len(waveform.phase), LANES):
+        turn, amplitude = single(0), load(waveform.amplitude, i)
+        for k in range(len(tangent.offset)):
+            turn += step[k] * load(tangent.phase[k], i)
+            amplitude += step[k] * load(tangent.amplitude[k], i)
+        store(waveform.phase, i, load(waveform.phase, i) + turn)
+        store(waveform.amplitude, i, larger(amplitude, 0))
     for k in range(len(tangent.offset)):
-        length = F(step[k])
-        for i in range(len(waveform.phase)):
-            waveform.phase[i] += length * tangent.phase[k, i]
-        for i in range(len(waveform.phase)):
-            waveform.amplitude[i] += length * tangent.amplitude[k, i]
         waveform.start += tangent.band[0, k] * step[k]
         waveform.end += tangent.band[1, k] * step[k]
         tangent.offset[k] += step[k]
         for constraint in range(len(tangent.slack)):
             tangent.slack[constraint] -= tangent.normal[constraint, k] * step[k]
-    for i in range(len(waveform.phase)):
-        waveform.amplitude[i] = max(waveform.amplitude[i], F(0))
     normalise(waveform)
 
 
@@ -146,23 +145,24 @@ def resolve(
     power, miss, change = work.power, work.phase_miss, work.amplitude_miss
     unit = 2 * work.max_mismatch
     _power(target, work)
-    for i in range(len(power)):
-        miss[i] = target.phase[i] - waveform.phase[i]
-        change[i] = target.amplitude[i] - waveform.amplitude[i]
-        change[i] *= covered(i, target.start, target.end)
-    _drop_line(miss, work)
+    for i in range(0, len(power), LANES):
+        store(miss, i, load(target.phase, i) - load(waveform.phase, i))
+        rise = load(target.amplitude, i) - load(waveform.amplitude, i)
+        store(change, i, rise * covered(i, target.start, target.end))
+    drop_line(miss, work)
     later, longer = target.start - waveform.start, target.end - waveform.end
     early = _density(target, target.start) ** 2 * later / unit
     late = _density(target, target.end) ** 2 * longer / unit
-    square = early * later + late * longer
-    for i in range(len(power)):
-        square += power[i] * miss[i] ** 2 + change[i] ** 2
+    square = double(0)
+    for i in range(0, len(power), LANES):
+        square += load(power, i) * load(miss, i) * load(miss, i) + load(change, i) * load(change, i)
     for k in range(len(tangent.offset)):
-        along = early * tangent.band[0, k] + late * tangent.band[1, k]
-        for i in range(len(power)):
-            along += power[i] * miss[i] * tangent.phase[k, i] + change[i] * tangent.amplitude[k, i]
-        step[k] = along / unit
-    return square / unit
+        along = double(0)
+        for i in range(0, len(power), LANES):
+            along += load(power, i) * load(miss, i) * load(tangent.phase[k], i)
+            along += load(change, i) * load(tangent.amplitude[k], i)
+        step[k] = (total(along) + early * tangent.band[0, k] + late * tangent.band[1, k]) / unit
+    return (total(square) + early * later + late * longer) / unit
 
 
 @compiled
@@ -186,25 +186,34 @@ def _density(waveform: Waveform, place: float) -> float:
 
 @compiled
 def _power(waveform: Waveform, work: Workspace) -> None:
-    total = 1e-300
-    for i in range(len(work.power)):
-        work.power[i] = waveform.amplitude[i] ** 2 * covered(i, waveform.start, waveform.end)
-        total += work.power[i]
-    for i in range(len(work.power)):
-        work.power[i] /= total
+    whole = double(1e-300)
+    for i in range(0, len(work.power), LANES):
+        amplitude = double(load(waveform.amplitude, i))
+        store(work.power, i, amplitude * amplitude * covered(i, waveform.start, waveform.end))
+        whole += load(work.power, i)
+    scale = 1 / total(whole)
+    for i in range(0, len(work.power), LANES):
+        store(work.power, i, load(work.power, i) * scale)
 
 
 @compiled
-def _drop_line(phase: Floats, work: Workspace) -> None:
+def drop_line(phase: Floats, work: Workspace) -> None:
     """Remove what a shift in time and phase can give, under the weight `work.power`."""
     power, omega = work.power, work.exact_omega
-    centre = mean = square = cross = 0.0
-    for i in range(len(power)):
-        centre += power[i] * omega[i]
-        mean += power[i] * phase[i]
-    for i in range(len(power)):
-        square += power[i] * (omega[i] - centre) ** 2
-        cross += power[i] * (omega[i] - centre) * (phase[i] - mean)
-    slope = cross / (square + 1e-300)
-    for i in range(len(power)):
-        phase[i] -= mean + slope * (omega[i] - centre)
+    centre, mean = weighted_sum(omega, work), weighted_sum(phase, work)
+    square = cross = double(0)
+    for i in range(0, len(power), LANES):
+        offset = load(omega, i) - centre
+        square += load(power, i) * offset * offset
+        cross += load(power, i) * offset * (load(phase, i) - mean)
+    slope = total(cross) / (total(square) + 1e-300)
+    for i in range(0, len(power), LANES):
+        store(phase, i, load(phase, i) - mean - slope * (load(omega, i) - centre))
+
+
+@compiled
+def weighted_sum(values: Floats, work: Workspace) -> float:
+    found = double(0)
+    for i in range(0, len(work.power), LANES):
+        found += load(work.power, i) * load(values, i)
+    return total(found)

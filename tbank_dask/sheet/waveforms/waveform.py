@@ -4,10 +4,11 @@ import numpy as np
 
 from tbank_dask.arrays import Floats
 from tbank_dask.compiler import compiled
+from tbank_dask.lanes import LANES, Lanes, larger, load, single, smaller, store, total
 from tbank_dask.sheet.tables import Record, Table, field
 
 F = np.float32
-NODE_NUMBERS = np.arange(1024, dtype=F)  # before AVX-512, no vector turns int64 into floats
+NODE_NUMBERS = np.arange(1024, dtype=F)
 
 
 class Waveform(Record):
@@ -25,22 +26,24 @@ Waveforms = Table[Waveform]
 
 
 @compiled
-def covered(node: int, start: float, end: float) -> np.float32:
-    """The share of a node that lies between two fractional node numbers."""
-    number = NODE_NUMBERS[node]
-    return max(min(F(end) - number, F(1)) - max(F(start) - number, F(0)), F(0))
+def covered(first: int, start: float, end: float) -> Lanes:
+    """The share of each node from `first` on that lies between two fractional node numbers."""
+    number = load(NODE_NUMBERS, first)
+    return larger(smaller(end - number, 1) - larger(start - number, 0), 0)
 
 
 @compiled
 def normalise(waveform: Waveform) -> float:
     """Returns the norm that it had. A waveform with nothing in the band stays zero."""
-    power = F(0)
-    for i in range(len(waveform.amplitude)):
-        power += waveform.amplitude[i] ** 2 * covered(i, waveform.start, waveform.end)
-    factor = F(1 / np.sqrt(power) if power > 0 else 0)
-    for i in range(len(waveform.amplitude)):
-        waveform.amplitude[i] *= factor
-    return np.sqrt(power)
+    power = single(0)
+    for i in range(0, len(waveform.amplitude), LANES):
+        amplitude = load(waveform.amplitude, i)
+        power += amplitude * amplitude * covered(i, waveform.start, waveform.end)
+    norm = np.sqrt(total(power))
+    factor = 1 / norm if norm > 0 else 0
+    for i in range(0, len(waveform.amplitude), LANES):
+        store(waveform.amplitude, i, load(waveform.amplitude, i) * factor)
+    return norm
 
 
 @compiled
@@ -55,6 +58,8 @@ def shapes(waveforms: Waveforms) -> Floats:
     found = np.empty((len(waveforms), len(waveforms[0].amplitude)), np.float32)
     for row in range(len(waveforms)):
         each = waveforms[row]
+        for i in range(0, found.shape[1], LANES):
+            store(found[row], i, covered(i, each.start, each.end))
         for i in range(found.shape[1]):
-            found[row, i] = each.amplitude[i] * np.sqrt(covered(i, each.start, each.end))
+            found[row, i] = each.amplitude[i] * np.sqrt(found[row, i])
     return found
