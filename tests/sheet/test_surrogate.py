@@ -1,11 +1,14 @@
 """The polynomials that stand in for a model: how near they are, and that they know it."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from spinning import manifold_of, scaled_mismatches
 
 from tbank_dask.sheet.holes.probes import scattered
 from tbank_dask.sheet.holes.training import with_surrogate
+from tbank_dask.sheet.tiling import WHOLE
 from tbank_dask.sheet.waveforms.polynomial import fitted
 from tbank_dask.sheet.waveforms.regeneration import regenerate
 from tbank_dask.sheet.waveforms.tangent import resolve
@@ -50,10 +53,23 @@ def test_a_fit_to_noise_does_not_pass_for_a_good_one():
 @pytest.mark.parametrize("more", [{}, {"max_duration": 12}, TIDAL])
 def test_a_surrogate_is_as_near_to_the_model_as_it_says(more):
     true, manifold, probes = fitted_manifold(**LIGHT | more)
-    (patch,), made = manifold.surrogate, manifold.waveforms(probes.points)
+    patch, made = manifold.surrogate[0], manifold.waveforms(probes.points)
     missed = distances(true, made, probes.waveforms)
     assert 0 < np.median(missed) < patch.error < 0.02
     assert np.quantile(missed, 0.95) < 2 * patch.error + 0.002
+
+
+def test_a_corner_tiles_surrogate_does_not_run_wild_in_the_rest_of_its_box():
+    values = {**BAND, "f_low": 15, "min_mass1": 3, "max_mass1": 22, "min_mass2": 1, "max_mass2": 3}
+    values |= {"min_chirp_mass": 3.6, "max_chirp_mass": 3.8, "max_bh_spin_mag": 0.99}
+    true, rng = manifold_of(**values, max_ns_spin_mag=0.05), np.random.default_rng(0)
+    probes = scattered(true, rng, 3000)
+    across = true.generator.located(probes.waveforms).values[:, 1]
+    tile = WHOLE._replace(high=np.array([np.inf, np.quantile(across, 0.03), np.inf]))
+    manifold = with_surrogate(replace(true, tile=tile), rng)
+    made = manifold.waveforms(probes.points)
+    assert made["misfit"][across < tile.high[1]].mean() > 0
+    assert distances(true, made, probes.waveforms).max() < 1
 
 
 def test_its_tangent_bases_are_the_models():

@@ -1,7 +1,8 @@
 """Fitting a manifold's surrogate to the model's own waveforms in its tile.
 
 A rough fit, to binaries over all of each box at the tile's chirp masses, finds binaries in the
-tile without calls to the model. The surrogate is then fitted to those.
+tile without calls to the model. A close fit to those then serves round them, and the rough one
+elsewhere.
 """
 
 from dataclasses import replace
@@ -16,7 +17,7 @@ from tbank_dask.sheet.waveforms.surrogate import Patch, fitted_patch
 
 AROUND, INSIDE, LEAST_INSIDE = 150, 600, 30  # binaries in each box
 FROM_EACH = 30  # of the first binaries found in the tile, so that a box barely in it costs little
-AROUND_WEIGHT = 0.01  # in the end they only keep the polynomial from running wild outside the tile
+AROUND_WEIGHT = 0.01  # in the end they only keep the close fit in check between the tile's binaries
 MARGIN = 0.2  # of the range of chirp mass
 ROUGH_ENOUGH, FINE_ENOUGH = 0.1, 0.001  # radii; no more terms are sought
 MOST_ERROR = 0.7  # radii; a worse surrogate is of no use
@@ -34,17 +35,18 @@ def with_surrogate(manifold: Manifold, rng: np.random.Generator) -> Manifold:
     patches = _rough(manifold, around)
     rough = replace(manifold, surrogate=tuple(patches), tolerance=np.inf)
     first = on_edges(rough, rng) + scattered(rough, rng, INSIDE // 2, length=0)
-    for number, outer in enumerate(around):
-        drawn = first[patches[number].holds(first.points)]
+    close = []
+    for patch, outer in zip(patches, around, strict=True):
+        drawn = first[patch.holds(first.points)]
         if len(drawn):
             more = min(INSIDE - min(len(drawn), INSIDE // 2), FROM_EACH * len(drawn))
             drawn += scattered(rough, rng, more, drawn.points, length=0)
-        rows = rng.permutation(np.flatnonzero(patches[number].holds(drawn.points)))[:INSIDE]
+        rows = rng.permutation(np.flatnonzero(patch.holds(drawn.points)))[:INSIDE]
         if len(rows) >= LEAST_INSIDE:
             both = Probes.at(manifold, drawn.points[rows]) + outer
             weight = np.where(np.arange(len(both)) < len(rows), 1, AROUND_WEIGHT)
-            patches[number] = _fitted(manifold, both, weight, FINE_ENOUGH)
-    return replace(manifold, surrogate=tuple(p for p in patches if p.error < MOST_ERROR))
+            close.append(_fitted(manifold, both, weight, FINE_ENOUGH))
+    return replace(manifold, surrogate=tuple(p for p in close + patches if p.error < MOST_ERROR))
 
 
 def _around(manifold: Manifold, rng: np.random.Generator) -> list[Probes]:

@@ -149,10 +149,10 @@ class Manifold:
         return empty_tangents(count, self.domain.axes, self.generator.nodes.size)
 
     def _patches(self, points: Points, tolerance: float) -> Iterator[tuple[Patch | None, Rows]]:
-        """The rows that each patch within `tolerance` serves, and with None the rest."""
+        """The rows that each patch within `tolerance` is the first to hold; with None, the rest."""
         rest = np.ones(len(points), bool)
         for patch in self.surrogate:
-            if patch.error <= tolerance and (rows := patch.holds(points)).any():
+            if patch.error <= tolerance and (rows := rest & patch.holds(points)).any():
                 rest &= ~rows
                 yield patch, slice(None) if rows.all() else rows
         if rest.any():

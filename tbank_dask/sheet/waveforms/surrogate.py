@@ -15,6 +15,7 @@ from tbank_dask.sheet.waveforms.polynomial import Polynomial, fitted
 from tbank_dask.sheet.waveforms.waveform import Waveforms, shapes
 
 CUSP = 0.1  # of an axis's scale; nearer to a root's zero, its slope holds over no useful step
+MARGIN = 0.15  # of the range of the points that a patch is meant for: it is used this far past it
 FAINTEST = 1e-3  # of the inspiral's amplitude; under this, a log would follow the model's noise
 
 
@@ -26,11 +27,11 @@ class Patch(NamedTuple):
     centre: Floats
     reach: Floats
     error: float  # radii
+    limits: Floats  # (2, axes): the coordinates past which it may run wild
 
     def holds(self, points: Points) -> Bools:
-        """In chirp mass. It is fitted right across the box in every other parameter."""
-        near = np.abs(points.coordinates[:, 0] - self.centre[0]) <= self.reach[0] * (1 + 1e-9)
-        return (points.box == self.box) & near
+        near = (points.coordinates >= self.limits[0]) & (points.coordinates <= self.limits[1])
+        return (points.box == self.box) & near.all(axis=1)
 
     def values(self, space: Space, points: Points) -> Floats:
         """Rows of the phase, then the log amplitude."""
@@ -63,7 +64,15 @@ def fitted_patch(
     power = (shapes(waveforms)[weight == 1].astype(float) ** 2).mean(axis=0)
     metric = _metric(nodes, power) / radius
     polynomial, error = fitted((variables - centre) / reach, values, weight, metric, goal)
-    return Patch(int(points.box[0]), polynomial, centre, reach, error)
+    limits = _limits(points.coordinates[weight == 1])
+    limits[:, 0] = centre[0] + reach[0] * (1 + 1e-9) * np.array([-1, 1])
+    return Patch(int(points.box[0]), polynomial, centre, reach, error, limits)
+
+
+def _limits(coordinates: Floats) -> Floats:
+    low, high = coordinates.min(axis=0), coordinates.max(axis=0)
+    margin = MARGIN * (high - low) + 1e-9 * np.abs(high)
+    return np.array([low - margin, high + margin])
 
 
 def _metric(nodes: Nodes, power: Floats) -> Floats:
