@@ -14,8 +14,10 @@ from tbank_dask.sheet.waveforms.regeneration import regenerate
 def start_at(flat, cover, places):
     probes = Probes.at(flat.manifold, flat.points(places))
     cells = cover.graph.cells(probes.waveforms)
+    mismatch = cover.graph.mismatches(probes.waveforms, cells, np.arange(len(probes)))
     for row in range(len(probes)):
-        cover.start_at_probes(probes[row : row + 1], cells[row : row + 1], 0.0, 0.6)
+        one = slice(row, row + 1)
+        cover.start_at_probes(probes[one], cells[one], mismatch[one], 0.6)
     cover.confirm(0.0, 1e-3)
 
 

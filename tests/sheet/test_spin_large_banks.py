@@ -34,6 +34,14 @@ def test_a_tile_on_fewer_nodes_loses_no_binary():
     assert thin.tile.holds(moved)[tile.holds(values)].all()
 
 
+def test_a_tile_that_few_probes_fall_in_gets_fewer_nodes_too():
+    whole = manifold_of(**LIGHT)
+    probes = scattered(whole, np.random.default_rng(1), 2000)
+    low, high = np.quantile(whole.generator.located(probes.waveforms).values[:, 1], [0.4, 0.55])
+    tile = Tile(np.array([-np.inf, low, -np.inf]), np.array([np.inf, high, np.inf]))
+    assert manifolds(tile, **LIGHT)[1].generator.nodes.size == SPARSE
+
+
 def test_mergers_in_the_band_keep_all_the_nodes():
     heavy = {**BAND, "f_low": 15, "min_mass": 8, "max_mass": 150, "max_bh_spin_mag": 0.99}
     manifold, thin = manifolds(Tile.strip(-np.inf, 3.0), **heavy)

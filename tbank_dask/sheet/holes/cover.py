@@ -92,13 +92,13 @@ class Cover:
 
     # Candidates.
 
-    def start_at_probes(self, probes: Probes, cells: Ints, least: float, same_hole: float) -> None:
-        """Start a candidate at each probe over `least` that has none within `same_hole`."""
+    def start_at_probes(
+        self, probes: Probes, cells: Ints, mismatch: Floats, same_hole: float
+    ) -> None:
+        """Start a candidate at each probe, worst first, that has none within `same_hole`."""
         if not len(probes):
             return
-        mismatch = self.graph.mismatches(probes.waveforms, cells, np.arange(len(probes)))
-        rows = np.flatnonzero(mismatch > least)
-        order = rows[np.argsort(-mismatch[rows], kind="stable")]
+        order = np.argsort(-mismatch, kind="stable")
         located = duplicates.LocatedProbes(
             probes.waveforms, probes.points.coordinates, cells, mismatch, same_hole
         )

@@ -16,7 +16,9 @@ FAR_SHARE = 0.25  # of the lines; the rest pass near a candidate, in its paramet
 NEARBY = 0.7  # radii along each axis
 MOST_EACH = 10  # lines near one candidate
 LEAST_SIZE = 150  # a smaller tile gets the lines of so many templates
-THICK, THICKNESS = 24, (0.3, 1.0)  # lines go as the templates that touch one, over so many
+PROBES_PER_TEMPLATE = 10  # tell the size of a tile that fixed templates mostly cover
+LINES_PER_EDGE_LINE = 6  # a fresh scan adds lines through the region's edges
+CROWDED, LENGTH_SHARES = 24, (0.3, 1.0)  # lines go as the templates that touch one, over so many
 LINES_AT_ONCE = 5000
 
 
@@ -43,18 +45,12 @@ class ProbePool:
         """After templates were added near these probes."""
         self.cells[rows] = self._cover.graph.cells(self.probes[rows].waveforms)
 
-    def search(self, scan: Scan, near: Ints | None = None) -> None:
-        """Start candidates at the peaks of new lines: everywhere, or `near` these templates."""
+    def search(self, scan: Scan) -> None:
+        """Start candidates at the peaks of new lines all over the tile."""
         cover, manifold, rng = self._cover, self._cover.manifold, self._cover.rng
-        length = scan.length * float(np.clip(cover.graph.crowding / THICK, *THICKNESS))
-        if near is not None:
-            rows = near[cover.templates.movable[near]].repeat(int(2 * length / LENGTHS[0]))
-            for part in batches(len(rows), LINES_AT_ONCE):
-                through = self._beside(cover.templates[rows[part]])
-                self._scan(lines_through(manifold, through, LENGTHS[0], rng), scan)
-            return
-        size = max(int(cover.templates.movable[cover.alive].sum()), len(self.probes) // 10)
-        count = int(length * max(size, LEAST_SIZE) / self._line)
+        templates = int(cover.templates.movable[cover.alive].sum())
+        size = max(templates, len(self.probes) // PROBES_PER_TEMPLATE, LEAST_SIZE)
+        count = int(self._length(scan) * size / self._line)
         self._scan(self._edges, scan)
         for part in batches(count, LINES_AT_ONCE):
             rows, lines = cover.worse_than(0), part.stop - part.start
@@ -65,17 +61,29 @@ class ProbePool:
                 through = self.probes[rng.permutation(len(self.probes))[: lines - len(rows)]]
             if scan.fresh and not part.start:
                 edges = on_edges(manifold, rng)
-                through += edges[rng.permutation(len(edges))[: count // 6]]
+                through += edges[rng.permutation(len(edges))[: count // LINES_PER_EDGE_LINE]]
             through += self._beside(cover.candidates[rows])
             self._scan(lines_through(manifold, through, LENGTHS[1], rng), scan)
+
+    def search_near(self, scan: Scan, templates: Ints) -> None:
+        """The same, with short lines beside these templates."""
+        cover = self._cover
+        each = int(2 * self._length(scan) / LENGTHS[0])
+        rows = templates[cover.templates.movable[templates]].repeat(each)
+        for part in batches(len(rows), LINES_AT_ONCE):
+            through = self._beside(cover.templates[rows[part]])
+            self._scan(lines_through(cover.manifold, through, LENGTHS[0], cover.rng), scan)
+
+    def _length(self, scan: Scan) -> float:
+        return scan.length * float(np.clip(self._cover.graph.crowding / CROWDED, *LENGTH_SHARES))
 
     @cached_property
     def _edges(self) -> list[Probes]:
         return edge_lines(self._cover.manifold)
 
     def _scan(self, lines: list[Probes], scan: Scan) -> None:
-        found, cells = peaks(self._cover.manifold, self._cover.graph, lines, scan.over)
-        self._cover.start_at_probes(found, cells, scan.over, scan.same_hole)
+        found = peaks(self._cover.manifold, self._cover.graph, lines, scan.over)
+        self._cover.start_at_probes(*found, scan.same_hole)
 
     def _beside(self, copies: Linearised) -> Probes:
         """A random step from each. The waveforms are those of their bases."""

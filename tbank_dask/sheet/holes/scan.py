@@ -10,19 +10,23 @@ import numpy as np
 
 from tbank_dask.arrays import Floats, Ints
 from tbank_dask.compiler import compiled
+from tbank_dask.lanes import LANES, load, store
 from tbank_dask.sheet.holes.graph import Graph, TemplateGraph, walk
 from tbank_dask.sheet.holes.probes import Probes
 from tbank_dask.sheet.matching.overlap import quick_match, rough_mismatch
-from tbank_dask.sheet.tables import take
+from tbank_dask.sheet.tables import Record, Table, field, take
 from tbank_dask.sheet.waveforms.manifold import Manifold
 from tbank_dask.sheet.waveforms.nodes import Workspace
-from tbank_dask.sheet.waveforms.waveform import F, Waveform, Waveforms
+from tbank_dask.sheet.waveforms.waveform import Waveform, Waveforms
 
 STRAIGHT = 0.11  # of a chirp time: over this, a line bends by under about 0.02
 LENGTHS = 4.0, 30.0
 OVERHANG = 1.15  # a line's ends are guessed, so it starts this much too long
 MEASURED_LINES, SHORTEST_COUNTED = 100, 2.5  # a shorter line costs as much as this one
 STEP = 0.5
+NEW_LINE = 100.0  # a scan counts this as the way from one line to the next
+LONGEST_WAIT = 4.0  # before a neighbour is looked at again
+CONVEX = 5.0  # a greater rough mismatch saturates
 NEAREST_WITHIN = 1.1  # a template that is farther is not the nearest, unless there is a hole
 OVERRATED = 1.5  # a rough mismatch can be this many times the true one
 BEND = 0.7 * STEP**2  # a mismatch lies under its chord by at least about this, times x (1 - x)
@@ -38,6 +42,23 @@ class Segments(NamedTuple):
     cells: Ints
 
 
+class Sighting(Record):
+    """What a scan knows of a template. Places count the whole way that it has gone."""
+
+    due: float = field("f8")  # before this place, it cannot be the nearest
+    matched_at: float = field("f8")
+    mismatch: float = field("f8")
+    bounded_at: float = field("f8")
+    bound: float = field("f8")  # a lower one, from the rough mismatch
+
+
+class Peak(Record):
+    line: int = field("i8")
+    share: float = field("f8")  # of the way along it
+    cell: int = field("i8")
+    mismatch: float = field("f8")
+
+
 def line_length(manifold: Manifold, probes: Probes, rng: np.random.Generator) -> float:
     """The mean, within the tile, of lines through these. A narrow region cuts them short."""
     through = probes[rng.permutation(len(probes))[:MEASURED_LINES]]
@@ -49,29 +70,28 @@ def line_length(manifold: Manifold, probes: Probes, rng: np.random.Generator) ->
 
 def peaks(
     manifold: Manifold, graph: TemplateGraph, lines: list[Probes], least: float
-) -> tuple[Probes, Ints]:
-    """Those in the tile that may be over `least`, and a template near each."""
+) -> tuple[Probes, Ints, Floats]:
+    """Those in the tile that are over `least`, each with its nearest template and its mismatch."""
     first, last = lines
     shares, length = _within_tile(manifold, first.waveforms, last.waveforms)
     rows = np.flatnonzero(shares[:, 0] < shares[:, 1])
     first, last, shares = first[rows], last[rows], shares[rows]
     steps = np.ceil(np.minimum(length[rows] * np.ptp(shares, axis=1), 2 * LENGTHS[1]) / STEP)
     if not len(rows):
-        return first, rows
+        return first, rows, np.empty(0)
     cells = graph.cells(first.waveforms)
     segments = Segments(first.waveforms, last.waveforms, shares, steps.astype(int), cells)
     scratch, work = first.waveforms[:1].copy(), manifold.work
-    most = segments.steps.sum() + 2 * len(rows)
-    line, share, cells = np.empty(most, int), np.empty(most), np.empty(most, int)
-    memory = np.zeros((3, len(graph.widest.waveforms)))
-    count = _scan(segments, graph.widest, least, scratch, work, memory, (line, share, cells))
-    line, share, cells = line[:count], share[:count], cells[:count]
+    found = Peak.table(segments.steps.sum() + 2 * len(rows))
+    memory = Sighting.table(len(graph.widest.waveforms))
+    found = found[: _scan(segments, graph.widest, least, scratch, work, memory, found)]
+    line, share = found["line"].copy(), found["share"].copy()
     start, end = first.points[line], last.points[line]
     points = start.moved(share[:, None] * (end.coordinates - start.coordinates))
     points, valid = manifold.domain.nearest_inside(points)
     waveforms = take(first.waveforms, line)
     _blend_all(waveforms, last.waveforms, line, share)
-    return Probes(points, waveforms)[valid], cells[valid]
+    return Probes(points, waveforms)[valid], found["cell"][valid], found["mismatch"][valid]
 
 
 def lines_through(
@@ -117,55 +137,84 @@ def _scan(
     least: float,
     scratch: Waveforms,
     work: Workspace,
-    memory: Floats,
-    found: tuple[Ints, Floats, Ints],
+    memory: Table[Sighting],
+    found: Table[Peak],
 ) -> int:
-    """Fills `found` with each peak's line, share of the way and cell, and returns their number.
-
-    A peak is an end of a line, or a change of cell.
-    """
-    (lines, shares, cells), count, point = found, 0, scratch[0]
-    # For each template: how far the scan must go before it can be the nearest, and its last match.
-    due, matched_at, last = memory[0], memory[1], memory[2]
-    rough, unit, gone = np.empty(graph.neighbours.shape[1]), work.max_mismatch, 0.0
+    """Fills `found` and returns their number. A peak is an end of a line, or a change of cell."""
+    count, point, gone = 0, scratch[0], 0.0
+    rough = np.empty(graph.neighbours.shape[1])
     for line in range(len(segments.steps)):
-        steps, cell, gone = segments.steps[line], segments.cells[line], gone + 100
+        steps, cell, gone = segments.steps[line], segments.cells[line], gone + NEW_LINE
         stride = (segments.shares[line, 1] - segments.shares[line, 0]) / steps
-        before = 0.0
+        first, last, before = segments.first[line], segments.last[line], 0.0
         for step in range(steps + 1):
             share, gone = segments.shares[line, 0] + step * stride, gone + STEP
-            _blend(point, segments.first[line], segments.last[line], share)
+            _blend(point, first, last, share)
             cell = cell if step else walk(point, cell, graph, work, rough)
-            nearest, stayed, best, behind = cell, np.inf, np.inf, np.inf
-            for k in range(len(rough)):
-                other = graph.neighbours[cell, k]
-                if other < 0 or (other != cell and due[other] > gone):
-                    continue
-                mismatch = rough_mismatch(point, graph.waveforms[other], work) / (OVERRATED * unit)
-                if other == cell or mismatch < best:
-                    mismatch = (1 - quick_match(point, graph.waveforms[other], work)[0]) / unit
-                    stayed = mismatch if other == cell else stayed
-                    if mismatch < best:
-                        nearest, best = other, mismatch
-                        behind = last[other] if matched_at[other] == gone - STEP else np.inf
-                    matched_at[other], last[other] = gone, mismatch
-                within = max(NEAREST_WITHIN, np.sqrt(max(best, 0.0)) + STEP / 2)
-                due[other] = gone + np.sqrt(max(mismatch, 0.0)) - within
+            nearest, best, stayed, behind = _nearest(point, cell, gone, graph, work, memory)
             if step and nearest != cell and stayed > least:
                 if behind == np.inf:
-                    _blend(point, segments.first[line], segments.last[line], share - stride)
-                    behind = (1 - quick_match(point, graph.waveforms[nearest], work)[0]) / unit
+                    _blend(point, first, last, share - stride)
+                    behind = _mismatch(point, graph.waveforms[nearest], work)
                 part = (behind - before) / (behind - before + stayed - best + 1e-9)
                 part = min(max(part, 0.0), 1.0)
                 if before + part * (stayed - before) - part * (1 - part) * BEND > least:
-                    lines[count], cells[count] = line, nearest
-                    shares[count] = share - (1 - part) * stride
-                    count += 1
+                    peak = found[count]
+                    peak.line, peak.share = line, share - (1 - part) * stride
+                    _blend(point, first, last, peak.share)
+                    peak.mismatch = np.inf
+                    for other in (cell, nearest):
+                        mismatch = _mismatch(point, graph.waveforms[other], work)
+                        if mismatch < peak.mismatch:
+                            peak.cell, peak.mismatch = other, mismatch
+                    count += peak.mismatch > least
             if (step == 0 or step == steps) and best > least:
-                lines[count], shares[count], cells[count] = line, share, nearest
+                peak = found[count]
+                peak.line, peak.share, peak.cell, peak.mismatch = line, share, nearest, best
                 count += 1
             cell, before = nearest, best
     return count
+
+
+@compiled
+def _nearest(
+    point: Waveform, cell: int, gone: float, graph: Graph, work: Workspace, memory: Table[Sighting]
+) -> tuple[int, float, float, float]:
+    """Of `cell` and its neighbours, with its mismatch; then that of `cell`; and that of the nearest
+    one step before, or infinity if it was not taken."""
+    nearest, stayed, best, behind = cell, np.inf, np.inf, np.inf
+    for k in range(graph.neighbours.shape[1]):
+        other = graph.neighbours[cell, k]
+        if other < 0 or (other != cell and memory[other].due > gone):
+            continue
+        seen, bound = memory[other], 0.0
+        if other != cell:
+            bound = rough_mismatch(point, graph.waveforms[other], work)
+            bound /= OVERRATED * work.max_mismatch
+        mismatch = bound
+        if other == cell or bound < best:
+            mismatch = _mismatch(point, graph.waveforms[other], work)
+            stayed = mismatch if other == cell else stayed
+            if mismatch < best:
+                nearest, best = other, mismatch
+                behind = seen.mismatch if gone - seen.matched_at < 1.5 * STEP else np.inf
+            seen.matched_at, seen.mismatch = gone, mismatch
+        within = max(NEAREST_WITHIN, np.sqrt(max(best, 0.0)) + STEP / 2)
+        wait = np.sqrt(max(mismatch, 0.0)) - within
+        if other != cell:
+            since, fall = gone - seen.bounded_at, seen.bound - bound
+            if since < LONGEST_WAIT and bound < CONVEX and other != nearest:
+                # Along a line a mismatch is convex, so it falls no faster than it did.
+                until = (mismatch - within**2) * since / fall if fall > 0 else np.inf
+                wait = max(wait, min(until, LONGEST_WAIT))
+            seen.bounded_at, seen.bound = gone, bound
+        seen.due = gone + wait
+    return nearest, best, stayed, behind
+
+
+@compiled
+def _mismatch(point: Waveform, template: Waveform, work: Workspace) -> float:
+    return (1 - quick_match(point, template, work)[0]) / work.max_mismatch
 
 
 @compiled
@@ -176,10 +225,10 @@ def _blend_all(first: Waveforms, last: Waveforms, rows: Ints, shares: Floats) ->
 
 @compiled
 def _blend(point: Waveform, first: Waveform, last: Waveform, share: float) -> None:
-    for i in range(len(point.phase)):
-        point.phase[i] = first.phase[i] + share * (last.phase[i] - first.phase[i])
-        rise = last.amplitude[i] - first.amplitude[i]
-        point.amplitude[i] = first.amplitude[i] + F(share) * rise
+    for i in range(0, len(point.phase), LANES):
+        phase, amplitude = load(first.phase, i), load(first.amplitude, i)
+        store(point.phase, i, phase + share * (load(last.phase, i) - phase))
+        store(point.amplitude, i, amplitude + share * (load(last.amplitude, i) - amplitude))
     point.start = first.start + share * (last.start - first.start)
     point.end = first.end + share * (last.end - first.end)
     point.retained = first.retained

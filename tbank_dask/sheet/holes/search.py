@@ -98,12 +98,12 @@ def _scan(cover: Cover, probes: Probes, length: float) -> None:
     through = probes[cover.rng.permutation(len(probes))[:count]]
     least = PEAKS_OVER * max(float(np.quantile(cover.mismatch[cover.worse_than(VACANT)], 0.9)), 0.1)
     for lines in edge_lines(manifold), lines_through(manifold, through, LENGTHS[1], cover.rng):
-        cover.start_at_probes(*peaks(manifold, cover.graph, lines, least), least, SAME_HOLE)
+        cover.start_at_probes(*peaks(manifold, cover.graph, lines, least), SAME_HOLE)
 
 
 def _start(cover: Cover, probes: Probes) -> None:
     if len(probes):
         cells = cover.graph.cells(probes.waveforms)
         mismatch = cover.graph.mismatches(probes.waveforms, cells, np.arange(len(probes)))
-        least = float(np.quantile(mismatch, 1 - FOLLOWED_SHARE)) - 1e-9
-        cover.start_at_probes(probes, cells, least, SAME_HOLE)
+        worst = mismatch >= np.quantile(mismatch, 1 - FOLLOWED_SHARE)
+        cover.start_at_probes(probes[worst], cells[worst], mismatch[worst], SAME_HOLE)

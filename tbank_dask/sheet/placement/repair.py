@@ -21,13 +21,7 @@ def repair(cover: Cover, probes: Probes, check: FineCheck, schedule: Schedule) -
         if _search_and_close(cover, pool, target, schedule):
             break
     if _search(cover, pool, target, schedule, None):
-        # A long move can open a hole, and an added template cannot.
-        goal, steps = schedule.closing_goal * target, 2 * schedule.closing_steps
-        for _ in range(steps):
-            minimax.step(cover, goal, target, schedule.unmoved / steps)
-        cover.regenerate_templates(0, (goal + target) / 2)
-        cover.confirm(target, schedule.sure)
-        _close(cover, target, schedule, moving=0)
+        _close_gently(cover, target, schedule)
 
 
 def _anneal(cover: Cover, pool: ProbePool, target: float, schedule: Schedule) -> None:
@@ -46,7 +40,7 @@ def _anneal(cover: Cover, pool: ProbePool, target: float, schedule: Schedule) ->
 
 def _close_roughly(cover: Cover, pool: ProbePool, target: float, schedule: Schedule) -> None:
     """While many holes are open, without the cost of the model's own waveforms."""
-    goal, add_over, _ = Round(*(target * share for share in schedule.rough_round))
+    goal, add_over = target * schedule.rough_goal, target * schedule.rough_add_over
     for _ in range(schedule.rough_rounds):
         pool.search(schedule.round_scan)
         cover.explore(schedule.round_explore_over)
@@ -75,12 +69,25 @@ def _search(
     cover: Cover, pool: ProbePool, target: float, schedule: Schedule, near: Ints | None
 ) -> bool:
     """Says whether a hole is open."""
-    pool.search(schedule.last_scan, near)
+    if near is None:
+        pool.search(schedule.last_scan)
+    else:
+        pool.search_near(schedule.last_scan, near)
     for _ in range(schedule.jumps if near is None else 0):
         cover.jump_from_candidates(cover.worse_than(schedule.explore_over))
     cover.explore(schedule.explore_over)
     cover.confirm(target, schedule.sure)
     return bool(len(cover.worse_than(target)))
+
+
+def _close_gently(cover: Cover, target: float, schedule: Schedule) -> None:
+    """With no search to follow. A long move can open a hole, and an added template cannot."""
+    goal, steps = schedule.closing_goal * target, 2 * schedule.closing_steps
+    for _ in range(steps):
+        minimax.step(cover, goal, target, schedule.unmoved / steps)
+    cover.regenerate_templates(0, (goal + target) / 2)
+    cover.confirm(target, schedule.sure)
+    _close(cover, target, schedule, moving=0)
 
 
 def _close(cover: Cover, target: float, schedule: Schedule, moving: int) -> None:

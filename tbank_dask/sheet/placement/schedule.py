@@ -1,7 +1,7 @@
 """Every number that steers the repair.
 
-Mismatches are scaled. Those of `rounds` and the `closing_` goals are shares of the tile's
-*target*, which is just under 1. Lengths are in radii.
+Mismatches are scaled. Those of `rounds`, and of the `rough_` and `closing_` ones, are shares of the
+tile's *target*, which is just under 1. Lengths are in radii.
 """
 
 from dataclasses import dataclass, replace
@@ -19,7 +19,6 @@ class Round(NamedTuple):
     drop_under: float  # a template is dropped if it leaves no worse hole
 
 
-LAST_ROUND = Round(0.975, 1.035, 0.0)
 # The rounds need most holes, and soon. The last searches must find all: a line 0.15 from a summit
 # sees it about 0.2 lower.
 ROUND_SCAN = Scan(length=5, over=0.78, same_hole=0.6)
@@ -47,8 +46,9 @@ class Schedule:
 
     # Then no more are dropped, and a few rounds close nearly all the holes.
     last_floor: float = 0.76  # templates now move little, so a lesser hole stays harmless
-    rough_round: Round = LAST_ROUND
     rough_rounds: int = 3
+    rough_goal: float = 0.975
+    rough_add_over: float = 1.035
 
     # Then the tile is searched with care, and what is found closed.
     local_searches: int = 2  # after one of the whole tile, round the templates that moved
@@ -65,13 +65,11 @@ class Schedule:
     closing_trigger: float = 0.995  # templates far from any worse hole stay where they are
 
 
-THOROUGH = Schedule()
 # On a thick sheet a template has many corners, and each step and each line costs most.
-THICK = replace(THOROUGH, steps=3, round_scan=ROUND_SCAN._replace(length=4))
+THICK = Schedule(steps=3, round_scan=ROUND_SCAN._replace(length=4))
 # On a thin sheet rounds cost little, and lines are few: they can miss a hole all along a row.
 THIN_CROWDING = 18
-THIN = replace(
-    THOROUGH,
+THIN = Schedule(
     rounds=(
         Round(0.92, 1.5, 1.5),
         Round(0.94, 1.3, 1.4),
@@ -84,8 +82,7 @@ THIN = replace(
 )
 # With axes beyond the spins, binaries far apart have nearly one waveform. Their summits lie too
 # close together for a scan to tell apart, and no ascent leads from one to another.
-FURTHER_AXES = replace(
-    THOROUGH,
+FURTHER_AXES = Schedule(
     round_explore_over=0.9,
     last_scan=Scan(length=22, over=0.82, same_hole=0.3, fresh=True),
     jumps=2,
@@ -106,9 +103,9 @@ PATIENT = replace(
         Round(0.97, 1.04, 1.1),
     ),
 )
-# For a large bank: fewer candidates are kept, and they are confirmed less closely.
-FAST = replace(
-    THOROUGH,
+# For a large bank: fewer rounds and candidates, which are confirmed less closely.
+FAST = Schedule(
+    rounds=(Round(0.93, 1.4, 1.45), Round(0.96, 1.1, 1.2)),
     floor=0.72,
     explore_over=0.99,
     last_floor=0.795,
