@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from tbank_dask.arrays import Floats
+from tbank_dask.physics.binaries import Binaries
 from tbank_dask.sheet.holes.training import with_rough_surrogate
 from tbank_dask.sheet.matching.chart import Chart, one_each
 from tbank_dask.sheet.placement.size_estimate import SPACING
@@ -22,8 +23,10 @@ from tbank_dask.sheet.waveforms.waveform import shapes
 CELLS_PER_POINT = 8
 LAYER_COST = 0.5  # the time for a cell grows as this power of the layers round it
 # Past this total mass it grows by so many times more. The merger then makes the sheet thicker than
-# a chart shows, and no surrogate fits it.
+# a chart shows, and no surrogate fits it. Spins along the orbit prolong the merger.
 HEAVY_MASS, HEAVY_COST = 12.0, 12.0
+SPIN_RATE, SPIN_RANGE = 1.3, (-1.0, 0.55)  # the cost is exponential in the effective spin
+NEUTRAL_SPIN = -0.45
 
 
 class Part(NamedTuple):
@@ -58,8 +61,15 @@ def census(problem: Problem, part: Part) -> Census:
     _, column, layers = np.unique(places[rows, :2], axis=0, return_inverse=True, return_counts=True)
     chosen = rng.permutation(len(rows))[: 1 + len(rows) // CELLS_PER_POINT]
     points, cells = probes[rows[chosen]], len(rows) / len(chosen)
-    binaries = problem.domain.binaries(points.points)
-    cost = 1 + HEAVY_COST / (1 + (HEAVY_MASS / (binaries.mass1 + binaries.mass2)) ** 2)
+    cost = _merger_cost(problem.domain.binaries(points.points))
     cost *= cells * layers[column.ravel()[chosen]] ** LAYER_COST
     templates = np.full(len(chosen), part.expected / len(chosen))
     return Census(*manifold.generator.located(points.waveforms), templates, cost)
+
+
+def _merger_cost(binaries: Binaries) -> Floats:
+    mass = binaries.mass1 + binaries.mass2
+    spin = (binaries.mass1 * binaries.spin1z + binaries.mass2 * binaries.spin2z) / mass
+    heavy = 1 / (1 + (HEAVY_MASS / mass) ** 2)
+    longer = np.exp(heavy * SPIN_RATE * (spin.clip(*SPIN_RANGE) - NEUTRAL_SPIN))
+    return np.asarray(1 + HEAVY_COST * heavy * longer)
