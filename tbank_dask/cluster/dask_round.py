@@ -266,5 +266,16 @@ class Round:
 
 
 async def _result(future: Future) -> Any:
-    """Unlike `Client.gather`, this can be cancelled without leaving a task that logs an error."""
-    return await future
+    """Unlike `Client.gather`, this can be cancelled without leaving a task that logs an error.
+
+    A transfer that has begun runs on. A client's fetches share one request, and to cancel that can
+    fail the others, and every later one.
+    """
+    fetch = asyncio.ensure_future(future)
+    fetch.add_done_callback(lambda done: done.cancelled() or done.exception())  # or asyncio logs it
+    try:
+        await asyncio.wait([fetch])
+    finally:
+        if not future.done():
+            fetch.cancel()
+    return fetch.result()

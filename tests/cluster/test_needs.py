@@ -1,5 +1,6 @@
 """Tasks that need the results of others in their round, and batches that are made on demand."""
 
+import asyncio
 import os
 import signal
 import time
@@ -193,6 +194,24 @@ def test_a_stopped_round_resumes_from_kept_results(runner, tmp_path, on_cluster)
     with resuming(inner, store, SETTINGS, noise) as keeping:
         assert keeping.map("tiles", mix, None, work) == InProcess().map("tiles", mix, None, work)
     assert keeping.skipped == 35
+
+
+def test_a_round_stopped_while_it_fetches_leaves_the_client_usable(runner, monkeypatch):
+    gather, asked = runner.client._gather_remote, []
+
+    async def slow_gather(*arguments):
+        asked.append(None)
+        await asyncio.sleep(0.3)
+        return await gather(*arguments)
+
+    def stop(*_):
+        real.until(lambda: len(asked) > 1)
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr(runner.client, "_gather_remote", slow_gather)
+    with pytest.raises(KeyboardInterrupt):
+        runner.map("tiles", lambda _, seconds: time.sleep(seconds), None, [0, 2], stop)
+    assert runner.map("tiles", max, 1, [0, 2]) == [1, 2]
 
 
 def stop_at(most):
