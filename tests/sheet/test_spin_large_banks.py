@@ -57,10 +57,10 @@ def test_a_fast_bank_covers_with_few_more_templates(monkeypatch):
         return manifold, error
 
     monkeypatch.setattr(cut, "LARGE", 0)
-    monkeypatch.setattr(cut, "TILE_COST", len(thorough) / 2)
+    monkeypatch.setattr(cut, "TILE_COST", 2 * len(thorough))  # a template costs about six
     monkeypatch.setattr(one_tile, "thinned", noted)
     fast = tbank_dask.build(Settings(**LIGHT))
-    assert len(sizes) > 1 and set(sizes) == {SPARSE}
+    assert 1 < len(sizes) <= 4 and set(sizes) == {SPARSE}
     assert len(fast) == pytest.approx(len(thorough), rel=0.1)
     holes = tbank_dask.verify(fast, seed=1).holes
     template = fast.templates.binaries.parameters[holes.template[0]]
