@@ -32,7 +32,7 @@ from tbank_dask.cluster.runner import Arrived, Batch, Result, Runner, Shared, Wo
 from tbank_dask.errors import InputError, RunError, to_stderr
 
 LOOPBACK = "127.0.0.1"
-MOST_DEFAULT_WORKERS = 16  # more rarely help, and a login node may have hundreds of cores
+MOST_DEFAULT_WORKERS = 16  # only large banks use more, and a login node may have hundreds of cores
 EMBEDDED_CONFIG = {
     "distributed.scheduler.http.routes": [],
     "distributed.scheduler.active-memory-manager.start": False,  # it drops the shared object
