@@ -196,8 +196,8 @@ def test_a_stopped_round_resumes_from_kept_results(runner, tmp_path, on_cluster)
     assert keeping.skipped == 35
 
 
-def test_a_round_stopped_while_it_fetches_leaves_the_client_usable(runner, monkeypatch):
-    gather, asked = runner.client._gather_remote, []
+def test_a_round_stopped_while_it_fetches_leaves_the_client_usable(runner, monkeypatch, tmp_path):
+    gather, asked, paths = runner.client._gather_remote, [], [tmp_path, tmp_path / "go"]
 
     async def slow_gather(*arguments):
         asked.append(None)
@@ -205,12 +205,13 @@ def test_a_round_stopped_while_it_fetches_leaves_the_client_usable(runner, monke
         return await gather(*arguments)
 
     def stop(*_):
+        paths[1].touch()  # the second task ends only now, so it has a fetch of its own
         real.until(lambda: len(asked) > 1)
         raise KeyboardInterrupt
 
     monkeypatch.setattr(runner.client, "_gather_remote", slow_gather)
     with pytest.raises(KeyboardInterrupt):
-        runner.map("tiles", lambda _, seconds: time.sleep(seconds), None, [0, 2], stop)
+        runner.map("tiles", lambda _, path: real.until(path.exists), None, paths, stop)
     assert runner.map("tiles", max, 1, [0, 2]) == [1, 2]
 
 
