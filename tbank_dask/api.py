@@ -30,7 +30,8 @@ from tbank_dask.inputs.options import check_apart, check_not_an_input, search_op
 from tbank_dask.noise.load import load_noise, noise_from
 from tbank_dask.physics.own_model import OwnModel as OwnModel
 from tbank_dask.records import Bank, CutBank, Verdict
-from tbank_dask.settings import NOISE_KEYS, Settings
+from tbank_dask.setting_values import NOISE_KEYS
+from tbank_dask.settings import Settings
 
 
 def read_settings(path: PathLike, **changes: Any) -> Settings:

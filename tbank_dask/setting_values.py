@@ -15,6 +15,18 @@ from tbank_dask.errors import InputError, flag
 from tbank_dask.physics.conditions import is_rule, parse_condition, parse_rule
 from tbank_dask.physics.own_model import OwnModel
 
+NOISE_FILES = ("psd_file", "asd_file", "strain_file")
+NOISE_SOURCES = ("psd_model", *NOISE_FILES)
+STRAIN_KEYS = (
+    "channel_name",
+    "strain_duration",
+    "psd_estimation",
+    "psd_segment_length",
+    "psd_segment_stride",
+)
+NOISE_KEYS = (*NOISE_SOURCES, "detector", "column", *STRAIN_KEYS)
+FREQUENCY_RANGE = (1e-5, 1e6)
+FURTHER_GROUPS = ("spin", "tides and eccentricity")  # the limits on all but the masses
 PN_ORDERS = {"twoPN": 2.0, "twoPointFivePN": 2.5, "threePN": 3.0, "threePointFivePN": 3.5}
 DETECTOR_LABEL = re.compile(r"[A-Z]\d:")  # PyCBC's spelling of a detector's own file
 # Under 0.8 a contour is no longer one closed curve; over 0.999 it is lost in float32 rounding.

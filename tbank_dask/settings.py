@@ -1,48 +1,32 @@
 """Everything that decides a bank, declared once for the flags, the TOML keys and the API."""
 
-import math
 from dataclasses import dataclass, field, fields
 from typing import Any
 
-from tbank_dask.errors import InputError, flag
+from tbank_dask.errors import InputError
 from tbank_dask.physics.boxes import boxes
-from tbank_dask.physics.chirp_times import ISCO_HZ_SOLAR_MASS
 from tbank_dask.physics.conditions import Rule, is_rule, parse_condition, parse_rule
 from tbank_dask.physics.dependence import check_spans
 from tbank_dask.physics.limits import check_limits
 from tbank_dask.physics.own_model import OwnModel
 from tbank_dask.physics.region import Region
 from tbank_dask.physics.waveforms import (
-    ALIASES,
     ECCENTRIC,
     INSPIRAL,
     SPINNING_DEFAULT,
     check_model,
-    is_inspiral,
     lal_models,
 )
 from tbank_dask.physics.zones import Cut, Zone, zones
+from tbank_dask.setting_checks import check_settings
 from tbank_dask.setting_values import (
-    MATCH_RANGE,
-    PN_ORDERS,
+    FURTHER_GROUPS,
     joined_conditions,
     read_match_rule,
     typed,
 )
 
-NOISE_FILES = ("psd_file", "asd_file", "strain_file")
-NOISE_SOURCES = ("psd_model", *NOISE_FILES)
-STRAIN_KEYS = (
-    "channel_name",
-    "strain_duration",
-    "psd_estimation",
-    "psd_segment_length",
-    "psd_segment_stride",
-)
-NOISE_KEYS = (*NOISE_SOURCES, "detector", "column", *STRAIN_KEYS)
-FREQUENCY_RANGE = (1e-5, 1e6)
 MAX_FILE_MB = 5000.0  # 50 million templates with twelve columns
-FURTHER_GROUPS = ("spin", "tides and eccentricity")  # the limits on all but the masses
 # With any of these, a run takes LAL's waveforms even without spin.
 BEYOND_THE_PLANE = ("min_duration", "max_duration", "constraint", "min_match_rule", "optimize_flow")
 
@@ -216,23 +200,21 @@ class Settings:
         for option in fields(self):
             object.__setattr__(self, option.name, typed(option, getattr(self, option.name)))
         self._read_rules()
-        self._check_values()
-        self._check_model()
-        self._check_band()
+        check_settings(self)
 
     @property
     def region(self) -> Region:
         """Not public: the region's masses, in chirp times."""
-        limits = self._given("region") if self.constraint is None else self.cut.limits
+        limits = self.given("region") if self.constraint is None else self.cut.limits
         return Region(limits, self.f_low)
 
     @property
     def cut(self) -> Cut:
         """Not public: the region, as boxes and what is left of its constraints."""
-        limits, own = self._given("region"), {} if self.own_model is None else self.own_model.ranges
+        limits, own = self.given("region"), {} if self.own_model is None else self.own_model.ranges
         check_limits(limits)
         whole = Cut(
-            limits, boxes(limits, self._given(*FURTHER_GROUPS), own), (), bool(self.equal_spins)
+            limits, boxes(limits, self.given(*FURTHER_GROUPS), own), (), bool(self.equal_spins)
         )
         if self.constraint is None:
             return whole
@@ -270,9 +252,9 @@ class Settings:
             return rule.values[-1] if (rule := self.model_rule) else self.approximant
         if self.max_eccentricity:
             return ECCENTRIC
-        if any(value for key, value in self._given(FURTHER_GROUPS[1]).items() if "lambda" in key):
+        if any(value for key, value in self.given(FURTHER_GROUPS[1]).items() if "lambda" in key):
             return INSPIRAL
-        if self._given("spin").keys() - {"ns_bh_boundary_mass"}:
+        if self.given("spin").keys() - {"ns_bh_boundary_mass"}:
             return SPINNING_DEFAULT
         return INSPIRAL if any(getattr(self, key) for key in BEYOND_THE_PLANE) else None
 
@@ -289,7 +271,8 @@ class Settings:
     def _own_names(self) -> list[str]:
         return [] if self.own_model is None else list(self.own_model.limits)
 
-    def _given(self, *groups: str) -> dict[str, Any]:
+    def given(self, *groups: str) -> dict[str, Any]:
+        """Not public: the settings under these headings of `--help` that have a value."""
         return {key: value for key in keys_of(*groups) if (value := getattr(self, key)) is not None}
 
     def to_dict(self) -> dict[str, Any]:
@@ -331,104 +314,6 @@ class Settings:
                 read["min_match_rule"] = None
         for key, value in read.items():
             object.__setattr__(self, key, value)
-
-    def _check_values(self) -> None:
-        def require(key: str, holds: bool, rule: str) -> None:
-            if not holds:
-                raise InputError(f"{flag(key)} is {getattr(self, key):g}; it must be {rule}.")
-
-        given = self.to_dict()
-        sources = [flag(key) for key in NOISE_SOURCES if key in given]
-        if len(sources) > 1:
-            raise InputError(f"{' and '.join(sources)} each name a noise curve. Give only one.")
-        if self.strain_file is None and (idle := [key for key in STRAIN_KEYS if key in given]):
-            raise InputError(f"{flag(idle[0])} applies to strain. Give --strain-file, or drop it.")
-        low, high = MATCH_RANGE
-        require("min_match", low <= self.min_match <= high, f"from {low} to {high}, such as 0.97")
-        require(
-            "pn_order",
-            self.pn_order in PN_ORDERS.values(),
-            "2, 2.5, 3 or 3.5 (half of a phase order)",
-        )
-        for key, value in given.items():
-            if key in ("seed", "min_eta") or "lambda" in key:
-                require(key, value >= 0, "0 or more")
-            elif key.endswith("eccentricity"):
-                require(key, 0 <= value < 1, "from 0 to below 1")
-            elif key == "optimize_flow":
-                require(key, 0.5 <= value < 1, "from 0.5 to below 1, such as 0.995")
-            elif key.endswith("_mag") or key == "max_share_below":
-                require(key, 0 <= value <= 1, "from 0 to 1")
-            elif key.endswith(("spin1z", "spin2z")):
-                require(key, -1 <= value <= 1, "from -1 to 1")
-            elif isinstance(value, int | float):
-                require(key, value > 0, "above 0")
-            twin = key.replace("min_", "max_")
-            if twin != key and twin in given:
-                require(key, value <= given[twin], f"at most {flag(twin)}, {given[twin]:g}")
-        for key in keys_of(FURTHER_GROUPS[1]):
-            most = {key.replace("min_", "max_"), key.replace("min_", "max_").rstrip("12")}
-            if key == "min_lambda":
-                most |= {"max_lambda1", "max_lambda2"}
-            if given.get(key) and not most & given.keys():
-                raise InputError(f"{flag(key)} needs {flag(key.replace('min_', 'max_'))} too.")
-        for key in ("min_eta", "max_eta"):
-            require(key, given.get(key, 0) <= 0.25, "at most 0.25, the value for equal masses")
-        require("max_mass_ratio", given.get("max_mass_ratio", 1) >= 1, "1 or more (mass1/mass2)")
-        low, high = FREQUENCY_RANGE
-        for key in ("f_low", "f_upper"):
-            require(key, low <= given[key] <= high, f"from {low:g} to {high:g} Hz")
-        require("f_low", self.f_low < self.f_upper, f"below --f-upper, {self.f_upper:g}")
-        if self.sample_rate is not None and self.sample_rate < 2 * self.f_upper:
-            raise InputError(
-                f"--sample-rate is {self.sample_rate:g}; a search up to {self.f_upper:g} Hz "
-                f"needs {2 * self.f_upper:g} or more. Raise it, or give --f-upper as half of it."
-            )
-        if self.signals > self.max_signals:
-            raise InputError(
-                f"--signals {self.signals:,} is over the limit of {self.max_signals:,}. "
-                "Ask for fewer, or raise --max-signals."
-            )
-
-    def _check_model(self) -> None:
-        if self.equal_spins and not self._given("spin").keys() - {"ns_bh_boundary_mass"}:
-            raise InputError("--equal-spins needs a limit on spin, such as --max-bh-spin-mag.")
-        if self.model is None:
-            return
-        if self.own_model is not None:
-            others = {"approximant": self.approximant, **self._given(FURTHER_GROUPS[1])}
-            if idle := [key for key, value in others.items() if value and value != self.model]:
-                raise InputError(
-                    f"{flag(idle[0])} does not apply to the model {self.model}, which gets only "
-                    "masses, spins and its own parameters. Leave it out."
-                )
-        models = {ALIASES.get(zone.model, zone.model) for zone in self.zones}
-        plain: dict[str, Any] = {"method": "fitted"}
-        if models != {INSPIRAL}:
-            plain |= {"pn_order": 3.5, "cutoff": "fixed"}
-        for key, value in plain.items():
-            if getattr(self, key) != value:
-                raise InputError(
-                    f"{flag(key)} {getattr(self, key)} does not apply to a bank of LAL's "
-                    f"{' and '.join(sorted(models))} waveforms. Leave it out."
-                )
-
-    def _check_band(self) -> None:
-        ending = [("--cutoff isco", self.region)] if self.cutoff == "isco" else []
-        for zone in self.zones if self.model else []:
-            if is_inspiral(zone.model) and not zone.cut.clauses:  # which may leave out the heaviest
-                ending.append((zone.model, Region(zone.cut.limits, self.f_low)))
-        allowed = ISCO_HZ_SOLAR_MASS / self.f_low
-        for cause, region in ending or [("", self.region)]:  # which refuses an empty one
-            if cause and (heaviest := region.max_total_mass()) >= allowed:
-                digits = 3 - math.floor(math.log10(allowed))
-                works = math.floor(allowed * 10**digits) / 10**digits
-                raise InputError(
-                    f"With {cause} a binary of {heaviest:.4g} solar masses ends at "
-                    f"{ISCO_HZ_SOLAR_MASS / heaviest:.4g} Hz, below --f-low {self.f_low:g}, and "
-                    f"has no waveform. The largest total mass that works is {works:g}: give "
-                    f"--max-total-mass {works:g} or less, or lower --f-low."
-                )
 
 
 def keys_of(*groups: str) -> tuple[str, ...]:

@@ -39,7 +39,8 @@ from tbank_dask.files.run_file import BANK_FILE_SUFFIXES
 from tbank_dask.physics.chirp_times import isco_frequency
 from tbank_dask.physics.durations import missing_data_file
 from tbank_dask.records import Bank, CutBank
-from tbank_dask.settings import FURTHER_GROUPS, keys_of
+from tbank_dask.setting_values import FURTHER_GROUPS
+from tbank_dask.settings import keys_of
 
 REGION_LIMITS = (*keys_of("region", *FURTHER_GROUPS), "constraint", "min_duration")
 MOST_XML_ID = 2**24  # float32 holds every whole number up to this

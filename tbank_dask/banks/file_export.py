@@ -35,7 +35,7 @@ from tbank_dask.files.atomic import PathLike
 from tbank_dask.physics.binaries import PARAMETERS, Binaries
 from tbank_dask.physics.durations import template_durations
 from tbank_dask.records import Templates
-from tbank_dask.settings import FREQUENCY_RANGE
+from tbank_dask.setting_values import FREQUENCY_RANGE
 
 # Under whatever title a file has these, they are written under ours.
 REWRITTEN = {*(each.name for each in READ), "approximant"}

@@ -30,7 +30,8 @@ from tbank_dask.physics.dependence import check_spans
 from tbank_dask.physics.noise import NoiseCurve
 from tbank_dask.physics.waveforms import INSPIRAL, SPINNING_DEFAULT
 from tbank_dask.records import Bank, UncheckedBank, Verdict, comparison
-from tbank_dask.settings import NOISE_KEYS, NOISE_SOURCES, Settings, setting
+from tbank_dask.setting_values import NOISE_KEYS, NOISE_SOURCES
+from tbank_dask.settings import Settings, setting
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -20,7 +20,8 @@ from tbank_dask.physics.binaries import Binaries
 from tbank_dask.physics.conditions import is_rule, parse_rule
 from tbank_dask.physics.inspiral_times import start_frequency
 from tbank_dask.physics.waveforms import INSPIRAL
-from tbank_dask.settings import FREQUENCY_RANGE, setting
+from tbank_dask.setting_values import FREQUENCY_RANGE
+from tbank_dask.settings import setting
 
 
 def convert(

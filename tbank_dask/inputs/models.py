@@ -22,7 +22,8 @@ from tbank_dask.physics.waveforms import (
     check_model,
     is_inspiral,
 )
-from tbank_dask.settings import BEYOND_THE_PLANE, FURTHER_GROUPS, Settings, keys_of, setting
+from tbank_dask.setting_values import FURTHER_GROUPS
+from tbank_dask.settings import BEYOND_THE_PLANE, Settings, keys_of, setting
 
 SPIN_LIMITS = tuple(key for key in keys_of("spin") if key != "ns_bh_boundary_mass")
 WITHOUT_SPIN = {"TaylorF2RedSpin": INSPIRAL}  # for a binary that does not spin, the same waveform

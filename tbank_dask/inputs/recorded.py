@@ -9,8 +9,8 @@ from tbank_dask.inputs import models
 from tbank_dask.inputs.regions import REGION_KEYS, SIGNAL_LIMITS, is_a_region
 from tbank_dask.physics.waveforms import INSPIRAL
 from tbank_dask.records import Bank
-from tbank_dask.setting_values import spelt_flags
-from tbank_dask.settings import NOISE_SOURCES, Settings
+from tbank_dask.setting_values import NOISE_SOURCES, spelt_flags
+from tbank_dask.settings import Settings
 
 # A recorded noise file is not among these: it may have changed since, or be on another machine.
 RECORDED_KEYS = (

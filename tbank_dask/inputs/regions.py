@@ -9,7 +9,8 @@ import numpy as np
 from tbank_dask.errors import InputError, flag
 from tbank_dask.inputs import models
 from tbank_dask.physics.binaries import Binaries
-from tbank_dask.settings import FURTHER_GROUPS, Settings, keys_of
+from tbank_dask.setting_values import FURTHER_GROUPS
+from tbank_dask.settings import Settings, keys_of
 
 REGION_KEYS = keys_of("region")
 # A signal file replaces them all.

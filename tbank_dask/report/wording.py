@@ -4,8 +4,8 @@ from typing import Any
 
 from tbank_dask.errors import flag
 from tbank_dask.physics.waveforms import ALIASES, INSPIRAL
-from tbank_dask.setting_values import spelt_flags
-from tbank_dask.settings import FURTHER_GROUPS, keys_of
+from tbank_dask.setting_values import FURTHER_GROUPS, spelt_flags
+from tbank_dask.settings import keys_of
 
 Rows = list[tuple[str, str]]
 

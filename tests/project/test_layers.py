@@ -9,7 +9,7 @@ PACKAGE = Path(__file__).parents[2] / "tbank_dask"
 LAYERS = [
     {"arrays", "compiler", "errors", "extras", "lanes", "notices", "version"},
     {"physics"},
-    {"settings", "setting_values", "records"},
+    {"settings", "setting_checks", "setting_values", "records"},
     {"files"},
     {"noise", "banks", "store"},
     {"cluster"},
