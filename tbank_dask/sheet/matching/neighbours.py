@@ -6,6 +6,8 @@ from scipy.spatial import cKDTree
 from tbank_dask.arrays import Floats, Ints
 from tbank_dask.compiler import compiled
 from tbank_dask.sheet.matching.chart import TAILS, Chart
+from tbank_dask.sheet.matching.overlap import quick_matches
+from tbank_dask.sheet.waveforms.manifold import Manifold
 from tbank_dask.sheet.waveforms.nodes import Nodes
 from tbank_dask.sheet.waveforms.waveform import Waveforms, shapes
 
@@ -15,6 +17,13 @@ ALIKE_AMPLITUDES = 0.98  # the overlap of amplitudes within which one chart serv
 def nearest(nodes: Nodes, queries: Waveforms, waveforms: Waveforms, count: int) -> Ints:
     """For each query, the rows of about its `count` nearest `waveforms`, padded with -1."""
     return nearest_and_bound(nodes, queries, waveforms, count, TAILS)[0]
+
+
+def least_mismatches(manifold: Manifold, queries: Waveforms, waveforms: Waveforms) -> Floats:
+    """Each query's scaled mismatch with the best of its few nearest `waveforms`."""
+    near = nearest(manifold.generator.nodes, queries, waveforms, 4)
+    match = quick_matches(queries, waveforms, near, manifold.work)
+    return (1 - match.max(axis=1)) / manifold.max_mismatch
 
 
 def nearest_and_bound(

@@ -11,9 +11,9 @@ from tbank_dask.records import NO_LINE
 from tbank_dask.sheet.holes.cover import Cover
 from tbank_dask.sheet.holes.probes import Probes
 from tbank_dask.sheet.holes.training import with_surrogate
-from tbank_dask.sheet.matching.neighbours import nearest
-from tbank_dask.sheet.matching.overlap import quick_matches
+from tbank_dask.sheet.matching.neighbours import least_mismatches
 from tbank_dask.sheet.placement.fine_check import FineCheck
+from tbank_dask.sheet.placement.gaps import with_gaps_filled
 from tbank_dask.sheet.placement.lattice import lattice
 from tbank_dask.sheet.placement.repair import repair
 from tbank_dask.sheet.placement.schedule import FAST, schedule_for
@@ -24,7 +24,6 @@ from tbank_dask.sheet.streams import stream
 from tbank_dask.sheet.tiling import DIRECTIONS, Tile
 from tbank_dask.sheet.waveforms.linearised import Linearised
 from tbank_dask.sheet.waveforms.manifold import Manifold
-from tbank_dask.sheet.waveforms.waveform import Waveforms
 
 MOSTLY_COVERED = 0.7  # with this share covered by templates given, a lattice does not pay
 TAKEN = 0.5  # a site with no more than this scaled mismatch to a given template is left empty
@@ -70,6 +69,8 @@ def place_tile(problem: Problem, task: Task, earlier: list[Placed]) -> Placed:
     if not len(probes):
         nothing = Binaries.of([], [])
         return Placed(nothing, np.empty((0, DIRECTIONS)), np.empty(0, int), nothing, np.empty(0))
+    if not task.thorough:  # its scans are too few to make up for a gap
+        probes = with_gaps_filled(manifold, probes, rng)
     given = Binaries.join([task.kept, *(e.templates[task.halo.holds(e.values)] for e in earlier)])
     fixed = manifold.fixed(manifold.generator.waveforms(given))
     start, lines = _first_templates(replace(manifold, tile=task.sites), probes, fixed)
@@ -92,16 +93,12 @@ def _first_templates(
 ) -> tuple[Linearised, Ints]:
     """The lattice, less its sites that are covered already; one template at least in all."""
     sample = probes[np.arange(0, len(probes), 1 + len(probes) // 1000)]
-    if (_mismatches(manifold, sample.waveforms, fixed.waveforms) < 1).mean() > MOSTLY_COVERED:
+    if (least_mismatches(manifold, sample.waveforms, fixed.waveforms) < 1).mean() > MOSTLY_COVERED:
         return fixed[:0], np.empty(0, int)
     templates, lines = lattice(manifold, probes)
-    needed = np.flatnonzero(_mismatches(manifold, templates.waveforms, fixed.waveforms) > TAKEN)
+    needed = np.flatnonzero(
+        least_mismatches(manifold, templates.waveforms, fixed.waveforms) > TAKEN
+    )
     if len(needed) + len(fixed):
         return templates[needed], lines[needed]
     return manifold.linearise(probes.points[:1]), np.full(1, NO_LINE)
-
-
-def _mismatches(manifold: Manifold, waveforms: Waveforms, templates: Waveforms) -> Floats:
-    near = nearest(manifold.generator.nodes, waveforms, templates, 4)
-    match = quick_matches(waveforms, templates, near, manifold.work)
-    return (1 - match.max(axis=1)) / manifold.max_mismatch
