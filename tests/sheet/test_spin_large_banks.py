@@ -7,8 +7,11 @@ from spinning import manifold_of, pycbc_match, sheet
 import tbank_dask
 from tbank_dask import Settings
 from tbank_dask.sheet.holes.probes import scattered
+from tbank_dask.sheet.matching.overlap import quick_matches
 from tbank_dask.sheet.placement import cut, one_tile
+from tbank_dask.sheet.placement.gaps import with_gaps_filled
 from tbank_dask.sheet.placement.sparse_nodes import thinned
+from tbank_dask.sheet.placement.survey import survey
 from tbank_dask.sheet.problem import COARSE, SPARSE, make_problem
 from tbank_dask.sheet.tiling import Tile
 
@@ -66,3 +69,26 @@ def test_a_fast_bank_covers_with_few_more_templates(monkeypatch):
     template = fast.templates.binaries.parameters[holes.template[0]]
     match = pycbc_match(holes.binaries.parameters[0], template, fast.settings, fast.noise)
     assert holes.worst > 0.969 and match == pytest.approx(holes.worst, abs=3e-4)
+
+
+@pytest.mark.parametrize("direction", [0, 1])
+def test_the_part_of_a_tile_that_its_survey_missed_gets_probes(direction):
+    values = {**LIGHT, "max_mass": 5, "max_bh_spin_mag": 0.6}
+    whole, rng = manifold_of(**values), np.random.default_rng(1)
+    signals = scattered(whole, rng, 3000)
+    found = whole.generator.located(signals.waveforms).values
+    low, high = np.quantile(found, [0.4, 0.6], axis=0)
+    tile = Tile(np.array([low[0], -np.inf, -np.inf]), np.array([high[0], high[1], np.inf]))
+    manifold, signals = manifold_of(tile, **values), signals[tile.holds(found)]
+    probes = survey(manifold, rng, 100)
+    place = manifold.generator.located(probes.waveforms).values[:, direction]
+    half = probes[place < np.median(place)]
+    filled = with_gaps_filled(manifold, half, rng)
+
+    def farthest(among):
+        rows = np.tile(np.arange(len(among)), (len(signals), 1))
+        match = quick_matches(signals.waveforms, among.waveforms, rows, manifold.work)
+        return np.sqrt((1 - match.max(axis=1).min()) / manifold.max_mismatch)
+
+    assert farthest(half) > 2.2 and farthest(filled) < 1.6
+    assert tile.holds(manifold.generator.located(filled.waveforms).values).all()
