@@ -21,8 +21,8 @@ from tbank_dask.sheet.waveforms.manifold import Manifold
 
 SEARCHED_PER_TASK = 3000  # templates
 UNSPLIT = 500  # a larger bank is searched in two halves at least
-PROBES_PER_TEMPLATE, LEAST_EFFORT = 12, 3000
-PROBES_PER_SIGNAL = 4  # caps the search of a large bank, so that --signals sets its cost
+PROBES_PER_TEMPLATE, LEAST_EFFORT = (2, 12), 3000  # under the least, a task saves little time
+PROBES_PER_SIGNAL = 4  # between those, so that --signals sets the cost of a large bank's search
 STARTS_PER_TASK = 400
 FOLLOWED = 300  # candidates of a small bank, or of a task, that are followed to the very top
 FOLLOWED_SHARE = 0.4  # of the probes, the worst
@@ -46,12 +46,13 @@ class Search(NamedTuple):
 def hole_candidates(
     problem: Problem, bank: SortedBank, lows: Binaries, zones: int, runner: Runner
 ) -> Binaries:
-    """`lows` are signals of the problem's region, worst first. Their number caps the effort.
+    """`lows` are signals of the problem's region, worst first. Their number sets the effort.
 
     The region is one of so many `zones`, which share a small bank's candidates.
     """
     count = len(bank.templates)
-    effort = max(min(PROBES_PER_TEMPLATE * count, PROBES_PER_SIGNAL * len(lows)), LEAST_EFFORT)
+    least, most = (each * count for each in PROBES_PER_TEMPLATE)
+    effort = max(min(most, PROBES_PER_SIGNAL * len(lows)), least, LEAST_EFFORT)
     tiles = bank.tiles(-(-count // min(SEARCHED_PER_TASK, max(-(-count // 2), UNSPLIT))))
     starts = lows[: STARTS_PER_TASK * (1 if bank.small else len(tiles))]
     followed = max(FOLLOWED // (len(tiles) * zones), FOLLOWED // 4) if bank.small else FOLLOWED

@@ -103,12 +103,14 @@ PATIENT = replace(
         Round(0.97, 1.04, 1.1),
     ),
 )
-# For a large bank: fewer rounds and candidates, which are confirmed less closely.
+# For a large bank: fewer lines and candidates, which are confirmed less closely. Edges and jumps
+# from known corners find more holes than lines do in the same time.
 FAST = Schedule(
-    rounds=(Round(0.93, 1.4, 1.45), Round(0.96, 1.1, 1.2)),
     floor=0.72,
-    explore_over=0.99,
+    round_explore_over=0.97,
     last_floor=0.795,
+    last_scan=Scan(length=22, over=0.8, same_hole=0.3, fresh=True),
+    jumps=1,
     sure=0.015,
 )
 
