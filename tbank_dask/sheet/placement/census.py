@@ -25,7 +25,7 @@ LAYER_COST = 0.5  # the time for a cell grows as this power of the layers round 
 # Past this total mass it grows by so many times more. The merger then makes the sheet thicker than
 # a chart shows, and no surrogate fits it. Spins along the orbit prolong the merger.
 HEAVY_MASS, HEAVY_COST = 12.0, 12.0
-SPIN_RATE, SPIN_RANGE = 1.3, (-1.0, 0.55)  # the cost is exponential in the effective spin
+SPIN_RATE, SPIN_RANGE = 1.75, (-1.0, 0.55)  # the cost is exponential in the effective spin
 NEUTRAL_SPIN = -0.45
 
 
