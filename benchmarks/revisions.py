@@ -21,6 +21,7 @@ LAST_RELEASE = "1a7f9d7"
 VERDICTS = (0, 1)  # the exit codes of `tbank verify` for a bank that passes, and one with holes
 # Settings without which the last release refuses its own bank, for the holes that it leaves.
 LAST_RELEASE_NEEDS = {"o4_tenth": {"max_share_below": 0.001}}
+LONG = 300  # seconds; compiling is a small part of a longer build
 COMPARED = ("templates", "seconds", "cpu_seconds", "compiling", "compiling_cpu")
 
 
@@ -66,7 +67,7 @@ def trees(programs: Programs, revision: str) -> tuple[Tree, Tree]:
 
 
 def built(job: Job, tree: Tree) -> Row:
-    """A build that had to compile is repeated, and the difference is what compiling took."""
+    """A short build that had to compile is repeated, and the difference is what that took."""
 
     def build() -> tuple[Path, Usage]:
         folder, flags = job.programs.folder(tree.name), flags_of(job.settings)
@@ -75,7 +76,7 @@ def built(job: Job, tree: Tree) -> Row:
 
     before, row = compiled_kernels(tree.kernels), {}
     folder, usage = build()
-    if compiled_kernels(tree.kernels) != before:
+    if usage.seconds < LONG and compiled_kernels(tree.kernels) != before:
         first, (folder, usage) = usage, build()
         row["compiling"] = first.seconds - usage.seconds
         row["compiling_cpu"] = first.cpu_seconds - usage.cpu_seconds
@@ -109,6 +110,7 @@ REVISIONS = Measure(
     f"`tbank build` on {SPIN_WORKERS} workers, from `--revision` and from this tree, with the same "
     "libraries. Each starts the run with no kernel compiled. A build that compiles is repeated: "
     "Compiling is the difference, which the first case pays, and the other times leave it out. "
+    f"A build of over {LONG} s is not repeated, and keeps any compiling in its time. "
     f"This tree's `tbank verify` judges both exports, with a new seed and up to {JUDGED_SIGNALS:,} "
     "signals in each population: Worst takes in the deepest holes. `--keep` leaves them as "
     "`CASE-TREE.hdf`. Ratios are this tree's figure over the revision's.",
