@@ -40,7 +40,7 @@ from placing import PLACING
 from programs import Programs
 from replay import REPLAY
 from review import REVIEW
-from revisions import LAST_RELEASE, REVISIONS, commit_of
+from revisions import LAST_RELEASE, REVISIONS, TOGETHER, commit_of
 from scaling import SCALING
 from spin_banks import COMPILING, SPIN
 from spin_matching import SPIN_MATCHING
@@ -65,8 +65,10 @@ MEASURES = {
     "replay": REPLAY,
     "verifying": VERIFYING,
     "revisions": REVISIONS,
+    "together": TOGETHER,
 }
-USUAL_MEASURES = [name for name in MEASURES if name not in ("replay", "verifying", "revisions")]
+ON_REQUEST = "replay", "verifying", "revisions", "together"
+USUAL_MEASURES = [name for name in MEASURES if name not in ON_REQUEST]
 PEERS = ("pycbc", "lal", "banksim", *SPIN_PEERS)
 PACKAGES = (
     "tbank-dask",
@@ -92,11 +94,11 @@ def make_parser() -> argparse.ArgumentParser:
         nargs="+",
         choices=MEASURES,
         default=USUAL_MEASURES,
-        help="default: all but replay, verifying and revisions",
+        help=f"default: all but {', '.join(ON_REQUEST)}",
     )
     add("--peers", nargs="*", choices=PEERS, default=[*PEERS], help="default: all; may be empty")
     add("--banksim-signals", type=int, default=50, metavar="N", help="default: %(default)s")
-    add("--revision", default=LAST_RELEASE, help="for revisions; default: %(default)s")
+    add("--revision", default=LAST_RELEASE, help="to compare with; default: %(default)s")
     add("--json", type=Path, metavar="FILE", help="also keep the figures, unrounded, in this file")
     add("--keep", type=Path, metavar="FOLDER", help="leave every bank in this folder")
     add("--reuse", action="store_true", help="take recorded builds from --keep, and make none")
@@ -215,7 +217,7 @@ def main() -> int:
         settings = {case: case_settings(case, args.curves, args.asd_file) for case in names}
         for each in settings.values():
             load_noise(each)
-        if "revisions" in plan:
+        if {"revisions", "together"} & set(plan):
             commit_of(args.revision)
         if args.keep:
             args.keep.mkdir(parents=True, exist_ok=True)

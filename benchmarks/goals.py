@@ -92,7 +92,8 @@ def many_worker_goals(find: Callable[..., Row]) -> Iterator[Row]:
         yield goal(name, "0.969", "0.970", f"{worst:.4f}", worst >= 0.969)
         name, ratio = "That check, 2 workers against 1", row["speed_up"]
         yield goal(name, "1.7×", "1.9×", f"{ratio:.2f}×", ratio >= 1.7)
-    if ratio := find("revisions", case="o4_tenth", tree="this").get("cpu_seconds_ratio"):
+    tenths = (find(name, case="o4_tenth", tree="this") for name in ("together", "revisions"))
+    if ratio := next(filter(None, tenths), {}).get("cpu_seconds_ratio"):
         name = "CPU time on o4_tenth, over the revision's"
         yield goal(name, "0.7 at most", "0.35", f"{ratio:.2f}", ratio <= 0.7)
 

@@ -3,6 +3,7 @@
 import json
 import sys
 from collections.abc import Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import fields, replace
 from functools import cache
 from pathlib import Path
@@ -66,12 +67,12 @@ def trees(programs: Programs, revision: str) -> tuple[Tree, Tree]:
     )
 
 
-def built(job: Job, tree: Tree) -> Row:
+def built(job: Job, tree: Tree, workers: int = SPIN_WORKERS) -> Row:
     """A short build that had to compile is repeated, and the difference is what that took."""
 
     def build() -> tuple[Path, Usage]:
         folder, flags = job.programs.folder(tree.name), flags_of(job.settings)
-        words = ["build", *flags, "--workers", SPIN_WORKERS, "-o", "bank.zarr"]
+        words = ["build", *flags, "--workers", workers, "-o", "bank.zarr"]
         return folder, tree.tbank(words, folder)
 
     before, row = compiled_kernels(tree.kernels), {}
@@ -95,14 +96,28 @@ def judged(job: Job, judge: Tree, row: Row) -> Row:
     return row | {key: verdict[key] for key in ("templates", "below", "signals", "worst")}
 
 
+def job_for(job: Job, tree: Tree) -> Job:
+    needs = LAST_RELEASE_NEEDS.get(job.case, {}) if tree.name.startswith(LAST_RELEASE) else {}
+    return job._replace(settings=replace(job.settings, **needs))
+
+
+def with_ratios(new: Row, old: Row) -> Row:
+    both = (key for key in COMPARED if key in old and key in new)
+    return new | {f"{key}_ratio": new[key] / old[key] for key in both}
+
+
 def rows(job: Job) -> Iterator[Row]:
     theirs, ours = trees(job.programs, job.revision)
-    needs = LAST_RELEASE_NEEDS.get(job.case, {}) if theirs.name.startswith(LAST_RELEASE) else {}
-    old = judged(job, ours, built(job._replace(settings=replace(job.settings, **needs)), theirs))
-    yield old
-    new = judged(job, ours, built(job, ours))
-    both = (key for key in COMPARED if key in old and key in new)
-    yield new | {f"{key}_ratio": new[key] / old[key] for key in both}
+    yield (old := judged(job, ours, built(job_for(job, theirs), theirs)))
+    yield with_ratios(judged(job, ours, built(job, ours)), old)
+
+
+def rows_together(job: Job) -> Iterator[Row]:
+    both = trees(job.programs, job.revision)
+    with ThreadPoolExecutor(2) as pool:
+        made = list(pool.map(lambda tree: built(job_for(job, tree), tree, 1), both))
+    old, new = (judged(job, both[1], row) for row in made)
+    yield from (old, with_ratios(new, old))
 
 
 REVISIONS = Measure(
@@ -129,4 +144,11 @@ REVISIONS = Measure(
     cases=SPIN.goal_cases,
     goal_cases=(),
     other_cases=("spin_tiny", "o4_tenth"),
+)
+
+TOGETHER = REVISIONS._replace(
+    title="Beside a revision",
+    note="As against a revision, but the two builds start together, with one worker each. A drift "
+    "in the machine's speed then slows both alike, except in a build that compiles and is repeated.",
+    rows=rows_together,
 )
