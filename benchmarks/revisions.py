@@ -149,6 +149,6 @@ REVISIONS = Measure(
 TOGETHER = REVISIONS._replace(
     title="Beside a revision",
     note="As against a revision, but the two builds start together, with one worker each. A drift "
-    "in the machine's speed then slows both alike, except in a build that compiles and is repeated.",
+    "in the machine's speed then slows both alike, unless one compiles and is repeated.",
     rows=rows_together,
 )

@@ -88,7 +88,8 @@ else:
 """
 
 
-def test_a_revision_and_this_tree_each_run_their_own_code(module, monkeypatch, capsys, tmp_path):
+@pytest.mark.parametrize("measure", ["revisions", "together"])
+def test_each_tree_runs_its_own_code(measure, module, monkeypatch, capsys, tmp_path):
     repository, kept, path = tmp_path / "repository", tmp_path / "kept", tmp_path / "figures.json"
     (package := repository / "tbank_dask").mkdir(parents=True)
     (package / "__init__.py").touch()
@@ -100,7 +101,7 @@ def test_a_revision_and_this_tree_each_run_their_own_code(module, monkeypatch, c
     (package / "__main__.py").write_text(STAND_IN_TREE.format(size=80))
     monkeypatch.setattr(module("revisions"), "REPOSITORY", repository)
     monkeypatch.setattr(module("compare"), "help_figures", lambda _: {})
-    words = f"--measures revisions --cases spin_bns spin_bbh --keep {kept} --json {path} --revision"
+    words = f"--measures {measure} --cases spin_bns spin_bbh --keep {kept} --json {path} --revision"
 
     monkeypatch.setattr(sys, "argv", ["compare.py", *words.split(), "unknown"])
     with pytest.raises(SystemExit, match="2"):
@@ -109,7 +110,7 @@ def test_a_revision_and_this_tree_each_run_their_own_code(module, monkeypatch, c
     monkeypatch.setattr(sys, "argv", ["compare.py", *words.split(), "HEAD"])
     assert module("compare").main() == 0
 
-    rows = json.loads(path.read_text())["revisions"]
+    rows = json.loads(path.read_text())[measure]
     assert [(row["templates"], row["below"]) for row in rows] == [(100, 1), (80, 0)] * 2
     assert [row.get("templates_ratio") for row in rows] == [None, 0.8] * 2
     assert ["compiling" in row for row in rows] == [True, True, False, False]
