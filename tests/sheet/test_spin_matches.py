@@ -9,6 +9,7 @@ from tbank_dask import InputError
 from tbank_dask.physics.binaries import Binaries
 from tbank_dask.physics.inspiral_times import start_frequency
 from tbank_dask.physics.waveforms import check_model
+from tbank_dask.sheet.waveforms.generator import Generator
 
 TOLERANCE = 3e-4
 WIDE = {"min_mass": 1, "max_mass": 200, "max_bh_spin_mag": 0.99, "max_ns_spin_mag": 0.99}
@@ -168,3 +169,19 @@ def test_a_signal_s_own_snr_agrees_with_pycbc():
     expected = [sigma(wave, psd, 25, 1024) for wave in waves]
     found = fitting_factors(geometry, BINARIES[1::3], BINARIES[1::3]).optimal_snr
     np.testing.assert_allclose(found, expected, rtol=3e-3)
+
+
+def test_a_small_bank_is_made_once_and_never_stands_for_another(monkeypatch):
+    values = {"min_mass": 25, "max_mass": 50, "max_bh_spin_mag": 0.8, "f_low": 25, "f_upper": 512}
+    geometry, made, make = sheet(**values)[2], [], Generator.waveforms
+    templates = np.array([(40, 30, 0, 0), (45, 28, 0.5, 0), (30, 26, -0.5, 0)])
+    changed = templates.copy()
+    changed[0, 2] = 0.3
+    fresh = fitting_factors(sheet(**values)[2], changed, templates[0]).match
+    first = fitting_factors(geometry, templates, templates[:2]).match
+    monkeypatch.setattr(
+        Generator, "waveforms", lambda own, rows: made.append(len(rows)) or make(own, rows)
+    )
+    again = fitting_factors(geometry, templates, templates[0]).match
+    assert again[0] == first[0] == pytest.approx(1) and sum(made) == 2  # the signal, twice
+    assert fitting_factors(geometry, changed, templates[0]).match == fresh < 0.999

@@ -14,6 +14,7 @@ from tbank_dask.sheet.holes.probes import Probes, on_edges, scattered
 from tbank_dask.sheet.holes.scan import LENGTHS, line_length, lines_through, peaks
 from tbank_dask.sheet.matching.fitting import best_matches
 from tbank_dask.sheet.matching.sorted_bank import SortedBank, located, members
+from tbank_dask.sheet.matching.template_waveforms import TemplateWaveforms
 from tbank_dask.sheet.problem import Problem
 from tbank_dask.sheet.streams import stream
 from tbank_dask.sheet.tiling import WHOLE, Tile
@@ -72,8 +73,8 @@ def search(problem: Problem, task: Search) -> Sample:
     """The worst candidates in one tile, with their exact matches with the task's templates."""
     manifold = Manifold(problem.domain, problem.signals, problem.max_mismatch, task.tile)
     rng = stream("search for holes", task.number, problem.seed + (len(task.templates) << 64))
-    coarse = problem.templates.waveforms(task.templates)
-    cover = Cover(manifold, manifold.fixed(coarse), rng, floor=-1.0)
+    made = TemplateWaveforms.of(problem, task.templates)
+    cover = Cover(manifold, manifold.fixed(made.coarse), rng, floor=-1.0)
     probes = Probes.at(manifold, manifold.domain.points_of(task.starts)) + on_edges(manifold, rng)
     probes += scattered(manifold, rng, task.probes // 2)
     _start(cover, probes)
@@ -90,7 +91,7 @@ def search(problem: Problem, task: Search) -> Sample:
         cover.explore(least_followed())
         cover.confirm(least_followed(), SURE)
     holes = manifold.binaries(cover.worst_holes(task.followed // 2))
-    return Sample.matched(holes, best_matches(problem, (task.templates, holes), coarse)[0])
+    return Sample.matched(holes, best_matches(problem, (task.templates, holes), made)[0])
 
 
 def _scan(cover: Cover, probes: Probes, length: float) -> None:

@@ -13,6 +13,7 @@ from tbank_dask.sheet.matching.chart import TAILS
 from tbank_dask.sheet.matching.neighbours import nearest_and_bound
 from tbank_dask.sheet.matching.overlap import exact_matches, quick_matches
 from tbank_dask.sheet.matching.sorted_bank import REACH, SortedBank, located, members
+from tbank_dask.sheet.matching.template_waveforms import TemplateWaveforms
 from tbank_dask.sheet.problem import Problem
 from tbank_dask.sheet.tables import take
 from tbank_dask.sheet.tiling import Tile
@@ -73,17 +74,17 @@ def _window(bank: SortedBank, values: Floats, width: Floats, spare: int) -> Ints
 
 
 def best_matches(
-    problem: Problem, batch: tuple[Binaries, Binaries], coarse: Waveforms | None = None
+    problem: Problem, batch: tuple[Binaries, Binaries], made: TemplateWaveforms | None = None
 ) -> tuple[Floats, Ints, Floats]:
-    """`coarse` are the templates' waveforms, where the caller has them."""
+    """`made` are the templates' waveforms, where the caller has them."""
     templates, signals = batch
-    coarse = problem.templates.waveforms(templates) if coarse is None else coarse
-    rows = _finalists(problem.templates.nodes, coarse, problem.signals.waveforms(signals))
+    made = made or TemplateWaveforms.of(problem, templates)
+    rows = _finalists(problem.templates.nodes, made.coarse, problem.signals.waveforms(signals))
     needed, where = np.unique(rows[rows >= 0], return_inverse=True)
     local = np.full(rows.shape, -1)
     local[rows >= 0] = where
     fine = problem.fine(problem.signals).waveforms(signals)
-    finalists = problem.fine(problem.templates).waveforms(templates[needed])
+    finalists = made.fine(needed)
     match = exact_matches(fine, finalists, local, problem.fine_nodes.workspace())
     best = match.max(axis=1, keepdims=True)
     rank = (-match).argsort(axis=1, kind="stable").argsort(axis=1)
