@@ -21,7 +21,7 @@ from tbank_dask.records import LINE, NO_LINE, REPAIR, Bank, Sample, Templates, w
 from tbank_dask.settings import Settings
 from tbank_dask.sheet.holes.search import hole_candidates
 from tbank_dask.sheet.matching.fitting import fitting_factors
-from tbank_dask.sheet.matching.sorted_bank import SortedBank, located
+from tbank_dask.sheet.matching.sorted_bank import SortedBank, located, same_templates
 from tbank_dask.sheet.placement.cut import cut_into_tiles
 from tbank_dask.sheet.placement.one_tile import Placed
 from tbank_dask.sheet.placement.size_estimate import Density, check_placeable, density
@@ -154,7 +154,7 @@ class Sheet:
         return make_problem(self._settings, self._noise, self._signal_approximant)
 
     def _sorted(self, templates: Binaries, runner: Runner) -> SortedBank:
-        if self._bank is None or not _same(self._bank.templates, templates):
+        if self._bank is None or not same_templates(self._bank.templates, templates):
             self._bank = SortedBank(self._problem, templates, runner)
         return self._bank
 
@@ -162,14 +162,6 @@ class Sheet:
         if rule is None:
             return binaries
         return _named(binaries, np.array(rule.values)[rule.index(binaries, self._settings.f_low)])
-
-
-def _same(first: Binaries, second: Binaries) -> bool:
-    """Whether two tables share all their arrays."""
-    names = first.columns.keys()
-    return names == second.columns.keys() and all(
-        first.columns[n] is second.columns[n] for n in names
-    )
 
 
 def _named(binaries: Binaries, models: NDArray[np.str_]) -> Binaries:

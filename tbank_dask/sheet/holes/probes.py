@@ -34,6 +34,11 @@ class Probes:
     def at(manifold: Manifold, points: Points) -> "Probes":
         return Probes(points, manifold.waveforms(points))
 
+    @staticmethod
+    def in_tile(manifold: Manifold, points: Points) -> "Probes":
+        probes = Probes.at(manifold, points)
+        return probes[manifold.beyond_tile(probes.waveforms, np.arange(len(probes))) <= 0]
+
     def __len__(self) -> int:
         return len(self.points)
 
@@ -133,8 +138,7 @@ def _between(manifold: Manifold, box: Ints, low: Floats, high: Floats, along: Fl
 
 def _within(manifold: Manifold, rng: np.random.Generator, box: Ints, unit: Floats) -> Probes:
     points, valid = manifold.domain.inside(box, np.clip(unit, 0, 1), rng)
-    probes = Probes.at(manifold, points[valid])
-    return probes[manifold.beyond_tile(probes.waveforms, np.arange(len(probes))) <= 0]
+    return Probes.in_tile(manifold, points[valid])
 
 
 def _lines(

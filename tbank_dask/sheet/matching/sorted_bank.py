@@ -69,6 +69,14 @@ class SortedBank:
         return order[rows][inside] if inside.sum() >= spare else order[rows]
 
 
+def same_templates(first: Binaries, second: Binaries) -> bool:
+    """Arrays that the two share are not read."""
+    ours, theirs = first.columns, second.columns
+    return ours.keys() == theirs.keys() and all(
+        ours[name] is theirs[name] or np.array_equal(ours[name], theirs[name]) for name in ours
+    )
+
+
 def located(problem: Problem, binaries: Binaries, runner: Runner, *, signals: bool) -> Located:
     """`Generator.located`, as tasks."""
     if len(binaries) <= LOCATED_HERE:

@@ -6,7 +6,7 @@ import numpy as np
 
 from tbank_dask.arrays import Ints
 from tbank_dask.physics.binaries import Binaries
-from tbank_dask.sheet.matching.sorted_bank import SMALL_BANK
+from tbank_dask.sheet.matching.sorted_bank import SMALL_BANK, same_templates
 from tbank_dask.sheet.problem import Problem
 from tbank_dask.sheet.tables import put, take
 from tbank_dask.sheet.waveforms.waveform import Waveform, Waveforms
@@ -25,7 +25,7 @@ class TemplateWaveforms:
     @staticmethod
     def of(problem: Problem, templates: Binaries) -> "TemplateWaveforms":
         found = _LAST.get(problem)
-        if found is None or not _equal(found.templates, templates):
+        if found is None or not same_templates(found.templates, templates):
             found = TemplateWaveforms(problem, templates)
             if found._shared:
                 _LAST[problem] = found
@@ -41,10 +41,3 @@ class TemplateWaveforms:
 
 
 _LAST: WeakKeyDictionary[Problem, TemplateWaveforms] = WeakKeyDictionary()
-
-
-def _equal(first: Binaries, second: Binaries) -> bool:
-    names = first.columns.keys()
-    return names == second.columns.keys() and all(
-        np.array_equal(first.columns[name], second.columns[name]) for name in names
-    )

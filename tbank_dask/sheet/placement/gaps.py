@@ -44,5 +44,4 @@ def _jumps(manifold: Manifold, origins: Probes, each: int, rng: np.random.Genera
     moving = manifold.linearise(origins.points)[np.arange(len(origins)).repeat(each)]
     moving.shift(rng.normal(size=(len(moving), moving.axes)), trusted=False)
     points, valid = manifold.domain.nearest_inside(moving.points())
-    probes = Probes.at(manifold, points[valid])
-    return probes[manifold.beyond_tile(probes.waveforms, np.arange(len(probes))) <= 0]
+    return Probes.in_tile(manifold, points[valid])
