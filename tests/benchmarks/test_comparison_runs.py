@@ -85,11 +85,12 @@ def test_the_cheap_parts_with_spin(module, monkeypatch, tmp_path):
     assert bank["templates"] == matching["templates"] == spread["templates"]
     assert bank["worst"] > 0.969 and len(bank["shares_below"]) == 3
     stages = {row["stage"]: row for row in results["stages"]}
-    # A task of the check makes each signal on both sets of nodes, and each template on one or both.
+    # The check makes each signal on both sets of nodes. Each of the two workers that takes one of
+    # its tasks makes each template on one or both.
     check = stages["coverage"]
     assert check["signals"] >= 3 * 200
-    for_templates = (check["waveforms"] * bank["templates"] - 2 * check["signals"]) / check["tasks"]
-    assert bank["templates"] < for_templates < 2 * bank["templates"] + 0.5
+    for_templates = check["waveforms"] * bank["templates"] - 2 * check["signals"]
+    assert bank["templates"] < for_templates < 2 * 2 * bank["templates"] + 0.5
     assert stages["lines"]["waveforms"] > 1 and stages["lines"]["received_mb"] > 0
     assert 0 < stages["all"]["matching_share"] < 1 - stages["all"]["shares"]["LAL"] < 1
     assert spread["candidates"]["on 64 nodes"] > spread["candidates"]["on 256 nodes"] >= 1
