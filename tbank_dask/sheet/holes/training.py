@@ -6,6 +6,7 @@ elsewhere.
 """
 
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -16,6 +17,7 @@ from tbank_dask.sheet.waveforms.manifold import Manifold
 from tbank_dask.sheet.waveforms.surrogate import Patch, fitted_patch
 
 AROUND, INSIDE, LEAST_INSIDE = 150, 600, 30  # binaries in each box
+MORE_AROUND, GUIDING = 450, 0.2  # so many more, where the rough fit errs by more radii than this
 FROM_EACH = 30  # of the first binaries found in the tile, so that a box barely in it costs little
 AROUND_WEIGHT = 0.01  # in the end they only keep the close fit in check between the tile's binaries
 MARGIN = 0.2  # of the range of chirp mass
@@ -23,20 +25,43 @@ ROUGH_ENOUGH, FINE_ENOUGH = 0.1, 0.001  # radii; no more terms are sought
 MOST_ERROR = 0.7  # radii; a worse surrogate is of no use
 
 
-def with_rough_surrogate(manifold: Manifold, rng: np.random.Generator) -> Manifold:
+class RoughFit(NamedTuple):
+    """In one box, with some of the binaries that it was fitted to."""
+
+    patch: Patch
+    around: Probes
+
+
+def rough_fits(manifold: Manifold, rng: np.random.Generator) -> list[RoughFit]:
+    """For each box that the tile's chirp times reach."""
+    found = []
+    for box, masses in chirp_mass_ranges(manifold).items():
+        around = _around(manifold, box, masses, AROUND, rng)
+        if len(around) >= LEAST_INSIDE:
+            patch = _fitted(manifold, around, np.ones(len(around)), ROUGH_ENOUGH)
+            if patch.error > GUIDING:
+                more = around + _around(manifold, box, masses, MORE_AROUND, rng)
+                patch = _fitted(manifold, more, np.ones(len(more)), ROUGH_ENOUGH)
+            found.append(RoughFit(patch, around))
+    return found
+
+
+def with_rough_surrogate(manifold: Manifold, fits: list[RoughFit]) -> Manifold:
     """Good enough to show the tile's shape."""
-    patches = _rough(manifold, _around(manifold, rng))
-    usable = tuple(patch for patch in patches if patch.error < MOST_ERROR)
+    usable = tuple(patch for patch, _ in fits if patch.error < MOST_ERROR)
     return replace(manifold, surrogate=usable, tolerance=np.inf)
 
 
-def with_surrogate(manifold: Manifold, rng: np.random.Generator) -> Manifold:
-    around = _around(manifold, rng)
-    patches = _rough(manifold, around)
+def with_surrogate(
+    manifold: Manifold, rng: np.random.Generator, fits: list[RoughFit] | None = None
+) -> Manifold:
+    """`fits` are on the manifold's nodes, where the caller has them."""
+    fits = rough_fits(manifold, rng) if fits is None else fits
+    patches = [patch for patch, _ in fits]
     rough = replace(manifold, surrogate=tuple(patches), tolerance=np.inf)
     first = on_edges(rough, rng) + scattered(rough, rng, INSIDE // 2, length=0)
     close = []
-    for patch, outer in zip(patches, around, strict=True):
+    for patch, outer in fits:
         drawn = first[patch.holds(first.points)]
         if len(drawn):
             more = min(INSIDE - min(len(drawn), INSIDE // 2), FROM_EACH * len(drawn))
@@ -49,20 +74,14 @@ def with_surrogate(manifold: Manifold, rng: np.random.Generator) -> Manifold:
     return replace(manifold, surrogate=tuple(p for p in close + patches if p.error < MOST_ERROR))
 
 
-def _around(manifold: Manifold, rng: np.random.Generator) -> list[Probes]:
-    """For each box that the tile's chirp times reach."""
-    domain, found = manifold.domain, []
-    for box, (low, high) in chirp_mass_ranges(manifold).items():
-        unit = snapped(rng, rng.random((AROUND, domain.axes)), 0.3)
-        unit[:, 0] = low + (high - low) * ((1 + 2 * MARGIN) * unit[:, 0] - MARGIN)
-        points, valid = domain.inside(np.full(AROUND, box), unit.clip(0, 1), rng)
-        if valid.sum() >= LEAST_INSIDE:
-            found.append(Probes.at(manifold, points[valid]))
-    return found
-
-
-def _rough(manifold: Manifold, around: list[Probes]) -> list[Patch]:
-    return [_fitted(manifold, each, np.ones(len(each)), ROUGH_ENOUGH) for each in around]
+def _around(
+    manifold: Manifold, box: int, masses: tuple[float, float], count: int, rng: np.random.Generator
+) -> Probes:
+    """Over all of a box, at about these unit chirp masses."""
+    unit = snapped(rng, rng.random((count, manifold.domain.axes)), 0.3)
+    unit[:, 0] = masses[0] + (masses[1] - masses[0]) * ((1 + 2 * MARGIN) * unit[:, 0] - MARGIN)
+    points, valid = manifold.domain.inside(np.full(count, box), unit.clip(0, 1), rng)
+    return Probes.at(manifold, points[valid])
 
 
 def _fitted(manifold: Manifold, probes: Probes, weight: Floats, goal: float) -> Patch:

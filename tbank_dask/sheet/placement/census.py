@@ -10,7 +10,7 @@ import numpy as np
 
 from tbank_dask.arrays import Floats
 from tbank_dask.physics.binaries import Binaries
-from tbank_dask.sheet.holes.training import with_rough_surrogate
+from tbank_dask.sheet.holes.training import rough_fits, with_rough_surrogate
 from tbank_dask.sheet.matching.chart import Chart, one_each
 from tbank_dask.sheet.placement.size_estimate import SPACING
 from tbank_dask.sheet.placement.survey import survey
@@ -50,7 +50,7 @@ class Census(NamedTuple):
 def census(problem: Problem, part: Part) -> Census:
     manifold = Manifold(problem.domain, problem.placing, problem.max_mismatch, part.tile)
     rng = stream("census", part.number)
-    manifold = with_rough_surrogate(manifold, rng)
+    manifold = with_rough_surrogate(manifold, rough_fits(manifold, rng))
     probes = survey(manifold, rng, part.expected)
     if not len(probes):
         return Census(*np.empty((2, 0, DIRECTIONS)), *np.empty((2, 0)))

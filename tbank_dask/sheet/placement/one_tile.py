@@ -62,9 +62,10 @@ class Placed(NamedTuple):
 def place_tile(problem: Problem, task: Task, earlier: list[Placed]) -> Placed:
     manifold = Manifold(problem.domain, problem.placing, problem.max_mismatch, task.covered)
     rng, error = stream("placement", task.number), 0.0
-    if not task.thorough:
+    if task.thorough:
+        manifold = with_surrogate(manifold, rng)
+    else:
         manifold, error = thinned(manifold, problem.sparse_nodes, rng)
-    manifold = with_surrogate(manifold, rng)
     probes = survey(manifold, rng, task.expected)
     if not len(probes):
         nothing = Binaries.of([], [])

@@ -7,6 +7,7 @@ import numpy as np
 from tbank_dask.arrays import Floats
 from tbank_dask.physics.binaries import Binaries
 from tbank_dask.sheet.holes.probes import Probes, on_edges, scattered
+from tbank_dask.sheet.holes.training import rough_fits, with_rough_surrogate, with_surrogate
 from tbank_dask.sheet.matching.overlap import quick_matches
 from tbank_dask.sheet.placement.fine_check import greatest_underrating
 from tbank_dask.sheet.tiling import Located
@@ -21,20 +22,24 @@ MOST_SHIFT = 1.0  # radii, of a coefficient. A phase that is wrongly unwrapped s
 def thinned(manifold: Manifold, nodes: Nodes, rng: np.random.Generator) -> tuple[Manifold, float]:
     """`manifold` on these `nodes`, and the most by which they underrate a mismatch; or itself, 0.
 
-    The tile is widened by as much as they shift a coefficient, so that it loses no binary.
+    Either has its surrogate. The tile is widened by as much as the nodes shift a coefficient, so
+    that it loses no binary.
     """
-    probes = on_edges(manifold, rng) + scattered(manifold, rng, PAIRS)
-    if len(probes) < LEAST_PROBES:
-        return manifold, 0.0
-    pairs = _pairs(manifold, probes[np.resize(rng.permutation(len(probes)), PAIRS)], rng)
     sparse = replace(manifold, generator=replace(manifold.generator, nodes=nodes))
+    guide = with_rough_surrogate(sparse, fits := rough_fits(sparse, rng))
+    guide = guide if len(guide.surrogate) == len(fits) else manifold
+    probes = on_edges(guide, rng) + scattered(guide, rng, PAIRS)
+    if len(probes) < LEAST_PROBES:
+        return with_surrogate(manifold, rng), 0.0
+    pairs = _pairs(guide, probes[np.resize(rng.permutation(len(probes)), PAIRS)], rng)
     (mismatch, found), (rough, moved) = (_measured(each, *pairs) for each in (manifold, sparse))
     error, count = greatest_underrating(rough, mismatch)
     shift = np.abs(moved.values - found.values) * np.isfinite(manifold.tile).any(axis=0)
     too_far = shift > MOST_SHIFT * manifold.radius * found.radians
     if count < LEAST_PAIRS or error > MOST_ERROR or too_far.any():
-        return manifold, 0.0
-    return replace(sparse, tile=manifold.tile.grown(shift.max(axis=0))), error
+        return with_surrogate(manifold, rng), 0.0
+    sparse = replace(sparse, tile=manifold.tile.grown(shift.max(axis=0)))
+    return with_surrogate(sparse, rng, fits), error
 
 
 def _pairs(
