@@ -9,7 +9,7 @@ from itertools import combinations
 
 import numpy as np
 
-from tbank_dask.arrays import Floats
+from tbank_dask.arrays import Bools, Floats
 from tbank_dask.errors import InputError, flag
 from tbank_dask.physics.chirp_times import EQUAL_MASS_ETA, chirp_mass_and_eta
 
@@ -67,14 +67,16 @@ def corner_chirp_masses(limits: Limits) -> Floats:
     return corners[np.append(True, np.diff(corners) > ROUNDING * corners[1:])]
 
 
-def _eta_with_component(mass: float | Floats, chirp_mass: Floats, *, heavier: bool) -> Floats:
+def _eta_with_component(
+    mass: float | Floats, chirp_mass: Floats, *, heavier: bool | Bools
+) -> Floats:
     """η of the binary whose heavier (or lighter) body has `mass`; 1/4 if there is none."""
     # The other mass, in units of this one, solves x³ = k (1 + x).
     k = (chirp_mass / mass) ** 5
     z = np.sqrt(6.75 / k)
     one_root = np.cosh(np.arccosh(np.maximum(z, 1)) / 3)
     x = np.sqrt(4 * k / 3) * np.where(z > 1, one_root, np.cos(np.arccos(np.minimum(z, 1)) / 3))
-    x = np.minimum(x, 1) if heavier else np.maximum(x, 1)
+    x = np.where(heavier, np.minimum(x, 1), np.maximum(x, 1))
     return x / (1 + x) ** 2
 
 
@@ -84,19 +86,15 @@ def eta_range(limits: Limits, chirp_mass: Floats) -> tuple[Floats, Floats]:
     ratio = get("max_mass_ratio", HEAVIEST / LIGHTEST)
     heaviest = min(get("max_mass", HEAVIEST), get("max_mass1", HEAVIEST))
     lightest = max(get("min_mass", LIGHTEST), get("min_mass2", LIGHTEST))
-    low = np.maximum(
-        _eta_with_component(heaviest, chirp_mass, heavier=True),
-        _eta_with_component(lightest, chirp_mass, heavier=False),
-    )
+    masses = np.array([heaviest, lightest, get("min_mass1", LIGHTEST), get("max_mass2", HEAVIEST)])
+    eta = _eta_with_component(masses, np.asarray(chirp_mass)[..., None], heavier=np.arange(4) % 2 == 0)
+    low = np.maximum(eta[..., 0], eta[..., 1])
     low = np.maximum(low, max(get("min_eta", 0.0), ratio / (1 + ratio) ** 2))
-    high = np.full_like(low, get("max_eta", EQUAL_MASS_ETA))
+    high = np.minimum(np.minimum(eta[..., 2], eta[..., 3]), get("max_eta", EQUAL_MASS_ETA))
     if "max_total_mass" in limits:
         low = np.maximum(low, (chirp_mass / limits["max_total_mass"]) ** (5 / 3))
     if "min_total_mass" in limits:
         high = np.minimum(high, (chirp_mass / limits["min_total_mass"]) ** (5 / 3))
-    for key, heavier in (("min_mass1", True), ("max_mass2", False)):
-        if key in limits:
-            high = np.minimum(high, _eta_with_component(limits[key], chirp_mass, heavier=heavier))
     return np.minimum(low, high), high
 
 

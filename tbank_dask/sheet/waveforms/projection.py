@@ -23,7 +23,9 @@ class Programme(Record):
     point: Floats = field("f8", "unknowns")
     active: Ints = field("i8", "active")
     trial: Floats = field("f8", "active")
+    # Cholesky's, with the reciprocals of its diagonal; and the first half of a solution by it.
     factor: Floats = field("f8", "active", "active")
+    forward: Floats = field("f8", "active")
 
 
 def empty_programme(axes: int) -> Programme:
@@ -39,9 +41,10 @@ def project(p: Programme, rows: int) -> None:
         p.multiplier[row] = 0.0
     for _ in range(3 * len(p.active)):
         for k in range(len(p.point)):
-            p.point[k] = p.wanted[k]
+            value = p.wanted[k]
             for a in range(count):
-                p.point[k] -= p.multiplier[p.active[a]] * p.normal[p.active[a], k]
+                value -= p.multiplier[p.active[a]] * p.normal[p.active[a], k]
+            p.point[k] = value
         worst, entering = FEASIBLE, -1
         for row in range(rows):
             excess = -p.slack[row]
@@ -52,9 +55,9 @@ def project(p: Programme, rows: int) -> None:
         if entering < 0 or count == len(p.active):
             return
         p.active[count] = entering
-        count += 1
+        unchanged, count = count, count + 1
         while count:
-            _solve_active(p, count)
+            _solve_active(p, count, unchanged)
             share, leaving = 1.0, -1
             for a in range(count):
                 now = p.multiplier[p.active[a]]
@@ -64,15 +67,18 @@ def project(p: Programme, rows: int) -> None:
                 p.multiplier[p.active[a]] += share * (p.trial[a] - p.multiplier[p.active[a]])
             if leaving < 0:
                 break
-            count -= 1
+            unchanged, count = leaving, count - 1
             p.multiplier[p.active[leaving]] = 0.0
             p.active[leaving] = p.active[count]
 
 
 @compiled
-def _solve_active(p: Programme, count: int) -> None:
-    """The multipliers that would hold the point on all the active rows, by Cholesky's method."""
-    for a in range(count):
+def _solve_active(p: Programme, count: int, unchanged: int) -> None:
+    """The multipliers that would hold the point on all the active rows, by Cholesky's method.
+
+    So many of the first rows are `unchanged` since the last call.
+    """
+    for a in range(unchanged, count):
         row = p.active[a]
         excess = -p.slack[row]
         for k in range(len(p.point)):
@@ -84,12 +90,13 @@ def _solve_active(p: Programme, count: int) -> None:
             for c in range(b):
                 entry -= p.factor[a, c] * p.factor[b, c]
             if b < a:
-                p.factor[a, b] = entry / p.factor[b, b]
-                excess -= p.factor[a, b] * p.trial[b]
+                p.factor[a, b] = entry * p.factor[b, b]
+                excess -= p.factor[a, b] * p.forward[b]
             else:
-                p.factor[a, a] = np.sqrt(max(entry, RIDGE))
-        p.trial[a] = excess / p.factor[a, a]
+                p.factor[a, a] = 1 / np.sqrt(max(entry, RIDGE))
+        p.forward[a] = excess * p.factor[a, a]
     for a in range(count - 1, -1, -1):
+        rest = p.forward[a]
         for b in range(a + 1, count):
-            p.trial[a] -= p.factor[b, a] * p.trial[b]
-        p.trial[a] /= p.factor[a, a]
+            rest -= p.factor[b, a] * p.trial[b]
+        p.trial[a] = rest * p.factor[a, a]
