@@ -139,7 +139,7 @@ def _note_active_set(active: ActiveSet, rivals: Rivals, p: Programme, least: flo
         if rivals.mismatch[j] <= near:
             active.rival[active.rivals] = rivals.template[j]
             active.rivals += 1
-    active.disturbance = 0.0
+    active.disturbance = active.doubt = 0.0
     active.gain += p.multiplier[rivals.count] / STEP_PER_SLOPE  # the trust region held it back
     while active.count < len(active.template):
         j = -1

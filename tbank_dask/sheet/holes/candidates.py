@@ -31,6 +31,7 @@ class ActiveSet(Record):
     rival: Ints = field("i4", "rivals")  # the templates near enough to stop its next step
     drift: float = field("f8")  # how far it and the templates have moved since it chose those
     disturbance: float = field("f8")  # how far templates nearby have moved since it last ascended
+    doubt: float = field("f8")  # how far those moves may have left `mismatch` too low
     digest: int = field("i8")  # of the active templates
     explored: int = field("i8")  # the digest when copies last went from here to the next corners
 
@@ -55,3 +56,21 @@ def digest_of(template: int) -> int:
     """Sums of these tell sets of templates apart."""
     mixed = (template + 1) * 0x2545F4914F6CDD1D
     return ((mixed ^ (mixed >> 29)) * 0x1B03738712FAD5C9) >> 12
+
+
+@compiled
+def foresee(
+    sets: Table[ActiveSet], steps: Floats, lengths: Floats, slope: float, bend: float
+) -> None:
+    """Change each mismatch as its gradients say that these steps of the templates do.
+
+    Its doubt grows by `slope` times their `lengths`, and `bend` times the square of the whole way.
+    Only its own active templates can raise a summit.
+    """
+    for active in sets:
+        longest = 0.0
+        for j in range(active.count):
+            longest = max(longest, lengths[active.template[j]])
+            for k in range(steps.shape[1]):
+                active.mismatch += active.template_gradient[j, k] * steps[active.template[j], k]
+        active.doubt += longest * (slope + bend * (longest + 2 * active.disturbance))

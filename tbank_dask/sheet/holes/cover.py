@@ -5,7 +5,7 @@ import numpy as np
 from tbank_dask.arrays import Bools, Floats, Ints
 from tbank_dask.sheet.holes import duplicates
 from tbank_dask.sheet.holes.ascent import ascend
-from tbank_dask.sheet.holes.candidates import VACANT, Candidates, empty_active_sets
+from tbank_dask.sheet.holes.candidates import VACANT, Candidates, empty_active_sets, foresee
 from tbank_dask.sheet.holes.graph import NEIGHBOURS, TemplateGraph
 from tbank_dask.sheet.holes.probes import Probes
 from tbank_dask.sheet.tables import padded, take
@@ -14,6 +14,7 @@ from tbank_dask.sheet.waveforms.manifold import Manifold
 from tbank_dask.sheet.waveforms.regeneration import regenerate
 
 JUMP = 0.8  # radii; most of the way from one corner of a cell to the next
+ALONG_EDGE = 0.7, 1.3  # radii; it varies, so that a second try may end at another corner
 WIDE_AXES, WIDE_JUMP = 3, 0.7  # a random jump is shorter along these, and crosses the others
 EXPLORING_ROUNDS, STARTING_PASSES = 4, 2
 ASTRAY = 3.0  # a candidate with this mismatch may have lost its way in the graph
@@ -22,6 +23,10 @@ MISFIT_SHARE = 0.7  # of the tolerance of a mismatch: what a surrogate's error i
 NEAR_SIDE = 4.0  # radii; the candidates of a template farther inside the tile cannot have left it
 LEAK = 0.15  # radii; a candidate this far out of the tile has slipped past that constraint
 STALE_LINKS, STALE_SHARE = 0.4, 0.1  # the graph is made anew once this share has moved so far
+# The error of a mismatch that is foreseen, for a radius of its templates' way and a squared one.
+STEP_DOUBT, JUMP_DOUBT = (0.1, 1.0), (2.0, 0.0)  # after a step, and a move in no known direction
+STILL = 0.02  # radii; until its templates have gone so far, a candidate does not ascend again
+CHANGED = 0.5  # radii; after so much, it does, however low it is. Adding or dropping counts as 1
 ADJACENT = 14  # of a template's neighbours, those that can change its cell
 
 
@@ -54,7 +59,8 @@ class Cover:
         rows = np.flatnonzero(self.mismatch > mismatch)
         return rows[np.argsort(-self.mismatch[rows], kind="stable")]
 
-    # Templates. After each change, the candidates that it may take over `goal` ascend again.
+    # Templates. After each change, the candidates that it may take over `goal` ascend again. The
+    # mismatches of the rest are foreseen from their gradients.
 
     def add_templates(self, templates: Linearised) -> Ints:
         """Returns their rows."""
@@ -64,7 +70,7 @@ class Cover:
         self.travelled = np.append(self.travelled, np.zeros(len(rows)))
         self._relink()
         self._disturb(rows, 1.0)
-        self._settle(0.0)
+        self._settle_changed_cells()
         return rows
 
     def drop_templates(self, rows: Ints) -> None:
@@ -72,12 +78,15 @@ class Cover:
         self.alive[rows] = False
         self._disturb(rows, 1.0)
         self._relink()
-        self._settle(0.0)
+        self._settle_changed_cells()
         self._start(self.templates[rows], rows)
 
     def move_templates(self, steps: Floats, goal: float) -> None:
+        before = self.templates.tangents["offset"].copy()
         self.templates.shift(steps)
+        steps = self.templates.tangents["offset"] - before
         self.travelled += (lengths := np.linalg.norm(steps, axis=1))
+        foresee(self.active, steps, lengths, *STEP_DOUBT)
         self._disturb(np.arange(len(steps)), lengths)
         self._settle(goal)
 
@@ -87,6 +96,9 @@ class Cover:
         rows = rows[self.templates.error(rows) > error]
         missed = regenerate(self.manifold, self.templates, rows, exact=error == 0)
         self.travelled[rows] += missed
+        lengths = np.zeros(len(self.alive))
+        lengths[rows] = missed
+        foresee(self.active, np.zeros((len(lengths), self.templates.axes)), lengths, *JUMP_DOUBT)
         self._disturb(rows, missed)
         self._settle(goal)
 
@@ -129,8 +141,19 @@ class Cover:
             ends, left = duplicates.open_edges(rows, self._records, self.manifold.domain.scales)
             away, copies = active["gradient"][ends, left].astype(float), self.candidates[ends]
             copies.tangents["last_travel"] = 0
-            copies.shift(JUMP * away / (np.linalg.norm(away, axis=1, keepdims=True) + 1e-9))
+            length = self.rng.uniform(*ALONG_EDGE, (len(ends), 1))
+            copies.shift(length * away / (np.linalg.norm(away, axis=1, keepdims=True) + 1e-9))
             self._start(copies, self.cells[ends])
+
+    def forget_edges(self, near: Ints | None = None) -> None:
+        """Let every corner be explored again, or those round the templates `near`.
+
+        A corner between few templates outlasts the changes at the far ends of its edges.
+        """
+        touched = np.full(len(self.alive) + 1, near is None)
+        if near is not None:
+            touched[self.graph.closest.neighbours[near, :ADJACENT]] = True
+        self.active["explored"][touched[self.cells]] = 0
 
     def confirm(self, mismatch: float, tolerance: float, rounds: int = 3) -> None:
         """Regenerate the candidates that may be over `mismatch`, until sure to `tolerance`."""
@@ -186,8 +209,14 @@ class Cover:
         self.active["disturbance"] += np.maximum(nearby, moved[:-1])[self.cells]
 
     def _settle(self, goal: float) -> None:
-        disturbance = self.active["disturbance"]
-        self._ascend(np.flatnonzero((disturbance > 0) & (self.mismatch + 2 * disturbance > goal)))
+        active = self.active
+        moved = (active["disturbance"] > STILL) | (active["doubt"] > STILL * STEP_DOUBT[0])
+        highest = self.mismatch + active["doubt"] + active["gain"]
+        self._ascend(np.flatnonzero(moved & (highest > goal)))
+
+    def _settle_changed_cells(self) -> None:
+        changed = self.active["disturbance"] > CHANGED
+        self._ascend(np.flatnonzero(changed & (self.mismatch > VACANT)))
 
     def _jump(self, origins: Linearised, cells: Ints) -> None:
         lengths = JUMP * np.where(np.arange(origins.axes) < WIDE_AXES, WIDE_JUMP, 1)

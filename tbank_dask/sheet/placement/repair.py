@@ -1,5 +1,7 @@
 """The order in which a tile's templates are moved, added and dropped until no hole is left."""
 
+import numpy as np
+
 from tbank_dask.arrays import Ints
 from tbank_dask.sheet.holes.cover import Cover
 from tbank_dask.sheet.holes.probe_pool import ProbePool
@@ -18,7 +20,7 @@ def repair(cover: Cover, probes: Probes, check: FineCheck, schedule: Schedule) -
     _close_roughly(cover, pool, target, schedule)
     cover.regenerate_templates(0, schedule.closing_goal * target)
     for _ in range(schedule.whole_searches):
-        if _search_and_close(cover, pool, target, schedule):
+        if _search_and_close(cover, pool, target, schedule.before_last):
             break
     if _search(cover, pool, target, schedule, None):
         _close_gently(cover, target, schedule)
@@ -43,6 +45,7 @@ def _close_roughly(cover: Cover, pool: ProbePool, target: float, schedule: Sched
     goal, add_over = target * schedule.rough_goal, target * schedule.rough_add_over
     for _ in range(schedule.rough_rounds):
         pool.search(schedule.round_scan)
+        cover.forget_edges()
         cover.explore(schedule.round_explore_over)
         cover.confirm(target, schedule.rough)
         if not len(cover.worse_than(target)):
@@ -74,19 +77,26 @@ def _search(
     else:
         pool.search_near(schedule.last_scan, near)
     for _ in range(schedule.jumps if near is None else 0):
-        cover.jump_from_candidates(cover.worse_than(schedule.explore_over))
+        cover.jump_from_candidates(cover.worse_than(schedule.jump_over))
+    return _explore(cover, target, schedule, near)
+
+
+def _explore(cover: Cover, target: float, schedule: Schedule, near: Ints | None) -> bool:
+    """Says whether a hole is open."""
+    cover.forget_edges(near)
     cover.explore(schedule.explore_over)
     cover.confirm(target, schedule.sure)
     return bool(len(cover.worse_than(target)))
 
 
 def _close_gently(cover: Cover, target: float, schedule: Schedule) -> None:
-    """With no search to follow. A long move can open a hole, and an added template cannot."""
+    """With no scan to follow. A long move can open a hole, and an added template cannot."""
+    before = cover.travelled.copy()
     goal, steps = schedule.closing_goal * target, 2 * schedule.closing_steps
     for _ in range(steps):
         minimax.step(cover, goal, target, schedule.unmoved / steps)
     cover.regenerate_templates(0, (goal + target) / 2)
-    cover.confirm(target, schedule.sure)
+    _explore(cover, target, schedule, np.flatnonzero(cover.travelled - before > schedule.still))
     _close(cover, target, schedule, moving=0)
 
 

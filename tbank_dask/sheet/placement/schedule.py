@@ -54,15 +54,23 @@ class Schedule:
     local_searches: int = 2  # after one of the whole tile, round the templates that moved
     whole_searches: int = 2  # if the last of those still finds a hole, all is done again
     unmoved: float = 0.06  # a template that goes less far opens no hole that has no candidate
+    still: float = 0.015  # at the very end, edges are followed again round one that goes farther
     last_scan: Scan = LAST_SCAN
+    earlier_effort: float = 1.0  # of the searches before the last, as a share of that one's
     explore_over: float = 0.93  # an edge from a lesser corner rarely leads to a new hole
-    jumps: int = 0  # random ones, from each corner that is explored
+    jumps: int = 0  # random ones, from each corner over `jump_over`
+    jump_over: float = 0.93
     sure: float = 0.006  # the error in a candidate's mismatch that may be left at the end
     closing_rounds: int = 20  # the build's own check mends what these leave
     moving_rounds: int = 10  # the later ones only add, since steps may open other holes
     closing_steps: int = 3
     closing_goal: float = 0.98  # a little under the target, which regenerating then does not pass
     closing_trigger: float = 0.995  # templates far from any worse hole stay where they are
+
+    @property
+    def before_last(self) -> "Schedule":
+        scan = self.last_scan._replace(length=self.earlier_effort * self.last_scan.length)
+        return replace(self, last_scan=scan, jumps=int(self.earlier_effort * self.jumps))
 
 
 # On a thick sheet a template has many corners, and each step and each line costs most.
@@ -103,14 +111,21 @@ PATIENT = replace(
         Round(0.97, 1.04, 1.1),
     ),
 )
-# For a large bank: fewer lines and candidates, which are confirmed less closely. Edges and jumps
-# from known corners find more holes than lines do in the same time.
+# For a large bank: fewer rounds, lines and candidates, which are confirmed less closely. Lines,
+# edges and jumps each find holes that the others miss, so the last search has all three.
 FAST = Schedule(
+    rounds=(Round(0.92, 1.4, 1.45), Round(0.96, 1.08, 1.17)),
     floor=0.72,
-    round_explore_over=0.97,
+    round_scan=ROUND_SCAN._replace(length=4),
+    round_explore_over=0.98,
+    steps=5,
     last_floor=0.795,
-    last_scan=Scan(length=22, over=0.8, same_hole=0.3, fresh=True),
+    local_searches=0,
+    whole_searches=1,
+    last_scan=Scan(length=22, over=0.82, same_hole=0.3, fresh=True),
+    earlier_effort=0.5,
     jumps=1,
+    jump_over=0.95,
     sure=0.015,
 )
 
