@@ -6,12 +6,12 @@ import numpy as np
 
 from tbank_dask.arrays import Floats, Ints
 from tbank_dask.sheet.waveforms.manifold import Manifold
-from tbank_dask.sheet.waveforms.waveform import Waveforms
 
 SECANT_ROUNDS = 6
 # A line is given up if it enters a tile's chirp times this far to one side: some radii, and this
 # share of the tile's length.
 BESIDE, SLANT = 1.0, 0.1
+STEEPEST = 0.4  # radii to the side for each along the sheet, on its way there
 
 
 def spans(manifold: Manifold, box: Ints, lines: Floats, length: float) -> tuple[Floats, Floats]:
@@ -21,28 +21,24 @@ def spans(manifold: Manifold, box: Ints, lines: Floats, length: float) -> tuple[
     """
     guide, tile = replace(manifold, tolerance=np.inf), manifold.tile
     early, late = tile.low[0], tile.high[0]
-    low, high = _crossing(guide, late, box, lines, None), np.zeros(len(box))
-    near = np.ones(len(box), bool)
-    if tile.directions > 1 and np.isfinite([late, length]).all():
-        values, radians = guide.generator.located(_waveforms(guide, box, low, lines))
-        beside = (np.maximum(tile.low - values, values - tile.high) / radians)[:, 1:].max(axis=1)
-        near = beside < (BESIDE + SLANT * max(length, 20)) * manifold.radius
+    low = _crossing(guide, late, box, lines, None, BESIDE + SLANT * max(length, 20))
+    near, high = ~np.isnan(low), np.zeros(len(box))
     start = low[near] if np.isfinite(late) else None
-    high[near] = _crossing(guide, early, box[near], lines[near], start)
+    high[near] = _crossing(guide, early, box[near], lines[near], start, np.inf)
     return np.where(near, low, 1), high
 
 
-def _waveforms(manifold: Manifold, box: Ints, masses: Floats, lines: Floats) -> Waveforms:
-    return manifold.waveforms(manifold.domain.at(box, np.column_stack([masses, lines])))
-
-
 def _crossing(
-    manifold: Manifold, time: float, box: Ints, lines: Floats, start: Floats | None
+    manifold: Manifold, time: float, box: Ints, lines: Floats, start: Floats | None, beside: float
 ) -> Floats:
-    """The unit chirp mass at which each line has this effective chirp time, or else an end."""
+    """The unit chirp mass at which each line has this effective chirp time, or else an end.
+
+    NaN for a line that is then more than so many radii `beside` the tile.
+    """
     if np.isinf(time):
         return np.full(len(box), float(time < 0))
-    domain, generator = manifold.domain, manifold.generator
+    domain, generator, tile = manifold.domain, manifold.generator, manifold.tile
+    count = tile.directions if np.isfinite(beside) else 1
     first, last = generator.tau0(domain.chirp_range[box]).T
     span = np.log(last / first) - 1e-12
 
@@ -58,12 +54,18 @@ def _crossing(
     for attempt in range(SECANT_ROUNDS):
         if not len(going):
             break
-        waveforms = _waveforms(manifold, box[going], unit_of(tau0[going], going), lines[going])
-        found, radius = manifold.chirp_times(waveforms)
+        unit = np.column_stack([unit_of(tau0[going], going), lines[going]])
+        waveforms = manifold.waveforms(domain.at(box[going], unit))
+        values, radians = generator.located(waveforms, None, count)
+        found, radii = values[:, 0], radians * manifold.radius
         if attempt:
             slope[going] = np.clip((found - time - miss[going]) / step[going], 0.3, 3)
         miss[going] = found - time
         moved = np.clip(tau0[going] - miss[going] / slope[going], last[going], first[going])
         step[going], tau0[going] = moved - tau0[going], moved
-        going = going[np.abs(step[going]) > radius / manifold.radius * (2 if attempt else 0.3)]
+        outside = np.maximum(tile.low[:count] - values, values - tile.high[:count]) / radii
+        way = np.abs(step[going]) / radii[:, 0]
+        far = outside[:, 1:].max(axis=1, initial=0) > beside + STEEPEST * way
+        tau0[going[far]] = np.nan
+        going = going[~far & (way * manifold.radius > (2 if attempt else 0.3))]
     return unit_of(tau0, np.arange(len(box)))
