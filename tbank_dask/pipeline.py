@@ -15,7 +15,14 @@ from tbank_dask.cluster.runner import Runner
 from tbank_dask.coverage.geometry import Geometry
 from tbank_dask.coverage.mending import mended
 from tbank_dask.coverage.populations import Window, fresh_seed
-from tbank_dask.coverage.verdict import judge, judge_again, judge_signals, lowest, recheck
+from tbank_dask.coverage.verdict import (
+    judge,
+    judge_again,
+    judge_signals,
+    lowest,
+    matched_populations,
+    recheck,
+)
 from tbank_dask.coverage.whole_signals import made_whole, with_whole_matches
 from tbank_dask.errors import InputError, RunError
 from tbank_dask.inputs.models import heaviest_model, merges, named, named_models
@@ -64,10 +71,14 @@ def make_bank(
     if kept is not None:
         kept = kept.with_columns(ellipse=geometry.ellipses(kept.binaries))
         placed = placed._replace(templates=joined(kept, placed.templates))
+    drawn = None
+    if geometry.mending_passes:  # the review's signals too, so that each template is made once
+        with timed("coverage"):
+            drawn = matched_populations(geometry, placed.templates.binaries, settings, runner)
     bank = Bank(
         settings=settings,
         noise=noise,
-        coverage=monte_carlo(placed.templates, 0),
+        coverage=drawn["chirp_times"] if drawn else monte_carlo(placed.templates, 0),
         stage_times=times,
         packages={"tbank-dask": __version__} | {name: metadata.version(name) for name in PACKAGES},
         created=datetime.now(UTC).isoformat(timespec="seconds"),
@@ -77,7 +88,7 @@ def make_bank(
     for attempt in range(1, geometry.mending_passes + 1):
         with timed("review"):
             if review is None:
-                review = judge(geometry, bank.templates.binaries, settings, runner, bank.coverage)
+                review = judge(geometry, bank.templates.binaries, settings, runner, drawn)
             else:
                 review = judge_again(geometry, bank.templates.binaries, review, runner)
         holes = lowest(Sample.join([bank.holes, review.holes]), settings.min_match)

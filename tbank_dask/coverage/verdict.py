@@ -22,26 +22,35 @@ def judge(
     templates: Binaries,
     settings: Settings,
     runner: Runner,
-    first: Sample | None = None,
+    samples: dict[str, Sample] | None = None,
     windows: tuple[Window, Window] = (None, None),
 ) -> Verdict:
     """With a window in tau0 or tau3, only signals in it count.
 
-    `first` is the "chirp_times" population, where the caller has it already.
+    `samples` are the `matched_populations`, where the caller has them already.
     """
-    samples = {} if first is None else {"chirp_times": first}
-    drawn = {
-        name: geometry.draw(name, settings.signals, settings.seed, *windows)
-        for name in (["chirp_times"] if any(windows) else populations.NAMES)
-        if name not in samples
-    }
-    samples |= _matched(geometry, templates, drawn, runner)
+    samples = samples or matched_populations(geometry, templates, settings, runner, windows)
     holes = geometry.deepest_holes(templates, list(samples.values()), runner)
     if any(windows):  # the sample's worst stands in, since a window may hold no recorded low
         points = points_from_masses(holes.mass1, holes.mass2, settings.f_low)
         inside = holes[populations.within(points, *windows)]
         holes = Sample.join([inside, samples["chirp_times"].worst_first()[:1]])
     return _verdict(templates, settings, samples, holes.worst_first())
+
+
+def matched_populations(
+    geometry: Geometry,
+    templates: Binaries,
+    settings: Settings,
+    runner: Runner,
+    windows: tuple[Window, Window] = (None, None),
+) -> dict[str, Sample]:
+    """Only "chirp_times" can be drawn within a window."""
+    drawn = {
+        name: geometry.draw(name, settings.signals, settings.seed, *windows)
+        for name in (["chirp_times"] if any(windows) else populations.NAMES)
+    }
+    return _matched(geometry, templates, drawn, runner)
 
 
 def judge_again(
@@ -103,8 +112,6 @@ def _matched(
     geometry: Geometry, templates: Binaries, drawn: dict[str, Binaries], runner: Runner
 ) -> dict[str, Sample]:
     """All in one search, which makes each template once."""
-    if not drawn:
-        return {}
     found = geometry.fitting_factors(templates, Binaries.join(list(drawn.values())), runner)
     ends = np.cumsum([len(signals) for signals in drawn.values()])
     return {
