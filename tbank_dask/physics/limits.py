@@ -87,7 +87,9 @@ def eta_range(limits: Limits, chirp_mass: Floats) -> tuple[Floats, Floats]:
     heaviest = min(get("max_mass", HEAVIEST), get("max_mass1", HEAVIEST))
     lightest = max(get("min_mass", LIGHTEST), get("min_mass2", LIGHTEST))
     masses = np.array([heaviest, lightest, get("min_mass1", LIGHTEST), get("max_mass2", HEAVIEST)])
-    eta = _eta_with_component(masses, np.asarray(chirp_mass)[..., None], heavier=np.arange(4) % 2 == 0)
+    eta = _eta_with_component(
+        masses, np.asarray(chirp_mass)[..., None], heavier=np.arange(4) % 2 == 0
+    )
     low = np.maximum(eta[..., 0], eta[..., 1])
     low = np.maximum(low, max(get("min_eta", 0.0), ratio / (1 + ratio) ** 2))
     high = np.minimum(np.minimum(eta[..., 2], eta[..., 3]), get("max_eta", EQUAL_MASS_ETA))
