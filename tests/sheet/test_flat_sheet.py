@@ -52,6 +52,36 @@ def test_exploring_follows_an_edge_to_the_next_corner():
     assert from_next_corner() < 0.01
 
 
+def test_a_corner_is_explored_again_only_once_its_edges_are_forgotten():
+    flat = Flat(2.8, 2.4)
+    cover = flat.cover([(0.2, 0.4), (1.8, 0.4), (1.0, 2.0), (2.6, 2.0)])
+    start_at(flat, cover, [(0.8, 0.8)])
+    cover.active["explored"] = cover.active["digest"]
+    cover.explore(0.0)
+    assert len(cover.worse_than(0.0)) == 1
+    cover.forget_edges()
+    cover.explore(0.0)
+    assert np.linalg.norm(flat.places(cover.worst_holes(9)) - (1.8, 1.4), axis=1).min() < 0.01
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_a_summit_that_does_not_ascend_again_is_foreseen_within_its_doubt(seed):
+    flat, sites = Flat(2, 2), np.array([(0.2, 0.4), (1.8, 0.4), (1.0, 1.9)])
+    cover = flat.cover(sites)
+    start_at(flat, cover, [(0.8, 0.8)])
+    (row,) = cover.worse_than(0.0)
+    before = cover.mismatch[row]
+    steps = np.zeros((3, cover.templates.axes))
+    steps[:, :2] = np.random.default_rng(seed).normal(size=(3, 2)) * 0.04
+    cover.move_templates(steps, goal=9.0)
+    foreseen, doubt = cover.mismatch[row], cover.active["doubt"][row]
+    regenerate(flat.manifold, cover.templates, np.arange(3), exact=True)
+    a, b, c = flat.places(cover.templates)
+    centre = np.linalg.solve(2 * np.array([b - a, c - a]), [b @ b - a @ a, c @ c - a @ a])
+    true = ((centre - a) ** 2).sum()
+    assert abs(foreseen - true) < min(doubt, abs(before - true) / 2)
+
+
 def test_minimax_steps_take_two_templates_to_the_middles_of_their_halves():
     flat, best = Flat(3, 1), 0.75**2 + 0.5**2
     cover = flat.cover([(0.4, 0.3), (2.0, 0.8)])
