@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 from spinning import manifold_of, scaled_mismatches
 
+from tbank_dask.sheet.holes import training
 from tbank_dask.sheet.holes.probes import scattered
 from tbank_dask.sheet.holes.training import with_surrogate
 from tbank_dask.sheet.tiling import WHOLE
@@ -95,3 +96,17 @@ def test_an_exact_regeneration_gives_the_models_own_waveform():
 def test_mergers_all_over_the_band_get_the_model_itself():
     _, manifold, probes = fitted_manifold(**BAND, min_mass=5, max_mass=200, max_bh_spin_mag=0.99)
     assert not manifold.waveforms(probes.points)["misfit"].any()
+
+
+def test_a_rough_fit_that_errs_is_fitted_again_to_more_binaries(monkeypatch):
+    true = manifold_of(**BAND, min_mass=8, max_mass=25, max_bh_spin_mag=0.99)
+    probes = scattered(true, np.random.default_rng(1), 400)
+
+    def missed():
+        patches = tuple(fit.patch for fit in training.rough_fits(true, np.random.default_rng(0)))
+        rough = replace(true, surrogate=patches, tolerance=np.inf)
+        return np.quantile(distances(true, rough.waveforms(probes.points), probes.waveforms), 0.9)
+
+    again = missed()
+    monkeypatch.setattr(training, "GUIDING", np.inf)
+    assert again < 0.7 * missed()
