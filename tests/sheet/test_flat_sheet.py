@@ -71,8 +71,7 @@ def test_a_summit_that_does_not_ascend_again_is_foreseen_within_its_doubt(seed):
     start_at(flat, cover, [(0.8, 0.8)])
     (row,) = cover.worse_than(0.0)
     before = cover.mismatch[row]
-    steps = np.zeros((3, cover.templates.axes))
-    steps[:, :2] = np.random.default_rng(seed).normal(size=(3, 2)) * 0.04
+    steps = np.random.default_rng(seed).normal(size=(3, cover.templates.axes)) * 0.04
     cover.move_templates(steps, goal=9.0)
     foreseen, doubt = cover.mismatch[row], cover.active["doubt"][row]
     regenerate(flat.manifold, cover.templates, np.arange(3), exact=True)
