@@ -64,10 +64,9 @@ def test_a_corner_is_explored_again_only_once_its_edges_are_forgotten():
     assert np.linalg.norm(flat.places(cover.worst_holes(9)) - (1.8, 1.4), axis=1).min() < 0.01
 
 
-@pytest.mark.parametrize("seed", range(4))
-def test_a_summit_that_does_not_ascend_again_is_foreseen_within_its_doubt(seed):
-    flat, sites = Flat(2, 2), np.array([(0.2, 0.4), (1.8, 0.4), (1.0, 1.9)])
-    cover = flat.cover(sites)
+def summit_after_a_move(flat, seed):
+    """The foreseen mismatch's error, its doubt, and the true change."""
+    cover = flat.cover([(0.2, 0.4), (1.8, 0.4), (1.0, 1.9)])
     start_at(flat, cover, [(0.8, 0.8)])
     (row,) = cover.worse_than(0.0)
     before = cover.mismatch[row]
@@ -78,7 +77,14 @@ def test_a_summit_that_does_not_ascend_again_is_foreseen_within_its_doubt(seed):
     a, b, c = flat.places(cover.templates)
     centre = np.linalg.solve(2 * np.array([b - a, c - a]), [b @ b - a @ a, c @ c - a @ a])
     true = ((centre - a) ** 2).sum()
-    assert abs(foreseen - true) < min(doubt, abs(before - true) / 2)
+    return abs(foreseen - true), doubt, abs(before - true)
+
+
+def test_a_summit_that_does_not_ascend_again_is_foreseen_within_its_doubt():
+    flat = Flat(2, 2)
+    error, doubt, change = np.array([summit_after_a_move(flat, seed) for seed in range(6)]).T
+    assert (error < doubt).all()
+    assert error.sum() < change.sum() / 5
 
 
 def test_minimax_steps_take_two_templates_to_the_middles_of_their_halves():
