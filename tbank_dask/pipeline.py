@@ -42,14 +42,18 @@ ONE_BLAS_THREAD = threadpool_limits.wrap(limits=1)
 
 
 def geometry_of(
-    settings: Settings, noise: NoiseCurve, signal_approximant: str | None = None
+    settings: Settings,
+    noise: NoiseCurve,
+    signal_approximant: str | None = None,
+    *,
+    building: bool = False,
 ) -> Geometry:
     """The one place that chooses. `signal_approximant` comes only with a `settings.model`."""
     if settings.model is None:
         return Plane(settings, noise)
     from tbank_dask.sheet.geometry import Sheet  # Numba is slow to import
 
-    return Sheet(settings, noise, signal_approximant)
+    return Sheet(settings, noise, signal_approximant, guided=building)
 
 
 @ONE_BLAS_THREAD
@@ -57,7 +61,7 @@ def make_bank(
     settings: Settings, noise: NoiseCurve, runner: Runner, kept: Templates | None = None
 ) -> Bank:
     """Place a bank round the templates `kept`, and check it. A hole may raise `RunError`."""
-    geometry = geometry_of(settings, noise)
+    geometry = geometry_of(settings, noise, building=True)
     times: dict[str, float] = {}
     timed = partial(_timed, times)
 

@@ -39,8 +39,15 @@ class Sheet:
     mending_passes = 4  # its search for holes is random, and can miss one
 
     def __init__(
-        self, settings: Settings, noise: NoiseCurve, signal_approximant: str | None = None
+        self,
+        settings: Settings,
+        noise: NoiseCurve,
+        signal_approximant: str | None = None,
+        *,
+        guided: bool = False,
     ) -> None:
+        """If `guided`, a surrogate may lead the search for holes, as it does the placement."""
+        self._guided = guided
         self._settings, self._noise, self._signal_approximant = settings, noise, signal_approximant
         self._bank: SortedBank | None = None
 
@@ -114,6 +121,7 @@ class Sheet:
                 bank,
                 lows[problem.domain.contains(lows)].binaries,
                 len(self._zones),
+                self._guided,
                 runner,
             )
             for _, problem in self._zones

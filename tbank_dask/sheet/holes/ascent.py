@@ -8,6 +8,7 @@ import numpy as np
 
 from tbank_dask.arrays import Floats, Ints
 from tbank_dask.compiler import compiled
+from tbank_dask.lanes import LANES, load, store
 from tbank_dask.sheet.holes.candidates import ActiveSet, Candidates, digest_of, most_rivals
 from tbank_dask.sheet.holes.graph import Graph, lowest_place, walk
 from tbank_dask.sheet.matching.gradient import mismatch_gradient, turn_residual
@@ -36,13 +37,17 @@ class Rivals(Record):
     template: Ints = field("i8", "rivals")
     mismatch: Floats = field("f8", "rivals")
     gradient: Floats = field("f8", "rivals", "axes")
-    template_gradient: Floats = field("f8", "rivals", "axes")
+    # What its match left in the workspace, for the template's own gradient if it ends up active.
+    match: Floats = field("f8", "rivals")
+    cosine: Floats = field("f4", "rivals", "nodes")
+    sine: Floats = field("f4", "rivals", "nodes")
+    shared: Floats = field("f4", "rivals", "nodes")
 
 
 def ascend(rows: Ints, candidates: Candidates, graph: Graph, work: Workspace) -> None:
     """Take these rows to their nearest summit, and fill in their active sets."""
     axes = candidates.tangents["offset"].shape[1]
-    rivals = Rivals.table(1, axes=axes, rivals=most_rivals(axes))[0]
+    rivals = Rivals.table(1, axes=axes, rivals=most_rivals(axes), nodes=len(work["sine"]))[0]
     _ascend(rows, candidates, graph, work, rivals, empty_programme(axes))
 
 
@@ -85,7 +90,7 @@ def _ascend(
                 active.mismatch, active.gain = least + gain, 0.0
                 break
             active.drift, longest = active.drift + min(length, longest), longest * SHRINK
-        _note_active_set(active, rivals, p, least)
+        _note_active_set(waveform, active, rivals, p, least, graph, work)
 
 
 @compiled
@@ -111,26 +116,50 @@ def _add_rivals(rivals: Rivals, neighbours: Ints, rough: Floats) -> None:
 def _measure(
     waveform: Waveform, tangent: Tangent, rivals: Rivals, graph: Graph, work: Workspace
 ) -> float:
-    """Fill in each rival's mismatch and gradients. Returns the least mismatch."""
+    """Fill in each rival's mismatch and gradient. Returns the least mismatch."""
     least = np.inf
     for j in range(rivals.count):
-        other, own = graph.waveforms[rivals.template[j]], graph.tangents[rivals.template[j]]
+        other = graph.waveforms[rivals.template[j]]
         match, phase = quick_match(waveform, other, work)
         rivals.mismatch[j] = (1 - match) / work.max_mismatch
         least = min(least, rivals.mismatch[j])
         turn_residual(work, phase)
-        match /= waveform.retained
+        rivals.match[j] = match = match / waveform.retained
         mismatch_gradient(waveform, tangent, other, 1.0, match, work, rivals.gradient[j])
-        if own.movable:
-            mismatch_gradient(other, own, waveform, -1.0, match, work, rivals.template_gradient[j])
-        else:
-            for k in range(len(own.offset)):
-                rivals.template_gradient[j, k] = 0
+        for i in range(0, len(work.sine), LANES):
+            store(rivals.cosine[j], i, load(work.cosine, i))
+            store(rivals.sine[j], i, load(work.sine, i))
+            store(rivals.shared[j], i, load(work.shared, i))
     return least
 
 
 @compiled
-def _note_active_set(active: ActiveSet, rivals: Rivals, p: Programme, least: float) -> None:
+def _template_gradient(
+    waveform: Waveform, rivals: Rivals, j: int, graph: Graph, work: Workspace, out: Floats
+) -> None:
+    """Of rival j's mismatch, as its template moves."""
+    other, own = graph.waveforms[rivals.template[j]], graph.tangents[rivals.template[j]]
+    if not own.movable:
+        for k in range(len(out)):
+            out[k] = 0
+        return
+    for i in range(0, len(work.sine), LANES):
+        store(work.cosine, i, load(rivals.cosine[j], i))
+        store(work.sine, i, load(rivals.sine[j], i))
+        store(work.shared, i, load(rivals.shared[j], i))
+    mismatch_gradient(other, own, waveform, -1.0, rivals.match[j], work, out)
+
+
+@compiled
+def _note_active_set(
+    waveform: Waveform,
+    active: ActiveSet,
+    rivals: Rivals,
+    p: Programme,
+    least: float,
+    graph: Graph,
+    work: Workspace,
+) -> None:
     """The active templates are those with a multiplier in the last step's programme."""
     near, total = (np.sqrt(max(least, 0.0)) + RIVAL_MARGIN) ** 2, 0.0
     active.rivals = active.count = active.digest = 0
@@ -151,8 +180,9 @@ def _note_active_set(active: ActiveSet, rivals: Rivals, p: Programme, least: flo
         if j < 0:
             break
         active.template[active.count], share = rivals.template[j], p.multiplier[j] / total
+        _template_gradient(waveform, rivals, j, graph, work, active.template_gradient[active.count])
         for k in range(len(p.point) - 1):
-            active.template_gradient[active.count, k] = share * rivals.template_gradient[j, k]
+            active.template_gradient[active.count, k] *= share
             active.gradient[active.count, k] = rivals.gradient[j, k]
         active.count += 1
         active.digest += digest_of(rivals.template[j])

@@ -24,6 +24,7 @@ NEIGHBOURS, MOST_ASKED = 24, 96
 TOUCHING = 2.35  # radii; two templates whose cells share a corner are nearer, even after some moves
 LEAST_TOUCHING, MOST_TOUCHING = 7, 48
 MOST_HOPS = 20
+SAMPLED = 200  # templates show how many neighbours all need
 WORTH_A_MATCH = 0.75  # a rough scaled mismatch over this is taken again, properly
 
 
@@ -53,14 +54,14 @@ class TemplateGraph:
     ) -> None:
         self._nodes, self._work = manifold.generator.nodes, manifold.work
         self._waveforms, self._alive = templates.waveforms, np.flatnonzero(alive)
-        while True:
-            self._links = self._ranked(np.arange(len(templates)), asked)
-            # Where the sheet is thick, or a chart ranks poorly, more must be asked for.
-            crowded = self._links.mismatch[:, int(0.6 * asked)] < TOUCHING**2
-            if crowded.mean() <= 0.02 or asked >= MOST_ASKED:
+        rows = np.arange(len(templates))
+        # Where the sheet is thick, or a chart ranks poorly, more must be asked for.
+        while asked < MOST_ASKED:
+            sample = self._ranked(rows[:: 1 + len(rows) // SAMPLED], asked)
+            if (sample.mismatch[:, int(0.6 * asked)] < TOUCHING**2).mean() <= 0.02:
                 break
             asked = min(2 * asked, MOST_ASKED)
-        self.asked = asked
+        self.asked, self._links = asked, self._ranked(rows, asked)
         self._publish(templates.tangents)
 
     def update(self, templates: Linearised, alive: Bools) -> None:

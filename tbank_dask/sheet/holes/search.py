@@ -1,5 +1,6 @@
 """The deepest holes of anyone's bank: ascents from random probes and from low signals."""
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -12,6 +13,7 @@ from tbank_dask.sheet.holes.cover import Cover
 from tbank_dask.sheet.holes.edges import edge_lines
 from tbank_dask.sheet.holes.probes import Probes, on_edges, scattered
 from tbank_dask.sheet.holes.scan import LENGTHS, line_length, lines_through, peaks
+from tbank_dask.sheet.holes.training import with_surrogate
 from tbank_dask.sheet.matching.fitting import best_matches
 from tbank_dask.sheet.matching.sorted_bank import SortedBank, located, members
 from tbank_dask.sheet.matching.template_waveforms import TemplateWaveforms
@@ -33,6 +35,7 @@ PEAKS_OVER = 0.9  # of the mismatch that a tenth of the candidates pass
 KEPT = 400  # of the candidates that are no holes
 SEARCH_ROUNDS = 5
 SURE = 0.002  # of a scaled mismatch
+GUIDING = 0.03  # radii; where a surrogate errs by more, a guided search has the model's waveforms
 
 
 class Search(NamedTuple):
@@ -42,14 +45,16 @@ class Search(NamedTuple):
     probes: int
     followed: int
     number: int
+    guided: bool
 
 
 def hole_candidates(
-    problem: Problem, bank: SortedBank, lows: Binaries, zones: int, runner: Runner
+    problem: Problem, bank: SortedBank, lows: Binaries, zones: int, guided: bool, runner: Runner
 ) -> Binaries:
     """`lows` are signals of the problem's region, worst first. Their number sets the effort.
 
-    The region is one of so many `zones`, which share a small bank's candidates.
+    The region is one of so many `zones`, which share a small bank's candidates. If `guided`, a
+    surrogate leads the way to a large bank's candidates. The model's own waveforms confirm them.
     """
     count = len(bank.templates)
     least, most = (each * count for each in PROBES_PER_TEMPLATE)
@@ -58,13 +63,14 @@ def hole_candidates(
     starts = lows[: STARTS_PER_TASK * (1 if bank.small else len(tiles))]
     followed = max(FOLLOWED // (len(tiles) * zones), FOLLOWED // 4) if bank.small else FOLLOWED
     if len(tiles) == 1:
-        work = [Search(WHOLE, bank.templates, starts, effort, followed, 0)]
+        work = [Search(WHOLE, bank.templates, starts, effort, followed, 0, False)]
     else:
         own, work = members(tiles, located(problem, starts, runner, signals=True).values), []
         for number, tile in enumerate(tiles):
             templates = bank.templates[bank.window(tile.grown(bank.reach(tile)), tile, 100)]
             inside = starts[np.sort(own[number])[: 4 * STARTS_PER_TASK]]
-            work.append(Search(tile, templates, inside, effort // len(tiles), followed, number))
+            each, led = effort // len(tiles), guided and not bank.small
+            work.append(Search(tile, templates, inside, each, followed, number, led))
     found = Sample.join(runner.map("holes", search, problem, work)).worst_first()
     return found[: max(found.count_short(1 - problem.max_mismatch), KEPT)].binaries
 
@@ -73,6 +79,8 @@ def search(problem: Problem, task: Search) -> Sample:
     """The worst candidates in one tile, with their exact matches with the task's templates."""
     manifold = Manifold(problem.domain, problem.signals, problem.max_mismatch, task.tile)
     rng = stream("search for holes", task.number, problem.seed + (len(task.templates) << 64))
+    if task.guided:
+        manifold = replace(with_surrogate(manifold, rng), tolerance=GUIDING)
     made = TemplateWaveforms.of(problem, task.templates)
     cover = Cover(manifold, manifold.fixed(made.coarse), rng, floor=-1.0)
     probes = Probes.at(manifold, manifold.domain.points_of(task.starts)) + on_edges(manifold, rng)
