@@ -8,7 +8,7 @@ import numpy as np
 
 from tbank_dask.arrays import Floats, Ints
 from tbank_dask.compiler import compiled
-from tbank_dask.lanes import LANES, load, store
+from tbank_dask.lanes import LANES, Lanes, load, single, store, total
 from tbank_dask.sheet.holes.candidates import ActiveSet, Candidates, digest_of, most_rivals
 from tbank_dask.sheet.holes.graph import Graph, lowest_place, walk
 from tbank_dask.sheet.matching.gradient import mismatch_gradient, turn_residual
@@ -25,7 +25,8 @@ MOST_DRIFT = 0.25  # then rivals are chosen again; to miss one only overrates a 
 STEP_PER_SLOPE = 6.0  # a step is this times the slope, if nothing stops it
 HEIGHT = 100.0  # so far above any mismatch that the programme is, in effect, linear in it
 HEIGHT_UNIT = (HEIGHT / STEP_PER_SLOPE) ** 0.5
-FIRST_STEP, SHRINK, ARRIVED = 0.5, 0.75, 0.03
+FIRST_STEP, SHRINK = 0.5, 0.75
+ARRIVED = 0.1  # after a shorter step, mismatches are foreseen and not taken again
 MOST_STEPS = 6
 SETTLED = 3e-4  # a gain in mismatch that is not worth a step
 
@@ -42,6 +43,7 @@ class Rivals(Record):
     cosine: Floats = field("f4", "rivals", "nodes")
     sine: Floats = field("f4", "rivals", "nodes")
     shared: Floats = field("f4", "rivals", "nodes")
+    measured_phase: Floats = field("f8", "nodes")  # the candidate's, then
 
 
 def ascend(rows: Ints, candidates: Candidates, graph: Graph, work: Workspace) -> None:
@@ -87,7 +89,8 @@ def _ascend(
             keep_trusted(tangent, p.point)
             shift(waveform, tangent, p.point)
             if length <= ARRIVED:
-                active.mismatch, active.gain = least + gain, 0.0
+                active.mismatch, active.gain = least + gain + _bend(waveform, rivals, work), 0.0
+                active.drift += length
                 break
             active.drift, longest = active.drift + min(length, longest), longest * SHRINK
         _note_active_set(waveform, active, rivals, p, least, graph, work)
@@ -118,6 +121,8 @@ def _measure(
 ) -> float:
     """Fill in each rival's mismatch and gradient. Returns the least mismatch."""
     least = np.inf
+    for i in range(0, len(work.sine), LANES):
+        store(rivals.measured_phase, i, load(waveform.phase, i))
     for j in range(rivals.count):
         other = graph.waveforms[rivals.template[j]]
         match, phase = quick_match(waveform, other, work)
@@ -134,10 +139,25 @@ def _measure(
 
 
 @compiled
+def _bend(waveform: Waveform, rivals: Rivals, work: Workspace) -> float:
+    """What the last step adds to every mismatch, beyond what the gradients say."""
+    square = single(0)
+    for i in range(0, len(work.sine), LANES):
+        turn = _turn(waveform, rivals, i) * load(waveform.amplitude, i)
+        square += turn * turn
+    return total(square) / (2 * work.max_mismatch)
+
+
+@compiled
+def _turn(waveform: Waveform, rivals: Rivals, first: int) -> Lanes:
+    return single(load(waveform.phase, first) - load(rivals.measured_phase, first))
+
+
+@compiled
 def _template_gradient(
     waveform: Waveform, rivals: Rivals, j: int, graph: Graph, work: Workspace, out: Floats
 ) -> None:
-    """Of rival j's mismatch, as its template moves."""
+    """Of rival j's mismatch, as its template moves. The candidate may have moved a little since."""
     other, own = graph.waveforms[rivals.template[j]], graph.tangents[rivals.template[j]]
     if not own.movable:
         for k in range(len(out)):
@@ -145,7 +165,8 @@ def _template_gradient(
         return
     for i in range(0, len(work.sine), LANES):
         store(work.cosine, i, load(rivals.cosine[j], i))
-        store(work.sine, i, load(rivals.sine[j], i))
+        product = load(waveform.amplitude, i) * load(other.amplitude, i) * load(work.cosine, i)
+        store(work.sine, i, load(rivals.sine[j], i) + _turn(waveform, rivals, i) * product)
         store(work.shared, i, load(rivals.shared[j], i))
     mismatch_gradient(other, own, waveform, -1.0, rivals.match[j], work, out)
 

@@ -6,7 +6,7 @@ from tbank_dask.arrays import Bools, Floats, Ints
 from tbank_dask.sheet.holes import duplicates
 from tbank_dask.sheet.holes.ascent import ascend
 from tbank_dask.sheet.holes.candidates import VACANT, Candidates, empty_active_sets, foresee
-from tbank_dask.sheet.holes.graph import NEIGHBOURS, TemplateGraph
+from tbank_dask.sheet.holes.graph import TemplateGraph
 from tbank_dask.sheet.holes.probes import Probes
 from tbank_dask.sheet.tables import padded, take
 from tbank_dask.sheet.waveforms.linearised import Linearised
@@ -44,7 +44,7 @@ class Cover:
         self.alive: Bools = np.ones(len(templates), bool)
         self.candidates, self.active = templates[:0].copy(), empty_active_sets(0, templates.axes)
         self.travelled: Floats = np.zeros(len(templates))  # by each template, in all
-        self._connect(NEIGHBOURS)
+        self._connect()
 
     @property
     def mismatch(self) -> Floats:
@@ -184,7 +184,7 @@ class Cover:
     def _records(self) -> Candidates:
         return Candidates(self.candidates.waveforms, self.candidates.tangents, self.active)
 
-    def _connect(self, asked: int) -> None:
+    def _connect(self, asked: int | None = None) -> None:
         self.graph = TemplateGraph(self.manifold, self.templates, self.alive, asked)
         self._near_side, self._linked_at = np.empty(0, bool), self.travelled.copy()
         self._note_new()

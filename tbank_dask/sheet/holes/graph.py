@@ -50,18 +50,14 @@ class TemplateGraph:
     """
 
     def __init__(
-        self, manifold: Manifold, templates: Linearised, alive: Bools, asked: int = NEIGHBOURS
+        self, manifold: Manifold, templates: Linearised, alive: Bools, asked: int | None = None
     ) -> None:
         self._nodes, self._work = manifold.generator.nodes, manifold.work
         self._waveforms, self._alive = templates.waveforms, np.flatnonzero(alive)
         rows = np.arange(len(templates))
-        # Where the sheet is thick, or a chart ranks poorly, more must be asked for.
-        while asked < MOST_ASKED:
-            sample = self._ranked(rows[:: 1 + len(rows) // SAMPLED], asked)
-            if (sample.mismatch[:, int(0.6 * asked)] < TOUCHING**2).mean() <= 0.02:
-                break
-            asked = min(2 * asked, MOST_ASKED)
-        self.asked, self._links = asked, self._ranked(rows, asked)
+        if asked is None:  # a sample spares the tries that would fall short
+            asked = self._enough(rows[:: 1 + len(rows) // SAMPLED], NEIGHBOURS)[0]
+        self.asked, self._links = self._enough(rows, asked)
         self._publish(templates.tangents)
 
     def update(self, templates: Linearised, alive: Bools) -> None:
@@ -73,6 +69,15 @@ class TemplateGraph:
         self._links = Links(np.vstack([old[0], new[0]]), np.vstack([old[1], new[1]]))
         _relink(self._links, alive, first)
         self._publish(templates.tangents)
+
+    def _enough(self, rows: Ints, asked: int) -> tuple[int, Links]:
+        """Where the sheet is thick, or a chart ranks poorly, more must be `asked` for."""
+        while True:
+            links = self._ranked(rows, asked)
+            crowded = links.mismatch[:, int(0.6 * asked)] < TOUCHING**2
+            if crowded.mean() <= 0.02 or asked >= MOST_ASKED:
+                return asked, links
+            asked = min(2 * asked, MOST_ASKED)
 
     def _ranked(self, rows: Ints, count: int) -> Links:
         own = take(self._waveforms, rows)
