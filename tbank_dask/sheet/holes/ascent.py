@@ -58,6 +58,7 @@ def _ascend(
     rows: Ints, candidates: Candidates, graph: Graph, work: Workspace, rivals: Rivals, p: Programme
 ) -> None:
     rough, axes = np.empty(graph.neighbours.shape[1]), len(p.point) - 1
+    places = np.empty(len(rough), np.int64)
     for row in rows:
         waveform, tangent = candidates.waveforms[row], candidates.tangents[row]
         active, longest = candidates.active[row], FIRST_STEP
@@ -69,7 +70,7 @@ def _ascend(
             if active.drift > MOST_DRIFT:
                 rivals.count, active.drift = rivals.count if step else 0, 0.0
                 active.cell = walk(waveform, active.cell, graph, work, rough)
-                _add_rivals(rivals, graph.neighbours[active.cell], rough)
+                _add_rivals(rivals, graph.neighbours[active.cell], rough, places)
             least = _measure(waveform, tangent, rivals, graph, work)
             for j in range(rivals.count):
                 for k in range(axes):
@@ -97,15 +98,18 @@ def _ascend(
 
 
 @compiled
-def _add_rivals(rivals: Rivals, neighbours: Ints, rough: Floats) -> None:
+def _add_rivals(rivals: Rivals, neighbours: Ints, rough: Floats, places: Ints) -> None:
     """Those of `neighbours` that are near, nearest first, in place of the farthest if full."""
     most = len(rivals.template)
     near = (np.sqrt(max(rough[lowest_place(rough)], 0.0)) + RIVAL_MARGIN) ** 2
-    for _ in range(most):
-        k = lowest_place(rough)
-        if not rough[k] <= near:
-            break
-        rough[k], known, farthest = np.inf, False, 0
+    count = 0
+    for k in range(len(rough)):  # the near ones go to the front
+        rough[count], places[count] = rough[k], k
+        count += rough[count] <= near
+    for _ in range(min(count, most)):
+        first = lowest_place(rough[:count])
+        k, known, farthest = places[first], False, 0
+        rough[first] = np.inf
         for j in range(rivals.count):
             known |= rivals.template[j] == neighbours[k]
             farthest = j if rivals.mismatch[j] > rivals.mismatch[farthest] else farthest
