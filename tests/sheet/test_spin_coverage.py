@@ -15,6 +15,8 @@ from tbank_dask.coverage.populations import generator as population_stream
 from tbank_dask.physics.binaries import Binaries
 from tbank_dask.physics.chirp_times import points_from_masses
 from tbank_dask.physics.inspiral_times import time_to_merger
+from tbank_dask.physics.waveforms import LalModel
+from tbank_dask.pipeline import geometry_of
 from tbank_dask.sheet.holes import search
 from tbank_dask.sheet.matching import fitting, sorted_bank
 from tbank_dask.sheet.matching.fft import fft_matches
@@ -105,6 +107,28 @@ def test_the_deepest_hole_is_deeper_than_many_random_signals_find(large, monkeyp
     np.testing.assert_allclose(found.match[:5], true, atol=3e-4)
     assert admitted({"min_mass": 25, "max_mass": 50}, found.mass1, found.mass2).all()
     assert np.abs([found.spin1z, found.spin2z]).max() <= 0.8
+
+
+def test_a_search_that_a_surrogate_leads_finds_as_deep_a_hole_with_fewer_waveforms(monkeypatch):
+    monkeypatch.setattr(sorted_bank, "SMALL_BANK", 100)
+    monkeypatch.setattr(search, "LEAST_EFFORT", 8000)
+    light = {"min_mass": 4, "max_mass": 4.2, "max_bh_spin_mag": 0.3}
+    settings, noise, geometry = sheet(**SMALL | light)
+    templates = geometry.draw("masses", 600, 1, None, None)
+    few = fitting_factors(geometry, templates, templates[:1])
+    strain, made = LalModel.strain, []
+    monkeypatch.setattr(LalModel, "strain", lambda *a: made.append(len(a[1])) or strain(*a))
+
+    def searched(building):
+        made.clear()
+        own = geometry_of(settings, noise, building=building)
+        return own.deepest_holes(templates, [few], InProcess()), sum(made)
+
+    (led, fewer), (plain, more) = searched(True), searched(False)
+    assert led.worst == pytest.approx(plain.worst, abs=1e-3) and plain.worst < 0.96
+    assert fewer < 0.6 * more
+    true = brute_force(settings, noise, templates, led[:2].binaries).max(axis=1)
+    np.testing.assert_allclose(led.match[:2], true, atol=3e-4)
 
 
 @seeded(15)
