@@ -48,8 +48,8 @@ class Rivals(Record):
 
 def ascend(rows: Ints, candidates: Candidates, graph: Graph, work: Workspace) -> None:
     """Take these rows to their nearest summit, and fill in their active sets."""
-    axes = candidates.tangents["offset"].shape[1]
-    rivals = Rivals.table(1, axes=axes, rivals=most_rivals(axes), nodes=len(work["sine"]))[0]
+    _, axes, nodes = candidates.tangents["phase"].shape
+    rivals = Rivals.table(1, axes=axes, rivals=most_rivals(axes), nodes=nodes)[0]
     _ascend(rows, candidates, graph, work, rivals, empty_programme(axes))
 
 
