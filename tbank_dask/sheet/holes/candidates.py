@@ -51,6 +51,21 @@ class Candidates(NamedTuple):
     active: Table[ActiveSet]
 
 
+def outward_slopes(sets: Table[ActiveSet]) -> Floats:
+    """The gradient of each mismatch along the directions that keep its templates equally near.
+
+    At a summit on a face of the region it points out of that face.
+    """
+    gradient = sets["gradient"].astype(float)
+    slope, rest = gradient[:, 0], gradient[:, 1:] - gradient[:, :1]
+    rest *= (np.arange(1, gradient.shape[1]) < sets["count"][:, None])[..., None]
+    for j in range(rest.shape[1]):
+        unit = rest[:, j] / (np.linalg.norm(rest[:, j], axis=1, keepdims=True) + 1e-9)
+        slope = slope - unit * (unit * slope).sum(axis=1, keepdims=True)
+        rest = rest - unit[:, None] * np.einsum("njk,nk->nj", rest, unit)[..., None]
+    return np.asarray(slope)
+
+
 @compiled
 def digest_of(template: int) -> int:
     """Sums of these tell sets of templates apart."""

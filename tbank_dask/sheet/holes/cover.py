@@ -5,7 +5,13 @@ import numpy as np
 from tbank_dask.arrays import Bools, Floats, Ints
 from tbank_dask.sheet.holes import duplicates
 from tbank_dask.sheet.holes.ascent import ascend
-from tbank_dask.sheet.holes.candidates import VACANT, Candidates, empty_active_sets, foresee
+from tbank_dask.sheet.holes.candidates import (
+    VACANT,
+    Candidates,
+    empty_active_sets,
+    foresee,
+    outward_slopes,
+)
 from tbank_dask.sheet.holes.graph import TemplateGraph
 from tbank_dask.sheet.holes.probes import Probes
 from tbank_dask.sheet.tables import padded, take
@@ -16,6 +22,7 @@ from tbank_dask.sheet.waveforms.regeneration import regenerate
 JUMP = 0.8  # radii; most of the way from one corner of a cell to the next
 ALONG_EDGE = 0.7, 1.3  # radii; it varies, so that a second try may end at another corner
 WIDE_AXES, WIDE_JUMP = 3, 0.7  # a random jump is shorter along these, and crosses the others
+ACROSS, LEAST_SLOPE = 1.2, 0.02  # radii; and a lesser slope shows no way across
 EXPLORING_ROUNDS, STARTING_PASSES = 4, 2
 ASTRAY = 3.0  # a candidate with this mismatch may have lost its way in the graph
 SUSPECT = 0.1  # error for each squared radius that a bad candidate has gone along its basis
@@ -127,6 +134,15 @@ class Cover:
 
     def jump_from_candidates(self, rows: Ints) -> None:
         self._jump(self.candidates[rows], self.cells[rows])
+
+    def cross_from_candidates(self, rows: Ints) -> None:
+        """Start a candidate from each towards the far face, between the same templates."""
+        inward = -outward_slopes(self.active[rows])
+        slope = np.linalg.norm(inward, axis=1, keepdims=True)
+        pressed = slope[:, 0] > LEAST_SLOPE
+        copies = self.candidates[rows[pressed]]
+        copies.shift(ACROSS * inward[pressed] / slope[pressed])
+        self._start(copies, self.cells[rows[pressed]])
 
     def explore(self, least: float) -> None:
         """From each new corner over `least`, follow the edges that lead to no known one."""

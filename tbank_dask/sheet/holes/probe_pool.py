@@ -45,6 +45,12 @@ class ProbePool:
         """After templates were added near these probes."""
         self.cells[rows] = self._cover.graph.cells(self.probes[rows].waveforms)
 
+    def start_over(self, mismatch: float, same_hole: float) -> None:
+        """Start candidates at the probes over `mismatch`. They reach where few lines pass."""
+        found = self.mismatches(np.arange(len(self.probes)))
+        rows = np.flatnonzero(found > mismatch)
+        self._cover.start_at_probes(self.probes[rows], self.cells[rows], found[rows], same_hole)
+
     def search(self, scan: Scan) -> None:
         """Start candidates at the peaks of new lines all over the tile."""
         cover, manifold, rng = self._cover, self._cover.manifold, self._cover.rng

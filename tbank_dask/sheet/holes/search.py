@@ -96,6 +96,7 @@ def search(problem: Problem, task: Search) -> Sample:
         _scan(cover, probes, SCANNED * task.probes)
     for _ in range(SEARCH_ROUNDS):
         cover.jump_from_candidates(cover.worse_than(VACANT)[: task.followed])
+        cover.cross_from_candidates(cover.worse_than(VACANT)[: task.followed])
         cover.explore(least_followed())
         cover.confirm(least_followed(), SURE)
     holes = manifold.binaries(cover.worst_holes(task.followed // 2))

@@ -78,6 +78,9 @@ def _search(
         pool.search_near(schedule.last_scan, near)
     for _ in range(schedule.jumps if near is None else 0):
         cover.jump_from_candidates(cover.worse_than(schedule.jump_over))
+    if near is None:
+        pool.start_over(schedule.probes_over, schedule.last_scan.same_hole)
+        cover.cross_from_candidates(cover.worse_than(schedule.cross_over))
     return _explore(cover, target, schedule, near)
 
 

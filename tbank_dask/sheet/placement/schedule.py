@@ -60,6 +60,8 @@ class Schedule:
     explore_over: float = 0.93  # an edge from a lesser corner rarely leads to a new hole
     jumps: int = 0  # random ones, from each corner over `jump_over`
     jump_over: float = 0.93
+    cross_over: float = 0.85  # from a corner over this, a candidate crosses to the far face
+    probes_over: float = 0.68  # a probe over this starts a candidate
     sure: float = 0.006  # the error in a candidate's mismatch that may be left at the end
     closing_rounds: int = 20  # the build's own check mends what these leave
     moving_rounds: int = 10  # the later ones only add, since steps may open other holes
@@ -112,7 +114,8 @@ PATIENT = replace(
     ),
 )
 # For a large bank: fewer rounds, lines and candidates, which are confirmed less closely. Lines,
-# edges and jumps each find holes that the others miss, so the last search has all three.
+# probes, edges, crossings and jumps each find holes that the others miss, so the last search has
+# them all.
 FAST = Schedule(
     rounds=(Round(0.92, 1.4, 1.45), Round(0.96, 1.08, 1.17)),
     floor=0.72,
@@ -122,8 +125,8 @@ FAST = Schedule(
     last_floor=0.795,
     local_searches=0,
     whole_searches=1,
-    last_scan=Scan(length=50, over=0.82, same_hole=0.3, fresh=True),
-    earlier_effort=0.22,
+    last_scan=Scan(length=28, over=0.82, same_hole=0.3, fresh=True),
+    earlier_effort=0.25,
     jumps=1,
     jump_over=0.95,
     sure=0.015,
