@@ -28,8 +28,8 @@ ASTRAY = 3.0  # a candidate with this mismatch may have lost its way in the grap
 SUSPECT = 0.1  # error for each squared radius that a bad candidate has gone along its basis
 MISFIT_SHARE = 0.7  # of the tolerance of a mismatch: what a surrogate's error in radii may be
 NEAR_SIDE = 4.0  # radii; the candidates of a template farther inside the tile cannot have left it
-LEAK = 0.15  # radii; a candidate this far out of the tile has slipped past that constraint
-STALE_LINKS, STALE_SHARE = 0.4, 0.1  # the graph is made anew once this share has moved so far
+LEAK = 0.05  # radii; a candidate this far out of the tile has slipped past that constraint
+STALE_LINKS, STALE_SHARE = 0.4, 0.1  # the links are taken anew once this share has moved so far
 # The error of a mismatch that is foreseen, for a radius of its templates' way and a squared one.
 STEP_DOUBT, JUMP_DOUBT = (0.1, 1.0), (2.0, 0.0)  # after a step, and a move in no known direction
 STILL = 0.02  # radii; until its templates have gone so far, a candidate does not ascend again
@@ -207,11 +207,13 @@ class Cover:
 
     def _relink(self) -> None:
         since = self.travelled[: len(self._linked_at)] - self._linked_at
-        if np.count_nonzero(since > STALE_LINKS) > STALE_SHARE * len(since):
+        stale = np.count_nonzero(since > STALE_LINKS) > STALE_SHARE * len(since)
+        if stale and not self.graph.reaches_far:
             self._connect(self.graph.asked)
-        else:
-            self.graph.update(self.templates, self.alive)
-            self._note_new()
+            return
+        self.graph.update(self.templates, self.alive, moved=stale)
+        self._linked_at = self.travelled.copy() if stale else self._linked_at
+        self._note_new()
 
     def _note_new(self) -> None:
         new = np.arange(len(self._near_side), len(self.templates))

@@ -22,6 +22,7 @@ from tbank_dask.sheet.waveforms.waveform import Waveform, Waveforms
 
 NEIGHBOURS, MOST_ASKED = 24, 96
 TOUCHING = 2.35  # radii; two templates whose cells share a corner are nearer, even after some moves
+APPROACH = 0.6  # radii; moves rarely bring two templates nearer by more
 LEAST_TOUCHING, MOST_TOUCHING = 7, 48
 MOST_HOPS = 20
 SAMPLED = 200  # templates show how many neighbours all need
@@ -60,12 +61,14 @@ class TemplateGraph:
         self.asked, self._links = self._enough(rows, asked)
         self._publish(templates.tangents)
 
-    def update(self, templates: Linearised, alive: Bools) -> None:
-        """After templates were appended or dropped."""
+    def update(self, templates: Linearised, alive: Bools, *, moved: bool = False) -> None:
+        """After templates were appended or dropped. If they `moved`, old links are sorted again."""
         self._waveforms, self._alive = templates.waveforms, np.flatnonzero(alive)
         first = len(self._links.template)
         new = self._ranked(np.arange(first, len(templates)), self.asked)
         old = self._links
+        if moved:
+            _rank(self._waveforms[:first], self._waveforms, old, self._work)
         self._links = Links(np.vstack([old[0], new[0]]), np.vstack([old[1], new[1]]))
         _relink(self._links, alive, first)
         self._publish(templates.tangents)
@@ -96,6 +99,12 @@ class TemplateGraph:
         self.touching = self.closest._replace(
             neighbours=np.where(touching[:, :widest], found[:, :widest], -1)
         )
+
+    @property
+    def reaches_far(self) -> bool:
+        """Whether the links hold the templates that may come to touch, too."""
+        beyond = (self._links.mismatch > (TOUCHING + APPROACH) ** 2) & (self._links.template >= 0)
+        return bool(beyond.sum(axis=1).mean() > self.asked / 4)
 
     @property
     def crowding(self) -> float:

@@ -14,7 +14,6 @@ from tbank_dask.sheet.waveforms.generator import Generator
 UNREACHED = 0.004  # of a scaled mismatch, for summits that are not quite reached
 MOST_ALLOWANCE = 0.1  # for the nodes' error
 CALIBRATED = 100  # probes
-REPORTED = 40  # holes
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,10 +38,10 @@ class FineCheck:
         error = greatest_underrating(coarse, fine)[0]
         return 1 - UNREACHED - min(max(error, self.known_error), MOST_ALLOWANCE)
 
-    def deepest(self, probes: Probes) -> tuple[Binaries, Floats]:
+    def deepest(self, probes: Probes, count: int) -> tuple[Binaries, Floats]:
         """The deepest holes, and their exact matches."""
         manifold = self.cover.manifold
-        holes = manifold.binaries(self.cover.worst_holes(REPORTED))
+        holes = manifold.binaries(self.cover.worst_holes(count))
         if not len(holes):  # all are shallow, and any binary shows it
             holes = manifold.domain.exact_binaries(probes.points[:1])
         return holes, self._matches(self.fine, holes, 12).max(axis=1)

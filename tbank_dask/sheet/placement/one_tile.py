@@ -86,7 +86,7 @@ def place_tile(problem: Problem, task: Task, earlier: list[Placed]) -> Placed:
     lines = np.append(lines, np.full(len(cover.alive), NO_LINE))[rows - len(fixed)]
     values = manifold.generator.located(cover.templates.waveforms, rows).values
     templates = check.fine.with_starts(manifold.binaries(cover.templates, rows))
-    return Placed(templates, values, lines, *check.deepest(probes))
+    return Placed(templates, values, lines, *check.deepest(probes, schedule.reported))
 
 
 def _first_templates(

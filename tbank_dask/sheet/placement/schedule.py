@@ -68,6 +68,7 @@ class Schedule:
     closing_steps: int = 3
     closing_goal: float = 0.98  # a little under the target, which regenerating then does not pass
     closing_trigger: float = 0.995  # templates far from any worse hole stay where they are
+    reported: int = 40  # of the deepest holes, which are matched exactly
 
     @property
     def before_last(self) -> "Schedule":
@@ -130,6 +131,7 @@ FAST = Schedule(
     jumps=1,
     jump_over=0.95,
     sure=0.015,
+    reported=12,
 )
 
 
