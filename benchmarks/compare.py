@@ -101,7 +101,11 @@ def make_parser() -> argparse.ArgumentParser:
     add("--revision", default=LAST_RELEASE, help="to compare with; default: %(default)s")
     add("--json", type=Path, metavar="FILE", help="also keep the figures, unrounded, in this file")
     add("--keep", type=Path, metavar="FOLDER", help="leave every bank in this folder")
-    add("--reuse", action="store_true", help="take recorded builds from --keep, and make none")
+    add(
+        "--reuse",
+        action="store_true",
+        help="take recorded builds, and a revision's kernels, from --keep",
+    )
     add("--no-counters", action="store_true", help="record no kernel's time, which slows a build")
     add("--verify-signals", type=int, default=100_000, metavar="N", help="default: %(default)s")
     add(

@@ -115,6 +115,13 @@ class Programs:
     def folder(self, name: str) -> Path:
         return Path(tempfile.mkdtemp(prefix=f"{name}-", dir=self.root))
 
+    def lasting_folder(self, name: str) -> Path:
+        """Empty, unless this run reuses an earlier one's."""
+        if not self._reuse:
+            shutil.rmtree(self.root / name, ignore_errors=True)
+        (self.root / name).mkdir(exist_ok=True)
+        return self.root / name
+
     def tbank(self, settings: Settings) -> Made:
         """`tbank build` on its default cluster, or with spin on `SPIN_WORKERS`.
 

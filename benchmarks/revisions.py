@@ -27,7 +27,7 @@ COMPARED = ("templates", "seconds", "cpu_seconds", "compiling", "compiling_cpu")
 
 
 class Tree(NamedTuple):
-    """A copy of the package, with a cache of kernels that is empty at first."""
+    """A copy of the package, with its own cache of kernels."""
 
     name: str
     source: Path
@@ -56,14 +56,14 @@ def commit_of(revision: str) -> str:
 def trees(programs: Programs, revision: str) -> tuple[Tree, Tree]:
     """The revision's, and this one with its uncommitted changes."""
     commit = commit_of(revision)
-    source = programs.folder(commit)
+    source = programs.lasting_folder(f"source-of-{commit}")
     measure(["git", "archive", "--output", source / "tree.tar", commit, "tbank_dask"], REPOSITORY)
     measure(["tar", "-xf", "tree.tar"], source)
     for folder in (source, REPOSITORY):  # or the first build's time would include the bytecode's
         measure([sys.executable, "-m", "compileall", "-q", "tbank_dask"], folder)
     return (
-        Tree(commit, source, programs.folder("kernels")),
-        Tree("this", REPOSITORY, programs.folder("kernels")),
+        Tree(commit, source, programs.lasting_folder(f"kernels-of-{commit}")),
+        Tree("this", REPOSITORY, programs.lasting_folder("kernels-of-this-tree")),
     )
 
 
@@ -123,7 +123,8 @@ def rows_together(job: Job) -> Iterator[Row]:
 REVISIONS = Measure(
     "Against a revision",
     f"`tbank build` on {SPIN_WORKERS} workers, from `--revision` and from this tree, with the same "
-    "libraries. Each starts the run with no kernel compiled. A build that compiles is repeated: "
+    "libraries. Each starts the run with no kernel compiled, or with `--reuse` those of the run "
+    "before. A build that compiles is repeated: "
     "Compiling is the difference, which the first case pays, and the other times leave it out. "
     f"A build of over {LONG} s is not repeated, and keeps any compiling in its time. "
     f"This tree's `tbank verify` judges both exports, with a new seed and up to {JUDGED_SIGNALS:,} "
