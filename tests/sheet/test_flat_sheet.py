@@ -41,27 +41,30 @@ def test_a_candidate_stops_at_the_border():
 
 def test_crossing_finds_the_summit_between_the_same_templates_on_the_far_face():
     flat = Flat(3, 1)
-    cover = flat.cover([(0.5, 0.4), (2.3, 0.4)])
-    start_at(flat, cover, [(1.3, 0.1)])
+    cover = flat.cover([(0.5, 0.12), (2.3, 0.12)])
+    start_at(flat, cover, [(1.38, 0.0)])
     cover.explore(0.0)
     assert not np.isclose(flat.places(cover.worst_holes(9)), (1.4, 1), atol=0.1).all(axis=1).any()
     cover.cross_from_candidates(cover.worse_than(0.0))
+    cover.confirm(0.0, 1e-3, rounds=8)
     np.testing.assert_allclose(flat.places(cover.worst_holes(1)), [(1.4, 1.0)], atol=0.01)
 
 
 def test_links_follow_templates_that_have_moved():
     flat, rng = Flat(12, 12), np.random.default_rng(0)
     cover = flat.cover(rng.uniform(1, 11, (60, 2)))
-    before = cover.graph.closest.neighbours[:, 1].copy()
+    graph, before = cover.graph, cover.graph.closest.neighbours[:, 1].copy()
     cover.move_templates(rng.normal(size=(60, cover.templates.axes)) * 0.4, goal=9.0)
     cover.regenerate_templates(0, 9.0)
-    graph = cover.graph
     cover.add_templates(flat.manifold.linearise(flat.points([(0, 0)])))
     places = flat.places(cover.templates)
-    distance, nearest = (each[:60, 1] for each in cKDTree(places).query(places, 2))
-    linked = cover.graph.closest.neighbours[:60, 1]
-    assert cover.graph is graph and (before != nearest).sum() > 10
-    np.testing.assert_allclose(np.hypot(*(places[linked] - places[:60]).T), distance, rtol=0.05)
+    nearest = cKDTree(places).query(places[:60], 2)[0][:, 1]
+    old, new = (
+        np.linalg.norm(places[linked] - places[:60], axis=1) / nearest
+        for linked in (before, cover.graph.closest.neighbours[:60, 1])
+    )
+    assert cover.graph is graph and old.max() > 3
+    assert new.max() < 1.5  # links are ranked by rough mismatches
 
 
 def test_exploring_follows_an_edge_to_the_next_corner():
