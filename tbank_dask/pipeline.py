@@ -13,7 +13,7 @@ from threadpoolctl import threadpool_limits
 from tbank_dask.banks.joining import joined
 from tbank_dask.cluster.runner import Runner
 from tbank_dask.coverage.geometry import Geometry
-from tbank_dask.coverage.mending import mended
+from tbank_dask.coverage.mending import FEW_MENDED, mended
 from tbank_dask.coverage.populations import Window, fresh_seed
 from tbank_dask.coverage.verdict import (
     judge,
@@ -36,7 +36,6 @@ from tbank_dask.settings import Settings
 from tbank_dask.version import __version__
 
 PACKAGES = ("numpy", "scipy", "dask", "distributed", "zarr")
-FEW_MENDED = 1e-4  # of a bank; a check that found no more holes than this is not worth repeating
 # Our matrices are small: more threads only fight each other and the workers.
 ONE_BLAS_THREAD = threadpool_limits.wrap(limits=1)
 

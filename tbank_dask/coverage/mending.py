@@ -7,8 +7,10 @@ from tbank_dask.cluster.runner import Runner
 from tbank_dask.coverage.geometry import Geometry, Mendable
 from tbank_dask.physics.binaries import Binaries
 from tbank_dask.records import REPAIR, Bank, Sample, Templates, Verdict
+from tbank_dask.settings import Settings
 
 ROUNDS = 8
+FEW_MENDED = 1e-4  # of a bank; a check that found no more holes than this is not worth repeating
 
 
 def mended(
@@ -18,17 +20,27 @@ def mended(
     settings = bank.settings
     found = [bank.coverage, bank.holes, *review.populations.values(), review.holes]
     lows = Sample.join(found).worst_first()
-    sites = _sites(
-        geometry, lows[: lows.count_short(settings.min_match)], settings.min_match, runner
-    )
-    added = templates_at(sites, settings, REPAIR, ellipse=geometry.ellipses(sites))
-    templates = joined(bank.templates, added)
+    templates = _with_more(geometry, bank.templates, lows, settings, runner)
     if not bank.holes.count_short(settings.min_match):  # more templates only raise these matches
         return templates, bank.holes.with_columns(template=None)
     # A hole that the placement could not close may be wider than the template at its middle.
-    binaries = templates.binaries
-    known = geometry.fitting_factors(binaries, lows.binaries, runner)
-    return templates, geometry.deepest_holes(binaries, [known], runner)
+    known = geometry.fitting_factors(templates.binaries, lows.binaries, runner)
+    holes = geometry.deepest_holes(templates.binaries, [known], runner)
+    # Each search of a very large bank finds a few more, which must not count as left open.
+    if 0 < holes.count_short(settings.min_match) < FEW_MENDED * len(templates):
+        templates = _with_more(geometry, templates, holes, settings, runner)
+        holes = geometry.fitting_factors(templates.binaries, holes.binaries, runner).worst_first()
+    return templates, holes
+
+
+def _with_more(
+    geometry: Geometry, templates: Templates, lows: Sample, settings: Settings, runner: Runner
+) -> Templates:
+    """`lows` come worst first."""
+    short = lows[: lows.count_short(settings.min_match)]
+    sites = _sites(geometry, short, settings.min_match, runner)
+    added = templates_at(sites, settings, REPAIR, ellipse=geometry.ellipses(sites))
+    return joined(templates, added)
 
 
 def _sites(geometry: Geometry, lows: Sample, min_match: float, runner: Runner) -> Binaries:

@@ -5,11 +5,12 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from tbank_dask import RunError, Settings, build, verify
+from tbank_dask import RunError, Settings, build, pipeline, verify
 from tbank_dask.cluster.runner import InProcess
 from tbank_dask.coverage import mending
 from tbank_dask.coverage.geometry import Placement
 from tbank_dask.coverage.verdict import judge, judge_again
+from tbank_dask.physics.binaries import Binaries
 from tbank_dask.records import Sample
 from tbank_dask.sheet.geometry import Sheet
 
@@ -109,3 +110,24 @@ def test_a_hole_that_the_placement_admits_is_searched_again(bank, careless):
     careless(lost, Sample.matched(bank.templates.binaries[lost], np.array([0.9])))
     mended = build(replace(RUN, signals=20, max_share_below=0.04))
     assert len(mended.holes) > 1 and 0.969 < mended.holes.worst < 0.98
+
+
+def test_a_few_new_holes_at_every_search_do_not_fail_a_large_build(bank, careless, monkeypatch):
+    """As in a whole observing run's bank, whose placement admits a hole too."""
+    lost, searches = np.array([busiest(bank)]), []
+
+    def one_more(sheet, templates, known, runner):
+        searches.append(len(templates))
+        heavy = 60.0 + 15 * len(searches)  # past the region, where no template is
+        return sheet.fitting_factors(templates, Binaries.of([heavy], [heavy]), runner)
+
+    careless(lost, Sample.matched(bank.templates.binaries[lost], np.array([0.9])))
+    monkeypatch.setattr(Sheet, "deepest_holes", one_more)
+    with pytest.raises(RunError, match="left a hole"):
+        build(replace(RUN, signals=20))
+    searches.clear()
+    monkeypatch.setattr(mending, "FEW_MENDED", 0.5)
+    monkeypatch.setattr(pipeline, "FEW_MENDED", 0.5)
+    mended = build(replace(RUN, signals=20))
+    assert len(searches) == 2 and mended.holes.worst > 0.999
+    assert {75, 90} < set(mended.templates.mass1)
