@@ -63,6 +63,9 @@ def _search_and_close(cover: Cover, pool: ProbePool, target: float, schedule: Sc
         if not _search(cover, pool, target, schedule, moved):
             return True
         before = cover.travelled.copy()
+        if len(cover.worse_than(schedule.closing_fill_over)):
+            moves.add(cover, schedule.closing_fill_over, schedule.filled_apart)
+            cover.confirm(target, schedule.sure)
         _close(cover, target, schedule, schedule.moving_rounds)
         moved = (cover.travelled[: len(before)] - before > schedule.unmoved).nonzero()[0]
     return False

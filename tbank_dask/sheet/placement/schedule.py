@@ -63,6 +63,8 @@ class Schedule:
     cross_over: float = 0.85  # from a corner over this, a candidate crosses to the far face
     probes_over: float = 0.68  # a probe over this starts a candidate
     sure: float = 0.006  # the error in a candidate's mismatch that may be left at the end
+    closing_fill_over: float = inf  # a worse hole gets a template, since long steps open others
+    filled_apart: float = 1.5  # nearer holes are relieved by one of those templates
     closing_rounds: int = 20  # the build's own check mends what these leave
     moving_rounds: int = 10  # the later ones only add, since steps may open other holes
     closing_steps: int = 3
@@ -116,7 +118,7 @@ PATIENT = replace(
 )
 # For a large bank: fewer rounds, lines and candidates, which are confirmed less closely. Lines,
 # probes, edges, crossings and jumps each find holes that the others miss, so the last search has
-# them all.
+# them all. Closing a hole can open another, so two brief searches come before that one.
 FAST = Schedule(
     rounds=(Round(0.92, 1.4, 1.45), Round(0.96, 1.08, 1.17)),
     floor=0.72,
@@ -125,12 +127,13 @@ FAST = Schedule(
     steps=5,
     last_floor=0.795,
     local_searches=0,
-    whole_searches=1,
-    last_scan=Scan(length=28, over=0.82, same_hole=0.3, fresh=True),
-    earlier_effort=0.25,
+    unmoved=0.02,
+    last_scan=Scan(length=22, over=0.82, same_hole=0.3, fresh=True),
+    earlier_effort=0.15,
     jumps=1,
     jump_over=0.95,
     sure=0.015,
+    closing_fill_over=1.1,
     reported=12,
 )
 
