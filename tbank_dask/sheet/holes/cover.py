@@ -207,7 +207,7 @@ class Cover:
 
     def _relink(self) -> None:
         since = self.travelled[: len(self._linked_at)] - self._linked_at
-        stale = np.count_nonzero(since > STALE_LINKS) > STALE_SHARE * len(since)
+        stale = int(np.count_nonzero(since > STALE_LINKS)) > STALE_SHARE * len(since)
         if stale and not self.graph.reaches_far:
             self._connect(self.graph.asked)
             return
