@@ -13,7 +13,7 @@ from threadpoolctl import threadpool_limits
 from tbank_dask.banks.joining import joined
 from tbank_dask.cluster.runner import Runner
 from tbank_dask.coverage.geometry import Geometry
-from tbank_dask.coverage.mending import FEW_MENDED, mended
+from tbank_dask.coverage.mending import mended, worth_checking_again
 from tbank_dask.coverage.populations import Window, fresh_seed
 from tbank_dask.coverage.verdict import (
     judge,
@@ -78,6 +78,11 @@ def make_bank(
     if geometry.mending_passes:  # the review's signals too, so that each template is made once
         with timed("coverage"):
             drawn = matched_populations(geometry, placed.templates.binaries, settings, runner)
+            if placed.holes.count_short(settings.min_match):  # another tile may cover a tile's hole
+                holes = geometry.fitting_factors(
+                    placed.templates.binaries, placed.holes.binaries, runner
+                )
+                placed = placed._replace(holes=holes.worst_first())
     bank = Bank(
         settings=settings,
         noise=noise,
@@ -100,10 +105,10 @@ def make_bank(
             break
         with timed("mending"):
             templates, holes = mended(geometry, bank, review, runner)
-        few = len(templates) - len(bank) < FEW_MENDED * len(bank)
+        again = worth_checking_again(review, len(templates) - len(bank))
         coverage = monte_carlo(templates, attempt)
         bank = replace(bank, templates=templates, holes=holes, coverage=coverage)
-        if few and bank.verdict.passed:
+        if not again and bank.verdict.passed:
             break
     if geometry.promises_cover:
         _require_covered(bank)

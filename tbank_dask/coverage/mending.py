@@ -10,7 +10,15 @@ from tbank_dask.records import REPAIR, Bank, Sample, Templates, Verdict
 from tbank_dask.settings import Settings
 
 ROUNDS = 8
-FEW_MENDED = 1e-4  # of a bank; a check that found no more holes than this is not worth repeating
+FEW_MENDED = 1e-4  # of a bank; a check that found no more holes than this is not worth repeating,
+SHALLOW = 1.03  # unless one had more than this, times the mismatch allowed
+
+
+def worth_checking_again(review: Verdict, added: int) -> bool:
+    """A search finds about half of a bank's narrow holes, so one that was deep points to more."""
+    holes = review.holes
+    deep = 1 - holes.match > SHALLOW * (1 - holes.wanted(review.min_match))
+    return added >= FEW_MENDED * review.templates or bool(deep.any())
 
 
 def mended(

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from tbank_dask import RunError, Settings, build, pipeline, verify
+from tbank_dask import RunError, Settings, build, verify
 from tbank_dask.cluster.runner import InProcess
 from tbank_dask.coverage import mending
 from tbank_dask.coverage.geometry import Placement
@@ -59,6 +59,12 @@ def busiest(bank):
     return np.bincount(bank.coverage.template).argmax()
 
 
+def hole_left(bank, lost):
+    hole = verify(replace(bank, templates=without(bank, lost)), signals=20).holes[:1]
+    assert hole.worst < 0.97
+    return hole
+
+
 def test_a_missed_hole_is_mended_and_judged_on_fresh_signals(bank, careless):
     drawn = careless(busiest(bank))
     mended = build(replace(RUN, max_share_below=0.005))
@@ -107,9 +113,16 @@ def test_the_build_fails_after_its_last_pass(bank, careless, monkeypatch):
 
 def test_a_hole_that_the_placement_admits_is_searched_again(bank, careless):
     lost = np.array([busiest(bank)])
-    careless(lost, Sample.matched(bank.templates.binaries[lost], np.array([0.9])))
+    careless(lost, hole_left(bank, lost))
     mended = build(replace(RUN, signals=20, max_share_below=0.04))
     assert len(mended.holes) > 1 and 0.969 < mended.holes.worst < 0.98
+
+
+def test_a_tile_s_hole_that_another_tile_covers_gets_no_template(bank, careless):
+    careless([], Sample.matched(bank.templates.binaries[:1], np.array([0.9])))
+    built = build(RUN)
+    assert len(built) == len(bank) and "mending" not in built.stage_times
+    assert 0.97 < built.holes.worst < 0.98
 
 
 def test_a_few_new_holes_at_every_search_do_not_fail_a_large_build(bank, careless, monkeypatch):
@@ -118,16 +131,19 @@ def test_a_few_new_holes_at_every_search_do_not_fail_a_large_build(bank, careles
 
     def one_more(sheet, templates, known, runner):
         searches.append(len(templates))
-        heavy = 60.0 + 15 * len(searches)  # past the region, where no template is
-        return sheet.fitting_factors(templates, Binaries.of([heavy], [heavy]), runner)
+        light = 26.0 - 2 * len(searches)  # past the region, where no template is
+        return sheet.fitting_factors(templates, Binaries.of([light], [light]), runner)
 
-    careless(lost, Sample.matched(bank.templates.binaries[lost], np.array([0.9])))
+    careless(lost, hole_left(bank, lost))
     monkeypatch.setattr(Sheet, "deepest_holes", one_more)
     with pytest.raises(RunError, match="left a hole"):
         build(replace(RUN, signals=20))
     searches.clear()
     monkeypatch.setattr(mending, "FEW_MENDED", 0.5)
-    monkeypatch.setattr(pipeline, "FEW_MENDED", 0.5)
+    assert build(replace(RUN, signals=20)).holes.worst > 0.999
+    assert len(searches) == 1 + Sheet.mending_passes  # since each found a deep hole
+    searches.clear()
+    monkeypatch.setattr(mending, "SHALLOW", 1 / 0.03)
     mended = build(replace(RUN, signals=20))
     assert len(searches) == 2 and mended.holes.worst > 0.999
-    assert {75, 90} < set(mended.templates.mass1)
+    assert {24, 22} < set(mended.templates.mass1)
