@@ -168,7 +168,7 @@ def test_a_build_with_holes_says_where_unless_their_share_is_accepted(
             }
             return lambda *args: answers.get(name, [])
 
-    monkeypatch.setattr(pipeline, "geometry_of", lambda *args: Leaky())
+    monkeypatch.setattr(pipeline, "geometry_of", lambda *args, **_: Leaky())
     region = "--min-mass 8 --max-mass 40 --max-bh-spin-mag 0.9"
     result = run(f"build {BAND} {region} --max-share-below {allowed} -o b.zarr")
     assert (result[0], Store("b.zarr").current()) == (code, None if code else 1)
