@@ -15,7 +15,7 @@ SHALLOW = 1.03  # unless one had more than this, times the mismatch allowed
 
 
 def worth_checking_again(review: Verdict, added: int) -> bool:
-    """A search finds about half of a bank's narrow holes, so one that was deep points to more."""
+    """A search finds only some of a bank's narrow holes, so one that was deep points to more."""
     holes = review.holes
     deep = 1 - holes.match > SHALLOW * (1 - holes.wanted(review.min_match))
     return added >= FEW_MENDED * review.templates or bool(deep.any())
