@@ -27,6 +27,8 @@ LAYER_COST = 0.5  # the time for a cell grows as this power of the layers round 
 HEAVY_MASS, HEAVY_COST = 12.0, 12.0
 SPIN_RATE, SPIN_RANGE = 1.75, (-1.0, 0.55)  # the cost is exponential in the effective spin
 NEUTRAL_SPIN = -0.45
+# Past this total mass a tile may take thrice the time counted, so it is cut this much smaller.
+UNSURE_MASS, UNSURE_COST = 20.0, 1.5
 
 
 class Part(NamedTuple):
@@ -72,4 +74,5 @@ def _merger_cost(binaries: Binaries) -> Floats:
     spin = (binaries.mass1 * binaries.spin1z + binaries.mass2 * binaries.spin2z) / mass
     heavy = 1 / (1 + (HEAVY_MASS / mass) ** 2)
     longer = np.exp(heavy * SPIN_RATE * (spin.clip(*SPIN_RANGE) - NEUTRAL_SPIN))
-    return np.asarray(1 + HEAVY_COST * heavy * longer)
+    unsure = 1 + (UNSURE_COST - 1) / (1 + (UNSURE_MASS / mass) ** 6)
+    return np.asarray((1 + HEAVY_COST * heavy * longer) * unsure)

@@ -20,7 +20,7 @@ STRIPS, STRIP_TEMPLATES = 4, (150, 3000)  # of a small bank
 SHORTEST = 24.0  # radii; a strip of a small bank is no shorter
 # By the size estimate: the most in a tile of a small bank, and in one task of a large one's census.
 MOST_TEMPLATES = 4000
-TILE_COST = 4000  # the most of a large bank's tile, as its census counts
+TILE_COST = 6000  # the most of a large bank's tile, as its census counts
 
 
 class Cut(NamedTuple):
