@@ -48,7 +48,8 @@ def test_a_tile_that_few_probes_fall_in_gets_fewer_nodes_too():
 def test_mergers_in_the_band_keep_all_the_nodes():
     heavy = {**BAND, "f_low": 15, "min_mass": 8, "max_mass": 150, "max_bh_spin_mag": 0.99}
     manifold, thin = manifolds(Tile.strip(-np.inf, 3.0), **heavy)
-    assert thin.tile is manifold.tile and thin.generator.nodes.size == COARSE
+    assert thin.tile is manifold.tile and thin.generator is manifold.generator
+    assert thin.generator.nodes.size == COARSE
 
 
 def test_a_fast_bank_covers_with_few_more_templates(monkeypatch):
