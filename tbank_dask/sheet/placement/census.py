@@ -40,7 +40,7 @@ class Part(NamedTuple):
 class Census(NamedTuple):
     """Points, `Located`, each with the templates that it stands for, and their time.
 
-    That is in units of one cell of a thin sheet, about 2 ms.
+    That is in units of one cell of a thin sheet, about 2 ms, and is raised where it is unsure.
     """
 
     values: Floats
