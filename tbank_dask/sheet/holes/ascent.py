@@ -10,7 +10,7 @@ from tbank_dask.arrays import Floats, Ints
 from tbank_dask.compiler import compiled
 from tbank_dask.lanes import LANES, Lanes, load, single, store, total
 from tbank_dask.sheet.holes.candidates import ActiveSet, Candidates, digest_of, most_rivals
-from tbank_dask.sheet.holes.graph import Graph, lowest_place, walk
+from tbank_dask.sheet.holes.graph import RIVAL_MARGIN, Graph, lowest_place, walk
 from tbank_dask.sheet.matching.gradient import mismatch_gradient, turn_residual
 from tbank_dask.sheet.matching.overlap import quick_match
 from tbank_dask.sheet.tables import Record, field
@@ -20,7 +20,6 @@ from tbank_dask.sheet.waveforms.steps import add_constraints, keep_trusted
 from tbank_dask.sheet.waveforms.tangent import Tangent, shift
 from tbank_dask.sheet.waveforms.waveform import Waveform
 
-RIVAL_MARGIN = 0.3  # a template this much farther than the nearest is still a rival
 MOST_DRIFT = 0.25  # then rivals are chosen again; to miss one only overrates a mismatch
 STEP_PER_SLOPE = 6.0  # a step is this times the slope, if nothing stops it
 HEIGHT = 100.0  # so far above any mismatch that the programme is, in effect, linear in it

@@ -6,6 +6,7 @@ import numpy as np
 
 from tbank_dask.arrays import Bools, Floats, Ints
 from tbank_dask.compiler import compiled
+from tbank_dask.sheet.holes.screen import Screen, bounding_basis, least_mismatch, locate, no_basis
 from tbank_dask.sheet.matching.neighbours import nearest
 from tbank_dask.sheet.matching.overlap import (
     own_mismatch,
@@ -25,6 +26,7 @@ TOUCHING = 2.35  # radii; two templates whose cells share a corner are nearer, e
 APPROACH = 0.6  # radii; moves rarely bring two templates nearer by more
 LEAST_TOUCHING, MOST_TOUCHING = 7, 48
 MOST_HOPS = 20
+RIVAL_MARGIN = 0.3  # radii; a template this much farther than the nearest is still a rival
 SAMPLED = 200  # templates show how many neighbours all need
 WORTH_A_MATCH = 0.75  # a rough scaled mismatch over this is taken again, properly
 
@@ -35,6 +37,7 @@ class Graph(NamedTuple):
     waveforms: Waveforms
     tangents: Tangents
     neighbours: Ints
+    screen: Screen
 
 
 class Links(NamedTuple):
@@ -55,7 +58,7 @@ class TemplateGraph:
     ) -> None:
         self._nodes, self._work = manifold.generator.nodes, manifold.work
         self._waveforms, self._alive = templates.waveforms, np.flatnonzero(alive)
-        rows = np.arange(len(templates))
+        self._manifold, rows = manifold, np.arange(len(templates))
         if asked is None:  # a sample spares the tries that would fall short
             asked = self._enough(rows[:: 1 + len(rows) // SAMPLED], NEIGHBOURS)[0]
         self.asked, self._links = self._enough(rows, asked)
@@ -95,10 +98,19 @@ class TemplateGraph:
         )
         touching[:, :LEAST_TOUCHING] = True
         widest = int(touching.any(axis=0).sum())
-        self.closest = Graph(self._waveforms, tangents, found[:, :NEIGHBOURS].copy())
+        screen = Screen.of(no_basis(self._manifold), self._waveforms)
+        self.closest = Graph(self._waveforms, tangents, found[:, :NEIGHBOURS].copy(), screen)
         self.touching = self.closest._replace(
             neighbours=np.where(touching[:, :widest], found[:, :widest], -1)
         )
+
+    def bounding_basis(self) -> Floats:
+        """For `screened`, while no template has moved since the links were taken."""
+        return bounding_basis(self._manifold, self._waveforms, *self._links)
+
+    def screened(self, basis: Floats) -> Graph:
+        """`touching`, for quicker walks until a template moves."""
+        return self.touching._replace(screen=Screen.of(basis, self._waveforms))
 
     @property
     def reaches_far(self) -> bool:
@@ -143,16 +155,19 @@ class TemplateGraph:
 def walk(waveform: Waveform, cell: int, graph: Graph, work: Workspace, rough: Floats) -> int:
     """From `cell` to a template that is nearest, or nearly.
 
-    `rough` is left with the scaled mismatches of its neighbours.
+    `rough` is left with the scaled mismatches of its neighbours, or with infinity for one that the
+    graph's screen shows to be no rival.
     """
     templates, neighbours = graph.waveforms, graph.neighbours
+    locate(graph.screen, waveform)
     for hop in range(MOST_HOPS):
-        best = 0
+        best, rival = 0, np.inf
         for k in range(len(rough)):
             other, rough[k] = neighbours[cell, k], np.inf
-            if other >= 0:
+            if other >= 0 and least_mismatch(graph.screen, other) <= rival:
                 rough[k] = rough_mismatch(waveform, templates[other], work) / work.max_mismatch
-            best = k if rough[k] < rough[best] else best
+                if k == 0 or rough[k] < rough[best]:
+                    best, rival = k, (np.sqrt(max(rough[k], 0.0)) + RIVAL_MARGIN) ** 2
         near_enough = neighbours[cell, 0] == cell and rough[0] < min(1.4 * rough[best], 1.5)
         if near_enough or neighbours[cell, best] == cell or hop == MOST_HOPS - 1:
             break

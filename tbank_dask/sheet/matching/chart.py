@@ -29,7 +29,7 @@ class Chart:
             POWERS, nodes.phase_terms
         )
         basis, triangle = np.linalg.qr(root[:, None] * terms)
-        self._phase = (root[:, None] * basis * np.sign(np.diag(triangle)))[:, 2:]
+        self.phase_basis = (root[:, None] * basis * np.sign(np.diag(triangle)))[:, 2:]
         chirp = terms[:, 2] - terms[:, :2] @ np.linalg.solve(triangle[:2, :2], triangle[:2, 2])
         self.chirp = chirp / abs(triangle[2, 2])  # the phase that adds 1 to the first coordinate
         legendre = np.polynomial.legendre.legvander(2 * below - 1, AMPLITUDE_TERMS)
@@ -41,10 +41,10 @@ class Chart:
 
     def plane(self, phase: Floats) -> Floats:
         """The first two coordinates alone, which are linear in the phase."""
-        return phase @ self._phase[:, :2]
+        return phase @ self.phase_basis[:, :2]
 
     def of(self, phase: Floats, shape: Floats) -> Floats:
-        return np.hstack([phase @ self._phase, shape @ self._amplitude])
+        return np.hstack([phase @ self.phase_basis, shape @ self._amplitude])
 
 
 def one_each(cells: Floats) -> Ints:

@@ -79,6 +79,8 @@ def place_tile(problem: Problem, task: Task, earlier: list[Placed]) -> Placed:
     cover, schedule = Cover(manifold, fixed + start, rng, floor=0.0), FAST
     if task.thorough:
         schedule = schedule_for(manifold.domain, len(np.unique(lines)), cover.graph.crowding)
+    if schedule.screened:
+        cover.screen_rivals()
     cover.raise_floor(schedule.floor)
     check = FineCheck(cover, problem.fine(problem.placing), given, error)
     repair(cover, probes, check, schedule)

@@ -71,6 +71,7 @@ class Schedule:
     closing_goal: float = 0.98  # a little under the target, which regenerating then does not pass
     closing_trigger: float = 0.995  # templates far from any worse hole stay where they are
     reported: int = 40  # of the deepest holes, which are matched exactly
+    screened: bool = False  # ascents pass over the templates that a chart shows to be far
 
     @property
     def before_last(self) -> "Schedule":
@@ -135,6 +136,7 @@ FAST = Schedule(
     sure=0.015,
     closing_fill_over=1.1,
     reported=12,
+    screened=True,
 )
 
 
