@@ -14,7 +14,6 @@ from tbank_dask.sheet.holes.candidates import (
 )
 from tbank_dask.sheet.holes.graph import TemplateGraph
 from tbank_dask.sheet.holes.probes import Probes
-from tbank_dask.sheet.holes.screen import no_basis
 from tbank_dask.sheet.tables import padded, take
 from tbank_dask.sheet.waveforms.linearised import Linearised
 from tbank_dask.sheet.waveforms.manifold import Manifold
@@ -53,7 +52,6 @@ class Cover:
         self.candidates, self.active = templates[:0].copy(), empty_active_sets(0, templates.axes)
         self.travelled: Floats = np.zeros(len(templates))  # by each template, in all
         self._connect()
-        self._screen_basis = no_basis(manifold)
 
     @property
     def mismatch(self) -> Floats:
@@ -188,10 +186,6 @@ class Cover:
             self.active["drift"][rows] += regenerate(manifold, self.candidates, rows)
             self._ascend(rows)
 
-    def screen_rivals(self) -> None:
-        """From now on, ascents pass over templates that a chart shows to be far. See `screen`."""
-        self._screen_basis = self.graph.bounding_basis()
-
     def raise_floor(self, floor: float) -> None:
         self._floor = floor
         self._vacate(np.flatnonzero(self.mismatch + self.active["gain"] <= floor))
@@ -215,7 +209,9 @@ class Cover:
         since = self.travelled[: len(self._linked_at)] - self._linked_at
         stale = int(np.count_nonzero(since > STALE_LINKS)) > STALE_SHARE * len(since)
         if stale and not self.graph.reaches_far:
+            basis = self.graph.screen_basis
             self._connect(self.graph.asked)
+            self.graph.screen_basis = basis
             return
         self.graph.update(self.templates, self.alive, moved=stale)
         self._linked_at = self.travelled.copy() if stale else self._linked_at
@@ -269,7 +265,7 @@ class Cover:
         active, waveforms, work = self.active, self.candidates.waveforms, self.manifold.work
         before = active["digest"][rows] * (active["drift"][rows] < 0.05)
         together = rows[self.cells[rows].argsort()]  # their templates stay in the cache
-        ascend(together, self._records, self.graph.screened(self._screen_basis), work)
+        ascend(together, self._records, self.graph.screened(self.graph.touching), work)
         if len(astray := rows[self.mismatch[rows] > ASTRAY]):
             self.cells[astray] = self.graph.cells(take(waveforms, astray), 16)
             active["drift"][astray] = np.inf

@@ -59,6 +59,7 @@ class TemplateGraph:
         self._nodes, self._work = manifold.generator.nodes, manifold.work
         self._waveforms, self._alive = templates.waveforms, np.flatnonzero(alive)
         self._manifold, rows = manifold, np.arange(len(templates))
+        self.screen_basis = no_basis(manifold)
         if asked is None:  # a sample spares the tries that would fall short
             asked = self._enough(rows[:: 1 + len(rows) // SAMPLED], NEIGHBOURS)[0]
         self.asked, self._links = self._enough(rows, asked)
@@ -104,13 +105,15 @@ class TemplateGraph:
             neighbours=np.where(touching[:, :widest], found[:, :widest], -1)
         )
 
-    def bounding_basis(self) -> Floats:
-        """For `screened`, while no template has moved since the links were taken."""
-        return bounding_basis(self._manifold, self._waveforms, *self._links)
+    def fit_screen(self) -> None:
+        """Let walks pass over templates that a chart shows to be far. The links must be fresh."""
+        self.screen_basis = bounding_basis(self._manifold, self._waveforms, *self._links)
 
-    def screened(self, basis: Floats) -> Graph:
-        """`touching`, for quicker walks until a template moves."""
-        return self.touching._replace(screen=Screen.of(basis, self._waveforms))
+    def screened(self, graph: Graph) -> Graph:
+        """One of its graphs, for quicker walks until a template moves."""
+        if not len(self.screen_basis):
+            return graph
+        return graph._replace(screen=Screen.of(self.screen_basis, self._waveforms))
 
     @property
     def reaches_far(self) -> bool:
@@ -144,7 +147,7 @@ class TemplateGraph:
 
         Their `cells` become the nearest templates.
         """
-        return _least_mismatches(rows, waveforms, cells, self.touching, self._work)
+        return _least_mismatches(rows, waveforms, cells, self.screened(self.touching), self._work)
 
     def apart(self, order: Ints, waveforms: Waveforms, cells: Ints, distance: float) -> Ints:
         """Those rows of `order` with no earlier choice within `distance` radii."""

@@ -84,7 +84,8 @@ def peaks(
     scratch, work = first.waveforms[:1].copy(), manifold.work
     found = Peak.table(segments.steps.sum() + 2 * len(rows))
     memory = Sighting.table(len(graph.widest.waveforms))
-    found = found[: _scan(segments, graph.widest, least, scratch, work, memory, found)]
+    widest = graph.screened(graph.widest)
+    found = found[: _scan(segments, widest, least, scratch, work, memory, found)]
     line, share = found["line"].copy(), found["share"].copy()
     start, end = first.points[line], last.points[line]
     points = start.moved(share[:, None] * (end.coordinates - start.coordinates))

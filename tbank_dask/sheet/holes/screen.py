@@ -1,4 +1,4 @@
-"""Lower bounds on distances in a tile, which spare an ascent most of its rough matches.
+"""Lower bounds on distances in a tile, which spare a walk most of its rough matches.
 
 They are distances in a chart, shrunk until they overrate almost no link between the tile's
 templates. A template that is wrongly passed over only makes a hole seem deeper than it is.

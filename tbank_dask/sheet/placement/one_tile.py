@@ -80,7 +80,7 @@ def place_tile(problem: Problem, task: Task, earlier: list[Placed]) -> Placed:
     if task.thorough:
         schedule = schedule_for(manifold.domain, len(np.unique(lines)), cover.graph.crowding)
     if schedule.screened:
-        cover.screen_rivals()
+        cover.graph.fit_screen()
     cover.raise_floor(schedule.floor)
     check = FineCheck(cover, problem.fine(problem.placing), given, error)
     repair(cover, probes, check, schedule)

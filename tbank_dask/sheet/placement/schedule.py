@@ -71,7 +71,7 @@ class Schedule:
     closing_goal: float = 0.98  # a little under the target, which regenerating then does not pass
     closing_trigger: float = 0.995  # templates far from any worse hole stay where they are
     reported: int = 40  # of the deepest holes, which are matched exactly
-    screened: bool = False  # ascents pass over the templates that a chart shows to be far
+    screened: bool = False  # walks pass over the templates that a chart shows to be far
 
     @property
     def before_last(self) -> "Schedule":
@@ -123,7 +123,7 @@ PATIENT = replace(
 FAST = Schedule(
     rounds=(Round(0.92, 1.4, 1.45), Round(0.96, 1.08, 1.17)),
     floor=0.72,
-    round_scan=ROUND_SCAN._replace(length=4),
+    round_scan=ROUND_SCAN._replace(length=3.5, over=0.82),
     round_explore_over=0.98,
     steps=5,
     last_floor=0.795,
