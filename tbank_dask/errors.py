@@ -26,6 +26,10 @@ def flag(key: str) -> str:
 def suggestion(word: str, known: Iterable[str]) -> str:
     """A sentence that offers the nearest of `known`, or nothing if none is near."""
     by_lower_case = {name.lower(): name for name in known}
+    # A name whose last words were left out is likelier than one with other letters.
+    longer = [name for name in by_lower_case if name.startswith((f"{word}-", f"{word}_"))]
+    if len(longer) == 1:
+        return f" Did you mean {by_lower_case[longer[0]]}?"
     near = get_close_matches(word.lower(), by_lower_case, n=1, cutoff=0.7)
     return f" Did you mean {by_lower_case[near[0]]}?" if near else ""
 

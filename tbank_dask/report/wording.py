@@ -8,6 +8,7 @@ from tbank_dask.setting_values import FURTHER_GROUPS, spelt_flags
 from tbank_dask.settings import keys_of
 
 Rows = list[tuple[str, str]]
+MENDED = "after templates were added at those that were below; another search may find more"
 
 
 def counted(count: int, noun: str) -> str:
@@ -78,6 +79,7 @@ def bank_rows(summary: dict[str, Any]) -> Rows:
         ("Monte Carlo", describe_sample(summary["coverage"])),
         *_volume_rows(summary),
         ("Deepest holes", describe_holes(summary["deepest_holes"], spins=bool(model))),
+        *([("", MENDED)] if "mending" in times else []),
         *_rule_rows(summary),
         *_whole_rows(summary),
         *([] if model else [("Proper volume", f"{size} on the metric's hexagonal lattice")]),

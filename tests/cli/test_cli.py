@@ -124,6 +124,7 @@ def test_export_takes_any_version(tbank, store):
         (f"build {FLAGS} -o b.zarr --min-mass 20", "at most --max-mass"),
         (f"build {FLAGS} -o b.zarr --min-mass 0.01", "--max-templates"),
         (f"build {FLAGS} -o b.zarr --min-mach 0.9", "Did you mean --min-match"),
+        (f"build {FLAGS} -o b.zarr --asd H1.txt", "Did you mean --asd-file"),
         (f"build {FLAGS} -o b.zarr --delta-f 0.1", "--delta-f is not needed"),
         (f"build {FLAGS} -o b.zarr --workers many", "--workers is 'many'"),
         ("build absent.toml", "Cannot read absent.toml"),

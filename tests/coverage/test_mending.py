@@ -12,6 +12,7 @@ from tbank_dask.coverage.geometry import Placement
 from tbank_dask.coverage.verdict import judge, judge_again
 from tbank_dask.physics.binaries import Binaries
 from tbank_dask.records import Sample
+from tbank_dask.report.wording import MENDED, bank_rows
 from tbank_dask.sheet.geometry import Sheet
 
 RUN = Settings(
@@ -69,6 +70,8 @@ def test_a_missed_hole_is_mended_and_judged_on_fresh_signals(bank, careless):
     drawn = careless(busiest(bank))
     mended = build(replace(RUN, max_share_below=0.005))
     assert "mending" in mended.stage_times and "mending" not in bank.stage_times
+    assert ("", MENDED) in bank_rows(mended.summary())
+    assert ("", MENDED) not in bank_rows(bank.summary())
     assert len(drawn) > 1 and len(bank) <= len(mended) < len(bank) + 10
     np.testing.assert_array_equal(mended.coverage.mass1, drawn[-1].mass1)
     assert not np.isin(mended.coverage.mass1, np.concatenate([d.mass1 for d in drawn[:-1]])).any()
