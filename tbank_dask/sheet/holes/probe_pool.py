@@ -8,6 +8,7 @@ import numpy as np
 from tbank_dask.arrays import Floats, Ints, batches
 from tbank_dask.sheet.holes.cover import Cover
 from tbank_dask.sheet.holes.edges import edge_lines
+from tbank_dask.sheet.holes.faces import Bands, face_bands, face_lines
 from tbank_dask.sheet.holes.probes import Probes, on_edges, scattered
 from tbank_dask.sheet.holes.scan import LENGTHS, line_length, lines_through, peaks
 from tbank_dask.sheet.waveforms.linearised import Linearised
@@ -29,6 +30,7 @@ class Scan(NamedTuple):
     over: float  # a lesser peak rarely ascends to a hole that is not yet known
     same_hole: float  # a peak this near a candidate, on its face, is in its hole
     fresh: bool = False  # the far lines pass through new probes
+    faces: float = 0  # the most length, for each template, of even lines over the region's faces
 
 
 class ProbePool:
@@ -58,6 +60,8 @@ class ProbePool:
         size = max(templates, len(self.probes) // PROBES_PER_TEMPLATE, LEAST_SIZE)
         count = int(self._length(scan) * size / self._line)
         self._scan(self._edges, scan)
+        if scan.faces:
+            self._scan(face_lines(manifold, self._faces, scan.faces * size, rng), scan)
         for part in batches(count, LINES_AT_ONCE):
             rows, lines = cover.worse_than(0), part.stop - part.start
             rows = rng.choice(rows, min(int((1 - FAR_SHARE) * lines), MOST_EACH * len(rows)))
@@ -86,6 +90,10 @@ class ProbePool:
     @cached_property
     def _edges(self) -> list[Probes]:
         return edge_lines(self._cover.manifold)
+
+    @cached_property
+    def _faces(self) -> Bands:
+        return face_bands(self._cover.manifold)
 
     def _scan(self, lines: list[Probes], scan: Scan) -> None:
         found = peaks(self._cover.manifold, self._cover.graph, lines, scan.over)

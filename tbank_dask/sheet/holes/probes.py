@@ -59,7 +59,7 @@ def on_edges(manifold: Manifold, rng: np.random.Generator, length: float = 0) ->
     ends = lines[box == 0]
     count = int(np.clip(length / EDGE_SPACING, *PER_EDGE))
     steps = np.append(0, (np.arange(count - 2) + rng.random()) / (count - 2))
-    along = _between(manifold, box[:, None], low[:, None], high[:, None], np.append(steps, 1))
+    along = between(manifold, box[:, None], low[:, None], high[:, None], np.append(steps, 1))
     met = np.repeat((low < 1) & (high > 0), count)
     boxes = [np.repeat(box, count)[met]]
     unit = [np.hstack([along.reshape(-1, 1), np.repeat(lines, count, 0)])[met]]
@@ -100,7 +100,7 @@ def scattered(
     box, unit, low, high = (np.repeat(each, per_line, axis=0) for each in lines)
     if timed:
         along = (np.arange(len(box)) % per_line + rng.random(len(box))) / per_line
-        unit[:, 0] = _between(manifold, box, low, high, along)
+        unit[:, 0] = between(manifold, box, low, high, along)
         unit[:, 0] = np.where((along < 0.04) & (low == 0), 0, unit[:, 0])
         unit[:, 0] = np.where((along > 0.96) & (high == 1), 1, unit[:, 0])
     return _within(manifold, rng, box, unit)
@@ -130,7 +130,7 @@ def _edges(manifold: Manifold) -> tuple[Ints, Floats, Floats, Floats]:
     return box, lines, *spans(manifold, box, lines, np.inf)
 
 
-def _between(manifold: Manifold, box: Ints, low: Floats, high: Floats, along: Floats) -> Floats:
+def between(manifold: Manifold, box: Ints, low: Floats, high: Floats, along: Floats) -> Floats:
     """Unit chirp masses from `low` to `high`, even in τ0 as `along` goes from 0 to 1."""
     rate = -5 / 3 * manifold.domain.log_chirp_span(box) - 1e-9
     return low + np.log1p(np.expm1(rate * (high - low)) * along) / rate

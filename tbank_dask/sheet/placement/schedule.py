@@ -57,6 +57,7 @@ class Schedule:
     still: float = 0.015  # at the very end, edges are followed again round one that goes farther
     last_scan: Scan = LAST_SCAN
     earlier_effort: float = 1.0  # of the searches before the last, as a share of that one's
+    earlier_faces: float = 0.0  # their `Scan.faces`
     explore_over: float = 0.93  # an edge from a lesser corner rarely leads to a new hole
     jumps: int = 0  # random ones, from each corner over `jump_over`
     jump_over: float = 0.93
@@ -75,7 +76,8 @@ class Schedule:
 
     @property
     def before_last(self) -> "Schedule":
-        scan = self.last_scan._replace(length=self.earlier_effort * self.last_scan.length)
+        length = self.earlier_effort * self.last_scan.length
+        scan = self.last_scan._replace(length=length, faces=self.earlier_faces)
         return replace(self, last_scan=scan, jumps=int(self.earlier_effort * self.jumps))
 
 
