@@ -14,6 +14,7 @@ from tbank_dask.sheet.holes.candidates import (
 )
 from tbank_dask.sheet.holes.graph import TemplateGraph
 from tbank_dask.sheet.holes.probes import Probes
+from tbank_dask.sheet.holes.sides import take_back
 from tbank_dask.sheet.tables import padded, take
 from tbank_dask.sheet.waveforms.linearised import Linearised
 from tbank_dask.sheet.waveforms.manifold import Manifold
@@ -29,6 +30,7 @@ SUSPECT = 0.1  # error for each squared radius that a bad candidate has gone alo
 MISFIT_SHARE = 0.7  # of the tolerance of a mismatch: what a surrogate's error in radii may be
 NEAR_SIDE = 4.0  # radii; the candidates of a template farther inside the tile cannot have left it
 LEAK = 0.05  # radii; a candidate this far out of the tile has slipped past that constraint
+SECOND_LEAK = 0.2  # the same, for one that has just been taken back
 STALE_LINKS, STALE_SHARE = 0.4, 0.1  # the links are taken anew once this share has moved so far
 # The error of a mismatch that is foreseen, for a radius of its templates' way and a squared one.
 STEP_DOUBT, JUMP_DOUBT = (0.1, 1.0), (2.0, 0.0)  # after a step, and a move in no known direction
@@ -51,6 +53,7 @@ class Cover:
         self.alive: Bools = np.ones(len(templates), bool)
         self.candidates, self.active = templates[:0].copy(), empty_active_sets(0, templates.axes)
         self.travelled: Floats = np.zeros(len(templates))  # by each template, in all
+        self.taken_back_over = np.inf  # a worse candidate that leaves the tile is not dropped
         self._connect()
 
     @property
@@ -273,8 +276,21 @@ class Cover:
         self._vacate(rows[~(self.mismatch[rows] + active["gain"][rows] > self._floor)])
         rows = rows[(active["digest"][rows] != before) & (self.mismatch[rows] > VACANT)]
         ends = rows[self._near_side[self.cells[rows]]]
-        self._vacate(ends[self.manifold.beyond_tile(waveforms, ends) > LEAK])
+        leaked = ends[self.manifold.beyond_tile(waveforms, ends) > LEAK]
+        deep = self.mismatch[leaked] > self.taken_back_over
+        self._vacate(leaked[~deep])
+        self._take_back(leaked[deep])
         self._deduplicate(rows[self.mismatch[rows] > VACANT])
+
+    def _take_back(self, rows: Ints) -> None:
+        """To drop these would leave a hole wherever the mismatch rises all the way to a side."""
+        if not len(rows):
+            return
+        manifold, outside = self.manifold, self.candidates[rows]
+        take_back(manifold, outside)
+        self.candidates[rows], self.active["drift"][rows] = outside, np.inf
+        ascend(rows, self._records, self.graph.screened(self.graph.touching), manifold.work)
+        self._vacate(rows[manifold.beyond_tile(self.candidates.waveforms, rows) > SECOND_LEAK])
 
     def _deduplicate(self, changed: Ints) -> None:
         """Of two at one summit, the one nearer to a true waveform is kept."""

@@ -16,7 +16,6 @@ from tbank_dask.sheet.waveforms.linearised import Linearised
 FAR_SHARE = 0.25  # of the lines; the rest pass near a candidate, in its parameters too
 NEARBY = 0.7  # radii along each axis
 MOST_EACH = 10  # lines near one candidate
-LEAST_SIZE = 150  # a smaller tile gets the lines of so many templates
 PROBES_PER_TEMPLATE = 10  # tell the size of a tile that fixed templates mostly cover
 LINES_PER_EDGE_LINE = 6  # a fresh scan adds lines through the region's edges
 CROWDED, LENGTH_SHARES = 24, (0.3, 1.0)  # lines go as the templates that touch one, over so many
@@ -31,6 +30,7 @@ class Scan(NamedTuple):
     same_hole: float  # a peak this near a candidate, on its face, is in its hole
     fresh: bool = False  # the far lines pass through new probes
     faces: float = 0  # the most length, for each template, of even lines over the region's faces
+    least_size: int = 150  # a smaller tile gets the lines of so many templates
 
 
 class ProbePool:
@@ -57,7 +57,7 @@ class ProbePool:
         """Start candidates at the peaks of new lines all over the tile."""
         cover, manifold, rng = self._cover, self._cover.manifold, self._cover.rng
         templates = int(cover.templates.movable[cover.alive].sum())
-        size = max(templates, len(self.probes) // PROBES_PER_TEMPLATE, LEAST_SIZE)
+        size = max(templates, len(self.probes) // PROBES_PER_TEMPLATE, scan.least_size)
         count = int(self._length(scan) * size / self._line)
         self._scan(self._edges, scan)
         if scan.faces:

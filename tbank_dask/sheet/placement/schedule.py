@@ -72,6 +72,7 @@ class Schedule:
     closing_goal: float = 0.98  # a little under the target, which regenerating then does not pass
     closing_trigger: float = 0.995  # templates far from any worse hole stay where they are
     reported: int = 40  # of the deepest holes, which are matched exactly
+    taken_back_over: float = inf  # a worse candidate that slips out of the tile is not dropped
     screened: bool = False  # walks pass over the templates that a chart shows to be far
 
     @property
