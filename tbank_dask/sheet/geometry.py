@@ -162,8 +162,10 @@ class Sheet:
         return make_problem(self._settings, self._noise, self._signal_approximant)
 
     def _sorted(self, templates: Binaries, runner: Runner) -> SortedBank:
-        if self._bank is None or not same_templates(self._bank.templates, templates):
+        if self._bank is None:
             self._bank = SortedBank(self._problem, templates, runner)
+        elif not same_templates(self._bank.templates, templates):
+            self._bank = self._bank.grown_to(templates, runner)
         return self._bank
 
     def _by_rule(self, binaries: Binaries, rule: Rule | None) -> Binaries:

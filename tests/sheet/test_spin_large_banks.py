@@ -6,7 +6,9 @@ from spinning import manifold_of, pycbc_match, sheet
 
 import tbank_dask
 from tbank_dask import Settings
+from tbank_dask.cluster.runner import InProcess
 from tbank_dask.sheet.holes.probes import scattered
+from tbank_dask.sheet.matching import sorted_bank
 from tbank_dask.sheet.matching.overlap import quick_matches
 from tbank_dask.sheet.placement import cut, one_tile
 from tbank_dask.sheet.placement.gaps import with_gaps_filled
@@ -93,3 +95,25 @@ def test_the_part_of_a_tile_that_its_survey_missed_gets_probes(direction):
 
     assert farthest(half) > 2.2 and farthest(filled) < 1.6
     assert tile.holds(manifold.generator.located(filled.waveforms).values).all()
+
+
+def test_a_bank_that_has_grown_is_sorted_without_making_its_old_templates_again(monkeypatch):
+    problem, manifold = make_problem(*sheet(**LIGHT)[:2]), manifold_of(**LIGHT)
+    every = manifold.domain.binaries(scattered(manifold, np.random.default_rng(0), 5000).points)
+    every = every[np.unique(every.parameters, axis=0, return_index=True)[1]]
+    old, made, locate = every[np.arange(len(every)) % 50 > 0], [], sorted_bank.located
+
+    def counted(problem, binaries, *rest, **named):
+        made.append(len(binaries))
+        return locate(problem, binaries, *rest, **named)
+
+    def windows(bank):
+        return [bank.window(tile, tile, 5).tolist() for tile in bank.tiles(6)]
+
+    wanted = windows(sorted_bank.SortedBank(problem, every, InProcess()))
+    windows(bank := sorted_bank.SortedBank(problem, old, InProcess()))
+    monkeypatch.setattr(sorted_bank, "located", counted)
+    assert windows(bank.grown_to(every, InProcess())) == wanted
+    assert made == [len(every) - len(old)]
+    windows(bank.grown_to(every[::-1], InProcess()))  # in another order, all are made
+    assert made[1:] == [len(every)]

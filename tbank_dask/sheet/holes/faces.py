@@ -47,7 +47,8 @@ def face_bands(manifold: Manifold) -> Bands:
         lines = start[:, None] + np.arange(PARTS + 1)[:, None] * step[:, None]
         bands, near = _measured(manifold, box.repeat(PARTS), _corners(manifold, box, lines))
         done = (bands.width < WIDEST) | (cut == MOST_CUTS - 1)
-        found.append(Bands(*(each[near & done & (bands.width > NARROWEST)] for each in bands)))
+        kept = near & done & (bands.width > NARROWEST)
+        found.append(Bands._make(each[kept] for each in bands))
         rows = np.flatnonzero(near & ~done)
         box, start, step = bands.box[rows], bands.corners[rows, 0, 0, 1:], step[rows // PARTS]
     return Bands(*map(np.concatenate, zip(*found, strict=True)))

@@ -1,7 +1,5 @@
 """Templates by the coefficients of their phase, so that a task needs only a window of them."""
 
-from functools import cached_property
-
 import numpy as np
 
 from tbank_dask.arrays import Floats, Ints, batches
@@ -24,14 +22,31 @@ class SortedBank:
     def __init__(self, problem: Problem, templates: Binaries, runner: Runner) -> None:
         self.templates, self.small = templates, len(templates) <= SMALL_BANK
         self._problem, self._runner = problem, runner
+        self._order: tuple[Ints, Located, Floats] | None = None
         self._tiles: dict[int, list[Tile]] = {}
 
-    @cached_property
+    @property
     def _sorted(self) -> tuple[Ints, Located, Floats]:
         """By rising effective chirp time."""
-        found = located(self._problem, self.templates, self._runner, signals=False)
-        order = found.values[:, 0].argsort(kind="stable")
-        return order, found.at(order), found.values[order, 0]
+        if self._order is None:
+            self._order = _by_time(self._located(self.templates))
+        return self._order
+
+    def _located(self, templates: Binaries) -> Located:
+        return located(self._problem, templates, self._runner, signals=False)
+
+    def grown_to(self, templates: Binaries, runner: Runner) -> "SortedBank":
+        """Of other `templates`. If ours are among them, in order, only the rest are located."""
+        bank = SortedBank(self._problem, templates, runner)
+        if self._order is None:
+            return bank
+        old = np.isin(_labels(templates), _labels(self.templates))
+        if same_templates(templates[old], self.templates):
+            order, points, _ = self._order
+            rows = np.append(np.flatnonzero(old)[order], np.flatnonzero(~old))
+            both = Located.join([points, bank._located(templates[~old])])
+            bank._order = _by_time(both.at(rows.argsort()))
+        return bank
 
     def tiles(self, count: int) -> list[Tile]:
         """About so many, with equal numbers of templates."""
@@ -67,6 +82,16 @@ class SortedBank:
         across = points.values[rows, 1:]
         inside = ((across >= tile.low[1:]) & (across <= tile.high[1:])).all(axis=1)
         return order[rows][inside] if inside.sum() >= spare else order[rows]
+
+
+def _by_time(found: Located) -> tuple[Ints, Located, Floats]:
+    order = found.values[:, 0].argsort(kind="stable")
+    return order, found.at(order), found.values[order, 0]
+
+
+def _labels(templates: Binaries) -> Floats:
+    """A number for each, which two different templates rarely share."""
+    return templates.mass1 + np.pi * templates.mass2 + np.e * templates.spin1z + templates.spin2z
 
 
 def same_templates(first: Binaries, second: Binaries) -> bool:

@@ -28,7 +28,7 @@ HEAVY_MASS, HEAVY_COST = 12.0, 12.0
 SPIN_RATE, SPIN_RANGE = 1.75, (-1.0, 0.55)  # the cost is exponential in the effective spin
 NEUTRAL_SPIN = -0.45
 # Past this total mass a tile may take thrice the time counted, so it is cut this much smaller.
-UNSURE_MASS, UNSURE_COST = 20.0, 1.5
+UNSURE_MASS, UNSURE_COST = 26.0, 2.3
 
 
 class Part(NamedTuple):

@@ -57,7 +57,6 @@ class Schedule:
     still: float = 0.015  # at the very end, edges are followed again round one that goes farther
     last_scan: Scan = LAST_SCAN
     earlier_effort: float = 1.0  # of the searches before the last, as a share of that one's
-    earlier_faces: float = 0.0  # their `Scan.faces`
     explore_over: float = 0.93  # an edge from a lesser corner rarely leads to a new hole
     jumps: int = 0  # random ones, from each corner over `jump_over`
     jump_over: float = 0.93
@@ -78,7 +77,7 @@ class Schedule:
     @property
     def before_last(self) -> "Schedule":
         length = self.earlier_effort * self.last_scan.length
-        scan = self.last_scan._replace(length=length, faces=self.earlier_faces)
+        scan = self.last_scan._replace(length=length, faces=0)
         return replace(self, last_scan=scan, jumps=int(self.earlier_effort * self.jumps))
 
 
@@ -121,8 +120,8 @@ PATIENT = replace(
     ),
 )
 # For a large bank: fewer rounds, lines and candidates, which are confirmed less closely. Lines,
-# probes, edges, crossings and jumps each find holes that the others miss, so the last search has
-# them all. Closing a hole can open another, so two brief searches come before that one.
+# faces, probes, edges, crossings and jumps each find holes that the others miss, so the last search
+# has them all. Closing a hole can open another, so two brief searches come before that one.
 FAST = Schedule(
     rounds=(Round(0.92, 1.4, 1.45), Round(0.96, 1.08, 1.17)),
     floor=0.72,
@@ -132,13 +131,14 @@ FAST = Schedule(
     last_floor=0.795,
     local_searches=0,
     unmoved=0.02,
-    last_scan=Scan(length=22, over=0.82, same_hole=0.3, fresh=True),
-    earlier_effort=0.15,
+    last_scan=Scan(length=13, over=0.82, same_hole=0.3, fresh=True, faces=10, least_size=500),
+    earlier_effort=0.22,
     jumps=1,
     jump_over=0.95,
     sure=0.015,
     closing_fill_over=1.1,
     reported=12,
+    taken_back_over=1.0,
     screened=True,
 )
 
