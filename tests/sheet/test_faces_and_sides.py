@@ -1,4 +1,4 @@
-"""The two places where a large bank's tiles would miss holes: the region's faces, and their sides."""
+"""Where the tiles of a large bank would miss holes: on faces of the region, and at their sides."""
 
 from dataclasses import replace
 
@@ -59,7 +59,7 @@ def test_lines_thin_out_to_the_length_allowed():
 
 
 def test_lines_keep_within_the_constraints():
-    manifold = tile_manifold(max_chi_eff=0.3)
+    manifold = tile_manifold(constraint="chi_eff < 0.3")
     for ends in face_lines(manifold, face_bands(manifold), 2000, np.random.default_rng(1)):
         binaries = manifold.domain.binaries(ends.points)
         spin = binaries.mass1 * binaries.spin1z + binaries.mass2 * binaries.spin2z
