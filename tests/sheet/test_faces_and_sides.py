@@ -7,7 +7,7 @@ import pytest
 from spinning import manifold_of
 
 from tbank_dask.sheet.holes.cover import LEAK, SECOND_LEAK, Cover
-from tbank_dask.sheet.holes.faces import SPACING, face_bands, face_lines
+from tbank_dask.sheet.holes.faces import SPACING, face_bands, face_lines, on_faces
 from tbank_dask.sheet.holes.probes import Probes, scattered
 from tbank_dask.sheet.holes.sides import take_back
 from tbank_dask.sheet.matching.chart import Chart
@@ -69,6 +69,16 @@ def test_lines_keep_within_the_constraints():
 def test_a_tile_that_no_face_crosses_has_no_lines():
     manifold = replace(tile_manifold(), tile=Tile.strip(1e4, 1e4 + 1))
     assert not len(face_lines(manifold, face_bands(manifold), 1e9, np.random.default_rng(0))[0])
+    assert not len(on_faces(manifold, np.random.default_rng(0)))
+
+
+def test_a_tile_that_holds_only_a_rim_of_the_region_gets_probes():
+    manifold, rng = tile_manifold(), np.random.default_rng(0)
+    across = manifold.generator.located(scattered(manifold, rng, 3000).waveforms).values[:, 1]
+    low = np.array([manifold.tile.low[0], np.quantile(across, 0.995), -np.inf])
+    rim = replace(manifold, tile=Tile(low, manifold.tile.high))
+    probes = on_faces(rim, rng)
+    assert len(probes) and rim.tile.holds(rim.generator.located(probes.waveforms).values).all()
 
 
 def slipped(manifold):

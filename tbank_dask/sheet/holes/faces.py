@@ -23,6 +23,7 @@ PARTS, MOST_CUTS = 4, 5  # a band is cut into so many, so many times
 WIDEST = 4.0  # of a band, across which a tile's ends are nearly straight
 BOW = 0.3  # of its width: the most that a band strays from the lines at its sides
 OVERHANG = 1.5  # where a line leaves the tile is known only about so well
+MOST_PROBED, PROBES_PER_LINE = 5000.0, 12  # the length of all the lines, and points on each
 NARROWEST = 0.02  # a band with no more width adds nothing to the edges
 
 
@@ -75,6 +76,16 @@ def face_lines(
     probes, line = Probes.at(manifold, points[valid]), line[valid]
     first = np.flatnonzero((np.diff(line) == 0) & (np.diff(number[valid]) == 1))
     return [probes[first], probes[first + 1]]
+
+
+def on_faces(manifold: Manifold, rng: np.random.Generator) -> Probes:
+    """Close together, for a tile that holds so little of the region that random lines miss it."""
+    first, last = face_lines(manifold, face_bands(manifold), MOST_PROBED, rng)
+    line = np.arange(len(first)).repeat(PROBES_PER_LINE)
+    way = last.points.coordinates[line] - first.points.coordinates[line]
+    points = first.points[line].moved(rng.random((len(line), 1)) * way)
+    points, valid = manifold.domain.nearest_inside(points)
+    return Probes.in_tile(manifold, points[valid])
 
 
 def _faces(manifold: Manifold) -> tuple[Ints, Floats, Floats]:

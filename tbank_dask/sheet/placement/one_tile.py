@@ -9,6 +9,7 @@ from tbank_dask.arrays import Floats, Ints
 from tbank_dask.physics.binaries import Binaries
 from tbank_dask.records import NO_LINE
 from tbank_dask.sheet.holes.cover import Cover
+from tbank_dask.sheet.holes.faces import on_faces
 from tbank_dask.sheet.holes.probes import Probes
 from tbank_dask.sheet.holes.training import with_surrogate
 from tbank_dask.sheet.matching.neighbours import least_mismatches
@@ -67,6 +68,8 @@ def place_tile(problem: Problem, task: Task, earlier: list[Placed]) -> Placed:
     else:
         manifold, error = thinned(manifold, problem.sparse_nodes, rng)
     probes = survey(manifold, rng, task.expected)
+    if not len(probes) and not task.thorough:
+        probes = on_faces(manifold, rng)
     if not len(probes):
         nothing = Binaries.of([], [])
         return Placed(nothing, np.empty((0, DIRECTIONS)), np.empty(0, int), nothing, np.empty(0))
