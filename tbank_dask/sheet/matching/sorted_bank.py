@@ -91,7 +91,7 @@ def _by_time(found: Located) -> tuple[Ints, Located, Floats]:
 
 def _labels(templates: Binaries) -> Floats:
     """A number for each, which two different templates rarely share."""
-    return templates.mass1 + np.pi * templates.mass2 + np.e * templates.spin1z + templates.spin2z
+    return templates.mass1 + np.pi * templates.mass2 + 7**0.5 * templates.spin1z + templates.spin2z
 
 
 def same_templates(first: Binaries, second: Binaries) -> bool:
