@@ -53,7 +53,7 @@ class Cover:
         self.alive: Bools = np.ones(len(templates), bool)
         self.candidates, self.active = templates[:0].copy(), empty_active_sets(0, templates.axes)
         self.travelled: Floats = np.zeros(len(templates))  # by each template, in all
-        self.taken_back_over = np.inf  # a worse candidate that leaves the tile is not dropped
+        self._taken_back_over = np.inf
         self._connect()
 
     @property
@@ -193,6 +193,10 @@ class Cover:
         self._floor = floor
         self._vacate(np.flatnonzero(self.mismatch + self.active["gain"] <= floor))
 
+    def take_back_over(self, mismatch: float) -> None:
+        """From now on, a worse candidate that leaves the tile is not dropped."""
+        self._taken_back_over = mismatch
+
     def worst_holes(self, count: int) -> Linearised:
         """Copies of the worst candidates, regenerated exactly."""
         found = self.candidates[self.worse_than(VACANT)[:count]]
@@ -203,8 +207,8 @@ class Cover:
     def _records(self) -> Candidates:
         return Candidates(self.candidates.waveforms, self.candidates.tangents, self.active)
 
-    def _connect(self, asked: int | None = None) -> None:
-        self.graph = TemplateGraph(self.manifold, self.templates, self.alive, asked)
+    def _connect(self, earlier: TemplateGraph | None = None) -> None:
+        self.graph = TemplateGraph(self.manifold, self.templates, self.alive, earlier)
         self._near_side, self._linked_at = np.empty(0, bool), self.travelled.copy()
         self._note_new()
 
@@ -212,9 +216,7 @@ class Cover:
         since = self.travelled[: len(self._linked_at)] - self._linked_at
         stale = int(np.count_nonzero(since > STALE_LINKS)) > STALE_SHARE * len(since)
         if stale and not self.graph.reaches_far:
-            basis = self.graph.screen_basis
-            self._connect(self.graph.asked)
-            self.graph.screen_basis = basis
+            self._connect(self.graph)
             return
         self.graph.update(self.templates, self.alive, moved=stale)
         self._linked_at = self.travelled.copy() if stale else self._linked_at
@@ -277,7 +279,7 @@ class Cover:
         rows = rows[(active["digest"][rows] != before) & (self.mismatch[rows] > VACANT)]
         ends = rows[self._near_side[self.cells[rows]]]
         leaked = ends[self.manifold.beyond_tile(waveforms, ends) > LEAK]
-        deep = self.mismatch[leaked] > self.taken_back_over
+        deep = self.mismatch[leaked] > self._taken_back_over
         self._vacate(leaked[~deep])
         self._take_back(leaked[deep])
         self._deduplicate(rows[self.mismatch[rows] > VACANT])

@@ -43,12 +43,12 @@ def _edges(manifold: Manifold) -> tuple[Ints, Floats, Floats]:
     """The box of each that reaches the tile's chirp masses, and its ends' unit coordinates."""
     domain, found = manifold.domain, []
     for box, masses in chirp_mass_ranges(manifold).items():
-        free = [True, *(np.ptp(domain.ranges[box], axis=1) > 0)]
-        for rest in product(*((0.0, 1.0)[: 1 + varies] for varies in free)):
-            found.append((box, masses[0], *rest, masses[1], *rest))
-            for mass, axis in product({0.0, 1.0} & set(masses), range(len(rest))):
-                if free[axis] and rest[axis] == 0:
-                    found.append((box, mass, *rest, mass, *rest[:axis], 1.0, *rest[axis + 1 :]))
+        first, second = domain.cross_edges(box)
+        for side in domain.sides(box):
+            found.append((box, masses[0], *side, masses[1], *side))
+            others = second[(first == side).all(axis=1)]
+            for mass, other in product({0.0, 1.0} & set(masses), others):
+                found.append((box, mass, *side, mass, *other))
     table = np.reshape(found, (-1, 1 + 2 * domain.axes))
     return table[:, 0].astype(int), table[:, 1 : 1 + domain.axes], table[:, 1 + domain.axes :]
 

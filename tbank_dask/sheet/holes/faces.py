@@ -5,7 +5,6 @@ Most holes that random lines miss lie there, since the sheet reaches farthest fr
 """
 
 from dataclasses import replace
-from itertools import product
 from typing import NamedTuple
 
 import numpy as np
@@ -40,7 +39,7 @@ class Bands(NamedTuple):
 def face_bands(manifold: Manifold) -> Bands:
     """Each face is cut into narrow bands, and those that miss the tile are left out."""
     box, start, step = _faces(manifold)
-    found = [_measured(manifold, box[:0], np.empty((0, 2, 2, manifold.domain.axes)))[0]]
+    found = [Bands(box[:0], np.empty((0, 2, 2, manifold.domain.axes)), *np.empty((2, 0)), box[:0])]
     for cut in range(MOST_CUTS):
         if not len(box):
             break
@@ -92,10 +91,8 @@ def _faces(manifold: Manifold) -> tuple[Ints, Floats, Floats]:
     """The box of each, its unit coordinates but the chirp mass at one side, and the way across."""
     domain, found = manifold.domain, []
     for box in chirp_mass_ranges(manifold):
-        free = [True, *(np.ptp(domain.ranges[box], axis=1) > 0)]
-        for side in product(*((0.0, 1.0)[: 1 + varies] for varies in free)):
-            ways = np.eye(len(free))[np.array(free) & (np.array(side) == 0)]
-            found += [(box, *side, *way) for way in ways]
+        for side, other in zip(*domain.cross_edges(box), strict=True):
+            found.append((box, *side, *(other - side)))
     table = np.reshape(found, (-1, 2 * domain.axes - 1))
     return table[:, 0].astype(int), table[:, 1 : domain.axes], table[:, domain.axes :]
 
@@ -111,8 +108,6 @@ def _corners(manifold: Manifold, box: Ints, lines: Floats) -> Floats:
 
 def _measured(manifold: Manifold, box: Ints, corners: Floats) -> tuple[Bands, Bools]:
     """Also which may cross the tile."""
-    if not len(box):
-        return Bands(box, corners, np.empty(0), np.empty(0), box), np.empty(0, bool)
     guide, tile, shape = replace(manifold, tolerance=np.inf), manifold.tile, (len(box), 4, -1)
     points = manifold.domain.at(box.repeat(4), corners.reshape(4 * len(box), -1))
     waveforms = guide.waveforms(points)

@@ -50,18 +50,26 @@ class Links(NamedTuple):
 class TemplateGraph:
     """The templates that are `alive`, linked to their `closest` few and to all that are `touching`.
 
-    It shares their waveforms and so sees them move. Its links do not follow those moves.
+    It shares their waveforms and so sees them move. Its links do not follow those moves. One that
+    takes the place of an `earlier` graph keeps its screen, and asks for as many links at least.
     """
 
     def __init__(
-        self, manifold: Manifold, templates: Linearised, alive: Bools, asked: int | None = None
+        self,
+        manifold: Manifold,
+        templates: Linearised,
+        alive: Bools,
+        earlier: "TemplateGraph | None" = None,
     ) -> None:
         self._nodes, self._work = manifold.generator.nodes, manifold.work
         self._waveforms, self._alive = templates.waveforms, np.flatnonzero(alive)
         self._manifold, rows = manifold, np.arange(len(templates))
-        self.screen_basis = no_basis(manifold)
-        if asked is None:  # a sample spares the tries that would fall short
+        self.screen_basis: Floats = no_basis(manifold) if earlier is None else earlier.screen_basis
+        if earlier is None:  # a sample spares the tries that would fall short
             asked = self._enough(rows[:: 1 + len(rows) // SAMPLED], NEIGHBOURS)[0]
+        else:
+            asked = earlier.asked
+        self.asked: int
         self.asked, self._links = self._enough(rows, asked)
         self._publish(templates.tangents)
 

@@ -5,7 +5,6 @@ They lie on *lines* along which only the chirp mass changes, since those cross a
 
 from dataclasses import dataclass
 from functools import lru_cache
-from itertools import product
 from typing import Any
 
 import numpy as np
@@ -123,8 +122,7 @@ def chirp_mass_ranges(manifold: Manifold) -> dict[int, tuple[float, float]]:
 def _edges(manifold: Manifold) -> tuple[Ints, Floats, Floats, Floats]:
     """Of those that run in chirp mass: the box, the other unit coordinates, and the `spans`."""
     domain = manifold.domain
-    free = np.append(True, np.ptp(domain.ranges, axis=2).any(axis=0))
-    ends = np.array(list(product(*((0.0, 1.0)[: 1 + varies] for varies in free.tolist()))))
+    ends = domain.sides()
     box = np.repeat(np.arange(len(domain.boxes)), len(ends))
     lines = np.tile(ends, (len(domain.boxes), 1))
     return box, lines, *spans(manifold, box, lines, np.inf)

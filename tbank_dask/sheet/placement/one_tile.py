@@ -84,7 +84,7 @@ def place_tile(problem: Problem, task: Task, earlier: list[Placed]) -> Placed:
         schedule = schedule_for(manifold.domain, len(np.unique(lines)), cover.graph.crowding)
     if schedule.screened:
         cover.graph.fit_screen()
-    cover.taken_back_over = schedule.taken_back_over
+    cover.take_back_over(schedule.taken_back_over)
     cover.raise_floor(schedule.floor)
     check = FineCheck(cover, problem.fine(problem.placing), given, error)
     repair(cover, probes, check, schedule)

@@ -10,6 +10,7 @@ range of log chirp mass, of the range of L at that chirp mass, and of each furth
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from itertools import product
 
 import numpy as np
 
@@ -142,6 +143,23 @@ class Space:
                 variables[:, axis] = (1 + np.maximum(variables[:, axis], floor)) ** (1 / each.root)
                 rates[:, axis] = variables[:, axis] ** (1 - each.root) / each.root
         return variables, rates
+
+    def sides(self, box: int | None = None) -> Floats:
+        """The unit coordinates but the chirp mass, at each edge of a box that runs in chirp mass.
+
+        An axis with no width is at 0. With no `box`, one has a width if it has in any.
+        """
+        widths = np.ptp(self.ranges if box is None else self.ranges[[box]], axis=2)
+        free = [True, *widths.any(axis=0).tolist()]
+        return np.array(list(product(*((0.0, 1.0)[: 1 + varies] for varies in free))))
+
+    def cross_edges(self, box: int) -> tuple[Floats, Floats]:
+        """The pairs of `sides` that differ along one axis: the first of each, and the second."""
+        sides = self.sides(box)
+        way = sides[None] - sides[:, None]
+        first, second = np.nonzero((way >= 0).all(axis=2) & (way.sum(axis=2) == 1))
+        order = np.lexsort((-second, first))  # by axis
+        return sides[first[order]], sides[second[order]]
 
     def log_chirp_span(self, box: Ints) -> Floats:
         return np.log(self.chirp_range[:, 1] / self.chirp_range[:, 0])[box]
