@@ -49,11 +49,8 @@ def info(args: argparse.Namespace) -> int:
     store = Store(args.store)
     empty, builds = store.current() is None, unfinished_builds(args.store)
     unfinished = {"unfinished": [build._asdict() for build in builds]}
-    if empty and builds:
-        if args.json:
-            emit(args, {"store": args.store, "current": None, **unfinished}, "")
-        reached = " ".join(build.describe() for build in builds)
-        raise InputError(f"There is no bank at {args.store} yet. {reached}")
+    if empty and builds and args.json:  # before the error that reading it gives
+        emit(args, {"store": args.store, "current": None, **unfinished}, "")
     summary = store.read(args.version).summary()
     current, versions, check = store.current(), store.versions(), store.last_good_check()
     decisions = store.history(args.history, CHANGES if args.changes else None)

@@ -29,6 +29,7 @@ from tbank_dask.store.layout import (
     read_version,
     write_version,
 )
+from tbank_dask.store.unfinished import unfinished_builds
 from tbank_dask.store.work import PREFIX as WORK
 from tbank_dask.store.work import KeptWork
 
@@ -74,6 +75,9 @@ class Store:
             raise InputError(f"--version is {version!r}; it must be a whole number.")
         current = self.current()
         if current is None:
+            if builds := unfinished_builds(self.location):
+                reached = " ".join(build.describe() for build in builds)
+                raise InputError(f"There is no bank at {self.location} yet. {reached}")
             raise InputError(
                 f"There is no bank at {self.location}. Check the path, or make one with "
                 "`tbank build`."

@@ -67,6 +67,15 @@ def test_a_store_with_no_bank_yet_is_still_an_error(store, info):
     assert (code, build) == (2, {"state": "stopped", **REACHED})
 
 
+@pytest.mark.parametrize("words", ["verify", "report page.html", "export bank.hdf"])
+def test_other_commands_say_how_far_the_first_build_got(store, capsys, tmp_path, words):
+    with building(store):
+        pass
+    command, *files = words.split()
+    assert main([command, store.location, *(str(tmp_path / name) for name in files)]) == 2
+    assert f"yet. A build stopped {IN_WORDS}" in capsys.readouterr().err
+
+
 def test_a_running_build_shows_beside_the_current_bank(store, info, monkeypatch, tmp_path):
     store.add(made_up_bank())
     assert json.loads(info("--json")[1])["unfinished"] == [] and "Unfinished" not in info()[1]
