@@ -1,5 +1,6 @@
 """Tiles: the parts of the sheet between limits on the phase's coefficients, one to a task."""
 
+from math import isfinite
 from typing import NamedTuple
 
 import numpy as np
@@ -24,7 +25,8 @@ class Tile(NamedTuple):
     @property
     def directions(self) -> int:
         """How many of the coefficients it takes to tell what lies in it."""
-        return int(np.flatnonzero(np.isfinite(self).any(axis=0)).max(initial=-1)) + 1
+        sides = enumerate(zip(self.low.tolist(), self.high.tolist(), strict=True), 1)
+        return max((k for k, (low, high) in sides if isfinite(low) or isfinite(high)), default=0)
 
     def holds(self, values: Floats) -> Bools:
         return np.asarray(((values >= self.low) & (values < self.high)).all(axis=-1))

@@ -11,6 +11,7 @@ from tbank_dask.records import Sample
 from tbank_dask.sheet.holes.candidates import VACANT
 from tbank_dask.sheet.holes.cover import Cover
 from tbank_dask.sheet.holes.edges import edge_lines
+from tbank_dask.sheet.holes.faces import face_bands, face_lines
 from tbank_dask.sheet.holes.probes import Probes, on_edges, scattered
 from tbank_dask.sheet.holes.scan import LENGTHS, line_length, lines_through, peaks
 from tbank_dask.sheet.holes.training import with_surrogate
@@ -30,7 +31,8 @@ STARTS_PER_TASK = 400
 FOLLOWED = 300  # candidates of a small bank, or of a task, that are followed to the very top
 FOLLOWED_SHARE = 0.4  # of the probes, the worst
 SAME_HOLE = 0.6  # radii
-SCANNED = 0.5  # radii of lines, for each probe
+SCANNED = 0.5  # radii of random lines, for each probe
+SCANNED_ON_FACES = 2.0  # the same, at most, of a large bank's even lines over the region's faces
 PEAKS_OVER = 0.9  # of the mismatch that a tenth of the candidates pass
 KEPT = 400  # of the candidates that are no holes
 SEARCH_ROUNDS = 5
@@ -46,6 +48,7 @@ class Search(NamedTuple):
     followed: int
     number: int
     guided: bool
+    on_faces: bool
 
 
 def hole_candidates(
@@ -63,14 +66,16 @@ def hole_candidates(
     starts = lows[: STARTS_PER_TASK * (1 if bank.small else len(tiles))]
     followed = max(FOLLOWED // (len(tiles) * zones), FOLLOWED // 4) if bank.small else FOLLOWED
     if len(tiles) == 1:
-        work = [Search(WHOLE, bank.templates, starts, effort, followed, 0, False)]
+        work = [Search(WHOLE, bank.templates, starts, effort, followed, 0, False, False)]
     else:
         own, work = members(tiles, located(problem, starts, runner, signals=True).values), []
         for number, tile in enumerate(tiles):
             templates = bank.templates[bank.window(tile.grown(bank.reach(tile)), tile, 100)]
             inside = starts[np.sort(own[number])[: 4 * STARTS_PER_TASK]]
-            each, led = effort // len(tiles), guided and not bank.small
-            work.append(Search(tile, templates, inside, each, followed, number, led))
+            each, large = effort // len(tiles), not bank.small
+            work.append(
+                Search(tile, templates, inside, each, followed, number, guided and large, large)
+            )
     found = Sample.join(runner.map("holes", search, problem, work)).worst_first()
     return found[: max(found.count_short(1 - problem.max_mismatch), KEPT)].binaries
 
@@ -93,7 +98,7 @@ def search(problem: Problem, task: Search) -> Sample:
         return float(cover.mismatch[cover.worse_than(VACANT)[: task.followed]].min(initial=np.inf))
 
     if len(rows):
-        _scan(cover, probes, SCANNED * task.probes)
+        _scan(cover, probes, task)
     for _ in range(SEARCH_ROUNDS):
         cover.jump_from_candidates(cover.worse_than(VACANT)[: task.followed])
         cover.cross_from_candidates(cover.worse_than(VACANT)[: task.followed])
@@ -103,12 +108,17 @@ def search(problem: Problem, task: Search) -> Sample:
     return Sample.matched(holes, best_matches(problem, (task.templates, holes), made)[0])
 
 
-def _scan(cover: Cover, probes: Probes, length: float) -> None:
-    """The edges, and lines of this `length` in all, through some of the probes."""
-    manifold, count = cover.manifold, int(length / line_length(cover.manifold, probes, cover.rng))
-    through = probes[cover.rng.permutation(len(probes))[:count]]
+def _scan(cover: Cover, probes: Probes, task: Search) -> None:
+    """The edges, lines through some of the probes, and maybe the faces."""
+    manifold, rng = cover.manifold, cover.rng
+    count = int(SCANNED * task.probes / line_length(manifold, probes, rng))
+    through = probes[rng.permutation(len(probes))[:count]]
     least = PEAKS_OVER * max(float(np.quantile(cover.mismatch[cover.worse_than(VACANT)], 0.9)), 0.1)
-    for lines in edge_lines(manifold), lines_through(manifold, through, LENGTHS[1], cover.rng):
+    scanned = [edge_lines(manifold), lines_through(manifold, through, LENGTHS[1], rng)]
+    if task.on_faces:
+        most = SCANNED_ON_FACES * task.probes
+        scanned.append(face_lines(manifold, face_bands(manifold), most, rng))
+    for lines in scanned:
         cover.start_at_probes(*peaks(manifold, cover.graph, lines, least), SAME_HOLE)
 
 
