@@ -13,7 +13,7 @@ from threadpoolctl import threadpool_limits
 from tbank_dask.banks.joining import joined
 from tbank_dask.cluster.runner import Runner
 from tbank_dask.coverage.geometry import Geometry
-from tbank_dask.coverage.mending import mended, worth_checking_again
+from tbank_dask.coverage.mending import found_deep_hole, mended, worth_checking_again
 from tbank_dask.coverage.populations import Window, fresh_seed
 from tbank_dask.coverage.verdict import (
     judge,
@@ -98,7 +98,8 @@ def make_bank(
             if review is None:
                 review = judge(geometry, bank.templates.binaries, settings, runner, drawn)
             else:
-                review = judge_again(geometry, bank.templates.binaries, review, runner)
+                binaries, dense = bank.templates.binaries, found_deep_hole(review)
+                review = judge_again(geometry, binaries, review, runner, dense=dense)
         holes = lowest(Sample.join([bank.holes, review.holes]), settings.min_match)
         if review.passed and (reviewed := replace(bank, holes=holes)).verdict.passed:
             bank = reviewed

@@ -61,8 +61,13 @@ class Geometry(Protocol):
     def fitting_factors(self, templates: Binaries, signals: Binaries, runner: Runner) -> Sample:
         """Each signal's best exact match and the row of its template, in the signals' order."""
 
-    def deepest_holes(self, templates: Binaries, known: list[Sample], runner: Runner) -> Sample:
-        """The lowest matches that a search of the region finds. It may start from those `known`."""
+    def deepest_holes(
+        self, templates: Binaries, known: list[Sample], runner: Runner, *, dense: bool = False
+    ) -> Sample:
+        """The lowest matches that a search of the region finds. It may start from those `known`.
+
+        If `dense`, a search that can miss holes of a large bank takes longer and misses fewer.
+        """
 
     def warnings(self, bank: Bank) -> list[str]:
         """Lines on how a search that uses `bank` could lose signals."""

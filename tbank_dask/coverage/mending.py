@@ -14,11 +14,14 @@ FEW_MENDED = 1e-4  # of a bank; a check that found no more holes than this is no
 SHALLOW = 1.03  # unless one had more than this, times the mismatch allowed
 
 
-def worth_checking_again(review: Verdict, added: int) -> bool:
+def found_deep_hole(review: Verdict) -> bool:
     """A search finds only some of a bank's narrow holes, so one that was deep points to more."""
     holes = review.holes
-    deep = 1 - holes.match > SHALLOW * (1 - holes.wanted(review.min_match))
-    return added >= FEW_MENDED * review.templates or bool(deep.any())
+    return bool((1 - holes.match > SHALLOW * (1 - holes.wanted(review.min_match))).any())
+
+
+def worth_checking_again(review: Verdict, added: int) -> bool:
+    return added >= FEW_MENDED * review.templates or found_deep_hole(review)
 
 
 def mended(

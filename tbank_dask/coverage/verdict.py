@@ -54,11 +54,12 @@ def matched_populations(
 
 
 def judge_again(
-    geometry: Geometry, templates: Binaries, before: Verdict, runner: Runner
+    geometry: Geometry, templates: Binaries, before: Verdict, runner: Runner, *, dense: bool = False
 ) -> Verdict:
     """What `judge` would find now that templates have been added to the bank of `before`.
 
     Matches can only have risen, so only the lowest are taken anew: more than a search starts from.
+    `dense` is for the search for holes.
     """
     samples, rows = {}, {}
     for name, sample in before.populations.items():
@@ -70,7 +71,7 @@ def judge_again(
         match, template = sample.match.copy(), np.full(len(sample), -1)
         match[rows[name]], template[rows[name]] = lows.match, lows.template
         samples[name] = sample.with_columns(match=match, template=template)
-    holes = geometry.deepest_holes(templates, list(samples.values()), runner)
+    holes = geometry.deepest_holes(templates, list(samples.values()), runner, dense=dense)
     return replace(before, templates=len(templates), populations=samples, holes=holes)
 
 

@@ -82,7 +82,9 @@ class Plane:
         )
         return Sample.matched(signals, match, rows[best])
 
-    def deepest_holes(self, templates: Binaries, known: list[Sample], runner: Runner) -> Sample:
+    def deepest_holes(
+        self, templates: Binaries, known: list[Sample], runner: Runner, *, dense: bool = False
+    ) -> Sample:
         bank = np.unique(self._points(templates), axis=0)
         return self._sample(*deepest_holes(self._problem, bank, runner))
 

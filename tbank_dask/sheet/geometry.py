@@ -113,7 +113,9 @@ class Sheet:
         found = fitting_factors(self._problem, bank, self._by_rule(signals, rule), runner)
         return with_min_match(found, settings)
 
-    def deepest_holes(self, templates: Binaries, known: list[Sample], runner: Runner) -> Sample:
+    def deepest_holes(
+        self, templates: Binaries, known: list[Sample], runner: Runner, *, dense: bool = False
+    ) -> Sample:
         lows, bank = Sample.join(known).worst_first(), self._sorted(templates, runner)
         found = [
             hole_candidates(
@@ -121,8 +123,9 @@ class Sheet:
                 bank,
                 lows[problem.domain.contains(lows)].binaries,
                 len(self._zones),
-                self._guided,
                 runner,
+                guided=self._guided,
+                dense=dense,
             )
             for _, problem in self._zones
         ]

@@ -132,8 +132,8 @@ def test_a_few_new_holes_at_every_search_do_not_fail_a_large_build(bank, careles
     """As in a whole observing run's bank, whose placement admits a hole too."""
     lost, searches = np.array([busiest(bank)]), []
 
-    def one_more(sheet, templates, known, runner):
-        searches.append(len(templates))
+    def one_more(sheet, templates, known, runner, dense=False):
+        searches.append(dense)
         light = 26.0 - 2 * len(searches)  # past the region, where no template is
         return sheet.fitting_factors(templates, Binaries.of([light], [light]), runner)
 
@@ -145,8 +145,9 @@ def test_a_few_new_holes_at_every_search_do_not_fail_a_large_build(bank, careles
     monkeypatch.setattr(mending, "FEW_MENDED", 0.5)
     assert build(replace(RUN, signals=20)).holes.worst > 0.999
     assert len(searches) == 1 + Sheet.mending_passes  # since each found a deep hole
+    assert searches[:2] == [False, False] and all(searches[2:])  # the second is the mending's
     searches.clear()
     monkeypatch.setattr(mending, "SHALLOW", 1 / 0.03)
     mended = build(replace(RUN, signals=20))
-    assert len(searches) == 2 and mended.holes.worst > 0.999
+    assert searches == [False, False] and mended.holes.worst > 0.999
     assert {24, 22} < set(mended.templates.mass1)

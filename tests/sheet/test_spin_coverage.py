@@ -109,6 +109,44 @@ def test_the_deepest_hole_is_deeper_than_many_random_signals_find(large, monkeyp
     assert np.abs([found.spin1z, found.spin2z]).max() <= 0.8
 
 
+@pytest.mark.parametrize("large", [False, True])
+def test_only_a_large_banks_search_starts_candidates_from_the_faces(large, monkeypatch):
+    monkeypatch.setattr(sorted_bank, "SMALL_BANK", 100 if large else 400)
+    monkeypatch.setattr(search, "UNSPLIT", 100)
+    _, _, geometry = sheet(**SMALL)
+    templates = geometry.draw("masses", 400, 1, None, None)
+    few = fitting_factors(geometry, templates, templates[:1])
+    face_lines, peaks, laid, found = search.face_lines, search.peaks, [], []
+
+    def scanned(manifold, graph, lines, least):
+        probes, cells, mismatch = peaks(manifold, graph, lines, least)
+        if any(lines is each for each in laid):
+            found.extend(mismatch)
+        return probes, cells, mismatch
+
+    monkeypatch.setattr(search, "face_lines", lambda *a: laid.append(face_lines(*a)) or laid[-1])
+    monkeypatch.setattr(search, "peaks", scanned)
+    geometry.deepest_holes(templates, [few], InProcess())
+    assert (max(found, default=0) > 1) == large  # random templates leave holes at the faces
+
+
+@pytest.mark.parametrize("large", [False, True])
+def test_a_dense_search_follows_more_candidates_of_a_large_bank_only(large, monkeypatch):
+    monkeypatch.setattr(sorted_bank, "SMALL_BANK", 100 if large else 400)
+    monkeypatch.setattr(search, "UNSPLIT", 100)
+    monkeypatch.setattr(search, "FOLLOWED", 8)
+    _, _, geometry = sheet(**SMALL)
+    templates = geometry.draw("masses", 150, 1, None, None)
+    few = fitting_factors(geometry, templates, templates[:1])
+    plain, dense = (
+        geometry.deepest_holes(templates, [few], InProcess(), dense=each) for each in (False, True)
+    )
+    if large:
+        assert dense.count_short(0.97) > plain.count_short(0.97) > 0
+    else:
+        np.testing.assert_array_equal(dense.match, plain.match)
+
+
 def test_a_search_that_a_surrogate_leads_finds_as_deep_a_hole_with_fewer_waveforms(monkeypatch):
     monkeypatch.setattr(sorted_bank, "SMALL_BANK", 100)
     monkeypatch.setattr(search, "LEAST_EFFORT", 8000)

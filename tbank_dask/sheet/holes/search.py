@@ -29,6 +29,7 @@ PROBES_PER_TEMPLATE, LEAST_EFFORT = (2, 12), 3000  # under the least, a task sav
 PROBES_PER_SIGNAL = 4  # between those, so that --signals sets the cost of a large bank's search
 STARTS_PER_TASK = 400
 FOLLOWED = 300  # candidates of a small bank, or of a task, that are followed to the very top
+DENSE_PROBES, DENSE_FOLLOWED = 4, 2  # times as many; most of a plain search's cost is fixed
 FOLLOWED_SHARE = 0.4  # of the probes, the worst
 SAME_HOLE = 0.6  # radii
 SCANNED = 0.5  # radii of random lines, for each probe
@@ -52,12 +53,20 @@ class Search(NamedTuple):
 
 
 def hole_candidates(
-    problem: Problem, bank: SortedBank, lows: Binaries, zones: int, guided: bool, runner: Runner
+    problem: Problem,
+    bank: SortedBank,
+    lows: Binaries,
+    zones: int,
+    runner: Runner,
+    *,
+    guided: bool,
+    dense: bool,
 ) -> Binaries:
     """`lows` are signals of the problem's region, worst first. Their number sets the effort.
 
     The region is one of so many `zones`, which share a small bank's candidates. If `guided`, a
     surrogate leads the way to a large bank's candidates. The model's own waveforms confirm them.
+    If `dense`, a large bank gets more probes and lines, and more candidates are followed.
     """
     count = len(bank.templates)
     least, most = (each * count for each in PROBES_PER_TEMPLATE)
@@ -65,6 +74,8 @@ def hole_candidates(
     tiles = bank.tiles(-(-count // min(SEARCHED_PER_TASK, max(-(-count // 2), UNSPLIT))))
     starts = lows[: STARTS_PER_TASK * (1 if bank.small else len(tiles))]
     followed = max(FOLLOWED // (len(tiles) * zones), FOLLOWED // 4) if bank.small else FOLLOWED
+    if dense and not bank.small:
+        effort, followed = DENSE_PROBES * effort, DENSE_FOLLOWED * followed
     if len(tiles) == 1:
         work = [Search(WHOLE, bank.templates, starts, effort, followed, 0, False, False)]
     else:
