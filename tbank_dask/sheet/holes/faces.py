@@ -39,7 +39,8 @@ class Bands(NamedTuple):
 def face_bands(manifold: Manifold) -> Bands:
     """Each face is cut into narrow bands, and those that miss the tile are left out."""
     box, start, step = _faces(manifold)
-    found = [Bands(box[:0], np.empty((0, 2, 2, manifold.domain.axes)), *np.empty((2, 0)), box[:0])]
+    corners = np.empty((0, 2, 2, manifold.domain.axes))
+    found = [Bands(box[:0], corners, np.empty(0), np.empty(0), box[:0])]
     for cut in range(MOST_CUTS):
         if not len(box):
             break
