@@ -7,7 +7,8 @@ from collections.abc import Callable
 from functools import cache
 from typing import Any
 
-from tbank_dask.physics import inspiral_times, waveforms
+from tbank_dask.physics import inspiral_times
+from tbank_dask.physics.models import templates as waveforms
 
 SHEET = "tbank_dask.sheet."
 DURATION_BOUND = inspiral_times.duration_bound

@@ -11,7 +11,7 @@ from tbank_dask import Settings
 from tbank_dask.physics.binaries import Binaries
 from tbank_dask.physics.chirp_times import ISCO_HZ_SOLAR_MASS
 from tbank_dask.physics.inspiral_times import duration_bound, time_to_merger
-from tbank_dask.physics.waveforms import ECCENTRIC, INSPIRAL
+from tbank_dask.physics.models.names import ECCENTRIC, INSPIRAL
 
 RULES = ("constraint", "min_match", "approximant", "optimize_flow", "whole_signals", "equal_spins")
 TIDAL_MODELS = (INSPIRAL, "IMRPhenomD_NRTidalv2", "IMRPhenomXAS_NRTidalv3")

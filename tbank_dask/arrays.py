@@ -1,5 +1,6 @@
 """Array type names, and the few array idioms that several packages share."""
 
+import math
 from collections.abc import Callable
 from typing import Any
 
@@ -70,3 +71,14 @@ def hermite(share: Floats, start: Floats, end: Floats, leaving: Floats, arriving
     rise = end - start
     bend = (1 - share) * (leaving - rise) - share * (arriving - rise)
     return start + share * (rise + (1 - share) * bend)
+
+
+def wrapped(values: NDArray[Any], size: int) -> NDArray[Any]:
+    """Padded to `size`, or folded onto it: the transform is then sampled at `size` points."""
+    longer = np.zeros(-(-len(values) // size) * size, values.dtype)
+    longer[: len(values)] = values
+    return longer if len(longer) == size else longer.reshape(-1, size).sum(axis=0)
+
+
+def power_of_two(least: float) -> int:
+    return 1 << max(math.ceil(math.log2(least)), 0)

@@ -16,8 +16,8 @@ from tbank_dask.inputs.bank_under_check import BankUnderCheck
 from tbank_dask.physics.binaries import Binaries
 from tbank_dask.physics.boxes import BOUNDARY_MASS, spin_range
 from tbank_dask.physics.conditions import is_rule
+from tbank_dask.physics.models.names import INSPIRAL
 from tbank_dask.physics.signal_physics import signal_physics, starts_late
-from tbank_dask.physics.waveforms import INSPIRAL
 from tbank_dask.pipeline import ONE_BLAS_THREAD, check_bank, geometry_of
 from tbank_dask.records import Sample, Unmade, Verdict, with_min_match
 from tbank_dask.review.fitting import Matches, fitting_factors

@@ -5,8 +5,8 @@ from typing import TYPE_CHECKING, Any
 
 from tbank_dask.errors import InputError, flag
 from tbank_dask.physics.chirp_times import ISCO_HZ_SOLAR_MASS
+from tbank_dask.physics.models.names import ALIASES, INSPIRAL, is_inspiral
 from tbank_dask.physics.region import Region
-from tbank_dask.physics.waveforms import ALIASES, INSPIRAL, is_inspiral
 from tbank_dask.setting_values import (
     FREQUENCY_RANGE,
     FURTHER_GROUPS,

@@ -6,17 +6,12 @@ from typing import Any
 from tbank_dask.errors import InputError
 from tbank_dask.physics.boxes import boxes
 from tbank_dask.physics.conditions import Rule, is_rule, parse_condition, parse_rule
-from tbank_dask.physics.dependence import check_spans
 from tbank_dask.physics.limits import check_limits
+from tbank_dask.physics.models.effects import check_spans
+from tbank_dask.physics.models.names import ECCENTRIC, INSPIRAL, SPINNING_DEFAULT, lal_models
+from tbank_dask.physics.models.templates import check_model
 from tbank_dask.physics.own_model import OwnModel
 from tbank_dask.physics.region import Region
-from tbank_dask.physics.waveforms import (
-    ECCENTRIC,
-    INSPIRAL,
-    SPINNING_DEFAULT,
-    check_model,
-    lal_models,
-)
 from tbank_dask.physics.zones import Cut, Zone, zones
 from tbank_dask.setting_checks import check_settings
 from tbank_dask.setting_values import (

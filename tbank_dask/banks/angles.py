@@ -6,7 +6,7 @@ import numpy as np
 
 from tbank_dask.errors import InputError
 from tbank_dask.files.atomic import PathLike
-from tbank_dask.physics.lal_library import SOLAR_MASS_KG, libraries
+from tbank_dask.physics.models.library import SOLAR_MASS_KG, libraries
 from tbank_dask.physics.parameters import IN_PLANE_SPINS
 
 Columns = dict[str, Any]

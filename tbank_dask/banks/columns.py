@@ -17,7 +17,8 @@ from tbank_dask.physics.chirp_times import (
     velocity_and_eta,
 )
 from tbank_dask.physics.durations import series_terms, template_durations
-from tbank_dask.physics.waveforms import ALIASES, ECCENTRIC, INSPIRAL, model_named
+from tbank_dask.physics.models.names import ALIASES, ECCENTRIC, INSPIRAL
+from tbank_dask.physics.models.templates import model_named
 from tbank_dask.records import Bank, Templates
 
 Columns = dict[str, Any]  # arrays, or `Lazy`

@@ -8,7 +8,7 @@ from tbank_dask.arrays import blocks, unrepeated
 from tbank_dask.banks.names import model_name
 from tbank_dask.errors import InputError, suggestion
 from tbank_dask.physics.conditions import Rule
-from tbank_dask.physics.waveforms import ALIASES, INSPIRAL, lal_models
+from tbank_dask.physics.models.names import ALIASES, INSPIRAL, lal_models
 from tbank_dask.records import Bank
 
 NO_MODEL = "none"  # as an export's approximant: leave the choice to the search

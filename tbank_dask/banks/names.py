@@ -4,8 +4,8 @@ import math
 import re
 
 from tbank_dask.physics import parameters
+from tbank_dask.physics.models.names import INSPIRAL
 from tbank_dask.physics.parameters import EXTRINSIC, IN_PLANE_SPINS
-from tbank_dask.physics.waveforms import INSPIRAL
 
 # The parameters that a file may give: a template's, and a signal's.
 READ = (

@@ -6,8 +6,8 @@ from tbank_dask.banks.export_models import distinct, models
 from tbank_dask.banks.labels import repeats
 from tbank_dask.physics.binaries import PARAMETERS
 from tbank_dask.physics.durations import BY_SERIES, HIGHEST_MODE, TABULATED
-from tbank_dask.physics.lal_library import libraries
-from tbank_dask.physics.waveforms import INSPIRAL, lal_models
+from tbank_dask.physics.models.library import libraries
+from tbank_dask.physics.models.names import INSPIRAL, lal_models
 from tbank_dask.records import Bank, Templates
 
 INSPIRAL_PROGRAM, COMPRESS, LIVE, SGNL = PIPELINES = (

@@ -26,9 +26,9 @@ from tbank_dask.inputs.regions import (
 )
 from tbank_dask.noise.load import load_noise, noise_from
 from tbank_dask.physics.binaries import Binaries
-from tbank_dask.physics.dependence import check_spans
+from tbank_dask.physics.models.effects import check_spans
+from tbank_dask.physics.models.names import INSPIRAL, SPINNING_DEFAULT
 from tbank_dask.physics.noise import NoiseCurve
-from tbank_dask.physics.waveforms import INSPIRAL, SPINNING_DEFAULT
 from tbank_dask.records import Bank, UncheckedBank, Verdict, comparison
 from tbank_dask.setting_values import NOISE_KEYS, NOISE_SOURCES
 from tbank_dask.settings import Settings, setting

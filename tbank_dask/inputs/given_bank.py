@@ -15,8 +15,8 @@ from tbank_dask.files.run_file import BANK_FILE_SUFFIXES
 from tbank_dask.inputs import models
 from tbank_dask.inputs.recorded import RECORDED_KEYS, recorded_model
 from tbank_dask.physics.binaries import Binaries
+from tbank_dask.physics.models.names import INSPIRAL
 from tbank_dask.physics.own_model import OwnModel
-from tbank_dask.physics.waveforms import INSPIRAL
 from tbank_dask.records import Bank, CutBank, UncheckedBank
 from tbank_dask.settings import setting
 

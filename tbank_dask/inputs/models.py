@@ -12,16 +12,11 @@ from tbank_dask.errors import InputError, flag
 from tbank_dask.physics.binaries import Binaries
 from tbank_dask.physics.chirp_times import isco_frequency
 from tbank_dask.physics.conditions import is_rule, parse_rule
-from tbank_dask.physics.dependence import ECCENTRICITY, HIGHER_MODES, TIDES, effects_of
+from tbank_dask.physics.models.effects import ECCENTRICITY, HIGHER_MODES, TIDES, effects_of
+from tbank_dask.physics.models.names import ECCENTRIC, INSPIRAL, SPINNING_DEFAULT, is_inspiral
+from tbank_dask.physics.models.templates import check_model
 from tbank_dask.physics.signal_physics import FLOAT32 as FLOAT32
 from tbank_dask.physics.signal_physics import precessing
-from tbank_dask.physics.waveforms import (
-    ECCENTRIC,
-    INSPIRAL,
-    SPINNING_DEFAULT,
-    check_model,
-    is_inspiral,
-)
 from tbank_dask.setting_values import FURTHER_GROUPS
 from tbank_dask.settings import BEYOND_THE_PLANE, Settings, keys_of, setting
 

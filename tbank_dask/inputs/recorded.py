@@ -7,7 +7,7 @@ from tbank_dask.banks.names import model_name
 from tbank_dask.banks.readers import BankFile
 from tbank_dask.inputs import models
 from tbank_dask.inputs.regions import REGION_KEYS, SIGNAL_LIMITS, is_a_region
-from tbank_dask.physics.waveforms import INSPIRAL
+from tbank_dask.physics.models.names import INSPIRAL
 from tbank_dask.records import Bank
 from tbank_dask.setting_values import NOISE_SOURCES, spelt_flags
 from tbank_dask.settings import Settings

@@ -13,7 +13,7 @@ from tbank_dask.inputs.given_bank import given_bank, opened
 from tbank_dask.inputs.recorded import column_notes
 from tbank_dask.physics.binaries import Binaries
 from tbank_dask.physics.chirp_times import isco_frequency
-from tbank_dask.physics.waveforms import ALIASES, INSPIRAL
+from tbank_dask.physics.models.names import ALIASES, INSPIRAL
 from tbank_dask.records import KEPT, Bank, CutBank, Templates, UncheckedBank
 from tbank_dask.settings import Settings
 

@@ -7,18 +7,19 @@ import numpy as np
 
 from tbank_dask.errors import InputError
 from tbank_dask.inputs import models
-from tbank_dask.physics import dependence
 from tbank_dask.physics.binaries import Binaries
-from tbank_dask.physics.dependence import ECCENTRICITY, HIGHER_MODES, PRECESSION, TIDES
-from tbank_dask.physics.signal_physics import inclined, precessing
-from tbank_dask.physics.waveforms import ECCENTRIC, INSPIRAL, check_model
-from tbank_dask.review.models import (
+from tbank_dask.physics.models import effects as dependence
+from tbank_dask.physics.models.effects import ECCENTRICITY, HIGHER_MODES, PRECESSION, TIDES
+from tbank_dask.physics.models.names import ECCENTRIC, INSPIRAL
+from tbank_dask.physics.models.signals import (
     Signal,
     Unmade,
     check_signal_model,
     precessing_bodies,
     signal_model,
 )
+from tbank_dask.physics.models.templates import check_model
+from tbank_dask.physics.signal_physics import inclined, precessing
 
 # For each effect: what a file has that asks for it, and models that have it.
 _ASKING = {

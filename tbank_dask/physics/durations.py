@@ -17,7 +17,7 @@ from tbank_dask.physics.chirp_times import (
     chirp_mass_and_eta,
     points_from_masses,
 )
-from tbank_dask.physics.lal_library import SOLAR_MASS_KG, libraries, printing
+from tbank_dask.physics.models.library import SOLAR_MASS_KG, libraries, printing
 
 MARGIN = 1.1  # PyCBC's, on every estimate but the post-Newtonian series
 BY_SERIES = ("TaylorF2", "SPAtmplt", "SpinTaylorF2", "SpinTaylorT5")

@@ -6,7 +6,7 @@ import numpy as np
 
 from tbank_dask.arrays import Floats
 from tbank_dask.physics.binaries import Binaries
-from tbank_dask.physics.lal_library import SOLAR_MASS_KG, libraries
+from tbank_dask.physics.models.library import SOLAR_MASS_KG, libraries
 
 EXACT = 1e-7
 START_ROUNDS = 5  # each gains about two digits

@@ -14,8 +14,8 @@ from tbank_dask.arrays import Complexes, Floats
 from tbank_dask.errors import InputError, RunError
 from tbank_dask.physics.binaries import Binaries
 from tbank_dask.physics.conditions.quantities import ALIASES, known_names
+from tbank_dask.physics.models.templates import Model
 from tbank_dask.physics.parameters import DECLARED, MASSES, SPINS, Parameter, Range
-from tbank_dask.physics.waveforms import Model
 
 MOST_PARAMETERS = 3  # each one more doubles the region's corners
 WORD = re.compile(r"[A-Za-z][A-Za-z0-9_]{0,39}")  # safe as a column of any file, and in a condition

@@ -7,7 +7,7 @@ import numpy as np
 
 from tbank_dask.arrays import Bools
 from tbank_dask.physics.binaries import Binaries
-from tbank_dask.physics.dependence import (
+from tbank_dask.physics.models.effects import (
     ECCENTRICITY,
     EFFECTS,
     HIGHER_MODES,

@@ -11,7 +11,7 @@ from tbank_dask.arrays import Floats
 from tbank_dask.physics.band import Band
 from tbank_dask.physics.binaries import Binaries
 from tbank_dask.physics.chirp_times import SOLAR_MASS_SECONDS, chirp_mass_and_eta, isco_frequency
-from tbank_dask.physics.lal_library import PARSEC_METRES
+from tbank_dask.physics.models.library import PARSEC_METRES
 from tbank_dask.physics.noise import NoiseCurve
 
 MEGAPARSEC_SECONDS = 1e6 * PARSEC_METRES / 299_792_458

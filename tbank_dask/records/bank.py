@@ -8,9 +8,9 @@ import numpy as np
 
 from tbank_dask.arrays import blocks
 from tbank_dask.physics import volume
+from tbank_dask.physics.models.names import INSPIRAL
 from tbank_dask.physics.noise import NoiseCurve
 from tbank_dask.physics.signal_physics import signal_physics
-from tbank_dask.physics.waveforms import INSPIRAL
 from tbank_dask.records.tables import (
     KEPT,
     Sample,

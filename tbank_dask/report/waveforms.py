@@ -10,8 +10,9 @@ from tbank_dask.physics.binaries import Binaries
 from tbank_dask.physics.chirp_times import isco_frequency
 from tbank_dask.physics.durations import template_durations
 from tbank_dask.physics.inspiral_times import start_frequency
+from tbank_dask.physics.models.names import INSPIRAL
+from tbank_dask.physics.models.templates import Model, check_model, model_named
 from tbank_dask.physics.noise import NoiseCurve
-from tbank_dask.physics.waveforms import INSPIRAL, Model, check_model, model_named
 from tbank_dask.report import panels
 from tbank_dask.report.canvas import (
     BLUE,

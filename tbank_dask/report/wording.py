@@ -3,7 +3,7 @@
 from typing import Any
 
 from tbank_dask.errors import flag
-from tbank_dask.physics.waveforms import ALIASES, INSPIRAL
+from tbank_dask.physics.models.names import ALIASES, INSPIRAL
 from tbank_dask.setting_values import FURTHER_GROUPS, spelt_flags
 from tbank_dask.settings import keys_of
 

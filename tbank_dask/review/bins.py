@@ -9,7 +9,7 @@ import numpy as np
 import scipy.fft
 from numpy.typing import NDArray
 
-from tbank_dask.arrays import Floats, running_total
+from tbank_dask.arrays import Floats, power_of_two, running_total, wrapped
 from tbank_dask.physics.noise import NoiseCurve
 
 Complexes = NDArray[np.complexfloating[Any, Any]]
@@ -90,13 +90,6 @@ class Bins:
         return float(np.abs(series).max())
 
 
-def wrapped(values: NDArray[Any], size: int) -> NDArray[Any]:
-    """Padded to `size`, or folded onto it: the transform is then sampled at `size` points."""
-    longer = np.zeros(-(-len(values) // size) * size, values.dtype)
-    longer[: len(values)] = values
-    return longer if len(longer) == size else longer.reshape(-1, size).sum(axis=0)
-
-
 def peaks(products: Complexes) -> Floats:
     """`Bins.peak` of each row in continuous time, by a parabola through the highest samples."""
     size = power_of_two(OVERSAMPLING * products.shape[1])
@@ -104,10 +97,6 @@ def peaks(products: Complexes) -> Floats:
     around = (series.argmax(axis=1)[:, None] + [-1, 0, 1]) % size
     early, top, late = np.take_along_axis(series, around, axis=1).astype(float).T
     return top + (late - early) ** 2 / (8 * np.maximum(2 * top - early - late, 1e-30))
-
-
-def power_of_two(least: float) -> int:
-    return 1 << max(math.ceil(math.log2(least)), 0)
 
 
 def phasors(cycles: Floats) -> Complexes:

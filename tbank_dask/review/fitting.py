@@ -7,13 +7,13 @@ from itertools import islice
 import numpy as np
 from numpy.typing import NDArray
 
-from tbank_dask.arrays import Floats, Ints
+from tbank_dask.arrays import Floats, Ints, power_of_two
 from tbank_dask.cluster.runner import Runner
 from tbank_dask.physics.binaries import Binaries
+from tbank_dask.physics.models.names import INSPIRAL
+from tbank_dask.physics.models.signals import check_signal_model, signal_model
 from tbank_dask.physics.noise import NoiseCurve
-from tbank_dask.physics.waveforms import INSPIRAL
-from tbank_dask.review.bins import Weight, power_of_two
-from tbank_dask.review.models import check_signal_model, signal_model
+from tbank_dask.review.bins import Weight
 from tbank_dask.review.search import Found, Problem, search
 from tbank_dask.review.signals import chirp_time
 from tbank_dask.review.tasks import CutBank, Task

@@ -9,9 +9,9 @@ from numpy.typing import NDArray
 
 from tbank_dask.arrays import Floats, Ints
 from tbank_dask.physics.binaries import Binaries
+from tbank_dask.physics.models.signals import SCALE, Unmade, signal_model
 from tbank_dask.review.bins import Bins, Complexes
 from tbank_dask.review.clusters import Cluster, grow
-from tbank_dask.review.models import SCALE, Unmade, signal_model
 from tbank_dask.review.screen import Filters, Pieces, Screen
 from tbank_dask.review.signals import Sampler, signals_of
 from tbank_dask.review.templates import TemplateSource, Tracks

@@ -10,8 +10,8 @@ from scipy.sparse import csr_array
 from tbank_dask.arrays import Floats
 from tbank_dask.physics.binaries import Binaries
 from tbank_dask.physics.chirp_times import points_from_masses
+from tbank_dask.physics.models.signals import Signal, SignalModel, Unmade
 from tbank_dask.review.bins import Bins, Complexes, peaks, phasors
-from tbank_dask.review.models import Signal, SignalModel, Unmade
 
 # Nodes a hertz, before any doubling: the chirp time left, and enough to follow the amplitude and
 # the merger.

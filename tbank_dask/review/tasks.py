@@ -12,8 +12,8 @@ from tbank_dask.arrays import Ints, batches
 from tbank_dask.cluster.runner import Runner
 from tbank_dask.physics.binaries import Binaries
 from tbank_dask.physics.chirp_times import SOLAR_MASS_SECONDS
+from tbank_dask.physics.models.signals import signal_model
 from tbank_dask.review.clusters import Cluster, grow
-from tbank_dask.review.models import signal_model
 from tbank_dask.review.search import Batch, Found, Problem, Slab
 from tbank_dask.review.signals import chirp_time
 from tbank_dask.review.templates import TemplateSource, Tracks

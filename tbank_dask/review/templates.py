@@ -10,7 +10,7 @@ from scipy.interpolate import CubicSpline, PPoly
 from tbank_dask.arrays import Bools, Floats, Ints
 from tbank_dask.physics.binaries import Binaries
 from tbank_dask.physics.inspiral_times import start_frequency
-from tbank_dask.physics.waveforms import model_named
+from tbank_dask.physics.models.templates import model_named
 from tbank_dask.review.bins import Complexes, Weight
 
 TRACK_NODES, PHASE_KNOTS = 24, 96

@@ -10,8 +10,8 @@ from tbank_dask import export
 from tbank_dask.banks.export import export_bank
 from tbank_dask.banks.pipelines import COMPRESS, LIVE, PYCBC_LENGTHS, pipeline_notes, refusing
 from tbank_dask.cli.main import main
+from tbank_dask.physics.models.names import lal_models
 from tbank_dask.physics.own_model import OwnModel
-from tbank_dask.physics.waveforms import lal_models
 
 
 def bank_of(model, **columns):

@@ -238,7 +238,7 @@ def test_a_template_that_starts_late_keeps_to_the_longest_duration():
 
 
 def test_the_cost_of_float32_is_estimated_well_and_said_only_where_it_matters(tmp_path):
-    from tbank_dask.physics.waveforms import model_named
+    from tbank_dask.physics.models.templates import model_named
 
     run = {"min_mass": 0.2, "max_mass": 0.3, "max_bh_spin_mag": 0.05, "f_low": 15}
     bank = spinning_bank(6, **run, approximant="TaylorF2")

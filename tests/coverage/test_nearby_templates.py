@@ -10,7 +10,7 @@ from tbank_dask.cluster.runner import InProcess
 from tbank_dask.coverage import nearby
 from tbank_dask.physics.binaries import Binaries
 from tbank_dask.physics.chirp_times import points_from_masses
-from tbank_dask.physics.waveforms import LalModel
+from tbank_dask.physics.models.templates import LalModel
 
 BAND = {"f_low": 30, "f_upper": 300}
 HIGH_SPINS = {"min_mass": 4, "max_mass": 30, "max_bh_spin_mag": 0.95, "approximant": "IMRPhenomD"}

@@ -2,7 +2,7 @@
 
 import pytest
 
-from tbank_dask.physics.dependence import effects_of
+from tbank_dask.physics.models.effects import effects_of
 
 
 @pytest.mark.parametrize(

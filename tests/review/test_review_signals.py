@@ -7,7 +7,7 @@ from scipy.stats import kstest
 
 from tbank_dask import InputError
 from tbank_dask.physics.binaries import Binaries
-from tbank_dask.review import models
+from tbank_dask.physics.models import signals as models
 from tbank_dask.review.bins import Bins, Weight
 from tbank_dask.review.populations import isotropic
 from tbank_dask.review.signals import Sampler, signals_of

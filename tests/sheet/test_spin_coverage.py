@@ -15,7 +15,7 @@ from tbank_dask.coverage.populations import generator as population_stream
 from tbank_dask.physics.binaries import Binaries
 from tbank_dask.physics.chirp_times import points_from_masses
 from tbank_dask.physics.inspiral_times import time_to_merger
-from tbank_dask.physics.waveforms import LalModel
+from tbank_dask.physics.models.templates import LalModel
 from tbank_dask.pipeline import geometry_of
 from tbank_dask.sheet.holes import search
 from tbank_dask.sheet.matching import fitting, sorted_bank

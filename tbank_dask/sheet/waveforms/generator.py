@@ -13,7 +13,7 @@ from tbank_dask.physics.chirp_times import (
     points_from_chirp_mass,
 )
 from tbank_dask.physics.inspiral_times import EXACT, duration_bound, start_frequency
-from tbank_dask.physics.waveforms import Model, model_named
+from tbank_dask.physics.models.templates import Model, model_named
 from tbank_dask.sheet.tables import Table, put
 from tbank_dask.sheet.tiling import DIRECTIONS, Located
 from tbank_dask.sheet.waveforms.coefficients import Starts, coefficients

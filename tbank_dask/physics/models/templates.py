@@ -11,18 +11,17 @@ from tbank_dask.errors import InputError, RunError, suggestion
 from tbank_dask.physics.binaries import Binaries
 from tbank_dask.physics.chirp_times import SOLAR_MASS_SECONDS, isco_frequency
 from tbank_dask.physics.inspiral_times import bodies
-from tbank_dask.physics.lal_library import (
+from tbank_dask.physics.models.library import (
     PARSEC_METRES,
     SOLAR_MASS_KG,
+    WaveformError,
     complaint,
     libraries,
     printing,
     standard_error,
 )
+from tbank_dask.physics.models.names import ALIASES, ECCENTRIC, INSPIRAL, is_inspiral, numbers
 
-INSPIRAL, ECCENTRIC = "TaylorF2", "TaylorF2Ecc"  # the models that we end at ISCO, as PyCBC does
-SPINNING_DEFAULT = "IMRPhenomXAS"
-ALIASES = {"SPAtmplt": INSPIRAL}  # PyCBC's own fast TaylorF2
 # Binaries on which to try a model, since some know one kind only. Their spins differ, to show
 # whether its end depends on more than the total mass.
 TRIED = Binaries.of([10, 8, 8, 1.5], [9, 1.4, 1.4, 1.3], spin1z=[0, 0, 0.5, 0])
@@ -49,7 +48,7 @@ class Model:
 
     def failure(self, binaries: Binaries, cause: str) -> RunError:
         """For the first of these."""
-        return RunError(
+        return WaveformError(
             f"LAL cannot make {self.name} for {binaries.describe(0)}: {cause}. Leave that binary "
             "out, or choose another model."
         )
@@ -60,7 +59,7 @@ class LalModel(Model):
 
     def __init__(self, name: str, pn_order: float = 3.5) -> None:
         self.name, self._pn_order = ALIASES.get(name, name), pn_order
-        self._number = _numbers()[self.name]
+        self._number = numbers()[self.name]
 
     def __reduce__(self) -> tuple[Any, ...]:
         return model_named, (self.name, self._pn_order)
@@ -179,11 +178,6 @@ class EccentricInspiral(Inspiral):
         return strain
 
 
-def is_inspiral(name: str | None) -> bool:
-    """Whether a model ends at ISCO."""
-    return ALIASES.get(name or "", name) in (INSPIRAL, ECCENTRIC)
-
-
 @cache
 def model_named(name: str, pn_order: float = 3.5) -> Model:
     """`pn_order` applies to TaylorF2's phase."""
@@ -194,21 +188,21 @@ def model_named(name: str, pn_order: float = 3.5) -> Model:
 @cache
 def check_model(name: str, source: str = "--approximant") -> None:
     """Refuse a name that LAL cannot make at the frequencies of our choice. `source` gave it."""
-    usual = f"{INSPIRAL}, IMRPhenomD or {SPINNING_DEFAULT}"
-    if ALIASES.get(name, name) not in _numbers():
-        if name in _numbers("TD"):
+    usual = f"{INSPIRAL}, IMRPhenomD or IMRPhenomXAS"
+    if ALIASES.get(name, name) not in numbers():
+        if name in numbers("TD"):
             raise InputError(
                 f"{source} is {name}, which LAL makes in the time domain only. Use a "
                 f"frequency-domain model, such as {usual}."
             )
-        hint = suggestion(name, _numbers()) or f" Try {usual}."
+        hint = suggestion(name, numbers()) or f" Try {usual}."
         raise InputError(
             f"{source} is {name!r}, which is no frequency-domain model of LAL's.{hint}"
         )
     if name == ECCENTRIC:
         return
     call, causes = libraries()[1].SimInspiralChooseFDWaveformSequence, []
-    number, frequency = _numbers()[ALIASES.get(name, name)], _vector(np.array([30.0, 40.0, 50.0]))
+    number, frequency = numbers()[ALIASES.get(name, name)], _vector(np.array([30.0, 40.0, 50.0]))
     for mass1, mass2, spin1, spin2 in zip(*bodies(TRIED), strict=True):
         binary = mass1, mass2, 0, 0, spin1, 0, 0, spin2
         arguments = 0, *binary, 30.0, PARSEC_METRES, 0, None, number, frequency
@@ -222,20 +216,6 @@ def check_model(name: str, source: str = "--approximant") -> None:
             f"lalsuite-waveform-data and set LAL_DATA_PATH to its folder, or use {usual}."
         )
     raise InputError(f"{source} is {name}, which LAL cannot make here: {causes[0]}. Use {usual}.")
-
-
-def lal_models() -> list[str]:
-    """In either domain."""
-    return [*ALIASES, *_numbers(), *_numbers("TD")]
-
-
-@cache
-def _numbers(domain: str = "FD") -> dict[str, int]:
-    """LAL's number for each model that it makes in this domain."""
-    simulation = libraries()[1]
-    is_made = getattr(simulation, f"SimInspiralImplemented{domain}Approximants")
-    made = filter(is_made, range(simulation.NumApproximants))
-    return {simulation.GetStringFromApproximant(number): number for number in made}
 
 
 def _vector(values: Floats) -> Any:

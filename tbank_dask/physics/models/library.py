@@ -8,8 +8,14 @@ from contextlib import contextmanager
 from functools import cache
 from typing import IO, Any
 
+from tbank_dask.errors import RunError
+
 SOLAR_MASS_KG = 1.988409870698050731911960804878414216e30
 PARSEC_METRES = 3.085677581491367e16
+
+
+class WaveformError(RunError):
+    """LAL cannot make the waveform of some binary."""
 
 
 @cache

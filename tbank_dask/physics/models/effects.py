@@ -9,8 +9,8 @@ import numpy as np
 from tbank_dask.errors import InputError
 from tbank_dask.physics import parameters
 from tbank_dask.physics.boxes import Box
-from tbank_dask.physics.lal_library import libraries, printing
-from tbank_dask.physics.waveforms import ALIASES, ECCENTRIC, INSPIRAL
+from tbank_dask.physics.models.library import libraries, printing
+from tbank_dask.physics.models.names import ALIASES, ECCENTRIC, INSPIRAL
 
 TIDES, PRECESSION, HIGHER_MODES, ECCENTRICITY = EFFECTS = (
     "tides",

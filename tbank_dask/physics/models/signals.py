@@ -9,9 +9,9 @@ from typing import Any, NamedTuple
 import numpy as np
 import scipy.fft
 
-from tbank_dask.arrays import Floats
+from tbank_dask.arrays import Complexes, Floats, power_of_two, wrapped
 from tbank_dask.errors import InputError, suggestion
-from tbank_dask.physics.lal_library import (
+from tbank_dask.physics.models.library import (
     PARSEC_METRES,
     SOLAR_MASS_KG,
     complaint,
@@ -19,8 +19,7 @@ from tbank_dask.physics.lal_library import (
     printing,
     standard_error,
 )
-from tbank_dask.physics.waveforms import ALIASES, INSPIRAL
-from tbank_dask.review.bins import Complexes, power_of_two, wrapped
+from tbank_dask.physics.models.names import ALIASES, INSPIRAL
 
 # Strain is made at this distance and multiplied by this scale, which single precision can hold.
 MEGAPARSEC_METRES, SCALE = 1e6 * PARSEC_METRES, 1e21

@@ -1,0 +1,1 @@
+"""Waveform models: the one place that calls LAL for a strain."""
