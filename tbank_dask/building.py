@@ -14,6 +14,7 @@ from tbank_dask.banks.export import check_export_target, export_bank
 from tbank_dask.cluster.runner import Runner
 from tbank_dask.files.atomic import PathLike
 from tbank_dask.files.run_file import check_store_name
+from tbank_dask.inputs.defaults import resolved
 from tbank_dask.inputs.seed_bank import Seeded, load_seed_bank
 from tbank_dask.physics.noise import NoiseCurve
 from tbank_dask.records import Bank, UncheckedBank
@@ -96,7 +97,7 @@ def build(
 
     A `seed_bank` replaces the one that the settings name.
     """
-    start = load_seed_bank(settings, seed_bank)
+    start = load_seed_bank(resolved(settings, noise), seed_bank)
     tell(start.notes)
     store = open_outputs(output, export)
     with Builder(noise, store, runner, tell, say) as builder:

@@ -25,9 +25,11 @@ from tbank_dask.coverage.verdict import (
 )
 from tbank_dask.coverage.whole_signals import made_whole, with_whole_matches
 from tbank_dask.errors import InputError, RunError
+from tbank_dask.inputs.defaults import resolved, stated
 from tbank_dask.inputs.models import heaviest_model, merges, named, named_models
 from tbank_dask.physics.binaries import Binaries
 from tbank_dask.physics.chirp_times import ISCO_HZ_SOLAR_MASS
+from tbank_dask.physics.merger import MERGER
 from tbank_dask.physics.noise import NoiseCurve
 from tbank_dask.physics.signal_physics import signal_physics, starts_late
 from tbank_dask.plane.geometry import Plane
@@ -38,6 +40,8 @@ from tbank_dask.version import __version__
 PACKAGES = ("numpy", "scipy", "dask", "distributed", "zarr")
 # Our matrices are small: more threads only fight each other and the workers.
 ONE_BLAS_THREAD = threadpool_limits.wrap(limits=1)
+ESTIMATE_EXCESS = 1.25  # an estimate may be this much over the true count, which alone is limited
+FEWER_TEMPLATES = "Raise the least mass or --f-low, lower --min-match, or raise --max-templates."
 
 
 def geometry_of(
@@ -60,6 +64,7 @@ def make_bank(
     settings: Settings, noise: NoiseCurve, runner: Runner, kept: Templates | None = None
 ) -> Bank:
     """Place a bank round the templates `kept`, and check it. A hole may raise `RunError`."""
+    settings = resolved(settings, noise)
     geometry = geometry_of(settings, noise, building=True)
     times: dict[str, float] = {}
     timed = partial(_timed, times)
@@ -74,6 +79,7 @@ def make_bank(
     if kept is not None:
         kept = kept.with_columns(ellipse=geometry.ellipses(kept.binaries))
         placed = placed._replace(templates=joined(kept, placed.templates))
+    _require_within_limit(len(placed.templates), settings)
     drawn = None
     if geometry.mending_passes:  # the review's signals too, so that each template is made once
         with timed("coverage"):
@@ -106,6 +112,7 @@ def make_bank(
             break
         with timed("mending"):
             templates, holes = mended(geometry, bank, review, runner)
+        _require_within_limit(len(templates), settings)
         again = worth_checking_again(review, len(templates) - len(bank))
         coverage = monte_carlo(templates, attempt)
         bank = replace(bank, templates=templates, holes=holes, coverage=coverage)
@@ -120,7 +127,7 @@ def make_bank(
     if not settings.cuts_signals:
         return bank
     with timed("whole signals"):
-        whole = geometry_of(replace(settings, whole_signals=True), noise)
+        whole = geometry_of(_with_whole_signals(settings), noise)
         samples = [bank.coverage, bank.holes]
         samples = with_whole_matches(whole, bank.templates.binaries, samples, settings, runner)
     return replace(bank, coverage=samples[0], holes=samples[1])
@@ -139,7 +146,8 @@ def check_bank(
     signals: Binaries | None = None,
 ) -> Verdict:
     """Judge any bank, on `signals` or in its region. With a window, only signals in it count."""
-    if settings.whole_signals and signals is not None:
+    settings = stated(settings)
+    if not settings.cut_signals and signals is not None:
         signals = made_whole(signals)
     of_signals = signal_approximant or settings.approximant or str(settings.model)
     if signals is not None and settings.model is not None:
@@ -157,7 +165,7 @@ def check_bank(
     samples = [*verdict.populations.values(), verdict.holes]
     tried = Sample.join(samples).binaries
     if settings.cuts_signals or starts_late(tried, settings.f_low).any():
-        whole = geometry_of(replace(settings, whole_signals=True), noise, signal_approximant)
+        whole = geometry_of(_with_whole_signals(settings), noise, signal_approximant)
         *found, holes = with_whole_matches(whole, templates, samples, settings, runner)
         populations = dict(zip(verdict.populations, found, strict=True))
         verdict = replace(verdict, populations=populations, holes=holes)
@@ -201,7 +209,7 @@ def early_warnings(settings: Settings) -> list[str]:
         f"Binaries over a total mass of {allowed:.4g} pass ISCO below --f-low {settings.f_low:g}, "
         f"and this region reaches {settings.region.max_total_mass():.6g}. Their inspiral "
         "waveforms stand for no real signal, and can take very long to cover. Check the masses, "
-        "lower --f-low, or use a model with a merger, such as --approximant IMRPhenomXAS."
+        f"lower --f-low, or use a model with a merger, such as --approximant {MERGER}."
     ]
 
 
@@ -214,12 +222,23 @@ def check_size(settings: Settings, noise: NoiseCurve) -> None:
     """Refuse, before any cluster starts, a bank that is too large or whose model LAL lacks."""
     settings.check_model()
     estimate = estimate_templates(settings, noise)
-    if not estimate <= settings.max_templates:
+    if not estimate <= ESTIMATE_EXCESS * settings.max_templates:
         raise InputError(
             f"This bank would hold about {estimate:.2g} templates, over the limit of "
-            f"{settings.max_templates:,}. Raise the least mass or --f-low, lower --min-match, "
-            "or raise --max-templates."
+            f"{settings.max_templates:,}. {FEWER_TEMPLATES}"
         )
+
+
+def _require_within_limit(templates: int, settings: Settings) -> None:
+    if templates > settings.max_templates:
+        raise InputError(
+            f"This bank needs {templates:,} templates, over the limit of "
+            f"{settings.max_templates:,}. Nothing was stored. {FEWER_TEMPLATES}"
+        )
+
+
+def _with_whole_signals(settings: Settings) -> Settings:
+    return replace(settings, whole_signals=True, cut_signals=None)
 
 
 def _unequal_spins(

@@ -37,6 +37,8 @@ def _check_values(settings: "Settings") -> None:
         raise InputError(f"{' and '.join(sources)} each name a noise curve. Give only one.")
     if settings.strain_file is None and (idle := [key for key in STRAIN_KEYS if key in given]):
         raise InputError(f"{flag(idle[0])} applies to strain. Give --strain-file, or drop it.")
+    if settings.whole_signals and settings.cut_signals:
+        raise InputError("--whole-signals and --cut-signals are opposites. Give only one.")
     low, high = MATCH_RANGE
     require("min_match", low <= settings.min_match <= high, f"from {low} to {high}, such as 0.97")
     require(
@@ -111,7 +113,7 @@ def _check_model(settings: "Settings") -> None:
 
 def _check_band(settings: "Settings") -> None:
     ending = [("--cutoff isco", settings.region)] if settings.cutoff == "isco" else []
-    for zone in settings.zones if settings.model else []:
+    for zone in settings.zones if settings.model and not settings.model_is_open else []:
         if is_inspiral(zone.model) and not zone.cut.clauses:  # which may leave out the heaviest
             ending.append((zone.model, Region(zone.cut.limits, settings.f_low)))
     allowed = ISCO_HZ_SOLAR_MASS / settings.f_low

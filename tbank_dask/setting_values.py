@@ -28,9 +28,23 @@ NOISE_KEYS = (*NOISE_SOURCES, "detector", "column", *STRAIN_KEYS)
 FREQUENCY_RANGE = (1e-5, 1e6)
 FURTHER_GROUPS = ("spin", "tides and eccentricity")  # the limits on all but the masses
 PN_ORDERS = {"twoPN": 2.0, "twoPointFivePN": 2.5, "threePN": 3.0, "threePointFivePN": 3.5}
+PAPER_KEYS = ("method", "cutoff", "pn_order")  # to give any of them is to ask for an inspiral
+CONVENTIONS = ("whole_signals", "cut_signals")
 DETECTOR_LABEL = re.compile(r"[A-Z]\d:")  # PyCBC's spelling of a detector's own file
 # Under 0.8 a contour is no longer one closed curve; over 0.999 it is lost in float32 rounding.
 MATCH_RANGE = (0.8, 0.999)
+
+
+class Unstated:
+    """Marks a default that nobody asked for. It equals the plain value, and outlasts `replace`."""
+
+
+class UnstatedText(Unstated, str):
+    pass
+
+
+class UnstatedNumber(Unstated, float):
+    pass
 
 
 def typed(option: Field[Any], value: Any) -> Any:
@@ -56,7 +70,7 @@ def typed(option: Field[Any], value: Any) -> Any:
         choices = about.get("choices")
         if not isinstance(value, str) or not value or (choices and value not in choices):
             raise InputError(f"{name} is {value!r}; it must be {' or '.join(choices or ['text'])}.")
-        return value
+        return str(value)
     if option.name == "min_match" and is_rule(value):
         return value  # for `Settings` to read
     if option.name == "pn_order" and isinstance(value, str):

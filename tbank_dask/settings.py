@@ -1,5 +1,6 @@
 """Everything that decides a bank, declared once for the flags, the TOML keys and the API."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field, fields
 from typing import Any
 
@@ -7,8 +8,9 @@ from tbank_dask.errors import InputError
 from tbank_dask.physics.boxes import boxes
 from tbank_dask.physics.conditions import Rule, is_rule, parse_condition, parse_rule
 from tbank_dask.physics.limits import check_limits
+from tbank_dask.physics.merger import MERGER
 from tbank_dask.physics.models.effects import check_spans
-from tbank_dask.physics.models.names import ECCENTRIC, INSPIRAL, SPINNING_DEFAULT, lal_models
+from tbank_dask.physics.models.names import ECCENTRIC, INSPIRAL, lal_models
 from tbank_dask.physics.models.templates import check_model
 from tbank_dask.physics.own_model import OwnModel
 from tbank_dask.physics.region import Region
@@ -16,6 +18,10 @@ from tbank_dask.physics.zones import Cut, Zone, zones
 from tbank_dask.setting_checks import check_settings
 from tbank_dask.setting_values import (
     FURTHER_GROUPS,
+    PAPER_KEYS,
+    Unstated,
+    UnstatedNumber,
+    UnstatedText,
     joined_conditions,
     read_match_rule,
     typed,
@@ -132,8 +138,8 @@ class Settings:
     approximant: str | None = _option(
         "waveform",
         str,
-        "a frequency-domain model of LAL's (default with spin: IMRPhenomXAS), or a rule such as "
-        "'SPAtmplt:mtotal<4 IMRPhenomD:else'",
+        f"a frequency-domain model of LAL's (default with spin, or where the merger matters: "
+        f"{MERGER}), or a rule such as 'SPAtmplt:mtotal<4 IMRPhenomD:else'",
     )
     own_model: OwnModel | None = _option("python", OwnModel, "a model of your own", since=3)  # noqa: RUF009
     min_duration: float | None = _option(
@@ -150,12 +156,14 @@ class Settings:
     )
     f_low: float = _option("waveform", float, "start of the band, Hz", required=True)
     f_upper: float = _option("waveform", float, "end of the band, Hz", required=True)
-    pn_order: float = _option("waveform", float, "phase order: 2, 2.5, 3, 3.5 or twoPN, …", 3.5)
+    pn_order: float = _option(
+        "waveform", float, "phase order: 2, 2.5, 3, 3.5 or twoPN, …", UnstatedNumber(3.5)
+    )
     cutoff: str = _option(
         "waveform",
         str,
         "end waveforms at --f-upper, or at their innermost stable orbit if that is lower",
-        "fixed",
+        UnstatedText("fixed"),
         choices=("fixed", "isco"),
     )
 
@@ -167,7 +175,11 @@ class Settings:
     )
     min_match_rule: str | None = _option("python", str, "the rule that min_match gave", since=3)
     method: str = _option(
-        "placement", str, "how to place", "fitted", choices=("fitted", "variable", "simple")
+        "placement",
+        str,
+        "how to place inspirals without spin",
+        UnstatedText("fitted"),
+        choices=("fitted", "variable", "simple"),
     )
     sample_rate: float | None = _option(
         "placement", float, "shift in time by whole samples only, as a search does, Hz"
@@ -182,7 +194,14 @@ class Settings:
         "coverage", float, "share of the signals that may be under the minimal match (default 0)"
     )
     whole_signals: bool | None = _option(
-        "coverage", bool, "start every signal at --f-low, however late its template starts", since=3
+        "coverage",
+        bool,
+        "start every signal at --f-low, however late its template starts (default)",
+        since=3,
+    )
+    # With no `since`: a release that lacks this setting cuts its signals anyway.
+    cut_signals: bool | None = _option(
+        "coverage", bool, "start each signal as late as its template or its row does, as sbank does"
     )
 
     max_templates: int = _option("limits", int, "refuse a larger bank than this", 50_000_000)
@@ -193,7 +212,8 @@ class Settings:
 
     def __post_init__(self) -> None:
         for option in fields(self):
-            object.__setattr__(self, option.name, typed(option, getattr(self, option.name)))
+            if not isinstance(value := getattr(self, option.name), Unstated):
+                object.__setattr__(self, option.name, typed(option, value))
         self._read_rules()
         check_settings(self)
 
@@ -240,7 +260,10 @@ class Settings:
 
     @property
     def model(self) -> str | None:
-        """Not public: the run's model, or its rule's last; None for the paper's own waveforms."""
+        """Not public: the run's model, or its rule's last; None for the paper's own waveforms.
+
+        While `model_is_open`, it is the model if the merger does not matter.
+        """
         if self.own_model is not None:
             return self.own_model.name
         if self.approximant is not None:
@@ -250,13 +273,25 @@ class Settings:
         if any(value for key, value in self.given(FURTHER_GROUPS[1]).items() if "lambda" in key):
             return INSPIRAL
         if self.given("spin").keys() - {"ns_bh_boundary_mass"}:
-            return SPINNING_DEFAULT
+            return MERGER
         return INSPIRAL if any(getattr(self, key) for key in BEYOND_THE_PLANE) else None
+
+    @property
+    def model_is_open(self) -> bool:
+        """Not public: whether the noise curve is yet to decide between an inspiral and a merger."""
+        asked = not all(isinstance(getattr(self, key), Unstated) for key in PAPER_KEYS)
+        further = any(self.given(FURTHER_GROUPS[1]).values())
+        return not (asked or further or self.approximant) and self.model in (None, INSPIRAL)
+
+    @property
+    def starts_late(self) -> bool:
+        """Not public: whether a template may start above `f_low`."""
+        return bool(self.max_duration or self.optimize_flow)
 
     @property
     def cuts_signals(self) -> bool:
         """Not public: whether a random signal may start above `f_low`, as its template does."""
-        return bool(self.max_duration or self.optimize_flow) and not self.whole_signals
+        return self.starts_late and bool(self.cut_signals)
 
     def rule_in(self, text: str | None, source: str) -> Rule | None:
         """Not public: None for a plain name or number."""
@@ -278,7 +313,11 @@ class Settings:
     def keywords(self) -> dict[str, Any]:
         """Not public: the same, with the function of an own model, which JSON cannot hold."""
         values = {option.name: getattr(self, option.name) for option in fields(self)}
-        return {key: value for key, value in values.items() if value is not None}
+        return {k: v for k, v in values.items() if v is not None and not isinstance(v, Unstated)}
+
+    def to_record(self) -> dict[str, Any]:
+        """Not public: for a store or a file. `from_record` reads it."""
+        return self.to_dict() | {"cut_signals": bool(self.cut_signals)}
 
     def check_model(self) -> None:
         """Not public: refuse a model that LAL cannot make, or that ignores a limit. Loads LAL."""
@@ -314,6 +353,13 @@ class Settings:
 def keys_of(*groups: str) -> tuple[str, ...]:
     """The settings under these headings of `--help`."""
     return tuple(option.name for option in fields(Settings) if option.metadata["group"] in groups)
+
+
+def from_record(recorded: Mapping[str, Any]) -> dict[str, Any]:
+    """What any release recorded, in today's terms. Signals were once cut unless they were whole."""
+    cut = recorded.get("cut_signals", not recorded.get("whole_signals"))
+    others = {key: value for key, value in recorded.items() if key != "cut_signals"}
+    return others | ({"cut_signals": cut} if cut else {})
 
 
 def setting(key: str, value: Any) -> Any:

@@ -12,7 +12,9 @@ from tbank_dask import InputError, Settings, build, open_bank, verify
 from tbank_dask.physics.chirp_times import points_from_masses
 from tbank_dask.physics.noise import aligo
 
-RUN = Settings(psd_model="aLIGO", min_mass=6, max_mass=12, f_low=30, f_upper=512, signals=200)
+RUN = Settings(
+    psd_model="aLIGO", min_mass=6, max_mass=12, f_low=30, f_upper=512, cutoff="fixed", signals=200
+)
 FREQUENCY = np.arange(10.0, 1025.0)
 
 

@@ -13,6 +13,7 @@ from tbank_dask.settings import Settings
 from tbank_dask.watch.decision import tick
 
 HEAVY = {"psd_model": "aLIGO", "min_mass": 1000, "max_mass": 100_000, "f_low": 30, "f_upper": 1024}
+HEAVY |= {"method": "fitted"}
 SAID = "total mass of 146.6 pass ISCO"  # 4397 Hz at one solar mass
 
 

@@ -11,9 +11,11 @@ from tbank_dask.errors import InputError
 from tbank_dask.files.run_file import override
 from tbank_dask.inputs import listed_signals, models, signal_models
 from tbank_dask.inputs.compared_bank import other_bank
+from tbank_dask.inputs.defaults import stated
 from tbank_dask.inputs.given_bank import BankOrPath, given_bank, opened, path_of
 from tbank_dask.inputs.recorded import (
     file_notes,
+    recorded_settings,
     stored_settings,
     taken_from,
 )
@@ -26,11 +28,12 @@ from tbank_dask.inputs.regions import (
 )
 from tbank_dask.noise.load import load_noise, noise_from
 from tbank_dask.physics.binaries import Binaries
+from tbank_dask.physics.merger import MERGER
 from tbank_dask.physics.models.effects import check_spans
-from tbank_dask.physics.models.names import INSPIRAL, SPINNING_DEFAULT
+from tbank_dask.physics.models.names import INSPIRAL
 from tbank_dask.physics.noise import NoiseCurve
 from tbank_dask.records import Bank, UncheckedBank, Verdict, comparison
-from tbank_dask.setting_values import NOISE_KEYS, NOISE_SOURCES
+from tbank_dask.setting_values import CONVENTIONS, NOISE_KEYS, NOISE_SOURCES
 from tbank_dask.settings import Settings, setting
 
 
@@ -120,7 +123,11 @@ def load_check(
         own = stored_settings(built, given)
     elif file is not None and not complete:
         own = taken_from(file, given, has_noise=noise is not None)
-    values = override(own, given)
+    recorded = built.settings.keywords() if built else recorded_settings(file) if file else {}
+    own = {key: value for key, value in own.items() if key not in CONVENTIONS}
+    if not any(given.get(key) for key in CONVENTIONS):
+        own |= {key: recorded[key] for key in CONVENTIONS if key in recorded}
+    values = override(own, {k: v for k, v in given.items() if v or k not in CONVENTIONS})
     other = None if options.compare is None else other_bank(options.compare, values)
     listed, source = None, listed_signals.name_of(signal_file)
     if signal_file is not None:
@@ -140,7 +147,7 @@ def load_check(
     elif signal_approximant is not None:
         f_low = setting("f_low", values.get("f_low"))
         signals = models.named(signals.with_model(""), signal_approximant, f_low)
-    if signals is not None and setting("whole_signals", values.get("whole_signals")):
+    if signals is not None and not setting("cut_signals", values.get("cut_signals")):
         signals = made_whole(signals)
 
     plain = (
@@ -249,14 +256,14 @@ def _settings_for(
 ) -> tuple[Settings, Binaries]:
     """`Settings` refuses a region too heavy for TaylorF2, which signals that merge may yet have."""
     try:
-        return Settings(**values), templates
+        return stated(Settings(**values)), templates
     except InputError:
         model = values.get("approximant")
         if not (model and of_signals and models.merges(of_signals) and not models.merges(model)):
             raise
     named = models.named(templates, model)
-    stand_in = of_signals if signal_models.serves_for_templates(of_signals) else SPINNING_DEFAULT
-    return Settings(**{**values, "approximant": stand_in, "cutoff": "fixed"}), named
+    stand_in = of_signals if signal_models.serves_for_templates(of_signals) else MERGER
+    return stated(Settings(**{**values, "approximant": stand_in, "cutoff": "fixed"})), named
 
 
 def _noise(

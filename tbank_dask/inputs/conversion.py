@@ -37,6 +37,8 @@ def convert(
     file, name = bank.file, bank.path
     choice = checked_name(approximant, _rule(approximant))
     stated = stated_settings(file)
+    if stated:  # or else it would read as a file of a release that cut its signals
+        stated.setdefault("cut_signals", False)
     if bank.is_cut:
         stated = {key: value for key, value in stated.items() if key not in REGION_LIMITS}
     if f_final and not file.binaries.f_final.all():

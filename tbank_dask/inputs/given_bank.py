@@ -13,7 +13,7 @@ from tbank_dask.errors import InputError
 from tbank_dask.files.atomic import PathLike
 from tbank_dask.files.run_file import BANK_FILE_SUFFIXES
 from tbank_dask.inputs import models
-from tbank_dask.inputs.recorded import RECORDED_KEYS, recorded_model
+from tbank_dask.inputs.recorded import recorded_model, recorded_settings
 from tbank_dask.physics.binaries import Binaries
 from tbank_dask.physics.models.names import INSPIRAL
 from tbank_dask.physics.own_model import OwnModel
@@ -62,8 +62,7 @@ def given_bank(
 
 def stated_settings(file: BankFile) -> dict[str, Any]:
     """What a file records of how it was made, each value of its setting's type."""
-    keys = [key for key in RECORDED_KEYS if key in file.recorded]
-    stated = {key: setting(key, file.recorded[key]) for key in keys}
+    stated = {key: setting(key, value) for key, value in recorded_settings(file).items()}
     if own := file.recorded.get("own_model"):
         stated["own_model"] = setting("own_model", own).to_dict()
     if "sbank_approximant" in file.recorded:

@@ -12,8 +12,9 @@ from tbank_dask.errors import InputError, flag
 from tbank_dask.physics.binaries import Binaries
 from tbank_dask.physics.chirp_times import isco_frequency
 from tbank_dask.physics.conditions import is_rule, parse_rule
+from tbank_dask.physics.merger import MERGER
 from tbank_dask.physics.models.effects import ECCENTRICITY, HIGHER_MODES, TIDES, effects_of
-from tbank_dask.physics.models.names import ECCENTRIC, INSPIRAL, SPINNING_DEFAULT, is_inspiral
+from tbank_dask.physics.models.names import ECCENTRIC, INSPIRAL, is_inspiral
 from tbank_dask.physics.models.templates import check_model
 from tbank_dask.physics.signal_physics import FLOAT32 as FLOAT32
 from tbank_dask.physics.signal_physics import precessing
@@ -135,7 +136,7 @@ def choose_model(
         return made_with, []
     spinning = spins(templates) or any(values.get(key) is not None for key in SPIN_LIMITS)
     tidal, eccentric = _further_limits(values)
-    model = SPINNING_DEFAULT if spinning and not (tidal or tides(templates)) else INSPIRAL
+    model = MERGER if spinning and not (tidal or tides(templates)) else INSPIRAL
     model = ECCENTRIC if eccentric or templates.has("eccentricity") else model
     return model, [f"The bank names no model, so its templates are {model}. --approximant sets it."]
 
@@ -196,7 +197,7 @@ def check_face_on(file: BankFile, binaries: Binaries, default: str, source: str)
         if (effects := effects_of(name)) is None or HIGHER_MODES in effects:
             raise InputError(
                 f"{source}: inclination changes the higher modes of {name}, and tbank takes every "
-                f"template face on. Use a model without them, such as {SPINNING_DEFAULT}."
+                f"template face on. Use a model without them, such as {MERGER}."
             )
 
 

@@ -9,15 +9,17 @@ from tbank_dask.inputs import models
 from tbank_dask.inputs.regions import REGION_KEYS, SIGNAL_LIMITS, is_a_region
 from tbank_dask.physics.models.names import INSPIRAL
 from tbank_dask.records import Bank
-from tbank_dask.setting_values import NOISE_SOURCES, spelt_flags
-from tbank_dask.settings import Settings
+from tbank_dask.setting_values import CONVENTIONS, NOISE_SOURCES, spelt_flags
+from tbank_dask.settings import Settings, from_record
 
 # A recorded noise file is not among these: it may have changed since, or be on another machine.
 RECORDED_KEYS = (
     *("psd_model", *SIGNAL_LIMITS, "approximant", "max_duration", "f_low", "f_upper"),
     *("pn_order", "cutoff", "min_match", "max_share_below", "sample_rate"),
-    *("min_match_rule", "optimize_flow", "whole_signals", "f_ref"),
+    *("min_match_rule", "optimize_flow", *CONVENTIONS, "f_ref"),
 )
+# A file that records one of these is ours. Other programs' files say nothing of the signals.
+OURS_ALONE = {"cutoff", "max_duration", "optimize_flow", *CONVENTIONS}
 MOST_NAMED = 12  # columns in one note
 
 
@@ -29,9 +31,16 @@ def stored_settings(bank: Bank, given: Mapping[str, Any]) -> dict[str, Any]:
     return {key: value for key, value in own.items() if key not in replaced}
 
 
+def recorded_settings(file: BankFile) -> dict[str, Any]:
+    recorded = file.recorded
+    if recorded.keys() & OURS_ALONE:
+        recorded = from_record(recorded)
+    return {key: recorded[key] for key in RECORDED_KEYS if key in recorded}
+
+
 def taken_from(file: BankFile, given: Mapping[str, Any], *, has_noise: bool) -> dict[str, Any]:
     """The settings that the user left open and that the file states."""
-    stated = {key: file.recorded[key] for key in RECORDED_KEYS if key in file.recorded}
+    stated = recorded_settings(file)
     columns = {"f_low": "f_lower"} | (
         {"f_ref": "f_ref"} if file.binaries.has("eccentricity") else {}
     )
@@ -72,6 +81,8 @@ def file_notes(
 
 
 def _applies(key: str, settings: Settings) -> bool:
+    if key in CONVENTIONS:
+        return settings.starts_late
     return not (key in ("pn_order", "cutoff") and models.merges(settings.model or INSPIRAL))
 
 

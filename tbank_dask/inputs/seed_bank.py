@@ -9,6 +9,7 @@ from tbank_dask.banks.joining import templates_at
 from tbank_dask.banks.labels import repeats
 from tbank_dask.errors import InputError
 from tbank_dask.inputs import models
+from tbank_dask.inputs.defaults import stated
 from tbank_dask.inputs.given_bank import given_bank, opened
 from tbank_dask.inputs.recorded import column_notes
 from tbank_dask.physics.binaries import Binaries
@@ -109,7 +110,7 @@ def _with_model(settings: Settings, seeds: Binaries, name: str) -> tuple[Setting
         f"{model} waveforms."
     )
     try:
-        return Settings(**values), [f"{cause} --approximant sets another.", *dropped]
+        return stated(Settings(**values)), [f"{cause} --approximant sets another.", *dropped]
     except InputError as error:
         raise InputError(f"{cause} {error}") from None
 

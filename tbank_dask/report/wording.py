@@ -218,7 +218,7 @@ def _signal_rows(summary: dict[str, Any]) -> Rows:
         lines.append(f"cut to at most {settings['max_duration']:g} s by --max-duration")
     if (
         "optimize_flow" in settings
-        and not settings.get("whole_signals")
+        and "cut_signals" in settings
         and physics.get("cut_by_max_duration", True)
     ):
         lines.append("started as late as --optimize-flow starts a template")

@@ -22,7 +22,7 @@ from tbank_dask.physics.noise import NoiseCurve
 from tbank_dask.physics.own_model import OwnModel
 from tbank_dask.physics.parameters import DECLARED
 from tbank_dask.records import KEPT, STAGES, Bank, Sample, Seeds, Templates
-from tbank_dask.settings import Settings
+from tbank_dask.settings import Settings, from_record
 from tbank_dask.store.backends import Files
 
 FORMAT_NAME = "tbank-dask"
@@ -183,7 +183,7 @@ def write_version(files: Files, folder: str, bank: Bank) -> None:
     files.fill(waiting)
     attributes: dict[str, Any] = {
         "created": bank.created,
-        "settings": bank.settings.to_dict(),
+        "settings": bank.settings.to_record(),
         "noise_name": bank.noise.name,
         "proper_volume": float(bank.proper_volume),
         "stage_times": [[stage, float(time)] for stage, time in bank.stage_times.items()],
@@ -214,7 +214,7 @@ def read_version(files: Files, folder: str, version: int) -> Bank:
         for part in LAYOUT
         if part != "unequal_spins" or f"{part}/match/{NODE}" in checksums
     }
-    settings, templates = _stored_settings(attributes["settings"]), parts["templates"]
+    settings, templates = _stored_settings(attributes), parts["templates"]
     if "f_lower" not in templates:
         templates["f_lower"] = np.full(len(templates["mass1"]), settings.f_low)
     if "approximant" in templates:
@@ -307,13 +307,15 @@ def _decode(files: Files, folder: str, prefix: str, checksums: dict[str, str]) -
     return zarr.open_array(encoded, mode="r", zarr_format=3)[...]
 
 
-def _stored_settings(stored: dict[str, Any]) -> Settings:
+def _stored_settings(attributes: dict[str, Any]) -> Settings:
     """Skips today's checks: these settings passed those of the release that wrote them."""
-    settings = object.__new__(Settings)
+    settings, stored = object.__new__(Settings), from_record(attributes["settings"])
     if "own_model" in stored:
         stored = {**stored, "own_model": OwnModel.from_dict(stored["own_model"])}
     for option in fields(Settings):
         object.__setattr__(settings, option.name, stored.get(option.name, option.default))
+    if (model := attributes.get("approximant")) != settings.model:  # its release's default
+        object.__setattr__(settings, "approximant", model)
     return settings
 
 

@@ -18,7 +18,7 @@ from tbank_dask.report.wording import bank_rows, bank_title
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 
 RUN = {"min_mass": 8, "max_mass": 9, "max_bh_spin_mag": 0.1, "f_low": 20, "f_upper": 512}
-CUT = tbank.Settings(**RUN, max_duration=1.5, signals=200)
+CUT = tbank.Settings(**RUN, max_duration=1.5, cut_signals=True, signals=200)
 TOLERANCE = 1e-3  # what the manual promises of a match
 
 
@@ -29,7 +29,7 @@ def bank():
 
 @pytest.mark.parametrize("max_duration", [20, 4, 0.5, 0.1])
 def test_whole_matches_are_pycbc_s_however_late_the_start(max_duration):
-    settings = tbank.Settings(**RUN | {"min_mass": 3}, max_duration=max_duration)
+    settings = tbank.Settings(**RUN | {"min_mass": 3}, max_duration=max_duration, cut_signals=True)
     noise = noise_from(lined_curve(), settings)
     template = np.array([[4.0, 3.5, 0.05, 0.0]])
     signals = template + np.array([[0, 0, 0, 0], [0.002, 0, 0.01, 0], [0.2, -0.16, -0.02, 0]])

@@ -43,9 +43,9 @@ def saved(tmp_path):
         ({"approximant": [D, D]}, {}, D),
         ({"approximant": ["SPAtmplt", D]}, {}, D),
         ({"approximant": ["None", "None"], "spin1z": [0.1, 0]}, SPINS, F2),
-        ({"spin1z": [0.1, 0]}, SPINS, XAS),
+        ({"spin1z": [0.1, 0]}, SPINS, D),
         ({"spin1z": [0.1, 0]}, {**SPINS, "approximant": D}, D),
-        ({}, SPINS, XAS),
+        ({}, SPINS, D),
         ({}, {"max_duration": 2}, F2),
     ],
 )
@@ -79,7 +79,8 @@ def test_a_stored_bank_drops_what_a_merger_model_has_no_use_for():
 
 @pytest.mark.parametrize("name", ["b.hdf", "b.xml"])
 def test_a_spinning_export_records_its_region_and_model(name, tmp_path):
-    bank = spinning_bank(min_spin1z=0, approximant=D, max_duration=60, max_share_below=0.1)
+    run = {"max_duration": 60, "whole_signals": True, "max_share_below": 0.1}
+    bank = spinning_bank(min_spin1z=0, approximant=D, **run)
     assert load_check(*export(bank, tmp_path / name), {}).settings == bank.settings
     other = load_check(*export(bank, tmp_path / name, approximant=XAS), {})
     assert other.settings.model == XAS

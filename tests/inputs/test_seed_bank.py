@@ -17,7 +17,7 @@ from tbank_dask.records import KEPT, LINE
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 
 BAND = {"psd_model": "aLIGO", "f_low": 30, "f_upper": 512, "signals": 300}
-PLANE = Settings(**BAND, min_mass=7, max_mass=15)
+PLANE = Settings(**BAND, min_mass=7, max_mass=15, method="fitted")
 SHEET = Settings(**BAND, min_mass=30, max_mass=50, max_bh_spin_mag=0.5)
 
 
@@ -147,7 +147,7 @@ def test_pycbc_loads_an_export_of_seeds_that_repeat(suffix, tmp_path):
         ({"f_lower": np.full(60, 40.0)}, "TaylorF2"),
         ({"f_final": np.full(60, 100.0)}, "TaylorF2"),
         ({"lambda1": np.full(60, 10.0)}, "TaylorF2"),
-        ({"spin1z": np.full(60, 0.1)}, "IMRPhenomXAS"),
+        ({"spin1z": np.full(60, 0.1)}, "IMRPhenomD"),
         ({"approximant": [b"IMRPhenomD"] * 60}, "IMRPhenomD"),
     ],
 )
@@ -158,7 +158,7 @@ def test_seeds_that_the_papers_waveforms_cannot_stand_for_bring_lals(column, mod
 
 
 def test_spinning_seeds_keep_their_own_model_and_start(tmp_path):
-    own = {"approximant": [b"IMRPhenomD"] * 8, "f_lower": np.full(8, 31.0)}
+    own = {"approximant": [b"IMRPhenomXAS"] * 8, "f_lower": np.full(8, 31.0)}
     seeds = {**random_seeds(8, 28, 52), "spin1z": np.linspace(-0.6, 0.6, 8), **own}
     with pytest.warns(UserWarning, match="they keep that model"):
         grown = build(SHEET, seed_bank=write(tmp_path / "s.hdf", **seeds), output=tmp_path / "b")
@@ -166,9 +166,9 @@ def test_spinning_seeds_keep_their_own_model_and_start(tmp_path):
     assert stored.kept == 8 < len(grown) and verify(stored, seed=1).worst > 0.969
     found = read(*export(stored, tmp_path / "b.hdf"))
     assert set(zip(found["approximant"][:8], found["f_lower"][:8], strict=True)) == {
-        (b"IMRPhenomD", 31)
+        (b"IMRPhenomXAS", 31)
     }
-    assert set(found["approximant"][8:]) == {b"IMRPhenomXAS"}
+    assert set(found["approximant"][8:]) == {b"IMRPhenomD"}
     np.testing.assert_array_equal((found["spin1z"] + found["spin2z"])[:8], seeds["spin1z"])
 
 

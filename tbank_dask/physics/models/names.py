@@ -5,7 +5,6 @@ from functools import cache
 from tbank_dask.physics.models.library import libraries
 
 INSPIRAL, ECCENTRIC = "TaylorF2", "TaylorF2Ecc"  # the models that we end at ISCO, as PyCBC does
-SPINNING_DEFAULT = "IMRPhenomXAS"
 ALIASES = {"SPAtmplt": INSPIRAL}  # PyCBC's own fast TaylorF2
 
 
