@@ -34,7 +34,6 @@ def add_parser(subparsers: Any) -> None:
 def build(args: argparse.Namespace) -> int:
     from tbank_dask import building
     from tbank_dask.banks.export import format_notes
-    from tbank_dask.banks.pipelines import pipeline_notes
     from tbank_dask.noise.load import load_noise
     from tbank_dask.watch.service import stoppable
 
@@ -65,8 +64,6 @@ def build(args: argparse.Namespace) -> int:
     if run.export is not None:
         summary["export"], text = run.export, f"{text}, and exported to {run.export}"
         notes = [*notes, *format_notes(bank, run.export)]
-    else:
-        notes = [*notes, *pipeline_notes(bank)]
     emit(args, {**summary, "notes": [*told, *notes]}, text)
     note(args, notes)
     return 0
