@@ -198,4 +198,7 @@ def _templates(settings: Settings, tiles: list[Placed]) -> Templates:
     stage = np.where(line == NO_LINE, REPAIR, LINE).astype(np.int8)
     placed = templates_at(Binaries.join([each.templates for each in tiles]), settings, REPAIR)
     placed = placed.with_columns(stage=stage, line=line)
+    # Steps can press two templates into one corner of the region.
+    places = np.column_stack([v for v in placed.binaries.columns.values() if v.dtype.kind == "f"])
+    placed = placed[np.sort(np.unique(places, axis=0, return_index=True)[1])]
     return placed[placed.tau0.argsort(kind="stable")].with_columns(template_id=None)

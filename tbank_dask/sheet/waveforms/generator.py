@@ -62,7 +62,7 @@ class Generator:
         start, size = self.starts(binaries, ROUGH_START), self.nodes.size
         waveforms = self._blank(self.model, binaries, start)
         waveforms["phase"] = values[:, :size]
-        waveforms["amplitude"] = np.exp(np.minimum(values[:, size:], 9, dtype=np.float32))
+        waveforms["amplitude"] = np.exp(values[:, size:], dtype=np.float32)
         normalise_all(waveforms)
         return self._started(waveforms, binaries)
 

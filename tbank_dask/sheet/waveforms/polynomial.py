@@ -11,6 +11,9 @@ from tbank_dask.compiler import compiled
 Powers = tuple[int, ...]  # of each variable, in one term
 
 MOST_TERMS, ROWS_PER_TERM = 260, 3
+# Of any one variable. With few variables the terms would go on to degree 20 and more, and swing
+# between the rows near an edge (Runge): the values still fit there, but the slopes are wild.
+HIGHEST_POWER = 10
 NEW_TERMS = 8, 0.4  # in a round: this many, and this share of those so far
 DEPENDENT = 1e-7  # a term with no more of its norm outside the span of the others adds nothing
 SPARED = 0.02  # the share of the rows whose error may pass the one reported
@@ -75,9 +78,11 @@ def _best_terms(
         _raised(powers, axis, 1): (powers, axis)
         for powers in columns
         for axis in axes
-        if _raised(powers, axis, 1) not in columns
+        if powers[axis] < HIGHEST_POWER and _raised(powers, axis, 1) not in columns
     }
     names = [p for p in offered if all(_raised(p, k, -1) in columns for k in axes if p[k])]
+    if not names:
+        return {}, basis[:, :0]
     trial = np.array([columns[offered[p][0]] * variables[:, offered[p][1]] for p in names]).T
     rest = trial - basis @ (basis.T @ trial)
     norms, least = np.linalg.norm(rest, axis=0), DEPENDENT * np.linalg.norm(trial, axis=0)

@@ -10,12 +10,14 @@ import numpy as np
 
 from tbank_dask.arrays import Bools, Floats
 from tbank_dask.sheet.space.coordinates import Points, Space
+from tbank_dask.sheet.tables import take
 from tbank_dask.sheet.waveforms.nodes import Nodes
 from tbank_dask.sheet.waveforms.polynomial import Polynomial, fitted
 from tbank_dask.sheet.waveforms.waveform import Waveforms, shapes
 
 CUSP = 0.1  # of an axis's scale; nearer to a root's zero, its slope holds over no useful step
 MARGIN = 0.15  # of the range of the points that a patch is meant for: it is used this far past it
+LOUDER = 0.2  # in log amplitude; so much may a waveform pass all those that were fitted
 FAINTEST = 1e-3  # of the inspiral's amplitude; under this, a log would follow the model's noise
 
 
@@ -28,6 +30,9 @@ class Patch(NamedTuple):
     reach: Floats
     error: float  # radii
     limits: Floats  # (2, axes): the coordinates past which it may run wild
+    # The greatest log amplitude that it was fitted to, at each node. Where a waveform has faded the
+    # fit is free to err, and must not make it loud there.
+    loudest: Floats
 
     def holds(self, points: Points) -> Bools:
         near = (points.coordinates >= self.limits[0]) & (points.coordinates <= self.limits[1])
@@ -35,7 +40,10 @@ class Patch(NamedTuple):
 
     def values(self, space: Space, points: Points) -> Floats:
         """Rows of the phase, then the log amplitude."""
-        return self.polynomial.values((space.smooth(points)[0] - self.centre) / self.reach)
+        values = self.polynomial.values((space.smooth(points)[0] - self.centre) / self.reach)
+        amplitude = values[:, len(self.loudest) :]
+        np.minimum(amplitude, self.loudest, out=amplitude)
+        return values
 
     def slopes(self, space: Space, points: Points) -> Floats:
         """Of the `values` along each coordinate: shape (n, axes, outputs)."""
@@ -55,6 +63,9 @@ def fitted_patch(
     goal: float,
 ) -> Patch:
     """To points of one box. Its error is that on those of `weight` 1, with `radius` in radians."""
+    # A point that is left out of the fit shows no error while its repeat stays in.
+    rows = np.sort(np.unique(points.coordinates, axis=0, return_index=True)[1])
+    points, waveforms, weight = points[rows], take(waveforms, rows), weight[rows]
     variables = space.smooth(points)[0]
     low, high = variables.min(axis=0), variables.max(axis=0)
     centre, reach = (low + high) / 2, np.maximum((high - low) / 2, 1e-9 * np.abs(high) + 1e-30)
@@ -66,7 +77,8 @@ def fitted_patch(
     polynomial, error = fitted((variables - centre) / reach, values, weight, metric, goal)
     limits = _limits(points.coordinates[weight == 1])
     limits[:, 0] = centre[0] + reach[0] * (1 + 1e-9) * np.array([-1, 1])
-    return Patch(int(points.box[0]), polynomial, centre, reach, error, limits)
+    loudest = values[:, nodes.size :].max(axis=0) + LOUDER
+    return Patch(int(points.box[0]), polynomial, centre, reach, error, limits, loudest)
 
 
 def _limits(coordinates: Floats) -> Floats:
