@@ -95,7 +95,9 @@ def bank_columns(bank: Bank, *, as_placed: bool, approximant: str | None = None)
         at_isco = np.zeros(len(bank), bool)
     duration, binaries = np.empty(len(bank)), templates.binaries
     for rows in batches(len(bank), ROWS_AT_ONCE):
-        duration[rows] = template_durations(binaries[rows], f_lower[rows], names[rows])
+        duration[rows] = template_durations(
+            binaries[rows], f_lower[rows], names[rows], settings.f_upper, settings.pn_order
+        )
     columns = {
         **{name: templates.column(name) for name in PARAMETERS},
         **derived_columns(templates, settings.f_low),

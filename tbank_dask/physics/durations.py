@@ -3,7 +3,7 @@
 import math
 import os
 from collections.abc import Callable
-from functools import cache
+from functools import cache, partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -15,12 +15,16 @@ from tbank_dask.physics.binaries import Binaries
 from tbank_dask.physics.chirp_times import (
     SOLAR_MASS_SECONDS,
     chirp_mass_and_eta,
+    isco_frequency,
     points_from_masses,
 )
 from tbank_dask.physics.models.library import SOLAR_MASS_KG, libraries, printing
 
 MARGIN = 1.1  # PyCBC's, on every estimate but the post-Newtonian series
-BY_SERIES = ("TaylorF2", "SPAtmplt", "SpinTaylorF2", "SpinTaylorT5")
+BY_SERIES = ("TaylorF2", "SPAtmplt", "PreTaylorF2", "SpinTaylorF2", "SpinTaylorT5")
+EARLY_END = 0.99  # of the ISCO frequency, which programs round to a frequency bin
+WIDE_BAND = 13.5  # an end this many times the start leaves out under 0.1% of the time
+FAR_LONGER = 4  # at a slow start, no model's estimate is under the Newtonian time by this factor
 # A mode of order m reaches a frequency when the leading mode is at 2/m of it.
 HIGHEST_MODE = {
     **dict.fromkeys(("IMRPhenomHM", "IMRPhenomPv3HM", "IMRPhenomXHM", "IMRPhenomXPHM"), 4),
@@ -72,21 +76,77 @@ TABULATED = {
 }
 
 
-def template_durations(binaries: Binaries, f_lower: Floats, models: Any) -> Floats:
-    """Seconds from each `f_lower`, finite and above zero. `models` has a name for each row."""
-    durations = np.empty(len(binaries))
-    columns = binaries.mass1, binaries.mass2, binaries.spin1z, binaries.spin2z, f_lower
+def template_durations(
+    binaries: Binaries,
+    f_lower: Floats,
+    models: Any,
+    f_upper: float = np.inf,
+    pn_order: float = 3.5,
+    *,
+    raw: bool = False,
+) -> Floats:
+    """Seconds from each `f_lower` to the merger, or to an early end. `models` names each row's.
+
+    A template ends at its own `f_final`, or else at `f_upper`. The times are finite and above
+    zero, unless `raw` asks for PyCBC's figure as it is, which is smooth but may be negative.
+    """
+    times = partial(_times_to_merger, pn_order=pn_order, interpolate=not raw)
+    durations = times(binaries, f_lower, models, positive=not raw)
+    for block in blocks(len(binaries)):
+        some, start = binaries[block], f_lower[block]
+        end = np.where(some.f_final > 0, some.f_final, f_upper)
+        latest = np.minimum(EARLY_END * isco_frequency(some.mass1 + some.mass2), WIDE_BAND * start)
+        if (early := (start < end) & (end < latest)).any():
+            whole = durations[block][early]
+            after = times(some[early], end[early], models[block][early], positive=False)
+            left = whole - np.maximum(after, 0)
+            durations[block][early] = left if raw else np.where(left > 0, left, whole)
+    return durations
+
+
+def durations_near(
+    seconds: float,
+    binaries: Binaries,
+    f_lower: Floats,
+    models: Any,
+    f_upper: float,
+    pn_order: float,
+) -> Floats:
+    """The raw `template_durations` near `seconds`, and a quick estimate for far longer ones."""
+    table = np.column_stack([binaries.parameters, f_lower])
+    times = _tau0(table) * (1 - (f_lower / f_upper) ** (8 / 3))
+    if (near := (times < FAR_LONGER * seconds) | (_velocity(table) > HIGHEST[0])).any():
+        chosen = binaries[near], f_lower[near], models[near]
+        times[near] = template_durations(*chosen, f_upper, pn_order, raw=True)
+    return times
+
+
+def _times_to_merger(
+    binaries: Binaries,
+    start: Floats,
+    models: Any,
+    *,
+    pn_order: float,
+    interpolate: bool,
+    positive: bool,
+) -> Floats:
+    times = np.empty(len(binaries))
+    columns = binaries.mass1, binaries.mass2, binaries.spin1z, binaries.spin2z, start
     alike = (unrepeated(models) == models[0]).all()
     for name in [models[0]] if alike else np.unique(models):
         model = str(name).removesuffix("_INTERP")
+        estimate = (
+            partial(_by_series, pn_order)
+            if model in BY_SERIES
+            else partial(_to_merger, model, interpolate)
+        )
         # Whether a time to merger is interpolated depends on all the rows.
         for block in blocks(len(binaries)) if model in BY_SERIES else [slice(None)]:
             rows = slice(None) if alike else models[block] == name
             table = np.column_stack([column[block][rows] for column in columns])
             table[:, 4] *= 2 / HIGHEST_MODE.get(model, 2)
-            found = _by_series(table) if model in BY_SERIES else _to_merger(table, model)
-            durations[block][rows] = found
-    return durations
+            times[block][rows] = estimate(table, positive)
+    return times
 
 
 def missing_data_file(model: str) -> str | None:
@@ -134,27 +194,32 @@ def _tau0(table: Floats) -> Floats:
     return points_from_masses(table[:, 0], table[:, 1], 1.0)[:, 0] * table[:, 4] ** (-8 / 3)
 
 
-def _by_series(table: Floats) -> Floats:
+def _by_series(pn_order: float, table: Floats, positive: bool) -> Floats:
     """Without spin, as in PyCBC, which also counts the 3PN term in eta cubed twice."""
     velocity, eta = _velocity(table), chirp_mass_and_eta(table[:, 0], table[:, 1])[1]
-    series = series_terms(velocity, eta).sum(axis=0) + 25565 / 1296 * eta**3 * velocity**6
+    series = series_terms(velocity, eta)[: round(2 * pn_order)].sum(axis=0)
+    series += (pn_order >= 3) * 25565 / 1296 * eta**3 * velocity**6
     # The series turns negative only for a binary that starts near or beyond its ISCO.
-    return _tau0(table) * np.where(series > 0, series, 1)
+    return _tau0(table) * (np.where(series > 0, series, 1) if positive else series)
 
 
-def _to_merger(table: Floats, model: str) -> Floats:
-    """Each row by the first estimate that gives it a time above zero.
+def _to_merger(model: str, interpolate: bool, table: Floats, positive: bool) -> Floats:
+    """Each row by the first estimate that gives it a time, above zero if that must be `positive`.
 
     IMRPhenomD's does not for some heavy, unequal binaries, nor a tabulated one beyond its table.
     """
     simulation = libraries()[1]
-    estimates = [_phenom_d, lambda rows: _each(simulation.SimIMRPhenomXASDuration, rows), _tau0]
+    estimates: list[Callable[[Floats], Floats]] = [
+        _phenom_d if interpolate else partial(_each, simulation.SimIMRPhenomDChirpTime),
+        partial(_each, simulation.SimIMRPhenomXASDuration),
+        _tau0,
+    ]
     if model in TABULATED and not missing_data_file(model):
         own = TABULATED[model].time
         estimates.insert(0, lambda rows: _each(lambda *row: own(simulation, *row), rows))
     times = np.full(len(table), np.nan)
     for estimate in estimates:
-        if (left := ~(np.isfinite(times) & (times > 0))).any():
+        if (left := ~(np.isfinite(times) & ((times > 0) | (not positive)))).any():
             times[left] = estimate(table[left])
     return MARGIN * times
 

@@ -4,6 +4,7 @@ import h5py
 import lalsimulation
 import numpy as np
 import pytest
+from pycbc.pnutils import f_SchwarzISCO
 from stored_banks import spinning_bank, with_kept_templates
 
 from tbank_dask import export
@@ -60,7 +61,7 @@ def data_files(tmp_path, monkeypatch):
 def test_every_model_of_lals_that_pycbc_has_an_estimate_for(data_files):
     from pycbc.waveform.waveform import _filter_time_lengths
 
-    pycbcs_own = ("TaylorF2NL", "PreTaylorF2", "SpinTaylorF2_SWAPPER")  # no export names these
+    pycbcs_own = ("TaylorF2NL", "SpinTaylorF2_SWAPPER")  # no export names these
     models = [name for name in _filter_time_lengths if not name.startswith(pycbcs_own)]
     assert {"SPAtmplt", "IMRPhenomD", "IMRPhenomXHM", *TABULATED} < set(models)
     for model in models:
@@ -111,4 +112,20 @@ def test_an_export_gives_each_template_the_duration_of_its_own_model_and_start(t
     for model in ("TaylorF2", "IMRPhenomD"):
         own = models == model.encode()
         assert own.sum() == 25
-        np.testing.assert_allclose(found[own], pycbcs(rows[own], model), rtol=1e-9)
+        expected, ends = pycbcs(rows[own], model), np.c_[rows[own, :4], np.full(25, 100.0)]
+        if model == "TaylorF2":  # these end at 100 Hz
+            early = f_SchwarzISCO(ends[:, :2].sum(axis=1)) > 101
+            expected -= early * pycbcs(ends, model).clip(0)
+        np.testing.assert_allclose(found[own], expected, rtol=1e-9)
+
+
+def test_an_early_end_shortens_a_template_as_in_pycbcs_cuts(tmp_path):
+    from pycbc.tmpltbank.bank_conversions import get_bank_property
+
+    model = "IMRPhenomD"
+    bank = spinning_bank(9, min_mass=1, max_mass=2, f_low=15, f_upper=32, approximant=model)
+    with h5py.File(export(bank, tmp_path / "b.hdf")[0]) as file:
+        columns = {name: file[name][:] for name in file}
+    found, columns["approximant"] = columns.pop("template_duration"), np.full(9, model)
+    theirs = get_bank_property("template_duration", columns, np.arange(9))
+    np.testing.assert_allclose(found, theirs, rtol=1e-4)
