@@ -112,21 +112,26 @@ def test_junk_is_refused_with_its_place_or_parses_for_good(junk):
     [
         (condition, "q < 2 and @mtotl > 3", "Did you mean mtotal?"),
         (condition, "@sqr(q) > 3", "Did you mean sqrt?"),
-        (condition, "q < 2 @AND q > 1", "Did you mean and?"),
+        (condition, "q < 2 @AND q > 1", "in lower case"),
         (condition, "q @== 1", "no volume"),
         (condition, "q < 2 and spin1z @!= 0", "no volume"),
         (condition, "@mass1 + 2", "a comparison is needed"),
         (condition, "q < 2 or @mass1", "a comparison is needed"),
-        (condition, "1 + @(q < 2) > 1", "a number is needed"),
-        (condition, "mtotal>4@&q<3", "each comparison in brackets"),
+        (condition, "1 + (@q < 2) > 1", "a number is needed"),
+        (condition, "mtotal>@4&q<3", "each comparison in brackets"),
         (condition, "q@^2 < 3", "**"),
         (condition, "@(q < 3", "never closed"),
-        (condition, "q < 3@)", "closes nothing"),
-        (condition, "q <@", "the condition ends"),
-        (condition, "@", "the condition ends"),
-        (condition, "1 @< 2", "two constants"),
+        (condition, "q < 3@)", "unmatched"),
+        (condition, "q <@", "not a condition"),
+        (condition, "@", "empty"),
+        (condition, "@1 < 2", "two constants"),
         (condition, "q < @1e999", "too large"),
-        (condition, "q@.real > 1", "Expected an operator"),
+        (condition, "@q.real > 1", "Use only names"),
+        (condition, "q < @True", "Use only names"),
+        (condition, "@q in q", "Compare with"),
+        (condition, "@abs > 1", "in brackets"),
+        (condition, "@open(q) > 1", "Unknown function"),
+        (condition, "q < 2 @# and q > 1", "this character"),
         (condition, "@inclination > 1", "Unknown name"),
         (rule, "0.99:mtotal>50@", "must end with VALUE:else"),
         (rule, "SPAtmplt:mtotal<4 IMRPhenomD@", "must end with VALUE:else"),
@@ -153,7 +158,7 @@ def test_a_mistake_is_marked_at_its_place(parse, marked, message):
         ("-" * 1900 + "q<2", "too deeply"),
         ("q+" * 900 + "q<2", "too deeply"),
         ("q**" * 600 + "q<2", "too deeply"),
-        ("not " * 400 + "q<2", "too deeply"),
+        ("~" * 1900 + "(q<2)", "too deeply"),
         ("q<2" + " " * MAX_LENGTH, "characters"),
         ("q<1e15 or " * 150 + "q<2", "characters"),  # only when it is written out
         (0.97, "must be text"),
@@ -169,6 +174,19 @@ def test_length_and_depth_are_bounded(text, message):
 def test_the_deepest_condition_survives_a_store_and_a_worker():
     deepest = condition("not " + "1-(" * (MAX_DEPTH - 1) + "q" + ")" * (MAX_DEPTH - 1) + "<2")
     assert condition(deepest.text).truth == pickle.loads(pickle.dumps(deepest)).truth
+
+
+@pytest.mark.parametrize(
+    ("typed", "stored"),
+    [
+        (" m1 >\n05 and\xa0q<+2.50", "mass1>5 and q<2.5"),
+        ("q<2and eta>1e-05", "q<2 and eta>1e-05"),
+        ("mtotal<100000000000000000001", "mtotal<1e+20"),
+        ("~(sqrt(chi_eff)<-.5)|(q-05>2**-q)", "not sqrt(chi_eff)<-0.5 or q-5>2**-q"),
+    ],
+)
+def test_the_text_that_stores_keep(typed, stored):
+    assert condition(typed).text == condition(stored).text == stored
 
 
 def test_conditions_are_values():
@@ -195,6 +213,10 @@ def test_further_names_and_parameters_declared_later(monkeypatch):
     parsed = parse_condition("charge * inclination > 0.2", "--where", ["inclination"])
     assert parsed.holds(binaries, F_LOW).tolist() == [False, True]
     assert np.sign(parsed.excess(binaries, F_LOW)).tolist() == [1, -1]
+
+
+def test_a_parameter_may_have_the_name_of_a_python_keyword():
+    assert parse_condition("2 < lambda * q", "--constraint", ["lambda"]).text == "2<lambda*q"
 
 
 def test_duration_counts_from_f_low():

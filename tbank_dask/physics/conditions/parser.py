@@ -1,43 +1,46 @@
-"""From text to a tree, by precedence climbing. Stores and bank files supply such text."""
+"""From text to a tree. `ast` reads the grammar, and only the nodes named here are permitted.
 
+Stores and bank files supply such text, so nothing of it is ever compiled or run.
+"""
+
+import ast
+import keyword
 import math
 import re
-from collections.abc import Iterator, Sequence
+import warnings
+from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
 
 from tbank_dask.errors import InputError, suggestion
 from tbank_dask.physics.conditions import tree
 from tbank_dask.physics.conditions.quantities import ALIASES, known_names
-from tbank_dask.physics.conditions.tree import BINDING, FUNCTIONS, NEGATIVE, OPPOSITE
+from tbank_dask.physics.conditions.tree import FUNCTIONS, NEGATIVE
 
 # Far beyond any search's rules, and well within Python's limit on recursion.
 MAX_LENGTH = 2000
 MAX_DEPTH = 32
-MAX_NESTING = 3 * MAX_DEPTH  # a level's own spelling may take a `not`, a bracket and an operand
 QUOTED = 60  # characters that a message shows on each side of a mistake
 
-TOKEN = re.compile(
-    r"(?P<number>(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?)"
-    r"|(?P<word>[A-Za-z_][A-Za-z0-9_]*)"
-    r"|(?P<symbol>\*\*|[<>=!]=|=[<>]|&&|\|\||\S)"
-)
-NO_VOLUME = (
-    "Equality picks out no volume of binaries. "
-    "Use < or >, or a narrow range such as 1.39 < mass2 < 1.41."
-)
-REMEDIES = {
-    **dict.fromkeys(("==", "!=", "="), NO_VOLUME),
-    "=<": "Write <=.",
-    "=>": "Write >=.",
-    "^": "Write a power with **.",
-    "&&": "Write 'and'.",
-    "||": "Write 'or'.",
-    "!": "Write 'not'.",
-    ",": "Join conditions with 'and' or 'or', and write decimals with a point.",
+ARITHMETIC = {ast.Add: "+", ast.Sub: "-", ast.Mult: "*", ast.Div: "/", ast.Pow: "**"}
+COMPARISONS = {ast.Lt: "<", ast.LtE: "<=", ast.Gt: ">", ast.GtE: ">="}
+JUNCTIONS = {ast.And: "and", ast.BitAnd: "and", ast.Or: "or", ast.BitOr: "or"}
+# Slips from other languages, and the characters of no permitted node. `ast` would skip a comment.
+SLIPS = {
+    r"=<": "Write <=.",
+    r"=>": "Write >=.",
+    r"[=!]=|(?<![<>])=": "Equality picks out no volume of binaries. "
+    "Use < or >, or a narrow range such as 1.39 < mass2 < 1.41.",
+    r"\^": "Write a power with **.",
+    r"&&": "Write 'and'.",
+    r"\|\|": "Write 'or'.",
+    r"!": "Write 'not'.",
+    r"\b(AND|OR|NOT|And|Or|Not)\b": "Write 'and', 'or' and 'not' in lower case.",
+    r",": "Join conditions with 'and' or 'or', and write decimals with a point.",
+    r"[^A-Za-z0-9_ .()<>=*/+&|~-]": "A condition cannot hold this character.",
 }
-JUNCTIONS = {"and": "and", "&": "and", "or": "or", "|": "or"}
-INFIX = {*JUNCTIONS, *OPPOSITE, "+", "-", "*", "/", "**"}
+# Python refuses 05, and so that each character keeps its place its zero becomes a blank too.
+BLANK = re.compile(r"\s|(?<![\w.])(?<![\d.][eE][-+])0+(?=\d)")
+TOO_DEEP = "This is nested too deeply. Simplify it."
 
 
 @dataclass(frozen=True)
@@ -65,156 +68,105 @@ class Passage:
         return InputError(f"{self.source}: {problem}\n    {shown}\n    {' ' * len(before)}^")
 
 
-class Token(NamedTuple):
-    kind: str
-    text: str
-    place: int
-
-
 def parse(passage: Passage, start: int, end: int, further: Sequence[str]) -> tree.Truth:
     """The condition that fills `passage.text[start:end]`."""
-    return _Parser(passage, start, end, further).whole()
+    text = BLANK.sub(lambda found: " " * len(found[0]), passage.text[start:end]).lstrip()
+    start, text = end - len(text), text.rstrip()
+    for slip, remedy in SLIPS.items():
+        if found := re.search(slip, text):
+            raise passage.mistake(start + found.start(), remedy)
+    names = [*known_names(), *further]
+    for name in filter(keyword.iskeyword, names):  # a model's own parameter may be called lambda
+        text = re.sub(rf"\b{name}\b", "_" * len(name), text)
+    try:
+        with warnings.catch_warnings(action="ignore"):  # of 2and, which is clear enough
+            whole = ast.parse(text, mode="eval").body
+        truth = _Reader(passage, start, names).truth(whole)
+        if tree.depth(truth) <= MAX_DEPTH:
+            return truth
+    except SyntaxError as error:
+        if "too many nested" not in error.msg:
+            place = min(error.offset - 1, len(text)) if error.offset else len(text)
+            problem = "This is not a condition such as mtotal > 50" if text else "This is empty"
+            raise passage.mistake(start + place, f"{problem}: {error.msg:.{QUOTED}}.") from None
+    except (RecursionError, MemoryError):  # the latter is how `ast` says that its stack is full
+        pass
+    raise passage.mistake(start, TOO_DEEP)
 
 
-def _tokens(text: str, start: int, end: int) -> Iterator[Token]:
-    for found in TOKEN.finditer(text, start, end):
-        yield Token(str(found.lastgroup), found[0], found.start())
-    yield Token("end", "", start + len(text[start:end].rstrip()))
+@dataclass(frozen=True)
+class _Reader:
+    """Turns the nodes of `ast` into ours. `start` is their text's place in the passage."""
 
+    passage: Passage
+    start: int
+    names: list[str]
 
-class _Parser:
-    def __init__(self, passage: Passage, start: int, end: int, further: Sequence[str]) -> None:
-        self.mistake = passage.mistake
-        self.names = list(dict.fromkeys([*known_names(), *further]))
-        self.tokens = _tokens(passage.text, start, end)
-        self.next = next(self.tokens)
-        self.nesting = 0
+    def truth(self, node: ast.expr) -> tree.Truth:
+        match node:
+            case ast.BoolOp(operator, values):
+                return tree.joined(JUNCTIONS[type(operator)], map(self.truth, values))
+            case ast.BinOp(left, ast.BitAnd() | ast.BitOr() as junction, right):
+                return tree.joined(JUNCTIONS[type(junction)], map(self.truth, (left, right)))
+            case ast.UnaryOp(ast.Not() | ast.Invert(), operand):
+                return tree.negation(self.truth(operand))
+            case ast.Compare(left, operators, others) if {*map(type, operators)} <= {*COMPARISONS}:
+                sides = [self.number(side) for side in (left, *others)]
+                chain = [
+                    tree.Comparison(COMPARISONS[type(operator)], (sides[at], sides[at + 1]))
+                    for at, operator in enumerate(operators)
+                ]
+                if not all(map(tree.names_in, chain)):
+                    problem = "This compares two constants. Name a quantity, such as mtotal."
+                    raise self.mistake(node, problem)
+                return tree.joined("and", chain)
+            case ast.Compare():
+                raise self.mistake(node, "Compare with <, <=, > or >=.")
+        self.number(node)  # whose mistake would be the nearer one
+        raise self.mistake(
+            node, "This is a number, but a comparison is needed, such as mtotal > 50."
+        )
 
-    def whole(self) -> tree.Truth:
-        place = self.next.place
-        node = self.climb(0)
-        if self.next.text == ")":
-            raise self.mistake(self.next.place, "This bracket closes nothing.")
-        if self.next.kind != "end":
-            raise self.unexpected("an operator")
-        return self.truth(node, place)
+    def number(self, node: ast.expr) -> tree.Expression:
+        match node:
+            case ast.Constant(int() | float() as value) if not isinstance(value, bool):
+                if math.isinf(number := float(str(value))):
+                    raise self.mistake(node, "This number is too large.")
+                return number
+            case ast.Name(name) | ast.Call(ast.Name(name)) if name in FUNCTIONS:
+                if not isinstance(node, ast.Call) or len(node.args) != 1 or node.keywords:
+                    raise self.mistake(node, f"{name} needs a number in brackets, as in {name}(q).")
+                return tree.Operation(name, (self.number(node.args[0]),))
+            case ast.Call(ast.Name(name)):
+                raise self.unknown(node, "function", name, FUNCTIONS, FUNCTIONS)
+            case ast.Name(stand_in):
+                name = self.passage.text[self.start + node.col_offset :][: len(stand_in)]
+                if name not in self.names and name not in ALIASES:
+                    raise self.unknown(node, "name", name, self.names, [*self.names, *ALIASES])
+                return name if name in self.names else ALIASES[name]
+            case ast.UnaryOp(ast.UAdd(), operand):
+                return self.number(operand)
+            case ast.UnaryOp(ast.USub(), operand):
+                return tree.Operation(NEGATIVE, (self.number(operand),))
+            case ast.BinOp(left, operator, right) if type(operator) in ARITHMETIC:
+                operands = self.number(left), self.number(right)
+                return tree.Operation(ARITHMETIC[type(operator)], operands)
+            case ast.BinOp(op=ast.BitAnd() | ast.BitOr()) | ast.UnaryOp(ast.Invert()):
+                problem = "With &, | and ~, put each comparison in brackets: (mtotal>4)&(q<3)."
+            case ast.Compare() | ast.BoolOp() | ast.UnaryOp():
+                problem = (
+                    "This is true or false, but a number is needed. Join it with 'and' or 'or'."
+                )
+            case _:
+                problem = f"Use only names, numbers, + - * / ** and {', '.join(FUNCTIONS)}."
+        raise self.mistake(node, problem)
 
-    def take(self) -> Token:
-        taken, self.next = self.next, next(self.tokens, self.next)
-        return taken
+    def unknown(
+        self, node: ast.expr, kind: str, word: str, known: Sequence[str], spellings: Sequence[str]
+    ) -> InputError:
+        listed = f"The {kind}s are {', '.join(dict.fromkeys(known))}."
+        near = suggestion(word, spellings)
+        return self.mistake(node, f"Unknown {kind} {word:.{QUOTED}}.{near} {listed}")
 
-    def climb(self, least_binding: int) -> tree.Node:
-        """The longest phrase from here whose operators bind at least so tightly."""
-        place = self.next.place
-        self.nesting += 1
-        self.check_depth(self.nesting, MAX_NESTING)
-        node = self.operand()
-        while True:
-            self.check_depth(tree.depth(node), MAX_DEPTH)
-            if self.next.text not in INFIX or BINDING[self.next.text] < least_binding:
-                break
-            node = self.infix(node, place)
-        self.nesting -= 1
-        return node
-
-    def infix(self, left: tree.Node, place: int) -> tree.Node:
-        if self.next.text in OPPOSITE:
-            return self.comparisons(self.number(left, place))
-        operator = self.take()
-        if operator.text in JUNCTIONS:
-            first = self.truth(left, place, operator)
-            second = self.next_truth(BINDING[operator.text] + 1, operator)
-            return tree.joined(JUNCTIONS[operator.text], [first, second])
-        binding = BINDING[NEGATIVE] if operator.text == "**" else BINDING[operator.text] + 1
-        return tree.Operation(operator.text, (self.number(left, place), self.next_number(binding)))
-
-    def comparisons(self, left: tree.Expression) -> tree.Truth:
-        chain = []
-        while self.next.text in OPPOSITE:
-            operator = self.take()
-            right = self.next_number(BINDING[operator.text] + 1)
-            chain.append(tree.Comparison(operator.text, (left, right)))
-            if not tree.names_in(chain[-1]):
-                problem = "This compares two constants. Name a quantity, such as mtotal."
-                raise self.mistake(operator.place, problem)
-            left = right
-        return tree.joined("and", chain)
-
-    def operand(self) -> tree.Node:
-        token = self.next
-        if token.text == "(":
-            return self.bracket()
-        if token.text in ("not", "~"):
-            return tree.negation(self.next_truth(BINDING[token.text], self.take()))
-        if token.text in ("-", "+"):
-            self.take()
-            number = self.next_number(BINDING[NEGATIVE])
-            return tree.Operation(NEGATIVE, (number,)) if token.text == "-" else number
-        if token.kind == "number":
-            if math.isinf(value := float(self.take().text)):
-                raise self.mistake(token.place, "This number is too large.")
-            return value
-        if token.kind == "word" and token.text not in INFIX:
-            return self.word(self.take())
-        raise self.unexpected("a number or a name")
-
-    def bracket(self) -> tree.Node:
-        opening = self.take()
-        node = self.climb(0)
-        if self.next.kind == "end":
-            raise self.mistake(opening.place, "This bracket is never closed.")
-        if self.next.text != ")":
-            raise self.unexpected("an operator or a closing bracket")
-        self.take()
-        return node
-
-    def word(self, token: Token) -> tree.Expression:
-        word, place = token.text, self.next.place
-        if word in FUNCTIONS:
-            if self.next.text != "(":
-                raise self.mistake(place, f"{word} needs brackets, as in {word}(q).")
-            return tree.Operation(word, (self.number(self.bracket(), place),))
-        if word in self.names or word in ALIASES:
-            return word if word in self.names else ALIASES[word]
-        if self.next.text == "(":
-            kind, known, near = "function", list(FUNCTIONS), suggestion(word, FUNCTIONS)
-        else:
-            kind, known, near = "name", self.names, suggestion(word, [*self.names, *ALIASES])
-        problem = f"Unknown {kind} {word:.{QUOTED}}.{near} The {kind}s are {', '.join(known)}."
-        raise self.mistake(token.place, problem)
-
-    def next_number(self, least_binding: int) -> tree.Expression:
-        place = self.next.place
-        return self.number(self.climb(least_binding), place)
-
-    def next_truth(self, least_binding: int, operator: Token) -> tree.Truth:
-        place = self.next.place
-        return self.truth(self.climb(least_binding), place, operator)
-
-    def number(self, node: tree.Node, place: int) -> tree.Expression:
-        if isinstance(node, tree.Comparison | tree.Junction):
-            problem = "This is true or false, but a number is needed. Join it with 'and' or 'or'."
-            raise self.mistake(place, problem)
-        return node
-
-    def truth(self, node: tree.Node, place: int, operator: Token | None = None) -> tree.Truth:
-        if isinstance(node, tree.Comparison | tree.Junction):
-            return node
-        if self.next.text in REMEDIES:  # the nearer cause, as in `q < 2 and mass1 == 3`
-            raise self.unexpected("an operator")
-        if operator and operator.kind == "symbol":
-            problem = f"With {operator.text}, put each comparison in brackets: (mtotal>4)&(q<3)."
-            raise self.mistake(operator.place, problem)
-        problem = "This is a number, but a comparison is needed, such as mtotal > 50."
-        raise self.mistake(place, problem)
-
-    def check_depth(self, depth: int, limit: int) -> None:
-        if depth > limit:
-            raise self.mistake(self.next.place, "This is nested too deeply. Simplify it.")
-
-    def unexpected(self, wanted: str) -> InputError:
-        token = self.next
-        found = "the condition ends" if token.kind == "end" else f"found {token.text[:QUOTED]!r}"
-        near = suggestion(token.text, ("and", "or")) if token.text not in INFIX else ""
-        problem = REMEDIES.get(token.text, f"Expected {wanted}, but {found}.{near}")
-        return self.mistake(token.place, problem)
+    def mistake(self, node: ast.expr, problem: str) -> InputError:
+        return self.passage.mistake(self.start + node.col_offset, problem)

@@ -6,13 +6,8 @@ from dataclasses import dataclass, replace
 FUNCTIONS = ("abs", "sqrt", "log")
 NEGATIVE = "unary -"
 OPPOSITE = {"<": ">=", "<=": ">", ">": "<=", ">=": "<"}
-# How tightly each operator binds. The order is Python's, since PyCBC's rules are Python.
-BINDING = {
-    **{"or": 1, "and": 2, "not": 3},
-    **dict.fromkeys(OPPOSITE, 4),
-    **{"|": 5, "&": 6, "+": 7, "-": 7, "*": 8, "/": 8, NEGATIVE: 9, "~": 9, "**": 10},
-    **dict.fromkeys(FUNCTIONS, 11),
-}
+# How tightly each operator of arithmetic binds, as in Python.
+BINDING = {"+": 1, "-": 1, "*": 2, "/": 2, NEGATIVE: 3, "**": 4, **dict.fromkeys(FUNCTIONS, 5)}
 
 
 @dataclass(frozen=True)
