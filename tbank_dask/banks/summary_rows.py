@@ -1,15 +1,16 @@
 """The rows in which a spreadsheet sums up a table. They are no binaries."""
 
 import re
+from functools import lru_cache
 from itertools import takewhile
 
 import numpy as np
 
 from tbank_dask.arrays import Bools
 from tbank_dask.errors import InputError
-from tbank_dask.files.cells import BLANKS, plain, readings, split
-from tbank_dask.files.input_file import Source
-from tbank_dask.files.table import Table
+from tbank_dask.files.cells import is_number
+from tbank_dask.files.rows import BLANK
+from tbank_dask.files.table import Table, cell_at
 
 SUMS = r"(?:grand |sub-? ?)?total[es]?|sum(?:s|me|a|ma)?|somme|gesamt(?:ergebnis)?|totaal|σ|count"
 # These may also be the name of a binary, such as a posterior's median.
@@ -20,17 +21,17 @@ STATISTICS = (
 LABEL = re.compile(rf"(?:(?P<sum>{SUMS})|{STATISTICS})(?: \([^()]*\))?[ .:=]*", re.IGNORECASE)
 
 
-def summary_label(line: str, separator: str) -> re.Match[str] | None:
-    """A word such as "Total", if it is the line's first cell that is not a number."""
-    cells = [cell.strip(" \t'*") for cell in split(plain(line), separator)]
-    at = next((at for at, cell in enumerate(cells) if cell and not readings(cell)), len(cells))
-    words = takewhile(lambda cell: not readings(cell), cells[at:])
-    return LABEL.fullmatch(" ".join(words) if separator == BLANKS else "".join(cells[at : at + 1]))
+def summary_label(row: list[str], separator: str) -> re.Match[str] | None:
+    """A word such as "Total", if it is the row's first cell that is not a number."""
+    cells = [cell.strip(" \t'*") for cell in row]
+    at = next((at for at, cell in enumerate(cells) if cell and not is_number(cell)), len(cells))
+    words = takewhile(lambda cell: not is_number(cell), cells[at:])
+    return LABEL.fullmatch(" ".join(words) if separator == BLANK else "".join(cells[at : at + 1]))
 
 
-def binary_rows(source: Source, table: Table, masses: list[int]) -> Bools:
+def binary_rows(table: Table, masses: list[int]) -> Bools:
     """All rows but the sums at the end. `masses` are the columns that a binary must fill."""
-    labels = _labels(source, table)
+    labels = _labels(table)
     kept = np.ones(len(table.lines), bool)
     end = len(kept)
     while end - 1 in labels:
@@ -42,20 +43,24 @@ def binary_rows(source: Source, table: Table, masses: list[int]) -> Bools:
         whole = np.isfinite(table.values[row, masses]).all()
         if whole and not kept[row] and not (label["sum"] and row >= end):
             raise InputError(
-                f"{source.path}: line {table.lines[row]} is titled {label[0]!r}, and may sum up "
-                "other rows. If so, remove it or start it with #. If it is a binary, rename it."
+                f"{table.source.path}: line {table.lines[row]} is titled {label[0]!r}, and may "
+                "sum up other rows. If so, remove it or start it with #. If it is a binary, "
+                "rename it."
             )
     return kept
 
 
-def _labels(source: Source, table: Table) -> dict[int, re.Match[str]]:
+def _labels(table: Table) -> dict[int, re.Match[str]]:
     """By row. Only a row with a cell that is no number can have one."""
-    worded = np.flatnonzero(np.isnan(table.values).any(axis=1))
-    anywhere = re.compile(f"{SUMS}|{STATISTICS}")
+    gaps = np.isnan(table.values)
     # A label in a column of its own, past the others, leaves no gap in the last row's numbers.
-    rows = np.union1d(worded, [len(table.lines) - 1])
+    last = len(gaps) - 1
+    rows = np.union1d(np.flatnonzero(gaps.any(axis=1)), [last])
+    worded = np.flatnonzero(gaps.any(axis=0)).tolist()
+    anywhere = lru_cache(re.compile(f"{SUMS}|{STATISTICS}", re.IGNORECASE).search)
     return {
-        int(rows[at]): label
-        for at, line in enumerate(source.lines_at(table.lines[rows]))
-        if anywhere.search(line.lower()) and (label := summary_label(line, table.separator))
+        row: label
+        for row, (_, cells) in zip(rows.tolist(), table.rows(table.lines[rows]), strict=True)
+        if row == last or anywhere(" ".join([cell_at(cells, at) for at in worded]))
+        if (label := summary_label(cells, table.separator))
     }

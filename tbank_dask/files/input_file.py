@@ -9,12 +9,12 @@ import math
 import os
 import re
 import zlib
-from bisect import bisect_left
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
-from typing import Any, Literal
+from typing import Any, Literal, TextIO
 
 from tbank_dask.errors import InputError
 from tbank_dask.files.atomic import PathLike
@@ -26,10 +26,9 @@ MEGABYTE = 1_000_000
 RAISE_LIMIT = "If it is the right file, raise --max-file-mb."
 # Under the default limit, any file may unpack to this many MB, or to so many times its own size.
 ANY_FILE_MB, MOST_GROWTH = 500.0, 10
-PIECE = 2**18  # characters decoded at a time
+PIECE = 2**16  # characters decoded at a time
 # Short lines cost far more time and memory than their bytes suggest, so they have their own limit.
 MOST_LINES, LINES_PER_MB = 10_000_000, 20_000
-LONGEST_LINE = 5_000_000
 HDF5_MAGIC = b"\x89HDF\r\n\x1a\n"
 GWF_MAGIC = b"IGWD\x00"
 DECOMPRESSORS: dict[bytes, Callable[[Any], Any]] = {
@@ -50,13 +49,8 @@ STAND_INS = {
     ),
 }
 LONGEST_POINTER = 1024
-# UTF-32 comes first because its little-endian mark begins with that of UTF-16.
-BYTE_ORDER_MARKS = {
-    codecs.BOM_UTF32_LE: "utf-32",
-    codecs.BOM_UTF32_BE: "utf-32",
-    codecs.BOM_UTF16_LE: "utf-16",
-    codecs.BOM_UTF16_BE: "utf-16",
-}
+# A table has too few words to tell code pages apart, and they all spell numbers alike.
+ENCODINGS = ("cp1252", "utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32")
 
 
 @dataclass(frozen=True)
@@ -93,57 +87,40 @@ class Source:
             )
         )
 
-    def text(self) -> str:
-        """The content as text with Unix line ends. Bytes of a legacy code page become U+FFFD."""
-        return "".join(self.pieces())
+    @cached_property
+    def encoding(self) -> str:
+        import chardet
 
-    def pieces(self) -> Iterator[str]:
-        """`text`, a little at a time."""
         content = self.content or HDF5_MAGIC
         if content.startswith(b"PK\x03\x04"):
             raise InputError(
                 f"{self.path} is a zip archive or a spreadsheet. Unpack it, or save it as CSV."
             )
-        stream = io.TextIOWrapper(io.BytesIO(content), _encoding(content), "replace", newline="")
-        text = stream.read(PIECE)
-        while text:
-            following = stream.read(PIECE)
-            if "\x00" in text or content.startswith(HDF5_MAGIC):
-                raise InputError(f"{self.path} is damaged, or is binary data of another kind.")
-            if not following:
-                text = text.rstrip("\x1a")
-            elif text.endswith("\r"):  # a line end may have up to three characters
-                rest = following[: following.find("\n", 0, 2) + 1]
-                text, following = text + rest, following[len(rest) :]
-            text = text.replace("\ufeff", "")
-            yield text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
-            text = following
+        found = chardet.detect(content, include_encodings=ENCODINGS, max_bytes=len(content))
+        if found["encoding"] is None or content.startswith(HDF5_MAGIC):
+            raise self._binary()
+        return found["encoding"]
 
-    def lines(self) -> Iterator[tuple[int, list[str]]]:
-        """The lines in blocks, each with the number of its first. The last line has no line end."""
+    def _binary(self) -> InputError:
+        return InputError(f"{self.path} is damaged, or is binary data of another kind.")
+
+    def text(self) -> TextIO:
+        """The content as text with Unix line ends."""
+        return io.TextIOWrapper(io.BytesIO(self.content or b""), self.encoding, "replace")
+
+    def lines(self) -> Iterator[list[str]]:
+        """The lines of `text`, in blocks."""
         most = max(MOST_LINES, int(self.max_mb * LINES_PER_MB))
         if max(map((self.content or b"").count, b"\n\r")) > most:
             raise InputError(
                 f"{self.path} has over {most:,} lines. {self.remedy} "
                 f"It allows {LINES_PER_MB:,} lines for each MB."
             )
-        number, unfinished = 1, ""
-        for piece in self.pieces():
-            *block, unfinished = (unfinished + piece).split("\n")
-            if len(block[0] if block else unfinished) > LONGEST_LINE:
-                raise InputError(
-                    f"{self.path}: line {number} has over {LONGEST_LINE:,} characters. "
-                    "A table has one row on each line."
-                )
-            yield number, block
-            number += len(block)
-        yield number, [unfinished]
-
-    def lines_at(self, numbers: Any) -> Iterator[str]:
-        """The lines with these rising numbers, as far as the file has them."""
-        for start, block in self.lines() if len(numbers) else ():
-            first, stop = (bisect_left(numbers, n) for n in (start, start + len(block)))
-            yield from (block[number - start] for number in map(int, numbers[first:stop]))
+        stream = self.text()
+        while block := stream.readlines(PIECE):
+            if "\x00" in "".join(block):  # what a crash leaves in place of a file's rows
+                raise self._binary()
+            yield block
 
     @contextmanager
     def hdf5(self) -> Iterator[Any]:
@@ -216,16 +193,3 @@ def _refuse_stand_in(path: PathLike, start: bytes) -> None:
     for pattern, what in STAND_INS.items():
         if pattern.match(start.removeprefix(codecs.BOM_UTF8).lstrip()):
             raise InputError(f"{path} is {what}")
-
-
-def _encoding(content: bytes) -> str:
-    for mark, encoding in BYTE_ORDER_MARKS.items():
-        if content.startswith(mark):
-            return encoding
-    # Unmarked UTF-16 of mostly Latin text has a zero in every other byte.
-    even, odd = content[0:400:2], content[1:400:2]
-    if odd.count(0) > len(odd) / 2 > even.count(0):
-        return "utf-16-le"
-    if even.count(0) > len(even) / 2 > odd.count(0):
-        return "utf-16-be"
-    return "utf-8"

@@ -141,7 +141,7 @@ def read_run_file(path: PathLike) -> dict[str, Any]:
     source = open_source(path, MAX_RUN_FILE_MB, remedy)
     if source.format != "text":
         raise InputError(f"{path} is not TOML. {remedy}")
-    text = source.text()
+    text = source.text().read()
     if sum(map(STRING_OR_COMMENT.sub("", text).count, ".=[{")) > MOST_MARKS:
         raise InputError(f"{path} has over {MOST_MARKS:,} keys, dots and brackets. {remedy}")
     # Text copied from a web page has no-break spaces round its keys.
@@ -158,6 +158,7 @@ def read_run_file(path: PathLike) -> dict[str, Any]:
             "quotes (single ones round a Windows path) and numbers such as 0.97."
         ) from error
     values: dict[str, Any] = {}
+    is_unicode = source.encoding.lower().startswith("utf")  # a code page is only a guess
     for written, value in document.items():
         if _is_outsize(written) or _is_outsize(value):
             raise InputError(f"{path}: {written[:40]} or its value is far too long. Correct it.")
@@ -171,7 +172,7 @@ def read_run_file(path: PathLike) -> dict[str, Any]:
             raise InputError(f"{path} has an unknown key, {written}.{hint}")
         if key in values:
             raise InputError(f"{path} gives {key} twice. Remove one.")
-        if isinstance(value, str) and "\ufffd" in value:
+        if isinstance(value, str) and not (value.isascii() or is_unicode):
             raise InputError(
                 f"{path}: the value of {written} is not UTF-8. Save the file as UTF-8."
             )

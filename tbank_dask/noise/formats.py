@@ -7,10 +7,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from tbank_dask.arrays import Floats
 from tbank_dask.errors import InputError
 from tbank_dask.files.input_file import GWF_MAGIC, Source
 from tbank_dask.files.ligolw import load_elements
-from tbank_dask.files.table import Table, read_table
+from tbank_dask.files.table import read_table
 from tbank_dask.noise.detectors import pick, site_of
 from tbank_dask.noise.hdf5 import curves_in, spectrum_of
 from tbank_dask.noise.spectrum import STRAIN_REMEDY, Spectrum, time_series
@@ -46,15 +47,14 @@ def read_spectrum(source: Source, choice: Choice) -> Spectrum:
 
 def _read_text(source: Source, choice: Choice) -> Spectrum:
     try:
-        table = read_table(source, on_grid=True)
+        table = read_table(source, FREQUENCY_TITLE.match, on_grid=True)
     except InputError as error:
         if b"samples per second" in (source.content or b"")[:1000]:  # as GWOSC's text files say
             raise time_series(source.path) from error
         raise
-    frequency, chosen, label = _pick_columns(source, table, choice)
-    values, cut = table.values, table.cut and chosen == table.values.shape[1] - 1
-    name = _name(source, label)
-    return Spectrum(values[:, frequency], values[:, chosen], name, table.lines, cut=cut)
+    frequency, chosen, label = _pick_columns(source, table.values, table.titles, choice)
+    name, cut = _name(source, label), table.cut and chosen == len(table.titles) - 1
+    return Spectrum(table.numbers(frequency), table.numbers(chosen), name, table.lines, cut=cut)
 
 
 def _name(source: Source, label: str) -> str:
@@ -63,21 +63,21 @@ def _name(source: Source, label: str) -> str:
     return f"{name} ({label})" if label else name
 
 
-def _pick_columns(source: Source, table: Table, choice: Choice) -> tuple[int, int, str]:
+def _pick_columns(
+    source: Source, values: Floats, titles: list[str], choice: Choice
+) -> tuple[int, int, str]:
     """The columns of frequency and of noise, and the latter's label if there was a choice."""
-    titles, detector, column = table.titles, choice.detector, choice.column
-    numeric = np.flatnonzero(~np.isnan(table.values).all(axis=0)).tolist()
+    detector, column = choice.detector, choice.column
+    numeric = np.flatnonzero(~np.isnan(values).all(axis=0)).tolist()
     if len(numeric) < 2:
         raise InputError(f"{source.path} needs two columns of numbers: frequency, then noise.")
     titled = [at for at in numeric if FREQUENCY_TITLE.match(titles[at])]
-    titled = [at for at in titled if np.nanmedian(table.values[:, at]) > 1e-10]  # or it is prose
+    titled = [at for at in titled if np.nanmedian(values[:, at]) > 1e-10]  # or it is prose
     frequency = titled[0] if titled else numeric[0]
     # Left of the frequency, an untitled column is a data frame's row numbers.
     others = [at for at in numeric if at > frequency or (at < frequency and titles[at])]
     # A column of zeros stands for a detector that was off, or for nothing.
-    filled = [
-        at for at in others if ((table.values[:, at] > 0) & (table.values[:, at] < np.inf)).any()
-    ]
+    filled = [at for at in others if ((values[:, at] > 0) & (values[:, at] < np.inf)).any()]
     others = filled or others
     labels = {at: titles[at] or f"column {at + 1}" for at in others}
     choices = ", ".join(f"{at + 1} ({titles[at]})" if titles[at] else f"{at + 1}" for at in others)
@@ -114,8 +114,7 @@ def _read_npy(source: Source, choice: Choice) -> Spectrum:
         )
     source.check_size(8 * values.size)
     values = values.T if len(values) == 2 < values.shape[1] else values
-    table = Table(values, np.arange(len(values)), [""] * values.shape[1])
-    frequency, chosen, label = _pick_columns(source, table, choice)
+    frequency, chosen, label = _pick_columns(source, values, [""] * values.shape[1], choice)
     return Spectrum(values[:, frequency], values[:, chosen], _name(source, label))
 
 

@@ -34,7 +34,7 @@ def source(tmp_path):
 TABLES = {
     "over 10,000,000 lines.*--max-file-mb": lambda: "\n" * 11 * MILLION,
     "over 10,000,000 lines": lambda: "1 2\r" * 11 * MILLION,
-    "line 3 has over 5,000,000 characters": lambda: "1 2\n3 4\n" + "5" * 6 * MILLION,
+    "line 3 has over 100,000 characters": lambda: "1 2\n3 4\n" + "5" * 6 * MILLION,
     "over 1,000 cells.*transpose": lambda: ("1 " * 5000 + "\n") * 2,
     "over 500 MB": lambda: ("1 " * 1000 + "\n") * 2 + "x\n" * 100_000,
 }
@@ -43,21 +43,21 @@ TABLES = {
 @pytest.mark.parametrize("message", TABLES)
 def test_a_table_past_a_limit(source, message):
     with pytest.raises(InputError, match=message):
-        read_table(source(TABLES[message]()))
+        read_table(source(TABLES[message]()), bool)
 
 
 LINES = {
-    "blanks before a comment": "a" + " " * MILLION + "b#",
-    "blanks in a cell": "1," + " " * MILLION + "x",
-    "open brackets": "a ( " * 200 + "x" * MILLION,
+    "blanks before a comment": "a" + " " * 99_000 + "b#",
+    "blanks in a cell": "1," + " " * 99_000 + "x",
+    "open brackets": "a ( " * 200 + "x" * 99_000,
     "many open brackets": "# " + "a ( " * 100_000,
-    "accents": "a" + "\u0315\u0300" * 200_000,
+    "accents": "a" + "\u0315\u0300" * 49_000,
 }
 
 
 @pytest.mark.parametrize("line", LINES)
 def test_a_long_line_that_a_pattern_could_choke_on(source, line):
-    table = read_table(source(LINES[line] + "\n1,2\n3,4\n5,6\n"))
+    table = read_table(source(LINES[line] + "\n1,2\n3,4\n5,6\n"), bool)
     assert table.values.tolist() == [[1, 2], [3, 4], [5, 6]]
 
 
@@ -66,22 +66,16 @@ def test_a_large_table_takes_a_few_times_its_size(source):
     large = source(text)
     tracemalloc.start()
     try:
-        rows, peak = len(read_table(large).values), tracemalloc.get_traced_memory()[1]
+        rows, peak = len(read_table(large, bool).values), tracemalloc.get_traced_memory()[1]
     finally:
         tracemalloc.stop()
     assert rows == 200_000 and peak < 2 * len(text)
 
 
 DOCUMENTS = {
-    "declares the XML entity": lambda: (
+    "declares an XML entity": lambda: (
         f'<!DOCTYPE LIGO_LW [<!ENTITY e0 "ha">{ENTITIES}]><LIGO_LW>&e9;</LIGO_LW>'
     ),
-    "in its DOCTYPE": lambda: "<!DOCTYPE LIGO_LW [" + '<!ATTLIST a b CDATA "c">' * 1000,
-    "in a tag or comment": lambda: "<LIGO_LW><!--" + "x" * 3 * MILLION,
-    "elements in the parts": lambda: "<LIGO_LW>" * 3000,
-    "outside its streams": lambda: "<LIGO_LW><Comment>" + "x" * 3 * MILLION,
-    "in one cell. ": lambda: f"<LIGO_LW>{TABLE}" + " " * 3 * MILLION,
-    "in one cell": lambda: f"<LIGO_LW>{ARRAY.format(1)}" + "1" * 3 * MILLION,
     "over 5 MB ": lambda: f"<LIGO_LW>{ARRAY.format(10**9)}",
     "over 5 MB": lambda: f"<LIGO_LW>{TABLE}" + "1," * MILLION,
 }

@@ -60,6 +60,7 @@ SAVED_AS = {
     "German thousands": table("{f:_};{a}").replace(".", ",").replace("_", ".").encode(),
     "Fortran": table("{f:.6e} {a}").replace("e", "D").encode(),
     "Fortran without a letter": table().replace("e-", "-0").encode(),
+    "units in cells": table("{f} Hz,'{a}'").encode(),
     "typeset minus": table().replace("-", "\u2212").encode(),
     "columns swapped": table("{a},{f}", head="asd,Frequency [Hz]\n").encode(),
     "data frame": table("7,{f},{a}", head=",freq,asd\n").encode(),
