@@ -7,6 +7,7 @@ from typing import Any
 from tbank_dask import pipeline
 from tbank_dask.building import Builder, OpenRunner
 from tbank_dask.errors import to_stderr
+from tbank_dask.inputs.defaults import following, resolved
 from tbank_dask.inputs.seed_bank import Seeded, load_seed_bank
 from tbank_dask.physics.noise import NoiseCurve
 from tbank_dask.records import Bank
@@ -23,8 +24,15 @@ class TickBuilder(Builder):
         self, store: Store, settings: Settings, noise: NoiseCurve, runner: OpenRunner
     ) -> None:
         super().__init__(noise, store, runner, _log, to_stderr)
-        self.settings = settings
+        self._asked = settings
+        self.built: Settings | None = None  # those of the store's bank, once that is read
         self.figures: Figures = {}
+
+    @cached_property
+    def settings(self) -> Settings:
+        """The run's, with the model and the signals' convention that the store recorded."""
+        run = self._asked if self.built is None else following(self._asked, self.built)
+        return resolved(run, self.noise)
 
     @cached_property
     def start(self) -> Seeded:

@@ -110,8 +110,11 @@ class _Check:
         try:
             bank = self._replaced = store.read()
         except DamagedError:
-            self._check_plausible(_newest_whole(store))
+            whole = _newest_whole(store)
+            builder.built = None if whole is None else whole.settings
+            self._check_plausible(whole)
             return self._rebuild(f"version {store.current()} is damaged")
+        builder.built = bank.settings
         top_up = load_seed_bank(builder.settings, bank) if self._run.top_up else None
         if changed := _changed(bank.settings, (top_up or builder.start).settings, top_up is None):
             self._check_plausible(bank)
