@@ -8,6 +8,8 @@ import signal
 import sys
 from typing import Any
 
+from tbank_dask.cli.terminal import escape_controls
+
 GC_THRESHOLD = 100_000  # allocations between collections; Python's own is 700 to 2,000
 RETRY_SECONDS = 0.02  # for a finalizer to end, before an interrupt that it dropped comes again
 IN_ASCII = {"±": "+/-", "…": "...", "×": "x", "–": "-", "²": "^2", "τ": "tau", "χ": "chi"}
@@ -23,6 +25,7 @@ def take_over() -> None:
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors=__name__)
+    escape_controls()
     # Collecting garbage while Dask loads, and again at exit, would be a tenth of a small build.
     gc.set_threshold(GC_THRESHOLD)
     atexit.register(gc.freeze)
