@@ -139,7 +139,8 @@ class ClusterRunner:
             raise
         except (Exception, asyncio.CancelledError) as error:
             cause = self._explain(stage, error, tasks.task_failed)
-            raise RunError(f"{cause} {self._mismatch}" if self._mismatch else cause) from error
+            kind = type(error) if isinstance(error, RunError) else RunError
+            raise kind(f"{cause} {self._mismatch}" if self._mismatch else cause) from error
 
     def _explain(self, stage: str, error: BaseException, in_task: bool) -> str:
         if isinstance(error, RunError):

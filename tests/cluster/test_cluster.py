@@ -23,6 +23,7 @@ from threadpoolctl import threadpool_info
 from tbank_dask.cluster import worker_entry
 from tbank_dask.cluster.dask_runner import ClusterRunner, open_runner
 from tbank_dask.errors import InputError, RunError
+from tbank_dask.physics.models.library import WaveformError
 
 
 def impatient():
@@ -78,7 +79,7 @@ def test_a_worker_keeps_one_shared_object_through_a_run(runner):
 
 
 def test_our_errors_pass_through_and_others_are_wrapped(runner):
-    for error in (InputError("bad curve"), RunError("no way")):
+    for error in (InputError("bad curve"), RunError("no way"), WaveformError("no waveform")):
         with pytest.raises(type(error), match=f"^{error}$"):
             runner.map("seeds", fail, None, [error])
     for error in (ZeroDivisionError("oops"), OSError("oops")):
