@@ -14,7 +14,7 @@ from tbank_dask.errors import InputError, flag, suggestion
 from tbank_dask.files.atomic import PathLike
 from tbank_dask.files.input_file import open_source
 from tbank_dask.files.patterns import per_detector, spelt, would_match
-from tbank_dask.setting_values import NOISE_FILES, NOISE_KEYS, NOISE_SOURCES
+from tbank_dask.setting_values import CONVENTIONS, NOISE_FILES, NOISE_KEYS, NOISE_SOURCES
 from tbank_dask.settings import Settings, setting
 
 MAX_RUN_FILE_MB = 1
@@ -122,6 +122,8 @@ def override(base: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, A
         replaced += NOISE_KEYS
     if "min_match" in changes:
         replaced.append("min_match_rule")
+    if any(changes.get(key) for key in CONVENTIONS):
+        replaced += CONVENTIONS
     if "detector" in changes or "column" in changes:
         replaced += ["detector", "column"]
     if any(key in changes for key in CLUSTER_KEYS):
