@@ -20,6 +20,7 @@ from tbank_dask.physics.noise import aligo
 
 TESTS = Path(__file__).parents[1] / "tests"
 RUN = {"min_mass": 8, "max_mass": 15, "f_low": 30, "f_upper": 400, "signals": 100}
+RUN |= {"method": "fitted"}  # the paper's plane, which is quick
 BAND = np.arange(40.0, 400.0)
 LAL_XML = """<?xml version='1.0' encoding='utf-8'?>
 <LIGO_LW><LIGO_LW Name="psd"><LIGO_LW Name="REAL8FrequencySeries">

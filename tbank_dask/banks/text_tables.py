@@ -81,9 +81,10 @@ def _titles(table: Table) -> list[str]:
     summed = summary_label(table.below[1], table.separator)
     for line, cells in [table.above] if summed else [table.above, table.below]:
         count = sum(map(is_number, cells))
-        is_cut_short = 0 < count == len(cells) and line > table.lines[-1]
+        # Between blanks, one number among words is prose, such as "3 rows".
+        is_prose = table.separator == BLANK and count == 1 < len(cells) != len(table.titles)
         is_unsplit = len(cells) == 1 and NUMBERS_IN_A_ROW.match(cells[0])
-        if count > (len(cells) != len(table.titles)) or is_cut_short or is_unsplit:
+        if (count and not is_prose) or is_unsplit:
             raise InputError(
                 f"{table.source.path}: line {line} has numbers, but is no whole row of the table: "
                 f"{_quoted(table.separator.join(cells))}. Mend it, or start it with #."

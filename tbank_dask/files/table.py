@@ -135,14 +135,11 @@ def _start(
     width = multimode(widths)[-1]
     first = next(n for n, (_, c) in enumerate(head) if len(c) == width and _is_data(c, width))
     # Rows may leave their last cells empty, but a title can pass for a short row between blanks.
-    while first and (
-        (separator != BLANK and _has_numbers(head[first - 1][1]))
-        or (len(head[first - 1][1]) < width and _has_gaps(head[first - 1][1], width))
-    ):
+    while first and separator != BLANK and _has_numbers(head[first - 1][1]):
         first -= 1
     widest = width if separator == BLANK else max(widths)
     headers = [
-        (sum(map(bool, map(is_known, cells))), len(set(cells)) == len(cells), rank, cells[:widest])
+        (sum(map(bool, map(is_known, cells))), _are_distinct(cells), rank, cells[:widest])
         for rank, cells in _lines_above(source, separator, head, first)
         if width <= len(cells) and not any(map(is_number, cells))
         if separator != BLANK or len(cells) == width
@@ -163,9 +160,15 @@ def _lines_above(
         text = re.sub(rf'^"?{COMMENT.pattern}', "", plain(line[: 100 * MOST_COLUMNS]))
         ways = [TITLE_WITH_UNIT.findall(text), re.split(r"[,;\t|]", text)]
         if at in split and separator != BLANK and not COMMENT.match(split[at][0]):
-            ways = [split[at], *(ways if len(split[at]) == 1 else [])]
+            untitled = [""] * (len(text.rstrip("\n")) - len(text.rstrip("\n" + separator)))
+            ways = [split[at] + untitled, *(ways if len(split[at]) == 1 else [])]
         for cells in ways:
             yield (at in split, at), [cell.strip().strip('"') for cell in cells]
+
+
+def _are_distinct(cells: list[str]) -> bool:
+    """As titles are, and as units seldom are."""
+    return len(set(cells) - {""}) == len(cells) - cells.count("") > 1
 
 
 def _has_numbers(cells: list[str]) -> bool:
@@ -173,14 +176,11 @@ def _has_numbers(cells: list[str]) -> bool:
     return len(list(islice(found, 2))) == 2
 
 
-def _has_gaps(cells: list[str], width: int) -> bool:
-    """Numbers and missing values. At either end, it must not pass for a title or a footer."""
-    gaps = sum(bool(MISSING.fullmatch(cell.strip())) for cell in cells)
-    return gaps < width == len(cells) == gaps + sum(map(is_number, cells))
-
-
 def _is_data(cells: list[str], width: int) -> bool:
-    return _has_numbers(cells) or _has_gaps(cells, width)
+    """A row with missing values must not pass, at either end, for a title or a footer."""
+    gaps = sum(bool(MISSING.fullmatch(cell.strip())) for cell in cells)
+    is_whole = gaps < width == len(cells) == gaps + sum(map(is_number, cells))
+    return is_whole or _has_numbers(cells)
 
 
 def _values(block: list[list[str]], separator: str, marks: list[Marks]) -> Floats:
