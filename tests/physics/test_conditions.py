@@ -363,5 +363,6 @@ def test_zones_are_where_pycbc_gives_each_value():
     for entry, value in enumerate(parsed.values):
         inside = np.all([clause.holds(BINARIES, F_LOW) for clause in parsed.zone(entry)], axis=0)
         assert np.array_equal(inside, expected == value)
-    assert rule("A:duration>4 B:else").for_pycbc() is None
+    for name in "duration", "remnant_mass", "lambda1", "eccentricity":
+        assert rule(f"A:{name}>4 B:else").for_pycbc() is None
     assert {*WaveformArray.default_fields(), *WaveformArray._virtualfields} >= KNOWN_TO_PYCBC

@@ -36,7 +36,10 @@ POSITIVE = frozenset({"mass1", "mass2", "mtotal", "mchirp", "q", "eta", "duratio
 SIZES = {REMNANT_MASS: 0.1, **{each.name: 1000.0 for each in TIDES}}
 
 _ALWAYS = tuple(each.name for each in (*MASSES, *SPINS, *TIDES, ECCENTRICITY))
-KNOWN_TO_PYCBC = frozenset({*_ALWAYS, *DERIVED} - {"duration"})
+# What PyCBC's rules can work out from the columns of an XML bank, which has no tides.
+KNOWN_TO_PYCBC = frozenset(each.name for each in (*MASSES, *SPINS)) | (
+    DERIVED.keys() - {"duration", REMNANT_MASS}
+)
 
 
 def known_names() -> list[str]:
