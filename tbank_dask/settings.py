@@ -143,7 +143,10 @@ class Settings:
     )
     own_model: OwnModel | None = _option("python", OwnModel, "a model of your own", since=3)  # noqa: RUF009
     min_duration: float | None = _option(
-        "waveform", float, "leave out binaries that merge sooner than this after --f-low, seconds"
+        "waveform", float, "least duration of a template; briefer binaries are left out, seconds"
+    )
+    short_templates: bool | None = _option(
+        "python", bool, "let templates last less than min_duration, as in store formats 1 to 3"
     )
     max_duration: float | None = _option(
         "waveform", float, "start longer waveforms above --f-low, seconds"

@@ -41,6 +41,8 @@ def following(run: Settings, built: Settings) -> Settings:
     left_open = not (run.cut_signals or run.whole_signals)
     if (same_meaning or left_open) and run.starts_late == built.starts_late:
         changes |= {key: getattr(built, key) for key in CONVENTIONS}
+    if run.min_duration == built.min_duration:
+        changes["short_templates"] = built.short_templates
     deciding = (*keys_of("region"), "constraint", "f_low", "f_upper", *PAPER_KEYS)
     as_built = all(getattr(run, key) == getattr(built, key) for key in deciding)
     if run.model_is_open and built.model == MERGER:

@@ -16,7 +16,7 @@ from tbank_dask.settings import Settings, from_record
 RECORDED_KEYS = (
     *("psd_model", *SIGNAL_LIMITS, "approximant", "max_duration", "f_low", "f_upper"),
     *("pn_order", "cutoff", "min_match", "max_share_below", "sample_rate"),
-    *("min_match_rule", "optimize_flow", *CONVENTIONS, "f_ref"),
+    *("min_match_rule", "optimize_flow", *CONVENTIONS, "f_ref", "short_templates"),
 )
 # A file that records one of these is ours. Other programs' files say nothing of the signals.
 OURS_ALONE = {"cutoff", "max_duration", "optimize_flow", *CONVENTIONS}

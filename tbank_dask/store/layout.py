@@ -5,8 +5,8 @@ pass over; any change to the meaning of what is here needs a new `FORMAT_VERSION
 
 Format 1 holds the paper's waveforms: no spin, and one band for all. Format 2 holds LAL's, with
 aligned spins, and tides on kept templates. Format 3 holds any further parameters, and the settings
-that say so. A version is written in the lowest format that holds it, so older releases read all
-that they can.
+that say so. In format 4, `min_duration` also bounds the exported durations. A version is written in
+the lowest format that holds it, so older releases read all that they can.
 """
 
 import hashlib
@@ -26,7 +26,7 @@ from tbank_dask.settings import Settings, from_record
 from tbank_dask.store.backends import Files
 
 FORMAT_NAME = "tbank-dask"
-FORMAT_VERSION = 3  # the newest
+FORMAT_VERSION = 4  # the newest
 NODE = "zarr.json"
 CHUNK_ROWS = 2**20
 WRITE_BYTES = 2**26  # encoded chunks held in memory before they are written
@@ -139,6 +139,8 @@ def attributes_of(content: bytes | None) -> dict[str, Any] | None:
 def format_of(bank: Bank) -> int:
     """The lowest format that holds all of `bank`."""
     templates = bank.templates
+    if bank.settings.min_duration is not None and not bank.settings.short_templates:
+        return 4
     needed = [
         option.metadata.get("since", 1)
         for option in fields(Settings)
@@ -310,6 +312,8 @@ def _decode(files: Files, folder: str, prefix: str, checksums: dict[str, str]) -
 def _stored_settings(attributes: dict[str, Any]) -> Settings:
     """Skips today's checks: these settings passed those of the release that wrote them."""
     settings, stored = object.__new__(Settings), from_record(attributes["settings"])
+    if "min_duration" in stored and attributes.get("format_version", 1) < 4:
+        stored["short_templates"] = True
     if "own_model" in stored:
         stored = {**stored, "own_model": OwnModel.from_dict(stored["own_model"])}
     for option in fields(Settings):

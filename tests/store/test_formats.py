@@ -80,10 +80,10 @@ def test_a_newer_format_is_refused_by_name(node, tmp_path):
     store = Store(tmp_path)
     store.add(spinning_bank())
     text = (tmp_path / node).read_text()
-    (tmp_path / node).write_text(text.replace('"format_version": 2', '"format_version": 4'))
+    (tmp_path / node).write_text(text.replace('"format_version": 2', '"format_version": 99'))
     writes = [store.check_writable, lambda: store.add(made_up_bank())]
     for attempt in [store.read, *(writes if node == "zarr.json" else [])]:
-        with pytest.raises(InputError, match=r"store format 4.*Upgrade"):
+        with pytest.raises(InputError, match=r"store format 99.*Upgrade"):
             attempt()
 
 
