@@ -88,13 +88,15 @@ ECCENTRICITY = Parameter(
 )
 # Where one of these is 0, the run's settings decide.
 FREQUENCIES = (
-    Parameter("f_lower", "start of the waveform", "Hz", "flow fmin fstart minimumfrequency"),
+    Parameter(
+        "f_lower", "start of the waveform", "Hz", "flow fmin fstart minimumfrequency f22start"
+    ),
     Parameter("f_final", "its own end, or 0", "Hz", "fmax fend maximumfrequency"),
     Parameter(
         "f_ref",
         "frequency at which spins and eccentricity are given, or 0",
         "Hz",
-        "referencefrequency",
+        "referencefrequency f22ref f22refspin",
     ),
 )
 # Only signals have these.
@@ -128,12 +130,36 @@ EXTRINSIC = (
         "distance",
         "luminosity distance, or 0",
         "Mpc",
-        "luminositydistance dl",
+        "luminositydistance dl dlum",
         allowed=NOT_NEGATIVE,
     ),
+    Parameter("long_asc_nodes", "longitude of the ascending node", "rad"),
+    Parameter("mean_per_ano", "mean anomaly at f_ref", "rad", "meananomaly"),
 )
+ORDERS = tuple(
+    Parameter(
+        f"{term}_order",
+        f"twice the post-Newtonian order of the {term} terms, or -1 for the model's own",
+        titles=f"pn{term}order {titles}",
+        default=-1.0,
+    )
+    for term, titles in (
+        ("phase", "phaseo"),
+        ("amplitude", "amporder ampo"),
+        ("spin", "spino"),
+        ("tidal", "tideo"),
+        ("eccentricity", "ecco"),
+    )
+)
+# The harmonics (l, m) that a signal may choose among: as many as a float has bits for.
+MODES = tuple((degree, m) for degree in range(2, 7) for m in range(-degree, degree + 1))
+MODE_BITS = Parameter(
+    "mode_bits",
+    "a bit for each harmonic that the signal has, or 0 for the model's own",
+    allowed=(0.0, 2.0 ** len(MODES)),
+)
+OF_SIGNALS = (*IN_PLANE_SPINS, *EXTRINSIC, *ORDERS, MODE_BITS)
 
 DECLARED = {
-    each.name: each
-    for each in (*MASSES, *SPINS, *TIDES, ECCENTRICITY, *FREQUENCIES, *IN_PLANE_SPINS, *EXTRINSIC)
+    each.name: each for each in (*MASSES, *SPINS, *TIDES, ECCENTRICITY, *FREQUENCIES, *OF_SIGNALS)
 }

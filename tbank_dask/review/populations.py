@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from tbank_dask.physics.binaries import Binaries
-from tbank_dask.physics.models.signals import precessing_bodies
+from tbank_dask.physics.models.names import precessing_bodies
 
 
 def isotropic(

@@ -11,7 +11,8 @@ from tbank_dask.arrays import Floats
 from tbank_dask.physics.binaries import Binaries
 from tbank_dask.physics.chirp_times import points_from_masses
 from tbank_dask.physics.models.signals import Signal, SignalModel, Unmade
-from tbank_dask.review.bins import Bins, Complexes, peaks, phasors
+from tbank_dask.physics.parameters import ORDERS
+from tbank_dask.review.bins import Bins, Complexes, phasors
 
 # Nodes a hertz, before any doubling: the chirp time left, and enough to follow the amplitude and
 # the merger.
@@ -24,8 +25,6 @@ DIFFERENCE = np.array([(-1) ** k * math.comb(STENCIL, k) for k in range(STENCIL 
 DIFFERENCE /= np.linalg.norm(DIFFERENCE)  # so that it keeps the power of noise
 MOST_NODES = 0.5  # of the bins; beyond that LAL may as well make them all
 KEPT_GRIDS = 12
-# Masses this near count as equal. Parting them by `NUDGE` should change nothing that a match sees.
-EQUAL, NUDGE, NUDGE_TOLERANCE = 1e-13, 1e-10, 1e-4
 
 
 def antenna_pattern(
@@ -50,6 +49,9 @@ def signals_of(table: Binaries, f_low: float, use_sky_location: bool) -> list[Si
         zip(table.lambda1.tolist(), table.lambda2.tolist(), strict=True),
         *(each.tolist() for each in (table.eccentricity, table.inclination, table.coa_phase)),
         *(each.tolist() for each in antenna_pattern(sky[0], sky[1], table.polarization)),
+        *(each.tolist() for each in (table.long_asc_nodes, table.mean_per_ano)),
+        zip(*(table.column(each.name).tolist() for each in ORDERS), strict=True),
+        table.mode_bits.tolist(),
     )
     return [Signal(*row) for row in zip(*columns, strict=True)]
 
@@ -131,23 +133,21 @@ class Sampler:
         self._nodes = lru_cache(KEPT_GRIDS)(lambda *key: Nodes(bins, *key))
 
     def strain(self, model: SignalModel, signal: Signal, f_final: float = 0.0) -> Complexes:
-        """Raises `Unmade` for a signal that LAL cannot make, or makes wrongly."""
+        """Raises `Unmade` for a signal that LAL cannot make."""
         if signal.start >= self.bins.frequency[-1]:
             raise Unmade("it starts above the band")
-        if signal.eccentricity and not model.takes_eccentricity:
-            raise Unmade(f"{model.name} leaves out eccentricity")
+        if lacking := model.left_out(signal):
+            raise Unmade(f"{model.name} leaves out {lacking}")
         strain = self._made(model, signal)
         if not self.bins.power(strain[self.bins.frequency <= f_final] if f_final else strain) > 0:
             raise Unmade("it has no power in the band")
-        if abs(signal.mass1 - signal.mass2) <= EQUAL * signal.mass1:
-            self._check_continuity(model, signal, strain)
         if f_final:
             strain[self.bins.frequency > f_final] = 0
         return strain
 
     def _made(self, model: SignalModel, signal: Signal) -> Complexes:
         bins = self.bins
-        if model.takes_any_frequencies and not any(signal.tides):
+        if model.takes_any_frequencies:
             with suppress(Unmade):  # the other call says whether LAL can make it
                 return self._interpolated(model, signal)
         series = model.series(signal, bins.rate, bins.samples, bins.numbers.stop)
@@ -174,14 +174,3 @@ class Sampler:
             nodes = self._nodes(signal.start, seconds, doublings)
         strain = model.at(signal, bins.frequency[nodes.first :]).astype(np.complex64)
         return np.pad(strain, (nodes.first, 0))
-
-    def _check_continuity(self, model: SignalModel, signal: Signal, strain: Complexes) -> None:
-        """Precession angles that divide by the difference of the masses go wrong where it is 0."""
-        near = self._made(model, signal._replace(mass1=signal.mass1 * (1 + NUDGE)))
-        powers = self.bins.power(strain), self.bins.power(near)
-        overlap = peaks((strain * near.conj() * self.bins.weight)[None])[0]
-        if 2 * overlap / sum(powers) < 1 - NUDGE_TOLERANCE:
-            raise Unmade(
-                f"{model.name} is wrong at exactly equal masses, where its waveform jumps. "
-                "Make one mass greater by a millionth"
-            )

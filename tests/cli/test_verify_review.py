@@ -147,9 +147,9 @@ def test_a_bank_s_eccentricity_needs_a_model_that_has_it(run):
     assert code == 2 and "has eccentricity, and IMRPhenomXAS has none" in err
 
 
-def test_the_match_file_keeps_text_and_the_place_of_a_signal_that_lal_makes_wrongly(run):
+def test_the_match_file_keeps_text_and_the_place_of_a_signal_that_lal_cannot_make(run):
     names = ["=1+1", 'a, "b" 100%', "007"]
-    columns = {"mass1": [35, 30, 20], "mass2": [20, 30, 35], "name": names, "match": [1, 2, 3]}
+    columns = {"mass1": [35, 9000, 20], "mass2": [20, 8, 35], "name": names, "match": [1, 2, 3]}
     columns |= {
         "spin1x": [0.5] * 3,
         "spin2y": [0.4] * 3,
@@ -163,23 +163,24 @@ def test_the_match_file_keeps_text_and_the_place_of_a_signal_that_lal_makes_wron
     rows = rows_of("m.csv")
     assert [row["name"] for row in rows] == ["'=1+1", *names[1:]]
     assert [(row["file_match"], row["file_mass1"]) for row in rows][2] == ("3", "20")
-    assert [(row["match"] == "nan", "equal masses" in row["unmade"]) for row in rows] == [
+    assert [(row["match"] == "nan", "ratio" in row["unmade"]) for row in rows] == [
         (False, False),
         (True, True),
         (False, False),
     ]
     out = run(f"{line} m.csv --match-file again.hdf")[1]
-    assert "LAL could not make 1 more signal" in out and "signal 2, masses 30 and 30" in out
+    assert "LAL could not make 1 more signal" in out and "signal 2, masses 9000 and 8" in out
     with h5py.File("again.hdf") as file:
         assert file["match"][0] == pytest.approx(float(rows[0]["match"]), abs=1e-4)
         assert file["name"].asstr()[1] == names[1]
 
 
-@pytest.mark.parametrize(("masses", "model"), [((9000, 8), "IMRPhenomXAS"), ((30, 30), XPHM)])
-def test_an_aligned_signal_that_lal_spoils_is_left_out_too(run, masses, model):
+@pytest.mark.parametrize(("masses", "unmade"), [((9000, 8), [1]), ((30, 30), [])])
+def test_an_aligned_signal_is_left_out_only_if_lal_cannot_make_it(run, masses, unmade):
     saved("s.csv", {"mass1": [35, masses[0]], "mass2": [20, masses[1]], "spin1z": [0.5, 0.5]})
-    summary = json.loads(run(f"--signal-file s.csv --signal-approximant {model} --json")[1])
-    assert (summary["signals"], [each["row"] for each in summary["unmade"]["first"]]) == (1, [1])
+    summary = json.loads(run(f"--signal-file s.csv --signal-approximant {XPHM} --json")[1])
+    assert [each["row"] for each in summary["unmade"]["first"]] == unmade
+    assert summary["signals"] == 2 - len(unmade)
 
 
 def test_drawn_signals_follow_their_model_unless_face_on(run):

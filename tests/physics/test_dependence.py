@@ -10,7 +10,9 @@ from tbank_dask.physics.models.effects import effects_of
     [
         ("IMRPhenomD", set()),
         ("IMRPhenomXAS", set()),
-        ("SPAtmplt", {"tides"}),
+        ("SPAtmplt", set()),
+        ("SEOBNRv4_opt", set()),
+        ("EccentricFD", {"eccentricity", "higher modes"}),
         ("IMRPhenomNSBH", {"tides"}),
         ("TaylorF2Ecc", {"tides", "eccentricity"}),
         ("IMRPhenomXHM", {"higher modes"}),

@@ -156,7 +156,6 @@ def test_no_signals():
     ("model", "region", "values"),
     [
         ("IMRPhenomXPHM", HEAVY, {}),
-        ("IMRPhenomTPHM", HEAVY, {}),
         ("TaylorF2Ecc", STARS, {"f_low": 70, "approximant": "TaylorF2"}),
     ],
 )

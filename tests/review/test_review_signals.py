@@ -54,8 +54,8 @@ def test_other_harmonics_are_noticed():
 def test_a_signal_that_cannot_be_made_is_named_and_stops_nothing(capfd):
     rows = [
         ({}, ""),
-        ({"mass2": 30}, "exactly equal masses"),
-        ({"mass2": 30, "approximant": "IMRPhenomXP"}, "exactly equal masses"),
+        ({"mass2": 30}, ""),
+        ({"mass2": 30, "approximant": "IMRPhenomXP"}, ""),
         ({"mass2": 30, "approximant": "IMRPhenomPv2"}, ""),
         ({"mass2": 30, "approximant": "IMRPhenomTPHM"}, ""),
         ({"mass2": 30, "spin1x": 0, "spin1z": 0}, ""),
@@ -63,10 +63,11 @@ def test_a_signal_that_cannot_be_made_is_named_and_stops_nothing(capfd):
         ({"approximant": "IMRPhenomXAS"}, "transverse spins"),
         ({"spin1x": 0.95, "spin1z": 0.95}, "must be <= 1"),
         ({"eccentricity": 0.1}, "leaves out eccentricity"),
-        ({"lambda1": 300}, "tidal"),
+        ({"lambda1": 300}, "leaves out tides"),
         ({"f_lower": 600}, "above the band"),
         ({"f_final": 20}, "no power"),
-        ({"approximant": "EccentricTD"}, "needs an eccentricity"),
+        ({"approximant": "EccentricTD"}, "leaves out spin"),
+        ({"approximant": "EccentricTD", "spin1x": 0, "spin1z": 0}, "needs an eccentricity"),
     ]
     usual = {"mass1": 30, "mass2": 20, "spin1x": 0.5, "spin1z": 0.3, "inclination": 1.0}
     signals = Binaries.join(

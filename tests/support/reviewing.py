@@ -6,6 +6,7 @@ from reference import lined_curve
 from tbank_dask import Settings
 from tbank_dask.cluster.runner import InProcess
 from tbank_dask.physics.binaries import Binaries
+from tbank_dask.physics.models.names import numbers
 from tbank_dask.review.fitting import fitting_factors
 from tbank_dask.review.populations import isotropic
 
@@ -40,21 +41,39 @@ def review(settings, bank, signals, model, runner=None, **options):
 def pycbc_strain(binaries, row, model, settings, seconds, sky=False):
     """On the bins up to `f_upper`."""
     from pycbc.detector import overhead_antenna_pattern
-    from pycbc.waveform import fd_approximants, get_fd_waveform, get_td_waveform
+    from pycbc.waveform import get_fd_waveform
 
     given = {name: values[row].item() for name, values in binaries.columns.items()}
     given["approximant"] = given.get("approximant") or model
     given["f_lower"] = max(given.get("f_lower", 0), settings.f_low)
     place = [given.get(name, 0) * sky for name in ("longitude", "latitude")]
     plus, cross = overhead_antenna_pattern(*place, given.get("polarization", 0))
-    if given["approximant"] in fd_approximants():
+    if given["approximant"] in numbers():
         hp, hc = get_fd_waveform(delta_f=1 / seconds, **given)
         strain = hp * plus + hc * cross
     else:
-        hp, hc = get_td_waveform(delta_t=1 / settings.sample_rate, **given)
-        strain = (hp * plus + hc * cross).to_frequencyseries(1 / seconds)
+        hp, hc = conditioned_by_lal(given, 1 / seconds)
+        strain = hp * plus + hc * cross
     strain.resize(int(settings.f_upper * seconds) + 1)
     return SCALE * strain.numpy()
+
+
+def conditioned_by_lal(given, step):
+    """PyCBC would start a time-domain model abruptly."""
+    import lal
+    import lalsimulation
+    from pycbc.types import FrequencySeries
+    from pycbc.waveform.waveform import _check_lal_pars, props
+
+    p = props(None, **given)
+    masses = p["mass1"] * lal.MSUN_SI, p["mass2"] * lal.MSUN_SI
+    spins = (p[f"spin{body}{axis}"] for body in "12" for axis in "xyz")
+    view = p["distance"] * 1e6 * lal.PC_SI, p["inclination"], p["coa_phase"], 0, 0, 0
+    band = step, p["f_lower"], 1024, p["f_ref"] or p["f_lower"]
+    model = _check_lal_pars(p), lalsimulation.GetApproximantFromString(p["approximant"])
+    made = lalsimulation.SimInspiralFD(*masses, *spins, *view, *band, *model)
+    merger = np.exp(-2j * np.pi * float(made[0].epoch) * step * np.arange(made[0].data.length))
+    return [FrequencySeries(each.data.data * merger, step) for each in made]
 
 
 def every_match(settings, bank, signals, model, seconds=16, sky=False):

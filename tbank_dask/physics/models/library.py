@@ -64,3 +64,9 @@ def complaint(call: Callable[..., object], arguments: tuple[Any, ...]) -> str:
             printed = heard.read().decode(errors="replace").strip().partition("\n")[0]
             return (printed.partition("): ")[2] or printed or str(error)).rstrip(". ")
     return "it failed once, and not again"
+
+
+def vector(values: Any) -> Any:
+    made = libraries()[0].CreateREAL8Vector(len(values))
+    made.data = values
+    return made

@@ -1,5 +1,6 @@
-"""Waveform models at frequencies of our choice, and LAL's among them."""
+"""Aligned, face-on waveforms at frequencies of our choice: what a template is."""
 
+from collections.abc import Iterator
 from contextlib import suppress
 from functools import cache, cached_property
 from typing import Any
@@ -10,7 +11,7 @@ from tbank_dask.arrays import Complexes, Floats
 from tbank_dask.errors import InputError, RunError, suggestion
 from tbank_dask.physics.binaries import Binaries
 from tbank_dask.physics.chirp_times import SOLAR_MASS_SECONDS, isco_frequency
-from tbank_dask.physics.inspiral_times import bodies
+from tbank_dask.physics.inspiral_times import bodies, duration_bound
 from tbank_dask.physics.models.library import (
     PARSEC_METRES,
     SOLAR_MASS_KG,
@@ -19,8 +20,19 @@ from tbank_dask.physics.models.library import (
     libraries,
     printing,
     standard_error,
+    vector,
 )
-from tbank_dask.physics.models.names import ALIASES, ECCENTRIC, INSPIRAL, is_inspiral, numbers
+from tbank_dask.physics.models.names import (
+    ALIASES,
+    ECCENTRIC,
+    INSPIRAL,
+    WITHOUT_TIDES,
+    is_inspiral,
+    number_of,
+    numbers,
+    precessing_bodies,
+)
+from tbank_dask.physics.models.signals import check_signal_model, parted
 
 # Binaries on which to try a model, since some know one kind only. Their spins differ, to show
 # whether its end depends on more than the total mass.
@@ -30,6 +42,15 @@ END_SEARCH = 0.003, 2e-4
 # A model whose end varies fades out by itself. The tidal ones among them are built on IMRPhenomD,
 # and some write outside their memory when asked for more than it has.
 LATEST_FADING_END = 0.2
+# For a model that is interpolated: the fewest of LAL's bins below the first frequency, the most
+# radians by which the phase's step may change from bin to bin, and the knots of the spline.
+FEWEST_BINS, MOST_BEND, KNOTS = 64, 0.5, 1024
+# Why these models, which make signals, make no templates.
+ONLY_FOR_SIGNALS = {
+    "EccentricFD": "is a sum of many harmonics, and a template has one",
+    "SpinTaylorF2": "gives no strain unless a spin is tilted, and a template's are not",
+}
+USUAL = f"{INSPIRAL}, IMRPhenomD or IMRPhenomXAS"
 
 
 class Model:
@@ -58,8 +79,8 @@ class LalModel(Model):
     """It ends where it does in a search, which calls `SimInspiralChooseFDWaveform`."""
 
     def __init__(self, name: str, pn_order: float = 3.5) -> None:
-        self.name, self._pn_order = ALIASES.get(name, name), pn_order
-        self._number = numbers()[self.name]
+        self.name, self._pn_order, self._number = name, pn_order, number_of(name)
+        self._precesses = precessing_bodies(name) > 0
 
     def __reduce__(self) -> tuple[Any, ...]:
         return model_named, (self.name, self._pn_order)
@@ -70,8 +91,8 @@ class LalModel(Model):
         counts = np.searchsorted(frequency, self._last_frequency(binaries)).tolist()
         if 0 in counts:
             raise self.failure(binaries[counts.index(0) :], f"it ends below {reference:.4g} Hz")
-        vectors = {count: _vector(frequency[:count]) for count in set(counts)}
-        rows = zip(*bodies(binaries), self._options(binaries), counts, strict=True)
+        vectors = {count: vector(frequency[:count]) for count in set(counts)}
+        rows = zip(*self._bodies(binaries), self._options(binaries), counts, strict=True)
         with printing(0):
             for row, (mass1, mass2, spin1, spin2, options, count) in enumerate(rows):
                 binary = mass1, mass2, 0, 0, spin1, 0, 0, spin2
@@ -104,17 +125,28 @@ class LalModel(Model):
             return np.inf
         return float(found[0] if len(set(found)) == 1 else max(LATEST_FADING_END, *found))
 
-    def _options(self, binaries: Binaries) -> Any:
-        """LAL's dictionary for each row. It is changed in place, since making one is slow."""
+    def _bodies(self, binaries: Binaries) -> list[list[float]]:
+        """Only precession's angles go wrong at equal masses, so no other model's are parted."""
+        if self._precesses:
+            mass1, mass2 = parted(binaries.mass1, binaries.mass2)
+            binaries = binaries.with_columns(mass1=mass1, mass2=mass2)
+        return bodies(binaries)
+
+    def _is_tidal(self, binaries: Binaries) -> bool:
+        return self.name != WITHOUT_TIDES and (binaries.has("lambda1") or binaries.has("lambda2"))
+
+    def _options(self, binaries: Binaries) -> Iterator[Any]:
+        """LAL's dictionary for each row. It is changed in place, since making one is slow.
+
+        Even a row with nothing to put in it needs one: with none, LAL drops a model's tidal taper.
+        """
         lal, simulation = libraries()
-        lower_order = self.name == INSPIRAL and self._pn_order < 3.5
-        tidal = binaries.has("lambda1") or binaries.has("lambda2")
-        options = lal.CreateDict() if lower_order or tidal else None
-        if lower_order:
+        options = lal.CreateDict()
+        if ALIASES.get(self.name, self.name) == INSPIRAL and self._pn_order < 3.5:
             simulation.SimInspiralWaveformParamsInsertPNPhaseOrder(
                 options, round(2 * self._pn_order)
             )
-        if not tidal:
+        if not self._is_tidal(binaries):
             yield from [options] * len(binaries)
             return
         for lambda1, lambda2 in zip(
@@ -133,7 +165,7 @@ class Inspiral(LalModel):
 
     def ends(self, binaries: Binaries) -> Floats:
         end = isco_frequency(binaries.mass1 + binaries.mass2)
-        if binaries.has("lambda1") or binaries.has("lambda2"):
+        if self._is_tidal(binaries):
             columns = binaries.mass1, binaries.lambda1, binaries.mass2, binaries.lambda2
             touching = map(
                 libraries()[1].SimInspiralContactFrequency, *(c.tolist() for c in columns)
@@ -154,23 +186,22 @@ class EccentricInspiral(Inspiral):
     scales_with_mass = False  # since that frequency stays as it is
 
     def strain(self, binaries: Binaries, frequency: Floats) -> Complexes:
-        (lal, simulation), vector = libraries(), _vector(frequency)
-        call, options = simulation.SimInspiralTaylorF2CoreEcc, lal.CreateDict()
+        simulation, nodes = libraries()[1], vector(frequency)
+        call = simulation.SimInspiralTaylorF2CoreEcc
         given = np.where(binaries.f_ref > 0, binaries.f_ref, binaries.f_lower)
         orbits = binaries.eccentricity.tolist(), np.where(given > 0, given, frequency[0]).tolist()
         rows = zip(*bodies(binaries), *orbits, self._options(binaries), strict=True)
         strain = np.empty((len(binaries), len(frequency)), complex)
         with printing(0):
-            for row, (mass1, mass2, spin1, spin2, eccentricity, f_ref, tides) in enumerate(rows):
-                if tides is not None:
-                    simulation.SimInspiralSetQuadMonParamsFromLambdas(options := tides)
+            for row, (mass1, mass2, spin1, spin2, eccentricity, f_ref, options) in enumerate(rows):
+                simulation.SimInspiralSetQuadMonParamsFromLambdas(options)
                 simulation.SimInspiralWaveformParamsInsertEccentricityFreq(options, f_ref)
                 masses = mass1 / SOLAR_MASS_KG, mass2 / SOLAR_MASS_KG
                 series = simulation.SimInspiralTaylorF2AlignedPhasing(
                     *masses, spin1, spin2, options
                 )
                 orbit = frequency[0], 0, PARSEC_METRES, eccentricity
-                arguments = vector, 0, mass1, mass2, *orbit, options, series
+                arguments = nodes, 0, mass1, mass2, *orbit, options, series
                 try:
                     strain[row] = call(*arguments).data.data
                 except RuntimeError:
@@ -178,47 +209,100 @@ class EccentricInspiral(Inspiral):
         return strain
 
 
+class Interpolated(LalModel):
+    """LAL makes it at evenly spaced frequencies only, between which amplitude and phase are smooth.
+
+    That costs tens of times as much as a model that takes any frequencies.
+    """
+
+    def strain(self, binaries: Binaries, frequency: Floats) -> Complexes:
+        call, first = libraries()[1].SimInspiralChooseFDWaveform, frequency[0]
+        last = np.minimum(self._last_frequency(binaries), frequency[-1])
+        if (last <= first).any():
+            raise self.failure(binaries[last <= first], f"it ends below {first:.4g} Hz")
+        # The phase's second derivative is 2π times the rate at which the time left falls.
+        bend = 2 * np.pi * 8 / 3 * duration_bound(binaries, np.full(len(binaries), first)) * first
+        steps = first / 2 ** np.ceil(np.log2(np.maximum(np.sqrt(bend / MOST_BEND), FEWEST_BINS)))
+        strain = np.zeros((len(binaries), len(frequency)), complex)
+        rows = zip(*self._bodies(binaries), self._options(binaries), steps, last, strict=True)
+        with printing(0):
+            for row, (mass1, mass2, spin1, spin2, options, step, end) in enumerate(rows):
+                binary = mass1, mass2, 0, 0, spin1, 0, 0, spin2, PARSEC_METRES, 0, 0, 0, 0, 0
+                band = step, first - 2 * step, end + 2 * step, first
+                arguments = *binary, *band, options, self._number
+                try:
+                    series = call(*arguments)[0].data.data
+                except RuntimeError:
+                    raise self.failure(binaries[row:], complaint(call, arguments)) from None
+                strain[row, frequency <= end] = _between(series, frequency[frequency <= end] / step)
+        return strain
+
+    def _last_frequency(self, binaries: Binaries) -> Floats:
+        final, number = libraries()[1].SimInspiralGetFinalFreq, self._number
+        with printing(0), suppress(RuntimeError):  # LAL knows it for some models only
+            rows = zip(*bodies(binaries), strict=True)
+            return np.array([final(m1, m2, 0, 0, s1, 0, 0, s2, number) for m1, m2, s1, s2 in rows])
+        return super()._last_frequency(binaries)
+
+
+class InterpolatedInspiral(Inspiral, Interpolated):
+    """It ends at ISCO, whatever its tides."""
+
+    def ends(self, binaries: Binaries) -> Floats:
+        return super().ends(binaries.with_columns(lambda1=None, lambda2=None))
+
+
+def _between(series: Complexes, places: Floats) -> Complexes:
+    """A series at places between its bins. Its phase may turn many times from one to the next."""
+    from scipy.interpolate import CubicSpline
+
+    first, last = np.flatnonzero(series)[[0, -1]]
+    # The square's phase goes smoothly through an amplitude that changes sign. Its steps are
+    # unwrapped from the top, where the chirp is fast and they are small.
+    angles = np.angle(series[first : last + 1] ** 2)
+    turns = np.unwrap(np.angle(np.exp(1j * np.diff(angles)))[::-1])[::-1]
+    phase = (angles[-1] - np.append(np.cumsum(turns[::-1])[::-1], 0)) / 2
+    knots = np.unique(np.geomspace(first, last, KNOTS).round().astype(int))
+    phase = phase[knots - first]
+    amplitude = (series[knots] * np.exp(-1j * phase)).real
+    amplitude, phase = CubicSpline(knots, [amplitude, phase], axis=1)(places)
+    return np.asarray(amplitude * np.exp(1j * phase))
+
+
 @cache
 def model_named(name: str, pn_order: float = 3.5) -> Model:
     """`pn_order` applies to TaylorF2's phase."""
-    kind = EccentricInspiral if name == ECCENTRIC else Inspiral if is_inspiral(name) else LalModel
-    return kind(str(name), pn_order)
+    if name == ECCENTRIC:
+        return EccentricInspiral(str(name), pn_order)
+    kinds = (LalModel, Inspiral) if _has_sequence(name) else (Interpolated, InterpolatedInspiral)
+    return kinds[is_inspiral(name)](str(name), pn_order)
 
 
 @cache
 def check_model(name: str, source: str = "--approximant") -> None:
-    """Refuse a name that LAL cannot make at the frequencies of our choice. `source` gave it."""
-    usual = f"{INSPIRAL}, IMRPhenomD or IMRPhenomXAS"
-    if ALIASES.get(name, name) not in numbers():
-        if name in numbers("TD"):
-            raise InputError(
-                f"{source} is {name}, which LAL makes in the time domain only. Use a "
-                f"frequency-domain model, such as {usual}."
-            )
-        hint = suggestion(name, numbers()) or f" Try {usual}."
+    """Refuse a name that can make no templates here. `source` gave it."""
+    reason = ONLY_FOR_SIGNALS.get(name)
+    if name in numbers("TD") and name not in numbers():
+        reason = "LAL makes in the time domain only"
+    if reason:
+        raise InputError(
+            f"{source} is {name}, which {reason}. It can make signals, with --signal-approximant. "
+            f"For templates use a frequency-domain model such as {USUAL}."
+        )
+    if name not in (known := [*ALIASES, *numbers()]):
+        hint = suggestion(name, known) or f" Try {USUAL}."
         raise InputError(
             f"{source} is {name!r}, which is no frequency-domain model of LAL's.{hint}"
         )
-    if name == ECCENTRIC:
-        return
-    call, causes = libraries()[1].SimInspiralChooseFDWaveformSequence, []
-    number, frequency = numbers()[ALIASES.get(name, name)], _vector(np.array([30.0, 40.0, 50.0]))
+    check_signal_model(name, source, USUAL)
+
+
+def _has_sequence(name: str) -> bool:
+    """Whether LAL's call for chosen frequencies makes it."""
+    call, nodes = libraries()[1].SimInspiralChooseFDWaveformSequence, np.array([30.0, 40.0, 50.0])
     for mass1, mass2, spin1, spin2 in zip(*bodies(TRIED), strict=True):
         binary = mass1, mass2, 0, 0, spin1, 0, 0, spin2
-        arguments = 0, *binary, 30.0, PARSEC_METRES, 0, None, number, frequency
         with printing(0), standard_error(), suppress(RuntimeError):
-            call(*arguments)
-            return
-        causes.append(complaint(call, arguments))
-    if "ROM" in name or "LAL_DATA_PATH" in causes[0]:
-        raise InputError(
-            f"{source} is {name}, whose data file LAL cannot find. Get the file from "
-            f"lalsuite-waveform-data and set LAL_DATA_PATH to its folder, or use {usual}."
-        )
-    raise InputError(f"{source} is {name}, which LAL cannot make here: {causes[0]}. Use {usual}.")
-
-
-def _vector(values: Floats) -> Any:
-    vector = libraries()[0].CreateREAL8Vector(len(values))
-    vector.data = values
-    return vector
+            call(0, *binary, 30.0, PARSEC_METRES, 0, None, number_of(name), vector(nodes))
+            return True
+    return False
