@@ -71,7 +71,7 @@ def _from_tilts(path: PathLike, columns: Columns, f_low: float | None) -> Column
             f"{path} has tilted spins and an inclination. Tilts go with theta_jn; with an "
             "inclination, give spin1x, spin1y and so on."
         )
-    start = np.fmax(columns.get("f_lower", zero), f_low or 0.0)
+    start = np.where(columns.get("f_lower", zero) > 0, columns.get("f_lower", zero), f_low or 0.0)
     f_ref = np.where(columns.get("f_ref", zero) > 0, columns.get("f_ref", zero), start)
     if not f_ref.all():
         raise InputError(f"{path} has tilted spins, and no reference_frequency. Give --f-low.")

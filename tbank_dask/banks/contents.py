@@ -29,7 +29,8 @@ class Contents(NamedTuple):
 
     `rows` is the number of binaries if each of `columns` is one value for them all.
     `verbatim` holds every column as the file has it, if that was wanted. `own` titles the
-    columns of a user's model that the file names.
+    columns of a user's model that the file names. `sim_inspiral` says that the rows have
+    that table's conventions.
     """
 
     columns: dict[str, Any]
@@ -39,3 +40,4 @@ class Contents(NamedTuple):
     rows: int = 1
     verbatim: dict[str, Any] | None = None
     own: tuple[str, ...] = ()
+    sim_inspiral: bool = False

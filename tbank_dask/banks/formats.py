@@ -8,9 +8,10 @@ import numpy as np
 
 from tbank_dask.arrays import blocks
 from tbank_dask.banks.contents import Contents, Wanted
-from tbank_dask.banks.frames import MASSES, SOURCE_MASSES, idle_columns
+from tbank_dask.banks.frames import idle_columns
+from tbank_dask.banks.hdf5_tables import hdf5_table
 from tbank_dask.banks.labels import HASHED, LABELS, Labels, are_ids
-from tbank_dask.banks.names import is_text, meaning
+from tbank_dask.banks.names import UNSUPPORTED, is_text, may_be_unset, meaning
 from tbank_dask.banks.settings_flags import from_text
 from tbank_dask.banks.text_tables import read_text_table
 from tbank_dask.banks.writers import PROGRAM
@@ -20,15 +21,18 @@ from tbank_dask.files.ligolw import load_elements
 
 # Programs whose recorded flags mean what ours mean.
 KNOWN_PROGRAMS = (PROGRAM, "pycbc_geom_nonspinbank")
+# Those of `sim_inspiral`, `sngl_inspiral` and `sim_cbc`. Their spare columns change no waveform.
 XML_COLUMNS = (
     *(f"spin{body}{axis}" for body in "12" for axis in "xyz"),
     *("mass1", "mass2", "lambda1", "lambda2", "chi", "eccentricity", "inclination"),
-    *("f_lower", "f_final", "f_ref", "approximant", "waveform"),
+    *("f_lower", "f_final", "f_ref", "approximant", "waveform", "amp_order", "numrel_data"),
     *("coa_phase", "polarization", "longitude", "latitude", "distance"),
+    *("mass1_det", "mass2_det", "cbc_model", "d_lum", "ra", "dec", "f22_start", "f22_ref_spin"),
+    *("fend", "f_ecc", "longascnodes", "meanperano", "modearray"),
+    *("phaseo", "ampo", "spino", "tideo", "ecco", *UNSUPPORTED),
 )
 XML_ID = "Gamma0"  # where GstLAL keeps a template's id
 SNGL_INSPIRAL_SPARES = {"alpha6": "f_lower", "alpha3": "inclination"}  # as PyCBC uses them
-MOST_NAMED = 5  # tables in one message
 
 
 def read_contents(source: Source, xml_tables: Sequence[str], wanted: Wanted) -> Contents:
@@ -36,36 +40,6 @@ def read_contents(source: Source, xml_tables: Sequence[str], wanted: Wanted) -> 
     if source.format == "xml":
         return _read_xml(source, xml_tables, wanted)
     return (_read_hdf5 if source.format == "hdf5" else read_text_table)(source, wanted)
-
-
-def _static_titles(item: Any) -> list[str]:
-    """PyCBC's injection files keep a parameter that never varies as an attribute."""
-    return list(np.ravel(item.attrs.get("static_args", [])).astype(str).tolist())
-
-
-def _has_masses(item: Any) -> bool:
-    own = list(item) if hasattr(item, "keys") else getattr(item.dtype, "names", None) or ()
-    return any(meaning(t) in (*MASSES, *SOURCE_MASSES) for t in [*own, *_static_titles(item)])
-
-
-def _hdf5_table(source: Source, file: Any) -> tuple[Mapping[str, Any], Any]:
-    """The root, or else the one group or compound dataset with masses: its columns, and itself."""
-    if _has_masses(file):
-        return file, file
-    paths: list[str] = []
-    file.visititems(lambda path, item: paths.append(path) if _has_masses(item) else None)
-    if len(paths) > 1:
-        raise InputError(
-            f"{source.path} has masses in {len(paths):,} places, such as "
-            f"{', '.join(paths[:MOST_NAMED])}. Copy one to a file of its own: "
-            f"h5copy -i {source.path} -o one.hdf -s {paths[0]} -d table -p"
-        )
-    item = file[paths[0]] if paths else file
-    if hasattr(item, "keys"):
-        return item, item
-    source.check_datasets([item])
-    records = item[()]
-    return {title: records[title] for title in records.dtype.names}, item
 
 
 def _read_hdf5(source: Source, wanted: Wanted) -> Contents:
@@ -78,18 +52,17 @@ def _read_hdf5(source: Source, wanted: Wanted) -> Contents:
             recorded = _by_key((program, key, value) for key, _, value in arguments)
         if isinstance(model := recorded.get("own_model"), dict):  # whose columns may have any name
             wanted = wanted._replace(own=(*wanted.own, *model.get("limits", ())))
-        table, owner = _hdf5_table(source, file)
-        static = _static_titles(owner)
+        table, owner, static = hdf5_table(source, file)
         titles = [*table, *static]
         idle = idle_columns(set(map(meaning, titles)))
         found = {
-            title: owner.attrs[title] if title in static else table[title]
+            title: static[title] if title in static else table[title]
             for title in titles
             if wanted.reads(title) and meaning(title) not in idle
         }
         source.check_datasets(values for values in found.values() if hasattr(values, "chunks"))
         columns = {
-            title: _text(values) if is_text(title) else np.asarray(values, float)
+            title: _text(values) if is_text(title) else _numbers(values)
             for title, values in found.items()
         }
         rows = 1
@@ -112,9 +85,10 @@ def _read_hdf5(source: Source, wanted: Wanted) -> Contents:
         if wanted.verbatim:
             held |= {t: values for t, values in columns.items() if values.dtype == _dtype(found[t])}
             verbatim = _flat_columns(source, table, held) | {
-                t: np.asarray(owner.attrs[t]) for t in static
+                t: np.asarray(value) for t, value in static.items()
             }
-        return Contents(columns, unread, recorded, labels, rows, verbatim, wanted.own)
+        converted = "geocent_end_time" in titles and "waveform" in titles  # from XML, by PyCBC
+        return Contents(columns, unread, recorded, labels, rows, verbatim, wanted.own, converted)
 
 
 def _flat_columns(
@@ -129,6 +103,12 @@ def _flat_columns(
 def _dtype(values: Any) -> Any:
     """Without reading a dataset."""
     return values.dtype if hasattr(values, "dtype") else np.asarray(values).dtype
+
+
+def _numbers(values: Any) -> Any:
+    """PyCBC writes some as text."""
+    is_written = _dtype(values).kind in "SUO"
+    return np.asarray(values).astype(float) if is_written else np.asarray(values, float)
 
 
 def _text(values: Any) -> Any:
@@ -177,10 +157,8 @@ def _read_xml(source: Source, names: Sequence[str], wanted: Wanted) -> Contents:
         }
     with source.parsing("LIGO_LW XML"):
         columns = {
-            title: np.array([getattr(row, key) or kind() for row in found[0]], dtype=held)
+            title: _xml_values([getattr(row, key) for row in found[0]], title)
             for key, title in titles.items()
-            # As fixed-width text, one long cell would set the size of every row.
-            for kind, held in [(str, object) if is_text(title) else (float, float)]
             if key in found[0].columnnames
         }
         params = [row for table in tables if table.Name == "process_params" for row in table]
@@ -202,7 +180,16 @@ def _read_xml(source: Source, names: Sequence[str], wanted: Wanted) -> Contents:
         (whole,) = (t for t in load_elements(source, is_loaded, columns=every) if t.Name == name)
         verbatim = {key: _xml_column([getattr(row, key) for row in whole]) for key in every}
     # These tables have every column, used or not, so none is worth naming as unread.
-    return Contents(columns, [], recorded, labels, verbatim=verbatim)
+    return Contents(
+        columns, [], recorded, labels, verbatim=verbatim, sim_inspiral=name == "sim_inspiral"
+    )
+
+
+def _xml_values(cells: list[Any], title: str) -> Any:
+    if is_text(title):  # as fixed-width text, one long cell would set the size of every row
+        return np.array([cell or "" for cell in cells], object)
+    unset = np.nan if may_be_unset(title) else 0.0
+    return np.array([unset if cell in (None, "") else cell for cell in cells], float)
 
 
 def _xml_column(cells: list[Any]) -> Any:

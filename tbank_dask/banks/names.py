@@ -2,6 +2,7 @@
 
 import math
 import re
+from collections.abc import Sequence
 
 from tbank_dask.physics import parameters
 from tbank_dask.physics.models.names import INSPIRAL
@@ -12,7 +13,7 @@ READ = (
     *(*parameters.MASSES, *parameters.SPINS, *parameters.TIDES),
     *(parameters.ECCENTRICITY, *parameters.FREQUENCIES),
 )
-READ_OF_SIGNALS = (*READ, *IN_PLANE_SPINS, *EXTRINSIC)
+READ_OF_SIGNALS = (*READ, *parameters.OF_SIGNALS)
 SKY = ("longitude", "latitude")
 # Other ways to give the direction of a spin or of the orbit: Bilby's, then PyCBC's.
 DIRECTIONS = (
@@ -30,8 +31,18 @@ UNITS = {**dict.fromkeys(ANGLES, ANGLE_UNITS), "distance": DISTANCE_UNITS}
 # Spellings are bare: in lower case, with no separators or units. {} is the body's number.
 _OF_A_BODY = {
     "srcmass{}": "srcmass{}",  # `bare` gives this for any title of a source-frame mass
-    "spin{}_a": "spin{}a a{} spin{}mag spin{}magnitude",
+    "spin{}_a": "spin{}a a{} spin{}mag spin{}magnitude spin{}norm spin{}size spin{}amplitude",
+    "spin{}_polar": "spin{}tilt spin{}polarangle",
+    "spin{}_azimuthal": "spin{}phi spin{}azimuth spin{}azimuthalangle",
 }
+# Summaries, each with the columns that must account for it.
+IN_PLANE = tuple(each.name for each in IN_PLANE_SPINS)
+SUMMARIES = {
+    **dict.fromkeys(("chi_eff", "chi_a", "chi_s"), ("spin1z", "spin2z")),
+    **dict.fromkeys(("chi_p", "xi1", "xi2", "chi1_in_plane", "chi2_in_plane"), IN_PLANE),
+    "lambda_tilde": ("lambda1", "lambda2"),
+}
+TEXT = ("approximant", "mode_array", "numrel_data", "f_final_func", "mode_array_j_frame")
 SPELLINGS = {
     **{
         spelling: each.name
@@ -44,46 +55,77 @@ SPELLINGS = {
         for spelling in spellings.split()
         for body in "12"
     },
-    **dict.fromkeys(("approximant", "approx", "waveform", "waveformapproximant"), "approximant"),
-    **dict.fromkeys(("chi", "chieff"), "chi_eff"),
-    **dict.fromkeys(("lambdatilde", "lambdat"), "lambda_tilde"),
+    **dict.fromkeys(("approx", "waveform", "waveformapproximant", "cbcmodel"), "approximant"),
+    **dict.fromkeys(("chi", "effectivespin"), "chi_eff"),
+    **dict.fromkeys(("chiperp", "chiinplane"), "chi_p"),
+    **{f"chi{body}{word}": f"chi{body}_in_plane" for body in "12" for word in ("p", "perp")},
+    "lambdat": "lambda_tilde",
     **dict.fromkeys(("redshift", "z", "redshiftz", "sourceredshift", "zsource"), "redshift"),
-    **{name.replace("_", ""): name for name in (*DIRECTIONS, *COSINES)},
+    **{name.replace("_", ""): name for name in (*DIRECTIONS, *COSINES, *SUMMARIES, *TEXT)},
 }
 SPELLINGS |= {
     spelling + unit: name for spelling, name in SPELLINGS.items() for unit in UNITS.get(name, ())
 }
+ORDERS = tuple(each.name.replace("_", "") for each in parameters.ORDERS)
+
+
+def _titles(bare_titles: str, numbers: Sequence[str] = "12") -> list[str]:
+    return [title.format(number) for title in bare_titles.split() for number in numbers]
+
+
 # These follow from the others, or change no match, so nothing is lost by passing over them.
-HARMLESS = re.compile(
-    r"|mchirp|chirpmass|mtotal|totalmass|eta|q|massratio|tau\d|ttotal|(template)?duration"
-    r"|(template)?(hash|id)|index|row|maxmatches|tc|ra|dec|(luminosity)?distance|polarization"
-    r"|psi|(coa)?phase|geocent(end)?time|taper|longascnodes"
-    r"|(spin[12](polar|azimuthal)|tilt[12]|phi(12|jl))"  # the spin's size beside them is checked
+HARMLESS = {
+    "",
+    *_titles("tau{}", "0123456789"),
+    *_titles(
+        "mchirp chirpmass mtotal totalmass eta q massratio ttotal duration templateduration hash "
+        "templatehash id templateid index row maxmatches tc geocenttime geocentendtime tcogps "
+        "tcogpsadd taper deltaf deltat"
+    ),
+}
+# These change a waveform in a way that tbank does not follow, unless they are zero. The titles are
+# those of PyCBC, Bilby, LAL's dictionary and the table `sim_cbc`, and the obvious ones of people.
+_UNSUPPORTED = {
+    "a spin whose body or direction is not named": _titles(
+        "spin spinx spiny spinz primaryspin secondaryspin bhspin nsspin"
+    ),
+    "an eccentricity that tbank does not know by this name": _titles("e e0 e10 ecc10 fecc"),
+    "a tidal term that tbank does not take": _titles(
+        "lambda dquadmon{} quadmon{} lambdaoctu{} quadfmode{} octufmode{} tidaloctupolarlambda{} "
+        "tidalhexadecapolarlambda{} tidalquadrupolarfmode{} tidaloctupolarfmode{} nltidesa{} "
+        "nltidesf{} nltidesn{}"
+    ),
+    "a departure from general relativity": [
+        *_titles("dchi{} dphi{} dalpha{} dbeta{} dsigma{} dxi{} alphappe{} betappe{}", "01234567"),
+        *_titles("dchi{}l dphi{}l", "56"),
+        *_titles("dchiminus{} alphappe betappe liv"),
+        *_titles("domega{}0 dtau{}0", ("21", "22", "33", "44", "55")),
+    ],
+    "a choice of LAL's that tbank does not take": _titles(
+        "frameaxis modeschoice sidebands sideband lscorr twistphenomhm phenomxphmtwistphenomhm "
+        "finaltaper ffinalfunc modearrayjframe modesl0frame precmodes"
+    ),
+}
+UNSUPPORTED = {title: kind for kind, titles in _UNSUPPORTED.items() for title in titles}
+# These choose a variant of a model, and even 0 is a choice.
+VARIANTS = _titles(
+    "precversion phenomxprecversion finalspinmod phenomxpfinalspinmod convention "
+    "phenomxpconvention expansionorder phenomxpexpansionorder transprecessionmethod "
+    "phenomxhmreleaseversion inspiralversion mergerversion phaseref21 getideo gmtideo "
+    "insampversion intampversion rdampversion insphaseversion intphaseversion rdphaseversion "
+    "insamphmversion intamphmversion rdamphmversion insphasehmversion intphasehmversion "
+    "rdphasehmversion insampfitsversion intampfitsversion rdampfitsversion"
 )
-# These follow from the spins in the orbit's plane, where a file has those.
-OF_IN_PLANE = re.compile(r"chi[12]?(p(erp)?|inplane)")
-IN_PLANE = "a spin in the orbit's plane"
-# Any other column like these changes the waveform unless it is zero.
-UNSUPPORTED = {
-    re.compile(rf"(spin|s|chi|a)([12][xy]|[xy][12])|{OF_IN_PLANE.pattern}"): IN_PLANE,
-    re.compile(r".*spin(?!order).*|chi(?!rp|sq).*"): "a spin that tbank does not know by this name",
-    re.compile(r"ecc.*|e0?"): "an eccentricity that tbank does not know by this name",
-    re.compile(r".*lambda.*|d?quad.*|octu.*"): "a tidal term that tbank does not know by this name",
-    re.compile(r"d(chi|phi|alpha|beta|sigma)\d.*"): "a departure from general relativity",
-}
-# For each post-Newtonian order: the values that give LAL's default waveform, of which -1 asks for
-# it by name, and the columns without which the order changes nothing.
-ORDERS = {
-    "phaseorder": ((-1, 7, 8), ("mass1",)),
-    "spinorder": ((-1, 7), ("spin1z", "spin2z")),
-    "tidalorder": ((-1, 14), ("lambda1", "lambda2")),
-    "eccentricityorder": ((-1,), ("eccentricity",)),
-}
+UNSUPPORTED |= dict.fromkeys(VARIANTS, "a variant of the model, which tbank does not take")
 SOURCE_FRAME = re.compile(r"source|src|rest|intrinsic")
 DETECTOR_FRAME = re.compile(r"det|obs|(?<!un)(?<!not)(?<!non)redshifted")
 # What is left of a mass's title without the words for its frame. It may end in its unit.
 MASS = re.compile(r"(?:component)?m(?:ass)?([12])(?:m(?:sun|sol|o)|solarmass(?:es)?)?")
-PN_SUFFIX = re.compile(r"(pseudoFourPN|threePointFivePN|_INTERP)$")
+# What LAL's programs put after a model's name, for each of the phase's orders from 0.
+PN_SUFFIXES = (
+    *("newtonian", "oneHalfPN", "onePN", "onePointFivePN", "twoPN", "twoPointFivePN", "threePN"),
+    *("threePointFivePN", "pseudoFourPN"),
+)
 
 
 def bare(title: str) -> str:
@@ -111,23 +153,31 @@ def unit(title: str) -> float:
 
 
 def is_text(title: str) -> bool:
-    return meaning(title) == "approximant"
-
-
-def unsupported(title: str) -> str | None:
-    """What a column of this name, which is none of `SPELLINGS`, would do to a waveform."""
-    name = bare(title)
-    if name in ORDERS:
-        return "a post-Newtonian order other than LAL's default"
-    kinds = (kind for pattern, kind in UNSUPPORTED.items() if pattern.fullmatch(name))
-    return None if HARMLESS.fullmatch(name) else next(kinds, None)
+    return meaning(title) in TEXT
 
 
 def is_read(title: str) -> bool:
-    return bare(title) in SPELLINGS or unsupported(title) is not None
+    return bare(title) in SPELLINGS or bare(title) in UNSUPPORTED
+
+
+def may_be_unset(title: str) -> bool:
+    """Whether a row may have no number in this column."""
+    optional = (*parameters.FREQUENCIES, *EXTRINSIC, *parameters.ORDERS)
+    names = (*SUMMARIES, *(each.name for each in optional))
+    return meaning(title) in names or bare(title) in UNSUPPORTED
+
+
+def model_and_order(written: str) -> tuple[str, int]:
+    """LAL's name for a model as a file gives it, and the phase's order or -1.
+
+    sbank writes None for TaylorF2.
+    """
+    name = written.strip(" \t\0'").removesuffix("_INTERP")
+    for order, suffix in enumerate(PN_SUFFIXES):
+        if name.endswith(suffix):
+            return name.removesuffix(suffix).strip(), order
+    return INSPIRAL if name == "None" else name, -1
 
 
 def model_name(written: str) -> str:
-    """LAL's name for a model as a file gives it. sbank writes None for TaylorF2."""
-    name = PN_SUFFIX.sub("", written.strip(" \t\0'"))
-    return INSPIRAL if name == "None" else name
+    return model_and_order(written)[0]

@@ -9,6 +9,7 @@ import numpy as np
 from tbank_dask.arrays import Bools, Floats, by_blocks, unrepeated
 from tbank_dask.banks.angles import cartesian
 from tbank_dask.banks.contents import Contents, Wanted
+from tbank_dask.banks.conventions import final_as_reference, unpacked
 from tbank_dask.banks.formats import read_contents
 from tbank_dask.banks.frames import REDSHIFT, SOURCE_MASSES, detector_masses, mass_columns
 from tbank_dask.banks.labels import Labels
@@ -19,29 +20,39 @@ from tbank_dask.banks.names import (
     DIRECTIONS,
     HARMLESS,
     IN_PLANE,
-    OF_IN_PLANE,
-    ORDERS,
     READ,
     READ_OF_SIGNALS,
-    SKY,
     SPELLINGS,
+    SUMMARIES,
+    UNSUPPORTED,
+    VARIANTS,
     bare,
     is_text,
     meaning,
-    model_name,
     unit,
-    unsupported,
 )
 from tbank_dask.errors import InputError
 from tbank_dask.files.atomic import PathLike
 from tbank_dask.files.input_file import open_source
 from tbank_dask.physics.binaries import Binaries
-from tbank_dask.physics.parameters import ANY, DECLARED, FREQUENCIES, IN_PLANE_SPINS, Parameter
+from tbank_dask.physics.models.names import ALIASES, INSPIRAL
+from tbank_dask.physics.parameters import ANY, DECLARED, FREQUENCIES, MODE_BITS, Parameter
 from tbank_dask.physics.signal_physics import FACE_ON
 
 SAME_SPIN = 1e-4  # a spin's size and its aligned part, each rounded for a text file
 # LAL takes any angle, but one past this is surely in degrees.
 LARGEST_ANGLE = 4 * np.pi
+# For each of a template's post-Newtonian orders: the values that give LAL's default waveform, and
+# the columns without which the order changes nothing.
+DEFAULT_ORDERS = {
+    "phase_order": ((-1, 7, 8), ("mass1",)),
+    "amplitude_order": ((-1, 0), ("mass1",)),
+    "spin_order": ((-1, 7), ("spin1z", "spin2z")),
+    "tidal_order": ((-1, 14), ("lambda1", "lambda2")),
+    "eccentricity_order": ((-1,), ("eccentricity",)),
+}
+HIGHEST_ORDER = 15  # LAL's, of the tides
+LOWER_ORDERS = (4, 5, 6)  # of the phase, that --pn-order offers
 OF_A_MATCH_FILE = "template_row"
 TOO_FEW_TITLES = "A text file needs a header that gives each column a different title."
 
@@ -53,6 +64,7 @@ class BankFile:
     `recorded` holds a known program's flags by key. `ignored` titles the columns of unknown
     meaning. `inclined` says that some binary is not seen face on. `swapped` marks the rows that
     give the lighter body first. `redshifted` says that the masses were in the source's frame.
+    `notes` say how a column with two readings was taken.
     `verbatim` holds the file's own columns under its own titles, if they were asked for.
     """
 
@@ -63,6 +75,7 @@ class BankFile:
     labels: Labels
     swapped: Bools
     redshifted: bool
+    notes: list[str]
     verbatim: dict[str, Any]
 
     @property
@@ -118,7 +131,7 @@ def read_signal_file(
     wanted = Wanted(signals=True, sky=sky, verbatim=verbatim, own=own)
     if table is not None:
         return _checked(path, read_memory_table(table, str(path), wanted), wanted, f_low)
-    return _read(path, max_mb, ["sim_inspiral", "sngl_inspiral"], wanted, f_low)
+    return _read(path, max_mb, ["sim_inspiral", "sim_cbc", "sngl_inspiral"], wanted, f_low)
 
 
 def exchanged(binaries: Binaries, rows: Bools) -> Binaries:
@@ -152,16 +165,9 @@ def _checked(path: PathLike, contents: Contents, wanted: Wanted, f_low: float | 
         raise InputError(f"{path} has no columns mass1 and mass2. {hint}")
     ordered = [*(contents.columns[titles[name]] for name in masses), *contents.columns.values()]
     count = next((values.size for values in ordered if values.ndim), contents.rows)
-    columns = {}
-    for title, values in contents.columns.items():
-        name = meaning(title)
-        if values.shape not in ((), (count,)):
-            raise InputError(f"{path}: {title} and the masses must be flat, and of one length.")
-        if title != titles[name] and not np.array_equal(values, contents.columns[titles[name]]):
-            raise InputError(f"{path}: {title} and {titles[name]} differ, and both mean {name}.")
-        columns[name] = np.broadcast_to(values * unit(title) if unit(title) != 1 else values, count)
     if not count:
         raise InputError(f"{path} has no {noun}s.")
+    columns = _by_name(path, contents.columns, titles, count)
     if masses == SOURCE_MASSES:
         columns |= detector_masses(path, noun, columns)
     for name in columns.keys() & {*ANGLES, "distance"}:  # each may be left unset
@@ -170,40 +176,91 @@ def _checked(path: PathLike, contents: Contents, wanted: Wanted, f_low: float | 
         if not (given := np.isfinite(columns[name]) & (columns[name] > 0)).all():
             columns[name] = np.where(given, columns[name], 0)
     _check_values(path, noun, columns, titles)
+    notes, recorded = [], contents.recorded
     if wanted.signals:
         _check_directions(path, columns, titles)
+        notes = final_as_reference(path, columns) if contents.sim_inspiral else []
         columns |= cartesian(path, columns, f_low)
+        columns |= _reference(columns)
+    else:
+        recorded = recorded | _bank_order(columns)
     _check_physics(path, noun, columns, titles, honoured)
-    try:
-        models = _models(columns["approximant"]) if "approximant" in columns else ""
-    except (AttributeError, TypeError):
-        raise InputError(f"{path}: {titles['approximant']} must hold names of models.") from None
     # Beside source-frame masses, a redshift leaves no doubt that the others are the detector's.
     framed = any(meaning(title) in SOURCE_MASSES for title in contents.unread)
-    known = (*SKY, *((*SOURCE_MASSES, REDSHIFT) if framed else ()))
     ignored = [
         title
         for title in contents.unread
-        if not (HARMLESS.fullmatch(bare(title)) or meaning(title) in known)
+        if (meaning(title) == REDSHIFT and not framed)
+        or not (bare(title) in HARMLESS or bare(title) in SPELLINGS)
     ]
     tilt = columns.get("inclination", columns.get("theta_jn", 0))
     numbers = {each.name: columns[each.name] for each in honoured if each.name in columns}
     numbers |= _own_columns(path, own, count)
+    models = columns.get("approximant", "")
     swapped = columns["mass2"] > columns["mass1"]
     return BankFile(
         exchanged(Binaries.of(**numbers, approximant=models), swapped),
-        contents.recorded,
+        recorded,
         ignored,
         bool(np.any(np.abs(np.sin(tilt)) > FACE_ON)),
         contents.labels,
         swapped,
         redshifted=masses == SOURCE_MASSES,
+        notes=notes,
         verbatim={
             title: np.broadcast_to(values, count)
             for title, values in (contents.verbatim or {}).items()
             if values.shape in ((), (count,)) and values.dtype.kind in "biufSUO"
         },
     )
+
+
+def _by_name(
+    path: PathLike, given: dict[str, Any], titles: dict[str, str], count: int
+) -> dict[str, Any]:
+    """The columns under our names and in our units. Those packed in text get a title too."""
+    columns: dict[str, Any] = {}
+    for title, cells in given.items():
+        if cells.shape not in ((), (count,)):
+            raise InputError(f"{path}: {title} and the masses must be flat, and of one length.")
+        parts = {meaning(title): cells}
+        if is_text(title):
+            parts = unpacked(path, title, meaning(title), cells)
+        elif unit(title) != 1:
+            parts = {meaning(title): cells * unit(title)}
+        for name, values in parts.items():
+            if name in DEFAULT_ORDERS:
+                values = np.where(np.isnan(values), -1, values)
+            values = np.broadcast_to(values, count)
+            if name in columns and not np.array_equal(values, columns[name], not is_text(name)):
+                raise InputError(
+                    f"{path}: {titles[name]} and {title} differ, and both mean {name}."
+                )
+            columns[name], titles[name] = values, title
+    return columns
+
+
+def _reference(columns: dict[str, Floats]) -> dict[str, Floats]:
+    """With no `f_ref`, spins, eccentricity and phase are those at a signal's own start.
+
+    That is written down, so that it holds when a check starts the signal somewhere else.
+    """
+    given, start = columns.get("f_ref", 0), columns.get("f_lower", 0)
+    rows = _any_of(columns, (*IN_PLANE, "eccentricity", "inclination")) & (given == 0) & (start > 0)
+    return {"f_ref": np.where(rows, start, given)} if rows.any() else {}
+
+
+def _bank_order(columns: dict[str, Any]) -> dict[str, float]:
+    """A lower order of the phase that all of a bank's TaylorF2 templates share, as a setting."""
+    if "phase_order" not in columns:
+        return {}
+    orders, models = columns["phase_order"], columns.get("approximant", np.array([INSPIRAL]))
+    rows = np.broadcast_to(np.isin(unrepeated(models), ("", INSPIRAL, *ALIASES)), len(orders))
+    shared = np.unique(orders[rows])
+    if len(shared) != 1 or shared[0] not in LOWER_ORDERS:
+        return {}
+    columns["phase_order"] = np.where(rows, -1, orders)
+    return {"pn_order": float(shared[0]) / 2}
 
 
 def _own_columns(path: PathLike, columns: dict[str, Any], count: int) -> dict[str, Floats]:
@@ -253,6 +310,9 @@ def _check_values(
     require(("mass1", "mass2"), sound, "masses", "both must be finite and above zero")
     sound = np.logical_and(*(mass < 1e12 for mass in masses))
     require(("mass1", "mass2"), sound, "masses", "they must be in solar masses")
+    for name in columns.keys() & DEFAULT_ORDERS:
+        rule = "it must be a whole number: twice the post-Newtonian order, or -1"
+        require([name], np.isin(columns[name], range(-1, HIGHEST_ORDER + 1)), titles[name], rule)
     for each in READ_OF_SIGNALS:
         if each.name in columns and each.allowed != ANY:
             (low, high), values = each.allowed, columns[each.name]
@@ -273,19 +333,25 @@ def _check_physics(
     def refuse(name: str, rows: Bools, kind: str) -> None:
         if count := np.count_nonzero(rows):
             raise InputError(
-                f"{path}: {titles[name]} gives {kind} in {count:,} of the {noun}s. tbank honours "
-                f"only {', '.join(each.name for each in honoured)} and approximant. Rename or "
-                "remove that column."
+                f"{path}: {titles[name]} gives {kind} in {count:,} of the {noun}s. To go on "
+                "without it, rename or remove that column."
             )
 
-    for each in IN_PLANE_SPINS:
-        if each.name in columns and each not in honoured:
-            refuse(each.name, columns[each.name] != 0, IN_PLANE)
-    in_plane = any(np.any(columns.get(each.name, 0)) for each in IN_PLANE_SPINS)
     for name, values in columns.items():
-        follows = in_plane and OF_IN_PLANE.fullmatch(bare(name))
-        if bare(name) not in SPELLINGS and not follows and (kind := unsupported(name)):
-            refuse(name, _departs(bare(name), values, columns), kind)
+        if name in IN_PLANE and DECLARED[name] not in honoured:
+            refuse(name, values != 0, "a spin in the orbit's plane")
+        elif name in DEFAULT_ORDERS and DECLARED[name] not in honoured:
+            defaults, terms = DEFAULT_ORDERS[name]
+            rows = _any_of(columns, terms) & ~np.isin(values, defaults)
+            refuse(name, rows, "a post-Newtonian order other than LAL's default")
+        elif name == MODE_BITS.name and MODE_BITS not in honoured:
+            refuse(name, values != 0, "a choice of harmonics")
+        elif name in SUMMARIES:
+            rows = (np.abs(values) > SAME_SPIN) & ~_any_of(columns, SUMMARIES[name])
+            refuse(name, rows, f"a value without {' or '.join(SUMMARIES[name])}")
+        elif bare(name) in UNSUPPORTED:
+            rows = ~np.isnan(values) & ((values != 0) | (bare(name) in VARIANTS))
+            refuse(name, rows, UNSUPPORTED[bare(name)])
     for body in "12":
         size = _spin_sizes(columns, body)
         sound = size <= 1 + SAME_SPIN
@@ -293,10 +359,11 @@ def _check_physics(
         if (given := f"spin{body}_a") in columns:
             excess = np.abs(columns[given]) - size
             refuse(given, ~(excess <= SAME_SPIN), f"a spin that spin{body}z does not account for")
-    for name, pair in (("chi_eff", ("spin1z", "spin2z")), ("lambda_tilde", ("lambda1", "lambda2"))):
-        if name in columns:
-            absent = (columns.get(pair[0], 0) == 0) & (columns.get(pair[1], 0) == 0)
-            refuse(name, absent & (columns[name] != 0), f"a value without {' or '.join(pair)}")
+
+
+def _any_of(columns: dict[str, Floats], names: Sequence[str]) -> Bools:
+    """The rows in which one of these columns is not zero."""
+    return np.asarray(sum(columns.get(name, 0) != 0 for name in names) > 0)
 
 
 def _spin_sizes(columns: dict[str, Floats], body: str) -> Floats:
@@ -304,22 +371,3 @@ def _spin_sizes(columns: dict[str, Floats], body: str) -> Floats:
     if not parts:
         return np.zeros(1)
     return by_blocks(lambda rows: np.sqrt(sum(part[rows] ** 2 for part in parts)), len(parts[0]))
-
-
-def _departs(name: str, values: Floats, columns: dict[str, Floats]) -> Bools:
-    """The rows whose waveform a column that we cannot honour would change."""
-    if name not in ORDERS:
-        return np.asarray(values != 0)
-    defaults, terms = ORDERS[name]
-    matters = sum(columns.get(term, 0) != 0 for term in terms) > 0
-    return np.asarray(matters & ~np.isin(values, defaults) & ~np.isnan(values))
-
-
-def _models(written: Any) -> Any:
-    """LAL's names, as one name if all are alike."""
-    words = list(dict.fromkeys(unrepeated(written).tolist()))
-    names = [model_name(w.decode(errors="replace") if isinstance(w, bytes) else w) for w in words]
-    if len(set(names)) == 1:
-        return names[0]
-    code = {word: number for number, word in enumerate(words)}
-    return np.array(names)[[code[word] for word in written.tolist()]]

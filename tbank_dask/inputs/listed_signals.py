@@ -23,6 +23,7 @@ from tbank_dask.inputs.regions import (
     SIGNAL_LIMITS,
 )
 from tbank_dask.physics.binaries import Binaries
+from tbank_dask.physics.models.names import INSPIRAL
 from tbank_dask.physics.signal_physics import precessing
 from tbank_dask.records import Bank, UncheckedBank
 from tbank_dask.settings import Settings, setting
@@ -77,7 +78,7 @@ def lal_signals(settings: Settings) -> bool:
 
 
 def signal_notes(name: str, file: BankFile, *, sky: bool) -> list[str]:
-    signals, notes = file.binaries, []
+    signals, notes = file.binaries, list(file.notes)
     if sky and not (signals.has("longitude") or signals.has("latitude")):
         notes.append(f"{name} gives no sky location, so --use-sky-location changes nothing.")
     if signals.has("distance") and (count := int((signals.distance == 0).sum())):
@@ -99,6 +100,13 @@ def check_signals(
         )
     if lal_signals(settings):
         signal_models.check_effects(models.named(signals, str(settings.model)), name)
+        as_read = file.binaries.with_model(models.named(signals, str(settings.model)).approximant)
+        signal_models.check_references(as_read, settings.f_low, name)
+    elif unusual := signal_models.unusual_columns(signals, INSPIRAL, settings.pn_order):
+        raise InputError(
+            f"{name} has {unusual[0]}, which only LAL's models take. Name the signals' model with "
+            "--signal-approximant, or remove that column."
+        )
     elif settings.own_model is not None:
         if precessing(signals).any():
             raise InputError(f"{name} has spins in the orbit's plane, which your model lacks.")
@@ -107,3 +115,10 @@ def check_signals(
     limited = any(given.get(key) is not None for key in SIGNAL_LIMITS)
     every = [f"Every signal of {name} is checked, whatever the limits on the region."]
     return column_notes(name, file) + (every if limited else [])
+
+
+def without_models(signals: Binaries) -> Binaries:
+    """For another model to replace their own. The phase's order goes with the one it qualified."""
+    if signals.has("approximant"):
+        signals = signals.with_columns(phase_order=None)
+    return signals.with_model("")

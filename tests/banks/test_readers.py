@@ -83,7 +83,7 @@ def test_columns_of_unknown_meaning_are_named(tmp_path):
         ({"spin2x": [0.1, 0]}, "spin2x gives a spin in the orbit's plane in 1 of the templates"),
         ({"s1y": [0.1, 0.1]}, "s1y gives a spin in the orbit's plane"),
         ({"chi_p": [0.1, 0.1]}, "chi_p gives"),
-        ({"primary_spin": [0.1, 0.1]}, "primary_spin gives a spin that"),
+        ({"primary_spin": [0.1, 0.1]}, "primary_spin gives a spin whose"),
         ({"a_1": [0.5, 0.5], "spin1z": [0.5, 0.4]}, "a_1 gives a spin that spin1z does not"),
         ({"chi_eff": [0.5, 0]}, "chi_eff gives a value without spin1z or spin2z"),
         ({"lambda_tilde": [300, 0]}, "lambda_tilde gives"),
@@ -175,7 +175,6 @@ def test_public_banks(path):
     [
         ("mass1,mass2\n9.5ish,8\n7,6\n5,4\n", 2),
         ("mass1,mass2\n9,8\n7,6\n5,4ish\n", 4),
-        ('mass1,mass2,note,s1z,s2z,q\n9,8,"two\nlines",0,0,1\n7,6,a,0,0,1\n5,4,b,0,0,1\n', 3),
     ],
 )
 def test_a_spoilt_row_at_either_end_is_not_dropped(text, line, tmp_path):

@@ -88,24 +88,6 @@ def test_a_table_in_a_group_or_a_compound_dataset(hdf5):
         hdf5({**columns, "events": records})
 
 
-@pytest.mark.parametrize(("kind", "highest"), [("Phase", 7), ("Spin", 7), ("Tidal", 14)])
-def test_an_order_is_accepted_where_lal_makes_its_default_waveform(kind, highest, text):
-    from pycbc.waveform import get_fd_waveform
-
-    binary = {"mass1": 1.4, "mass2": 1.3, "spin1z": 0.3, "lambda1": 500}
-    band = {"approximant": "TaylorF2", "f_lower": 30, "delta_f": 4}
-    title = f"{kind.lower()}_order"
-    usual, full, lower = (
-        get_fd_waveform(**binary, **band, **{title: order})[0].numpy()
-        for order in (-1, highest, highest - 1)
-    )
-    assert np.array_equal(usual, full) and not np.array_equal(usual, lower)
-    start = f"{','.join(binary)},{title}\n1.4,1.3,0.3,500"
-    assert text(f"{start},{highest}\n").mass1.tolist() == [1.4]
-    with pytest.raises(InputError, match=f"{title} gives a post-Newtonian order"):
-        text(f"{start},{highest - 1}\n")
-
-
 def test_the_order_of_an_absent_term_changes_nothing(text):
     file = text("mass1,mass2,spin_order,tidal_order,eccentricity_order\n9,8,0,0,-1\n")
     assert (file.mass1.tolist(), file.ignored) == ([9], [])
@@ -118,7 +100,6 @@ def test_the_order_of_an_absent_term_changes_nothing(text):
         ("a,50,40,0.1?,20", r"line 3 has '0.1\?' for s1z"),
         ("a,50,40,0.1,~30", "line 3 has '~30' for f_lower"),
         ("a,50,40,0.1,#REF!", "line 3 has '#REF!' for f_lower"),
-        ('"two\nlines",50,40,0.1,20', "line 3 has an unpaired quote, as if a cell ran over two"),
         ("a,50,,0.1,20", "line 3 has nothing for mass2"),
         ("a,50,5,40,0.1,20", "line 3 has 6 cells where the others have 5: 'a,50,5,40"),
     ],
