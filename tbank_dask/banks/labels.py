@@ -16,7 +16,6 @@ HASHED = (  # by PyCBC, in this order, as far as a file has them
     *(f"spin{body}{axis}" for body in "12" for axis in "xyz"),
 )
 ROWS_AT_ONCE = 20_000
-LEAST_COMPILED = 2_000_000  # rows; fewer are hashed in the time that Numba takes to start
 SCRAMBLE = np.uint64(0x9E3779B97F4A7C15)  # odd, so that multiplying by it loses nothing
 MOST_ID = 2**53  # leaves room for the ids of added templates
 
@@ -59,14 +58,9 @@ def are_ids(values: Any) -> bool:
 
 def pycbc_hashes(columns: Sequence[Any]) -> Ints:
     """Of each row's bytes, so the same binary has another hash in another precision."""
-    hashes, digests = np.empty(len(columns[0]), np.int64), _digests
-    if len(hashes) >= LEAST_COMPILED:
-        from tbank_dask.banks import blake2b
-
-        if len(columns) * np.result_type(*columns).itemsize <= blake2b.BLOCK_BYTES:
-            digests = blake2b.digests
+    hashes = np.empty(len(columns[0]), np.int64)
     for rows in batches(len(hashes), ROWS_AT_ONCE):
-        hashes[rows] = digests(np.column_stack([column[rows] for column in columns]))
+        hashes[rows] = _digests(np.column_stack([column[rows] for column in columns]))
     return hashes
 
 

@@ -1,6 +1,5 @@
 """Work that is done in blocks, or by a short cut, gives what the plain way gives."""
 
-import hashlib
 from collections import Counter
 from dataclasses import replace
 
@@ -68,15 +67,6 @@ def test_xml_says_when_float32_cannot_hold_the_ids(tmp_path, last, said):
     bank = awkward_bank(tides=False)
     bank = replace(bank, templates=bank.templates.with_columns(template_id=last - np.arange(60)))
     assert any("Gamma0" in note for note in exported(bank, tmp_path / "bank.xml")[1]) == said
-
-
-@pytest.mark.parametrize("kind", [np.float32, np.float64])
-@pytest.mark.parametrize("width", [2, 5, 9])
-def test_compiled_hashes_are_blake2b(monkeypatch, kind, width):
-    monkeypatch.setattr(labels, "LEAST_COMPILED", 1)
-    table = np.random.default_rng(width).normal(size=(300, width)).astype(kind)
-    wanted = b"".join(hashlib.blake2b(row.tobytes(), digest_size=8).digest() for row in table)
-    assert labels.pycbc_hashes(list(table.T)).tobytes() == wanted
 
 
 @pytest.mark.parametrize("scramble", [labels.SCRAMBLE, np.uint64(0)])
