@@ -14,8 +14,7 @@ from tbank_dask.noise.detectors import detector_list, distinct, harmonic_mean, p
 from tbank_dask.noise.formats import Choice, read_spectrum
 from tbank_dask.noise.hdf5 import quantity_of_unit
 from tbank_dask.noise.models import named_curve
-from tbank_dask.noise.roll_off import table_roll_off
-from tbank_dask.noise.spectrum import Quantity, Spectrum, noise_curve, time_series
+from tbank_dask.noise.spectrum import Spectrum, noise_curve, time_series
 from tbank_dask.physics.noise import NoiseCurve
 from tbank_dask.settings import Settings
 
@@ -59,10 +58,11 @@ def _entries(files: str, detector: str | None) -> tuple[list[Entry], bool]:
 
 def _file_curve(source: Source, choice: Choice, settings: Settings) -> NoiseCurve:
     spectrum = read_spectrum(source, choice)
+    band = settings.f_low, settings.f_upper
     try:
         if settings.psd_file:
-            return _curve(spectrum, "power", settings, remedy="Give it with --asd-file.")
-        return _curve(spectrum, "amplitude", settings, remedy="Give it with --psd-file.")
+            return noise_curve(spectrum, "power", *band, remedy="Give it with --asd-file.")
+        return noise_curve(spectrum, "amplitude", *band, remedy="Give it with --psd-file.")
     except InputError as error:
         if len(spectrum.value) and spectrum.oscillates:
             raise time_series(source.path) from error
@@ -74,20 +74,9 @@ def noise_from(noise: Any, settings: Settings) -> NoiseCurve:
     spectrum = _spectrum(noise)
     quantity = spectrum.holds or "power"
     remedy = "Square it." if quantity == "power" else "Correct its unit."
-    return _curve(spectrum, quantity, settings, remedy)
-
-
-def _curve(spectrum: Spectrum, quantity: Quantity, settings: Settings, remedy: str) -> NoiseCurve:
-    """A roll-off is only noted: the rows outside the band, which show it, may be filler."""
-    band = settings.f_low, settings.f_upper
-    curve = noise_curve(spectrum, quantity, *band, remedy)
-    with np.errstate(over="ignore", under="ignore", invalid="ignore"):
-        value = spectrum.value.astype(float)
-        psd = value * np.abs(value) if quantity == "amplitude" else value
-    roll_off = table_roll_off(spectrum.frequency.astype(float), psd, *band)
-    if roll_off and roll_off.certain and not curve.notes:
-        return replace(curve, notes=(f"The strain behind {curve.name} {roll_off.finding}",))
-    return curve
+    # A bank's curve was judged when it was read, by rows outside the band that it no longer has.
+    trusted = isinstance(noise, NoiseCurve)
+    return noise_curve(spectrum, quantity, settings.f_low, settings.f_upper, remedy, trusted)
 
 
 def _spectrum(noise: Any) -> Spectrum:

@@ -37,7 +37,8 @@ def named_curve(name: str, f_low: float, f_upper: float) -> NoiseCurve:
     if name in MODELS:
         return model_curve(name, f_low, f_upper)
     spectrum, notes = _spectrum(name, f_low, f_upper)
-    curve = noise_curve(spectrum, "power", f_low, f_upper, "Choose another model or band.")
+    remedy = "Choose another model or band."
+    curve = noise_curve(spectrum, "power", f_low, f_upper, remedy, trusted=True)
     return replace(curve, notes=(*curve.notes, *notes))
 
 

@@ -9,6 +9,7 @@ from tbank_dask.arrays import Floats, Ints
 from tbank_dask.errors import InputError
 from tbank_dask.noise.dips import check_dips
 from tbank_dask.noise.edges import WIDEST_HELD, edge_row
+from tbank_dask.noise.roll_off import check_roll_off
 from tbank_dask.physics.noise import NoiseCurve
 
 Quantity = Literal["power", "amplitude"]
@@ -56,9 +57,17 @@ def time_series(place: object) -> InputError:
 
 
 def noise_curve(
-    spectrum: Spectrum, quantity: Quantity, f_low: float, f_upper: float, remedy: str
+    spectrum: Spectrum,
+    quantity: Quantity,
+    f_low: float,
+    f_upper: float,
+    remedy: str,
+    trusted: bool = False,
 ) -> NoiseCurve:
-    """The rows that span the band, as power. `remedy` is the advice if `quantity` is wrong."""
+    """The rows that span the band, as power. `remedy` is the advice if `quantity` is wrong.
+
+    A filtered spectrum is refused, unless it is `trusted`.
+    """
     name = spectrum.name
     if spectrum.frequency.dtype.kind not in "fiu" or spectrum.value.dtype.kind not in "fiu":
         raise InputError(f"{name} must hold real numbers, not {spectrum.value.dtype}.")
@@ -81,15 +90,23 @@ def noise_curve(
             f"{name} holds noise {seems or spectrum.holds} (down to {least:.2g} in the band), "
             f"not {quantity}. {remedy}"
         )
-    with np.errstate(over="ignore", under="ignore"):
-        psd = value**2 if quantity == "amplitude" else value
+    psd = _power(value, quantity)
     if not np.finfo(float).tiny < psd.min() < np.inf:
         raise InputError(f"{name} has values near {least:.2g}, too extreme to use. Rescale them.")
     if frequency[-1] < f_upper:
         frequency, psd = np.append(frequency, f_upper), np.append(psd, psd[-1])
     if not (np.isfinite(psd[1:]) & np.isfinite(psd[:-1])).any():
         raise _all_notch(name, f_low, f_upper)
-    return check_dips(NoiseCurve(frequency, psd, name), f_low, f_upper)
+    curve = NoiseCurve(frequency, psd, name)
+    if not trusted:
+        all_rows = spectrum.frequency.astype(float), _power(spectrum.value.astype(float), quantity)
+        check_roll_off(curve, *all_rows, (f_low, f_upper))
+    return check_dips(curve, f_low, f_upper)
+
+
+def _power(value: Floats, quantity: Quantity) -> Floats:
+    with np.errstate(over="ignore", under="ignore"):
+        return value * np.abs(value) if quantity == "amplitude" else value
 
 
 def _rising_rows(spectrum: Spectrum) -> Ints:

@@ -13,7 +13,6 @@ from tbank_dask.files.input_file import allowed_mb
 from tbank_dask.files.patterns import Entry
 from tbank_dask.noise.channels import listed, pick_channel
 from tbank_dask.noise.detectors import distinct, named, site_of
-from tbank_dask.noise.roll_off import BEYOND_BAND, find_roll_off
 from tbank_dask.noise.screening import Stretch
 from tbank_dask.noise.spectrum import Spectrum, noise_curve
 from tbank_dask.noise.stretches import Timeline
@@ -26,6 +25,9 @@ FEWEST_SEGMENTS = 7
 ADVISED_SECONDS = 1024  # with less, the estimate's own scatter can make `watch` rebuild
 USABLE_RATE = 0.4  # of the sample rate. Above it, the filter against aliasing lowers the noise
 FEWEST_CYCLES = 8  # of `f_low` in a segment; the window smears each frequency over four bins
+# To tell a filter, the spectrum is estimated to this many times `f_upper`, and at least so far in
+# Hz that any detector's shot noise shows.
+BEYOND_BAND, SHOT_NOISE_HZ = 2, 2048
 MOST_OVERLAP = 16  # segments that share a sample. More add time, and no information
 
 
@@ -66,8 +68,7 @@ def _estimate(channel: str, line: Timeline, settings: Settings) -> NoiseCurve:
             "--psd-segment-length."
         )
     step = rate / length
-    bins = slice(math.floor(settings.f_low / step), math.ceil(settings.f_upper / step) + 1)
-    rows = min(BEYOND_BAND * max(bins.stop, 2 * bins.start), length // 2)
+    rows = min(math.ceil(max(BEYOND_BAND * settings.f_upper, SHOT_NOISE_HZ) / step), length // 2)
 
     def powers() -> Iterator[Floats]:
         for first, stop in stretches:
@@ -83,14 +84,9 @@ def _estimate(channel: str, line: Timeline, settings: Settings) -> NoiseCurve:
             "room, or lower --strain-duration."
         ) from error
     name = f"{channel} strain, GPS {line.time(stretches[0][0])} to {line.time(stretches[-1][1])}"
-    frequency = step * np.arange(rows)
-    notes = list(_notes(channel, line, stretches, seconds, settings))
-    if roll_off := find_roll_off(frequency, psd, settings.f_low, settings.f_upper):
-        if roll_off.certain:
-            raise InputError(f"{channel} {roll_off.finding}")
-        notes.append(f"{channel} {roll_off.finding}")
-    spectrum = Spectrum(frequency[bins], psd[bins], name)
+    spectrum = Spectrum(step * np.arange(rows), psd, name)
     curve = noise_curve(spectrum, "power", settings.f_low, settings.f_upper, "Is it strain?")
+    notes = _notes(channel, line, stretches, seconds, settings)
     return replace(curve, notes=(*curve.notes, *notes))
 
 

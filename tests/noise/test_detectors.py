@@ -110,12 +110,12 @@ def test_a_file_may_be_named_like_a_channel(tmp_path):
 
 
 def test_coarse_tables_on_other_grids_and_a_notch_in_one():
-    np.savetxt("falls.txt", [[10, 1e-44], [1000, 1e-48]])
+    np.savetxt("falls.txt", [[10, 1e-46], [1000, 1e-47]])
     rising = np.array([20, 190, 200, 210, 500.0])
     np.savetxt("rises.txt", np.c_[rising, np.where(rising == 200, np.inf, 1e-50 * rising**2)])
     curve = load_noise(Settings(**RUN, psd_file={"H1": "falls.txt", "V1": "rises.txt"}))
     at = np.array([30, 77, 100, 200, 333])
-    expected = 2 / (1e42 * at**2 + np.where(at == 200, 0, 1e50 / at**2))
+    expected = 2 / (10**45.5 * at**0.5 + np.where(at == 200, 0, 1e50 / at**2))
     np.testing.assert_allclose(np.interp(at, curve.frequency, curve.psd), expected, rtol=1e-3)
 
 

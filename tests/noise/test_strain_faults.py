@@ -1,13 +1,12 @@
-"""Strain that is not detector noise, that was filtered, or that is of several detectors."""
+"""Strain that is not detector noise, or that is of several detectors."""
 
 import numpy as np
 import pytest
 from made_strain import GPS, RATE, strain, write_gwf, write_gwosc, write_pycbc
 from real_processes import CURVES
-from scipy import signal
 
 from tbank_dask import InputError, Settings
-from tbank_dask.noise.load import load_noise, noise_from
+from tbank_dask.noise.load import load_noise
 
 SAMPLES, OTHER = strain(64), strain(64, seed=1)
 BAD = slice(12 * RATE, 52 * RATE)  # most of the data, so that a median alone is no cure
@@ -102,44 +101,6 @@ def test_a_fault_in_one_file_does_not_hide_another_files_data(tmp_path, curve, f
     found = load_noise(run(tmp_path))
     np.testing.assert_array_equal(found.psd, curve(SAMPLES).psd)
     assert not any("left out" in note for note in found.notes)
-
-
-def filtered(kind, corner, order=8, apply=signal.sosfiltfilt):
-    return apply(signal.butter(order, corner, kind, fs=RATE, output="sos"), SAMPLES)
-
-
-@pytest.mark.parametrize(("order", "apply"), [(4, signal.sosfilt), (8, signal.sosfiltfilt)])
-@pytest.mark.parametrize(("kind", "corner"), [("high", 25), ("high", 60), ("low", 250)])
-def test_a_roll_off_in_the_band_is_refused_with_a_band_that_is_clear_of_it(
-    curve, kind, corner, order, apply
-):
-    samples = filtered(kind, corner, order, apply)
-    with pytest.raises(InputError, match=f"{kind}-pass filtered") as refusal:
-        curve(samples)
-    *_, key, edge, _, _ = str(refusal.value).split()
-    band = {key[2:].replace("-", "_"): float(edge)}
-    assert (curve(samples, **band).psd / curve(SAMPLES, **band).psd).min() > 0.6
-
-
-def test_a_filter_outside_the_band_does_no_harm(curve):
-    frequency = np.fft.rfftfreq(len(SAMPLES), 1 / RATE)
-    abrupt = np.fft.irfft(np.fft.rfft(SAMPLES) * (frequency >= 20))  # as simulated noise starts
-    for samples in filtered("high", 12), filtered("low", 450), abrupt:
-        assert len(curve(samples).notes) == 1
-    assert "high-pass filtered" in curve(filtered("high", 25), f_low=29).notes[1]
-
-
-def test_a_shelf_of_noise_and_filler_below_the_band_are_no_filters(curve):
-    shelf = signal.sosfilt(signal.butter(8, 60, fs=RATE, output="sos"), strain(64, seed=2))
-    assert len(curve(SAMPLES + 100 * shelf).notes) == 1
-    frequency = np.arange(450.0)
-    assert not noise_from((frequency, np.where(frequency < 20, 1e-55, 1e-46)), run(None)).notes
-
-
-def test_a_curve_that_was_estimated_from_filtered_strain_has_a_note():
-    rows = signal.welch(filtered("high", 22), RATE, nperseg=4 * RATE)
-    assert "high-pass filtered" in noise_from(rows, run(None)).notes[0]
-    assert not noise_from(rows, run(None, f_low=30)).notes
 
 
 @pytest.mark.parametrize("path", sorted(CURVES.glob("*asd.txt")), ids=lambda path: path.name)

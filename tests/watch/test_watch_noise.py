@@ -3,7 +3,6 @@
 import json
 import os
 import re
-import shutil
 
 import h5py
 import numpy as np
@@ -43,20 +42,11 @@ def test_with_the_advised_length_only_a_change_in_the_noise_rebuilds(tmp_path, c
         write_gwosc(tmp_path / f"{at}.hdf5", samples, GPS + at * seconds)
         decisions.append(check(strain_file=tmp_path, strain_duration=seconds))
         if at == 3:  # the glitch is loud enough to matter
-            mean = check(
-                strain_file=tmp_path,
-                psd_estimation="mean",
-                tolerance=0.5,
-                output=str(copy(tmp_path)),
-            )
-            assert mean.figures["checked_worst"] < 0.96 or mean.figures["size_ratio"] < 0.9
+            with pytest.raises(InputError, match="swamped by a glitch"):
+                check(strain_file=tmp_path, psd_estimation="mean")
     assert [each.action for each in decisions] == ["built", *["kept"] * 4, "built"]
     assert len({each.figures["curve"] for each in decisions}) == 6
     assert not any("noise_notes" in each.figures for each in decisions)
-
-
-def copy(folder):
-    return shutil.copytree(folder / "bank.zarr", folder / "copy.zarr")
 
 
 def test_by_default_only_the_newest_strain_counts_and_gaps_are_recorded(tmp_path, check):
