@@ -1,10 +1,8 @@
 """One tick of a watcher: check the bank against the newest noise curve, and mend it if need be."""
 
 import hashlib
-from collections.abc import Iterator
 from contextlib import AbstractContextManager, nullcontext, suppress
 from dataclasses import fields, replace
-from itertools import chain
 
 import numpy as np
 
@@ -27,7 +25,7 @@ from tbank_dask.store.history import Decision, figures_of
 from tbank_dask.store.layout import DamagedError
 from tbank_dask.store.versions import Store
 from tbank_dask.watch.banks import Figures, TickBuilder
-from tbank_dask.watch.plausible import Levels, implausible_gain, levels_of
+from tbank_dask.watch.plausible import bank_levels, implausible_gain, trusted_levels
 from tbank_dask.watch.sizes import UNKNOWN_SCALE, recorded_scale, size_scale
 
 TOLERANCE = 0.002
@@ -36,7 +34,6 @@ SAVING_WITH_TOP_UP = 0.5  # the first top-up of a tight lattice can nearly doubl
 ESTIMATE_SLACK = 0.02  # the estimate of that share may be this much too low
 # Curves whose ratio is this nearly constant are one curve, rounded: no match moves by over 1e-5.
 SAME_SHAPE = 1e-4
-REMEMBERED_BANKS = 100  # a detector may return to the curve of any of these, after a bad spell
 REFUSAL_FIGURES = ("noise", "curve", "noise_notes", "noise_gain")
 
 Outcome = tuple[Bank, Decision]
@@ -142,24 +139,18 @@ class _Check:
         return self._keep(bank, reason)
 
     def _check_plausible(self, bank: Bank | None) -> None:
-        """Refuse a curve far better than that of `bank` and of those before it, unless asked."""
+        """Refuse a curve far better than the last that a person chose, unless asked."""
         settings, noise = self._builder.settings, self._builder.noise
-        if settings.psd_model is not None:  # a model changes only when the operator changes it
+        if settings.psd_model is not None:
             return
-        band = settings.f_low, settings.f_upper
-        known = chain([_levels(bank)] if bank else [], _earlier_levels(self._store))
-        gain = None
-        for levels in known:
-            if (found := implausible_gain(levels, noise, *band)) is not None:
-                gain = gain or found
-            elif gain is None or (levels[0][0] <= gain.f_low and gain.f_upper <= levels[-1][1]):
-                return
-        if gain is None:
+        trusted = trusted_levels(self._store, bank)
+        if not (gain := implausible_gain(trusted, noise, settings.f_low, settings.f_upper)):
             return
         self._figures["noise_gain"] = gain._asdict()
         finding = (
-            f"{noise.name} is implausibly better than the bank's curve: its noise power is up to "
-            f"{gain.factor:g} times lower from {gain.f_low:.0f} to {gain.f_upper:.0f} Hz."
+            f"{noise.name} is implausibly better than the last curve that a person built for or "
+            f"accepted: its noise power is up to {gain.factor:g} times lower from "
+            f"{gain.f_low:.0f} to {gain.f_upper:.0f} Hz."
         )
         if not self._run.accept_better_noise:
             raise InputError(
@@ -214,7 +205,9 @@ class _Check:
         if lines := [*notes, *pipeline.bank_warnings(bank)]:
             figures["notes"] = lines
         # In the history, these outlast the versions that are pruned or damaged.
-        figures["noise_levels"] = [_levels(each) for each in (bank, self._replaced) if each]
+        figures["noise_levels"] = [bank_levels(each) for each in (bank, self._replaced) if each]
+        if model := self._builder.settings.psd_model:
+            figures["noise_model"] = model
         decision = Decision(action, reason, figures=figures)
         bank = self._store.add(bank, decision)
         return bank, replace(decision, version=bank.version)
@@ -223,18 +216,6 @@ class _Check:
         decision = Decision("kept", reason, bank.version, figures_of(bank) | self._figures)
         self._store.record(decision)
         return bank, decision
-
-
-def _levels(bank: Bank) -> Levels:
-    return levels_of(bank.noise, bank.settings.f_low, bank.settings.f_upper)
-
-
-def _earlier_levels(store: Store) -> Iterator[Levels]:
-    """Of the curves that the watcher has used, newest first. A restore disowns all before it."""
-    for entry in reversed(store.history(REMEMBERED_BANKS, ("built", "topped-up", "restored"))):
-        if entry.action == "restored":
-            return
-        yield from entry.figures.get("noise_levels", [])
 
 
 def _newest_whole(store: Store) -> Bank | None:

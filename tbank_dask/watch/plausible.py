@@ -1,10 +1,12 @@
 """Whether a noise curve is better than a detector can have become.
 
 A dead channel, a filter or a wrong calibration makes noise look lower, and a bank for such a curve
-has holes on the real one. Curves are compared by their levels in thirds of an octave.
+has holes on the real one. A curve is compared with the last that a person chose, so that small
+steps cannot add up unseen. Curves are compared by their levels in thirds of an octave.
 """
 
 import math
+import sys
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -12,6 +14,8 @@ import numpy as np
 
 from tbank_dask.arrays import Floats
 from tbank_dask.physics.noise import NoiseCurve
+from tbank_dask.records import Bank
+from tbank_dask.store.versions import Store
 
 PER_OCTAVE = 3
 PLACES = 64  # in each part, besides the curve's own rows
@@ -55,10 +59,38 @@ def levels_of(curve: NoiseCurve, f_low: float, f_upper: float) -> Levels:
     return found
 
 
+def bank_levels(bank: Bank) -> Levels:
+    return levels_of(bank.noise, bank.settings.f_low, bank.settings.f_upper)
+
+
+def trusted_levels(store: Store, current: Bank | None) -> Levels:
+    """Of the last curve that a person built for, restored or accepted, or else the store's first.
+
+    Where the band has been widened since, they are those of the first curve to cover that part.
+    """
+    since = [bank_levels(current)] if current else []  # newest first
+    for entry in reversed(store.history(sys.maxsize, ("built", "topped-up", "restored"))):
+        # The watcher alone records levels: its new bank's, then those of the one that it replaced.
+        levels = entry.figures.get("noise_levels", [])
+        if not levels or entry.figures.keys() & {"noise_gain", "noise_model"}:
+            since += levels[:1]
+            break
+        since += levels
+    trusted = since.pop() if since else []
+    for levels in reversed(since):
+        low, high = trusted[0][0], trusted[-1][1]
+        below = [[start, min(stop, low), level] for start, stop, level in levels if start < low]
+        above = [[max(start, high), stop, level] for start, stop, level in levels if stop > high]
+        trusted = below + trusted + above
+    return trusted
+
+
 def implausible_gain(
     before: Levels, curve: NoiseCurve, f_low: float, f_upper: float
 ) -> Gain | None:
     """The gain of `curve` that cannot be believed, if any, in the band that both cover."""
+    if not before:
+        return None
     f_low, f_upper = max(f_low, before[0][0]), min(f_upper, before[-1][1])
     if f_low >= f_upper:
         return None

@@ -9,7 +9,7 @@ import real_processes as real
 from made_strain import GPS, strain, write_gwosc
 from quick_commands import answer, tbank
 
-from tbank_dask import InputError, Settings
+from tbank_dask import InputError, Settings, build
 from tbank_dask.cluster.runner import InProcess
 from tbank_dask.files.run_file import make_run
 from tbank_dask.noise.load import load_noise
@@ -22,9 +22,9 @@ HZ = np.arange(20, 500, 0.5)
 BETTER = {
     "all over": 1e-4 * HZ / 100,
     "a little all over": 0.05 * (HZ / 100) ** 0.1,
-    "at the bottom": np.where(HZ < 40, 0.02, 1),
+    "at the bottom": np.where((HZ > 25) & (HZ < 40), 0.02, 1),
     "in the middle": np.where((HZ > 100) & (HZ < 130), 0.05, 1),
-    "at the top": np.where(HZ > 300, 0.03, 1),
+    "at the top": np.where((HZ > 300) & (HZ < 400), 0.03, 1),
 }
 
 
@@ -86,12 +86,59 @@ def test_the_operator_need_ask_only_once(site, in_file):
 
 
 def test_a_detector_may_recover_from_a_bad_spell_but_not_to_a_curve_that_was_disowned(site):
-    assert site.tick(1e3 * (100 / HZ) ** 3).action == "built"
+    assert site.tick(1e3 * (1 + (100 / HZ) ** 6)).action == "built"
     assert site.tick(1).version == 3
     site.tick(BETTER["all over"], accept_better_noise=True, keep=9)
     site.store.restore(3)
     with pytest.raises(InputError, match="implausibly better"):
         site.tick(BETTER["all over"])
+
+
+def gain(factor):
+    """Below 100 Hz, and of another shape for each factor."""
+    return 1 / (1 + (factor - 1) / (1 + (HZ / 100) ** 4))
+
+
+def test_small_gains_do_not_add_up_past_the_last_curve_that_a_person_chose(site):
+    every_step = {"tolerance": 0, "min_match": 0.96}
+    assert site.tick(gain(5), **every_step).action == "built"
+    with pytest.raises(InputError, match="implausibly better"):
+        site.tick(gain(25), **every_step)
+    assert site.tick(gain(25), accept_better_noise=True).action == "built"
+    assert site.tick(gain(125), **every_step).action == "built"
+    with pytest.raises(InputError, match="implausibly better"):
+        site.tick(gain(625), **every_step)
+
+
+def test_a_persons_build_is_trusted_after_it_has_been_pruned(site):
+    site.write(gain(25))
+    site.store.add(build(make_run(site.values).settings))
+    assert site.tick(gain(125), min_match=0.96).action == "built"
+    assert site.store.versions() == [3]
+    with pytest.raises(InputError, match="implausibly better"):
+        site.tick(gain(625))
+
+
+def test_a_model_is_a_persons_choice(site):
+    values = {key: value for key, value in site.values.items() if key != "psd_file"}
+    tick(make_run(values | {"psd_model": "Virgo", "min_match": 0.96}), InProcess())
+    with pytest.raises(InputError, match="implausibly better"):
+        site.tick(1)
+
+
+def test_a_part_that_was_added_to_the_band_is_guarded_too(site):
+    site.tick(np.where(HZ < 27, 1e4, 1), f_low=20)
+    with pytest.raises(InputError, match="from 20 to 25 Hz"):
+        site.tick(1, f_low=20)
+
+
+@pytest.mark.parametrize("new_store", [True, False])
+def test_nothing_is_published_for_a_filtered_curve_even_if_asked(site, new_store):
+    if new_store:
+        shutil.rmtree(site.folder / "bank.zarr")
+    with pytest.raises(InputError, match="low-pass filtered"):
+        site.tick(1 / (1 + (HZ / 250) ** 8), accept_better_noise=True)
+    assert site.store.current() == (None if new_store else 1)
 
 
 def test_a_lifted_notch_is_no_gain(site):
