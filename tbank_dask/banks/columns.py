@@ -1,14 +1,13 @@
-"""The columns that every exported format draws on, named as in PyCBC."""
+"""Ends, derived quantities and hashes of templates, named as in PyCBC."""
 
 from functools import partial
 from typing import Any
 
 import numpy as np
 
-from tbank_dask.arrays import Bools, Floats, Ints, batches, blocks, unrepeated
-from tbank_dask.banks.export_models import NO_MODEL, models
+from tbank_dask.arrays import Bools, Floats, Ints, unrepeated
 from tbank_dask.banks.labels import pycbc_hashes, repeats
-from tbank_dask.banks.lazy import Lazy
+from tbank_dask.banks.lazy import Columns, Lazy
 from tbank_dask.physics.binaries import PARAMETERS, Binaries
 from tbank_dask.physics.chirp_times import (
     chirp_mass_and_eta,
@@ -16,21 +15,22 @@ from tbank_dask.physics.chirp_times import (
     points_from_masses,
     velocity_and_eta,
 )
-from tbank_dask.physics.durations import series_terms, template_durations
-from tbank_dask.physics.models.names import ALIASES, ECCENTRIC, INSPIRAL
+from tbank_dask.physics.durations import series_terms
+from tbank_dask.physics.models.names import ALIASES, INSPIRAL, INSPIRALS, WITHOUT_TIDES
 from tbank_dask.physics.models.templates import model_named
-from tbank_dask.records import Bank, Templates
+from tbank_dask.records import Templates
 
-Columns = dict[str, Any]  # arrays, or `Lazy`
-ENDED_BY_PYCBC = (INSPIRAL, *ALIASES)
-ROWS_AT_ONCE = 50_000
 IDLE_INCLINATION = 1e-20  # radians; float32 holds it, and it changes no waveform
 TIDES_TRIED, CONTACT_MARGIN = 32, 0.9  # to bound the frequency at which two stars touch
 SERIES_TERMS = {"tau2": (1, 1), "tau4": (3, 1), "tau5": (4, -1)}  # the place and sign of each
 
 
 def ends_at_isco(names: Any) -> Bools:
-    return _among(names, (*ENDED_BY_PYCBC, ECCENTRIC))
+    return _among(names, (*INSPIRALS, *ALIASES))
+
+
+def is_taylor_f2(names: Any) -> Bools:
+    return _among(names, (INSPIRAL, *ALIASES))
 
 
 def _among(names: Any, wanted: tuple[str, ...]) -> Bools:
@@ -55,61 +55,24 @@ def inspiral_ends(templates: Binaries, ceiling: float = np.inf) -> Floats:
     )
     least = model.ends(Binaries.of(halves, halves, lambda1=tides, lambda2=tides)).min()
     if least < isco_frequency(np.array(1.0)):
-        rows = np.flatnonzero(CONTACT_MARGIN * least / total < ends)
+        tidal = ~_among(templates.approximant, (WITHOUT_TIDES,))
+        rows = np.flatnonzero(tidal & (CONTACT_MARGIN * least / total < ends))
         ends[rows] = np.minimum(ends[rows], model.ends(templates[rows].with_columns(f_final=0.0)))
     return ends
 
 
-def needs_f_final(bank: Bank, names: Any) -> bool:
-    """Whether PyCBC would end some template elsewhere without that column.
+def ends_elsewhere_in_pycbc(templates: Binaries, f_upper: float) -> bool:
+    """Whether PyCBC would end one of these elsewhere than we do, if it were given no `f_final`.
 
-    It ends TaylorF2 at ISCO whatever the tides, and runs TaylorF2Ecc on to the Nyquist frequency.
+    It ends TaylorF2 at ISCO whatever the tides, and runs other inspirals on to the Nyquist frequency.
     """
-
-    def needed(templates: Templates, names: Any) -> bool:
-        isco, inspiral = isco_frequency(templates.mass1 + templates.mass2), ends_at_isco(names)
-        return bool(
-            bank.settings.f_upper < isco.max()
-            or templates.f_final.any()
-            or (inspiral & ~_among(names, ENDED_BY_PYCBC)).any()
-            or (inspiral_ends(templates[inspiral]) < isco[inspiral]).any()
-        )
-
-    return any(needed(bank.templates[rows], names[rows]) for rows in blocks(len(bank)))
-
-
-def start_frequencies(bank: Bank) -> Floats:
-    own = bank.templates.f_lower
-    return own if own.min() > 0 else np.where(own > 0, own, bank.settings.f_low)
-
-
-def bank_columns(bank: Bank, *, as_placed: bool, approximant: str | None = None) -> Columns:
-    """One value a template.
-
-    `f_final` stops where the model does, or with `as_placed` where the placement did.
-    """
-    templates, settings = bank.templates, bank.settings
-    names, f_lower = models(bank, approximant), start_frequencies(bank)
-    at_isco = ends_at_isco(models(bank, None) if as_placed else names)
-    if as_placed and settings.model is None and settings.cutoff == "fixed":
-        at_isco = np.zeros(len(bank), bool)
-    duration, binaries = np.empty(len(bank)), templates.binaries
-    for rows in batches(len(bank), ROWS_AT_ONCE):
-        duration[rows] = template_durations(
-            binaries[rows], f_lower[rows], names[rows], settings.f_upper, settings.pn_order
-        )
-    columns = {
-        **{name: templates.column(name) for name in PARAMETERS},
-        **derived_columns(templates, settings.f_low),
-        "f_lower": f_lower,
-        "f_final": final_frequencies(binaries, at_isco, settings.f_upper),
-        "template_duration": duration,
-        "template_id": templates.template_id,
-    }
-    columns |= {name: templates.column(name) for name in templates.further}
-    if templates.has("f_ref"):
-        columns["f_ref"] = templates.f_ref
-    return columns if approximant == NO_MODEL else {**columns, "approximant": names}
+    isco = isco_frequency(templates.mass1 + templates.mass2)
+    inspiral = ends_at_isco(templates.approximant)
+    return bool(
+        f_upper < isco.max()
+        or (inspiral & ~_among(templates.approximant, (INSPIRAL, WITHOUT_TIDES))).any()
+        or (inspiral_ends(templates[inspiral]) < isco[inspiral]).any()
+    )
 
 
 def final_frequencies(templates: Binaries, at_isco: Bools, f_upper: float) -> Lazy:

@@ -6,6 +6,8 @@ from typing import Any
 
 from tbank_dask.arrays import Ints
 
+Columns = dict[str, Any]  # arrays, or `Lazy`
+
 
 @dataclass(frozen=True, eq=False)
 class Lazy:

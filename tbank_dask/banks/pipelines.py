@@ -2,13 +2,13 @@
 
 from collections.abc import Sequence
 
-from tbank_dask.banks.export_models import distinct, models
 from tbank_dask.banks.labels import repeats
+from tbank_dask.banks.outgoing import distinct
 from tbank_dask.physics.binaries import PARAMETERS
 from tbank_dask.physics.durations import BY_SERIES, HIGHEST_MODE, TABULATED
 from tbank_dask.physics.models.library import libraries
 from tbank_dask.physics.models.names import INSPIRAL, lal_models
-from tbank_dask.records import Bank, Templates
+from tbank_dask.records import Templates
 
 INSPIRAL_PROGRAM, COMPRESS, LIVE, SGNL = PIPELINES = (
     "pycbc_inspiral",
@@ -30,6 +30,7 @@ SGNL_MODELS = frozenset(
         *("TaylorT1", "TaylorT2", "TaylorT3", "TaylorT4"),
     )
 )
+EARLY_WARNING = "PreTaylorF2"  # PyCBC's own name for TaylorF2 that ends early
 SINGLE_PRECISION = "SPAtmplt"  # pycbc_compress_bank works in double precision
 
 
@@ -44,20 +45,19 @@ def refusing(model: str) -> list[str]:
         refuse = [INSPIRAL_PROGRAM, COMPRESS, LIVE]
     else:  # a waveform made in the time domain shows its own length
         refuse = [COMPRESS, LIVE] if _in_frequency_domain(name) else [LIVE]
-    return refuse if name in SGNL_MODELS else [*refuse, SGNL]
+    return refuse if name in (*SGNL_MODELS, EARLY_WARNING) else [*refuse, SGNL]
 
 
-def pipeline_notes(bank: Bank, approximant: str | None = None) -> list[str]:
-    """One note with the remedy, or none if all can take the bank. `approximant` is an export's."""
-    return refusal_notes(bank.templates, distinct(models(bank, approximant)))
+def pipeline_notes(templates: Templates, *, chosen: bool) -> list[str]:
+    """One note with the remedy, or none if all can take these templates, which name their models.
 
-
-def refusal_notes(templates: Templates, names: Sequence[str]) -> list[str]:
-    """The same, for templates of the models with these `names`."""
-    sentences = []
-    if refused := [name for name in names if name != SINGLE_PRECISION and refusing(name)]:
+    Nothing is said against a model that was not `chosen`: each default is the most widely taken.
+    """
+    names, sentences = distinct(templates.approximant), []
+    refused = [name for name in names if name != SINGLE_PRECISION and refusing(name)]
+    if chosen and refused:
         sentences += _refusal(refused, templates.further)
-    elif templates.further:
+    elif chosen and templates.further:
         sentences.append(f"{SGNL} cannot take {_listed(templates.further)}; PyCBC can.")
     if SINGLE_PRECISION in names:
         sentences.append(
@@ -67,7 +67,7 @@ def refusal_notes(templates: Templates, names: Sequence[str]) -> list[str]:
     if not any(LIVE in refusing(name) for name in names) and (alike := _alike(templates)):
         sentences.append(
             f"{LIVE} tells templates apart by masses and spins alone, which {alike:,} of these "
-            "repeat. Leave those out for it, or search offline."
+            "repeat. Leave those out for it; pycbc_inspiral takes them all."
         )
     return [" ".join(sentences)] if sentences else []
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from tbank_dask.arrays import Floats, blocks, by_blocks
-from tbank_dask.banks.columns import start_frequencies
+from tbank_dask.banks.outgoing import models_by
 from tbank_dask.physics.band import Band
 from tbank_dask.physics.binaries import Binaries
 from tbank_dask.physics.chirp_times import points_from_masses
@@ -20,14 +20,13 @@ def float32_loss(bank: Bank) -> float:
     return float(min((1 - min_match) * ((1 + shift) ** 2 - 1), min_match))
 
 
-def crossings(bank: Bank, rule: Rule) -> int:
+def crossings(templates: Binaries, rule: Rule, f_low: float) -> int:
     """How many templates get another of the rule's values once they are rounded."""
-    values, count = np.array(rule.values), 0
-    for rows in blocks(len(bank)):
-        exact = bank.templates.binaries[rows]
+    count = 0
+    for exact in (templates[rows] for rows in blocks(len(templates))):
         rounded = Binaries.from_parameters(exact.parameters.astype(np.float32))
-        before, after = (rule.index(each, bank.settings.f_low) for each in (exact, rounded))
-        count += int(np.count_nonzero(values[before] != values[after]))
+        before, after = (models_by(rule, each, f_low) for each in (exact, rounded))
+        count += int(np.count_nonzero(before != after))
     return count
 
 
@@ -48,7 +47,8 @@ def rounding_mismatch(bank: Bank) -> Floats:
 
     if templates.ellipse.shape[1]:
         return by_blocks(by_ellipse, len(bank))
-    band, f_lower = Band(bank.noise, settings.f_low, settings.f_upper), start_frequencies(bank)
+    band = Band(bank.noise, settings.f_low, settings.f_upper)
+    f_lower = np.maximum(templates.f_lower, settings.f_low)
     starts = np.geomspace(f_lower.min(), f_lower.max(), STARTS)
     variances = [_phase_variance(band, settings.f_low, start) for start in starts]
     return by_blocks(

@@ -12,23 +12,15 @@ from xml.sax.xmlreader import AttributesImpl
 import numpy as np
 
 from tbank_dask.arrays import Floats, batches, blocks, unrepeated
-from tbank_dask.banks.columns import Columns
-from tbank_dask.banks.labels import LABELS
-from tbank_dask.banks.lazy import Lazy
+from tbank_dask.banks.lazy import Columns, Lazy
 from tbank_dask.banks.settings_flags import as_text
 from tbank_dask.errors import flag
 from tbank_dask.extras import require
 from tbank_dask.files.ligolw import plain_table
-from tbank_dask.records import Bank
 from tbank_dask.version import __version__
 
 PROGRAM = "tbank-dask"
 ROWS_AT_ONCE = 10_000
-HDF5_COLUMNS = ("mass1", "mass2", "f_lower", "f_final", "template_duration", "spin1z", "spin2z")
-CSV_COLUMNS = (
-    *("mass1", "mass2", "mchirp", "eta", "tau0", "tau3"),
-    *("f_lower", "f_final", "template_duration"),
-)
 # The column names of each LIGO_LW table, by type. PyCBC needs all 64 of sngl_inspiral.
 XML_TABLES = {
     "process": {
@@ -64,16 +56,7 @@ REAL_4 = "%.9g"
 NOT_IN_XML = re.compile("[\x00-\x1f\ud800-\udfff\ufffe\uffff]")
 
 
-def write_hdf5(path: Path, columns: Columns, bank: Bank, settings: Mapping[str, Any]) -> None:
-    names = (*HDF5_COLUMNS, *bank.templates.further, "f_ref", "approximant", *LABELS[::-1])
-    data = {name: columns[name] for name in names if name in columns}
-    attributes: dict[str, Any] = {"created": bank.created}
-    if bank.version is not None:
-        attributes["bank_version"] = bank.version
-    write_hdf5_columns(path, data, settings, attributes)
-
-
-def write_hdf5_columns(
+def write_hdf5(
     path: Path, columns: Columns, settings: Mapping[str, Any], attributes: Mapping[str, Any]
 ) -> None:
     if "approximant" in columns:
@@ -84,13 +67,6 @@ def write_hdf5_columns(
     # sbank slices every key at the root, so all else goes in attributes.
     own = {"parameters": list(columns), "settings": json.dumps(settings)}
     write_table(path, columns, {**own, **attributes}, hdf5=True)
-
-
-def write_csv(path: Path, columns: Columns, *, plain: bool, further: Sequence[str]) -> None:
-    """A `plain` bank, of the paper's waveforms, has no columns for spins or a model."""
-    of_a_model = () if plain else ("spin1z", "spin2z", *further, "f_ref", "approximant")
-    names = (*CSV_COLUMNS, *of_a_model, *LABELS)
-    write_table(path, {name: columns[name] for name in names if name in columns}, {}, hdf5=False)
 
 
 def write_table(path: Path, columns: Columns, attributes: Mapping[str, Any], *, hdf5: bool) -> None:

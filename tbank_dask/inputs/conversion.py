@@ -6,11 +6,17 @@ from typing import Any
 import numpy as np
 
 from tbank_dask.arrays import unrepeated
-from tbank_dask.banks.export import REGION_LIMITS
-from tbank_dask.banks.export_models import NO_MODEL, checked_name, distinct, same_waveforms
+from tbank_dask.banks.export import format_of, write
+from tbank_dask.banks.export_notes import notes_on
 from tbank_dask.banks.file_bank import FileBank
-from tbank_dask.banks.file_export import export_file
-from tbank_dask.banks.pipelines import refusal_notes
+from tbank_dask.banks.outgoing import (
+    NO_MODEL,
+    Outgoing,
+    checked_name,
+    distinct,
+    same_waveforms,
+    without_region,
+)
 from tbank_dask.errors import InputError
 from tbank_dask.files.atomic import PathLike
 from tbank_dask.inputs import models
@@ -40,7 +46,7 @@ def convert(
     if stated:  # or else it would read as a file of a release that cut its signals
         stated.setdefault("cut_signals", False)
     if bank.is_cut:
-        stated = {key: value for key, value in stated.items() if key not in REGION_LIMITS}
+        stated = without_region(stated)
     if f_final and not file.binaries.f_final.all():
         raise InputError(f"{name} does not say where its templates end. Drop --output-f-final.")
     templates, notes = _with_starts(file.binaries, stated, f_low, name)
@@ -63,24 +69,19 @@ def convert(
         templates = templates.with_columns(f_ref=np.where(f_ref > 0, f_ref, templates.f_lower))
         taken = f"{stated['f_ref']:g} Hz" if "f_ref" in stated else "each template's f_lower"
         notes.append(f"{name} has no f_ref, so its eccentricities are taken at {taken}.")
-    names = distinct(templates.approximant)
     rule = _one_text(templates, (None if choice == NO_MODEL else choice) or made_with, band_start)
     # Settings with no model stand for the paper's own waveforms, and must go on doing so.
     of_the_plane = stated and "approximant" not in stated and rule == INSPIRAL
     if rule and not of_the_plane:
         stated["approximant"] = rule
-    if str(path).endswith((".xml", ".xml.gz")) and choice != NO_MODEL:
-        lacks = "XML has no column for the approximant"
-        if rule is None:
-            raise InputError(
-                f"{lacks}, and {name} has {' and '.join(names)}. Export it as HDF5 or CSV, or "
-                "give --approximant a model or a rule."
-            )
-        notes.append(f"{lacks}. Tell the search to use {rule}.")
-    table = bank.templates.with_columns(**templates.columns)
-    paths, said = export_file(bank, table, stated, path, split=split, named=choice != NO_MODEL)
-    notes += said + ([] if choice == NO_MODEL else refusal_notes(table, names))
-    return paths, [*bank.notes, *notes]
+    if format_of(path) == "xml" and choice != NO_MODEL and rule is None:
+        raise InputError(
+            f"XML has no column for the approximant, and {name} has "
+            f"{' and '.join(distinct(templates.approximant))}. Export it as HDF5 or CSV, or give "
+            "--approximant a model or a rule."
+        )
+    out = Outgoing(bank, bank.templates.with_columns(**templates.columns), stated, choice)
+    return write(out, path, split), [*bank.notes, *notes, *notes_on(out, format_of(path))]
 
 
 def _one_text(templates: Binaries, likely: str | None, f_low: float) -> str | None:

@@ -76,7 +76,7 @@ def test_what_a_file_lacks_is_asked_for_or_said(tmp_path):
     out = tmp_path / "out.hdf"
     with pytest.raises(InputError, match="Give --f-low"):
         tbank_dask.export(source, out)
-    with pytest.warns(UserWarning, match="names no model, so its templates are IMRPhenomXAS"):
+    with pytest.warns(UserWarning, match="names no model, so its templates are IMRPhenomD"):
         tbank_dask.export(source, out, f_low=25)
     assert columns_of(out)["f_lower"] == [25] * 4
     with pytest.raises(InputError, match="overwrite an input"):
@@ -185,5 +185,10 @@ def test_a_first_row_that_runs_over_two_lines_is_not_passed_over(tmp_path):
     path = tmp_path / "bank.csv"
     rows = '10,8,20,"one\ntwo",7\n30,20,25,b,3\n12,11,22,c,4\n'
     path.write_text(f"mass1,mass2,f_lower,remark,template_id\n{rows}", encoding="utf-8")
-    with pytest.raises(InputError, match="line 3"):
-        tbank_dask.open_bank(path)
+    assert tbank_dask.open_bank(path).templates.template_id.tolist() == [7, 3, 4]
+
+
+def test_an_export_names_the_groups_that_it_leaves_out(tmp_path):
+    source = written(tmp_path / "in.hdf", **FOREIGN, **{"fits/alpha": [1.0], "metric": np.eye(4)})
+    with pytest.warns(UserWarning, match="left out: fits, metric"):
+        tbank_dask.export(source, tmp_path / "out.hdf")

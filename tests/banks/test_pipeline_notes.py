@@ -7,8 +7,8 @@ import pytest
 from stored_banks import made_up_bank, spinning_bank
 
 from tbank_dask import export
-from tbank_dask.banks.export import export_bank
-from tbank_dask.banks.pipelines import COMPRESS, LIVE, PYCBC_LENGTHS, pipeline_notes, refusing
+from tbank_dask.banks.export import export_bank, format_notes
+from tbank_dask.banks.pipelines import COMPRESS, LIVE, PYCBC_LENGTHS, refusing
 from tbank_dask.cli.main import main
 from tbank_dask.physics.models.names import lal_models
 from tbank_dask.physics.own_model import OwnModel
@@ -19,6 +19,11 @@ def bank_of(model, **columns):
     return replace(bank, templates=bank.templates.with_columns(**columns))
 
 
+def pipeline_notes(bank, approximant=None):
+    notes = format_notes(bank, "b.hdf", approximant=approximant)
+    return [note for note in notes if "SGNL" in note]
+
+
 def test_the_table_is_pycbcs():
     from pycbc.waveform.waveform import _filter_time_lengths
 
@@ -27,7 +32,15 @@ def test_the_table_is_pycbcs():
 
 @pytest.mark.parametrize(
     "model",
-    ["IMRPhenomD", "IMRPhenomXAS", "TaylorF2", "TaylorF2Ecc", "SPAtmplt", "TaylorT4"],
+    [
+        "IMRPhenomD",
+        "IMRPhenomXAS",
+        "TaylorF2",
+        "TaylorF2Ecc",
+        "SPAtmplt",
+        "PreTaylorF2",
+        "TaylorT4",
+    ],
 )
 def test_pycbc_stops_where_we_say_that_it_will(model, tmp_path):
     from pycbc.waveform import FilterBank, LiveFilterBank
@@ -58,13 +71,17 @@ def test_live_stops_at_templates_that_differ_only_in_tides(tmp_path):
         LiveFilterBank(str(path), 2048, 4)
 
 
-def test_the_default_model_has_a_note_with_the_remedy():
-    assert pipeline_notes(spinning_bank()) == [
+def test_only_a_chosen_model_has_a_note():
+    assert pipeline_notes(spinning_bank(approximant="IMRPhenomXAS")) == [
         "pycbc_compress_bank, PyCBC Live and SGNL cannot take IMRPhenomXAS, and pycbc_inspiral "
         "gives its triggers no duration. For a bank that all take, build with --approximant "
         "IMRPhenomD."
     ]
-    assert pipeline_notes(spinning_bank(), "IMRPhenomD") == pipeline_notes(made_up_bank()) == []
+    assert pipeline_notes(spinning_bank(), "IMRPhenomXAS") != []
+    eccentric = spinning_bank(2, max_eccentricity=0.1)
+    eccentric = replace(eccentric, templates=eccentric.templates.with_columns(eccentricity=0.1))
+    for default in (spinning_bank(), made_up_bank(), eccentric):
+        assert pipeline_notes(default) == []
 
 
 @pytest.mark.parametrize(
@@ -89,9 +106,38 @@ def test_a_model_of_ones_own_needs_a_plug_in():
     assert "plug-in" in note
 
 
-@pytest.mark.parametrize("more", ["", "--export b.hdf"])
-def test_build_says_it_once(more, tmp_path, capsys, monkeypatch):
+@pytest.mark.parametrize(("more", "times"), [("", 0), ("--export b.hdf", 1)])
+def test_build_says_it_only_with_an_export(more, times, tmp_path, capsys, monkeypatch):
     monkeypatch.chdir(tmp_path)
     run = "--psd-model aLIGO --min-mass 60 --max-mass 62 --max-bh-spin-mag 0.05 --signals 20"
-    assert main(f"build {run} --f-low 25 --f-upper 512 --workers 1 -o b.zarr {more}".split()) == 0
-    assert capsys.readouterr().out.count("cannot take IMRPhenomXAS") == 1
+    run += " --approximant IMRPhenomXAS --f-low 25 --f-upper 512 --workers 1"
+    assert main(f"build {run} -o b.zarr {more}".split()) == 0
+    assert capsys.readouterr().out.count("cannot take IMRPhenomXAS") == times
+
+
+def test_an_early_warning_bank_of_pycbcs_has_no_note(tmp_path, recwarn):
+    from pycbc.waveform import LiveFilterBank
+
+    rows = "mass1,mass2,f_lower,f_final,approximant\n1.4,1.4,27,29,PreTaylorF2\n"
+    (tmp_path / "in.csv").write_text(rows)
+    recwarn.clear()
+    (path,) = export(tmp_path / "in.csv", tmp_path / "out.hdf")
+    assert not recwarn
+    bank = LiveFilterBank(str(path), 128, 4)
+    exported, template = bank.table.template_duration[0], bank[0]
+    assert exported == pytest.approx(template.chirp_length - template.time_offset)
+
+
+def test_two_starts_of_one_binary_are_sent_to_the_offline_workflow_as_hdf5(tmp_path):
+    from pycbc.waveform import TemplateBank
+
+    rows = "mass1,mass2,f_lower,approximant\n9,7,30,IMRPhenomD\n9,7,40,IMRPhenomD\n"
+    (source := tmp_path / "in.csv").write_text(rows)
+    with pytest.warns(UserWarning) as notes:
+        xml, hdf5 = (export(source, tmp_path / name)[0] for name in ("out.xml", "out.hdf"))
+    said = " ".join(str(each.message) for each in notes)
+    assert said.count("Give it an HDF5 export") == 1 and "search offline" not in said
+    # As pycbc_coinc_bank2hdf loads each format.
+    with pytest.raises(RuntimeError, match="hashes clash"):
+        TemplateBank(str(xml), parameters=["mass1", "mass2", "spin1z", "spin2z", "alpha6"])
+    assert len(set(TemplateBank(str(hdf5)).table.template_hash)) == 2

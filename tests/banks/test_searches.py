@@ -16,7 +16,7 @@ import numpy as np
 import pytest
 from run_slices import slice_of
 
-from tbank_dask import build
+from tbank_dask import build, export
 from tbank_dask.banks.export import export_bank
 
 RATE, SECONDS, START, MERGER = 2048, 128, 1_000_000_000, 110
@@ -161,3 +161,24 @@ def test_lives_templates_recover_the_signal(run, tmp_path):
         snr = matched_filter(template.astype(complex), signal, noise, template.f_lower)
         best = max(best, abs(snr).max())
     assert least < best < most
+
+
+def test_a_compressed_bank_keeps_its_waveforms_or_says_why_not(searched, tmp_path):
+    from pycbc.waveform.compress import CompressedWaveform
+
+    def waveforms(path):
+        with h5py.File(path) as file:
+            found = map(int, file.get("compressed_waveforms", ()))
+            read = {key: CompressedWaveform.from_hdf(file, key, load_now=True) for key in found}
+            assert read.keys() <= set(file["template_hash"][:])
+            return {key: (each.phase.tolist(), each.interpolation) for key, each in read.items()}
+
+    source = searched[0] / "pycbc_o2-compressed.hdf"
+    with pytest.warns(UserWarning) as notes:
+        one, other = export(source, tmp_path / "part.hdf", split=2)
+    assert waveforms(one) | waveforms(other) == waveforms(source) != {}
+    assert not any("left out" in str(each.message) for each in notes)
+    for name, model in (("b.csv", None), ("b.hdf", "TaylorF2")):
+        with pytest.warns(UserWarning, match="compressed waveforms of .* are left out"):
+            export(source, tmp_path / name, approximant=model)
+    assert waveforms(tmp_path / "b.hdf") == {}

@@ -21,6 +21,7 @@ from tbank_dask.banks.rounding import rounding_mismatch
 from tbank_dask.cli.main import main
 from tbank_dask.physics.binaries import Binaries
 from tbank_dask.physics.chirp_times import isco_frequency
+from tbank_dask.physics.conditions.quantities import known_names
 from tbank_dask.physics.inspiral_times import start_frequency
 from tbank_dask.physics.noise import aligo
 from tbank_dask.store.versions import Store
@@ -52,7 +53,7 @@ def with_starts(bank, f_lower):
 @pytest.mark.parametrize("name", ["b.hdf", "b.csv", "b.xml.gz"])
 def test_round_trip_in_parts(name, tmp_path, monkeypatch):
     monkeypatch.setattr("tbank_dask.banks.writers.ROWS_AT_ONCE", 7)
-    monkeypatch.setattr("tbank_dask.banks.columns.ROWS_AT_ONCE", 7)
+    monkeypatch.setattr("tbank_dask.banks.export_table.ROWS_AT_ONCE", 7)
     bank = with_starts(spinning_bank(), np.linspace(30, 40, 50))
     paths, notes = exported(bank, tmp_path / name, split=2)
     assert "49 of the templates start above" in notes and "--enable-bank-start-frequency" in notes
@@ -63,9 +64,9 @@ def test_round_trip_in_parts(name, tmp_path, monkeypatch):
         np.testing.assert_allclose(file.binaries.f_lower, ours.f_lower, rtol=rtol)
         assert set(file.binaries.f_final) <= {0, 512} and not file.ignored
         if ".xml" in name:
-            assert file.recorded["approximant"] == "IMRPhenomXAS" and "use IMRPhenomXAS" in notes
+            assert file.recorded["approximant"] == "IMRPhenomD" and "use IMRPhenomD" in notes
         else:
-            assert set(file.binaries.approximant) == {"IMRPhenomXAS"}
+            assert set(file.binaries.approximant) == {"IMRPhenomD"}
 
 
 def test_the_hash_is_the_one_pycbc_computes(tmp_path):
@@ -84,7 +85,7 @@ def test_kept_templates_go_out_as_they_came_in(tmp_path):
     for name in ("template_id", "template_hash", "lambda1", "lambda2", "f_lower", "f_final"):
         np.testing.assert_array_equal(found[name][::2], getattr(bank.templates, name)[::2])
     np.testing.assert_array_equal(found["template_hash"][1::2], fresh["template_hash"][1::2])
-    assert found["approximant"][:2].tolist() == [b"TaylorF2", b"IMRPhenomXAS"]
+    assert found["approximant"][:2].tolist() == [b"TaylorF2", b"IMRPhenomD"]
     assert set(found["f_final"][1::2]) == {512}
     with pytest.raises(InputError, match="no columns for this bank's lambda1 and lambda2"):
         export(bank, tmp_path / "b.xml")
@@ -109,8 +110,8 @@ def test_another_approximant_or_none(tmp_path, capsys):
     assert set(read_bank_file(path, 10).binaries.approximant) == {"SEOBNRv4_ROM"}
     assert "approximant" not in datasets(store, path, approximant="none")
     assert "tbank verify" in exported(store, path, approximant="none")[1]
-    assert "holes" not in exported(store, path, approximant="IMRPhenomXAS")[1]
-    assert exported(spinning_bank(approximant="IMRPhenomD"), path)[1] == ""
+    assert "holes" not in exported(store, path, approximant="IMRPhenomD")[1]
+    assert exported(spinning_bank(), path)[1] == ""
     for wrong, remedy in {
         "IMRPhenomd": "mean IMRPhenomD",
         "SPAtmplt:mtotal<4": "must end with VALUE:else",
@@ -308,3 +309,45 @@ def test_pycbc_inspiral_finds_a_signal_with_an_export_of_each_model(tmp_path):
             loudest = file["H1/snr"][:].argmax()
             assert file["H1/template_hash"][loudest] == hashes[model]
             assert file["H1/end_time"][loudest] == pytest.approx(1000000040, abs=0.1)
+
+
+def test_pycbc_can_apply_every_rule_that_we_tell_it(tmp_path):
+    from pycbc.waveform import TemplateBank
+
+    refused = []
+    for name in known_names():
+        rule = f"TaylorF2:{name}>0.1 IMRPhenomD:else"
+        (path,), notes = exported(spinning_bank(4), tmp_path / "b.xml", approximant=rule)
+        if told := re.search("use --approximant (.*?:else)", notes):
+            assert len(TemplateBank(str(path), approximant=shlex.split(told[1]))) == 4
+        else:
+            refused.append(name)
+    assert "remnant_mass" in refused and "chi_eff" not in refused
+
+
+def test_pycbc_takes_the_phase_order_from_the_file(tmp_path):
+    from pycbc.filter import match
+    from pycbc.waveform import LiveFilterBank, get_fd_waveform
+
+    run = {"min_mass": 3, "max_mass": 4, "max_bh_spin_mag": 0, "pn_order": 2}
+    bank = spinning_bank(2, **run, approximant="TaylorF2")
+    assert (
+        "phase order. Name TaylorF2"
+        in exported(bank, tmp_path / "b.hdf", approximant="SPAtmplt")[1]
+    )
+    (path,), notes = exported(bank, tmp_path / "b.hdf")
+    assert "pycbc_inspiral --order 4" in notes
+    assert "--order 4" in exported(bank, tmp_path / "b.xml")[1]
+    filters = LiveFilterBank(str(path), 2048, 4)
+    duration, template = filters.table.template_duration[0], filters[0]
+    assert duration == pytest.approx(template.chirp_length)
+    binary = {"mass1": bank.templates.mass1[0], "mass2": bank.templates.mass2[0], "f_lower": 30}
+    for order, alike in ((4, True), (7, False)):
+        wanted = get_fd_waveform(
+            approximant="TaylorF2", phase_order=order, delta_f=template.delta_f, **binary
+        )[0]
+        wanted.resize(len(template))
+        assert (match(wanted, template.astype(complex), None, 30)[0] > 0.99) == alike
+    (text,), _ = exported(path, tmp_path / "again.csv")
+    assert set(datasets(text, tmp_path / "again.hdf")["phase_order"]) == {4}
+    assert "phase_order" not in datasets(text, tmp_path / "again.hdf", approximant="IMRPhenomD")
