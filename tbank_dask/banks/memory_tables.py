@@ -48,7 +48,9 @@ def _column(values: Any, title: str, name: str) -> Any:
     try:
         if is_text(title):
             cells = np.asarray(values, object)
-            words = [cell if isinstance(cell, str | bytes) else "" for cell in cells.flat]
+            # A frame has NaN for a missing name. Harmonics may be numbers or lists.
+            other = str if meaning(title) == "mode_array" else lambda _: ""
+            words = [cell if isinstance(cell, str | bytes) else other(cell) for cell in cells.flat]
             column, unset = np.array(words, object).reshape(cells.shape), ""
         else:
             if np.iscomplexobj(values):

@@ -66,7 +66,6 @@ SPELLINGS = {
 SPELLINGS |= {
     spelling + unit: name for spelling, name in SPELLINGS.items() for unit in UNITS.get(name, ())
 }
-ORDERS = tuple(each.name.replace("_", "") for each in parameters.ORDERS)
 
 
 def _titles(bare_titles: str, numbers: Sequence[str] = "12") -> list[str]:

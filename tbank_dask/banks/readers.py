@@ -198,6 +198,9 @@ def _checked(path: PathLike, contents: Contents, wanted: Wanted, f_low: float | 
     numbers |= _own_columns(path, own, count)
     models = columns.get("approximant", "")
     swapped = columns["mass2"] > columns["mass1"]
+    verbatim = dict(contents.verbatim or {})
+    if notes and "f_final" in verbatim:  # in a match file it would be read as an end
+        verbatim["file_f_final"] = verbatim.pop("f_final")
     return BankFile(
         exchanged(Binaries.of(**numbers, approximant=models), swapped),
         recorded,
@@ -209,7 +212,7 @@ def _checked(path: PathLike, contents: Contents, wanted: Wanted, f_low: float | 
         notes=notes,
         verbatim={
             title: np.broadcast_to(values, count)
-            for title, values in (contents.verbatim or {}).items()
+            for title, values in verbatim.items()
             if values.shape in ((), (count,)) and values.dtype.kind in "biufSUO"
         },
     )
@@ -273,7 +276,9 @@ def _own_columns(path: PathLike, columns: dict[str, Any], count: int) -> dict[st
 
 def _signals_of_match_file(contents: Contents) -> Contents:
     """Its other columns are a template's, or say the same as these did in another form."""
-    kept = {t: v for t, v in contents.columns.items() if t in DECLARED or is_text(t)}
+    kept = {
+        t: v for t, v in contents.columns.items() if t in DECLARED or meaning(t) == "approximant"
+    }
     return contents._replace(columns=kept, unread=[])
 
 

@@ -9,7 +9,7 @@ import numpy as np
 from tbank_dask.banks.contents import Contents, Wanted
 from tbank_dask.banks.frames import MASSES, SOURCE_MASSES, idle_columns
 from tbank_dask.banks.labels import LABELS, Labels
-from tbank_dask.banks.names import ORDERS, bare, is_read, is_text, meaning, unit
+from tbank_dask.banks.names import bare, is_read, is_text, may_be_unset, meaning, unit
 from tbank_dask.banks.summary_rows import binary_rows, summary_label
 from tbank_dask.errors import InputError
 from tbank_dask.files.cells import is_number
@@ -17,8 +17,6 @@ from tbank_dask.files.input_file import Source
 from tbank_dask.files.rows import BLANK, NUMBERS_IN_A_ROW
 from tbank_dask.files.table import Table, cell_at, read_table
 
-# A row may leave these, and orders, unset.
-OPTIONAL = ("f_lower", "f_final", "f_ref", "inclination", "coa_phase", "polarization", "distance")
 INTEGER = re.compile(r"0|-?[1-9]\d{0,17}")
 CODE = re.compile(r"0\d+|\d{16,}")  # digits that a float would not give back
 UNSET = re.compile(r"-?nan|n/?a|#n/a|null|none|[-—]*", re.IGNORECASE)
@@ -103,7 +101,7 @@ def _says_more(title: str) -> bool:
 def _check_cells(table: Table, column: int, title: str) -> None:
     """Refuse the first cell of a column of numbers that holds none, and quote it."""
     lines, width = table.lines[np.isnan(table.values[:, column])], len(table.titles)
-    optional = meaning(title) in OPTIONAL or bare(title) in ORDERS
+    optional = may_be_unset(title)
     optional |= title.startswith("template_")  # a match file has none for a signal that LAL spoils
     for line, cells in table.rows(lines):
         cell = cell_at(cells, column)

@@ -16,7 +16,9 @@ EARLIER_DEFAULT = "IMRPhenomXAS"  # with spin; stores that were built with it ar
 
 def resolved(settings: Settings, noise: NoiseCurve) -> Settings:
     """With nothing left open."""
-    if settings.model_is_open and merger_matters(settings.region, noise, settings.f_upper, settings.min_match):
+    if settings.model_is_open and merger_matters(
+        settings.region, noise, settings.f_upper, settings.min_match
+    ):
         settings = replace(settings, approximant=MERGER)
     return stated(settings)
 

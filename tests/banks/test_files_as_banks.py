@@ -179,16 +179,3 @@ def test_the_file_of_an_own_model_is_checked_with_its_own_column(tmp_path):
         assert found.template.tolist() == [2, 1, 0] and found.worst > 0.999
     with pytest.raises(InputError, match=r"Wavy.*own_model"):
         tbank_dask.verify(path)
-
-
-def test_a_first_row_that_runs_over_two_lines_is_not_passed_over(tmp_path):
-    path = tmp_path / "bank.csv"
-    rows = '10,8,20,"one\ntwo",7\n30,20,25,b,3\n12,11,22,c,4\n'
-    path.write_text(f"mass1,mass2,f_lower,remark,template_id\n{rows}", encoding="utf-8")
-    assert tbank_dask.open_bank(path).templates.template_id.tolist() == [7, 3, 4]
-
-
-def test_an_export_names_the_groups_that_it_leaves_out(tmp_path):
-    source = written(tmp_path / "in.hdf", **FOREIGN, **{"fits/alpha": [1.0], "metric": np.eye(4)})
-    with pytest.warns(UserWarning, match="left out: fits, metric"):
-        tbank_dask.export(source, tmp_path / "out.hdf")

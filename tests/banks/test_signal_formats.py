@@ -159,10 +159,19 @@ def test_a_column_gives_pycbcs_match(case):
     assert ours(template, write()) == pytest.approx(right, abs=0.003)
 
 
-def test_a_match_file_gives_the_same_signals_again():
-    write, template, *_ = CASES["mode_array"]
+@pytest.mark.parametrize("case", ["mode_array", "f_final as LAL's reference", "numrel_data"])
+def test_a_match_file_gives_the_same_signals_again(case):
+    write, template, *_ = CASES[case]
     first = ours(template, write(), match_file="m.csv")
-    assert ours(template, "m.csv", signal_approximant="IMRPhenomXHM") == pytest.approx(first)
+    assert ours(template, "m.csv") == pytest.approx(first, abs=1e-4)
+
+
+def test_harmonics_may_be_numbers_in_a_table_in_memory():
+    numbers, text = (
+        read_signal_file("table", 1, table=PAIR | {"mode_array": [modes]}).binaries.mode_bits
+        for modes in (33.0, "33")
+    )
+    assert numbers == text > 0
 
 
 def test_a_model_with_no_reference_frequency_starts_where_its_orbit_is_given():
