@@ -23,10 +23,10 @@ from tbank_dask.files.run_file import (
     override,
     read_run_file,
 )
-from tbank_dask.inputs.bank_under_check import BankUnderCheck, CheckOptions, load_check
+from tbank_dask.inputs.bank_under_check import BankUnderCheck, load_check
 from tbank_dask.inputs.conversion import convert
 from tbank_dask.inputs.given_bank import AnyBank, BankOrPath, as_bank
-from tbank_dask.inputs.options import check_apart, check_not_an_input, search_options
+from tbank_dask.inputs.options import check_apart
 from tbank_dask.noise.load import load_noise, noise_from
 from tbank_dask.physics.own_model import OwnModel as OwnModel
 from tbank_dask.records import Bank, CutBank, Verdict
@@ -141,20 +141,19 @@ def verify(
         complete=settings is not None,
         signal_file=signal_file,
         signal_approximant=signal_approximant,
-        options=CheckOptions(
-            compare=compare,
-            face_on=face_on,
-            use_sky_location=use_sky_location,
-            min_effective_fitting_factor=min_effective_fitting_factor,
-            verbatim=match_file is not None,
-        ),
+        tau0_window=tau0_window,
+        tau3_window=tau3_window,
+        compare=compare,
+        face_on=face_on,
+        use_sky_location=use_sky_location,
+        min_effective_fitting_factor=min_effective_fitting_factor,
+        verbatim=match_file is not None,
     )
-    search = search_options(checked, tau0_window, tau3_window)
     outputs = Outputs(match_file, report, images, image_format)
     outputs.check(checked)
     _warn([*checked.noise.notes, *checked.notes, *early_warnings(checked.settings)])
-    verdict = run_check(checked, search, _runner(client))
-    outputs.write(checked, verdict, checked.summary(verdict, search))
+    verdict = run_check(checked, _runner(client))
+    outputs.write(checked, verdict, verdict.summary())
     return verdict
 
 
@@ -172,7 +171,7 @@ class Outputs(NamedTuple):
 
         if self.match_file is not None:
             check_match_target(self.match_file)
-            check_not_an_input(self.match_file, checked)
+            check_apart(self.match_file, checked.input_paths)
         if self.page is not None:
             check_report_target(self.page, self.images, self.image_format)
         elif self.images is not None:

@@ -12,10 +12,15 @@ from typing import TYPE_CHECKING
 
 from tbank_dask.banks.export import check_export_target, export_bank
 from tbank_dask.cluster.runner import Runner
+from tbank_dask.errors import InputError
 from tbank_dask.files.atomic import PathLike
 from tbank_dask.files.run_file import check_store_name
 from tbank_dask.inputs.defaults import resolved
+from tbank_dask.inputs.models import names_in
+from tbank_dask.inputs.regions import check_limits_apply
 from tbank_dask.inputs.seed_bank import Seeded, load_seed_bank
+from tbank_dask.physics.merger import MERGER
+from tbank_dask.physics.models.effects import HIGHER_MODES, PRECESSION, effects_of
 from tbank_dask.physics.noise import NoiseCurve
 from tbank_dask.records import Bank, UncheckedBank
 from tbank_dask.settings import Settings
@@ -43,6 +48,21 @@ def open_outputs(output: PathLike | None, export: PathLike | None) -> "Store | N
     return store
 
 
+def check_new_bank(settings: Settings, built: Settings | None = None) -> None:
+    """Refuse what would give another bank than was meant. What a store was `built` with passes."""
+    settings.check_model()
+    check_limits_apply(settings, {} if built is None else built.keywords())
+    if settings.approximant is None or (built and built.approximant == settings.approximant):
+        return
+    for name in names_in(settings.approximant, "--approximant"):
+        if unused := sorted({PRECESSION, HIGHER_MODES} & (effects_of(name) or set())):
+            raise InputError(
+                f"{name} has {' and '.join(unused)}, and a bank of aligned, face-on templates "
+                f"would carry its name without them. Build with {MERGER} or IMRPhenomXAS, and "
+                f"review the bank with tbank verify --signal-approximant {name}."
+            )
+
+
 class Builder(ExitStack):
     """Places banks on one noise curve. Its cluster starts on first use.
 
@@ -56,6 +76,7 @@ class Builder(ExitStack):
         super().__init__()
         self.noise, self._store, self._open_runner = noise, store, runner
         self._tell, self._say = tell, say
+        self.built: Settings | None = None  # those of a bank that a watcher keeps current
         self._resuming: dict[Settings, Resuming] = {}
 
     @cached_property
@@ -73,6 +94,7 @@ class Builder(ExitStack):
         from tbank_dask.cluster.resuming import resuming
 
         settings = start.settings
+        check_new_bank(settings, self.built)
         self._tell(pipeline.early_warnings(settings))
         pipeline.check_size(settings, self.noise)
         if self._store is not None and settings not in self._resuming:

@@ -1,22 +1,25 @@
 """The steps of `verify`: aligned signals go to a geometry, and any others to the review."""
 
-from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
+from tbank_dask.arrays import Floats
 from tbank_dask.banks.readers import exchanged
 from tbank_dask.cluster.runner import Runner
 from tbank_dask.coverage import nearby, populations
 from tbank_dask.coverage.whole_signals import made_whole, with_starts
-from tbank_dask.errors import InputError, RunError
+from tbank_dask.errors import InputError
 from tbank_dask.inputs import models, signal_models
 from tbank_dask.inputs.bank_under_check import BankUnderCheck
-from tbank_dask.physics.binaries import Binaries
+from tbank_dask.physics.binaries import PARAMETERS, Binaries
 from tbank_dask.physics.boxes import BOUNDARY_MASS, spin_range
+from tbank_dask.physics.chirp_times import chirp_mass_and_eta
 from tbank_dask.physics.conditions import is_rule
+from tbank_dask.physics.models.library import WaveformError
 from tbank_dask.physics.models.names import INSPIRAL
+from tbank_dask.physics.parameters import DECLARED
 from tbank_dask.physics.signal_physics import signal_physics, starts_late
 from tbank_dask.pipeline import ONE_BLAS_THREAD, check_bank, geometry_of
 from tbank_dask.records import Sample, Unmade, Verdict, with_min_match
@@ -25,37 +28,60 @@ from tbank_dask.review.populations import isotropic
 from tbank_dask.review.signals import antenna_pattern
 from tbank_dask.settings import Settings
 
-# Drawn masses are parted by at least this share: some models are wrong where they are equal.
-LEAST_MASS_GAP = 1e-6
-LAL_REFUSED = "LAL cannot make"  # as `Model.failure` says it
 
-
-def run_check(checked: BankUnderCheck, search: Mapping[str, Any], runner: Runner) -> Verdict:
-    """`search` holds the windows."""
+def run_check(checked: BankUnderCheck, runner: Runner) -> Verdict:
     banks = [checked.templates, *([] if checked.other is None else [checked.other])]
     verdicts = []
     if not checked.by_review:
         try:
-            verdicts = [_aligned(checked, templates, search, runner) for templates in banks]
-        except RunError as error:
+            verdicts = [_aligned(checked, templates, runner) for templates in banks]
+        except WaveformError:
             # A geometry stops at such a waveform. The review leaves it out, if it is a signal.
-            listed = checked.signals is not None and checked.settings.own_model is None
-            if not (listed and LAL_REFUSED in str(error)):
+            if checked.signals is None or checked.settings.own_model is not None:
                 raise
-    verdicts = verdicts or _reviewed(checked, banks, search, runner)
-    least = checked.options.min_effective_fitting_factor
-    first, *others = (replace(each, min_effective_fitting_factor=least) for each in verdicts)
+    verdicts = verdicts or _reviewed(checked, banks, runner)
+    first, *others = (
+        replace(
+            verdict,
+            min_effective_fitting_factor=checked.options.min_effective_fitting_factor,
+            basis=checked.basis(templates, name),
+            outside=_outside(verdict, templates) if len(banks) > 1 else {},
+        )
+        for verdict, templates, name in zip(verdicts, banks, checked.names, strict=False)
+    )
     return replace(first, other=others[0] if others else None)
 
 
-def _aligned(
-    checked: BankUnderCheck, templates: Binaries, search: Mapping[str, Any], runner: Runner
-) -> Verdict:
+def _outside(verdict: Verdict, templates: Binaries) -> dict[str, int]:
+    """Only signals below the match count, since templates need not reach a region's border."""
+    signals = verdict.pooled[verdict.pooled.short(verdict.min_match)]
+    further = [name for name in signals.further if name in DECLARED and DECLARED[name].limits]
+
+    def quantities(of: Binaries) -> dict[str, Floats]:
+        return {
+            "mchirp": chirp_mass_and_eta(of.mass1, of.mass2)[0],
+            **{name: of.column(name) for name in (*PARAMETERS, *further)},
+        }
+
+    counts = {
+        name: int(((own < spanned.min()) | (own > spanned.max())).sum())
+        for (name, own), spanned in zip(
+            quantities(signals).items(), quantities(templates).values(), strict=True
+        )
+    }
+    return {name: count for name, count in counts.items() if count}
+
+
+def _aligned(checked: BankUnderCheck, templates: Binaries, runner: Runner) -> Verdict:
     if checked.signals is None:
-        return _in_region(checked, templates, search, runner)
-    signals = {"signals": checked.signals, "signal_approximant": checked.signal_approximant}
+        return _in_region(checked, templates, runner)
     verdict = check_bank(
-        templates, checked.settings, checked.noise, runner, **{**search, **signals}
+        templates,
+        checked.settings,
+        checked.noise,
+        runner,
+        signals=checked.signals,
+        signal_approximant=checked.signal_approximant,
     )
     sample = verdict.populations["signal_file"]
     seen = sample.with_columns(optimal_snr=sample.optimal_snr * _response(checked.signals))
@@ -63,14 +89,17 @@ def _aligned(
 
 
 @ONE_BLAS_THREAD
-def _in_region(
-    checked: BankUnderCheck, templates: Binaries, search: Mapping[str, Any], runner: Runner
-) -> Verdict:
+def _in_region(checked: BankUnderCheck, templates: Binaries, runner: Runner) -> Verdict:
     """Where the region or the window is narrow, a large bank's far templates are left out."""
     settings, noise, model = checked.settings, checked.noise, checked.signal_approximant
-    options = {**search, "signal_approximant": model}
+    tau0, tau3 = checked.options.windows
+    options: dict[str, Any] = {
+        "tau0_window": tau0,
+        "tau3_window": tau3,
+        "signal_approximant": model,
+    }
     if len(templates) >= nearby.LEAST_BANK:
-        narrow = nearby.narrowed(settings, search["tau0_window"])
+        narrow = nearby.narrowed(settings, tau0)
         widest = replace(narrow, equal_spins=None)  # as in the second Monte Carlo
         rows = nearby.nearby_rows(geometry_of(widest, noise, model), templates, widest, runner)
         if rows is not None:
@@ -88,11 +117,9 @@ def _response(signals: Binaries) -> Any:
 
 
 @ONE_BLAS_THREAD
-def _reviewed(
-    checked: BankUnderCheck, banks: list[Binaries], search: Mapping[str, Any], runner: Runner
-) -> list[Verdict]:
+def _reviewed(checked: BankUnderCheck, banks: list[Binaries], runner: Runner) -> list[Verdict]:
     settings = checked.settings
-    sets = _drawn(checked, search) if checked.signals is None else {"signal_file": checked.signals}
+    sets = _drawn(checked) if checked.signals is None else {"signal_file": checked.signals}
     signals, sizes = Binaries.join(list(sets.values())), list(map(len, sets.values()))
     population = np.repeat(list(sets), sizes)
     found = [_samples(checked, templates, signals, runner) for templates in banks]
@@ -113,7 +140,7 @@ def _reviewed(
         parts = {name: sample[made & (population == name)] for name in sets}
         names = models.named_models(models.named(templates, settings.model or INSPIRAL))
         band = settings.f_low, settings.f_upper
-        physics = signal_physics(signals[made], names + of_signals, *band, signal_models.effects_of)
+        physics = signal_physics(signals[made], names + of_signals, *band)
         verdict = Verdict(
             len(templates),
             settings.min_match,
@@ -157,19 +184,17 @@ def _samples(
     return sample.with_columns(optimal_snr=found.sigma), found.failure
 
 
-def _drawn(checked: BankUnderCheck, search: Mapping[str, Any]) -> dict[str, Binaries]:
+def _drawn(checked: BankUnderCheck) -> dict[str, Binaries]:
     """The masses of the usual populations; turned every way if their model then differs."""
     settings, model = checked.settings, str(checked.signal_approximant)
     geometry = geometry_of(settings, checked.noise)
-    windows = search["tau0_window"], search["tau3_window"]
+    windows = checked.options.windows
     turned = not checked.options.face_on and any(
         map(signal_models.looks_different_from_the_side, models.names_in(model))
     )
     sets = {}
     for name in ["chirp_times"] if any(windows) else populations.NAMES:
-        signals = made_whole(
-            _parted(geometry.draw(name, settings.signals, settings.seed, *windows))
-        )
+        signals = made_whole(geometry.draw(name, settings.signals, settings.seed, *windows))
         signals = models.named(signals, model, settings.f_low)
         if turned:
             rng = populations.generator(name, settings.seed).spawn(1)[0]
@@ -186,16 +211,6 @@ def _drawn(checked: BankUnderCheck, search: Mapping[str, Any]) -> dict[str, Bina
                 signals = signals.with_columns(longitude=None, latitude=None)
         sets[name] = signals
     return sets
-
-
-def _parted(signals: Binaries) -> Binaries:
-    """Light pairs gain mass and heavy ones lose it, so that both stay in the region."""
-    mass1, mass2, gap = signals.mass1, signals.mass2, 1 + LEAST_MASS_GAP
-    light = mass1 < mass1.mean()
-    return signals.with_columns(
-        mass1=np.where(light, np.maximum(mass1, mass2 * gap), mass1),
-        mass2=np.where(light, mass2, np.minimum(mass2, mass1 / gap)),
-    )
 
 
 def _most_spin(settings: Settings, signals: Binaries, body: int) -> Any:

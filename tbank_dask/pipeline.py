@@ -219,8 +219,7 @@ def estimate_templates(settings: Settings, noise: NoiseCurve) -> float:
 
 
 def check_size(settings: Settings, noise: NoiseCurve) -> None:
-    """Refuse, before any cluster starts, a bank that is too large or whose model LAL lacks."""
-    settings.check_model()
+    """Refuse, before any cluster starts, a bank that is too large."""
     estimate = estimate_templates(settings, noise)
     if not estimate <= ESTIMATE_EXCESS * settings.max_templates:
         raise InputError(

@@ -23,7 +23,8 @@ def add_parser(subparsers: Any) -> None:
         description="Check a bank with exact matches, at random signals and at its deepest holes. "
         "The bank's own settings apply unless flags override them. "
         "Exits with 1 if any match, or more than --max-share-below of them, is below the "
-        "minimal match; or only if --min-effective-fitting-factor is not reached.",
+        "minimal match; or only if --min-effective-fitting-factor is not reached. "
+        "It also does if over 1% of the signals cannot be made.",
         epilog="example: tbank verify bank.zarr --asd-file today.txt --cutoff isco",
     )
     parser.add_argument("bank", metavar="BANK", help="a Zarr store, or an HDF5, XML or CSV bank")
@@ -88,8 +89,7 @@ def add_parser(subparsers: Any) -> None:
 
 def verify(args: argparse.Namespace) -> int:
     from tbank_dask import api
-    from tbank_dask.inputs.bank_under_check import CheckOptions, load_check
-    from tbank_dask.inputs.options import search_options
+    from tbank_dask.inputs.bank_under_check import load_check
 
     for match in args.below:
         if not 0 < match <= 1:
@@ -103,15 +103,14 @@ def verify(args: argparse.Namespace) -> int:
         version=args.version,
         signal_file=args.signal_file,
         signal_approximant=args.signal_approximant,
-        options=CheckOptions(
-            compare=args.compare,
-            face_on=args.face_on,
-            use_sky_location=args.use_sky_location,
-            min_effective_fitting_factor=args.min_effective_fitting_factor,
-            verbatim=args.match_file is not None,
-        ),
+        tau0_window=args.tau0_window,
+        tau3_window=args.tau3_window,
+        compare=args.compare,
+        face_on=args.face_on,
+        use_sky_location=args.use_sky_location,
+        min_effective_fitting_factor=args.min_effective_fitting_factor,
+        verbatim=args.match_file is not None,
     )
-    search = search_options(checked, args.tau0_window, args.tau3_window)
     outputs = api.Outputs(args.match_file, args.report, args.images, args.image_format)
     outputs.check(checked)
     note(args, [*checked.noise.notes, *checked.notes])
@@ -122,8 +121,8 @@ def verify(args: argparse.Namespace) -> int:
 
     note(args, early_warnings(checked.settings))
     with open_runner(**cluster, progress=sys.stderr.isatty()) as runner:
-        verdict = run_check(checked, search, runner)
-    summary = checked.summary(verdict, search)
+        verdict = run_check(checked, runner)
+    summary = verdict.summary()
     for name, sample in verdict.populations.items():
         summary["populations"][name]["shares_below"] = [_share(sample, m) for m in args.below]
     written = [path for path in (args.match_file, args.report) if path is not None]

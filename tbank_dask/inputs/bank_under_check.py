@@ -2,25 +2,28 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
-from numbers import Real
-from typing import Any
+from typing import Any, cast
 
 from tbank_dask.arrays import Bools
+from tbank_dask.banks.readers import BankFile
+from tbank_dask.coverage.populations import check_windows
 from tbank_dask.coverage.whole_signals import made_whole
 from tbank_dask.errors import InputError
+from tbank_dask.files.patterns import per_detector
 from tbank_dask.files.run_file import override
 from tbank_dask.inputs import listed_signals, models, signal_models
-from tbank_dask.inputs.compared_bank import other_bank
+from tbank_dask.inputs.compared_bank import OtherBank, other_bank
 from tbank_dask.inputs.defaults import stated
-from tbank_dask.inputs.given_bank import BankOrPath, given_bank, opened, path_of
+from tbank_dask.inputs.given_bank import BankOrPath, GivenBank, given_bank, opened, path_of
+from tbank_dask.inputs.options import CheckOptions
 from tbank_dask.inputs.recorded import (
     file_notes,
-    recorded_settings,
     stored_settings,
     taken_from,
 )
 from tbank_dask.inputs.regions import (
     SIGNAL_LIMITS,
+    check_limits_apply,
     hull_of,
     idle_limits,
     is_a_region,
@@ -31,29 +34,11 @@ from tbank_dask.physics.binaries import Binaries
 from tbank_dask.physics.merger import MERGER
 from tbank_dask.physics.models.effects import check_spans
 from tbank_dask.physics.models.names import INSPIRAL
+from tbank_dask.physics.models.signals import check_signal_model
 from tbank_dask.physics.noise import NoiseCurve
-from tbank_dask.records import Bank, UncheckedBank, Verdict, comparison
+from tbank_dask.records import Bank, Basis, UncheckedBank
 from tbank_dask.setting_values import CONVENTIONS, NOISE_KEYS, NOISE_SOURCES
 from tbank_dask.settings import Settings, setting
-
-
-@dataclass(frozen=True, kw_only=True)
-class CheckOptions:
-    """What `verify` takes beside the settings. `verbatim` keeps the signal file's own columns."""
-
-    compare: BankOrPath | None = None
-    face_on: bool = False
-    use_sky_location: bool = False
-    min_effective_fitting_factor: float | None = None
-    verbatim: bool = False
-
-    def __post_init__(self) -> None:
-        least = self.min_effective_fitting_factor
-        if least is not None and not (isinstance(least, Real) and 0 < least <= 1):
-            raise InputError(
-                f"--min-effective-fitting-factor is {least!r}; it must be a number above 0 and at "
-                "most 1, such as 0.97."
-            )
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,7 +56,6 @@ class BankUnderCheck:
     version: int | None = None
     notes: list[str] = field(default_factory=list)
     signals: Binaries | None = None
-    signal_approximant: str | None = None
     bank_file: str | None = None
     signal_file: str | None = None
     options: CheckOptions = field(default_factory=CheckOptions)
@@ -81,26 +65,33 @@ class BankUnderCheck:
     other: Binaries | None = None
     names: tuple[str | None, ...] = (None, None)  # of both banks
 
-    def summary(self, verdict: Verdict, search: Mapping[str, Any]) -> dict[str, Any]:
-        """The verdict with all that it rests on, ready for JSON."""
-        model = self.settings.model
+    @property
+    def signal_approximant(self) -> str | None:
+        return self.options.signal_approximant
+
+    @property
+    def input_paths(self) -> list[str | None]:
+        settings = self.settings
+        noise = per_detector(settings.psd_file or settings.asd_file or settings.strain_file or "")
+        return [self.bank_file, self.signal_file, self.names[1], *(path for _, path in noise)]
+
+    def basis(self, templates: Binaries, name: str | None) -> Basis:
+        """Of the verdict on either bank."""
+        model, (tau0_window, tau3_window) = self.settings.model, self.options.windows
         of_signals = self.signal_approximant or self.settings.approximant or model
-        return {
-            **verdict.summary(),
-            "sample_rate": self.settings.sample_rate,
-            **search,
-            "passed": verdict.passed,
-            "version": self.version,
-            "noise": self.noise.name,
-            "settings": self.settings.to_dict(),
-            "bank_file": self.bank_file,
-            "signal_file": self.signal_file,
-            "template_approximants": _models_used(self.templates, model),
-            "signal_approximants": _models_used(self.signals, of_signals),
-            "use_sky_location": self.options.use_sky_location,
-            "comparison": comparison(verdict, self.names),
-            "notes": self.notes,
-        }
+        return Basis(
+            name=name,
+            version=self.version if templates is self.templates else None,
+            noise=self.noise.name,
+            bank_file=self.bank_file if templates is self.templates else None,
+            signal_file=self.signal_file,
+            template_approximants=_models_used(templates, model),
+            signal_approximants=_models_used(self.signals, of_signals),
+            tau0_window=tau0_window,
+            tau3_window=tau3_window,
+            use_sky_location=self.options.use_sky_location,
+            notes=self.notes,
+        )
 
 
 def load_check(
@@ -110,63 +101,137 @@ def load_check(
     noise: Any = None,
     version: int | None = None,
     complete: bool = False,
-    signal_file: Any = None,
-    signal_approximant: str | None = None,
-    options: CheckOptions | None = None,
+    **choices: Any,
 ) -> BankUnderCheck:
-    """Settings in `given` override the bank's own, or stand alone if they are `complete`."""
-    options = options or CheckOptions()
-    names, bank = (path_of(bank), path_of(options.compare)), opened(bank, version)
-    name, templates, made_with, file, built = given_bank(bank, "The bank", given)
-    own: dict[str, Any] = {}
-    if built is not None and not complete:
-        own = stored_settings(built, given)
-    elif file is not None and not complete:
-        own = taken_from(file, given, has_noise=noise is not None)
-    recorded = built.settings.keywords() if built else recorded_settings(file) if file else {}
-    own = {key: value for key, value in own.items() if key not in CONVENTIONS}
-    if not any(given.get(key) for key in CONVENTIONS):
-        own |= {key: recorded[key] for key in CONVENTIONS if key in recorded}
-    values = override(own, {k: v for k, v in given.items() if v or k not in CONVENTIONS})
-    other = None if options.compare is None else other_bank(options.compare, values)
-    listed, source = None, listed_signals.name_of(signal_file)
-    if signal_file is not None:
-        if options.face_on:
-            raise InputError(
-                "--face-on applies to drawn signals, and --signal-file has none. Drop it."
-            )
-        listed = listed_signals.read_signals(
-            signal_file, values, sky=options.use_sky_location, verbatim=options.verbatim
-        )
-    of_drawn = [] if signal_approximant is None else models.names_in(str(signal_approximant))
-    for model in of_drawn:
-        signal_models.check_name(model)
-    signals = None if listed is None else models.with_known_models(listed.binaries)
-    if signals is None:
-        require_region(name, templates, values)
-    elif signal_approximant is not None:
-        f_low = setting("f_low", values.get("f_low"))
-        signals = models.named(signals.with_model(""), signal_approximant, f_low)
-    if signals is not None and not setting("cut_signals", values.get("cut_signals")):
-        signals = made_whole(signals)
+    """Settings in `given` override the bank's own, or stand alone if they are `complete`.
 
-    plain = (
-        not (models.has_model(values) or signal_approximant or models.merges(made_with or INSPIRAL))
-        and models.is_plain(templates, values)
-        and (signals is None or models.is_plain(signals, values, are_signals=True))
-        and (other is None or other.is_plain(values))
-    )
+    `choices` are the fields of `CheckOptions`.
+    """
+    options = CheckOptions(**choices)
+    names, bank = (path_of(bank), path_of(options.compare)), opened(bank, version)
+    subject = given_bank(bank, "The bank", given)
+    own, values = _own_and_all(subject, given, complete=complete, has_noise=noise is not None)
+    other = None if options.compare is None else other_bank(options.compare, values)
+    listed, signals = _listed_signals(options, values)
+    if signals is None:
+        require_region(subject.name, subject.templates, values, subject.recorded)
+
     of_model: list[str] = []
-    if not plain:
-        values, of_model = _with_model(values, given, templates, made_with)
+    if _needs_lal(subject, other, signals, values, options):
+        values, of_model = _with_model(values, given, subject)
     if signals is not None:
-        own = {key: value for key, value in own.items() if key not in SIGNAL_LIMITS}
-        values = {key: value for key, value in values.items() if key not in SIGNAL_LIMITS}
-        values |= hull_of(signals)
-    of_signals = models.heaviest_model(signals) or next(reversed(of_drawn), None)
-    if signals is not None:
-        for model in models.named_models(signals):
-            listed_signals.check_named(model, source)
+        own, values = _without_limits(own), _without_limits(values) | hull_of(signals)
+    settings, templates, signals = _settled(values, subject.templates, signals, options)
+    curve = _noise(subject.name, subject.built, settings, given, noise)
+
+    notes = [] if subject.file is None else file_notes(subject.name, subject.file, own, settings)
+    if isinstance(bank, UncheckedBank) and bank.is_cut and is_a_region(own):
+        notes.append("This bank is a part of another, and is checked over that one's region.")
+    templates, of_orbit = models.with_reference_frequency(templates, settings, subject.name)
+    notes += of_model + (of_orbit if subject.file else [])
+    _check_templates(subject, templates, settings)
+
+    if listed is None or signals is None:
+        notes += idle_limits(own, given, settings)
+        by_review = _check_drawn(subject, settings, options)
+    else:
+        source = listed_signals.name_of(options.signal_file)
+        notes += listed_signals.check_signals(source, listed, signals, settings, given)
+        notes += listed_signals.signal_notes(source, listed, sky=options.use_sky_location)
+        by_review = listed_signals.lal_signals(settings) and signal_models.need_review(
+            models.named(signals, str(settings.model)), settings.pn_order
+        )
+    compared, said = (
+        other.judged_by(settings, values.get("approximant"), given) if other else (None, [])
+    )
+    return BankUnderCheck(
+        templates,
+        settings,
+        curve,
+        getattr(bank, "version", None),
+        notes + said,
+        signals,
+        bank_file=subject.name if subject.file else None,
+        signal_file=source if listed else None,
+        options=options,
+        by_review=by_review,
+        swapped=listed.swapped if listed else None,
+        verbatim=listed.verbatim if listed else {},
+        other=compared,
+        names=names,
+    )
+
+
+def _own_and_all(
+    bank: GivenBank, given: Mapping[str, Any], *, complete: bool, has_noise: bool
+) -> tuple[dict[str, Any], dict[str, Any]]:
+    """The settings that the bank supplies, and those with the user's."""
+    given = {key: value for key, value in given.items() if value or key not in CONVENTIONS}
+    if complete:  # they still leave the signals' convention open, unless they name one
+        own = {key: value for key, value in bank.recorded.items() if key in CONVENTIONS}
+    elif bank.file is not None:
+        own = taken_from(bank.file, given, has_noise=has_noise)
+    else:
+        own = stored_settings(cast(Bank, bank.built), given)
+    if given.keys() & CONVENTIONS:
+        own = {key: value for key, value in own.items() if key not in CONVENTIONS}
+    return own, override(own, given)
+
+
+def _listed_signals(
+    options: CheckOptions, values: Mapping[str, Any]
+) -> tuple[BankFile | None, Binaries | None]:
+    """The signal file, and its signals as they are to be made."""
+    for model in _drawn_models(options):
+        check_signal_model(model)
+    if options.signal_file is None:
+        return None, None
+    listed = listed_signals.read_signals(
+        options.signal_file, values, sky=options.use_sky_location, verbatim=options.verbatim
+    )
+    signals = models.with_known_models(listed.binaries)
+    if options.signal_approximant is not None:
+        f_low = setting("f_low", values.get("f_low"))
+        unnamed = listed_signals.without_models(signals)
+        signals = models.named(unnamed, options.signal_approximant, f_low)
+    for model in models.named_models(signals):
+        listed_signals.check_named(model, listed_signals.name_of(options.signal_file))
+    cut = setting("cut_signals", values.get("cut_signals"))
+    return listed, signals if cut else made_whole(signals)
+
+
+def _drawn_models(options: CheckOptions) -> list[str]:
+    model = options.signal_approximant
+    return [] if model is None else models.names_in(str(model))
+
+
+def _without_limits(values: Mapping[str, Any]) -> dict[str, Any]:
+    return {key: value for key, value in values.items() if key not in SIGNAL_LIMITS}
+
+
+def _needs_lal(
+    bank: GivenBank,
+    other: OtherBank | None,
+    signals: Binaries | None,
+    values: Mapping[str, Any],
+    options: CheckOptions,
+) -> bool:
+    """Whether anything in the check asks for more than the paper's waveforms."""
+    return (
+        models.has_model(values)
+        or options.signal_approximant is not None
+        or models.merges(bank.made_with or INSPIRAL)
+        or not models.is_plain(bank.templates, values)
+        or (signals is not None and not models.is_plain(signals, values, are_signals=True))
+        or (other is not None and not other.is_plain(values))
+    )
+
+
+def _settled(
+    values: Mapping[str, Any], templates: Binaries, signals: Binaries | None, options: CheckOptions
+) -> tuple[Settings, Binaries, Binaries | None]:
+    """The settings; and templates and signals that name their model wherever it is not theirs."""
+    of_signals = models.heaviest_model(signals) or next(reversed(_drawn_models(options)), None)
     settings, templates = _settings_for(values, templates, of_signals)
     if signals is not None and (
         settings.model_rule or settings.approximant != values.get("approximant")
@@ -174,72 +239,48 @@ def load_check(
         signals = models.named(signals, values["approximant"], settings.f_low)
     if settings.model_rule:
         templates = models.named(templates, str(settings.approximant), settings.f_low)
-    curve = _noise(name, built, settings, given, noise)
+    return settings, templates, signals
 
-    notes = [] if file is None else file_notes(name, file, own, settings)
-    is_cut = isinstance(bank, UncheckedBank) and bank.is_cut
-    if is_cut and signals is None and is_a_region(own):
-        notes.append("This bank is a part of another, and is checked over that one's region.")
-    templates, of_orbit = models.with_reference_frequency(templates, settings, name)
-    notes += of_model + ([] if file is None else of_orbit)
-    if settings.model is not None:
-        remedy = "To judge the bank as another model, remove that column and give --approximant."
-        models.check_named_models(templates, name, remedy)
-        settings.check_model()
-        models.check_effects(templates, settings.model, name)
-        if file is not None:
-            models.check_face_on(file, templates, settings.model, name)
-    if listed is not None and signals is not None:
-        notes += listed_signals.check_signals(source, listed, signals, settings, given)
-        notes += listed_signals.signal_notes(source, listed, sky=options.use_sky_location)
-        by_review = listed_signals.lal_signals(settings) and signal_models.need_review(
-            models.named(signals, str(settings.model))
-        )
-    else:
-        notes += idle_limits(own, given, settings)
-        if not all(map(models.merges, of_drawn)) and settings.own_model is None:
-            replace(settings, approximant=signal_approximant)  # refuses an ISCO below the band
-        for model in filter(signal_models.serves_for_templates, of_drawn):
-            check_spans(model, settings.cut.boxes)
-        by_review = any(
-            not signal_models.serves_for_templates(model)
-            or (not options.face_on and signal_models.looks_different_from_the_side(model))
-            for model in of_drawn
-        )
+
+def _check_templates(bank: GivenBank, templates: Binaries, settings: Settings) -> None:
+    if settings.model is None:
+        return
+    remedy = "To judge the bank as another model, remove that column and give --approximant."
+    models.check_named_models(templates, bank.name, remedy)
+    settings.check_model()
+    models.check_effects(templates, settings.model, bank.name)
+    if bank.file is not None:
+        models.check_face_on(bank.file, templates, settings.model, bank.name)
+
+
+def _check_drawn(bank: GivenBank, settings: Settings, options: CheckOptions) -> bool:
+    """Refuse signals that cannot be drawn. Returns whether they need a review."""
+    check_limits_apply(settings, bank.recorded)
+    check_windows(settings.region, *options.windows)
+    drawn = _drawn_models(options)
+    if not all(map(models.merges, drawn)) and settings.own_model is None:
+        replace(settings, approximant=options.signal_approximant)  # refuses an ISCO below the band
+    for model in filter(signal_models.serves_for_templates, drawn):
+        check_spans(model, settings.cut.boxes)
+    by_review = any(
+        not signal_models.serves_for_templates(model)
+        or (not options.face_on and signal_models.looks_different_from_the_side(model))
+        for model in drawn
+    )
     if by_review and settings.own_model is not None:
         raise InputError("A bank of your own model is checked only with aligned, face-on signals.")
-    compared = None
-    if other is not None:
-        compared, said = other.judged_by(settings, values.get("approximant"), given)
-        notes += said
-    return BankUnderCheck(
-        templates,
-        settings,
-        curve,
-        bank.version if isinstance(bank, Bank) else None,
-        notes,
-        signals,
-        signal_approximant,
-        bank_file=None if file is None else name,
-        signal_file=None if signal_file is None else source,
-        options=options,
-        by_review=by_review,
-        swapped=None if listed is None else listed.swapped,
-        verbatim={} if listed is None else listed.verbatim,
-        other=compared,
-        names=names,
-    )
+    return by_review
 
 
 def _with_model(
-    values: Mapping[str, Any], given: Mapping[str, Any], templates: Binaries, made_with: str | None
+    values: Mapping[str, Any], given: Mapping[str, Any], bank: GivenBank
 ) -> tuple[dict[str, Any], list[str]]:
     """The settings of a check with LAL's waveforms, and notes on them."""
     model = values.get("approximant")
     notes: list[str] = []
     if model is None:
-        model, notes = models.choose_model(templates, values, made_with)
-    elif given.get("approximant") and (named := models.named_models(templates)) not in (
+        model, notes = models.choose_model(bank.templates, values, bank.made_with)
+    elif given.get("approximant") and (named := models.named_models(bank.templates)) not in (
         [],
         [model],
     ):

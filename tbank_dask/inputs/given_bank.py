@@ -36,6 +36,13 @@ class GivenBank(NamedTuple):
     file: BankFile | None
     built: Bank | None
 
+    @property
+    def recorded(self) -> dict[str, Any]:
+        """The settings that it states."""
+        if self.built is not None:
+            return self.built.settings.keywords()
+        return {} if self.file is None else recorded_settings(self.file)
+
 
 def given_bank(
     bank: BankOrPath, unnamed: str, values: Mapping[str, Any], *, labelled: bool = False

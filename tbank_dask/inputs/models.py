@@ -14,7 +14,7 @@ from tbank_dask.physics.chirp_times import isco_frequency
 from tbank_dask.physics.conditions import is_rule, parse_rule
 from tbank_dask.physics.merger import MERGER
 from tbank_dask.physics.models.effects import ECCENTRICITY, HIGHER_MODES, TIDES, effects_of
-from tbank_dask.physics.models.names import ECCENTRIC, INSPIRAL, is_inspiral
+from tbank_dask.physics.models.names import ECCENTRIC, INSPIRAL, WITHOUT_TIDES, is_inspiral
 from tbank_dask.physics.models.templates import check_model
 from tbank_dask.physics.signal_physics import FLOAT32 as FLOAT32
 from tbank_dask.physics.signal_physics import precessing
@@ -173,7 +173,8 @@ def check_effects(binaries: Binaries, default: str, source: str) -> None:
                 f"{source} has {ECCENTRICITY}, and {name or default} has none. Use {ECCENTRIC}."
             )
     for name in _models_with(binaries, "lambda1", "lambda2"):
-        if TIDES not in (effects_of(name or default) or ()):
+        # A search filters SPAtmplt without its tides, and so do we.
+        if (name or default) != WITHOUT_TIDES and TIDES not in (effects_of(name or default) or ()):
             raise InputError(
                 f"{source} has tides, in lambda1 and lambda2, and {name or default} has none. "
                 f"Use a model with tides, such as {INSPIRAL} or IMRPhenomD_NRTidalv2."

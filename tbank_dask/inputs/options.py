@@ -1,32 +1,56 @@
-"""The options of a check that are not settings: how to search, and which files to write."""
+"""The options of a check that are not settings."""
 
 import math
 import os
 from collections.abc import Sequence
+from dataclasses import dataclass
+from numbers import Real
 from typing import Any
 
+from tbank_dask.coverage.populations import Window
 from tbank_dask.errors import InputError
 from tbank_dask.files.atomic import PathLike
-from tbank_dask.files.patterns import per_detector
-from tbank_dask.inputs.bank_under_check import BankUnderCheck
+from tbank_dask.inputs.given_bank import BankOrPath
 
 
-def search_options(
-    checked: BankUnderCheck,
-    tau0_window: Sequence[float] | None,
-    tau3_window: Sequence[float] | None,
-) -> dict[str, Any]:
-    """The keywords of `pipeline.check_bank`, checked before any computing."""
-    from tbank_dask.coverage.populations import check_windows
+@dataclass(frozen=True, kw_only=True)
+class CheckOptions:
+    """Each is the flag of that name, but `verbatim`, which keeps the signal file's own columns."""
 
-    windows = _window("--tau0-window", tau0_window), _window("--tau3-window", tau3_window)
-    if checked.signals is not None and any(windows):
-        raise InputError("A window confines random signals, and --signal-file has none. Drop it.")
-    check_windows(checked.settings.region, *windows)
-    return {"tau0_window": windows[0], "tau3_window": windows[1]}
+    signal_file: Any = None
+    signal_approximant: str | None = None
+    tau0_window: Sequence[float] | None = None
+    tau3_window: Sequence[float] | None = None
+    compare: BankOrPath | None = None
+    face_on: bool = False
+    use_sky_location: bool = False
+    min_effective_fitting_factor: float | None = None
+    verbatim: bool = False
+
+    def __post_init__(self) -> None:
+        least = self.min_effective_fitting_factor
+        if least is not None and not (isinstance(least, Real) and 0 < least <= 1):
+            raise InputError(
+                f"--min-effective-fitting-factor is {least!r}; it must be a number above 0 and at "
+                "most 1, such as 0.97."
+            )
+        if any(self.windows) and self.signal_file is not None:
+            raise InputError(
+                "A window confines random signals, and --signal-file has none. Drop it."
+            )
+        if self.face_on and self.signal_file is not None:
+            raise InputError(
+                "--face-on applies to drawn signals, and --signal-file has none. Drop it."
+            )
+
+    @property
+    def windows(self) -> tuple[Window, Window]:
+        return _window("--tau0-window", self.tau0_window), _window(
+            "--tau3-window", self.tau3_window
+        )
 
 
-def _window(name: str, window: Sequence[float] | None) -> tuple[float, float] | None:
+def _window(name: str, window: Sequence[float] | None) -> Window:
     if window is None:
         return None
     try:
@@ -36,13 +60,6 @@ def _window(name: str, window: Sequence[float] | None) -> tuple[float, float] | 
     if not 0 <= low < high:
         raise InputError(f"{name} is {window}; it must be two times in seconds, the lower first.")
     return low, high
-
-
-def check_not_an_input(output: PathLike, checked: BankUnderCheck) -> None:
-    settings = checked.settings
-    noise = per_detector(settings.psd_file or settings.asd_file or settings.strain_file or "")
-    banks = checked.bank_file, checked.signal_file, checked.names[1]
-    check_apart(output, [*banks, *(path for _, path in noise)])
 
 
 def check_apart(output: PathLike, inputs: Sequence[str | None]) -> None:

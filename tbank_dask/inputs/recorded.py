@@ -27,6 +27,8 @@ def stored_settings(bank: Bank, given: Mapping[str, Any]) -> dict[str, Any]:
     own = bank.settings.keywords()
     if bank.settings.model is not None:  # a new limit must not change the model
         own["approximant"] = bank.settings.approximant or bank.settings.model
+    if bank.settings.max_eccentricity:  # nor a new --f-low, what its eccentricities mean
+        own.setdefault("f_ref", bank.settings.f_low)
     replaced = REGION_KEYS if is_a_region(given) else ()
     return {key: value for key, value in own.items() if key not in replaced}
 
@@ -48,6 +50,8 @@ def taken_from(file: BankFile, given: Mapping[str, Any], *, has_noise: bool) -> 
         least, most = file.binaries.given_range(name)
         if least == most:
             stated.setdefault(key, least)
+    if file.binaries.has("eccentricity") and "f_low" in given and "f_low" in stated:
+        stated.setdefault("f_ref", stated["f_low"])
     settled = set(given) | ({"min_match_rule"} if "min_match" in given else set())
     if has_noise or settled.intersection(NOISE_SOURCES):
         settled.add("psd_model")

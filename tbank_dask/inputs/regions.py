@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -9,15 +10,19 @@ import numpy as np
 from tbank_dask.errors import InputError, flag
 from tbank_dask.inputs import models
 from tbank_dask.physics.binaries import Binaries
+from tbank_dask.physics.boxes import BOUNDARY_MASS, SIZE_KEYS, has_kind
 from tbank_dask.setting_values import FURTHER_GROUPS
-from tbank_dask.settings import Settings, keys_of
+from tbank_dask.settings import Settings, keys_of, setting
 
 REGION_KEYS = keys_of("region")
+TIDE_LIMITS = tuple(key for key in keys_of(*FURTHER_GROUPS) if "lambda" in key)
 # A signal file replaces them all.
 SIGNAL_LIMITS = (*REGION_KEYS, *keys_of(*FURTHER_GROUPS, "rules"), "min_duration")
 
 
-def require_region(name: str, templates: Binaries, values: Mapping[str, Any]) -> None:
+def require_region(
+    name: str, templates: Binaries, values: Mapping[str, Any], recorded: Mapping[str, Any]
+) -> None:
     """It is never guessed from the templates, which need not reach its border or keep within it."""
     spins = np.array(
         [end(z) for z in (templates.spin1z, templates.spin2z) for end in (np.min, np.max)]
@@ -45,6 +50,44 @@ def require_region(name: str, templates: Binaries, values: Mapping[str, Any]) ->
             "not say which eccentricities it should cover. Give --max-eccentricity, or your own "
             "signals with --signal-file."
         )
+    # A bank that records a region without tides has them only on templates that it kept.
+    lacks_tides = not is_a_region(recorded) and all(values.get(k) is None for k in TIDE_LIMITS)
+    if lacks_tides and models.tides(templates):
+        most = max(templates.lambda1.max(), templates.lambda2.max())
+        raise InputError(
+            f"{name} has templates with tides, up to {most:.4g}, and does not say which tides it "
+            "should cover. Give --max-lambda, which may be 0, or your own signals with "
+            "--signal-file."
+        )
+
+
+def check_limits_apply(settings: Settings, recorded: Mapping[str, Any]) -> None:
+    """Refuse a limit on a kind of body that the region lacks, if a body is left with none.
+
+    Beside a limit for every body it does no harm, so a wide run can be narrowed by flags. One that
+    a bank has `recorded` passes too.
+    """
+    given, limits = settings.given(*FURTHER_GROUPS), settings.cut.limits
+    boundary = given.get("ns_bh_boundary_mass", BOUNDARY_MASS)
+    for body, black_hole in product((1, 2), (True, False)):
+        if not has_kind(limits, boundary, body, black_hole=black_hole):
+            continue
+        if any(has_kind(limits, boundary, each, black_hole=not black_hole) for each in (1, 2)):
+            return
+        spin = (SIZE_KEYS[black_hole], f"max_spin{body}z", f"min_spin{body}z")
+        needs: dict[str, tuple[str, ...]] = {SIZE_KEYS[not black_hole]: spin}
+        needs |= {"max_lambda": (f"max_lambda{body}",)} if black_hole else {}
+        for key, own in needs.items():
+            is_new = setting(key, recorded.get(key)) != given.get(key)
+            if given.get(key) and is_new and not given.keys() & own:
+                kind, side = (
+                    ("neutron star", "under") if black_hole else ("black hole", "of at least")
+                )
+                raise InputError(
+                    f"{flag(key)} applies to no body: a {kind} has a mass {side} {boundary:g}, and "
+                    f"the region has none. Give {flag(own[0])}, move --ns-bh-boundary-mass, or "
+                    "leave it out."
+                )
 
 
 def hull_of(signals: Binaries) -> dict[str, float]:

@@ -48,10 +48,9 @@ def boxes(limits: Limits, given: Mapping[str, float], own: Ranges) -> list[Box]:
         hole, star = (_of_a_body(given, body, black_hole=kind) for kind in (True, False))
         if hole == star:
             return [({}, hole)]
-        least, most = f"min_mass{body}", f"max_mass{body}"
         return [
-            ({least: max(boundary, limits.get(least, 0))}, hole),
-            ({most: min(boundary * JUST_UNDER, limits.get(most, boundary))}, star),
+            (_of_a_kind(limits, boundary, body, black_hole=True), hole),
+            (_of_a_kind(limits, boundary, body, black_hole=False), star),
         ]
 
     of_the_orbit = {
@@ -79,6 +78,19 @@ def boxes(limits: Limits, given: Mapping[str, float], own: Ranges) -> list[Box]:
 def holds_binaries(box: Box) -> bool:
     sound = all(low <= high for low, high in box.ranges.values())
     return sound and len(corner_chirp_masses(box.limits)) > 0
+
+
+def has_kind(limits: Limits, boundary: float, body: int, *, black_hole: bool) -> bool:
+    """Whether this body is of that kind anywhere within the mass limits."""
+    narrowed = {**limits, **_of_a_kind(limits, boundary, body, black_hole=black_hole)}
+    return holds_binaries(Box(narrowed, {}))
+
+
+def _of_a_kind(limits: Limits, boundary: float, body: int, *, black_hole: bool) -> dict[str, float]:
+    least, most = f"min_mass{body}", f"max_mass{body}"
+    if black_hole:
+        return {least: max(boundary, limits.get(least, 0))}
+    return {most: min(boundary * JUST_UNDER, limits.get(most, boundary))}
 
 
 def _of_a_body(given: Mapping[str, float], body: int, *, black_hole: bool) -> Ranges:

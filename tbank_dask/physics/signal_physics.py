@@ -1,6 +1,6 @@
 """What the signals of a check were, and what their models have that the check left out."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -35,11 +35,7 @@ def inclined(binaries: Binaries) -> Bools:
 
 
 def signal_physics(
-    signals: Binaries,
-    models: Iterable[str],
-    f_low: float,
-    f_upper: float,
-    probe: Callable[[str], frozenset[str] | None] = effects_of,
+    signals: Binaries, models: Iterable[str], f_low: float, f_upper: float
 ) -> dict[str, Any]:
     """Ready for JSON. `models` are the run's, of which the paper's own waveforms have none."""
     tested = {
@@ -49,7 +45,7 @@ def signal_physics(
         ECCENTRICITY: signals.has("eccentricity"),
     }
     aligned = "aligned" if signals.spin1z.any() or signals.spin2z.any() else "none"
-    effects = {model: probe(model) for model in sorted(set(models) - {""})}
+    effects = {model: effects_of(model) for model in sorted(set(models) - {""})}
     present = {effect for found in effects.values() for effect in found or ()}
     ends_early = (signals.f_final > 0) & (signals.f_final < f_upper * (1 - FLOAT32))
     return {

@@ -18,7 +18,7 @@ from tbank_dask.records.tables import (
     with_optimal_snr,
 )
 from tbank_dask.records.unchecked import UncheckedBank
-from tbank_dask.records.verdict import Verdict, comparison
+from tbank_dask.records.verdict import Basis, Verdict
 
 __all__ = [
     "EFFECTIVE_SHARE",
@@ -30,6 +30,7 @@ __all__ = [
     "REPAIR",
     "STAGES",
     "Bank",
+    "Basis",
     "CutBank",
     "Sample",
     "Seeds",
@@ -37,7 +38,6 @@ __all__ = [
     "UncheckedBank",
     "Unmade",
     "Verdict",
-    "comparison",
     "with_min_match",
     "with_optimal_snr",
 ]

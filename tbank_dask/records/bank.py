@@ -98,7 +98,7 @@ class Bank:
             "worst": min(self.coverage.worst, self.holes.worst),
             **volume.figures(coverage),
             "coverage": coverage.summary(settings.min_match),
-            "deepest_holes": holes_summary(self.holes, settings.min_match),
+            "deepest_holes": holes_summary(self.holes, self.coverage, settings.min_match),
             "whole_signals": whole or unmeasured,
             **self.verdict.rule_figures(),
             "signal_physics": signal_physics(self.coverage.binaries, models, *band),

@@ -157,10 +157,12 @@ def _verdict(summary: dict[str, Any], below: int, signals: str) -> str:
         outcome, side = ("accepted", "within") if summary["passed"] else ("failed", "more than")
         text += f" That is {side} the {wording.percent(allowed)} of signals that may be below."
     if holes and holes["below"]:
-        headline += f" {wording.count_holes(holes, min_match)}."
+        headline += f" {wording.count_holes(holes)}."
     text += f" Signals were {wording.describe_signals(summary)}."
     if count := summary.get("unmade", {}).get("count"):
         text += f" LAL could not make {count:,} more, which are left out."
+        if summary["unmade"]["too_many"]:
+            outcome, headline = "failed", f"Signals are missing{wording.TOO_MANY_UNMADE}."
     if effects := summary["signal_physics"]["not_tested"]:
         text += f" Not tested: the model's {' and '.join(effects)}."
     if (whole := summary["whole_signals"]) and whole["measured"]:

@@ -10,7 +10,7 @@ from tbank_dask.records import Sample, Verdict
 from tbank_dask.report import quantities
 from tbank_dask.report.markup import Listing
 from tbank_dask.report.quantities import Quantity, is_below, min_match_of
-from tbank_dask.report.wording import counted, describe_match, population_label
+from tbank_dask.report.wording import counted, describe_match, describe_outside, population_label
 
 MOST_LISTED, MOST_HOLES, MOST_UNMADE = 10, 5, 20
 FIGURES = {
@@ -31,9 +31,9 @@ def side_by_side(comparison: Mapping[str, Any]) -> Listing:
 
     rows = [
         [
-            "Templates",
-            *(f"{of['templates']:,}" for of in (this, other)),
-            f"{change['templates']:+,}",
+            "Templates that the signals use",
+            *(f"{of['templates_used']:,} of {of['templates']:,}" for of in (this, other)),
+            f"{change['templates_used']:+,}",
         ],
         *(measured(label, key, ".4f") for key, label in FIGURES.items()),
         measured("Signals below the minimal match", "share_below", ".2%"),
@@ -44,6 +44,7 @@ def side_by_side(comparison: Mapping[str, Any]) -> Listing:
         "this bank's figure less the other's: what switching to this bank would change. Both met "
         "the same signals, so its standard error is that of the pairs."
     )
+    caption += "".join(f" The other bank has {line}." for line in describe_outside(other))
     header = ["", "This bank", "The other bank", "Difference"]
     return Listing("comparison", "Two banks compared", caption, header, [[row] for row in rows])
 
@@ -86,7 +87,7 @@ def unmade(verdict: Verdict) -> Listing:
     ]
     caption = (
         f"{counted(len(verdict.unmade), 'signal')} that LAL could not make, or made wrongly. They "
-        "are in no figure on this page, and are not held against the bank. Rows count from 0."
+        "are in no figure on this page. Rows count from 0."
     )
     if len(shown) < len(verdict.unmade):
         caption += f" These are the first {len(shown)}."

@@ -4,10 +4,12 @@ from typing import Any
 
 from tbank_dask.errors import flag
 from tbank_dask.physics.models.names import ALIASES, INSPIRAL
+from tbank_dask.records.verdict import MOST_UNMADE
 from tbank_dask.setting_values import FURTHER_GROUPS, spelt_flags
 from tbank_dask.settings import keys_of
 
 Rows = list[tuple[str, str]]
+TOO_MANY_UNMADE = f", over the {MOST_UNMADE:.0%} that may be left out"
 MENDED = "after templates were added at those that were below; another search may find more"
 
 
@@ -42,15 +44,16 @@ def _title_findings(summary: dict[str, Any]) -> str:
     holes, whole = summary["deepest_holes"], summary["whole_signals"]
     min_match, text = summary["settings"]["min_match"], ""
     if holes and holes["below"]:
-        text += f"; {count_holes(holes, min_match)}"
+        text += f"; {count_holes(holes)}"
     if whole and whole["measured"] and whole["worst"] < min_match:
         worst = describe_match(whole["worst"], min_match)
         text += f"; of whole signals {percent(whole['share_below'])} below, worst {worst}"
     return text
 
 
-def count_holes(holes: dict[str, Any], min_match: float) -> str:
-    deepest = describe_match(holes["worst"], holes.get("min_match", min_match))
+def count_holes(holes: dict[str, Any]) -> str:
+    hole = holes["furthest_below"]
+    deepest = describe_match(hole["worst"], hole["min_match"])
     return f"{counted(holes['below'], 'hole')} found, the deepest at {deepest}"
 
 
@@ -108,6 +111,7 @@ def verdict_title(summary: dict[str, Any]) -> str:
         reached = describe_match(summary["effective_fitting_factor"] or 0.0, least)
         tested, shares = f"effective fitting factor {reached} ({least:g} needed); ", ""
     lacking = f"; LAL could not make {counted(unmade, 'more signal')}" if unmade else ""
+    lacking += TOO_MANY_UNMADE * summary["unmade"]["too_many"]
     return (
         f"{outcome}: {tested}{counted(summary['templates'], 'template')}, "
         f"{summary['below']:,} of {counted(summary['signals'], 'signal')} "
@@ -190,15 +194,24 @@ def _comparison_rows(summary: dict[str, Any]) -> Rows:
         return []
     other, difference = summary["comparison"]["other"], summary["comparison"]["difference"]
     size = f"{other['name'] or 'a second bank'}: {counted(other['templates'], 'template')}"
-    lines = [f"{size}, on the same signals", describe_sample(other), *_volume_lines(other)]
+    used = f"the same signals use {other['templates_used']:,} of them"
+    lines = [f"{size}; {used}", describe_sample(other), *describe_outside(other)]
+    lines += _volume_lines(other)
     if holes := other["deepest_holes"]:
         lines.append(f"deepest holes: {describe_holes(holes, spins=True)}")
     gains = [
-        f"the first bank less the other, with paired errors: {difference['templates']:+,} "
-        f"templates, share below {_with_error(difference, 'share_below', '+')}",
+        f"the first bank less the other, with paired errors: {difference['templates_used']:+,} "
+        f"templates used ({summary['comparison']['bank']['templates_used']:,} less "
+        f"{other['templates_used']:,}), share below {_with_error(difference, 'share_below', '+')}",
         *_volume_lines(difference, "+"),
     ]
     return _labelled("Other bank", lines) + _labelled("Difference", gains)
+
+
+def describe_outside(bank: dict[str, Any]) -> list[str]:
+    """A line if a compared bank loses signals that it was perhaps never meant to cover."""
+    counts = ", ".join(f"{count:,} in {name}" for name, count in bank["outside"].items())
+    return [f"signals below that lie outside the range of its templates: {counts}"] * bool(counts)
 
 
 def describe_signals(summary: dict[str, Any]) -> str:
@@ -329,7 +342,13 @@ def describe_sample(sample: dict[str, Any]) -> str:
 
 def describe_holes(holes: dict[str, Any], *, spins: bool) -> str:
     place = describe_place(holes, spins=spins)
-    return f"{holes['below']:,} below, worst {holes['worst']:.4f} at {place}"
+    text = f"{holes['below']:,} below, worst {holes['worst']:.4f} at {place}"
+    if (hole := holes["furthest_below"]) and hole["worst"] != holes["worst"]:
+        text += (
+            f"; furthest below its zone's {hole['min_match']:g} is {hole['worst']:.4f} at "
+            f"{describe_place(hole, spins=spins)}"
+        )
+    return text
 
 
 def describe_place(sample: dict[str, Any], *, spins: bool) -> str:

@@ -51,7 +51,11 @@ def verdict_on(signals, **more):
 
 def check_of(verdict, templates=TEMPLATES):
     checked = BankUnderCheck(templates, SETTINGS, BANK.noise, signal_file="injections.xml")
-    return checked, verdict, checked.summary(verdict, {"tau0_window": None, "tau3_window": None})
+    return (
+        checked,
+        verdict,
+        replace(verdict, settings=SETTINGS, basis=checked.basis(templates, None)).summary(),
+    )
 
 
 def cells(figure, signals):
