@@ -13,7 +13,7 @@ def main() -> None:
     # A stand-in for a measured spectrum. A GWpy, PyCBC or LAL frequency series works as it is.
     frequency = np.arange(10, 1024.25, 0.25)
     psd = 1e-47 * ((frequency / 45) ** -6 + 2 + (frequency / 400) ** 2)
-    settings = tbank.Settings(min_mass=5, max_mass=15, f_low=30, f_upper=1024, signals=2000)
+    settings = tbank.Settings(min_mass=2, max_mass=3, f_low=30, f_upper=1024, signals=2000)
 
     # For a running cluster: Client("tls://scheduler:8786"), or Client(SLURMCluster(...)).
     with Client(n_workers=2, threads_per_worker=1, dashboard_address=None) as client:

@@ -1,6 +1,6 @@
 """The region of a check: the bank's own, the user's, or the hull of their signals."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from itertools import product
 from typing import Any
@@ -24,10 +24,16 @@ def require_region(
     name: str, templates: Binaries, values: Mapping[str, Any], recorded: Mapping[str, Any]
 ) -> None:
     """It is never guessed from the templates, which need not reach its border or keep within it."""
+
+    def lacks(keys: Sequence[str]) -> bool:
+        """A bank whose own region has none of these has such templates only from its seed bank."""
+        known = is_a_region(recorded) and not recorded.keys() & keys
+        return not known and all(values.get(key) is None for key in keys)
+
     spins = np.array(
         [end(z) for z in (templates.spin1z, templates.spin2z) for end in (np.min, np.max)]
     )
-    lacks_spin = spins.any() and all(values.get(key) is None for key in models.SPIN_LIMITS)
+    lacks_spin = spins.any() and lacks(models.SPIN_LIMITS)
     spin_range = f"its spins run from {spins.min():.3g} to {spins.max():.3g}"
     spin_flags = "--max-bh-spin-mag and --max-ns-spin-mag"
     if not any(key in REGION_KEYS for key in values):
@@ -44,15 +50,13 @@ def require_region(
             f"{spin_range}. Give the limits it was built for, such as {spin_flags}, or your own "
             "signals with --signal-file."
         )
-    if templates.has("eccentricity") and values.get("max_eccentricity") is None:
+    if templates.has("eccentricity") and lacks(["max_eccentricity"]):
         raise InputError(
             f"{name} has eccentric templates, up to {templates.eccentricity.max():.3g}, and does "
             "not say which eccentricities it should cover. Give --max-eccentricity, or your own "
             "signals with --signal-file."
         )
-    # A bank that records a region without tides has them only on templates that it kept.
-    lacks_tides = not is_a_region(recorded) and all(values.get(k) is None for k in TIDE_LIMITS)
-    if lacks_tides and models.tides(templates):
+    if models.tides(templates) and lacks(TIDE_LIMITS):
         most = max(templates.lambda1.max(), templates.lambda2.max())
         raise InputError(
             f"{name} has templates with tides, up to {most:.4g}, and does not say which tides it "

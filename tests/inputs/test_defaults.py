@@ -30,7 +30,7 @@ DATA = Path(__file__).parents[1] / "data"
 D, XAS, F2 = "IMRPhenomD", "IMRPhenomXAS", "TaylorF2"
 BAND = {"psd_model": "aLIGO", "f_low": 30, "f_upper": 1024, "signals": 200}
 HEAVY = {**BAND, "min_mass": 20, "max_mass": 40}
-LATE = {**BAND, "min_mass": 8, "max_mass": 8.5, "max_duration": 1}
+LATE = {**BAND, "min_mass": 8, "max_mass": 8.5, "max_duration": 2.7}
 
 
 def settled(**values):
@@ -108,10 +108,10 @@ def test_black_holes_get_a_merger_which_the_store_records_and_a_watcher_keeps(tm
 
 
 def test_late_templates_are_placed_for_whole_signals_unless_those_are_cut():
-    run = Settings(**LATE, min_match=0.95)
+    run = Settings(**LATE)
     whole, cut = tbank.build(run), tbank.build(replace(run, cut_signals=True))
     assert whole.settings.to_record()["whole_signals"]  # which an older release needs
-    assert tbank.verify(whole, seed=1).worst > 0.949
+    assert tbank.verify(whole, seed=1).worst > 0.969
     assert tbank.verify(cut).passed and not tbank.verify(cut, whole_signals=True).passed
     with pytest.raises(InputError, match="opposites"):
         replace(run, cut_signals=True, whole_signals=True)
@@ -125,7 +125,7 @@ def test_an_earlier_store_is_kept_under_the_flags_that_built_it(name, tmp_path):
     usual = {"method": "fitted", "cutoff": "fixed", "pn_order": 3.5}
     flags = {k: v for k, v in node["settings"].items() if usual.get(k) != v}
     assert resolved(following(Settings(**flags), before.settings), before.noise) == before.settings
-    assert load_check(path, flags).settings.model == node.get("approximant")
+    assert load_check(path, flags, noise=before.noise).settings.model == node.get("approximant")
 
 
 @pytest.mark.parametrize(

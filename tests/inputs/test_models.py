@@ -16,6 +16,7 @@ BAND = {"psd_model": "aLIGO", "f_low": 30, "f_upper": 512}
 REGION = {**BAND, "min_mass": 7, "max_mass": 10}
 SPINS = {"max_bh_spin_mag": 0.5}
 XAS, D, F2 = "IMRPhenomXAS", "IMRPhenomD", "TaylorF2"
+NO_TIDES = {"max_lambda": 0}
 
 
 @pytest.fixture
@@ -38,8 +39,8 @@ def saved(tmp_path):
         ({"f_lower": [20, 25]}, {}, None),
         ({"f_lower": [30, 40]}, {}, F2),
         ({"f_final": [100, 0]}, {}, F2),
-        ({"lambda1": [100, 0]}, {}, F2),
-        ({"lambda1": [100, 0], "spin1z": [0.1, 0]}, SPINS, F2),
+        ({"lambda1": [100, 0]}, NO_TIDES, F2),
+        ({"lambda1": [100, 0], "spin1z": [0.1, 0]}, SPINS | NO_TIDES, F2),
         ({"approximant": [D, D]}, {}, D),
         ({"approximant": ["SPAtmplt", D]}, {}, D),
         ({"approximant": ["None", "None"], "spin1z": [0.1, 0]}, SPINS, F2),
@@ -123,7 +124,7 @@ def test_a_signal_file_replaces_the_region_with_its_hull(saved):
 )
 def test_refusals_come_with_no_noise_from_lal(saved, columns, given, message, capfd):
     with pytest.raises(InputError, match=message):
-        load_check(saved(**columns), REGION | given)
+        load_check(saved(**columns), REGION | NO_TIDES | given)
     assert capfd.readouterr() == ("", "")
 
 
