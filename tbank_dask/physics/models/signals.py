@@ -59,7 +59,7 @@ USUAL = "IMRPhenomXPHM, IMRPhenomXAS or TaylorF2"
 
 
 class Unmade(Exception):
-    """LAL cannot make this signal, or makes it wrongly. The message is the cause."""
+    """LAL cannot make this signal. The message is the cause."""
 
 
 class Signal(NamedTuple):

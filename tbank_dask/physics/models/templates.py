@@ -32,7 +32,7 @@ from tbank_dask.physics.models.names import (
     numbers,
     precessing_bodies,
 )
-from tbank_dask.physics.models.signals import check_signal_model, parted
+from tbank_dask.physics.models.signals import check_signal_model, parted, signal_model
 
 # Binaries on which to try a model, since some know one kind only. Their spins differ, to show
 # whether its end depends on more than the total mass.
@@ -135,18 +135,22 @@ class LalModel(Model):
     def _is_tidal(self, binaries: Binaries) -> bool:
         return self.name != WITHOUT_TIDES and (binaries.has("lambda1") or binaries.has("lambda2"))
 
-    def _options(self, binaries: Binaries) -> Iterator[Any]:
-        """LAL's dictionary for each row. It is changed in place, since making one is slow.
+    @cached_property
+    def _needs_options(self) -> bool:
+        """With no dictionary LAL is up to 7% quicker, but drops the taper of a tidal merger."""
+        model = signal_model(self.name)
+        return not (is_inspiral(self.name) or model.trouble()) and model.takes_tides
 
-        Even a row with nothing to put in it needs one: with none, LAL drops a model's tidal taper.
-        """
-        lal, simulation = libraries()
-        options = lal.CreateDict()
-        if ALIASES.get(self.name, self.name) == INSPIRAL and self._pn_order < 3.5:
+    def _options(self, binaries: Binaries) -> Iterator[Any]:
+        """LAL's dictionary for each row. It is changed in place, since filling one is slow."""
+        (lal, simulation), tidal = libraries(), self._is_tidal(binaries)
+        lower_order = ALIASES.get(self.name, self.name) == INSPIRAL and self._pn_order < 3.5
+        options = lal.CreateDict() if lower_order or tidal or self._needs_options else None
+        if lower_order:
             simulation.SimInspiralWaveformParamsInsertPNPhaseOrder(
                 options, round(2 * self._pn_order)
             )
-        if not self._is_tidal(binaries):
+        if not tidal:
             yield from [options] * len(binaries)
             return
         for lambda1, lambda2 in zip(
@@ -184,6 +188,7 @@ class EccentricInspiral(Inspiral):
     """
 
     scales_with_mass = False  # since that frequency stays as it is
+    _needs_options = True
 
     def strain(self, binaries: Binaries, frequency: Floats) -> Complexes:
         simulation, nodes = libraries()[1], vector(frequency)
