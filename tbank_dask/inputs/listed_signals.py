@@ -24,6 +24,7 @@ from tbank_dask.inputs.regions import (
 )
 from tbank_dask.physics.binaries import Binaries
 from tbank_dask.physics.models.names import INSPIRAL
+from tbank_dask.physics.models.signals import check_signal_model
 from tbank_dask.physics.signal_physics import precessing
 from tbank_dask.records import Bank, UncheckedBank
 from tbank_dask.settings import Settings, setting
@@ -68,7 +69,7 @@ def read_signals(signals: Any, values: Mapping[str, Any], *, sky: bool, verbatim
 
 def check_named(model: str, source: str) -> None:
     try:
-        signal_models.check_name(model, f"The approximant of {source}")
+        check_signal_model(model, f"The approximant of {source}")
     except InputError as error:
         raise InputError(f"{error} --signal-approximant replaces it.") from None
 

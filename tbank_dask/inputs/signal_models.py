@@ -8,12 +8,16 @@ from tbank_dask.arrays import Bools
 from tbank_dask.errors import InputError
 from tbank_dask.inputs import models
 from tbank_dask.physics.binaries import Binaries
-from tbank_dask.physics.models.effects import ECCENTRICITY, HIGHER_MODES, PRECESSION, TIDES
-from tbank_dask.physics.models.effects import effects_of as effects_of
+from tbank_dask.physics.models.effects import (
+    ECCENTRICITY,
+    HIGHER_MODES,
+    PRECESSION,
+    TIDES,
+    effects_of,
+)
 from tbank_dask.physics.models.names import ALIASES, ECCENTRIC, INSPIRAL, has_no_reference
 from tbank_dask.physics.models.signals import (
     HIGHEST_PHASE_ORDER,
-    check_signal_model,
     signal_model,
 )
 from tbank_dask.physics.models.templates import check_model
@@ -35,9 +39,6 @@ def serves_for_templates(name: str) -> bool:
     except InputError:
         return False
     return True
-
-
-check_name = check_signal_model
 
 
 def looks_different_from_the_side(name: str) -> bool:

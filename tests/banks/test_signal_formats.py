@@ -194,6 +194,20 @@ def test_a_model_with_no_reference_frequency_starts_where_its_orbit_is_given():
         ours(template, csv(signal | {"spin1z": 0.3}))
 
 
+def test_pycbcs_fast_inspiral_filters_without_its_tides():
+    stars = STARS | {"lambda1": 3000, "lambda2": 5000}
+    right = theirs(named("TaylorF2", STARS), named("TaylorF2", stars))
+    found = ours(named("SPAtmplt", stars), csv(named("TaylorF2", stars)))
+    assert found == pytest.approx(right, abs=0.003) and right < 0.99
+
+
+def test_a_signals_order_holds_against_the_banks_and_goes_with_its_model():
+    lower, full = named("TaylorF2twoPN"), named("TaylorF2threePointFivePN")
+    right = theirs(named("TaylorF2", phase_order=4), named("TaylorF2"))
+    assert ours(lower, csv(full)) == pytest.approx(right, abs=0.003) and right < 0.99
+    assert ours(full, csv(lower), signal_approximant="TaylorF2") > 0.997
+
+
 def test_an_order_is_not_lost_on_the_papers_waveforms():
     with pytest.raises(InputError, match="phase_order, which only LAL's models take"):
         ours(STARS, csv(STARS | {"phase_order": 4}))
