@@ -64,7 +64,7 @@ def inspiral_ends(templates: Binaries, ceiling: float = np.inf) -> Floats:
 def ends_elsewhere_in_pycbc(templates: Binaries, f_upper: float) -> bool:
     """Whether PyCBC would end one of these elsewhere than we do, if it were given no `f_final`.
 
-    It ends TaylorF2 at ISCO whatever the tides, and runs other inspirals on to the Nyquist frequency.
+    It ends TaylorF2 at ISCO whatever the tides, and other inspirals at the Nyquist frequency.
     """
     isco = isco_frequency(templates.mass1 + templates.mass2)
     inspiral = ends_at_isco(templates.approximant)
