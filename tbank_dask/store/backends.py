@@ -12,6 +12,7 @@ import uuid
 from collections.abc import Iterator, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager, suppress
+from http import HTTPStatus
 from pathlib import Path
 from typing import Protocol
 
@@ -21,6 +22,7 @@ from tbank_dask.extras import require
 SCRATCH = ".tbank-scratch-"  # starts the name of a file that is no part of the store
 REMOVE_THREADS = 16
 ONE_WRITER = "TBANK_ONE_WRITER"  # set to 1, it waives the need for conditional writes
+CONFLICT_PAUSES = (0.05, 0.1, 0.2, 0.4, 0.8, 1.6)  # seconds before each new try at a contested file
 FLUSH_THREADS = 16  # a journal commits flushes that arrive together in one go
 
 
@@ -196,16 +198,21 @@ class RemoteFiles:
         self.fill({key: content})
 
     def create(self, key: str, content: bytes) -> bool:
-        try:
-            with _as_os_error():
-                self.fs.pipe_file(self._path(key), content, mode="create")
-        except OSError:
-            # Servers word a lost race differently, and a retried request loses to itself.
-            [there] = self.read([key])
-            if there is None:
-                raise
-            return there == content
-        return True
+        pauses = iter(CONFLICT_PAUSES)
+        while True:
+            try:
+                with _as_os_error():
+                    self.fs.pipe_file(self._path(key), content, mode="create")
+                return True
+            except OSError as error:
+                # Servers word a lost race differently, and a retried request loses to itself.
+                [there] = self.read([key])
+                if there is not None:
+                    return there == content
+                # The other writer has not finished, or has already removed its file.
+                if not _is_conflict(error) or (pause := next(pauses, None)) is None:
+                    raise
+                time.sleep(pause)
 
     def remove(self, key: str) -> None:
         """File by file: fsspec's `rm` takes a name for a glob, and on S3 it hides a refusal."""
@@ -260,6 +267,14 @@ class RemoteFiles:
 
     def _path(self, key: str) -> str:
         return f"{self.root.rstrip('/')}/{key}".rstrip("/")
+
+
+def _is_conflict(error: OSError) -> bool:
+    """Whether a conditional write met another. s3fs keeps the server's answer only in the cause."""
+    response = getattr(error.__cause__, "response", None)
+    answer = response.get("ResponseMetadata", {}) if isinstance(response, dict) else {}
+    conflicts = HTTPStatus.CONFLICT, HTTPStatus.PRECONDITION_FAILED
+    return isinstance(error, FileExistsError) or answer.get("HTTPStatusCode") in conflicts
 
 
 @contextmanager

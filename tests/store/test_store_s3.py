@@ -9,7 +9,7 @@ import mishaps
 import pytest
 import real_processes as real
 from botocore.config import Config
-from moto.server import ThreadedMotoServer
+from moto.server import DomainDispatcherApplication, ThreadedMotoServer
 from quick_commands import answer, tbank
 
 PLACE = "H1[O4]/bank?*.zarr"  # no pattern, whatever it looks like
@@ -102,3 +102,29 @@ def test_a_client_that_drops_conditional_writes_is_named_before_any_work(server)
     code, _, err = tbank("build", *run, env=server[0], prepare=mishaps.drop_conditions)
     assert (code, err.count("\n")) == (2, 1) and "If-None-Match" in err
     assert not server[1].list_objects_v2(Bucket="banks", Prefix="unguarded")["KeyCount"]
+
+
+@pytest.mark.parametrize(
+    ("status", "code", "times", "exit_code"),
+    [
+        ("409 Conflict", "ConditionalRequestConflict", 2, 0),
+        ("412 Precondition Failed", "PreconditionFailed", 1, 0),
+        ("409 Conflict", "ConditionalRequestConflict", 999, 2),
+    ],
+)
+def test_a_conditional_write_that_meets_another_is_tried_again(
+    server, monkeypatch, status, code, times, exit_code
+):
+    serve, refused = DomainDispatcherApplication.__call__, []
+
+    def contested(application, request, respond):
+        if "HTTP_IF_NONE_MATCH" not in request or len(refused) == times:
+            return serve(application, request, respond)
+        refused.append(request["wsgi.input"].read(int(request["CONTENT_LENGTH"])))
+        respond(status, [("Content-Type", "application/xml")])
+        return [f"<Error><Code>{code}</Code><Message>contested</Message></Error>".encode()]
+
+    monkeypatch.setattr(DomainDispatcherApplication, "__call__", contested)
+    run = *real.flags(**real.TINY, psd_model="Virgo"), "-o", f"s3://banks/{code}{times}.zarr"
+    done, _, err = tbank("build", *run, "--workers", 1, env=server[0])
+    assert done == exit_code and refused and ("contested" in err) == bool(exit_code)
