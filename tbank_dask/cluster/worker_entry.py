@@ -16,32 +16,23 @@ from pathlib import Path
 import cloudpickle
 from threadpoolctl import ThreadpoolController
 
+import tbank_dask
 from tbank_dask import notices
 from tbank_dask.cluster import libraries
 from tbank_dask.cluster.runner import perform
 from tbank_dask.errors import RunError
 from tbank_dask.version import __version__
 
-# The code that decides what a task returns, and in what form.
-TASK_CODE = (
-    "physics/**/*.py",
-    "coverage/**/*.py",
-    "plane/**/*.py",
-    "sheet/**/*.py",
-    "review/**/*.py",
-)
-SHARED_CODE = ("arrays.py", "compiler.py", "records/*.py", "settings.py", "cluster/worker_entry.py")
 RUNS_REMEMBERED = 2  # shared objects that a worker keeps open, with the tables they have cached
 # A task's pickled result, its seconds on the clock and on the processor, and its libraries.
 Outcome = tuple[bytes, float, float, dict[str, str]]
 
 
 def _release() -> str:
-    """The version, and a digest that tells apart two checkouts which share it."""
+    """The version, and a digest of all the code, which tells apart two checkouts that share it."""
     digest = hashlib.sha256()
-    for pattern in TASK_CODE + SHARED_CODE:
-        for source in sorted(Path(__file__).parents[1].glob(pattern)):
-            digest.update(source.read_bytes())
+    for source in sorted(Path(tbank_dask.__file__).parent.rglob("*.py")):
+        digest.update(source.read_bytes())
     return f"{__version__} (code {digest.hexdigest()[:8]})"
 
 
