@@ -8,7 +8,7 @@ import pkgutil
 import sys
 import time
 from collections import defaultdict
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from concurrent.futures import CancelledError
 from contextlib import ExitStack, closing, contextmanager, suppress
 from functools import partial
@@ -16,36 +16,17 @@ from pathlib import Path
 from queue import SimpleQueue
 from typing import Any
 
-import dask
-from dask.system import CPU_COUNT
-from distributed import Client, KilledWorker, Scheduler, SchedulerPlugin, Security, Worker
-from distributed.versions import get_versions
+from distributed import Client, KilledWorker, Security
 from threadpoolctl import threadpool_limits
 
 from tbank_dask import notices
 from tbank_dask.cluster import dask_notices, libraries, worker_entry
 from tbank_dask.cluster.dask_round import PULSE_SECONDS, Round, Sent, no_workers, patience
 from tbank_dask.cluster.dask_versions import ASK_SECONDS, mismatch_at, mismatch_in
-from tbank_dask.cluster.processes import local_cluster
+from tbank_dask.cluster.embedded import embedded_cluster
 from tbank_dask.cluster.progress import Progress, Tally
 from tbank_dask.cluster.runner import Arrived, Batch, Result, Runner, Shared, Work
 from tbank_dask.errors import InputError, RunError, to_stderr
-
-LOOPBACK = "127.0.0.1"
-MOST_DEFAULT_WORKERS = 16  # only large banks use more, and a login node may have hundreds of cores
-EMBEDDED_CONFIG = {
-    "distributed.scheduler.http.routes": [],
-    "distributed.scheduler.active-memory-manager.start": False,  # it drops the shared object
-    "distributed.scheduler.contact-address": None,
-    "distributed.scheduler.idle-timeout": None,
-    "distributed.scheduler.work-stealing-interval": "100ms",
-    "distributed.worker.http.routes": [],
-    "distributed.worker.profile.enabled": False,
-    "distributed.admin.low-level-log-length": 0,  # these logs hold on to whole messages
-    "distributed.admin.tick.interval": "1s",
-    "distributed.admin.system-monitor.disk": False,
-    "distributed.admin.system-monitor.gil.enabled": False,
-}
 
 
 class ClusterRunner:
@@ -183,10 +164,8 @@ def open_runner(
         # BLAS rounds differently on more threads, and the sequential stages run in this process.
         stack.enter_context(threadpool_limits(1))
         if scheduler is None and scheduler_file is None:
-            get_versions()  # slow and cached: paid once here, not in every forked process
-            workers = workers or min(CPU_COUNT, MOST_DEFAULT_WORKERS)
-            address = stack.enter_context(local_cluster(serve, workers))
-            client = stack.enter_context(_connect(address, Security(require_encryption=False)))
+            address, security = stack.enter_context(embedded_cluster(workers))
+            client = stack.enter_context(_connect(address, security))
         else:
             address = _address_in(Path(scheduler_file)) if scheduler_file else str(scheduler)
             client = stack.enter_context(_connect(address, None))
@@ -288,38 +267,3 @@ def _check_workers(client: Client) -> None:
                 raise RunError(
                     worker_entry.mismatch(f"The worker {worker}", has, worker_entry.RELEASE)
                 )
-
-
-class _Prompt(SchedulerPlugin):
-    """Messages go at once: the stages wait on many short rounds, and send few of them."""
-
-    def add_worker(self, scheduler: Scheduler, worker: str) -> None:
-        scheduler.stream_comms[worker].interval = 0
-
-
-def serve(scheduler: str | None, scratch: str, announce: Callable[[str], None]) -> None:
-    """Be one process of the embedded cluster: a worker of `scheduler`, or else the scheduler."""
-
-    async def main() -> None:
-        options: dict[str, Any] = {
-            "host": LOOPBACK,
-            "port": 0,
-            "protocol": "tcp",
-            "security": Security(require_encryption=False),
-            "dashboard": False,
-            "dashboard_address": f"{LOOPBACK}:0",
-        }
-        server: Scheduler | Worker
-        if scheduler is None:
-            server = Scheduler(plugins=[_Prompt()], **options)
-        else:
-            server = Worker(scheduler, nthreads=1, memory_limit=0, **options)
-            server.batched_stream.interval = 0
-        await server
-        announce(server.address)
-        await server.finished()
-
-    logging.disable()
-    dask.config.set({**EMBEDDED_CONFIG, "temporary-directory": scratch})
-    threadpool_limits(1)
-    asyncio.run(main())

@@ -3,12 +3,17 @@
 A keeper process forks the scheduler and the workers, so Python and its libraries load once. It
 replaces workers that die. Each of them holds a *lifeline*, a socket to the process that asked for
 the cluster, and ends when that closes for whatever reason.
+
+Dask's `LocalCluster` would do this job, at a price. With two workers it costs 2.7 s more CPU time
+to start, and 10 s more with eight, since each imports everything anew; it also reruns a script
+that has no `__main__` guard. Told to fork, it still costs 0.2 s more, and forks a process that has
+threads.
 """
 
 import gc
 import importlib
 import os
-import pkgutil
+import pickle
 import signal
 import socket
 import subprocess
@@ -82,15 +87,17 @@ def _launch(serve: Serve, workers: int, lifeline: socket.socket) -> subprocess.P
     """The keeper as a new interpreter. Unlike multiprocessing, this never reruns the script."""
     ours = __name__.partition(".")[0]
     loaded = [name for name in list(sys.modules) if name.startswith(f"{ours}.")]
-    arguments = [f"{serve.__module__}:{serve.__name__}", str(workers), str(lifeline.fileno())]
-    return subprocess.Popen(
-        [sys.executable, "-P", "-m", __name__, *arguments, *loaded],
-        stdin=subprocess.DEVNULL,
-        stdout=subprocess.DEVNULL,
-        pass_fds=[lifeline.fileno()],
-        env={**os.environ, "PYTHONPATH": os.pathsep.join(map(os.path.abspath, sys.path))},
-        process_group=0,
-    )
+    with tempfile.TemporaryFile() as orders:  # `serve` holds a key, and anyone can read arguments
+        pickle.dump((serve, workers, lifeline.fileno(), loaded), orders)
+        orders.seek(0)
+        return subprocess.Popen(
+            [sys.executable, "-P", "-m", __name__],
+            stdin=orders,
+            stdout=subprocess.DEVNULL,
+            pass_fds=[lifeline.fileno()],
+            env={**os.environ, "PYTHONPATH": os.pathsep.join(map(os.path.abspath, sys.path))},
+            process_group=0,
+        )
 
 
 def fork(function: Callable[[], object], close: socket.socket | None = None) -> int:
@@ -180,9 +187,9 @@ def _serve(
 
 if __name__ == "__main__":
     gc.disable()  # imports make no garbage worth the search
-    _serve_name, _workers, _descriptor, *_modules = sys.argv[1:]
+    _server, _workers, _descriptor, _modules = pickle.load(sys.stdin.buffer)
     for _module in _modules:
         importlib.import_module(_module)
     gc.enable()
-    _keep(pkgutil.resolve_name(_serve_name), int(_workers), socket.socket(fileno=int(_descriptor)))
+    _keep(_server, _workers, socket.socket(fileno=_descriptor))
     os._exit(0)

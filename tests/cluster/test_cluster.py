@@ -1,25 +1,31 @@
 """The runner on real worker processes, and the ways that a cluster fails."""
 
+import asyncio
 import gc
 import io
 import operator
 import os
+import pickle
 import shutil
 import signal
+import ssl
 import subprocess
 import sys
 import threading
 import time
 import warnings
+from types import SimpleNamespace
 
 import dask
 import numpy as np
 import psutil
 import pytest
 import real_processes as real
-from distributed import Client
+from distributed import Client, Security
+from distributed.core import rpc
 from threadpoolctl import threadpool_info
 
+import tbank_dask
 from tbank_dask.cluster import worker_entry
 from tbank_dask.cluster.dask_runner import ClusterRunner, open_runner
 from tbank_dask.errors import InputError, RunError
@@ -64,6 +70,37 @@ def runner(embedded):
 
 def test_the_embedded_cluster_listens_on_loopback_only(embedded):
     assert real.listening_hosts(embedded[1]) == {"127.0.0.1"}
+
+
+def test_no_port_of_the_embedded_cluster_serves_a_client_without_its_key(embedded, tmp_path):
+    runner, processes = embedded
+    found = (item for process in processes for item in process.net_connections())
+    ports = {item.laddr.port for item in found if item.status == psutil.CONN_LISTEN}
+    assert len(ports) == 3  # the scheduler's and each worker's, and none for HTTP
+    mark = tmp_path / "ran"
+
+    async def run_code(address, security, seconds=0.5):
+        arguments = security.get_connection_args("client")
+        async with rpc(address, connection_args=arguments, timeout=seconds) as server:
+            ask = server.run_function if address.endswith(scheduler_port) else server.run
+            await ask(function=pickle.dumps(mark.touch), args=pickle.dumps(()), kwargs=no_keywords)
+
+    no_keywords = pickle.dumps({})
+    scheduler_port = runner.client.scheduler.address.rpartition(":")[2]
+    ours = runner.client.security
+    # These two trust the cluster's certificate, as anyone may, so only the cluster can refuse them.
+    other_key = Security.temporary()
+    other_key.tls_ca_file = ours.tls_ca_file
+    context = ssl.create_default_context(cadata=ours.tls_ca_file)
+    context.check_hostname = False
+    no_key = SimpleNamespace(get_connection_args=lambda _: {"ssl_context": context})
+    for port in ports:
+        for protocol, security in ("tcp", Security()), ("tls", no_key), ("tls", other_key):
+            with pytest.raises(OSError):
+                asyncio.run(run_code(f"{protocol}://127.0.0.1:{port}", security))
+        assert not mark.exists()
+        asyncio.run(run_code(f"tls://127.0.0.1:{port}", ours, real.GIVE_UP_SECONDS))
+        mark.unlink()
 
 
 def test_results_come_in_order(runner):
@@ -119,6 +156,18 @@ def test_a_task_from_another_release_is_refused_unopened():
         worker_entry.run("9.9", b"", b"")
 
 
+def test_a_change_to_any_module_makes_another_release(tmp_path, monkeypatch):
+    ignored = shutil.ignore_patterns("__pycache__")
+    copy = shutil.copytree(real.REPOSITORY / "tbank_dask", tmp_path / "copy", ignore=ignored)
+    monkeypatch.setattr(tbank_dask, "__file__", str(copy / "__init__.py"))
+    modules, releases = list(copy.rglob("*.py")), {worker_entry._release()}
+    assert releases == {worker_entry.RELEASE}
+    for module in modules:
+        module.write_text("changed = True")
+        releases.add(worker_entry._release())
+    assert len(releases) == 1 + len(modules)
+
+
 def test_blas_has_one_thread_in_a_borrowed_worker_and_gets_the_rest_back():
     def threads(*_):
         return [pool["num_threads"] for pool in threadpool_info() if pool["user_api"] == "blas"]
@@ -142,6 +191,7 @@ def test_a_killed_caller_leaves_no_process_and_no_folder(tmp_path, first):
     with real.running([sys.executable, "-c", script], stdout=subprocess.PIPE, env=env) as caller:
         assert caller.stdout.readline() == "up\n"
         processes = real.descendants(caller.pid)
+        assert not any("KEY" in word for each in processes for word in each.cmdline())
         assert ("-m" in processes[0].cmdline()) == (bool(first) or sys.platform != "linux")
         caller.kill()
         real.until(lambda: not any(map(real.alive, processes)))
@@ -193,7 +243,7 @@ def test_a_client_that_fails_to_start_is_closed_at_once(protocol, leftovers):
     assert not leftovers()
 
 
-def test_a_client_that_cannot_close_is_not_left_to_the_collector(runner, leftovers, monkeypatch):
+def test_a_client_that_cannot_close_is_not_left_to_the_collector(leftovers, monkeypatch):
     attempts = []
 
     def time_out(client, **_):
@@ -201,14 +251,13 @@ def test_a_client_that_cannot_close_is_not_left_to_the_collector(runner, leftove
         client.sync(client._close)  # or its sockets would dangle
         raise TimeoutError
 
-    with open_runner(runner.client.scheduler.address) as second:
+    with open_runner(workers=1) as second:
         name = second.client.id
         monkeypatch.setattr(Client, "close", time_out)
     assert not leftovers()
     del second
     gc.collect()
     assert attempts.count(name) == 1
-    assert scale(runner) == [10, 20, 30]
 
 
 def test_a_cluster_that_is_empty_wrong_frozen_or_lost(tmp_path, caplog):
