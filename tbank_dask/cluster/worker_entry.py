@@ -16,13 +16,13 @@ from pathlib import Path
 import cloudpickle
 from threadpoolctl import ThreadpoolController
 
-import tbank_dask
 from tbank_dask import notices
 from tbank_dask.cluster import libraries
 from tbank_dask.cluster.runner import perform
 from tbank_dask.errors import RunError
 from tbank_dask.version import __version__
 
+PACKAGE = Path(__file__).parents[__name__.count(".") - 1]
 RUNS_REMEMBERED = 2  # shared objects that a worker keeps open, with the tables they have cached
 # A task's pickled result, its seconds on the clock and on the processor, and its libraries.
 Outcome = tuple[bytes, float, float, dict[str, str]]
@@ -31,7 +31,7 @@ Outcome = tuple[bytes, float, float, dict[str, str]]
 def _release() -> str:
     """The version, and a digest of all the code, which tells apart two checkouts that share it."""
     digest = hashlib.sha256()
-    for source in sorted(Path(tbank_dask.__file__).parent.rglob("*.py")):
+    for source in sorted(PACKAGE.rglob("*.py")):
         digest.update(source.read_bytes())
     return f"{__version__} (code {digest.hexdigest()[:8]})"
 

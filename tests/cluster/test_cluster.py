@@ -25,7 +25,6 @@ from distributed import Client, Security
 from distributed.core import rpc
 from threadpoolctl import threadpool_info
 
-import tbank_dask
 from tbank_dask.cluster import worker_entry
 from tbank_dask.cluster.dask_runner import ClusterRunner, open_runner
 from tbank_dask.errors import InputError, RunError
@@ -159,7 +158,7 @@ def test_a_task_from_another_release_is_refused_unopened():
 def test_a_change_to_any_module_makes_another_release(tmp_path, monkeypatch):
     ignored = shutil.ignore_patterns("__pycache__")
     copy = shutil.copytree(real.REPOSITORY / "tbank_dask", tmp_path / "copy", ignore=ignored)
-    monkeypatch.setattr(tbank_dask, "__file__", str(copy / "__init__.py"))
+    monkeypatch.setattr(worker_entry, "PACKAGE", copy)
     modules, releases = list(copy.rglob("*.py")), {worker_entry._release()}
     assert releases == {worker_entry.RELEASE}
     for module in modules:
