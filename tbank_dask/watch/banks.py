@@ -25,7 +25,6 @@ class TickBuilder(Builder):
     ) -> None:
         super().__init__(noise, store, runner, _log, to_stderr)
         self._asked = settings
-        self.built: Settings | None = None  # those of the store's bank, once that is read
         self.figures: Figures = {}
 
     @cached_property

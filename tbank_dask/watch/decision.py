@@ -9,7 +9,7 @@ import numpy as np
 from tbank_dask import pipeline
 from tbank_dask.api import export_notes
 from tbank_dask.banks.export import export_bank
-from tbank_dask.building import open_outputs
+from tbank_dask.building import check_new_bank, open_outputs
 from tbank_dask.cluster.dask_runner import open_runner
 from tbank_dask.cluster.runner import Runner
 from tbank_dask.errors import InputError, RunError, flag
@@ -44,6 +44,8 @@ def check_setup(run: Run) -> None:
     if not any(getattr(run.settings, key) for key in NOISE_FILES):
         load_noise(run.settings)
     run.settings.check_model()
+    if Store(run.store).current() is None:
+        check_new_bank(run.settings)
     if run.top_up:
         check_can_keep(run.settings, "--top-up")
     load_seed_bank(run.settings)
