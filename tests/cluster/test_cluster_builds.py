@@ -13,7 +13,7 @@ from threadpoolctl import threadpool_limits
 import tbank_dask
 from tbank_dask.settings import Settings
 
-MEASURED = {"min_mass": 2, "max_mass": 25, "f_low": 27, "f_upper": 1024}
+MEASURED = {"min_mass": 2, "max_mass": 25, "f_low": 27, "f_upper": 1024, "method": "fitted"}
 SMALL = {**real.TINY, "psd_model": "Virgo"}
 
 
