@@ -52,7 +52,7 @@ def add_parser(subparsers: Any) -> None:
         "--accept-better-noise",
         action="store_true",
         default=None,
-        help="use a curve that is implausibly better than the bank's; without this it is refused",
+        help="use a curve that is implausibly better than the last that a person chose",
     )
     parser.add_argument(
         "--keep", metavar="N", help="keep only the newest N and the current version"
