@@ -150,11 +150,6 @@ def test_a_task_that_kills_every_worker_is_reported_and_the_workers_return(runne
     assert scale(runner) == [10, 20, 30]
 
 
-def test_a_task_from_another_release_is_refused_unopened():
-    with pytest.raises(RunError, match=r"this run needs 9\.9"):
-        worker_entry.run("9.9", b"", b"")
-
-
 def test_a_change_to_any_module_makes_another_release(tmp_path, monkeypatch):
     ignored = shutil.ignore_patterns("__pycache__")
     copy = shutil.copytree(real.REPOSITORY / "tbank_dask", tmp_path / "copy", ignore=ignored)

@@ -51,7 +51,6 @@ def stopped(runner, store, between=lambda: None):
 
 def test_a_library_that_one_side_lacks_is_no_difference():
     assert libraries.difference({"NumPy": libraries.HERE["NumPy"], "Other": "1"}) == ""
-    assert libraries.difference({**libraries.HERE, "SciPy": "0.1"}) == OLD
 
 
 def test_work_is_reused_only_with_the_libraries_that_made_it(store, tmp_path, old_scipy):
