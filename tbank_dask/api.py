@@ -30,6 +30,7 @@ from tbank_dask.inputs.options import check_apart
 from tbank_dask.noise.load import load_noise, noise_from
 from tbank_dask.physics.own_model import OwnModel as OwnModel
 from tbank_dask.records import Bank, CutBank, Verdict
+from tbank_dask.records.summary import CheckSummary
 from tbank_dask.setting_values import NOISE_KEYS
 from tbank_dask.settings import Settings
 
@@ -177,9 +178,7 @@ class Outputs(NamedTuple):
         elif self.images is not None:
             raise InputError("--images saves the plots of a page. Give --report FILE.html too.")
 
-    def write(
-        self, checked: BankUnderCheck, verdict: Verdict, summary: dict[str, Any]
-    ) -> list[Path]:
+    def write(self, checked: BankUnderCheck, verdict: Verdict, summary: CheckSummary) -> list[Path]:
         """Returns the images."""
         from tbank_dask.report.page import write_check_report
 

@@ -56,14 +56,15 @@ def build(args: argparse.Namespace) -> int:
         )
     from tbank_dask.pipeline import advice
 
-    summary, notes = {**bank.summary(), "store": location}, [*noise.notes, *advice(bank)]
+    summary, files = bank.summary(), {"store": location}
+    notes = [*noise.notes, *advice(bank)]
     if skipped:
         tasks = counted(skipped, "task")
         notes = [*notes, f"Resumed with {tasks} already done, which the times leave out."]
     text = f"{describe_bank(summary)}\nStored in {location}"
     if run.export is not None:
-        summary["export"], text = run.export, f"{text}, and exported to {run.export}"
+        files["export"], text = run.export, f"{text}, and exported to {run.export}"
         notes = [*notes, *format_notes(bank, run.export)]
-    emit(args, {**summary, "notes": [*told, *notes]}, text)
+    emit(args, {**summary, **files, "notes": [*told, *notes]}, text)
     note(args, notes)
     return 0

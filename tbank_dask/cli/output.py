@@ -6,6 +6,7 @@ import sys
 from collections.abc import Iterable
 from typing import Any
 
+from tbank_dask.records.summary import BankSummary, CheckSummary
 from tbank_dask.report import wording
 
 LABEL_WIDTH = 15
@@ -21,8 +22,7 @@ def note(args: argparse.Namespace, notes: Iterable[str]) -> None:
         print(f"Note: {line}", file=sys.stderr if args.json else sys.stdout, flush=True)
 
 
-def describe_bank(summary: dict[str, Any]) -> str:
-    """`Bank.summary()` as text."""
+def describe_bank(summary: BankSummary) -> str:
     return _table(wording.bank_title(summary), wording.bank_rows(summary))
 
 
@@ -34,8 +34,7 @@ def describe_unchecked(summary: dict[str, Any]) -> str:
     return _table(unchecked.title(summary), rows)
 
 
-def describe_verdict(summary: dict[str, Any]) -> str:
-    """The JSON object of `tbank verify` as text."""
+def describe_verdict(summary: CheckSummary) -> str:
     return _table(wording.verdict_title(summary), wording.verdict_rows(summary))
 
 

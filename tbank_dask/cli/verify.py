@@ -9,6 +9,7 @@ from tbank_dask.cli.output import describe_verdict, emit, note
 from tbank_dask.errors import InputError, RunError
 from tbank_dask.files.run_file import CLUSTER_KEYS, SETTING_KEYS, run_options
 from tbank_dask.records import Sample
+from tbank_dask.records.summary import ShareAt
 from tbank_dask.report.page import IMAGE_FORMATS
 from tbank_dask.report.wording import verdict_title
 
@@ -137,7 +138,7 @@ def verify(args: argparse.Namespace) -> int:
     return 0 if verdict.passed else BELOW_MINIMAL_MATCH
 
 
-def _share(sample: Sample, match: float) -> dict[str, Any]:
+def _share(sample: Sample, match: float) -> ShareAt:
     share, error = sample.share_below(match)
-    below = {"below": sample.below(match), "share_below": share, "share_below_error": error}
-    return {"match": match, **below}
+    below = sample.below(match)
+    return {"match": match, "below": below, "share_below": share, "share_below_error": error}

@@ -1,7 +1,7 @@
 """What the signals of a check were, and what their models have that the check left out."""
 
 from collections.abc import Iterable
-from typing import Any
+from typing import NotRequired, TypedDict
 
 import numpy as np
 
@@ -21,6 +21,18 @@ FLOAT32 = 1e-6  # relative; XML rounds frequencies by less than this
 FACE_ON = 1e-6  # the sine of an inclination that counts as none
 
 
+class SignalPhysics(TypedDict):
+    spins: str
+    tides: bool
+    orientation: str
+    orbit: str
+    cut_by_f_lower: int
+    cut_by_f_final: int
+    cut_by_max_duration: NotRequired[bool]
+    not_tested: list[str]
+    models_not_probed: list[str]
+
+
 def starts_late(binaries: Binaries, f_low: float) -> Bools:
     """By their own `f_lower`."""
     return binaries.f_lower > f_low * (1 + FLOAT32)
@@ -36,7 +48,7 @@ def inclined(binaries: Binaries) -> Bools:
 
 def signal_physics(
     signals: Binaries, models: Iterable[str], f_low: float, f_upper: float
-) -> dict[str, Any]:
+) -> SignalPhysics:
     """Ready for JSON. `models` are the run's, of which the paper's own waveforms have none."""
     tested = {
         TIDES: bool(signals.lambda1.any() or signals.lambda2.any()),

@@ -3,7 +3,7 @@
 A signal is seen out to a distance in proportion to its optimal SNR times its match.
 """
 
-from typing import NamedTuple
+from typing import NamedTuple, TypedDict, cast
 
 import numpy as np
 
@@ -19,6 +19,19 @@ FORMS = {"": False, "_chirp_mass_weighted": True}  # how a key ends, and `by_chi
 FIGURES = tuple(
     name + form for form in FORMS for name in ("recovery_fraction", "effective_fitting_factor")
 )
+
+
+class VolumeFigures(TypedDict):
+    """`FIGURES` and their standard errors, with None where unknown."""
+
+    recovery_fraction: float | None
+    recovery_fraction_error: float | None
+    effective_fitting_factor: float | None
+    effective_fitting_factor_error: float | None
+    recovery_fraction_chirp_mass_weighted: float | None
+    recovery_fraction_chirp_mass_weighted_error: float | None
+    effective_fitting_factor_chirp_mass_weighted: float | None
+    effective_fitting_factor_chirp_mass_weighted_error: float | None
 
 
 class Recovery(NamedTuple):
@@ -50,8 +63,8 @@ def difference(match: Floats, other: Floats, weights: Floats) -> Recovery:
     return Recovery(*(first - second).tolist(), *_errors(on_first - on_second).tolist())
 
 
-def figures(sample: Binaries, other: Binaries | None = None) -> dict[str, float | None]:
-    """`FIGURES` and their errors for JSON, with None where unknown; less the `other`'s, if any."""
+def figures(sample: Binaries, other: Binaries | None = None) -> VolumeFigures:
+    """Less the `other`'s, if any."""
     found: dict[str, float | None] = {}
     known = (sample.optimal_snr >= 0).all() and sample.optimal_snr.any()
     for form, by_chirp_mass in FORMS.items():
@@ -65,7 +78,7 @@ def figures(sample: Binaries, other: Binaries | None = None) -> dict[str, float 
         for field, value in result._asdict().items():
             name, error, _ = field.partition("_error")
             found[name + form + error] = value if np.isfinite(value) else None
-    return found
+    return cast(VolumeFigures, found)
 
 
 def inspiral_snr(

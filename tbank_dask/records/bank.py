@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 
 from tbank_dask.arrays import blocks
-from tbank_dask.physics import volume
 from tbank_dask.physics.models.names import INSPIRAL
 from tbank_dask.physics.noise import NoiseCurve
 from tbank_dask.physics.signal_physics import signal_physics
+from tbank_dask.records.summary import BankSummary
 from tbank_dask.records.tables import (
     KEPT,
     Sample,
@@ -19,7 +19,7 @@ from tbank_dask.records.tables import (
     with_optimal_snr,
 )
 from tbank_dask.records.unchecked import UncheckedBank, chosen_rows
-from tbank_dask.records.verdict import Verdict, holes_summary, whole_summary
+from tbank_dask.records.verdict import Basis, Verdict
 from tbank_dask.settings import Settings
 
 
@@ -73,7 +73,7 @@ class Bank:
         more: dict[str, Any] = {"settings": settings, "unequal_spins": self.unequal_spins}
         return Verdict(len(self), settings.min_match, populations, self.holes, allowed, **more)
 
-    def summary(self) -> dict[str, Any]:
+    def summary(self) -> BankSummary:
         """The figures of the bank, with the paper's estimators (section 6), ready for JSON."""
         settings = self.settings
         mismatch = 1 - settings.min_match
@@ -83,31 +83,28 @@ class Bank:
             else []
         )
         band = settings.f_low, settings.f_upper
-        unmeasured = {"measured": False} if settings.cuts_signals else None
-        whole = whole_summary([self.coverage], self.holes, settings.min_match)
         coverage = with_optimal_snr(self.coverage, settings, self.noise)
+        verdict = replace(
+            self.verdict,
+            populations={"chirp_times": coverage},
+            signal_physics=signal_physics(coverage.binaries, models, *band),
+            basis=Basis(version=self.version, noise=self.noise.name),
+        )
+        findings = verdict.findings()
+        if settings.cuts_signals and findings["whole_signals"] is None:  # by an earlier release
+            findings["whole_signals"] = {"measured": False}
         return {
-            "version": self.version,
-            "templates": len(self),
+            **findings,
             "kept": self.kept,
             "added": len(self) - self.kept,
             "approximant": settings.approximant or settings.model,
             "highest_f_lower": float(max(self.templates.f_lower.max(), settings.f_low)),
-            "passed": self.verdict.passed,
             "seeds": 0 if self.seeds is None else len(self.seeds.tau0),
-            "worst": min(self.coverage.worst, self.holes.worst),
-            **volume.figures(coverage),
             "coverage": coverage.summary(settings.min_match),
-            "deepest_holes": holes_summary(self.holes, self.coverage, settings.min_match),
-            "whole_signals": whole or unmeasured,
-            **self.verdict.rule_figures(),
-            "signal_physics": signal_physics(self.coverage.binaries, models, *band),
             "proper_volume": self.proper_volume,
             "square_reference": self.proper_volume / (2 * mismatch),
             "triangular_reference": self.proper_volume / (1.5 * 3**0.5 * mismatch),
             "cost": sum(self._cost(self.templates[rows]) for rows in blocks(len(self))),
-            "noise": self.noise.name,
-            "settings": settings.to_dict(),
             "stage_times": self.stage_times,
             "packages": self.packages,
             "created": self.created,

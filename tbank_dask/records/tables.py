@@ -11,6 +11,7 @@ from tbank_dask.physics import volume
 from tbank_dask.physics.binaries import Binaries
 from tbank_dask.physics.noise import NoiseCurve
 from tbank_dask.physics.parameters import DECLARED
+from tbank_dask.records.summary import Place, SampleFigures, UnmadeSignal
 from tbank_dask.settings import Settings
 
 STAGES = ("first stage", "line", "repair", "kept")
@@ -140,19 +141,26 @@ class Sample(_Table):
         """
         return _share(self.below(match), len(self))
 
-    def summary(self, min_match: float) -> dict[str, Any]:
-        below, worst = self.count_short(min_match), self.match.argmin()
-        share, error = _share(below, len(self))
+    def place(self) -> Place:
+        """Not public: of the lowest match."""
+        worst = self.match.argmin()
         placed = [n for n in self.further if n not in DECLARED or DECLARED[n].limits]
+        return {
+            "worst": self.worst,
+            "worst_masses": [float(self.mass1[worst]), float(self.mass2[worst])],
+            "worst_spins": [float(self.spin1z[worst]), float(self.spin2z[worst])],
+            "worst_further": {name: float(self.column(name)[worst]) for name in placed},
+        }
+
+    def summary(self, min_match: float) -> SampleFigures:
+        below = self.count_short(min_match)
+        share, error = _share(below, len(self))
         return {
             "signals": len(self),
             "below": below,
             "share_below": share,
             "share_below_error": error,
-            "worst": self.worst,
-            "worst_masses": [float(self.mass1[worst]), float(self.mass2[worst])],
-            "worst_spins": [float(self.spin1z[worst]), float(self.spin2z[worst])],
-            "worst_further": {name: float(self.column(name)[worst]) for name in placed},
+            **self.place(),
             "mean": float(self.match.mean()),
             "effective_min_match": self.effective_min_match,
             **volume.figures(self),
@@ -177,8 +185,8 @@ class Unmade(_Table):
         "cause": "",
     }
 
-    def summary(self) -> dict[str, Any]:
-        first = [
+    def first(self) -> list[UnmadeSignal]:
+        return [
             {
                 "population": str(self.population[at]),
                 "row": int(self.row[at]),
@@ -187,7 +195,6 @@ class Unmade(_Table):
             }
             for at in range(min(len(self), MOST_NAMED))
         ]
-        return {"count": len(self), "first": first}
 
 
 def with_optimal_snr(sample: Sample, settings: Settings, noise: NoiseCurve) -> Sample:

@@ -1,12 +1,21 @@
 """What a check found, and its figures."""
 
-from collections.abc import Sequence
-from dataclasses import asdict, dataclass, field
-from typing import Any
+from dataclasses import dataclass, field
 
 import numpy as np
 
 from tbank_dask.physics import volume
+from tbank_dask.physics.signal_physics import SignalPhysics
+from tbank_dask.records.summary import (
+    CheckSummary,
+    ComparedBank,
+    Comparison,
+    Findings,
+    Hole,
+    Holes,
+    WholeFigures,
+    ZoneFigures,
+)
 from tbank_dask.records.tables import (
     NOT_MEASURED,
     Sample,
@@ -17,48 +26,16 @@ from tbank_dask.settings import Settings
 MOST_UNMADE = 0.01  # of the signals; with more, those that were made no longer stand for them all
 
 
-def holes_summary(holes: Sample, signals: Sample, min_match: float) -> dict[str, Any] | None:
-    """The deepest holes are no random sample, so they have no shares. None if none were sought."""
-    if not len(holes):
-        return None
-    below = holes.count_short(min_match)
-    # Under a rule, those nearest to their zone's match were kept, and they need not be the lowest.
-    lows = Sample.join([holes, signals]) if holes.has("min_match") else holes
-    found = {"below": below, **_hole(lows[[lows.match.argmin()]], min_match)}
-    furthest = _hole(holes.worst_first()[:1], min_match) if below else None
-    return found | {"furthest_below": furthest}
-
-
-def _hole(one: Sample, min_match: float) -> dict[str, Any]:
-    place = {k: v for k, v in one.summary(min_match).items() if k.startswith("worst")}
-    return place | {"min_match": float(one.wanted(min_match)[0])}
-
-
-def whole_summary(
-    populations: Sequence[Sample], holes: Sample, min_match: float
-) -> dict[str, Any] | None:
-    """The shares are those of the populations; the worst match may be a hole's."""
-    signals = Sample.join(populations)
-    if (signals.whole_match == NOT_MEASURED).any():
-        return None
-    shares, lowest = (
-        each.with_columns(match=each.whole_match).summary(min_match)
-        for each in (signals, Sample.join([signals, holes]))
-    )
-    worst = {key: value for key, value in lowest.items() if key.startswith("worst")}
-    return {"measured": True, **shares, **worst}
-
-
 @dataclass(frozen=True, kw_only=True)
 class Basis:
-    """What a check rests on beside its settings, by its keys in JSON. `notes` say what was assumed.
+    """What a check rests on beside its settings. `notes` say what was assumed.
 
     `version` is None unless the bank came from a store. The paper's waveforms have no approximant.
     """
 
     name: str | None = None
     version: int | None = None
-    noise: str | None = None
+    noise: str = ""
     bank_file: str | None = None
     signal_file: str | None = None
     template_approximants: list[str] = field(default_factory=list)
@@ -84,7 +61,7 @@ class Verdict:
     populations: dict[str, Sample]
     holes: Sample
     max_share_below: float = 0.0
-    signal_physics: dict[str, Any] | None = field(default=None, repr=False)
+    signal_physics: SignalPhysics | None = field(default=None, repr=False)
     unmade: Unmade = field(default=Unmade(np.empty(0), np.empty(0)), repr=False)
     other: "Verdict | None" = field(default=None, repr=False)
     min_effective_fitting_factor: float | None = None
@@ -123,9 +100,9 @@ class Verdict:
         below = sum(sample.count_short(self.min_match) for sample in samples)
         return below + hole, sum(map(len, samples)) + hole
 
-    def summary(self) -> dict[str, Any]:
-        """With all that it rests on, ready for JSON."""
-        (below, signals), settings = self._tally(), self.settings
+    def findings(self) -> Findings:
+        """Not public: the figures that a build shares with a check."""
+        (below, signals), unequal = self._tally(), self.unequal_spins
         return {
             "passed": self.passed,
             "templates": self.templates,
@@ -134,35 +111,78 @@ class Verdict:
             "below": below,
             "share_below": below / signals,
             "max_share_below": self.max_share_below,
-            "min_effective_fitting_factor": self.min_effective_fitting_factor,
             "worst": self.worst,
             **volume.figures(self.pooled),
+            "deepest_holes": self._deepest_holes(),
+            "whole_signals": self._whole_signals(),
+            "zones": self._zones(),
+            "unequal_spins": None if unequal is None else unequal.summary(self.min_match),
+            "signal_physics": self.signal_physics,
+            "settings": {} if self.settings is None else self.settings.to_dict(),
+            "noise": self.basis.noise,
+            "version": self.basis.version,
+        }
+
+    def summary(self) -> CheckSummary:
+        """With all that it rests on, ready for JSON."""
+        basis, unmade = self.basis, self.unmade
+        return {
+            **self.findings(),
+            "min_effective_fitting_factor": self.min_effective_fitting_factor,
             "populations": {
                 name: sample.summary(self.min_match) for name, sample in self.populations.items()
             },
-            "deepest_holes": holes_summary(self.holes, self.pooled, self.min_match),
-            "whole_signals": whole_summary(
-                list(self.populations.values()), self.holes, self.min_match
-            ),
-            **self.rule_figures(),
-            "signal_physics": self.signal_physics,
-            "unmade": {**self.unmade.summary(), "too_many": self.too_many_unmade},
-            "comparison": _comparison(self),
-            "settings": {} if settings is None else settings.to_dict(),
-            "sample_rate": None if settings is None else settings.sample_rate,
-            **asdict(self.basis),
+            "unmade": {
+                "count": len(unmade),
+                "too_many": self.too_many_unmade,
+                "first": unmade.first(),
+            },
+            "comparison": None if self.other is None else self._compared_with(self.other),
+            "sample_rate": None if self.settings is None else self.settings.sample_rate,
+            "bank_file": basis.bank_file,
+            "signal_file": basis.signal_file,
+            "template_approximants": basis.template_approximants,
+            "signal_approximants": basis.signal_approximants,
+            "tau0_window": basis.tau0_window,
+            "tau3_window": basis.tau3_window,
+            "use_sky_location": basis.use_sky_location,
+            "notes": basis.notes,
         }
 
-    def rule_figures(self) -> dict[str, Any]:
-        """Not public: each zone against its own match, and what equal spins cost."""
-        unequal = self.unequal_spins
-        figures = None if unequal is None else unequal.summary(self.min_match)
-        return {"zones": self._zones(), "unequal_spins": figures}
+    def _deepest_holes(self) -> Holes | None:
+        """None if none were sought."""
+        holes = self.holes
+        if not len(holes):
+            return None
 
-    def _zones(self) -> list[dict[str, Any]] | None:
+        def hole(one: Sample) -> Hole:
+            return {**one.place(), "min_match": float(one.wanted(self.min_match)[0])}
+
+        # Under a rule, those nearest to their zone's match were kept, which need not be the lowest.
+        lows = Sample.join([holes, self.pooled]) if holes.has("min_match") else holes
+        below = holes.count_short(self.min_match)
+        return {
+            "below": below,
+            **hole(lows[[lows.match.argmin()]]),
+            "furthest_below": hole(holes.worst_first()[:1]) if below else None,
+        }
+
+    def _whole_signals(self) -> WholeFigures | None:
+        """The shares are those of the populations; the worst match may be a hole's."""
+        signals = self.pooled
+        if (signals.whole_match == NOT_MEASURED).any():
+            return None
+        whole, with_holes = (
+            each.with_columns(match=each.whole_match)
+            for each in (signals, Sample.join([signals, self.holes]))
+        )
+        return {"measured": True, **whole.summary(self.min_match), **with_holes.place()}
+
+    def _zones(self) -> list[ZoneFigures] | None:
         if self.settings is None or (rule := self.settings.match_rule) is None:
             return None
-        tables, zones = (self.pooled, self.holes), []
+        tables = self.pooled, self.holes
+        zones: list[ZoneFigures] = []
         entries = [rule.index(table, self.settings.f_low) for table in tables]
         for entry, match in enumerate(map(float, rule.values)):
             signals, holes = (t[e == entry] for t, e in zip(tables, entries, strict=True))
@@ -179,38 +199,31 @@ class Verdict:
             )
         return zones
 
-
-def _comparison(verdict: Verdict) -> dict[str, Any] | None:
-    """Each of the two banks' figures, and those of the first less those of the other."""
-    if verdict.other is None:
-        return None
-
-    def used(each: Verdict) -> int:
-        """The rest of a file may lie anywhere, and says nothing of what these signals cost."""
-        return len(np.setdiff1d(each.pooled.template, [-1]))
-
-    def of_bank(each: Verdict) -> dict[str, Any]:
-        size = {
-            "name": each.basis.name,
-            "templates": each.templates,
-            "templates_used": used(each),
-            "outside": each.outside,
-            "passed": each.passed,
+    def _compared_with(self, other: "Verdict") -> Comparison:
+        first, second = self.pooled, other.pooled
+        below = first.short(self.min_match).astype(float) - second.short(self.min_match)
+        error = float(below.std(ddof=1) / len(below) ** 0.5) if len(below) > 1 else None
+        this, that = self._as_compared(), other._as_compared()
+        return {
+            "bank": this,
+            "other": that,
+            "difference": {
+                "templates": self.templates - other.templates,
+                "templates_used": this["templates_used"] - that["templates_used"],
+                "share_below": float(below.mean()),
+                "share_below_error": error,
+                **volume.figures(first, second),
+            },
         }
-        holes = {"deepest_holes": holes_summary(each.holes, each.pooled, each.min_match)}
-        return size | each.pooled.summary(each.min_match) | holes
 
-    first, second = verdict.pooled, verdict.other.pooled
-    below = first.short(verdict.min_match).astype(float) - second.short(verdict.min_match)
-    error = float(below.std(ddof=1) / len(below) ** 0.5) if len(below) > 1 else None
-    return {
-        "bank": of_bank(verdict),
-        "other": of_bank(verdict.other),
-        "difference": {
-            "templates": verdict.templates - verdict.other.templates,
-            "templates_used": used(verdict) - used(verdict.other),
-            "share_below": float(below.mean()),
-            "share_below_error": error,
-            **volume.figures(first, second),
-        },
-    }
+    def _as_compared(self) -> ComparedBank:
+        return {
+            "name": self.basis.name,
+            "templates": self.templates,
+            # The rest of a file may lie anywhere, and says nothing of what these signals cost.
+            "templates_used": len(np.setdiff1d(self.pooled.template, [-1])),
+            "outside": self.outside,
+            "passed": self.passed,
+            **self.pooled.summary(self.min_match),
+            "deepest_holes": self._deepest_holes(),
+        }

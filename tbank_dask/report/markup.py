@@ -1,12 +1,12 @@
 """The report as HTML. All text passes through `escape`, and nothing is fetched or run."""
 
 import base64
-import math
 from collections.abc import Iterable, Sequence
 from html import escape
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from tbank_dask.errors import flag
+from tbank_dask.records.summary import BankSummary, CheckSummary, Findings
 from tbank_dask.report import wording
 from tbank_dask.version import __version__
 
@@ -64,13 +64,11 @@ class Listing(NamedTuple):
 Section = Picture | Listing
 
 
-def page(summary: dict[str, Any], notes: Iterable[str], sections: Sequence[Section]) -> str:
-    """`summary` is `Bank.summary()`."""
+def page(summary: BankSummary, notes: Iterable[str], sections: Sequence[Section]) -> str:
     packages = ", ".join(f"{name} {version}" for name, version in summary["packages"].items())
-    signals = wording.counted(summary["coverage"]["signals"], "random signal")
     return _page(
         wording.bank_title(summary),
-        _verdict(summary, summary["coverage"]["below"], signals),
+        _banner(wording.bank_banner(summary)),
         [*wording.bank_rows(summary), ("Built", summary["created"])],
         notes,
         [*_settings(summary), ("Packages", packages)],
@@ -78,16 +76,13 @@ def page(summary: dict[str, Any], notes: Iterable[str], sections: Sequence[Secti
     )
 
 
-def check_page(summary: dict[str, Any], sections: Sequence[Section]) -> str:
-    """`summary` is the JSON object of `tbank verify`."""
-    samples, version = summary["populations"].values(), summary["version"]
+def check_page(summary: CheckSummary, sections: Sequence[Section]) -> str:
+    version = summary["version"]
     name = summary["bank_file"] or ("a bank" if version is None else f"version {version}")
-    noun = "listed signal" if summary["signal_file"] else "random signal"
-    signals = wording.counted(sum(sample["signals"] for sample in samples), noun)
     return _page(
         f"Check of {name}: {wording.counted(summary['templates'], 'template')} at minimal match "
         f"{wording.describe_min_match(summary['settings'])}",
-        _verdict(summary, sum(sample["below"] for sample in samples), signals),
+        _banner(wording.verdict_banner(summary)),
         wording.verdict_rows(summary),
         summary["notes"],
         [*_settings(summary), ("Packages", f"tbank-dask {__version__}")],
@@ -102,7 +97,7 @@ def unchecked_page(
     return _page(title, verdict, rows, notes, [("Packages", f"tbank-dask {__version__}")], sections)
 
 
-def _settings(summary: dict[str, Any]) -> wording.Rows:
+def _settings(summary: Findings) -> wording.Rows:
     return [(flag(key), str(value)) for key, value in summary["settings"].items()]
 
 
@@ -135,45 +130,9 @@ def _page(
     )
 
 
-def _verdict(summary: dict[str, Any], below: int, signals: str) -> str:
-    """`signals` counts and names all the signals, of which `below` are under the minimal match."""
-    min_match, holes = summary["settings"]["min_match"], summary["deepest_holes"]
-    wanted = wording.describe_min_match(summary["settings"])
-    covered = not (below or (holes and holes["below"]) or math.isnan(summary["worst"]))
-    if covered:
-        outcome, headline = "passed", "No holes." if holes else "No signal is below."
-        text = f"The match reaches {wanted} for {signals}"
-        text += " and at the bank's deepest holes." if holes else "."
-    else:
-        outcome, headline = "failed", "This bank has holes." if holes else "Some signals are below."
-        text = f"The match is below {wanted} for {below:,} of {signals}"
-        text += f", and at {holes['below']:,} of the bank's deepest holes." if holes else "."
-    text += f" The worst is {wording.describe_match(summary['worst'], min_match)}."
-    if (least := summary.get("min_effective_fitting_factor")) is not None:
-        outcome, verb = ("passed", "reaches") if summary["passed"] else ("failed", "is under")
-        reached = wording.describe_match(summary["effective_fitting_factor"] or 0.0, least)
-        headline = f"The effective fitting factor, {reached}, {verb} the {least:g} asked for."
-    elif not covered and (allowed := summary["settings"].get("max_share_below")):
-        outcome, side = ("accepted", "within") if summary["passed"] else ("failed", "more than")
-        text += f" That is {side} the {wording.percent(allowed)} of signals that may be below."
-    if holes and holes["below"]:
-        headline += f" {wording.count_holes(holes)}."
-    text += f" Signals were {wording.describe_signals(summary)}."
-    if count := summary.get("unmade", {}).get("count"):
-        text += f" LAL could not make {count:,} more, which are left out."
-        if summary["unmade"]["too_many"]:
-            outcome, headline = "failed", f"Signals are missing{wording.TOO_MANY_UNMADE}."
-    if effects := summary["signal_physics"]["not_tested"]:
-        text += f" Not tested: the model's {' and '.join(effects)}."
-    if (whole := summary["whole_signals"]) and whole["measured"]:
-        text += (
-            f" Started at {summary['settings']['f_low']:g} Hz and not cut, "
-            f"{wording.percent(whole['share_below'])} of them are below, and the worst match is "
-            f"{wording.describe_match(whole['worst'], min_match)}."
-        )
-    elif whole:
-        text += " They were cut, and whole signals were not measured."
-    return f'<p id="verdict" class="{outcome}"><strong>{headline}</strong> {escape(text)}</p>'
+def _banner(banner: wording.Banner) -> str:
+    outcome, headline, text = map(escape, banner)
+    return f'<p id="verdict" class="{outcome}"><strong>{headline}</strong> {text}</p>'
 
 
 def _table(rows: wording.Rows) -> str:

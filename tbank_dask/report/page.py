@@ -9,6 +9,7 @@ from tbank_dask.errors import InputError, RunError
 from tbank_dask.extras import require
 from tbank_dask.files.atomic import PathLike, atomic_path, check_folder, check_target
 from tbank_dask.records import Bank, UncheckedBank, Verdict
+from tbank_dask.records.summary import CheckSummary
 from tbank_dask.report import markup
 
 if TYPE_CHECKING:
@@ -63,12 +64,12 @@ def _write_unchecked(
 def write_check_report(
     checked: "BankUnderCheck",
     verdict: Verdict,
-    summary: dict[str, Any],
+    summary: CheckSummary,
     page: PathLike,
     images: PathLike | None = None,
     image_format: str = "png",
 ) -> list[Path]:
-    """As `write_report`, for what `verify` found. `summary` is its JSON object."""
+    """As `write_report`, for what `verify` found."""
     from tbank_dask.report.plots import check_sections
 
     sections, files = _rendered(

@@ -2,13 +2,13 @@
 
 from collections.abc import Iterator
 from string import ascii_uppercase
-from typing import Any
 
 from tbank_dask.arrays import blocks, unrepeated
 from tbank_dask.inputs.bank_under_check import BankUnderCheck
 from tbank_dask.physics.binaries import PARAMETERS, Binaries
 from tbank_dask.physics.chirp_times import masses_from_points
 from tbank_dask.records import KEPT, Bank, Verdict
+from tbank_dask.records.summary import CheckSummary
 from tbank_dask.report import comparison, curves, maps, matches, projections, tables, waveforms
 from tbank_dask.report.canvas import Plot
 from tbank_dask.report.close_ups import close_up
@@ -38,13 +38,13 @@ def all_plots(bank: Bank) -> Iterator[Plot]:
 
 
 def check_sections(
-    checked: BankUnderCheck, verdict: Verdict, summary: dict[str, Any]
+    checked: BankUnderCheck, verdict: Verdict, summary: CheckSummary
 ) -> Iterator[Plot | Listing]:
     """What was found comes first, and then what was checked."""
     settings, templates = checked.settings, checked.templates
     border = None if "signal_file" in verdict.populations else projections.mass_border(settings)
     by_volume = summary["effective_fitting_factor"] is not None
-    if verdict.other is not None:
+    if verdict.other is not None and summary["comparison"]:
         yield tables.side_by_side(summary["comparison"])
         yield from comparison.plots(verdict, verdict.other, border) if by_volume else ()
     if by_volume:

@@ -7,6 +7,7 @@ import numpy as np
 
 from tbank_dask.physics.binaries import Binaries
 from tbank_dask.records import Sample, Verdict
+from tbank_dask.records.summary import Comparison
 from tbank_dask.report import quantities
 from tbank_dask.report.markup import Listing
 from tbank_dask.report.quantities import Quantity, is_below, min_match_of
@@ -21,9 +22,8 @@ FIGURES = {
 }
 
 
-def side_by_side(comparison: Mapping[str, Any]) -> Listing:
-    """`comparison` is that of the check's JSON object."""
-    this, other, change = (comparison[key] for key in ("bank", "other", "difference"))
+def side_by_side(comparison: Comparison) -> Listing:
+    this, other, change = comparison["bank"], comparison["other"], comparison["difference"]
 
     def measured(label: str, key: str, digits: str) -> list[str]:
         signs = (this, ""), (other, ""), (change, "+")

@@ -1,15 +1,27 @@
 """The figures of a bank in words, for the terminal and for the page."""
 
-from typing import Any
+import math
+from collections.abc import Mapping
+from typing import Any, NamedTuple, cast
 
 from tbank_dask.errors import flag
 from tbank_dask.physics.models.names import ALIASES, INSPIRAL
+from tbank_dask.records.summary import (
+    BankSummary,
+    CheckSummary,
+    ComparedBank,
+    Findings,
+    Holes,
+    Place,
+    SampleFigures,
+    Share,
+    WholeFigures,
+)
 from tbank_dask.records.verdict import MOST_UNMADE
 from tbank_dask.setting_values import FURTHER_GROUPS, spelt_flags
 from tbank_dask.settings import keys_of
 
 Rows = list[tuple[str, str]]
-TOO_MANY_UNMADE = f", over the {MOST_UNMADE:.0%} that may be left out"
 MENDED = "after templates were added at those that were below; another search may find more"
 
 
@@ -28,7 +40,7 @@ def describe_min_match(settings: dict[str, Any]) -> str:
     return f"'{rule}'" if rule else f"{settings['min_match']:g}"
 
 
-def bank_title(summary: dict[str, Any]) -> str:
+def bank_title(summary: BankSummary) -> str:
     settings = summary["settings"]
     version = "" if summary["version"] is None else f"Version {summary['version']}: "
     kind = summary["approximant"] or f"method {settings['method']}"
@@ -39,28 +51,100 @@ def bank_title(summary: dict[str, Any]) -> str:
     )
 
 
-def _title_findings(summary: dict[str, Any]) -> str:
+def _title_findings(summary: Findings) -> str:
     """What the count of signals below hides: it takes all holes for one, and signals as cut."""
-    holes, whole = summary["deepest_holes"], summary["whole_signals"]
-    min_match, text = summary["settings"]["min_match"], ""
-    if holes and holes["below"]:
-        text += f"; {count_holes(holes)}"
-    if whole and whole["measured"] and whole["worst"] < min_match:
-        worst = describe_match(whole["worst"], min_match)
-        text += f"; of whole signals {percent(whole['share_below'])} below, worst {worst}"
-    return text
+    whole = _measured_whole(summary)
+    found = [_holes_found(summary)]
+    if whole and whole["worst"] < summary["min_match"]:
+        found.append(f"of whole signals {_whole_found(whole, summary['min_match'])}")
+    return "".join(f"; {each}" for each in found if each)
 
 
-def count_holes(holes: dict[str, Any]) -> str:
-    hole = holes["furthest_below"]
+def _holes_found(summary: Findings) -> str:
+    holes = summary["deepest_holes"]
+    if not holes or not (hole := holes["furthest_below"]):
+        return ""
     deepest = describe_match(hole["worst"], hole["min_match"])
     return f"{counted(holes['below'], 'hole')} found, the deepest at {deepest}"
 
 
-def bank_rows(summary: dict[str, Any]) -> Rows:
+def _measured_whole(summary: Findings) -> WholeFigures | None:
+    whole = summary["whole_signals"]
+    return cast(WholeFigures, whole) if whole and whole["measured"] else None
+
+
+def _whole_found(whole: WholeFigures, min_match: float) -> str:
+    worst = describe_match(whole["worst"], min_match)
+    return f"{percent(whole['share_below'])} below, worst {worst}"
+
+
+def _unmade_found(summary: CheckSummary) -> str:
+    unmade = summary["unmade"]
+    over = f", over the {MOST_UNMADE:.0%} that may be left out" if unmade["too_many"] else ""
+    text = f"LAL could not make {counted(unmade['count'], 'more signal')}{over}"
+    return text if unmade["count"] else ""
+
+
+class Banner(NamedTuple):
+    """The verdict at the head of a page. `outcome` is "passed", "accepted" or "failed"."""
+
+    outcome: str
+    headline: str
+    text: str
+
+
+def bank_banner(summary: BankSummary) -> Banner:
+    return _banner(summary, [summary["coverage"]], "random signal")
+
+
+def verdict_banner(summary: CheckSummary) -> Banner:
+    noun = "listed signal" if summary["signal_file"] else "random signal"
+    outcome, headline, text = _banner(summary, list(summary["populations"].values()), noun)
+    if summary["unmade"]["too_many"]:
+        headline = "Too many signals are missing."
+    elif (least := summary["min_effective_fitting_factor"]) is not None:
+        reached = describe_match(summary["effective_fitting_factor"] or 0.0, least)
+        outcome, verb = ("passed", "reaches") if summary["passed"] else ("failed", "is under")
+        headline = f"The effective fitting factor, {reached}, {verb} the {least:g} asked for."
+        headline += _sentence(_holes_found(summary))
+    return Banner(outcome, headline, text + _sentence(_unmade_found(summary)))
+
+
+def _banner(summary: Findings, samples: list[SampleFigures], noun: str) -> Banner:
+    min_match, holes = summary["min_match"], summary["deepest_holes"]
+    wanted, below = describe_min_match(summary["settings"]), sum(s["below"] for s in samples)
+    signals = counted(sum(sample["signals"] for sample in samples), noun)
+    if covered := not (summary["below"] or math.isnan(summary["worst"])):
+        headline = "No holes." if holes else "No signal is below."
+        text = f"The match reaches {wanted} for {signals}"
+        text += " and at the bank's deepest holes." if holes else "."
+    else:
+        headline = "This bank has holes." if holes else "Some signals are below."
+        text = f"The match is below {wanted} for {below:,} of {signals}"
+        text += f", and at {holes['below']:,} of the bank's deepest holes." if holes else "."
+    text += f" The worst is {describe_match(summary['worst'], min_match)}."
+    if not covered and (allowed := summary["max_share_below"]):
+        side = "within" if summary["share_below"] <= allowed else "more than"
+        text += f" That is {side} the {percent(allowed)} of signals that may be below."
+    text += "".join(
+        f" {label}{':' * (label == 'Not tested')} {line}." for label, line in _physics_rows(summary)
+    )
+    if whole := _measured_whole(summary):
+        text += f" Of whole signals {_whole_found(whole, min_match)}."
+    elif summary["whole_signals"]:
+        text += " They were cut, and whole signals were not measured."
+    outcome = "failed" if not summary["passed"] else "passed" if covered else "accepted"
+    return Banner(outcome, headline + _sentence(_holes_found(summary)), text)
+
+
+def _sentence(words: str) -> str:
+    return f" {words}." if words else ""
+
+
+def bank_rows(summary: BankSummary) -> Rows:
     """`Bank.summary()` as labelled lines."""
     settings, times, model = summary["settings"], summary["stage_times"], summary["approximant"]
-    stages = ", ".join(f"{stage} {seconds:.1f}" for stage, seconds in times.items())
+    stages = ", ".join(f"{stage} {time:.1f}" for stage, time in times.items() if round(time, 1))
     rows = [
         ("Noise", summary["noise"]),
         *_region_rows(settings),
@@ -86,11 +170,11 @@ def bank_rows(summary: dict[str, Any]) -> Rows:
         *_rule_rows(summary),
         *_whole_rows(summary),
         *([] if model else [("Proper volume", f"{size} on the metric's hexagonal lattice")]),
-        ("Time", f"{sum(times.values()):.1f} s ({stages})"),
+        ("Time", f"{sum(times.values()):.1f} s{f' ({stages})' if stages else ''}"),
     ]
 
 
-def describe_check(summary: dict[str, Any]) -> str:
+def describe_check(summary: BankSummary) -> str:
     """What a build checked."""
     settings = summary["settings"]
     spread = "chirp times and spins" if summary["approximant"] else "chirp times"
@@ -103,15 +187,14 @@ def describe_check(summary: dict[str, Any]) -> str:
     )
 
 
-def verdict_title(summary: dict[str, Any]) -> str:
+def verdict_title(summary: CheckSummary) -> str:
     outcome, allowed = "Passed" if summary["passed"] else "Failed", summary["max_share_below"]
     shares = f" ({percent(summary['share_below'])}; {percent(allowed)} allowed)" if allowed else ""
-    tested, unmade = "", summary["unmade"]["count"]
+    tested = ""
     if least := summary["min_effective_fitting_factor"]:
         reached = describe_match(summary["effective_fitting_factor"] or 0.0, least)
         tested, shares = f"effective fitting factor {reached} ({least:g} needed); ", ""
-    lacking = f"; LAL could not make {counted(unmade, 'more signal')}" if unmade else ""
-    lacking += TOO_MANY_UNMADE * summary["unmade"]["too_many"]
+    lacking = f"; {unmade}" if (unmade := _unmade_found(summary)) else ""
     return (
         f"{outcome}: {tested}{counted(summary['templates'], 'template')}, "
         f"{summary['below']:,} of {counted(summary['signals'], 'signal')} "
@@ -121,7 +204,7 @@ def verdict_title(summary: dict[str, Any]) -> str:
     )
 
 
-def verdict_rows(summary: dict[str, Any]) -> Rows:
+def verdict_rows(summary: CheckSummary) -> Rows:
     """The JSON object of `tbank verify` as labelled lines."""
     settings, models = summary["settings"], summary["template_approximants"]
     listed = summary["signal_file"]
@@ -156,12 +239,12 @@ def verdict_rows(summary: dict[str, Any]) -> Rows:
     return [*rows, *_unmade_rows(summary), *_comparison_rows(summary)]
 
 
-def _with_error(figures: dict[str, Any], key: str, sign: str = "") -> str:
+def _with_error(figures: Mapping[str, Any], key: str, sign: str = "") -> str:
     error = figures[f"{key}_error"]
     return f"{figures[key]:{sign}.4f}" + ("" if error is None else f" ± {error:.4f}")
 
 
-def _volume_lines(figures: dict[str, Any], sign: str = "") -> list[str]:
+def _volume_lines(figures: Mapping[str, Any], sign: str = "") -> list[str]:
     if figures.get("recovery_fraction") is None:
         return []
     return [
@@ -175,11 +258,11 @@ def _labelled(label: str, lines: list[str]) -> Rows:
     return [("" if at else label, line) for at, line in enumerate(lines)]
 
 
-def _volume_rows(summary: dict[str, Any]) -> Rows:
+def _volume_rows(summary: Findings) -> Rows:
     return _labelled("By volume", _volume_lines(summary))
 
 
-def _unmade_rows(summary: dict[str, Any]) -> Rows:
+def _unmade_rows(summary: CheckSummary) -> Rows:
     if not (count := summary["unmade"]["count"]):
         return []
     lines = [f"{counted(count, 'signal')} that LAL cannot make, or makes wrongly; in no figure"]
@@ -189,7 +272,7 @@ def _unmade_rows(summary: dict[str, Any]) -> Rows:
     return _labelled("Left out", lines)
 
 
-def _comparison_rows(summary: dict[str, Any]) -> Rows:
+def _comparison_rows(summary: CheckSummary) -> Rows:
     if summary["comparison"] is None:
         return []
     other, difference = summary["comparison"]["other"], summary["comparison"]["difference"]
@@ -208,22 +291,31 @@ def _comparison_rows(summary: dict[str, Any]) -> Rows:
     return _labelled("Other bank", lines) + _labelled("Difference", gains)
 
 
-def describe_outside(bank: dict[str, Any]) -> list[str]:
+def describe_outside(bank: ComparedBank) -> list[str]:
     """A line if a compared bank loses signals that it was perhaps never meant to cover."""
     counts = ", ".join(f"{count:,} in {name}" for name, count in bank["outside"].items())
     return [f"signals below that lie outside the range of its templates: {counts}"] * bool(counts)
 
 
-def describe_signals(summary: dict[str, Any]) -> str:
-    physics = summary["signal_physics"]
+def _physics_rows(summary: Findings) -> Rows:
+    """What the signals were, and what they were not."""
+    if (physics := summary["signal_physics"]) is None:
+        return []
     spins = "no spin" if physics["spins"] == "none" else f"{physics['spins']} spins"
     tides = "their own tides" if physics["tides"] else "no tides"
-    return f"{physics['orientation']} and {physics['orbit']}, with {spins} and {tides}"
+    were = f"{physics['orientation']} and {physics['orbit']}, with {spins} and {tides}"
+    rows = [("Signals were", were)]
+    if effects := physics["not_tested"]:
+        rows.append(("Not tested", f"the model's {' and '.join(effects)}"))
+    if models := physics["models_not_probed"]:
+        rows.append(("Not tested", f"any more that {' or '.join(models)} has; LAL lacks it here"))
+    return rows
 
 
-def _signal_rows(summary: dict[str, Any]) -> Rows:
-    """What the signals were, and what they were not."""
+def _signal_rows(summary: Findings) -> Rows:
     physics, settings = summary["signal_physics"], summary["settings"]
+    if physics is None:
+        return []
     lines = []
     if "whole_signals" in settings:
         lines.append(f"all started at {settings['f_low']:g} Hz")
@@ -242,19 +334,14 @@ def _signal_rows(summary: dict[str, Any]) -> Rows:
         )
     if count := physics["cut_by_f_final"]:
         lines.append(f"{count:,} ended by their own f_final, under {settings['f_upper']:g} Hz")
-    rows = [("Signals were", describe_signals(summary)), *(("", line) for line in lines)]
-    if effects := physics["not_tested"]:
-        rows.append(("Not tested", f"the model's {' and '.join(effects)}"))
-    if models := physics["models_not_probed"]:
-        rows.append(("Not tested", f"any more that {' or '.join(models)} has; LAL lacks it here"))
-    return rows
+    were, *untested = _physics_rows(summary)
+    return [were, *(("", line) for line in lines), *untested]
 
 
-def _whole_rows(summary: dict[str, Any]) -> Rows:
-    whole = summary["whole_signals"]
-    if whole is None:
+def _whole_rows(summary: Findings) -> Rows:
+    if summary["whole_signals"] is None:
         return []
-    if not whole["measured"]:
+    if (whole := _measured_whole(summary)) is None:
         return [("Whole signals", "not measured when this bank was built; tbank verify does it")]
     start = f"the same signals from {summary['settings']['f_low']:g} Hz"
     return [
@@ -263,7 +350,7 @@ def _whole_rows(summary: dict[str, Any]) -> Rows:
     ]
 
 
-def _rule_rows(summary: dict[str, Any]) -> Rows:
+def _rule_rows(summary: Findings) -> Rows:
     zones = [
         f"{zone['zone']}: "
         + (
@@ -329,18 +416,20 @@ def percent(share: float) -> str:
     return f"{100 * share:.3g}%"
 
 
-def describe_share(share: dict[str, Any]) -> str:
+def describe_share(share: Share) -> str:
     return f"{100 * share['share_below']:.2f}% ± {100 * share['share_below_error']:.2f}%"
 
 
-def describe_sample(sample: dict[str, Any]) -> str:
+def describe_sample(sample: SampleFigures) -> str:
     return (
         f"{sample['below']:,} of {sample['signals']:,} below ({describe_share(sample)}), "
         f"worst {sample['worst']:.4f}, 99% reach {sample['effective_min_match']:.4f}"
     )
 
 
-def describe_holes(holes: dict[str, Any], *, spins: bool) -> str:
+def describe_holes(holes: Holes | None, *, spins: bool) -> str:
+    if holes is None:
+        return "not sought"
     place = describe_place(holes, spins=spins)
     text = f"{holes['below']:,} below, worst {holes['worst']:.4f} at {place}"
     if (hole := holes["furthest_below"]) and hole["worst"] != holes["worst"]:
@@ -351,7 +440,7 @@ def describe_holes(holes: dict[str, Any], *, spins: bool) -> str:
     return text
 
 
-def describe_place(sample: dict[str, Any], *, spins: bool) -> str:
+def describe_place(sample: Place, *, spins: bool) -> str:
     """Where a sample's worst match lies."""
     (mass1, mass2), (spin1, spin2) = sample["worst_masses"], sample["worst_spins"]
     further = "".join(f", {name} {value:.4g}" for name, value in sample["worst_further"].items())

@@ -82,7 +82,7 @@ def test_verify_judges_by_whole_signals_only_when_asked(bank, tmp_path):
     assert whole.holes.worst <= figures["worst"] + 1e-4
     written = np.genfromtxt(tmp_path / "m.csv", delimiter=",", names=True)["whole_match"]
     assert np.mean(written < 0.97) == figures["share_below"]
-    assert f"the worst match is {figures['worst']:.4f}" in (tmp_path / "r.html").read_text()
+    assert f"below, worst {figures['worst']:.4f}" in (tmp_path / "r.html").read_text()
 
 
 def test_the_setting_is_true_or_unset():
