@@ -11,9 +11,10 @@ from pathlib import Path
 from typing import Any, NamedTuple, cast
 
 from tbank_dask import building
-from tbank_dask.banks.export import export_bank, format_notes, is_placed_with
+from tbank_dask.banks.export import export_bank, format_notes
 from tbank_dask.banks.file_bank import FileBank
 from tbank_dask.banks.matches import check_match_target, write_matches
+from tbank_dask.banks.outgoing import is_placed_with
 from tbank_dask.cluster.runner import InProcess, Runner
 from tbank_dask.errors import InputError
 from tbank_dask.files.atomic import PathLike

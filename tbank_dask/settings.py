@@ -318,9 +318,13 @@ class Settings:
         values = {option.name: getattr(self, option.name) for option in fields(self)}
         return {k: v for k, v in values.items() if v is not None and not isinstance(v, Unstated)}
 
+    def in_full(self) -> dict[str, Any]:
+        """Not public: as `to_dict`, with the defaults that nobody asked for."""
+        return self.to_dict() | {key: setting(key, getattr(self, key)) for key in PAPER_KEYS}
+
     def to_record(self) -> dict[str, Any]:
         """Not public: for a store or a file. `from_record` reads it."""
-        return self.to_dict() | {"cut_signals": bool(self.cut_signals)}
+        return self.in_full() | {"cut_signals": bool(self.cut_signals)}
 
     def check_model(self) -> None:
         """Not public: refuse a model that LAL cannot make, or that ignores a limit. Loads LAL."""

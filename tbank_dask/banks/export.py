@@ -12,7 +12,6 @@ from tbank_dask.banks.export_notes import notes_on
 from tbank_dask.banks.export_table import export_columns
 from tbank_dask.banks.lazy import Columns, picked
 from tbank_dask.banks.outgoing import Outgoing, of_built
-from tbank_dask.banks.outgoing import is_placed_with as is_placed_with
 from tbank_dask.banks.writers import write_hdf5, write_table, write_xml
 from tbank_dask.errors import InputError, RunError
 from tbank_dask.extras import require

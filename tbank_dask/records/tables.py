@@ -173,7 +173,7 @@ def _share(count: int, size: int) -> tuple[float, float]:
 
 
 class Unmade(_Table):
-    """Signals that LAL could not make, or made wrongly, each with its `cause`.
+    """Signals that LAL could not make, each with its `cause`.
 
     `row` counts from 0 through the signal file, or through what was drawn for the `population`.
     """

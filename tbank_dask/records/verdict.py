@@ -118,7 +118,7 @@ class Verdict:
             "zones": self._zones(),
             "unequal_spins": None if unequal is None else unequal.summary(self.min_match),
             "signal_physics": self.signal_physics,
-            "settings": {} if self.settings is None else self.settings.to_dict(),
+            "settings": {} if self.settings is None else self.settings.in_full(),
             "noise": self.basis.noise,
             "version": self.basis.version,
         }

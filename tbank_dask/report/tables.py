@@ -86,7 +86,7 @@ def unmade(verdict: Verdict) -> Listing:
         for at in range(len(shown))
     ]
     caption = (
-        f"{counted(len(verdict.unmade), 'signal')} that LAL could not make, or made wrongly. They "
+        f"{counted(len(verdict.unmade), 'signal')} that LAL could not make. They "
         "are in no figure on this page. Rows count from 0."
     )
     if len(shown) < len(verdict.unmade):

@@ -214,8 +214,8 @@ def verdict_rows(summary: CheckSummary) -> Rows:
     if summary["signal_approximants"] != models:
         rows.append(("Signal model", " and ".join(summary["signal_approximants"])))
     rows += _signal_rows(summary)
-    for name in ("tau0", "tau3"):
-        if window := summary[f"{name}_window"]:
+    for name, window in ("tau0", summary["tau0_window"]), ("tau3", summary["tau3_window"]):
+        if window:
             rows.append(("Window", f"only {name} from {window[0]:g} to {window[1]:g} s"))
     if summary["sample_rate"]:
         rows.append(("Time shifts", f"whole samples at {summary['sample_rate']:g} Hz"))
@@ -265,7 +265,7 @@ def _volume_rows(summary: Findings) -> Rows:
 def _unmade_rows(summary: CheckSummary) -> Rows:
     if not (count := summary["unmade"]["count"]):
         return []
-    lines = [f"{counted(count, 'signal')} that LAL cannot make, or makes wrongly; in no figure"]
+    lines = [f"{counted(count, 'signal')} that LAL cannot make; in no figure"]
     for each in summary["unmade"]["first"]:
         among = "" if summary["signal_file"] else f" of {each['population'].replace('_', ' ')}"
         lines.append(f"signal {each['row'] + 1}{among}, {each['signal']}: {each['cause']}")

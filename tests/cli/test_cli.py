@@ -15,7 +15,9 @@ from tbank_dask.cluster import dask_runner as cluster
 from tbank_dask.cluster.runner import InProcess
 
 RUN = {"psd_model": "aLIGO", "min_mass": 6, "max_mass": 12, "f_low": 30, "f_upper": 512}
+RUN |= {"method": "fitted"}
 FLAGS = "--psd-model aLIGO --min-mass 6 --max-mass 12 --f-low 30 --f-upper 512 --signals 200"
+FLAGS += " --method fitted"
 
 
 @pytest.fixture(scope="module")

@@ -8,7 +8,7 @@ import pytest
 import tbank_dask as tbank
 from tbank_dask.cli.main import main, make_parser
 
-BAND = {"psd_model": "aLIGO", "f_low": 30, "f_upper": 512, "signals": 100}
+BAND = {"psd_model": "aLIGO", "f_low": 30, "f_upper": 512, "signals": 100, "method": "fitted"}
 TOO_HEAVY = tbank.Settings(**BAND, min_mass=25, max_mass=55, min_match=0.99)
 
 

@@ -176,7 +176,7 @@ def test_a_build_with_holes_says_where_unless_their_share_is_accepted(
         assert "masses 20 and 10 with spins 0.5 and -0.25" in result[2] and "3 of 201" in result[2]
     else:
         for text in (result[1], run("info b.zarr")[1]):
-            assert "IMRPhenomXAS" in text and "up to 2% may be below 0.97" in text
+            assert "IMRPhenomD" in text and "up to 2% may be below 0.97" in text
             assert "--max-bh-spin-mag 0.9" in text and "spins 0.500, -0.250" in text
             assert "1 hole found, the deepest at 0.9000" in text.splitlines()[0]
 
@@ -192,17 +192,19 @@ def test_the_headline_counts_the_holes_that_a_share_lets_pass(run, tmp_path):
     assert f"{found}.</strong>" in (tmp_path / "r.html").read_text()
 
 
-def test_signals_cut_by_their_own_start_are_named_and_can_be_made_whole(run, tmp_path):
+def test_signals_cut_by_their_own_start_are_named_and_are_whole_by_default(run, tmp_path):
     (tmp_path / "late.csv").write_text("mass1,mass2,spin1z,f_lower\n9,8,0.3,70\n9,8,0.3,30\n")
-    (tmp_path / "run.toml").write_text("whole_signals = true\n")
+    (tmp_path / "run.toml").write_text("cut_signals = true\n")
     (tmp_path / "one.csv").write_text("mass1,mass2,spin1z\n9,8,0.3\n")
     line = f"verify one.csv {{}} {BAND} --signal-file late.csv --approximant IMRPhenomD --json"
-    code, out, _ = run(line.format(""))
+    code, out, _ = run(line.format("run.toml"))
     cut = json.loads(out)
     assert (code, cut["signal_physics"]["cut_by_f_lower"]) == (1, 1)
     assert cut["whole_signals"]["worst"] == pytest.approx(1, abs=1e-4)
-    assert "1 cut by their own f_lower" in run(line.format("").removesuffix("--json"))[1]
-    for way in ("--whole-signals", "run.toml"):
+    assert (
+        "1 cut by their own f_lower" in run(line.format("--cut-signals").removesuffix("--json"))[1]
+    )
+    for way in ("", "run.toml --whole-signals"):
         code, out, _ = run(line.format(way))
         assert (code, json.loads(out)["worst"]) == (0, pytest.approx(1, abs=1e-4))
 

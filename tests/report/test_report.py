@@ -33,7 +33,9 @@ from tbank_dask.store.versions import Store
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning", "error::UserWarning")
 
-RUN = Settings(psd_model="aLIGO", min_mass=5, max_mass=20, f_low=30, f_upper=512, signals=500)
+RUN = Settings(
+    psd_model="aLIGO", min_mass=5, max_mass=20, f_low=30, f_upper=512, signals=500, method="fitted"
+)
 CASES = {
     "fitted": {},
     "variable": {"method": "variable"},

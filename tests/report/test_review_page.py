@@ -170,7 +170,7 @@ def test_the_noise_panel_has_the_model_s_own_waveforms_at_their_stated_snr():
     for row, drawn, gathered in zip((2, 1), left.lines[1:], right.lines, strict=True):
         binary = {name: float(values[row]) for name, values in region.columns.items()}
         strain, _ = waveform.get_fd_waveform(
-            approximant="IMRPhenomXAS", delta_f=1 / 32, f_lower=30, f_final=512, **binary
+            approximant="IMRPhenomD", delta_f=1 / 32, f_lower=30, f_final=512, **binary
         )
         frequency, strain = strain.sample_frequencies.numpy(), np.abs(strain.numpy())
         psd = np.interp(frequency, BANK.noise.frequency, BANK.noise.psd)
