@@ -21,7 +21,7 @@ from tbank_dask import Settings
 from tbank_dask.arrays import Floats
 from tbank_dask.errors import flag
 from tbank_dask.noise.load import load_noise
-from tbank_dask.setting_values import PN_ORDERS
+from tbank_dask.settings.values import PN_ORDERS
 
 HERE = Path(__file__).resolve().parent
 DELTA_F = 0.0625  # Hz, the grid on which the peers take the noise curve's moments

@@ -32,8 +32,8 @@ from tbank_dask.noise.load import load_noise, noise_from
 from tbank_dask.physics.own_model import OwnModel as OwnModel
 from tbank_dask.records import Bank, CutBank, Verdict
 from tbank_dask.records.summary import CheckSummary
-from tbank_dask.setting_values import NOISE_KEYS
 from tbank_dask.settings import Settings
+from tbank_dask.settings.values import NOISE_KEYS
 
 
 def read_settings(path: PathLike, **changes: Any) -> Settings:

@@ -13,8 +13,8 @@ from tbank_dask.physics.binaries import Binaries
 from tbank_dask.physics.conditions import Rule, is_rule, parse_rule
 from tbank_dask.physics.models.names import ALIASES, INSPIRAL, lal_models
 from tbank_dask.records import Bank, CutBank, Templates
-from tbank_dask.setting_values import FREQUENCY_RANGE, FURTHER_GROUPS
 from tbank_dask.settings import keys_of
+from tbank_dask.settings.values import FREQUENCY_RANGE, FURTHER_GROUPS
 
 NO_MODEL = "none"  # as an export's approximant: leave the choice to the search
 REGION_LIMITS = (*keys_of("region", *FURTHER_GROUPS), "constraint", "min_duration")

@@ -8,8 +8,8 @@ from typing import Any
 
 from tbank_dask.errors import flag
 from tbank_dask.files.run_file import RUN_KEYS, SETTING_KEYS, Run, make_run, override, read_run_file
-from tbank_dask.setting_values import DETECTOR_LABEL, NOISE_FILES
 from tbank_dask.settings import Settings
+from tbank_dask.settings.values import DETECTOR_LABEL, NOISE_FILES
 
 # Other spellings that PyCBC's programs use.
 ALIASES = {

@@ -13,8 +13,8 @@ from tbank_dask.cluster.runner import Arrived, Batch, Result, Runner, Shared, Wo
 from tbank_dask.cluster.values import decode, encode, fingerprint
 from tbank_dask.errors import to_stderr
 from tbank_dask.physics.noise import NoiseCurve
-from tbank_dask.setting_values import NOISE_KEYS
 from tbank_dask.settings import Settings, keys_of
+from tbank_dask.settings.values import NOISE_KEYS
 from tbank_dask.store.versions import Store
 from tbank_dask.store.work import KeptWork, Reached
 

@@ -9,7 +9,7 @@ import re
 from collections.abc import Iterable
 from pathlib import Path, PurePath
 
-from tbank_dask.setting_values import DETECTOR_LABEL
+from tbank_dask.settings.values import DETECTOR_LABEL
 
 Entry = tuple[str | None, str]  # a detector, if one is named, and its file or pattern
 

@@ -14,8 +14,8 @@ from tbank_dask.errors import InputError, flag, suggestion
 from tbank_dask.files.atomic import PathLike
 from tbank_dask.files.input_file import open_source
 from tbank_dask.files.patterns import per_detector, spelt, would_match
-from tbank_dask.setting_values import CONVENTIONS, NOISE_FILES, NOISE_KEYS, NOISE_SOURCES
 from tbank_dask.settings import Settings, setting
+from tbank_dask.settings.values import CONVENTIONS, NOISE_FILES, NOISE_KEYS, NOISE_SOURCES
 
 MAX_RUN_FILE_MB = 1
 # A run has a few dozen of `.`, `=`, `[` and `{`. The parser's cost is quadratic in their number.

@@ -37,8 +37,8 @@ from tbank_dask.physics.models.names import INSPIRAL
 from tbank_dask.physics.models.signals import check_signal_model
 from tbank_dask.physics.noise import NoiseCurve
 from tbank_dask.records import Bank, Basis, UncheckedBank
-from tbank_dask.setting_values import CONVENTIONS, NOISE_KEYS, NOISE_SOURCES
 from tbank_dask.settings import Settings, setting
+from tbank_dask.settings.values import CONVENTIONS, NOISE_KEYS, NOISE_SOURCES
 
 
 @dataclass(frozen=True, eq=False)

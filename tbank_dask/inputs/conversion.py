@@ -26,8 +26,8 @@ from tbank_dask.physics.binaries import Binaries
 from tbank_dask.physics.conditions import is_rule, parse_rule
 from tbank_dask.physics.inspiral_times import start_frequency
 from tbank_dask.physics.models.names import INSPIRAL
-from tbank_dask.setting_values import FREQUENCY_RANGE
 from tbank_dask.settings import setting
+from tbank_dask.settings.values import FREQUENCY_RANGE
 
 
 def convert(

@@ -8,8 +8,8 @@ from typing import Any
 
 from tbank_dask.physics.merger import MERGER, merger_matters
 from tbank_dask.physics.noise import NoiseCurve
-from tbank_dask.setting_values import CONVENTIONS, PAPER_KEYS
 from tbank_dask.settings import Settings, keys_of, setting
+from tbank_dask.settings.values import CONVENTIONS, PAPER_KEYS
 
 EARLIER_DEFAULT = "IMRPhenomXAS"  # with spin; stores that were built with it are still watched
 

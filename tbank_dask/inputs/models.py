@@ -18,8 +18,8 @@ from tbank_dask.physics.models.names import ECCENTRIC, INSPIRAL, WITHOUT_TIDES, 
 from tbank_dask.physics.models.templates import check_model
 from tbank_dask.physics.signal_physics import FLOAT32 as FLOAT32
 from tbank_dask.physics.signal_physics import precessing
-from tbank_dask.setting_values import FURTHER_GROUPS
 from tbank_dask.settings import BEYOND_THE_PLANE, Settings, keys_of, setting
+from tbank_dask.settings.values import FURTHER_GROUPS
 
 SPIN_LIMITS = tuple(key for key in keys_of("spin") if key != "ns_bh_boundary_mass")
 WITHOUT_SPIN = {"TaylorF2RedSpin": INSPIRAL}  # for a binary that does not spin, the same waveform

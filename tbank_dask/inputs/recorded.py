@@ -9,8 +9,8 @@ from tbank_dask.inputs import models
 from tbank_dask.inputs.regions import REGION_KEYS, SIGNAL_LIMITS, is_a_region
 from tbank_dask.physics.models.names import INSPIRAL
 from tbank_dask.records import Bank
-from tbank_dask.setting_values import CONVENTIONS, NOISE_SOURCES, spelt_flags
 from tbank_dask.settings import Settings, from_record
+from tbank_dask.settings.values import CONVENTIONS, NOISE_SOURCES, spelt_flags
 
 # A recorded noise file is not among these: it may have changed since, or be on another machine.
 RECORDED_KEYS = (

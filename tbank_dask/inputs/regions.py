@@ -11,8 +11,8 @@ from tbank_dask.errors import InputError, flag
 from tbank_dask.inputs import models
 from tbank_dask.physics.binaries import Binaries
 from tbank_dask.physics.boxes import BOUNDARY_MASS, SIZE_KEYS, has_kind
-from tbank_dask.setting_values import FURTHER_GROUPS
 from tbank_dask.settings import Settings, keys_of, setting
+from tbank_dask.settings.values import FURTHER_GROUPS
 
 REGION_KEYS = keys_of("region")
 TIDE_LIMITS = tuple(key for key in keys_of(*FURTHER_GROUPS) if "lambda" in key)

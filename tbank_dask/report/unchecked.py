@@ -8,7 +8,7 @@ from tbank_dask.inputs.recorded import column_notes
 from tbank_dask.physics.parameters import DECLARED
 from tbank_dask.records import UncheckedBank
 from tbank_dask.report.wording import Rows, counted
-from tbank_dask.setting_values import spelt_flags
+from tbank_dask.settings.values import spelt_flags
 
 UNITS = {"solMass": " solar masses", "Hz": " Hz"}
 

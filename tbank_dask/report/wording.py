@@ -18,8 +18,8 @@ from tbank_dask.records.summary import (
     WholeFigures,
 )
 from tbank_dask.records.verdict import MOST_UNMADE
-from tbank_dask.setting_values import FURTHER_GROUPS, spelt_flags
 from tbank_dask.settings import keys_of
+from tbank_dask.settings.values import FURTHER_GROUPS, spelt_flags
 
 Rows = list[tuple[str, str]]
 MENDED = "after templates were added at those that were below; another search may find more"

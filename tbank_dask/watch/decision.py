@@ -19,8 +19,8 @@ from tbank_dask.noise.load import load_noise
 from tbank_dask.noise.newest import newest_noise
 from tbank_dask.physics.noise import NoiseCurve
 from tbank_dask.records import Bank
-from tbank_dask.setting_values import NOISE_FILES, NOISE_SOURCES, STRAIN_KEYS
 from tbank_dask.settings import Settings, keys_of
+from tbank_dask.settings.values import NOISE_FILES, NOISE_SOURCES, STRAIN_KEYS
 from tbank_dask.store.history import Decision, figures_of
 from tbank_dask.store.layout import DamagedError
 from tbank_dask.store.versions import Store

@@ -9,7 +9,7 @@ PACKAGE = Path(__file__).parents[2] / "tbank_dask"
 LAYERS = [
     {"arrays", "compiler", "errors", "extras", "lanes", "notices", "version"},
     {"physics"},
-    {"settings", "setting_checks", "setting_values", "records"},
+    {"settings", "records"},
     {"files"},
     {"noise", "banks", "store"},
     {"cluster"},

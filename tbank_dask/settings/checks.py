@@ -1,13 +1,14 @@
 """Refuse settings that are out of range, or that cannot go together."""
 
 import math
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from tbank_dask.errors import InputError, flag
 from tbank_dask.physics.chirp_times import ISCO_HZ_SOLAR_MASS
 from tbank_dask.physics.models.names import ALIASES, INSPIRAL, is_inspiral
 from tbank_dask.physics.region import Region
-from tbank_dask.setting_values import (
+from tbank_dask.settings.implied import Implied
+from tbank_dask.settings.values import (
     FREQUENCY_RANGE,
     FURTHER_GROUPS,
     MATCH_RANGE,
@@ -16,22 +17,19 @@ from tbank_dask.setting_values import (
     STRAIN_KEYS,
 )
 
-if TYPE_CHECKING:
-    from tbank_dask.settings import Settings
 
-
-def check_settings(settings: "Settings") -> None:
+def check_settings(settings: Implied) -> None:
     _check_values(settings)
     _check_model(settings)
     _check_band(settings)
 
 
-def _check_values(settings: "Settings") -> None:
+def _check_values(settings: Implied) -> None:
     def require(key: str, holds: bool, rule: str) -> None:
         if not holds:
             raise InputError(f"{flag(key)} is {getattr(settings, key):g}; it must be {rule}.")
 
-    given = settings.to_dict()
+    given = {key: value for key, value in vars(settings).items() if value is not None}
     sources = [flag(key) for key in NOISE_SOURCES if key in given]
     if len(sources) > 1:
         raise InputError(f"{' and '.join(sources)} each name a noise curve. Give only one.")
@@ -87,7 +85,7 @@ def _check_values(settings: "Settings") -> None:
         )
 
 
-def _check_model(settings: "Settings") -> None:
+def _check_model(settings: Implied) -> None:
     if settings.equal_spins and not settings.given("spin").keys() - {"ns_bh_boundary_mass"}:
         raise InputError("--equal-spins needs a limit on spin, such as --max-bh-spin-mag.")
     if settings.model is None:
@@ -111,7 +109,7 @@ def _check_model(settings: "Settings") -> None:
             )
 
 
-def _check_band(settings: "Settings") -> None:
+def _check_band(settings: Implied) -> None:
     ending = [("--cutoff isco", settings.region)] if settings.cutoff == "isco" else []
     for zone in settings.zones if settings.model and not settings.model_is_open else []:
         if is_inspiral(zone.model) and not zone.cut.clauses:  # which may leave out the heaviest
