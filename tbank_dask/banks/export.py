@@ -14,7 +14,6 @@ from tbank_dask.banks.lazy import Columns, picked
 from tbank_dask.banks.outgoing import Outgoing, of_built
 from tbank_dask.banks.writers import write_hdf5, write_table, write_xml
 from tbank_dask.errors import InputError, RunError
-from tbank_dask.extras import require
 from tbank_dask.files.atomic import PathLike, atomic_path, check_target
 from tbank_dask.files.run_file import BANK_FILE_SUFFIXES
 from tbank_dask.records import Bank, CutBank
@@ -22,10 +21,7 @@ from tbank_dask.records import Bank, CutBank
 
 def check_export_target(path: PathLike) -> str:
     """Refuse a path that an export could not write, and return its extension."""
-    suffix = check_target(path, BANK_FILE_SUFFIXES)
-    if suffix.startswith(".xml"):
-        require("igwn_ligolw")
-    return suffix
+    return check_target(path, BANK_FILE_SUFFIXES)
 
 
 def format_of(path: PathLike) -> str:

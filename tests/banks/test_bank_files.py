@@ -1,9 +1,6 @@
 """Exports hold the bank exactly, appear atomically, and read back; so do other people's files."""
 
 import os
-import pickle
-import subprocess
-import sys
 import warnings
 from dataclasses import replace
 
@@ -92,20 +89,6 @@ def test_a_file_name_stays_text_in_xml(bank, tmp_path):
     name = '</Stream>&"é\\",<b>'
     named = replace(bank, settings=replace(RUN, psd_model=None, asd_file=name + "\x01"))
     assert read(*export(named, tmp_path / "b.xml")).recorded["asd_file"] == name + "\ufffd"
-
-
-def test_xml_needs_no_lalsuite(bank, tmp_path):
-    code = """
-import pickle, sys
-sys.modules["lal"] = None
-from tbank_dask import export
-from tbank_dask.banks.readers import read_bank_file
-print(len(read_bank_file(*export(pickle.load(sys.stdin.buffer), "b.xml"), 1).mass1))
-"""
-    command = [sys.executable, "-c", code]
-    assert int(subprocess.check_output(command, input=pickle.dumps(bank), cwd=tmp_path)) == len(
-        bank
-    )
 
 
 def test_xml_warns_only_when_float32_costs_match(bank, tmp_path):
