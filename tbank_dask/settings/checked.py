@@ -51,7 +51,10 @@ class Settings(Implied):
 
     def in_full(self) -> dict[str, Any]:
         """Not public: as `to_dict`, with the defaults that nobody asked for."""
-        return self.to_dict() | {key: setting(key, getattr(self, key)) for key in PAPER_KEYS}
+        values = {key: setting(key, getattr(self, key)) for key in PAPER_KEYS} | self.to_dict()
+        return {
+            option.name: values[option.name] for option in fields(self) if option.name in values
+        }
 
     def to_record(self) -> dict[str, Any]:
         """Not public: for a store or a file. `from_record` reads it."""
