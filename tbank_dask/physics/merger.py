@@ -55,6 +55,9 @@ def inspiral_loss(point: Floats, region: Region, band: Band, min_match: float) -
     nearest = plane.T @ phases[:, 0]
     missed = 1 - overlap.sum() + phases[:, 0] @ phases[:, 0] - nearest @ nearest
 
+    if missed > MOST_LOSS:  # and too little of the band may be left to tell masses apart
+        return float(missed)
+
     # The model is fitted to black holes, and lacks the tides that shift a neutron star's nearest
     # inspiral as well. So for two stars it is asked only to match the inspiral of the same masses.
     if binaries.mass1[0] <= HEAVIEST_STAR:

@@ -46,6 +46,7 @@ def settled(**values):
         ({"min_mass": 1, "max_mass": 5}, D),  # for its unequal masses: little lies past ISCO
         ({"f_low": 15, "f_upper": 32, "max_mass": 25}, None),
         ({"min_mass": 100, "max_mass": 200}, D),
+        ({"min_mass": 73.285, "max_mass": 73.286}, D),  # ISCO is a hair above the band's start
         ({"method": "fitted"}, None),
         ({"cutoff": "fixed"}, None),
         ({"pn_order": 3.5}, None),

@@ -12,6 +12,7 @@ from tbank_dask.noise.load import load_noise, noise_from
 from tbank_dask.physics.noise import aligo
 
 RUN = {"min_mass": 8, "max_mass": 12, "f_low": 30, "f_upper": 400, "signals": 100}
+RUN |= {"method": "fitted"}
 JUNK = ["1e-55", "1e-300", "1e-20", "1", "0", "-1", "nan", "inf", "-inf", "junk", ""]
 
 

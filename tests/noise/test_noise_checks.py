@@ -11,6 +11,7 @@ from tbank_dask.physics.noise import aligo
 FREQUENCY = np.arange(10.0, 513.0)
 PSD = aligo(FREQUENCY)
 RUN = {"min_mass": 8, "max_mass": 12, "f_low": 30, "f_upper": 400, "signals": 100}
+RUN |= {"method": "fitted"}
 
 
 @pytest.fixture

@@ -18,6 +18,7 @@ REAL = CURVES.parent / "strain"
 
 def run(path, **keys):
     region = {"min_mass": 8, "max_mass": 12, "f_low": 30, "f_upper": 400, "signals": 100}
+    region |= {"method": "fitted"}
     return Settings(**{**region, "strain_file": path, **keys})
 
 
