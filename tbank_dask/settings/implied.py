@@ -90,7 +90,8 @@ class Implied(Fields):
         """Not public: whether the noise curve is yet to decide between an inspiral and a merger."""
         asked = not all(isinstance(getattr(self, key), Unstated) for key in PAPER_KEYS)
         further = any(self.given(FURTHER_GROUPS[1]).values())
-        return not (asked or further or self.approximant) and self.model in (None, INSPIRAL)
+        named = self.approximant or self.own_model
+        return not (asked or further or named) and self.model in (None, INSPIRAL)
 
     @property
     def starts_late(self) -> bool:
