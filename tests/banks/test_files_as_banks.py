@@ -32,6 +32,7 @@ FURTHER = {
     "max_matches": [0.9, 0.8, 0.7, 0.6],
 }
 SMALL = {"psd_model": "aLIGO", "min_mass": 12, "max_mass": 16, "f_low": 30, "f_upper": 256}
+SMALL |= {"method": "fitted"}
 SIGNALS = {"mass1": np.array([13.0, 12.5, 15.0]), "mass2": np.array([12.0, 15.5, 14.0])}
 
 
