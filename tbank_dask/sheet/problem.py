@@ -14,7 +14,7 @@ from tbank_dask.physics.noise import NoiseCurve
 from tbank_dask.physics.parameters import DECLARED, ECCENTRICITY
 from tbank_dask.physics.zones import Cut, Zone, zones
 from tbank_dask.settings import Settings
-from tbank_dask.sheet.space.constraints import Clause, Constraint, LeastDuration
+from tbank_dask.sheet.space.constraints import Clause, Constraint, least_duration
 from tbank_dask.sheet.space.domain import Domain
 from tbank_dask.sheet.space.equal_spins import EqualSpins
 from tbank_dask.sheet.waveforms.generator import Generator
@@ -69,7 +69,8 @@ def make_problem(
         for size in (COARSE, FINE, SPARSE)
     )
     starts = settings.f_low, settings.max_duration, settings.optimize_flow
-    templates = Generator(coarse, _model(settings, str(settings.model)), settings.pn_order, *starts)
+    model = _model(settings, str(settings.model))
+    templates = Generator(coarse, model, settings.pn_order, *starts, least=least_duration(settings))
     whole = bool(settings.whole_signals)
     signals = replace(templates, model=_model(settings, parts[-1].model), whole=whole)
     return Problem(domain, templates, signals, fine, sparse, 1 - settings.min_match, settings.seed)
@@ -92,8 +93,8 @@ def zone_problem(whole: Problem, settings: Settings, zone: Zone) -> Problem:
 
 def _domain(settings: Settings, cut: Cut) -> Domain:
     constraints: list[Constraint] = [Clause(each, settings.f_low) for each in cut.clauses]
-    if settings.min_duration is not None:
-        constraints.append(LeastDuration(settings.min_duration, settings.f_low))
+    if least := least_duration(settings):
+        constraints.append(least)
     eccentric = ECCENTRICITY in cut.boxes[0].ranges
     constants = {"f_ref": settings.f_ref or settings.f_low} if eccentric else {}
     return (EqualSpins if cut.equal_spins else Domain)(cut.boxes, constraints, constants)

@@ -14,10 +14,11 @@ from tbank_dask.physics.chirp_times import (
 )
 from tbank_dask.physics.inspiral_times import EXACT, duration_bound, start_frequency
 from tbank_dask.physics.models.templates import Model, model_named
+from tbank_dask.sheet.space.constraints import LeastDuration
 from tbank_dask.sheet.tables import Table, put
 from tbank_dask.sheet.tiling import DIRECTIONS, Located
 from tbank_dask.sheet.waveforms.coefficients import Starts, coefficients
-from tbank_dask.sheet.waveforms.late_start import retained_norm, start_later
+from tbank_dask.sheet.waveforms.late_start import optimal_starts, retained_norm, start_later
 from tbank_dask.sheet.waveforms.nodes import Nodes
 from tbank_dask.sheet.waveforms.unwrapping import TWIN, Expansion, unwrap
 from tbank_dask.sheet.waveforms.waveform import Waveform, Waveforms, normalise_all
@@ -43,6 +44,7 @@ class Generator:
     optimize_flow: float | None = None
     whole: bool = False
     charged: bool = False
+    least: LeastDuration | None = None  # which no late start may break
 
     def waveforms(
         self, binaries: Binaries, expansions: Table[Expansion] | None = None
@@ -95,7 +97,7 @@ class Generator:
         if self.optimize_flow is None:
             return binaries
         optimal = self.nodes.frequency_at(self.waveforms(binaries)["start"])
-        start = np.maximum(optimal, self.starts(binaries))
+        start = self._early_enough(binaries, np.maximum(optimal, self.starts(binaries)))
         return binaries.with_columns(
             f_lower=np.where(binaries.f_lower > 0, binaries.f_lower, start)
         )
@@ -158,10 +160,17 @@ class Generator:
 
     def _started(self, waveforms: Waveforms, binaries: Binaries) -> Waveforms:
         if self.optimize_flow is not None and not self.whole and len(binaries):
-            start_later(waveforms, binaries.f_lower == 0, self.optimize_flow)
+            start = optimal_starts(waveforms, self.optimize_flow)
+            if self.least is not None:
+                frequency = self._early_enough(binaries, self.nodes.frequency_at(start))
+                start = self.nodes.place(frequency)
+            start_later(waveforms, binaries.f_lower == 0, start)
         if self.charged and len(binaries):
             waveforms["retained"] = retained_norm(waveforms)
         return waveforms
+
+    def _early_enough(self, binaries: Binaries, start: Floats) -> Floats:
+        return start if self.least is None else self.least.latest_starts(binaries, start)
 
     def expansions(self, count: int) -> Table[Expansion]:
         return Expansion.table(count, nodes=self.nodes.size)

@@ -6,13 +6,17 @@ from tbank_dask.arrays import Bools, Floats, interp_rows, running_total
 from tbank_dask.sheet.waveforms.waveform import Waveforms
 
 
-def start_later(waveforms: Waveforms, rows: Bools, share: float) -> None:
-    """Raise these starts until only `share` of the whole waveform's norm is left, as sbank does."""
+def optimal_starts(waveforms: Waveforms, share: float) -> Floats:
+    """In nodes: where only `share` of the whole waveform's norm is left, as in sbank."""
     below = _power_below(waveforms)
     nodes = np.arange(float(below.shape[1]))
-    optimal = interp_rows((1 - share**2) * below[:, -1:], below, nodes)[:, 0]
-    waveforms["start"][rows] = np.maximum(waveforms["start"], optimal)[rows]
-    norm = np.sqrt(_power_after_start(waveforms, below))
+    return interp_rows((1 - share**2) * below[:, -1:], below, nodes)[:, 0]
+
+
+def start_later(waveforms: Waveforms, rows: Bools, start: Floats) -> None:
+    """Raise the starts of these rows to `start`, in nodes."""
+    waveforms["start"][rows] = np.maximum(waveforms["start"], start)[rows]
+    norm = np.sqrt(_power_after_start(waveforms, _power_below(waveforms)))
     waveforms["amplitude"] /= np.maximum(norm, 1e-30)[:, None]
     waveforms["snr"] *= norm
 
