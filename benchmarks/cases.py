@@ -78,6 +78,8 @@ WIDE_CASES: dict[str, dict[str, Any]] = {
         **{"f_low": 20, "min_match": 0.965},
     },
 }
+# Without a flag of the paper's, most of these would get a model with a merger.
+PLANE_CASES = {name: {"method": "fitted", **values} for name, values in PLANE_CASES.items()}
 CASES = PLANE_CASES | SPIN_CASES | WIDE_CASES
 
 

@@ -72,16 +72,18 @@ class Case(NamedTuple):
 HEAVY = {"min_match": "0.985:mtotal>50 0.97:else"}, lambda rows: total(rows) > 50
 MODELS = {"approximant": "SPAtmplt:mtotal<7.4 IMRPhenomD:else"}, lambda rows: total(rows) < 7.4
 ALIGNED = {"constraint": "chi_eff > -0.1"}, lambda rows: chi_eff(rows) > -0.1
-LATE = {"optimize_flow": 0.995}
+LATE, CUT = {"optimize_flow": 0.995}, {"cut_signals": True}
 CASES = {
     "constraint": Case(HOLES, *ALIGNED),
     "remnant": Case(MIXED, {"constraint": "remnant_mass > 0"}, bright),
     "match": Case(HOLES, HEAVY[0], dense=HEAVY[1]),
     "approximant": Case(LIGHT, MODELS[0], inspiral=MODELS[1]),
-    "optimize flow": Case(HOLES, LATE),
+    "optimize flow": Case(HOLES, LATE | CUT),
     "whole signals": Case(HOLES, {"max_duration": 4, "whole_signals": True}),
     "equal spins": Case(HOLES, {"equal_spins": True}),
-    "constraint, match, flow": Case(HOLES, ALIGNED[0] | HEAVY[0] | LATE, ALIGNED[1], HEAVY[1]),
+    "constraint, match, flow": Case(
+        HOLES, ALIGNED[0] | HEAVY[0] | LATE | CUT, ALIGNED[1], HEAVY[1]
+    ),
     "approximant, match, whole": Case(
         LIGHT,
         {**MODELS[0], **LATE, "whole_signals": True, "min_match": "0.985:chi_eff>0.08 0.97:else"},
@@ -143,7 +145,7 @@ def judged(case: Case, bank: tbank.Bank, count: int, folder: Path) -> dict[str, 
     sample = tbank.verify(bank, signal_file=folder / "signals.csv").populations["signal_file"]
     dense, inspiral = (np.zeros(len(rows), bool) if t is None else t(rows) for t in case[3:])
     models, starts = np.where(inspiral, "TaylorF2", bank.settings.model), None
-    if "optimize_flow" in case.rules and "whole_signals" not in case.rules:
+    if "cut_signals" in case.rules:
         binaries, share = (
             (dict(zip(NAMES, row, strict=True)) for row in rows),
             LATE["optimize_flow"],

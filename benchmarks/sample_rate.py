@@ -20,7 +20,9 @@ RATE, NOISE, F_LOW = 2048, "aLIGOZeroDetHighPower", 30
 BAND = {"psd_model": NOISE, "f_low": F_LOW, "f_upper": RATE / 2}
 CASES = {
     "TaylorF2": tbank.Settings(**BAND, min_mass=5, max_mass=5.8, cutoff="isco"),
-    "IMRPhenomXAS": tbank.Settings(**BAND, min_mass=15, max_mass=20, max_bh_spin_mag=0.3),
+    "IMRPhenomXAS": tbank.Settings(
+        **BAND, min_mass=15, max_mass=20, max_bh_spin_mag=0.3, approximant="IMRPhenomXAS"
+    ),
 }
 
 

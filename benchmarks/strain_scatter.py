@@ -18,7 +18,7 @@ RATE, STRETCHES, MIN_MATCH = 2048, 12, 0.97
 WIDE = {"f_low": 27, "f_upper": 800}
 CASES = {
     "1.3 to 1.5": {"min_mass": 1.3, "max_mass": 1.5, **WIDE},
-    "5 to 20": {"min_mass": 5, "max_mass": 20, **WIDE},
+    "5 to 20": {"min_mass": 5, "max_mass": 20, "method": "fitted", **WIDE},
     "15 to 40, ISCO": {"min_mass": 15, "max_mass": 40, "cutoff": "isco", **WIDE},
     "1.3 to 1.5, 27 to 45 Hz": {"min_mass": 1.3, "max_mass": 1.5, "f_low": 27, "f_upper": 45},
 }

@@ -65,6 +65,7 @@ class Family:
             "approximant": model,
             "min_match": float(rng.choice([0.95, 0.96, 0.97, 0.98, 0.99])),
             "ns_bh_boundary_mass": boundary,
+            "cut_signals": True,  # a drawn --max-duration would mostly lose too much of whole ones
             "max_total_mass": math.floor(total),
             "max_mass_ratio": ratio if rng.random() < 0.6 else None,
         }

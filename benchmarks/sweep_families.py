@@ -50,7 +50,7 @@ class Rules(Family):
         if chosen & {"optimize_flow", "whole_signals"}:
             values["optimize_flow"] = float(rng.choice([0.995, 0.998]))
         if "whole_signals" in chosen:  # a drawn --max-duration would mostly lose too much
-            values |= {"whole_signals": True, "max_duration": None}
+            values |= {"whole_signals": True, "cut_signals": None, "max_duration": None}
         values["equal_spins"] = "equal_spins" in chosen
 
 

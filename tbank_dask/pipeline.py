@@ -13,14 +13,11 @@ from threadpoolctl import threadpool_limits
 from tbank_dask.banks.joining import joined
 from tbank_dask.cluster.runner import Runner
 from tbank_dask.coverage.geometry import Geometry
-from tbank_dask.coverage.mending import found_deep_hole, mended, worth_checking_again
-from tbank_dask.coverage.populations import Window, fresh_seed
+from tbank_dask.coverage.mending import checked
+from tbank_dask.coverage.populations import Window
 from tbank_dask.coverage.verdict import (
     judge,
-    judge_again,
     judge_signals,
-    lowest,
-    matched_populations,
     recheck,
 )
 from tbank_dask.coverage.whole_signals import made_whole, with_whole_matches
@@ -45,18 +42,14 @@ FEWER_TEMPLATES = "Raise the least mass or --f-low, lower --min-match, or raise 
 
 
 def geometry_of(
-    settings: Settings,
-    noise: NoiseCurve,
-    signal_approximant: str | None = None,
-    *,
-    building: bool = False,
+    settings: Settings, noise: NoiseCurve, signal_approximant: str | None = None
 ) -> Geometry:
     """The one place that chooses. `signal_approximant` comes only with a `settings.model`."""
     if settings.model is None:
         return Plane(settings, noise)
     from tbank_dask.sheet.geometry import Sheet  # Numba is slow to import
 
-    return Sheet(settings, noise, signal_approximant, guided=building)
+    return Sheet(settings, noise, signal_approximant)
 
 
 @ONE_BLAS_THREAD
@@ -65,59 +58,25 @@ def make_bank(
 ) -> Bank:
     """Place a bank round the templates `kept`, and check it. A hole may raise `RunError`."""
     settings = resolved(settings, noise)
-    geometry = geometry_of(settings, noise, building=True)
+    geometry = geometry_of(settings, noise)
     times: dict[str, float] = {}
     timed = partial(_timed, times)
-
-    def monte_carlo(templates: Templates, attempt: int) -> Sample:
-        with timed("coverage"):
-            seed = fresh_seed(settings.seed, attempt)
-            signals = geometry.draw("chirp_times", settings.signals, seed, None, None)
-            return geometry.fitting_factors(templates.binaries, signals, runner)
-
     placed = geometry.place(runner, timed, None if kept is None else kept.binaries)
     if kept is not None:
         kept = kept.with_columns(ellipse=geometry.ellipses(kept.binaries))
         placed = placed._replace(templates=joined(kept, placed.templates))
     _require_within_limit(len(placed.templates), settings)
-    drawn = None
-    if geometry.mending_passes:  # the review's signals too, so that each template is made once
-        with timed("coverage"):
-            drawn = matched_populations(geometry, placed.templates.binaries, settings, runner)
-            if placed.holes.count_short(settings.min_match):  # another tile may cover a tile's hole
-                holes = geometry.fitting_factors(
-                    placed.templates.binaries, placed.holes.binaries, runner
-                )
-                placed = placed._replace(holes=holes.worst_first())
     bank = Bank(
         settings=settings,
         noise=noise,
-        coverage=drawn["chirp_times"] if drawn else monte_carlo(placed.templates, 0),
+        coverage=placed.holes[:0],
         stage_times=times,
         packages={"tbank-dask": __version__} | {name: metadata.version(name) for name in PACKAGES},
         created=datetime.now(UTC).isoformat(timespec="seconds"),
         **placed._asdict(),
     )
-    review = None
-    for attempt in range(1, geometry.mending_passes + 1):
-        with timed("review"):
-            if review is None:
-                review = judge(geometry, bank.templates.binaries, settings, runner, drawn)
-            else:
-                binaries, dense = bank.templates.binaries, found_deep_hole(review)
-                review = judge_again(geometry, binaries, review, runner, dense=dense)
-        holes = lowest(Sample.join([bank.holes, review.holes]), settings.min_match)
-        if review.passed and (reviewed := replace(bank, holes=holes)).verdict.passed:
-            bank = reviewed
-            break
-        with timed("mending"):
-            templates, holes = mended(geometry, bank, review, runner)
-        _require_within_limit(len(templates), settings)
-        again = worth_checking_again(review, len(templates) - len(bank))
-        coverage = monte_carlo(templates, attempt)
-        bank = replace(bank, templates=templates, holes=holes, coverage=coverage)
-        if not again and bank.verdict.passed:
-            break
+    bank = checked(geometry, bank, runner, timed)
+    _require_within_limit(len(bank), settings)
     if geometry.promises_cover:
         _require_covered(bank)
     if settings.equal_spins:

@@ -1,8 +1,10 @@
 """What the pipeline asks of a geometry. Everything that crosses here is a table of binaries."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from contextlib import AbstractContextManager
 from typing import NamedTuple, Protocol, runtime_checkable
+
+import numpy as np
 
 from tbank_dask.arrays import Floats
 from tbank_dask.cluster.runner import Runner
@@ -26,6 +28,19 @@ class Placement(NamedTuple):
     proper_volume: float
 
 
+class Found(NamedTuple):
+    """The templates that a search for holes added, and the deepest holes that it left."""
+
+    added: Binaries
+    holes: Sample
+
+    @staticmethod
+    def join(parts: Sequence["Found"]) -> "Found":
+        nothing = Binaries.of([], [])
+        added, holes = zip((nothing, Sample.matched(nothing, np.empty(0))), *parts, strict=True)
+        return Found(Binaries.join(added), Sample.join(holes))
+
+
 class Geometry(Protocol):
     """A region of binaries with the waveforms and the noise of one run.
 
@@ -36,10 +51,6 @@ class Geometry(Protocol):
     @property
     def promises_cover(self) -> bool:
         """Whether a bank with a hole is a failure, and not just a finding."""
-
-    @property
-    def mending_passes(self) -> int:
-        """How often a build may run `verify`'s check, and add templates where that finds a hole."""
 
     def estimate_size(self) -> float:
         """Templates to expect: quick, and smooth in the noise curve."""
@@ -62,11 +73,11 @@ class Geometry(Protocol):
         """Each signal's best exact match and the row of its template, in the signals' order."""
 
     def deepest_holes(
-        self, templates: Binaries, known: list[Sample], runner: Runner, *, dense: bool = False
+        self, templates: Binaries, known: list[Sample], runner: Runner, effort: float = 1.0
     ) -> Sample:
         """The lowest matches that a search of the region finds. It may start from those `known`.
 
-        If `dense`, a search that can miss holes of a large bank takes longer and misses fewer.
+        With less `effort`, a search that can miss holes is quicker and misses more.
         """
 
     def warnings(self, bank: Bank) -> list[str]:
@@ -78,10 +89,10 @@ class Geometry(Protocol):
 
 @runtime_checkable
 class Mendable(Protocol):
-    """A geometry with `mending_passes`."""
+    """A geometry whose placement may leave holes, for the build's check to find and close."""
 
-    def as_templates(self, binaries: Binaries) -> Binaries:
-        """With the model and the start that the run's rules give each."""
+    def mend(self, templates: Binaries, lows: Sample | None, attempt: int, runner: Runner) -> Found:
+        """Search round the `lows`, or else everywhere, and close holes until none is found."""
 
 
 def check_sampling_loss(loss: float, settings: Settings) -> None:

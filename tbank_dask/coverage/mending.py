@@ -1,71 +1,45 @@
-"""Add templates where a build's own check found a match under the minimal one."""
+"""A build's own check: holes are sought and closed, and then fresh signals judge the bank."""
 
-import numpy as np
+from dataclasses import replace
 
 from tbank_dask.banks.joining import joined, templates_at
 from tbank_dask.cluster.runner import Runner
-from tbank_dask.coverage.geometry import Geometry, Mendable
-from tbank_dask.physics.binaries import Binaries
-from tbank_dask.records import REPAIR, Bank, Sample, Templates, Verdict
-from tbank_dask.settings import Settings
+from tbank_dask.coverage.geometry import Geometry, Mendable, Timer
+from tbank_dask.coverage.populations import NAMES, fresh_seed
+from tbank_dask.coverage.verdict import lowest, matched
+from tbank_dask.records import REPAIR, Bank, Sample
 
-ROUNDS = 8
-FEW_MENDED = 1e-4  # of a bank; a check that found no more holes than this is not worth repeating,
-SHALLOW = 1.03  # unless one had more than this, times the mismatch allowed
+MOST_ATTEMPTS = 5  # then the bank fails, if it still has a hole
 
 
-def found_deep_hole(review: Verdict) -> bool:
-    """A search finds only some of a bank's narrow holes, so one that was deep points to more."""
-    holes = review.holes
-    return bool((1 - holes.match > SHALLOW * (1 - holes.wanted(review.min_match))).any())
+def checked(geometry: Geometry, bank: Bank, runner: Runner, timed: Timer) -> Bank:
+    """With its Monte Carlo and its deepest holes.
 
-
-def worth_checking_again(review: Verdict, added: int) -> bool:
-    return added >= FEW_MENDED * review.templates or found_deep_hole(review)
-
-
-def mended(
-    geometry: Geometry, bank: Bank, review: Verdict, runner: Runner
-) -> tuple[Templates, Sample]:
-    """The templates, and their deepest holes. The bank's Monte Carlo no longer judges them."""
+    Signals that are under the match are mended too. New ones then take their place.
+    """
     settings = bank.settings
-    found = [bank.coverage, bank.holes, *review.populations.values(), review.holes]
-    lows = Sample.join(found).worst_first()
-    templates = _with_more(geometry, bank.templates, lows, settings, runner)
-    if not bank.holes.count_short(settings.min_match):  # more templates only raise these matches
-        return templates, bank.holes.with_columns(template=None)
-    # A hole that the placement could not close may be wider than the template at its middle.
-    known = geometry.fitting_factors(templates.binaries, lows.binaries, runner)
-    holes = geometry.deepest_holes(templates.binaries, [known], runner)
-    # Each search of a very large bank finds a few more, which must not count as left open.
-    if 0 < holes.count_short(settings.min_match) < FEW_MENDED * len(templates):
-        templates = _with_more(geometry, templates, holes, settings, runner)
-        holes = geometry.fitting_factors(templates.binaries, holes.binaries, runner).worst_first()
-    return templates, holes
-
-
-def _with_more(
-    geometry: Geometry, templates: Templates, lows: Sample, settings: Settings, runner: Runner
-) -> Templates:
-    """`lows` come worst first."""
-    short = lows[: lows.count_short(settings.min_match)]
-    sites = _sites(geometry, short, settings.min_match, runner)
-    added = templates_at(sites, settings, REPAIR, ellipse=geometry.ellipses(sites))
-    return joined(templates, added)
-
-
-def _sites(geometry: Geometry, lows: Sample, min_match: float, runner: Runner) -> Binaries:
-    """The worst of the `lows` round each template, and so on with those that they leave."""
-    sites = lows[:0].binaries
-    for _ in range(ROUNDS):
-        if not len(lows):
+    if not isinstance(geometry, Mendable):
+        with timed("coverage"):
+            signals = geometry.draw("chirp_times", settings.signals, settings.seed, None, None)
+            coverage = geometry.fitting_factors(bank.templates.binaries, signals, runner)
+        return replace(bank, coverage=coverage)
+    lows = None
+    for attempt in range(MOST_ATTEMPTS):
+        with timed("mending" if attempt else "holes"):
+            added, holes = geometry.mend(bank.templates.binaries, lows, attempt, runner)
+        templates = joined(bank.templates, templates_at(added, settings, REPAIR))
+        with timed("coverage"):
+            seed = fresh_seed(settings.seed, attempt)
+            drawn = {
+                name: geometry.draw(name, settings.signals, seed, None, None) for name in NAMES
+            }
+            drawn["holes"] = lowest(Sample.join([bank.holes, holes]), settings.min_match).binaries
+            samples = matched(geometry, templates.binaries, drawn, runner)
+        holes = samples.pop("holes").worst_first()
+        bank = replace(bank, templates=templates, coverage=samples["chirp_times"], holes=holes)
+        if bank.verdict.passed and replace(bank.verdict, populations=samples).passed:
             break
-        owner = np.where(lows.template < 0, -1 - np.arange(len(lows)), lows.template)
-        first = np.unique(owner, return_index=True)[1]
-        new = lows[first].binaries
-        new = geometry.as_templates(new) if isinstance(geometry, Mendable) else new
-        sites = Binaries.join([sites, new])
-        lows = lows[~np.isin(np.arange(len(lows)), first)]
-        if len(lows):
-            lows = lows[geometry.fitting_factors(sites, lows.binaries, runner).short(min_match)]
-    return sites
+        lows = Sample.join([holes, *samples.values()]).worst_first()
+        lows = lows[: lows.count_short(settings.min_match)]
+        bank = replace(bank, holes=lowest(Sample.join([holes, lows]), settings.min_match))
+    return bank

@@ -1,7 +1,5 @@
 """Judge any bank: random signals of each population, then the deepest holes."""
 
-from dataclasses import replace
-
 import numpy as np
 
 from tbank_dask.cluster.runner import Runner
@@ -14,7 +12,7 @@ from tbank_dask.records import Bank, Sample, Verdict
 from tbank_dask.settings import Settings
 
 REPORTED = 100  # holes that are reported even though they are not under the minimal match
-REVISITED = 500  # signals of a population, and one more for every four templates
+RECHECK_EFFORT = 0.25  # of a search for holes, where the old holes show the way
 
 
 def judge(
@@ -22,57 +20,20 @@ def judge(
     templates: Binaries,
     settings: Settings,
     runner: Runner,
-    samples: dict[str, Sample] | None = None,
     windows: tuple[Window, Window] = (None, None),
 ) -> Verdict:
-    """With a window in tau0 or tau3, only signals in it count.
-
-    `samples` are the `matched_populations`, where the caller has them already.
-    """
-    samples = samples or matched_populations(geometry, templates, settings, runner, windows)
+    """With a window in tau0 or tau3, only signals in it count, and only "chirp_times" is drawn."""
+    drawn = {
+        name: geometry.draw(name, settings.signals, settings.seed, *windows)
+        for name in (["chirp_times"] if any(windows) else populations.NAMES)
+    }
+    samples = matched(geometry, templates, drawn, runner)
     holes = geometry.deepest_holes(templates, list(samples.values()), runner)
     if any(windows):  # the sample's worst stands in, since a window may hold no recorded low
         points = points_from_masses(holes.mass1, holes.mass2, settings.f_low)
         inside = holes[populations.within(points, *windows)]
         holes = Sample.join([inside, samples["chirp_times"].worst_first()[:1]])
     return _verdict(templates, settings, samples, holes.worst_first())
-
-
-def matched_populations(
-    geometry: Geometry,
-    templates: Binaries,
-    settings: Settings,
-    runner: Runner,
-    windows: tuple[Window, Window] = (None, None),
-) -> dict[str, Sample]:
-    """Only "chirp_times" can be drawn within a window."""
-    drawn = {
-        name: geometry.draw(name, settings.signals, settings.seed, *windows)
-        for name in (["chirp_times"] if any(windows) else populations.NAMES)
-    }
-    return _matched(geometry, templates, drawn, runner)
-
-
-def judge_again(
-    geometry: Geometry, templates: Binaries, before: Verdict, runner: Runner, *, dense: bool = False
-) -> Verdict:
-    """What `judge` would find now that templates have been added to the bank of `before`.
-
-    Matches can only have risen, so only the lowest are taken anew: more than a search starts from.
-    `dense` is for the search for holes.
-    """
-    samples, rows = {}, {}
-    for name, sample in before.populations.items():
-        count = sample.count_short(before.min_match) + REVISITED + len(templates) // 4
-        rows[name] = (sample.match - sample.min_match).argsort(kind="stable")[:count]
-    again = {name: before.populations[name][own].binaries for name, own in rows.items()}
-    for name, lows in _matched(geometry, templates, again, runner).items():
-        sample = before.populations[name]
-        match, template = sample.match.copy(), np.full(len(sample), -1)
-        match[rows[name]], template[rows[name]] = lows.match, lows.template
-        samples[name] = sample.with_columns(match=match, template=template)
-    holes = geometry.deepest_holes(templates, list(samples.values()), runner, dense=dense)
-    return replace(before, templates=len(templates), populations=samples, holes=holes)
 
 
 def judge_signals(
@@ -97,7 +58,9 @@ def recheck(geometry: Geometry, bank: Bank, runner: Runner) -> float:
     drawn = [geometry.draw(name, count, settings.seed, None, None) for name in populations.NAMES]
     signals = Binaries.join([*drawn, bank.holes.binaries])
     sample = geometry.fitting_factors(templates, signals, runner)
-    both = Sample.join([sample, geometry.deepest_holes(templates, [sample], runner)])
+    both = Sample.join(
+        [sample, geometry.deepest_holes(templates, [sample], runner, RECHECK_EFFORT)]
+    )
     return float((both.match + (settings.min_match - both.wanted(settings.min_match))).min())
 
 
@@ -109,7 +72,7 @@ def lowest(holes: Sample, min_match: float) -> Sample:
     return holes.worst_first()[: max(holes.count_short(min_match), REPORTED)]
 
 
-def _matched(
+def matched(
     geometry: Geometry, templates: Binaries, drawn: dict[str, Binaries], runner: Runner
 ) -> dict[str, Sample]:
     """All in one search, which makes each template once."""

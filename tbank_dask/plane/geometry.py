@@ -31,8 +31,6 @@ ELLIPSES_AT_ONCE = 50_000
 class Plane:
     """A `Geometry` of non-spinning TaylorF2 waveforms."""
 
-    mending_passes = 0  # its repair leaves no hole that a template on a random signal would close
-
     def __init__(self, settings: Settings, noise: NoiseCurve) -> None:
         self._problem, self._method = make_problem(settings, noise), METHODS[settings.method]
         self._settings, self._noise, self._f_low = settings, noise, settings.f_low
@@ -83,7 +81,7 @@ class Plane:
         return Sample.matched(signals, match, rows[best])
 
     def deepest_holes(
-        self, templates: Binaries, known: list[Sample], runner: Runner, *, dense: bool = False
+        self, templates: Binaries, known: list[Sample], runner: Runner, effort: float = 1.0
     ) -> Sample:
         bank = np.unique(self._points(templates), axis=0)
         return self._sample(*deepest_holes(self._problem, bank, runner))

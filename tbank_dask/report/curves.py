@@ -29,12 +29,16 @@ SPREADS = {
 }
 # For a bank of LAL's waveforms, whose reader need not know the placer's names for its stages.
 SPINNING_STAGES = {
+    "sizing": "sizing the bank",
+    "placing": "placing templates",
+    "coverage": "matching signals",
+    "holes": "closing holes",
+    "mending": "mending low signals",
+    # As stores of formats 2 and 3 name them.
     "seeds": "sizing the bank",
     "lines": "placing templates",
     "seams": "joining the parts",
-    "coverage": "matching signals",
     "review": "searching for holes",
-    "mending": "closing holes",
 }
 
 

@@ -22,7 +22,6 @@ from tbank_dask.settings import keys_of
 from tbank_dask.settings.values import FURTHER_GROUPS, spelt_flags
 
 Rows = list[tuple[str, str]]
-MENDED = "after templates were added at those that were below; another search may find more"
 
 
 def counted(count: int, noun: str) -> str:
@@ -166,7 +165,6 @@ def bank_rows(summary: BankSummary) -> Rows:
         ("Monte Carlo", describe_sample(summary["coverage"])),
         *_volume_rows(summary),
         ("Deepest holes", describe_holes(summary["deepest_holes"], spins=bool(model))),
-        *([("", MENDED)] if "mending" in times else []),
         *_rule_rows(summary),
         *_whole_rows(summary),
         *([] if model else [("Proper volume", f"{size} on the metric's hexagonal lattice")]),

@@ -9,17 +9,16 @@ from numpy.typing import NDArray
 from tbank_dask.arrays import Floats
 from tbank_dask.banks.joining import templates_at
 from tbank_dask.cluster.runner import Runner
-from tbank_dask.coverage.geometry import Placement, Timer
+from tbank_dask.coverage.geometry import Found, Placement, Timer
 from tbank_dask.coverage.populations import Window, generator
 from tbank_dask.coverage.verdict import lowest
 from tbank_dask.physics.binaries import Binaries
-from tbank_dask.physics.conditions import Rule
 from tbank_dask.physics.noise import NoiseCurve
 from tbank_dask.physics.region import Region
 from tbank_dask.physics.zones import Zone
 from tbank_dask.records import LINE, NO_LINE, REPAIR, Bank, Sample, Templates, with_min_match
 from tbank_dask.settings import Settings
-from tbank_dask.sheet.holes.search import hole_candidates
+from tbank_dask.sheet.holes.check import check_tiles
 from tbank_dask.sheet.matching.fitting import fitting_factors
 from tbank_dask.sheet.matching.sorted_bank import SortedBank, located, same_templates
 from tbank_dask.sheet.placement.cut import cut_into_tiles
@@ -36,18 +35,10 @@ class Sheet:
     """A `Geometry` of waveforms with aligned spins, and any further parameters."""
 
     promises_cover = True
-    mending_passes = 4  # its search for holes is random, and can miss one
 
     def __init__(
-        self,
-        settings: Settings,
-        noise: NoiseCurve,
-        signal_approximant: str | None = None,
-        *,
-        guided: bool = False,
+        self, settings: Settings, noise: NoiseCurve, signal_approximant: str | None = None
     ) -> None:
-        """If `guided`, a surrogate may lead the search for holes, as it does the placement."""
-        self._guided = guided
         self._settings, self._noise, self._signal_approximant = settings, noise, signal_approximant
         self._bank: SortedBank | None = None
 
@@ -55,7 +46,6 @@ class Sheet:
         return float(sum(each.templates.mean() for each in self._densities))
 
     def signals_to_recheck(self, templates: int) -> int:
-        """Their number also sets the effort of the search for holes."""
         return min(max(templates // TEMPLATES_PER_SIGNAL, LEAST_SIGNALS), self._settings.signals)
 
     def place(self, runner: Runner, timed: Timer, kept: Binaries | None = None) -> Placement:
@@ -67,25 +57,32 @@ class Sheet:
         tiles: list[Placed] = []
         for (zone, problem), first in zip(self._zones, self._densities, strict=True):
             problem = _with_zone_templates(problem)
-            with timed("seeds"):
+            with timed("sizing"):
                 cut = cut_into_tiles(problem, first, runner)
-            with timed("lines"):
+            with timed("placing"):
                 own = place_tiles(problem, cut, SortedBank(problem, present, runner), runner)
             if settings.model_rule:
-                own = [each.with_model(zone.model) for each in own]
+                own = [e._replace(templates=e.templates.with_model(zone.model)) for e in own]
             present = Binaries.join([present, *(each.templates for each in own)])
             tiles, area = tiles + own, area + cut.area
-        found = Sample.join([Sample.matched(each.holes, each.matches) for each in tiles])
-        holes = lowest(with_min_match(found, settings), settings.min_match)
-        with timed("seams"):
-            return Placement(_templates(settings, tiles), None, holes, area)
+        no_holes = Sample.matched(present[:0], np.empty(0))
+        return Placement(_templates(settings, tiles), None, no_holes, area)
+
+    def mend(self, templates: Binaries, lows: Sample | None, attempt: int, runner: Runner) -> Found:
+        """Zone by zone, each with the templates added for those before it."""
+        found = Found.join([])
+        for zone, problem in self._zones:
+            bank = self._sorted(Binaries.join([templates, found.added]), runner)
+            starts = templates[:0] if lows is None else lows[problem.domain.contains(lows)].binaries
+            model = zone.model if self._settings.model_rule else ""
+            own = check_tiles(
+                problem, bank, starts, runner, seed=attempt, model=model, everywhere=lows is None
+            )
+            found = Found.join([found, own])
+        return found._replace(holes=with_min_match(found.holes, self._settings))
 
     def ellipses(self, templates: Binaries) -> None:
         return None
-
-    def as_templates(self, binaries: Binaries) -> Binaries:
-        named = self._by_rule(binaries, self._settings.model_rule)
-        return self._problem.fine(self._problem.templates).with_starts(named)
 
     def draw(
         self, name: str, count: int, seed: int, tau0_window: Window, tau3_window: Window
@@ -107,36 +104,26 @@ class Sheet:
         )
 
     def fitting_factors(self, templates: Binaries, signals: Binaries, runner: Runner) -> Sample:
-        settings, named = self._settings, self._signal_approximant
-        rule = settings.rule_in(named, "--signal-approximant") if named else settings.model_rule
         bank = self._sorted(templates, runner)
-        found = fitting_factors(self._problem, bank, self._by_rule(signals, rule), runner)
-        return with_min_match(found, settings)
+        found = fitting_factors(self._problem, bank, self._by_rule(signals), runner)
+        return with_min_match(found, self._settings)
 
     def deepest_holes(
-        self, templates: Binaries, known: list[Sample], runner: Runner, *, dense: bool = False
+        self, templates: Binaries, known: list[Sample], runner: Runner, effort: float = 1.0
     ) -> Sample:
         lows, bank = Sample.join(known).worst_first(), self._sorted(templates, runner)
-        found = [
-            hole_candidates(
-                problem,
-                bank,
-                lows[problem.domain.contains(lows)].binaries,
-                len(self._zones),
-                runner,
-                guided=self._guided,
-                dense=dense,
-            )
-            for _, problem in self._zones
-        ]
+        settings, found = self._settings, []
+        for _, problem in self._zones:
+            starts = lows[problem.domain.contains(lows)].binaries
+            own = check_tiles(problem, bank, starts, runner, seed=settings.seed, effort=effort)
+            found.append(lowest(with_min_match(own.holes, settings), settings.min_match).binaries)
+        # Far from every template, a tile's best may not be the bank's.
         holes = self.fitting_factors(templates, Binaries.join(found), runner)
-        return lowest(Sample.join([holes, lows[:1]]), self._settings.min_match)
+        return lowest(Sample.join([holes, lows[:1]]), settings.min_match)
 
     def chirp_times(self, binaries: Binaries, runner: Runner, *, signals: bool) -> Floats:
         """For `coverage/nearby.py`: the effective chirp time, and its change for a radian."""
-        settings, named = self._settings, self._signal_approximant
-        rule = settings.rule_in(named, "--signal-approximant") if named else settings.model_rule
-        binaries = self._by_rule(binaries, rule) if signals else binaries
+        binaries = self._by_rule(binaries) if signals else binaries
         return np.array(located(self._problem, binaries, runner, signals=signals))[..., 0].T
 
     def warnings(self, bank: Bank) -> list[str]:
@@ -165,16 +152,16 @@ class Sheet:
         return make_problem(self._settings, self._noise, self._signal_approximant)
 
     def _sorted(self, templates: Binaries, runner: Runner) -> SortedBank:
-        if self._bank is None:
+        if self._bank is None or not same_templates(self._bank.templates, templates):
             self._bank = SortedBank(self._problem, templates, runner)
-        elif not same_templates(self._bank.templates, templates):
-            self._bank = self._bank.grown_to(templates, runner)
         return self._bank
 
-    def _by_rule(self, binaries: Binaries, rule: Rule | None) -> Binaries:
+    def _by_rule(self, signals: Binaries) -> Binaries:
+        settings, named = self._settings, self._signal_approximant
+        rule = settings.rule_in(named, "--signal-approximant") if named else settings.model_rule
         if rule is None:
-            return binaries
-        return _named(binaries, np.array(rule.values)[rule.index(binaries, self._settings.f_low)])
+            return signals
+        return _named(signals, np.array(rule.values)[rule.index(signals, settings.f_low)])
 
 
 def _named(binaries: Binaries, models: NDArray[np.str_]) -> Binaries:

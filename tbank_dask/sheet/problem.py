@@ -21,7 +21,6 @@ from tbank_dask.sheet.waveforms.generator import Generator
 from tbank_dask.sheet.waveforms.nodes import Nodes
 
 COARSE, FINE = 64, 256  # nodes: to place and rank templates, and for every match that is reported
-SPARSE = 32  # to place a large bank, where they suffice
 SPREAD_MASSES = 12  # chirp masses of each box, whose waveforms decide where the nodes lie
 
 
@@ -33,9 +32,7 @@ class Problem:
     templates: Generator
     signals: Generator
     fine_nodes: Nodes
-    sparse_nodes: Nodes
     max_mismatch: float
-    seed: int
 
     def fine(self, generator: Generator) -> Generator:
         return replace(generator, nodes=self.fine_nodes)
@@ -64,16 +61,16 @@ def make_problem(
         ],
         axis=0,
     )
-    coarse, fine, sparse = (
+    coarse, fine = (
         Nodes(band, envelope, size, settings.sample_rate, _phase_terms(settings, domain))
-        for size in (COARSE, FINE, SPARSE)
+        for size in (COARSE, FINE)
     )
     starts = settings.f_low, settings.max_duration, settings.optimize_flow
     model = _model(settings, str(settings.model))
     templates = Generator(coarse, model, settings.pn_order, *starts, least=least_duration(settings))
     whole = bool(settings.whole_signals)
     signals = replace(templates, model=_model(settings, parts[-1].model), whole=whole)
-    return Problem(domain, templates, signals, fine, sparse, 1 - settings.min_match, settings.seed)
+    return Problem(domain, templates, signals, fine, 1 - settings.min_match)
 
 
 def signal_zones(settings: Settings, signal_approximant: str | None) -> list[Zone]:
@@ -92,7 +89,9 @@ def zone_problem(whole: Problem, settings: Settings, zone: Zone) -> Problem:
 
 
 def _domain(settings: Settings, cut: Cut) -> Domain:
-    constraints: list[Constraint] = [Clause(each, settings.f_low) for each in cut.clauses]
+    constraints: list[Constraint] = [
+        Clause(side, settings.f_low, each.text) for each in cut.clauses for side in each.sides()
+    ]
     if least := least_duration(settings):
         constraints.append(least)
     eccentric = ECCENTRICITY in cut.boxes[0].ranges

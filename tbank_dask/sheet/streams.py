@@ -2,7 +2,7 @@
 
 import numpy as np
 
-PURPOSES = ("size estimate", "placement", "search for holes", "census")
+PURPOSES = ("size estimate", "placement", "search for holes", "mending")
 
 
 def stream(purpose: str, task: int, seed: int = 0) -> np.random.Generator:

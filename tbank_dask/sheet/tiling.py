@@ -10,6 +10,8 @@ from tbank_dask.arrays import Bools, Floats, Ints
 POWERS = -5 / 3, -1, -1 / 3  # of frequency, in the terms whose coefficients these are
 DIRECTIONS = len(POWERS)  # along the sheet, across it and through it
 SPREAD = 0.02, 0.98  # the quantiles between which a part's extent is measured
+FEW_TILES = 4  # neighbours wait for each other, so this keeps two workers busy
+SMALLEST_TILE = 250  # templates; for fewer, a task's start would take longer than its work
 
 
 class Tile(NamedTuple):
@@ -51,6 +53,11 @@ class Located(NamedTuple):
     def join(parts: list["Located"]) -> "Located":
         nothing = np.empty((0, DIRECTIONS))
         return Located(*(np.vstack([nothing, *(part[n] for part in parts)]) for n in range(2)))
+
+
+def tile_count(size: float, most: float) -> int:
+    """Tiles of up to the size `most`; and a few, so that a small bank is shared out too."""
+    return max(int(np.ceil(size / most)), min(FEW_TILES, int(size / SMALLEST_TILE)))
 
 
 def halved(

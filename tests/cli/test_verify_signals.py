@@ -158,7 +158,7 @@ def test_a_build_with_holes_says_where_unless_their_share_is_accepted(
     class Leaky:
         """A geometry whose repair fails, as none does on demand."""
 
-        promises_cover, mending_passes = True, 0
+        promises_cover = True
 
         def __getattr__(self, name):
             answers = {

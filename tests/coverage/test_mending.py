@@ -6,24 +6,13 @@ import numpy as np
 import pytest
 
 from tbank_dask import RunError, Settings, build, verify
-from tbank_dask.cluster.runner import InProcess
 from tbank_dask.coverage import mending
-from tbank_dask.coverage.geometry import Placement
-from tbank_dask.coverage.verdict import judge, judge_again
-from tbank_dask.physics.binaries import Binaries
+from tbank_dask.coverage.geometry import Found, Placement
 from tbank_dask.records import Sample
-from tbank_dask.report.wording import MENDED, bank_rows
 from tbank_dask.sheet.geometry import Sheet
 
-RUN = Settings(
-    psd_model="aLIGO",
-    min_mass=30,
-    max_mass=50,
-    max_bh_spin_mag=0.5,
-    f_low=25,
-    f_upper=512,
-    signals=400,
-)
+BAND = {"psd_model": "aLIGO", "f_low": 25, "f_upper": 512, "signals": 400}
+RUN = Settings(**BAND, min_mass=30, max_mass=50, max_bh_spin_mag=0.5)
 
 
 @pytest.fixture(scope="module")
@@ -35,8 +24,8 @@ def bank():
 def careless(bank, monkeypatch):
     """Call it to make the placement lose templates. Gives the signals of each Monte Carlo."""
 
-    def lose(rows, holes=bank.holes):
-        placed = Placement(without(bank, rows), bank.seeds, holes, bank.proper_volume)
+    def lose(rows):
+        placed = Placement(without(bank, rows), None, bank.holes[:0], bank.proper_volume)
         drawn, draw = [], Sheet.draw
 
         def recording(sheet, name, *rest):
@@ -60,94 +49,59 @@ def busiest(bank):
     return np.bincount(bank.coverage.template).argmax()
 
 
-def hole_left(bank, lost):
-    hole = verify(replace(bank, templates=without(bank, lost)), signals=20).holes[:1]
-    assert hole.worst < 0.97
-    return hole
+def blind(monkeypatch, attempts):
+    """The first so many searches for holes find none."""
+    mend = Sheet.mend
+
+    def search(sheet, templates, lows, attempt, runner):
+        if attempt >= attempts:
+            return mend(sheet, templates, lows, attempt, runner)
+        return Found(templates[:0], Sample.matched(templates[:1], np.ones(1)))
+
+    monkeypatch.setattr(Sheet, "mend", search)
 
 
-def test_a_missed_hole_is_mended_and_judged_on_fresh_signals(bank, careless):
-    drawn = careless(busiest(bank))
-    mended = build(replace(RUN, max_share_below=0.005))
-    assert "mending" in mended.stage_times and "mending" not in bank.stage_times
-    assert ("", MENDED) in bank_rows(mended.summary())
-    assert ("", MENDED) not in bank_rows(bank.summary())
-    assert len(drawn) > 1 and len(bank) <= len(mended) < len(bank) + 10
-    np.testing.assert_array_equal(mended.coverage.mass1, drawn[-1].mass1)
-    assert not np.isin(mended.coverage.mass1, np.concatenate([d.mass1 for d in drawn[:-1]])).any()
+@pytest.mark.parametrize("every", [2, 7])
+def test_holes_that_the_placement_left_are_closed_before_any_signal_is_drawn(bank, careless, every):
+    lost = np.arange(0, len(bank), every)
+    drawn = careless(lost)
+    assert not verify(replace(bank, templates=without(bank, lost)), signals=20).passed
+    drawn.clear()
+    mended = build(RUN)
+    assert len(drawn) == 1 and "mending" not in mended.stage_times
+    assert len(mended) < len(bank) + 3 * len(lost)
     np.testing.assert_array_equal(mended.templates.template_id, np.arange(len(mended)))
     assert (np.diff(mended.templates.tau0) >= 0).all()
+    assert all(verify(mended, seed=seed).passed for seed in (1, 2))
 
 
-def test_a_hole_that_only_verify_would_find_is_mended(bank, careless):
-    few = replace(RUN, signals=20)
-    lost = min(set(range(len(bank))) - set(build(few).coverage.template))
-    careless(lost)
-    assert not verify(replace(bank, templates=without(bank, lost)), signals=20).passed
-    mended = build(few)
-    verdict = verify(mended)
-    assert "mending" in mended.stage_times and verdict.passed
-    assert mended.holes.worst <= verdict.holes.worst
-
-
-def test_a_second_review_finds_what_verify_finds(bank):
-    settings = replace(RUN, signals=2000)
-    sheet, runner = Sheet(settings, bank.noise), InProcess()
-    before = judge(sheet, without(bank, busiest(bank)).binaries, settings, runner)
-    again = judge_again(sheet, bank.templates.binaries, before, runner)
-    anew = judge(sheet, bank.templates.binaries, settings, runner)
-    assert not before.passed and again.summary()["below"] == anew.summary()["below"]
-    np.testing.assert_array_equal(again.holes.match, anew.holes.match)
-
-
-def test_a_share_that_is_allowed_is_not_mended(bank, careless):
+def test_signals_that_are_below_are_mended_and_fresh_ones_judge(bank, careless, monkeypatch):
     drawn = careless(busiest(bank))
+    blind(monkeypatch, attempts=1)
+    mended = build(RUN)
+    assert "mending" in mended.stage_times and len(drawn) == 2
+    np.testing.assert_array_equal(mended.coverage.mass1, drawn[1].mass1)
+    assert not np.isin(mended.coverage.mass1, drawn[0].mass1).any()
+    assert verify(mended).passed
+
+
+def test_a_share_that_is_allowed_passes(bank, careless, monkeypatch):
+    drawn = careless(busiest(bank))
+    blind(monkeypatch, attempts=1)
     assert build(replace(RUN, max_share_below=0.5)).coverage.worst < 0.97 and len(drawn) == 1
 
 
-def test_the_build_fails_after_its_last_pass(bank, careless, monkeypatch):
-    monkeypatch.setattr(Sheet, "mending_passes", 2)
-    monkeypatch.setattr(mending, "ROUNDS", 0)
-    drawn = careless(np.arange(1, len(bank)))
-    with pytest.raises(RunError, match="Nothing was stored"):
-        build(replace(RUN, signals=8))
-    assert len(drawn) == 3
+def test_a_build_that_cannot_close_a_hole_says_where_and_stores_nothing(
+    bank, careless, monkeypatch, tmp_path
+):
+    drawn = careless(busiest(bank))
+    blind(monkeypatch, attempts=mending.MOST_ATTEMPTS)
+    with pytest.raises(RunError, match=r"masses .* spins .* Nothing was stored"):
+        build(RUN, output=tmp_path / "bank.zarr")
+    assert len(drawn) == mending.MOST_ATTEMPTS
 
 
-def test_a_hole_that_the_placement_admits_is_searched_again(bank, careless):
-    lost = np.array([busiest(bank)])
-    careless(lost, hole_left(bank, lost))
-    mended = build(replace(RUN, signals=20, max_share_below=0.04))
-    assert len(mended.holes) > 1 and 0.969 < mended.holes.worst < 0.98
-
-
-def test_a_tile_s_hole_that_another_tile_covers_gets_no_template(bank, careless):
-    careless([], Sample.matched(bank.templates.binaries[:1], np.array([0.9])))
-    built = build(RUN)
-    assert len(built) == len(bank) and "mending" not in built.stage_times
-    assert 0.97 < built.holes.worst < 0.98
-
-
-def test_a_few_new_holes_at_every_search_do_not_fail_a_large_build(bank, careless, monkeypatch):
-    """As in a whole observing run's bank, whose placement admits a hole too."""
-    lost, searches = np.array([busiest(bank)]), []
-
-    def one_more(sheet, templates, known, runner, dense=False):
-        searches.append(dense)
-        light = 26.0 - 2 * len(searches)  # past the region, where no template is
-        return sheet.fitting_factors(templates, Binaries.of([light], [light]), runner)
-
-    careless(lost, hole_left(bank, lost))
-    monkeypatch.setattr(Sheet, "deepest_holes", one_more)
-    with pytest.raises(RunError, match="left a hole"):
-        build(replace(RUN, signals=20))
-    searches.clear()
-    monkeypatch.setattr(mending, "FEW_MENDED", 0.5)
-    assert build(replace(RUN, signals=20)).holes.worst > 0.999
-    assert len(searches) == 1 + Sheet.mending_passes  # since each found a deep hole
-    assert searches[:2] == [False, False] and all(searches[2:])  # the second is the mending's
-    searches.clear()
-    monkeypatch.setattr(mending, "SHALLOW", 1 / 0.03)
-    mended = build(replace(RUN, signals=20))
-    assert searches == [False, False] and mended.holes.worst > 0.999
-    assert {24, 22} < set(mended.templates.mass1)
+def test_the_seed_changes_the_signals_and_not_the_bank(bank):
+    other = build(replace(RUN, seed=1))
+    np.testing.assert_array_equal(other.templates.mass1, bank.templates.mass1)
+    assert not np.isin(other.coverage.mass1, bank.coverage.mass1).any()

@@ -13,11 +13,10 @@ from tbank_dask.sheet.waveforms.regeneration import regenerate
 
 def start_at(flat, cover, places):
     probes = Probes.at(flat.manifold, flat.points(places))
-    cells = cover.graph.cells(probes.waveforms)
-    mismatch = cover.graph.mismatches(probes.waveforms, cells, np.arange(len(probes)))
+    cells, mismatch = cover.graph.cells(probes.waveforms, 3)
     for row in range(len(probes)):
         one = slice(row, row + 1)
-        cover.start_at_probes(probes[one], cells[one], mismatch[one], 0.6)
+        cover.start_at_probes(probes[one], cells[one], mismatch[one])
     cover.confirm(0.0, 1e-3)
 
 
@@ -39,21 +38,10 @@ def test_a_candidate_stops_at_the_border():
     assert cover.mismatch.max() == pytest.approx(0.9**2 + 0.7**2, abs=0.01)
 
 
-def test_crossing_finds_the_summit_between_the_same_templates_on_the_far_face():
-    flat = Flat(3, 1)
-    cover = flat.cover([(0.5, 0.12), (2.3, 0.12)])
-    start_at(flat, cover, [(1.38, 0.0)])
-    cover.explore(0.0)
-    assert not np.isclose(flat.places(cover.worst_holes(9)), (1.4, 1), atol=0.1).all(axis=1).any()
-    cover.cross_from_candidates(cover.worse_than(0.0))
-    cover.confirm(0.0, 1e-3, rounds=8)
-    np.testing.assert_allclose(flat.places(cover.worst_holes(1)), [(1.4, 1.0)], atol=0.01)
-
-
 def test_links_follow_templates_that_have_moved():
     flat, rng = Flat(12, 12), np.random.default_rng(0)
     cover = flat.cover(rng.uniform(1, 11, (60, 2)))
-    graph, before = cover.graph, cover.graph.closest.neighbours[:, 1].copy()
+    before = cover.graph.closest.neighbours[:, 1].copy()
     cover.move_templates(rng.normal(size=(60, cover.templates.axes)) * 0.4, goal=9.0)
     cover.regenerate_templates(0, 9.0)
     cover.add_templates(flat.manifold.linearise(flat.points([(0, 0)])))
@@ -63,7 +51,7 @@ def test_links_follow_templates_that_have_moved():
         np.linalg.norm(places[linked] - places[:60], axis=1) / nearest
         for linked in (before, cover.graph.closest.neighbours[:60, 1])
     )
-    assert cover.graph is graph and old.max() > 3
+    assert old.max() > 3
     assert new.max() < 1.5  # links are ranked by rough mismatches
 
 
@@ -78,18 +66,6 @@ def test_exploring_follows_an_edge_to_the_next_corner():
     assert from_next_corner() > 0.8
     cover.explore(0.0)
     assert from_next_corner() < 0.01
-
-
-def test_a_corner_is_explored_again_only_once_its_edges_are_forgotten():
-    flat = Flat(2.8, 2.4)
-    cover = flat.cover([(0.2, 0.4), (1.8, 0.4), (1.0, 2.0), (2.6, 2.0)])
-    start_at(flat, cover, [(0.8, 0.8)])
-    cover.active["explored"] = cover.active["digest"]
-    cover.explore(0.0)
-    assert len(cover.worse_than(0.0)) == 1
-    cover.forget_edges()
-    cover.explore(0.0)
-    assert np.linalg.norm(flat.places(cover.worst_holes(9)) - (1.8, 1.4), axis=1).min() < 0.01
 
 
 def summit_after_a_move(flat, seed):

@@ -19,7 +19,7 @@ PARTS = {
 }
 
 
-@seeded(6)
+@seeded(4)
 @given(
     st.sampled_from(["IMRPhenomD", "IMRPhenomXAS"]),
     st.integers(20, 60),

@@ -87,7 +87,7 @@ def test_each_template_has_the_model_that_the_search_will_give_it(tmp_path):
 
 @pytest.mark.parametrize("whole", [False, True], ids=["cut signals", "whole signals"])
 def test_each_template_keeps_its_share_of_the_range(whole, tmp_path):
-    settings = Settings(**{**HOLES, "f_low": 15}, optimize_flow=0.995, whole_signals=whole)
+    settings = Settings(**{**HOLES, "f_low": 15}, optimize_flow=0.995, cut_signals=not whole)
     bank = tbank_dask.build(settings)
     judge, found = Judge(bank, tmp_path, 1 / 64), bank.templates
     for row in range(0, len(bank), len(bank) // 4):

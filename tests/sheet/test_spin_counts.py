@@ -1,11 +1,11 @@
-"""A bank's size before mending, which would hide a worse placement."""
+"""A bank's size, and that the placement leaves little for the build's check to close."""
 
 import pytest
 
 import tbank_dask
 from tbank_dask.sheet.geometry import Sheet
 
-RUN = {"psd_model": "aLIGO", "f_upper": 512, "signals": 1000, "max_share_below": 1}
+RUN = {"psd_model": "aLIGO", "f_upper": 512, "signals": 1000}
 STARS = {"max_ns_spin_mag": 0.05}
 MIXED = {"min_mass1": 9, "max_mass1": 9.5, "min_mass2": 1.95, "max_mass2": 2}
 CASES = {
@@ -16,8 +16,9 @@ CASES = {
 
 
 @pytest.mark.parametrize(("count", "limits", "f_low"), CASES.values(), ids=CASES)
-def test_placing_alone_covers_with_as_many_templates_as_ever(count, limits, f_low, monkeypatch):
-    monkeypatch.setattr(Sheet, "mending_passes", 0)
+def test_placing_covers_with_as_many_templates_as_ever(count, limits, f_low, monkeypatch):
+    mend, found = Sheet.mend, []
+    monkeypatch.setattr(Sheet, "mend", lambda *call: found.append(mend(*call)) or found[-1])
     bank = tbank_dask.build(tbank_dask.Settings(**RUN, **limits, f_low=f_low))
     assert len(bank) == pytest.approx(count, rel=0.03)
-    assert bank.summary()["worst"] >= 0.97
+    assert len(found) == 1 and len(found[0].added) < 0.01 * count

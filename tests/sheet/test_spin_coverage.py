@@ -8,16 +8,14 @@ from hypothesis import strategies as st
 from scipy.stats import kstest
 from spinning import SMALL, fitting_factors, sheet
 
-from tbank_dask import InputError, RunError
+from tbank_dask import InputError, RunError, build, verify
 from tbank_dask.cluster.runner import InProcess
 from tbank_dask.coverage.populations import NAMES
 from tbank_dask.coverage.populations import generator as population_stream
 from tbank_dask.physics.binaries import Binaries
-from tbank_dask.physics.chirp_times import points_from_masses
+from tbank_dask.physics.chirp_times import chirp_mass_and_eta, points_from_masses
 from tbank_dask.physics.inspiral_times import time_to_merger
-from tbank_dask.physics.models.templates import LalModel
-from tbank_dask.pipeline import geometry_of
-from tbank_dask.sheet.holes import search
+from tbank_dask.sheet.holes import check
 from tbank_dask.sheet.matching import fitting, sorted_bank
 from tbank_dask.sheet.matching.fft import fft_matches
 from tbank_dask.sheet.matching.overlap import quick_matches
@@ -81,7 +79,6 @@ def test_tasks_of_a_large_bank_get_only_the_templates_near_their_signals(monkeyp
     templates = geometry.draw("chirp_times", 3500, 1, None, None)
     signals = geometry.draw("border", 300, 2, None, None)
     whole = fitting_factors(geometry, templates, signals)
-    monkeypatch.setattr(sorted_bank, "SMALL_BANK", 100)
     monkeypatch.setattr(sorted_bank, "WIDEST_WINDOW", 300)
     monkeypatch.setattr(fitting, "TEMPLATES_PER_TASK", 300)
     runner = Counting()
@@ -90,11 +87,9 @@ def test_tasks_of_a_large_bank_get_only_the_templates_near_their_signals(monkeyp
     assert len(runner.windows) > 10 and np.median(runner.windows) < len(templates) / 2
 
 
-@pytest.mark.parametrize("large", [False, True])
-def test_the_deepest_hole_is_deeper_than_many_random_signals_find(large, monkeypatch):
-    if large:
-        monkeypatch.setattr(sorted_bank, "SMALL_BANK", 100)
-        monkeypatch.setattr(search, "SEARCHED_PER_TASK", 150)
+@pytest.mark.parametrize("per_task", [3000, 150])
+def test_the_deepest_hole_is_deeper_than_many_random_signals_find(per_task, monkeypatch):
+    monkeypatch.setattr(check, "TEMPLATES_PER_TASK", per_task)
     settings, noise, geometry = sheet(**SMALL)
     templates = geometry.draw("border", 400, 1, None, None)
     few, many = (
@@ -109,64 +104,21 @@ def test_the_deepest_hole_is_deeper_than_many_random_signals_find(large, monkeyp
     assert np.abs([found.spin1z, found.spin2z]).max() <= 0.8
 
 
-@pytest.mark.parametrize("large", [False, True])
-def test_only_a_large_banks_search_starts_candidates_from_the_faces(large, monkeypatch):
-    monkeypatch.setattr(sorted_bank, "SMALL_BANK", 100 if large else 400)
-    monkeypatch.setattr(search, "UNSPLIT", 100)
-    _, _, geometry = sheet(**SMALL)
-    templates = geometry.draw("masses", 400, 1, None, None)
-    few = fitting_factors(geometry, templates, templates[:1])
-    face_lines, peaks, laid, found = search.face_lines, search.peaks, [], []
-
-    def scanned(manifold, graph, lines, least):
-        probes, cells, mismatch = peaks(manifold, graph, lines, least)
-        if any(lines is each for each in laid):
-            found.extend(mismatch)
-        return probes, cells, mismatch
-
-    monkeypatch.setattr(search, "face_lines", lambda *a: laid.append(face_lines(*a)) or laid[-1])
-    monkeypatch.setattr(search, "peaks", scanned)
-    geometry.deepest_holes(templates, [few], InProcess())
-    assert (max(found, default=0) > 1) == large  # random templates leave holes at the faces
-
-
-@pytest.mark.parametrize("large", [False, True])
-def test_a_dense_search_follows_more_candidates_of_a_large_bank_only(large, monkeypatch):
-    monkeypatch.setattr(sorted_bank, "SMALL_BANK", 100 if large else 400)
-    monkeypatch.setattr(search, "UNSPLIT", 100)
-    monkeypatch.setattr(search, "FOLLOWED", 8)
-    _, _, geometry = sheet(**SMALL)
-    templates = geometry.draw("masses", 150, 1, None, None)
-    few = fitting_factors(geometry, templates, templates[:1])
-    plain, dense = (
-        geometry.deepest_holes(templates, [few], InProcess(), dense=each) for each in (False, True)
-    )
-    if large:
-        assert dense.count_short(0.97) > plain.count_short(0.97) > 0
-    else:
-        np.testing.assert_array_equal(dense.match, plain.match)
-
-
-def test_a_search_that_a_surrogate_leads_finds_as_deep_a_hole_with_fewer_waveforms(monkeypatch):
-    monkeypatch.setattr(sorted_bank, "SMALL_BANK", 100)
-    monkeypatch.setattr(search, "LEAST_EFFORT", 8000)
-    light = {"min_mass": 4, "max_mass": 4.2, "max_bh_spin_mag": 0.3}
-    settings, noise, geometry = sheet(**SMALL | light)
-    templates = geometry.draw("masses", 600, 1, None, None)
-    few = fitting_factors(geometry, templates, templates[:1])
-    strain, made = LalModel.strain, []
-    monkeypatch.setattr(LalModel, "strain", lambda *a: made.append(len(a[1])) or strain(*a))
-
-    def searched(building):
-        made.clear()
-        own = geometry_of(settings, noise, building=building)
-        return own.deepest_holes(templates, [few], InProcess()), sum(made)
-
-    (led, fewer), (plain, more) = searched(True), searched(False)
-    assert led.worst == pytest.approx(plain.worst, abs=1e-3) and plain.worst < 0.96
-    assert fewer < 0.6 * more
-    true = brute_force(settings, noise, templates, led[:2].binaries).max(axis=1)
-    np.testing.assert_allclose(led.match[:2], true, atol=3e-4)
+@pytest.mark.parametrize("limit", [0, 1], ids=["lightest", "heaviest"])
+def test_a_narrow_hole_on_a_face_of_one_chirp_mass_is_found_with_any_seed(limit):
+    """The bank is built for a hair less than the region, so its only holes lie on that face."""
+    masses = {"min_mass": 5, "max_mass": 20, "max_bh_spin_mag": 0.3, "signals": 100}
+    ends, wider = [8.0, 8.05], [8.0, 8.05]
+    wider[limit] += 0.008 if limit else -0.008
+    keys = "min_chirp_mass", "max_chirp_mass"
+    settings, noise, _ = sheet(**SMALL | masses | dict(zip(keys, ends, strict=True)))
+    bank = build(settings, noise=noise)
+    widened = dict(zip(keys, wider, strict=True))
+    found = [verify(bank, seed=seed, signals=10, **widened).holes for seed in range(4)]
+    deepest = [holes.worst for holes in found]
+    assert max(deepest) < 0.97 and np.ptp(deepest) < 2e-4
+    chirp_mass = chirp_mass_and_eta(found[0].mass1[0], found[0].mass2[0])[0]
+    assert chirp_mass == pytest.approx(wider[limit], abs=1e-4)
 
 
 @seeded(15)
@@ -207,7 +159,8 @@ def test_short_signals_are_left_out_and_the_border_follows_them():
 
 def test_a_waveform_that_lal_cannot_make_is_named(capfd):
     with pytest.raises(RunError, match=r"IMRPhenomXAS for masses 4000 and 1 with spins"):
-        fitting_factors(sheet(**SMALL)[2], Binaries.of([4000.0], [1.0]), (30, 30, 0, 0))
+        geometry = sheet(**SMALL, approximant="IMRPhenomXAS")[2]
+        fitting_factors(geometry, Binaries.of([4000.0], [1.0]), (30, 30, 0, 0))
     assert capfd.readouterr().err == ""
 
 

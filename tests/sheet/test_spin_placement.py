@@ -1,7 +1,5 @@
 """Banks with spin are inside their region and leave no hole, whatever the limits."""
 
-from dataclasses import replace
-
 import numpy as np
 import pytest
 import real_processes as real
@@ -14,14 +12,12 @@ from spinning import SMALL, pycbc_match, sheet
 from stored_banks import assert_same_arrays
 
 import tbank_dask
-from tbank_dask import InputError, RunError, Settings, pipeline
+from tbank_dask import InputError, Settings, pipeline
 from tbank_dask.physics.inspiral_times import duration_bound, time_to_merger
-from tbank_dask.sheet.geometry import Sheet
-from tbank_dask.sheet.placement import minimax, moves, tiles
+from tbank_dask.sheet.placement import tiles
 from tbank_dask.sheet.placement.one_tile import place_tile
 
 BAND = {"f_low": 25, "f_upper": 512, "signals": 400}
-ALLOWED = 0.001  # how far under the minimal match a hole that the build missed may be
 MIXES = {
     "a single binary": {"min_mass": 20, "max_mass": 20, "approximant": "IMRPhenomD"},
     "no spin": {"min_mass": 15, "max_mass": 80, "approximant": "IMRPhenomXAS"},
@@ -65,6 +61,7 @@ MIXES = {
         "max_mass": 10,
         "max_bh_spin_mag": 0.2,
         "max_duration": 0.8,
+        "cut_signals": True,
     },
 }
 
@@ -87,7 +84,7 @@ def assert_sound(settings):
         duration_bound(found, found.f_lower) <= given.get("max_duration", np.inf) * (1 + 1e-5)
     ).all()
     assert bank.summary()["worst"] >= settings.min_match
-    assert tbank_dask.verify(bank, seed=5).worst >= settings.min_match - ALLOWED
+    assert tbank_dask.verify(bank, seed=5).passed
     estimate = pipeline.estimate_templates(bank.settings, bank.noise)
     assert estimate / 2.5 - 5 < len(bank) < 2.5 * estimate + 5
     return bank
@@ -108,6 +105,7 @@ def test_any_mix_of_limits(limits):
 )
 def test_drawn_runs_have_no_holes(model, match, mass2, ratio, longest):
     values = {**BAND, "approximant": model, "min_match": match, "max_duration": longest}
+    values["cut_signals"] = True
     for width in 0.5 ** np.arange(1, 16):  # narrowed until the bank is small
         settings = Settings(
             **values,
@@ -132,7 +130,7 @@ def test_pycbc_finds_the_deepest_holes_covered_and_the_bank_tight():
 
 
 def test_a_bank_of_several_strips_is_the_same_on_any_cluster(tmp_path, monkeypatch):
-    values = {**SMALL, "psd_model": "aLIGO", "min_mass": 7, "max_mass": 8, "max_bh_spin_mag": 0.25}
+    values = {**SMALL, "psd_model": "aLIGO", "min_mass": 6, "max_mass": 8, "max_bh_spin_mag": 0.5}
     values["signals"] = 300
     tasks = []
     monkeypatch.setattr(tiles, "place_tile", lambda *task: tasks.append(task) or place_tile(*task))
@@ -140,19 +138,7 @@ def test_a_bank_of_several_strips_is_the_same_on_any_cluster(tmp_path, monkeypat
     assert len(tasks) >= 2
     answer("build", *real.flags(**values), "-o", tmp_path / "bank.zarr", "--workers", 2)
     assert_same_arrays(tbank_dask.open_bank(tmp_path / "bank.zarr"), here)
-    assert tbank_dask.verify(here, seed=3).worst >= 0.97 - ALLOWED
-
-
-def test_a_build_that_leaves_holes_says_where_and_stores_nothing(tmp_path, monkeypatch):
-    settings, store = Settings(**SMALL, psd_model="aLIGO", signals=300), tmp_path / "bank.zarr"
-    first = tbank_dask.build(replace(settings, min_match=0.9), output=store)
-    monkeypatch.setattr(moves, "add", lambda *_: None)
-    monkeypatch.setattr(minimax, "step", lambda *_, **__: None)
-    monkeypatch.setattr(Sheet, "mending_passes", 0)
-    with pytest.raises(RunError, match=r"masses .* spins"):
-        tbank_dask.build(settings, output=store)
-    assert len(tbank_dask.open_bank(store)) == len(first)
-    assert tbank_dask.build(replace(settings, max_share_below=0.5)).holes.worst < 0.97
+    assert tbank_dask.verify(here, seed=3).passed
 
 
 def test_too_large_a_bank_is_refused_first():

@@ -1,7 +1,5 @@
 """The linear models and the small optimisation that every move rests on."""
 
-from dataclasses import replace
-
 import numpy as np
 import pytest
 from drawn_runs import seeded
@@ -10,13 +8,11 @@ from hypothesis import strategies as st
 from scipy.optimize import minimize
 from spinning import SMALL, manifold_of, scaled_mismatches
 
-from tbank_dask.sheet.holes.edges import edge_lines
 from tbank_dask.sheet.holes.graph import TemplateGraph
-from tbank_dask.sheet.holes.probes import scattered
-from tbank_dask.sheet.holes.scan import lines_through, peaks
+from tbank_dask.sheet.holes.probes import Probes, scattered
+from tbank_dask.sheet.holes.scan import peaks
 from tbank_dask.sheet.matching.gradient import mismatch_gradient, turn_residual
 from tbank_dask.sheet.matching.overlap import quick_match, quick_matches
-from tbank_dask.sheet.tiling import Tile
 from tbank_dask.sheet.waveforms.projection import empty_programme, project
 from tbank_dask.sheet.waveforms.regeneration import regenerate
 
@@ -108,7 +104,9 @@ def test_a_scan_finds_the_peaks_that_close_points_on_its_lines_show():
         match = quick_matches(manifold.waveforms(points), templates.waveforms, every, manifold.work)
         return (1 - match.max(axis=1)) / manifold.max_mismatch
 
-    first, last = lines_through(manifold, scattered(manifold, rng, 30), 8.0, rng)
+    first = scattered(manifold, rng, 30)
+    lighter = first.points.moved(first.points.coordinates * [0.01, 0, 0, 0])
+    last = Probes.at(manifold, manifold.domain.nearest_inside(lighter)[0])
     shares, seen = np.linspace(0, 1, 400)[:, None], []
     for row in range(len(first)):
         start, end = first.points[np.full(len(shares), row)], last.points[row : row + 1]
@@ -118,17 +116,3 @@ def test_a_scan_finds_the_peaks_that_close_points_on_its_lines_show():
     highest, found = np.transpose(seen)
     assert np.ptp(highest) > 0.5 and np.quantile(abs(highest - found), 0.7) < 0.03
     assert found[highest > 1].min() > 0.95
-
-
-@pytest.mark.parametrize("end", [0, 1])
-def test_the_edges_at_each_end_of_the_chirp_masses_are_scanned_in_a_tile_that_they_cross(end):
-    values = {"min_mass1": 9, "max_mass1": 10, "min_mass2": 1.9, "max_mass2": 2, "f_low": 30}
-    values |= {"max_bh_spin_mag": 0.9, "max_ns_spin_mag": 0.05, "f_upper": 512}
-    whole = manifold_of(**values, approximant="IMRPhenomD")
-    unit = np.array([[end, 0, spin, 0] for spin in np.linspace(0.4, 0.6, 9)])
-    time = whole.chirp_times(whole.waveforms(whole.domain.at(np.zeros(9, int), unit)))[0]
-    first, last = edge_lines(replace(whole, tile=Tile.strip(time.min(), time.max())))
-    a, b = (whole.domain.unit_coordinates(each.points) for each in (first, last))
-    on_edge = (abs(a[:, [0, 3]] - [end, 0]) + abs(b[:, [0, 3]] - [end, 0]) < 1e-6).all(axis=1)
-    spins = unit[:, 2:3]
-    assert ((a[on_edge, 2] <= spins + 1e-9) & (spins <= b[on_edge, 2] + 1e-9)).any(axis=1).all()

@@ -6,7 +6,6 @@ import numpy as np
 import pytest
 from spinning import manifold_of, scaled_mismatches
 
-from tbank_dask.sheet.holes import training
 from tbank_dask.sheet.holes.probes import scattered
 from tbank_dask.sheet.holes.training import with_surrogate
 from tbank_dask.sheet.tiling import WHOLE
@@ -98,15 +97,15 @@ def test_mergers_all_over_the_band_get_the_model_itself():
     assert not manifold.waveforms(probes.points)["misfit"].any()
 
 
-def test_a_rough_fit_that_errs_is_fitted_again_to_more_binaries(monkeypatch):
-    true = manifold_of(**BAND, min_mass=8, max_mass=25, max_bh_spin_mag=0.99)
-    probes = scattered(true, np.random.default_rng(1), 400)
-
-    def missed():
-        patches = tuple(fit.patch for fit in training.rough_fits(true, np.random.default_rng(0)))
-        rough = replace(true, surrogate=patches, tolerance=np.inf)
-        return np.quantile(distances(true, rough.waveforms(probes.points), probes.waveforms), 0.9)
-
-    again = missed()
-    monkeypatch.setattr(training, "GUIDING", np.inf)
-    assert again < 0.7 * missed()
+@pytest.mark.parametrize(
+    "thin",
+    [{"max_bh_spin_mag": None}, {"constraint": "abs(mchirp-35)<0.01"}],
+    ids=["no spin", "a thin layer"],
+)
+def test_a_surrogate_whose_slopes_are_wild_gives_no_bases(thin):
+    values = {**BAND, "min_mass": 30, "max_mass": 60, "max_bh_spin_mag": 0.9, "f_low": 20}
+    true, manifold, probes = fitted_manifold(**values | thin)
+    ours = manifold.linearise(probes.points)
+    ours.shift(np.random.default_rng(1).normal(size=(len(ours), ours.axes)) * 0.3)
+    true_waveforms = true.waveforms(true.domain.nearest_inside(ours.points())[0])
+    assert np.quantile(scaled_mismatches(true, true_waveforms, ours.waveforms), 0.9) < 0.05

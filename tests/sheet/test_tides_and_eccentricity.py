@@ -15,7 +15,12 @@ MIXED = {**RUN, "min_mass1": 3.5, "max_mass1": 3.55, "min_mass2": 1.3, "max_mass
 # Each has one axis beyond the spins, so that they share their compiled kernels.
 CASES = {
     "eccentric": {**STARS, "min_eccentricity": 0.02, "max_eccentricity": 0.1, "f_ref": 30},
-    "eccentric and late": {**STARS, "max_eccentricity": 0.05, "max_duration": 10},
+    "eccentric and late": {
+        **STARS,
+        "max_eccentricity": 0.05,
+        "max_duration": 10,
+        "cut_signals": True,
+    },
     "one tide": {**STARS, "min_lambda2": 500, "max_lambda2": 5000},
     "a star's tide": {**MIXED, "max_lambda": 4000, "approximant": "IMRPhenomXAS_NRTidalv3"},
     "a tide by mass": {

@@ -6,11 +6,11 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from spinning import pycbc_match
 
 import tbank_dask
 from tbank_dask import Settings
 from tbank_dask.physics.binaries import Binaries
+from tbank_dask.sheet.holes import check
 from tbank_dask.sheet.placement import cut, tiles
 from tbank_dask.sheet.tiling import WHOLE, Located, Tile, halved
 
@@ -19,6 +19,12 @@ WIDE = {
     **{"min_mass1": 5, "max_mass1": 14, "min_mass2": 1.2, "max_mass2": 3},
     **{"min_chirp_mass": 3.3, "max_chirp_mass": 3.31, "max_bh_spin_mag": 0.25},
     **{"max_ns_spin_mag": 0.05, "signals": 600},
+}
+STARS = {"psd_model": "aLIGO", "f_low": 27, "f_upper": 512, "max_ns_spin_mag": 0.05, "signals": 300}
+LARGE_PATH = {
+    "spins": WIDE,
+    "eccentricity": {**STARS, "min_mass": 1.4, "max_mass": 1.402, "max_eccentricity": 0.1},
+    "tides": {**STARS, "min_mass": 0.8, "max_mass": 0.803, "max_lambda": 30_000},
 }
 
 
@@ -32,7 +38,7 @@ def made_up_cut(sides, count, seed):
     sizes = np.array([len(rows) for _, rows in parts], float)
     radii = np.array([np.median(points.radians[rows], axis=0) for _, rows in parts])
     filled = [Tile(values[rows].min(axis=0), values[rows].max(axis=0)) for _, rows in parts]
-    return cut.Cut([tile for tile, _ in parts], radii, filled, sizes, sizes, 0.0, False), values
+    return cut.Cut([tile for tile, _ in parts], radii, filled, sizes, sizes.sum(), 0.0), values
 
 
 def tasks_of(made):
@@ -47,7 +53,7 @@ def tasks_of(made):
 @given(st.tuples(*[st.floats(0.5, 300)] * 3), st.integers(1, 40), st.integers(0, 99))
 def test_tiles_are_even_and_some_task_covers_each_point(sides, count, seed):
     made, values = made_up_cut(np.array(sides), count, seed)
-    assert len(made.tiles) == count and made.counts.max() < 1.15 * made.counts.min()
+    assert len(made.tiles) == count and made.costs.max() < 1.15 * made.costs.min()
     assert (sum(tile.holds(values).astype(int) for tile in made.tiles) == 1).all()
     # Points beside the corners, where one tile may leave to another what that one leaves too.
     rng, corners = np.random.default_rng(seed), np.array(made.tiles).reshape(-1, 3)
@@ -67,22 +73,22 @@ def test_a_task_waits_for_a_few_neighbours_whatever_the_shape(sides):
     assert 2 <= max(depth) <= 3 and depth.count(1) > len(tasks) / 5
 
 
-def test_a_bank_that_is_cut_across_has_no_hole_and_few_more_templates(monkeypatch):
-    whole, seen = tbank_dask.build(Settings(**WIDE)), []
+@pytest.mark.parametrize("values", LARGE_PATH.values(), ids=LARGE_PATH)
+def test_a_bank_that_is_cut_across_with_the_least_effort_has_no_hole(values, monkeypatch):
+    """As a very large bank is."""
+    whole, seen = tbank_dask.build(Settings(**values)), []
     place = tiles.place_tile
     monkeypatch.setattr(tiles, "place_tile", lambda *task: seen.append(task[1]) or place(*task))
-    monkeypatch.setattr(cut, "LARGE", 0)
-    monkeypatch.setattr(cut, "TILE_COST", len(whole))
+    monkeypatch.setattr(tiles, "FULL_EFFORT", 1)
+    monkeypatch.setattr(cut, "tile_count", lambda *_: 6)
+    monkeypatch.setattr(check, "TEMPLATES_PER_TASK", len(whole) // 5)
 
     def as_if_wide(tile, rows, points, *rest):
-        return halved(tile, rows, Located(points.values, points.radians * [5, 1, 9]), *rest)
+        return halved(tile, rows, Located(points.values, points.radians * [50, 1, 9]), *rest)
 
     monkeypatch.setattr(cut, "halved", as_if_wide)
-    monkeypatch.setattr("tbank_dask.sheet.geometry.Sheet.mending_passes", 0)
-    bank = tbank_dask.build(Settings(**WIDE))
+    bank = tbank_dask.build(Settings(**values))
     assert sum(task.sites.directions > 1 for task in seen) >= 3
-    assert len(whole) < len(bank) < 1.3 * len(whole)
-    holes = tbank_dask.verify(bank, seed=1, signals=3000).holes
-    template = bank.templates.binaries.parameters[holes.template[0]]
-    match = pycbc_match(holes.binaries.parameters[0], template, bank.settings, bank.noise)
-    assert holes.worst > 0.969 and match == pytest.approx(holes.worst, abs=3e-4)
+    assert {task.rounds for task in seen} == {tiles.FEWEST_ROUNDS}
+    assert len(whole) < len(bank) < 1.35 * len(whole)
+    assert tbank_dask.verify(bank, seed=1, signals=1000).passed

@@ -54,6 +54,18 @@ class Condition:
         """The conditions that `and` joins at the top, each of which is a border of its own."""
         return list(dict.fromkeys(map(Condition.of, tree.parts(self.truth, "and"))))
 
+    def sides(self) -> list["Condition"]:
+        """The two smooth borders of `abs(x) < y`, which may lie close together; or itself alone."""
+        truth = self.truth
+        if not isinstance(truth, tree.Comparison) or truth.negated:
+            return [self]
+        less, more = truth.operands[:: 1 if "<" in truth.operator else -1]
+        if not (isinstance(less, tree.Operation) and less.operator == "abs"):
+            return [self]
+        signed = *less.operands, tree.Operation(tree.NEGATIVE, less.operands)
+        operator = truth.operator.replace(">", "<")
+        return [Condition.of(tree.Comparison(operator, (each, more))) for each in signed]
+
 
 def parse_condition(text: str, source: str, further: Sequence[str] = ()) -> Condition:
     """`source` names the text in messages; `further` are more columns that it may use."""

@@ -4,7 +4,7 @@ Its *active set* is the templates that are equally near it there. Its `mismatch`
 any template, scaled so that 1 is the greatest allowed.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -51,24 +51,9 @@ class Candidates(NamedTuple):
     active: Table[ActiveSet]
 
 
-def outward_slopes(sets: Table[ActiveSet]) -> Floats:
-    """The gradient of each mismatch along the directions that keep its templates equally near.
-
-    At a summit on a face of the region it points out of that face.
-    """
-    gradient = sets["gradient"].astype(float)
-    slope, rest = gradient[:, 0], gradient[:, 1:] - gradient[:, :1]
-    rest *= (np.arange(1, gradient.shape[1]) < sets["count"][:, None])[..., None]
-    for j in range(rest.shape[1]):
-        unit = rest[:, j] / (np.linalg.norm(rest[:, j], axis=1, keepdims=True) + 1e-9)
-        slope = slope - unit * (unit * slope).sum(axis=1, keepdims=True)
-        rest = rest - unit[:, None] * np.einsum("njk,nk->nj", rest, unit)[..., None]
-    return np.asarray(slope)
-
-
 @compiled
-def digest_of(template: int) -> int:
-    """Sums of these tell sets of templates apart."""
+def digest_of(template: Any) -> Any:
+    """Of one, or of an array. Sums of these tell sets of templates apart."""
     mixed = (template + 1) * 0x2545F4914F6CDD1D
     return ((mixed ^ (mixed >> 29)) * 0x1B03738712FAD5C9) >> 12
 

@@ -5,32 +5,20 @@ import numpy as np
 from tbank_dask.arrays import Bools, Floats, Ints
 from tbank_dask.sheet.holes import duplicates
 from tbank_dask.sheet.holes.ascent import ascend
-from tbank_dask.sheet.holes.candidates import (
-    VACANT,
-    Candidates,
-    empty_active_sets,
-    foresee,
-    outward_slopes,
-)
+from tbank_dask.sheet.holes.candidates import VACANT, Candidates, empty_active_sets, foresee
 from tbank_dask.sheet.holes.graph import TemplateGraph
 from tbank_dask.sheet.holes.probes import Probes
-from tbank_dask.sheet.holes.sides import take_back
 from tbank_dask.sheet.tables import padded, take
 from tbank_dask.sheet.waveforms.linearised import Linearised
 from tbank_dask.sheet.waveforms.manifold import Manifold
 from tbank_dask.sheet.waveforms.regeneration import regenerate
 
-JUMP = 0.8  # radii; most of the way from one corner of a cell to the next
 ALONG_EDGE = 0.7, 1.3  # radii; it varies, so that a second try may end at another corner
-WIDE_AXES, WIDE_JUMP = 3, 0.7  # a random jump is shorter along these, and crosses the others
-ACROSS, LEAST_SLOPE = 1.2, 0.02  # radii; and a lesser slope shows no way across
 EXPLORING_ROUNDS, STARTING_PASSES = 4, 2
 ASTRAY = 3.0  # a candidate with this mismatch may have lost its way in the graph
 SUSPECT = 0.1  # error for each squared radius that a bad candidate has gone along its basis
 MISFIT_SHARE = 0.7  # of the tolerance of a mismatch: what a surrogate's error in radii may be
-NEAR_SIDE = 4.0  # radii; the candidates of a template farther inside the tile cannot have left it
 LEAK = 0.05  # radii; a candidate this far out of the tile has slipped past that constraint
-SECOND_LEAK = 0.2  # the same, for one that has just been taken back
 STALE_LINKS, STALE_SHARE = 0.4, 0.1  # the links are taken anew once this share has moved so far
 # The error of a mismatch that is foreseen, for a radius of its templates' way and a squared one.
 STEP_DOUBT, JUMP_DOUBT = (0.1, 1.0), (2.0, 0.0)  # after a step, and a move in no known direction
@@ -46,14 +34,14 @@ class Cover:
     each with its row of `active`. One whose mismatch cannot pass `floor` is not kept.
     """
 
+    _travelled: Floats  # by each template, since the graph was made
+
     def __init__(
         self, manifold: Manifold, templates: Linearised, rng: np.random.Generator, floor: float
     ) -> None:
         self.manifold, self.templates, self.rng, self._floor = manifold, templates, rng, floor
         self.alive: Bools = np.ones(len(templates), bool)
         self.candidates, self.active = templates[:0].copy(), empty_active_sets(0, templates.axes)
-        self.travelled: Floats = np.zeros(len(templates))  # by each template, in all
-        self._taken_back_over = np.inf
         self._connect()
 
     @property
@@ -72,16 +60,14 @@ class Cover:
     # Templates. After each change, the candidates that it may take over `goal` ascend again. The
     # mismatches of the rest are foreseen from their gradients.
 
-    def add_templates(self, templates: Linearised) -> Ints:
-        """Returns their rows."""
+    def add_templates(self, templates: Linearised) -> None:
         rows = len(self.templates) + np.arange(len(templates))
         self.templates += templates
         self.alive = np.append(self.alive, np.ones(len(rows), bool))
-        self.travelled = np.append(self.travelled, np.zeros(len(rows)))
+        self._travelled = np.append(self._travelled, np.zeros(len(rows)))
         self._relink()
         self._disturb(rows, 1.0)
         self._settle_changed_cells()
-        return rows
 
     def drop_templates(self, rows: Ints) -> None:
         """Each leaves a candidate in its place."""
@@ -95,7 +81,7 @@ class Cover:
         before = self.templates.tangents["offset"].copy()
         self.templates.shift(steps)
         steps = self.templates.tangents["offset"] - before
-        self.travelled += (lengths := np.linalg.norm(steps, axis=1))
+        self._travelled += (lengths := np.linalg.norm(steps, axis=1))
         foresee(self.active, steps, lengths, *STEP_DOUBT)
         self._disturb(np.arange(len(steps)), lengths)
         self._settle(goal)
@@ -105,7 +91,7 @@ class Cover:
         rows = np.flatnonzero(self.alive)
         rows = rows[self.templates.error(rows) > error]
         missed = regenerate(self.manifold, self.templates, rows, exact=error == 0)
-        self.travelled[rows] += missed
+        self._travelled[rows] += missed
         lengths = np.zeros(len(self.alive))
         lengths[rows] = missed
         foresee(self.active, np.zeros((len(lengths), self.templates.axes)), lengths, *JUMP_DOUBT)
@@ -114,41 +100,21 @@ class Cover:
 
     # Candidates.
 
-    def start_at_probes(
-        self, probes: Probes, cells: Ints, mismatch: Floats, same_hole: float
-    ) -> None:
-        """Start a candidate at each probe, worst first, that has none within `same_hole`."""
+    def start_at_probes(self, probes: Probes, cells: Ints, mismatch: Floats) -> None:
+        """Start a candidate at each probe, worst first, that is in no known hole."""
         if not len(probes):
             return
         order = np.argsort(-mismatch, kind="stable")
-        located = duplicates.LocatedProbes(
-            probes.waveforms, probes.points.coordinates, cells, mismatch, same_hole
-        )
-        scales, work = self.manifold.domain.scales, self.manifold.work
+        located = duplicates.LocatedProbes(probes.waveforms, cells, mismatch)
         for _ in range(STARTING_PASSES):
             known, count = self._records, len(self.templates)
-            verdict = duplicates.sort_probes(order, located, known, count, scales, work)
+            verdict = duplicates.sort_probes(order, located, known, count, self.manifold.work)
             rows, order = order[verdict == duplicates.START], order[verdict == duplicates.WAIT]
             self._start(self.manifold.linearise(probes.points[rows]), cells[rows])
 
-    def jump_from_templates(self, rows: Ints) -> None:
-        """Start a candidate in a random direction from each."""
-        self._jump(self.templates[rows], rows)
-
-    def jump_from_candidates(self, rows: Ints) -> None:
-        self._jump(self.candidates[rows], self.cells[rows])
-
-    def cross_from_candidates(self, rows: Ints) -> None:
-        """Start a candidate from each towards the far face, between the same templates."""
-        inward = -outward_slopes(self.active[rows])
-        slope = np.linalg.norm(inward, axis=1, keepdims=True)
-        pressed = slope[:, 0] > LEAST_SLOPE
-        copies = self.candidates[rows[pressed]]
-        copies.shift(ACROSS * inward[pressed] / slope[pressed])
-        self._start(copies, self.cells[rows[pressed]])
-
     def explore(self, least: float) -> None:
-        """From each new corner over `least`, follow the edges that lead to no known one."""
+        """From each corner over `least`, follow the edges that lead to no known one."""
+        self.active["explored"] = 0  # a corner outlasts the changes at the far ends of its edges
         for _ in range(EXPLORING_ROUNDS):
             active = self.active
             rows = np.flatnonzero(
@@ -163,16 +129,6 @@ class Cover:
             length = self.rng.uniform(*ALONG_EDGE, (len(ends), 1))
             copies.shift(length * away / (np.linalg.norm(away, axis=1, keepdims=True) + 1e-9))
             self._start(copies, self.cells[ends])
-
-    def forget_edges(self, near: Ints | None = None) -> None:
-        """Let every corner be explored again, or those round the templates `near`.
-
-        A corner between few templates outlasts the changes at the far ends of its edges.
-        """
-        touched = np.full(len(self.alive) + 1, near is None)
-        if near is not None:
-            touched[self.graph.closest.neighbours[near, :ADJACENT]] = True
-        self.active["explored"][touched[self.cells]] = 0
 
     def confirm(self, mismatch: float, tolerance: float, rounds: int = 3) -> None:
         """Regenerate the candidates that may be over `mismatch`, until sure to `tolerance`."""
@@ -189,14 +145,6 @@ class Cover:
             self.active["drift"][rows] += regenerate(manifold, self.candidates, rows)
             self._ascend(rows)
 
-    def raise_floor(self, floor: float) -> None:
-        self._floor = floor
-        self._vacate(np.flatnonzero(self.mismatch + self.active["gain"] <= floor))
-
-    def take_back_over(self, mismatch: float) -> None:
-        """From now on, a worse candidate that leaves the tile is not dropped."""
-        self._taken_back_over = mismatch
-
     def worst_holes(self, count: int) -> Linearised:
         """Copies of the worst candidates, regenerated exactly."""
         found = self.candidates[self.worse_than(VACANT)[:count]]
@@ -207,25 +155,15 @@ class Cover:
     def _records(self) -> Candidates:
         return Candidates(self.candidates.waveforms, self.candidates.tangents, self.active)
 
-    def _connect(self, earlier: TemplateGraph | None = None) -> None:
-        self.graph = TemplateGraph(self.manifold, self.templates, self.alive, earlier)
-        self._near_side, self._linked_at = np.empty(0, bool), self.travelled.copy()
-        self._note_new()
+    def _connect(self) -> None:
+        self.graph = TemplateGraph(self.manifold, self.templates, self.alive)
+        self._travelled = np.zeros(len(self.templates))
 
     def _relink(self) -> None:
-        since = self.travelled[: len(self._linked_at)] - self._linked_at
-        stale = int(np.count_nonzero(since > STALE_LINKS)) > STALE_SHARE * len(since)
-        if stale and not self.graph.reaches_far:
-            self._connect(self.graph)
-            return
-        self.graph.update(self.templates, self.alive, moved=stale)
-        self._linked_at = self.travelled.copy() if stale else self._linked_at
-        self._note_new()
-
-    def _note_new(self) -> None:
-        new = np.arange(len(self._near_side), len(self.templates))
-        near = self.manifold.beyond_tile(self.templates.waveforms, new) > -NEAR_SIDE
-        self._near_side = np.append(self._near_side, near)
+        if np.mean(self._travelled > STALE_LINKS) > STALE_SHARE:
+            self._connect()
+        else:
+            self.graph.update(self.templates, self.alive)
 
     def _disturb(self, rows: Ints, distance: Floats | float) -> None:
         moved = np.zeros(len(self.alive) + 1)  # the last is for the graph's padding
@@ -242,11 +180,6 @@ class Cover:
     def _settle_changed_cells(self) -> None:
         changed = self.active["disturbance"] > CHANGED
         self._ascend(np.flatnonzero(changed & (self.mismatch > VACANT)))
-
-    def _jump(self, origins: Linearised, cells: Ints) -> None:
-        lengths = JUMP * np.where(np.arange(origins.axes) < WIDE_AXES, WIDE_JUMP, 1)
-        origins.shift(self.rng.normal(size=(len(origins), origins.axes)) * lengths)
-        self._start(origins, cells)
 
     def _start(self, new: Linearised, cells: Ints) -> None:
         """Let new candidates ascend, and keep those that reach a summit of their own."""
@@ -270,29 +203,15 @@ class Cover:
         active, waveforms, work = self.active, self.candidates.waveforms, self.manifold.work
         before = active["digest"][rows] * (active["drift"][rows] < 0.05)
         together = rows[self.cells[rows].argsort()]  # their templates stay in the cache
-        ascend(together, self._records, self.graph.screened(self.graph.touching), work)
+        ascend(together, self._records, self.graph.touching, work)
         if len(astray := rows[self.mismatch[rows] > ASTRAY]):
-            self.cells[astray] = self.graph.cells(take(waveforms, astray), 16)
+            self.cells[astray] = self.graph.cells(take(waveforms, astray), 16)[0]
             active["drift"][astray] = np.inf
             ascend(astray, self._records, self.graph.touching, work)
         self._vacate(rows[~(self.mismatch[rows] + active["gain"][rows] > self._floor)])
         rows = rows[(active["digest"][rows] != before) & (self.mismatch[rows] > VACANT)]
-        ends = rows[self._near_side[self.cells[rows]]]
-        leaked = ends[self.manifold.beyond_tile(waveforms, ends) > LEAK]
-        deep = self.mismatch[leaked] > self._taken_back_over
-        self._vacate(leaked[~deep])
-        self._take_back(leaked[deep])
+        self._vacate(rows[self.manifold.beyond_tile(waveforms, rows) > LEAK])
         self._deduplicate(rows[self.mismatch[rows] > VACANT])
-
-    def _take_back(self, rows: Ints) -> None:
-        """To drop these would leave a hole wherever the mismatch rises all the way to a side."""
-        if not len(rows):
-            return
-        manifold, outside = self.manifold, self.candidates[rows]
-        take_back(manifold, outside)
-        self.candidates[rows], self.active["drift"][rows] = outside, np.inf
-        ascend(rows, self._records, self.graph.screened(self.graph.touching), manifold.work)
-        self._vacate(rows[manifold.beyond_tile(self.candidates.waveforms, rows) > SECOND_LEAK])
 
     def _deduplicate(self, changed: Ints) -> None:
         """Of two at one summit, the one nearer to a true waveform is kept."""

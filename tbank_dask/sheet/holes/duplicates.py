@@ -9,31 +9,29 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tbank_dask.arrays import Bools, Floats, Ints
+from tbank_dask.arrays import Bools, Floats, Ints, counts_to_members
 from tbank_dask.compiler import compiled
-from tbank_dask.sheet.holes.candidates import ActiveSet, Candidates, digest_of
+from tbank_dask.sheet.holes.candidates import Candidates, digest_of
 from tbank_dask.sheet.matching.overlap import rough_mismatch
 from tbank_dask.sheet.space.coordinates import MASS_AXES
-from tbank_dask.sheet.tables import Table
 from tbank_dask.sheet.waveforms.nodes import Workspace
 from tbank_dask.sheet.waveforms.tangent import Tangent, resolve
 from tbank_dask.sheet.waveforms.waveform import Waveform, Waveforms
 
-SAME_POINT = (
-    0.06  # candidates this near are one; waveforms this near a basis's span are on its face
-)
+SAME_POINT = 0.06  # nearer candidates are one; a waveform this near a basis's span is on its face
 SAME_SUMMIT = 0.35  # the same for two on one face, with one active set
+SAME_HOLE = 0.4  # a probe this near a candidate, on its face, is in its hole
 STARTS_APART = 0.8
-ALIKE_RATIOS = 0.25  # in the root of the asymmetry
+ALIKE_RATIOS = (
+    0.25  # in the root of the asymmetry; with like spins too, two corners are on one face
+)
 EXPLAINED, START, WAIT = range(3)
 
 
 class LocatedProbes(NamedTuple):
     waveforms: Waveforms
-    coordinates: Floats
     cells: Ints
     mismatch: Floats
-    same_hole: float  # a probe this near to a candidate, on its face, is in its hole
 
 
 @compiled
@@ -73,13 +71,12 @@ def sort_probes(
     probes: LocatedProbes,
     candidates: Candidates,
     templates: int,
-    scales: Floats,
     work: Workspace,
 ) -> Ints:
     """For each probe in `order`: `EXPLAINED` by a candidate that is as bad, or to `START` one, or
-    to `WAIT` for a probe nearby that does. `scales` are the `Space`'s."""
+    to `WAIT` for a probe nearby that does."""
     waveforms, tangents, sets = candidates
-    most, step = len(sets[0].template), np.empty(probes.coordinates.shape[1])
+    most, step = len(sets[0].template), np.empty(len(tangents[0].offset))
     # Linked lists for each template: the active sets that hold it, and the probes that start by it.
     first, following = np.full(templates, -1), np.full(len(sets) * most, -1)
     first_probe, next_probe = np.full(templates, -1), np.full(len(probes.waveforms), -1)
@@ -87,16 +84,15 @@ def sort_probes(
         for j in range(sets[row].count):
             template = sets[row].template[j]
             following[row * most + j], first[template] = first[template], row * most + j
-    verdict, same = np.full(len(order), EXPLAINED), probes.same_hole**2 * work.max_mismatch
+    verdict, same = np.full(len(order), EXPLAINED), SAME_HOLE**2 * work.max_mismatch
     for n in range(len(order)):
         row = order[n]
-        probe, cell, place = probes.waveforms[row], probes.cells[row], probes.coordinates[row]
+        probe, cell = probes.waveforms[row], probes.cells[row]
         entry, other = first[cell], first_probe[cell]
         while entry >= 0:
             known = entry // most
             if (
                 sets[known].mismatch > probes.mismatch[row]
-                and (sets[known].count > 2 or _alike(place, tangents[known].origin, scales))
                 and rough_mismatch(probe, waveforms[known], work) < same
                 and _on_face(waveforms[known], tangents[known], probe, work, step)
             ):
@@ -118,50 +114,25 @@ def open_edges(rows: Ints, candidates: Candidates, scales: Floats) -> tuple[Ints
 
     An edge is an active set less one template. Returns its candidate, and that template's place.
     """
-    sets = candidates.active
-    wanted = np.zeros(sets["template"].max() + 1, bool)
-    own = np.arange(sets["template"].shape[1]) < sets["count"][rows, None]
-    wanted[sets["template"][rows][own]] = True
-    edges, corners = _edges(sets, wanted)
+    sets, origin = candidates.active, candidates.tangents["origin"]
+    active = np.arange(sets["template"].shape[1]) < sets["count"][:, None]
+    among, place = np.nonzero(active[rows])
+    corner, wanted = rows[among], np.zeros(sets["template"].max() + 1, bool)
+    wanted[sets["template"][corner, place]] = True
+    # An edge between fewer than two templates is too long to tell.
+    near = wanted[sets["template"][:, :2]].any(axis=1) & (sets["count"] > 2)
+    known = np.nonzero(active & near[:, None])
+    own = sets["digest"][corner] - digest_of(sets["template"][corner, place])
+    edges = sets["digest"][known[0]] - digest_of(sets["template"][known])
     order = edges.argsort()
-    is_open = _are_open(rows, candidates, edges[order], corners[order], scales)
-    found, places = np.nonzero(is_open & own)
-    return rows[found], places
-
-
-@compiled
-def _edges(sets: Table[ActiveSet], wanted: Bools) -> tuple[Ints, Ints]:
-    """The digest and the candidate of each edge that may hold a `wanted` template."""
-    most, count = len(sets) * len(sets[0].template), 0
-    edges, corners = np.empty(most, np.int64), np.empty(most, np.int64)
-    for row in range(len(sets)):
-        active = sets[row]
-        if active.count > 1 and (wanted[active.template[0]] or wanted[active.template[1]]):
-            for j in range(active.count):
-                edges[count], corners[count] = active.digest - digest_of(active.template[j]), row
-                count += 1
-    return edges[:count], corners[:count]
-
-
-@compiled
-def _are_open(
-    rows: Ints, candidates: Candidates, edges: Ints, corners: Ints, scales: Floats
-) -> Bools:
-    """`edges` are sorted. An edge between fewer than two templates is too long to tell."""
-    tangents, sets = candidates.tangents, candidates.active
-    is_open = np.full((len(rows), len(sets[0].template)), True)
-    for n in range(len(rows)):
-        active, origin = sets[rows[n]], tangents[rows[n]].origin
-        for j in range(active.count if active.count > 2 else 0):
-            own, at, past = active.digest - digest_of(active.template[j]), 0, len(edges)
-            while at < past:
-                middle = (at + past) // 2
-                at, past = (middle + 1, past) if edges[middle] < own else (at, middle)
-            while at < len(edges) and edges[at] == own and is_open[n, j]:
-                other, at = corners[at], at + 1
-                if sets[other].digest != active.digest:
-                    is_open[n, j] = not _alike(origin, tangents[other].origin, scales)
-    return is_open
+    first, last = edges[order].searchsorted(own), edges[order].searchsorted(own, "right")
+    edge, member = counts_to_members(last - first)
+    ends = corner[edge], known[0][order[first[edge] + member]]
+    a, b = origin[ends[0]], origin[ends[1]]
+    alike = np.abs(np.sqrt(a[:, 1].clip(0)) - np.sqrt(b[:, 1].clip(0))) < ALIKE_RATIOS
+    alike &= (np.abs(a - b)[:, MASS_AXES:] <= scales).all(axis=1)
+    closed = edge[alike & (sets["digest"][ends[0]] != sets["digest"][ends[1]])]
+    return np.delete(corner, closed), np.delete(place, closed)
 
 
 @compiled
@@ -172,12 +143,3 @@ def _on_face(
     for k in range(len(tangent.offset)):
         normal -= step[k] ** 2
     return normal < SAME_POINT**2 + 0.03 * square
-
-
-@compiled
-def _alike(a: Floats, b: Floats, scales: Floats) -> bool:
-    """Whether two points differ in little but their chirp mass, and so lie on one face."""
-    alike = abs(np.sqrt(max(a[1], 0.0)) - np.sqrt(max(b[1], 0.0))) < ALIKE_RATIOS
-    for k in range(len(scales)):
-        alike &= abs(a[MASS_AXES + k] - b[MASS_AXES + k]) <= scales[k]
-    return alike

@@ -1,126 +1,153 @@
-"""Evenly spaced lines over the region's two-dimensional faces in a tile. Lengths are in radii.
+"""Evenly spaced lines along the region's edges and over its two-dimensional faces, in a tile.
 
-On such a face the chirp mass and one other coordinate are free, and the rest are at their limits.
-Most holes that random lines miss lie there, since the sheet reaches farthest from its templates.
+On such a face two unit coordinates are free, and the rest are at their limits. Most holes that
+random lines miss lie there, since the sheet reaches farthest from its templates. A face is halved
+into *facets* so flat that blends of a few waveforms give every line. Lengths are in radii.
 """
 
-from dataclasses import replace
-from typing import NamedTuple
+from itertools import combinations, product
 
 import numpy as np
 
-from tbank_dask.arrays import Bools, Floats, Ints
-from tbank_dask.sheet.holes.crossings import BESIDE, SLANT, spans
-from tbank_dask.sheet.holes.probes import Probes, between, chirp_mass_ranges
-from tbank_dask.sheet.holes.scan import LENGTHS, STRAIGHT
-from tbank_dask.sheet.matching.chart import Chart
+from tbank_dask.arrays import Bools, Floats, Ints, counts_to_members
+from tbank_dask.sheet.holes.probes import LONGEST, Probes, chirp_mass_ranges
 from tbank_dask.sheet.waveforms.manifold import Manifold
 from tbank_dask.sheet.waveforms.waveform import shapes
 
-SPACING = 0.25  # a line that is half of this from a summit sees it about 0.15 lower
-PARTS, MOST_CUTS = 4, 5  # a band is cut into so many, so many times
-WIDEST = 4.0  # of a band, across which a tile's ends are nearly straight
-BOW = 0.3  # of its width: the most that a band strays from the lines at its sides
-OVERHANG = 1.5  # where a line leaves the tile is known only about so well
-MOST_PROBED, PROBES_PER_LINE = 5000.0, 12  # the length of all the lines, and points on each
-NARROWEST = 0.02  # a band with no more width adds nothing to the edges
+# A facet is known at 3 by 3 points. It may bend this far, and each half of it a quarter as far.
+MOST_BEND = 0.25
+SHORTEST = 1.5  # what still bends over a side this short is a kink, which no halving removes
+BOW = 0.1  # of its length: how much farther than its points a facet may reach
+MOST_HALVINGS, MOST_FACETS = 24, 20_000  # end the halving where a face is torn by a constraint
+TINY = 1e-20
+GRID = np.array(list(product((0, 0.5, 1), repeat=2)))
 
 
-class Bands(NamedTuple):
-    """Parts of faces, each between two lines in chirp mass that run from end to end of the tile."""
+class Faces:
+    """`area` is that of the facets which may cross the manifold's tile."""
 
-    box: Ints
-    corners: Floats  # (n, 2 sides, 2 ends, axes), in unit coordinates
-    width: Floats
-    length: Floats
-    pieces: Ints  # into which a line must be cut for each to be straight
+    def __init__(self, manifold: Manifold) -> None:
+        self._probes, self._is_edge, self._width, self._length = _facets(manifold)
+        self.area = float(self._width @ self._length)
+
+    def lines(self, spacing: float, rng: np.random.Generator) -> list[Probes]:
+        """The two ends of each: one along every edge, and the rest this far apart."""
+        # Facets of one face follow each other, so the lines are even across their sides too.
+        reached = np.cumsum(self._width)
+        across = np.arange(rng.random() * spacing, reached.max(initial=0), spacing)
+        facet = np.searchsorted(reached, across, side="right")
+        share = 1 - (reached[facet] - across) / self._width[facet]
+        edges = np.flatnonzero(self._is_edge)
+        facet, share = np.append(edges, facet), np.append(np.zeros(len(edges)), share)
+        half = np.minimum((2 * share).astype(int), 1)
+        start, middle, end = (
+            self._probes[rows].towards(self._probes[rows + 1], 2 * share - half)
+            for rows in len(GRID) * facet + half + 3 * np.arange(3)[:, None]
+        )
+        return [start + middle, middle + end]
+
+    def probes(self, manifold: Manifold, spacing: float, rng: np.random.Generator) -> Probes:
+        """Those in the tile, on lines twice as far apart."""
+        first, last = self.lines(2 * spacing, rng)
+        length = np.linalg.norm(_way(manifold, first, last), axis=1)
+        steps = 1 + (length / spacing).astype(int)
+        line, step = counts_to_members(steps + 1)
+        return first[line].towards(last[line], step / steps[line]).within(manifold)
 
 
-def face_bands(manifold: Manifold) -> Bands:
-    """Each face is cut into narrow bands, and those that miss the tile are left out."""
-    box, start, step = _faces(manifold)
-    corners = np.empty((0, 2, 2, manifold.domain.axes))
-    found = [Bands(box[:0], corners, np.empty(0), np.empty(0), box[:0])]
-    for cut in range(MOST_CUTS):
+def _facets(manifold: Manifold) -> tuple[Probes, Bools, Floats, Floats]:
+    """The points of each on the `GRID`, its long side first; whether it is an edge; its size."""
+    box, origin, sides = _faces(manifold)
+    found = [(Probes.none(manifold), np.empty(0, bool), np.empty(0), np.empty(0))]
+    for halving in range(MOST_HALVINGS + 1):
         if not len(box):
             break
-        step = step / PARTS
-        lines = start[:, None] + np.arange(PARTS + 1)[:, None] * step[:, None]
-        bands, near = _measured(manifold, box.repeat(PARTS), _corners(manifold, box, lines))
-        done = (bands.width < WIDEST) | (cut == MOST_CUTS - 1)
-        kept = near & done & (bands.width > NARROWEST)
-        found.append(Bands._make(each[kept] for each in bands))
-        rows = np.flatnonzero(near & ~done)
-        box, start, step = bands.box[rows], bands.corners[rows, 0, 0, 1:], step[rows // PARTS]
-    return Bands(*map(np.concatenate, zip(*found, strict=True)))
-
-
-def face_lines(
-    manifold: Manifold, bands: Bands, most: float, rng: np.random.Generator
-) -> list[Probes]:
-    """Their two ends. They lie farther apart than `SPACING` if longer than `most` in all."""
-    spacing = max(SPACING, float(bands.width @ bands.length) / most)
-    # Bands of one face follow each other, so the lines are even across their sides too.
-    reached = np.cumsum(bands.width)
-    across = np.arange(rng.random() * spacing, bands.width.sum() * (1 - 1e-9), spacing)
-    band = np.searchsorted(reached, across)
-    share = ((reached[band] - across) / bands.width[band])[:, None, None]
-    ends = share * bands.corners[band, 0] + (1 - share) * bands.corners[band, 1]
-    more = np.minimum(OVERHANG / (bands.length[band] + 1e-9), 1) * (ends[:, 1, 0] - ends[:, 0, 0])
-    ends[..., 0] = np.clip(ends[..., 0] + more[:, None] * [-1, 1], 0, 1)
-    line = np.arange(len(band)).repeat(bands.pieces[band] + 1)
-    number = np.arange(len(line)) - np.searchsorted(line, line)
-    box, unit, along = bands.box[band[line]], ends[line, 0], number / bands.pieces[band[line]]
-    unit[:, 0] = between(manifold, box, unit[:, 0], ends[line, 1, 0], along)
-    points, valid = manifold.domain.inside(box, np.clip(unit, 0, 1))
-    probes, line = Probes.at(manifold, points[valid]), line[valid]
-    first = np.flatnonzero((np.diff(line) == 0) & (np.diff(number[valid]) == 1))
-    return [probes[first], probes[first + 1]]
-
-
-def on_faces(manifold: Manifold, rng: np.random.Generator) -> Probes:
-    """Close together, for a tile that holds so little of the region that random lines miss it."""
-    first, last = face_lines(manifold, face_bands(manifold), MOST_PROBED, rng)
-    line = np.arange(len(first)).repeat(PROBES_PER_LINE)
-    way = last.points.coordinates[line] - first.points.coordinates[line]
-    points = first.points[line].moved(rng.random((len(line), 1)) * way)
-    points, valid = manifold.domain.nearest_inside(points)
-    return Probes.in_tile(manifold, points[valid])
+        probes, valid = _on_grid(manifold, box, origin, sides)
+        grid = np.arange(len(probes)).reshape(-1, 3, 3)
+        ways, bends = zip(*(_along(manifold, probes, g) for g in (grid, grid.mT)), strict=True)
+        length, bend = np.linalg.norm(ways, axis=2).T, np.transpose(bends)
+        excess = np.maximum(np.sqrt(bend / MOST_BEND) * (length > SHORTEST), length / (2 * LONGEST))
+        near = _beyond(manifold, probes) < (BOW * length + bend / 2).sum(axis=1)
+        done = (excess.max(axis=1) <= 1) | (halving == MOST_HALVINGS) | (len(box) > MOST_FACETS)
+        kept = np.flatnonzero(near & done & valid)
+        square = (length.prod(axis=1) ** 2 - (ways[0] * ways[1]).sum(axis=1) ** 2).clip(0)
+        longest, turned = length.max(axis=1), length[:, 1] > length[:, 0]
+        rows = np.where(turned[:, None, None], grid.mT, grid)[kept].ravel()
+        width, is_edge = (
+            np.sqrt(square) / (longest + TINY),
+            np.count_nonzero(sides[:, 1], axis=1) == 0,
+        )
+        found.append((probes[rows], is_edge[kept], width[kept], longest[kept]))
+        rest = np.flatnonzero(near & ~done).repeat(2)
+        box, origin, sides = box[rest], origin[rest], sides[rest]
+        halved = np.arange(len(box)), excess[rest].argmax(axis=1)
+        sides[halved] /= 2
+        origin[1::2] += sides[halved][1::2]
+    probes_found, *sizes = zip(*found, strict=True)
+    return Probes.join(probes_found), *map(np.concatenate, sizes)  # type: ignore[return-value]
 
 
 def _faces(manifold: Manifold) -> tuple[Ints, Floats, Floats]:
-    """The box of each, its unit coordinates but the chirp mass at one side, and the way across."""
-    domain, found = manifold.domain, []
-    for box in chirp_mass_ranges(manifold):
-        for side, other in zip(*domain.cross_edges(box), strict=True):
-            found.append((box, *side, *(other - side)))
-    table = np.reshape(found, (-1, 2 * domain.axes - 1))
-    return table[:, 0].astype(int), table[:, 1 : domain.axes], table[:, domain.axes :]
+    """The box, the first corner and the two sides of each. An edge has no second side.
+
+    In unit coordinates a box is a cube, creased at the chirp mass of each corner of its masses.
+    """
+    domain, boxes, found = manifold.domain, [], []
+    for box, (lightest, heaviest) in chirp_mass_ranges(manifold).items():
+        creases = domain.creases(box)
+        inner = creases[(creases >= lightest) & (creases <= heaviest)]
+        ends = np.unique([lightest, *inner, heaviest])
+        # Along each axis, as a start and an extent: where a face may lie, and where one may run.
+        free = domain.free_axes(box)
+        places = [[(at, 0) for at in inner], *([(0, 0), (1, 0)][: 1 + wide] for wide in free)]
+        spans = [list(zip(ends, np.diff(ends), strict=False)), *([(0, 1)] * wide for wide in free)]
+        axes = range(domain.axes)
+        for running in [*combinations(axes, 1), *combinations(axes, 2)]:
+            for choice in product(*((spans if k in running else places)[k] for k in axes)):
+                face = np.zeros((3, domain.axes))
+                face[0], extent = np.transpose(choice)
+                face[range(1, 1 + len(running)), running] = extent[list(running)]
+                boxes.append(box)
+                found.append(face)
+    faces = np.reshape(found, (-1, 3, domain.axes))
+    return np.array(boxes, int), faces[:, 0], faces[:, 1:]
 
 
-def _corners(manifold: Manifold, box: Ints, lines: Floats) -> Floats:
-    """Of the bands between neighbours in each row of `lines`."""
-    flat = lines.reshape(-1, lines.shape[2])
-    chirp_mass = np.column_stack(spans(manifold, box.repeat(lines.shape[1]), flat, np.inf))
-    ends = np.dstack([chirp_mass, flat[:, None].repeat(2, axis=1)])
-    ends = ends.reshape(*lines.shape[:2], *ends.shape[1:])
-    return np.stack([ends[:, :-1], ends[:, 1:]], axis=2).reshape(-1, 2, *ends.shape[2:])
+def _on_grid(manifold: Manifold, box: Ints, origin: Floats, sides: Floats) -> tuple[Probes, Bools]:
+    """Also which facets have all their points in the region."""
+    unit = (origin[:, None] + GRID @ sides).reshape(len(GRID) * len(box), -1)
+    shared, rows = np.unique(np.c_[box.repeat(len(GRID)), unit], axis=0, return_inverse=True)
+    points, valid = manifold.domain.inside(shared[:, 0].astype(int), shared[:, 1:])
+    rows = rows.reshape(len(box), -1)
+    return Probes.at(manifold, points)[rows.ravel()], np.asarray(valid[rows].all(axis=1))
 
 
-def _measured(manifold: Manifold, box: Ints, corners: Floats) -> tuple[Bands, Bools]:
-    """Also which may cross the tile."""
-    guide, tile, shape = replace(manifold, tolerance=np.inf), manifold.tile, (len(box), 4, -1)
-    points = manifold.domain.at(box.repeat(4), corners.reshape(4 * len(box), -1))
-    waveforms = guide.waveforms(points)
-    chart = Chart(manifold.generator.nodes, shapes(waveforms).mean(axis=0))
-    across = chart.of_waveforms(waveforms)[:, 1:].reshape(len(box), 2, 2, -1) / manifold.radius
-    width = np.linalg.norm(across[:, 0] - across[:, 1], axis=2).max(axis=1)
-    values, radians = (each.reshape(shape) for each in manifold.generator.located(waveforms))
-    radius = manifold.radius * radians.min(axis=1)
-    length = np.abs(values[:, ::2, 0] - values[:, 1::2, 0]).max(axis=1) / radius[:, 0]
-    beyond = np.maximum(tile.low - values.max(axis=1), values.min(axis=1) - tile.high) / radius
-    wide = width >= WIDEST
-    near = beyond.max(axis=1) < BOW * width * wide + BESIDE / 2 + SLANT * length / 2
-    tau0 = manifold.generator.tau0(points.coordinates[:, 0] ** -0.6).reshape(-1, 4).min(axis=1)
-    straight = np.clip(STRAIGHT * tau0 / radius[:, 0], *LENGTHS)
-    return Bands(box, corners, width, length, 1 + (length / straight).astype(int)), near
+def _along(manifold: Manifold, probes: Probes, grid: Ints) -> tuple[Floats, Floats]:
+    """For the first side of each grid: the way along its middle, and the greatest bend."""
+    start, middle, end = (probes[grid[:, row].ravel()] for row in range(3))
+    bend = np.linalg.norm(
+        _way(manifold, start.towards(end, np.full(len(end), 0.5)), middle), axis=1
+    )
+    ways = _way(manifold, start, end).reshape(len(grid), 3, -1)
+    longest = np.linalg.norm(ways, axis=2).argmax(axis=1)
+    return ways[np.arange(len(grid)), longest], bend.reshape(-1, 3).max(axis=1)
+
+
+def _way(manifold: Manifold, first: Probes, last: Probes) -> Floats:
+    """Vectors from one waveform to another: the phase less a shift in time, then the shape."""
+    a, b = shapes(first.waveforms), shapes(last.waveforms)
+    power, omega = a * b + TINY, manifold.generator.nodes.frequency
+    power /= power.sum(axis=1, keepdims=True)
+    phase = last.waveforms["phase"] - first.waveforms["phase"]
+    phase, omega = (each - (power * each).sum(axis=1, keepdims=True) for each in (phase, omega))
+    time = (power * omega * phase).sum(axis=1) / ((power * omega**2).sum(axis=1) + TINY)
+    way = np.hstack([np.sqrt(power) * (phase - time[:, None] * omega), b - a])
+    return np.asarray(way / manifold.radius)
+
+
+def _beyond(manifold: Manifold, probes: Probes) -> Floats:
+    """How far the box round each facet's points lies outside the tile."""
+    found, tile = manifold.generator.located(probes.waveforms), manifold.tile
+    values, radians = (each.reshape(-1, len(GRID), each.shape[1]) for each in found)
+    outside = np.maximum(tile.low - values.max(axis=1), values.min(axis=1) - tile.high)
+    return np.asarray((outside / radians.max(axis=1)).max(axis=1) / manifold.radius)

@@ -6,14 +6,8 @@ import numpy as np
 
 from tbank_dask.arrays import Bools, Floats, Ints
 from tbank_dask.compiler import compiled
-from tbank_dask.sheet.holes.screen import Screen, bounding_basis, least_mismatch, locate, no_basis
 from tbank_dask.sheet.matching.neighbours import nearest
-from tbank_dask.sheet.matching.overlap import (
-    own_mismatch,
-    quick_match,
-    quick_matches,
-    rough_mismatch,
-)
+from tbank_dask.sheet.matching.overlap import quick_matches, rough_mismatch
 from tbank_dask.sheet.tables import take
 from tbank_dask.sheet.waveforms.linearised import Linearised
 from tbank_dask.sheet.waveforms.manifold import Manifold
@@ -23,12 +17,10 @@ from tbank_dask.sheet.waveforms.waveform import Waveform, Waveforms
 
 NEIGHBOURS, MOST_ASKED = 24, 96
 TOUCHING = 2.35  # radii; two templates whose cells share a corner are nearer, even after some moves
-APPROACH = 0.6  # radii; moves rarely bring two templates nearer by more
 LEAST_TOUCHING, MOST_TOUCHING = 7, 48
 MOST_HOPS = 20
 RIVAL_MARGIN = 0.3  # radii; a template this much farther than the nearest is still a rival
 SAMPLED = 200  # templates show how many neighbours all need
-WORTH_A_MATCH = 0.75  # a rough scaled mismatch over this is taken again, properly
 
 
 class Graph(NamedTuple):
@@ -37,7 +29,6 @@ class Graph(NamedTuple):
     waveforms: Waveforms
     tangents: Tangents
     neighbours: Ints
-    screen: Screen
 
 
 class Links(NamedTuple):
@@ -50,37 +41,24 @@ class Links(NamedTuple):
 class TemplateGraph:
     """The templates that are `alive`, linked to their `closest` few and to all that are `touching`.
 
-    It shares their waveforms and so sees them move. Its links do not follow those moves. One that
-    takes the place of an `earlier` graph keeps its screen, and asks for as many links at least.
+    It shares their waveforms and so sees them move. Its links do not follow those moves.
     """
 
-    def __init__(
-        self,
-        manifold: Manifold,
-        templates: Linearised,
-        alive: Bools,
-        earlier: "TemplateGraph | None" = None,
-    ) -> None:
+    def __init__(self, manifold: Manifold, templates: Linearised, alive: Bools) -> None:
         self._nodes, self._work = manifold.generator.nodes, manifold.work
+        self._max_mismatch = manifold.max_mismatch
         self._waveforms, self._alive = templates.waveforms, np.flatnonzero(alive)
-        self._manifold, rows = manifold, np.arange(len(templates))
-        self.screen_basis: Floats = no_basis(manifold) if earlier is None else earlier.screen_basis
-        if earlier is None:  # a sample spares the tries that would fall short
-            asked = self._enough(rows[:: 1 + len(rows) // SAMPLED], NEIGHBOURS)[0]
-        else:
-            asked = earlier.asked
-        self.asked: int
-        self.asked, self._links = self._enough(rows, asked)
+        rows = np.arange(len(templates))
+        asked = self._enough(rows[:: 1 + len(rows) // SAMPLED], NEIGHBOURS)[0]  # spares short tries
+        self._asked, self._links = self._enough(rows, asked)
         self._publish(templates.tangents)
 
-    def update(self, templates: Linearised, alive: Bools, *, moved: bool = False) -> None:
-        """After templates were appended or dropped. If they `moved`, old links are sorted again."""
+    def update(self, templates: Linearised, alive: Bools) -> None:
+        """After templates were appended or dropped."""
         self._waveforms, self._alive = templates.waveforms, np.flatnonzero(alive)
         first = len(self._links.template)
-        new = self._ranked(np.arange(first, len(templates)), self.asked)
+        new = self._ranked(np.arange(first, len(templates)), self._asked)
         old = self._links
-        if moved:
-            _rank(self._waveforms[:first], self._waveforms, old, self._work)
         self._links = Links(np.vstack([old[0], new[0]]), np.vstack([old[1], new[1]]))
         _relink(self._links, alive, first)
         self._publish(templates.tangents)
@@ -96,66 +74,35 @@ class TemplateGraph:
 
     def _ranked(self, rows: Ints, count: int) -> Links:
         own = take(self._waveforms, rows)
-        links = Links(self.nearest(own, count), np.empty((len(rows), count)))
+        links = Links(self._nearest(own, count), np.empty((len(rows), count)))
         _rank(own, self._waveforms, links, self._work)
         return links
 
     def _publish(self, tangents: Tangents) -> None:
-        found, touching = (
-            self._links.template,
-            self._links.mismatch[:, :MOST_TOUCHING] < TOUCHING**2,
-        )
+        found, touching = self._links.template, self._links.mismatch < TOUCHING**2
         touching[:, :LEAST_TOUCHING] = True
-        widest = int(touching.any(axis=0).sum())
-        screen = Screen.of(no_basis(self._manifold), self._waveforms)
-        self.closest = Graph(self._waveforms, tangents, found[:, :NEIGHBOURS].copy(), screen)
+        widest = min(int(touching.any(axis=0).sum()), MOST_TOUCHING)
+        self.closest = Graph(self._waveforms, tangents, found[:, :NEIGHBOURS].copy())
         self.touching = self.closest._replace(
             neighbours=np.where(touching[:, :widest], found[:, :widest], -1)
         )
-
-    def fit_screen(self) -> None:
-        """Let walks pass over templates that a chart shows to be far. The links must be fresh."""
-        self.screen_basis = bounding_basis(self._manifold, self._waveforms, *self._links)
-
-    def screened(self, graph: Graph) -> Graph:
-        """One of its graphs, for quicker walks until a template moves."""
-        if not len(self.screen_basis):
-            return graph
-        return graph._replace(screen=Screen.of(self.screen_basis, self._waveforms))
-
-    @property
-    def reaches_far(self) -> bool:
-        """Whether the links hold the templates that may come to touch, too."""
-        beyond = (self._links.mismatch > (TOUCHING + APPROACH) ** 2) & (self._links.template >= 0)
-        return bool(beyond.sum(axis=1).mean() > self.asked / 4)
-
-    @property
-    def crowding(self) -> float:
-        """How many templates touch one: from 7 on a flat sheet to over 20 on a thick one."""
-        return float((self.touching.neighbours >= 0).sum(axis=1).mean())
 
     @property
     def widest(self) -> Graph:
         return max(self.closest, self.touching, key=lambda graph: graph.neighbours.shape[1])
 
-    def nearest(self, waveforms: Waveforms, count: int) -> Ints:
+    def _nearest(self, waveforms: Waveforms, count: int) -> Ints:
         """By a chart: rows (n, `count`), padded with -1."""
         every = len(self._alive) == len(self._waveforms)
         known = self._waveforms if every else take(self._waveforms, self._alive)
         return np.append(self._alive, -1)[nearest(self._nodes, waveforms, known, count)]
 
-    def cells(self, waveforms: Waveforms, among: int = 1) -> Ints:
-        """A template near each waveform: the best of the `among` nearest in a chart."""
-        near = self.nearest(waveforms, among)
-        match = quick_matches(waveforms, self._waveforms, near, self._work) if among > 1 else near
-        return near[np.arange(len(near)), match.argmax(axis=1)]
-
-    def mismatches(self, waveforms: Waveforms, cells: Ints, rows: Ints) -> Floats:
-        """The least scaled mismatch of these rows, roughly where it is small, and -∞ for the rest.
-
-        Their `cells` become the nearest templates.
-        """
-        return _least_mismatches(rows, waveforms, cells, self.screened(self.touching), self._work)
+    def cells(self, waveforms: Waveforms, among: int = 1) -> tuple[Ints, Floats]:
+        """The best of each waveform's `among` nearest templates in a chart, and its mismatch."""
+        near = self._nearest(waveforms, among)
+        match = quick_matches(waveforms, self._waveforms, near, self._work)
+        best = np.arange(len(near)), match.argmax(axis=1)
+        return near[best], (1 - match[best]) / self._max_mismatch
 
     def apart(self, order: Ints, waveforms: Waveforms, cells: Ints, distance: float) -> Ints:
         """Those rows of `order` with no earlier choice within `distance` radii."""
@@ -166,19 +113,15 @@ class TemplateGraph:
 def walk(waveform: Waveform, cell: int, graph: Graph, work: Workspace, rough: Floats) -> int:
     """From `cell` to a template that is nearest, or nearly.
 
-    `rough` is left with the scaled mismatches of its neighbours, or with infinity for one that the
-    graph's screen shows to be no rival.
+    `rough` is left with the scaled mismatches of its neighbours.
     """
     templates, neighbours = graph.waveforms, graph.neighbours
-    locate(graph.screen, waveform)
     for hop in range(MOST_HOPS):
-        best, rival = 0, np.inf
         for k in range(len(rough)):
             other, rough[k] = neighbours[cell, k], np.inf
-            if other >= 0 and least_mismatch(graph.screen, other) <= rival:
+            if other >= 0:
                 rough[k] = rough_mismatch(waveform, templates[other], work) / work.max_mismatch
-                if k == 0 or rough[k] < rough[best]:
-                    best, rival = k, (np.sqrt(max(rough[k], 0.0)) + RIVAL_MARGIN) ** 2
+        best = lowest_place(rough)
         near_enough = neighbours[cell, 0] == cell and rough[0] < min(1.4 * rough[best], 1.5)
         if near_enough or neighbours[cell, best] == cell or hop == MOST_HOPS - 1:
             break
@@ -233,27 +176,6 @@ def _insert(links: Links, row: int, place: int, template: int, mismatch: float) 
         links.mismatch[row, place] = links.mismatch[row, place - 1]
         place -= 1
     links.template[row, place], links.mismatch[row, place] = template, mismatch
-
-
-@compiled
-def _least_mismatches(
-    rows: Ints, waveforms: Waveforms, cells: Ints, graph: Graph, work: Workspace
-) -> Floats:
-    found, rough = np.full(len(waveforms), -np.inf), np.empty(graph.neighbours.shape[1])
-    for row in rows:
-        waveform = waveforms[row]
-        cell = walk(waveform, cells[row], graph, work, rough)
-        best = lowest_place(rough)
-        cells[row] = graph.neighbours[cell, best]
-        found[row] = rough[best] + own_mismatch(waveform, work) / work.max_mismatch
-        if found[row] > WORTH_A_MATCH:
-            found[row] = np.inf
-            for k in range(len(rough)):
-                other = graph.neighbours[cell, k]
-                if rough[k] <= 1.5 * rough[best] and other >= 0:
-                    match = quick_match(waveform, graph.waveforms[other], work)[0]
-                    found[row] = min(found[row], (1 - match) / work.max_mismatch)
-    return found
 
 
 @compiled

@@ -3,8 +3,11 @@
 They lie on *lines* along which only the chirp mass changes, since those cross a tile.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import reduce
+from itertools import product
+from operator import add
 from typing import Any
 
 import numpy as np
@@ -15,12 +18,14 @@ from tbank_dask.sheet.holes.crossings import spans
 from tbank_dask.sheet.space.coordinates import Points
 from tbank_dask.sheet.space.populations import snapped
 from tbank_dask.sheet.tables import Rows, join, take
+from tbank_dask.sheet.waveforms.linearised import Linearised
 from tbank_dask.sheet.waveforms.manifold import Manifold
-from tbank_dask.sheet.waveforms.waveform import Waveforms
+from tbank_dask.sheet.waveforms.waveform import Waveforms, blend_all
 
-ON_LIMIT = 0.25  # the chance that a unit coordinate lies on one of its limits
-LINE_SPACING, EDGE_SPACING = 2.5, 0.4  # radii between the probes of one line, and of one edge
-PER_EDGE, PER_CORNER = (12, 3000), 80
+ON_LIMIT = 0.35  # the chance that a coordinate is on a limit, where holes lie and a fit errs most
+LINE_SPACING = 2.5  # radii between the probes of one line
+STRAIGHT = 0.11  # of a chirp time: over this, a line bends by under about 0.02 radii
+SHORTEST, LONGEST = 4, 30  # radii, of a line that is scanned
 MOST_LINES_DRAWN = 12  # for each that is wanted
 
 
@@ -34,9 +39,13 @@ class Probes:
         return Probes(points, manifold.waveforms(points))
 
     @staticmethod
-    def in_tile(manifold: Manifold, points: Points) -> "Probes":
-        probes = Probes.at(manifold, points)
-        return probes[manifold.beyond_tile(probes.waveforms, np.arange(len(probes))) <= 0]
+    def none(manifold: Manifold) -> "Probes":
+        return Probes.at(manifold, Points(np.empty(0, int), np.empty((0, manifold.domain.axes))))
+
+    @staticmethod
+    def join(parts: Sequence["Probes"]) -> "Probes":
+        points = reduce(add, (each.points for each in parts))
+        return Probes(points, join(*(each.waveforms for each in parts)))
 
     def __len__(self) -> int:
         return len(self.points)
@@ -45,33 +54,19 @@ class Probes:
         return Probes(self.points[rows], take(self.waveforms, rows))
 
     def __add__(self, other: "Probes") -> "Probes":
-        return Probes(self.points + other.points, join(self.waveforms, other.waveforms))
+        return Probes.join([self, other])
 
+    def towards(self, other: "Probes", share: Floats) -> "Probes":
+        """A `share` of the straight way to each of the `other`, with no call to the model."""
+        way, waveforms = other.points.coordinates - self.points.coordinates, self.waveforms.copy()
+        blend_all(waveforms, other.waveforms, share)
+        return Probes(self.points.moved(share[:, None] * way), waveforms)
 
-def on_edges(manifold: Manifold, rng: np.random.Generator, length: float = 0) -> Probes:
-    """Along every edge that runs in chirp mass, and over the face at each corner of the masses.
-
-    `length` is the tile's, in radii, if known.
-    """
-    domain = manifold.domain
-    box, lines, low, high = _edges(manifold)
-    ends = lines[box == 0]
-    count = int(np.clip(length / EDGE_SPACING, *PER_EDGE))
-    steps = np.append(0, (np.arange(count - 2) + rng.random()) / (count - 2))
-    along = between(manifold, box[:, None], low[:, None], high[:, None], np.append(steps, 1))
-    met = np.repeat((low < 1) & (high > 0), count)
-    boxes = [np.repeat(box, count)[met]]
-    unit = [np.hstack([along.reshape(-1, 1), np.repeat(lines, count, 0)])[met]]
-    chances = np.append(0.9, np.full(len(domain.further), 0.5))  # a corner has one mass ratio
-    for number, chirp_masses in enumerate(domain.corners):
-        corners = np.log(chirp_masses / chirp_masses[0])
-        for corner in corners / (corners[-1] or 1):
-            if low[box == number].min() - 0.05 <= corner <= high[box == number].max() + 0.05:
-                drawn = snapped(rng, rng.random((PER_CORNER, len(chances))), chances)
-                rest = np.vstack([ends, drawn])
-                boxes.append(np.full(len(rest), number))
-                unit.append(np.column_stack([np.full(len(rest), corner), rest]))
-    return _within(manifold, rng, np.concatenate(boxes), np.vstack(unit))
+    def within(self, manifold: Manifold) -> "Probes":
+        """Those in the tile, each brought into the region if it is just outside."""
+        inside = self[manifold.beyond_tile(self.waveforms, np.arange(len(self))) <= 0]
+        points, valid = manifold.domain.nearest_inside(inside.points)
+        return Probes(points, inside.waveforms)[valid]
 
 
 def scattered(
@@ -90,53 +85,50 @@ def scattered(
     per_line = int(np.clip(length / LINE_SPACING, 1, 12)) if timed else 1
     wanted = -(-count // per_line)
     lines = _lines(manifold, rng, wanted, parents, length)
-    if (
-        manifold.tile.directions > 1 and len(lines[0]) < 0.8 * wanted
-    ):  # the rest pass beside the tile
+    if manifold.tile.directions > 1 and len(lines[0]) < 0.8 * wanted:  # the rest pass beside it
         more = wanted * (min(wanted / max(len(lines[0]), 1), MOST_LINES_DRAWN) - 1)
         parts = zip(lines, _lines(manifold, rng, int(more), parents, length), strict=True)
         lines = [np.concatenate(each)[:wanted] for each in parts]
     box, unit, low, high = (np.repeat(each, per_line, axis=0) for each in lines)
     if timed:
         along = (np.arange(len(box)) % per_line + rng.random(len(box))) / per_line
-        unit[:, 0] = between(manifold, box, low, high, along)
-        unit[:, 0] = np.where((along < 0.04) & (low == 0), 0, unit[:, 0])
-        unit[:, 0] = np.where((along > 0.96) & (high == 1), 1, unit[:, 0])
-    return _within(manifold, rng, box, unit)
+        rate = _rate(manifold, box)  # makes them even in τ0
+        unit[:, 0] = low + np.log1p(np.expm1(rate * (high - low)) * along) / rate
+    points, valid = manifold.domain.inside(box, np.clip(unit, 0, 1), rng)
+    probes = Probes.at(manifold, points[valid])
+    return probes[manifold.beyond_tile(probes.waveforms, np.arange(len(probes))) <= 0]
 
 
-def length_of(manifold: Manifold, probes: Probes) -> float:
-    """Along the sheet, in radii."""
-    time, radius = manifold.chirp_times(probes.waveforms)
-    return float(np.ptp(time) / np.median(radius))
+def lines_through(manifold: Manifold, through: Linearised) -> list[Probes]:
+    """The two ends of a straight line round each, within the region. Some may be left out."""
+    domain, points = manifold.domain, through.points()
+    radius = manifold.chirp_times(through.waveforms)[1]
+    unit, ends = domain.unit_coordinates(points), []
+    radius /= manifold.generator.tau0(domain.at(points.box, unit).coordinates[:, 0] ** -0.6)
+    half = np.minimum(np.clip(STRAIGHT, SHORTEST * radius, LONGEST * radius), 1) / 2
+    for change in (-half, half):
+        moved = unit.copy()
+        moved[:, 0] = np.clip(unit[:, 0] + np.log1p(change) / _rate(manifold, points.box), 0, 1)
+        ends.append(domain.inside(points.box, moved))
+    valid = ends[0][1] & ends[1][1]
+    return [Probes.at(manifold, found[valid]) for found, _ in ends]
+
+
+def _rate(manifold: Manifold, box: Ints) -> Floats:
+    """Of log τ0 with the unit chirp mass."""
+    return -5 / 3 * manifold.domain.log_chirp_span(box) - 1e-9
 
 
 def chirp_mass_ranges(manifold: Manifold) -> dict[int, tuple[float, float]]:
     """The unit chirp masses between which the edges of each box are at the tile's chirp times."""
-    box, _, low, high = _edges(manifold)
-    ranges = {int(n): (low[box == n].min(), high[box == n].max()) for n in np.unique(box)}
-    return {number: ends for number, ends in ranges.items() if ends[0] < 1 and ends[1] > 0}
-
-
-@lru_cache(maxsize=1)
-def _edges(manifold: Manifold) -> tuple[Ints, Floats, Floats, Floats]:
-    """Of those that run in chirp mass: the box, the other unit coordinates, and the `spans`."""
-    domain = manifold.domain
-    ends = domain.sides()
-    box = np.repeat(np.arange(len(domain.boxes)), len(ends))
-    lines = np.tile(ends, (len(domain.boxes), 1))
-    return box, lines, *spans(manifold, box, lines, np.inf)
-
-
-def between(manifold: Manifold, box: Ints, low: Floats, high: Floats, along: Floats) -> Floats:
-    """Unit chirp masses from `low` to `high`, even in τ0 as `along` goes from 0 to 1."""
-    rate = -5 / 3 * manifold.domain.log_chirp_span(box) - 1e-9
-    return low + np.log1p(np.expm1(rate * (high - low)) * along) / rate
-
-
-def _within(manifold: Manifold, rng: np.random.Generator, box: Ints, unit: Floats) -> Probes:
-    points, valid = manifold.domain.inside(box, np.clip(unit, 0, 1), rng)
-    return Probes.in_tile(manifold, points[valid])
+    domain, ranges = manifold.domain, {}
+    for box in range(len(domain.boxes)):
+        edges = np.array(
+            list(product(*([0, 1][: 1 + free] for free in domain.free_axes(box)))), float
+        )
+        low, high = spans(manifold, np.full(len(edges), box), edges, np.inf)
+        ranges[box] = low.min(), high.max()
+    return {box: ends for box, ends in ranges.items() if ends[0] < 1 and ends[1] > 0}
 
 
 def _lines(
@@ -152,7 +144,7 @@ def _lines(
         chosen = parents[rng.integers(len(parents), size=count)]
         box, unit = chosen.box, domain.unit_coordinates(chosen)
         unit += rng.normal(size=unit.shape) * 10 ** rng.uniform(-1.7, -0.4, (count, 1))
-    unit = snapped(rng, np.clip(unit, 0, 1), ON_LIMIT if parents is None else ON_LIMIT * 0.6)
+    unit = snapped(rng, np.clip(unit, 0, 1), ON_LIMIT if parents is None else ON_LIMIT / 2)
     low, high = spans(manifold, box, unit[:, 1:], length)
     crossing = (low < 1) & (high > 0)
     return [each[crossing] for each in (box, unit, low, high)]

@@ -1,7 +1,7 @@
-"""Scans along short lines in chirp mass, for the points where the mismatch with a bank peaks.
+"""Scans along straight lines, for the points where the mismatch with a bank peaks.
 
-The phase is almost linear along such a line, so two waveforms give all of it. A scan finds a narrow
-hole far sooner than random probes do, since a line need only pass near it. Lengths are in radii.
+Two waveforms give all of a line. A scan finds a narrow hole far sooner than random probes do, since
+a line need only pass near it. Lengths are in radii.
 """
 
 from typing import NamedTuple
@@ -10,19 +10,14 @@ import numpy as np
 
 from tbank_dask.arrays import Floats, Ints
 from tbank_dask.compiler import compiled
-from tbank_dask.lanes import LANES, load, store
 from tbank_dask.sheet.holes.graph import Graph, TemplateGraph, walk
-from tbank_dask.sheet.holes.probes import Probes
+from tbank_dask.sheet.holes.probes import LONGEST, Probes
 from tbank_dask.sheet.matching.overlap import quick_match, rough_mismatch
-from tbank_dask.sheet.tables import Record, Table, field, take
+from tbank_dask.sheet.tables import Record, Table, field
 from tbank_dask.sheet.waveforms.manifold import Manifold
 from tbank_dask.sheet.waveforms.nodes import Workspace
-from tbank_dask.sheet.waveforms.waveform import Waveform, Waveforms
+from tbank_dask.sheet.waveforms.waveform import Waveform, Waveforms, blend, shapes
 
-STRAIGHT = 0.11  # of a chirp time: over this, a line bends by under about 0.02
-LENGTHS = 4.0, 30.0
-OVERHANG = 1.15  # a line's ends are guessed, so it starts this much too long
-MEASURED_LINES, SHORTEST_COUNTED = 100, 2.5  # a shorter line costs as much as this one
 STEP = 0.5
 NEW_LINE = 100.0  # a scan counts this as the way from one line to the next
 LONGEST_WAIT = 4.0  # before a neighbour is looked at again
@@ -59,15 +54,6 @@ class Peak(Record):
     mismatch: float = field("f8")
 
 
-def line_length(manifold: Manifold, probes: Probes, rng: np.random.Generator) -> float:
-    """The mean, within the tile, of lines through these. A narrow region cuts them short."""
-    through = probes[rng.permutation(len(probes))[:MEASURED_LINES]]
-    first, last = lines_through(manifold, through, LENGTHS[1], rng)
-    shares, length = _within_tile(manifold, first.waveforms, last.waveforms)
-    inside = (length * np.maximum(shares[:, 1] - shares[:, 0], 0)).sum() / len(through)
-    return max(float(inside), SHORTEST_COUNTED)
-
-
 def peaks(
     manifold: Manifold, graph: TemplateGraph, lines: list[Probes], least: float
 ) -> tuple[Probes, Ints, Floats]:
@@ -76,46 +62,19 @@ def peaks(
     shares, length = _within_tile(manifold, first.waveforms, last.waveforms)
     rows = np.flatnonzero(shares[:, 0] < shares[:, 1])
     first, last, shares = first[rows], last[rows], shares[rows]
-    steps = np.ceil(np.minimum(length[rows] * np.ptp(shares, axis=1), 2 * LENGTHS[1]) / STEP)
+    steps = np.ceil(np.minimum(length[rows] * np.ptp(shares, axis=1), 2 * LONGEST) / STEP)
     if not len(rows):
         return first, rows, np.empty(0)
-    cells = graph.cells(first.waveforms)
+    cells = graph.cells(first.waveforms)[0]
     segments = Segments(first.waveforms, last.waveforms, shares, steps.astype(int), cells)
     scratch, work = first.waveforms[:1].copy(), manifold.work
     found = Peak.table(segments.steps.sum() + 2 * len(rows))
     memory = Sighting.table(len(graph.widest.waveforms))
-    widest = graph.screened(graph.widest)
-    found = found[: _scan(segments, widest, least, scratch, work, memory, found)]
-    line, share = found["line"].copy(), found["share"].copy()
-    start, end = first.points[line], last.points[line]
-    points = start.moved(share[:, None] * (end.coordinates - start.coordinates))
-    points, valid = manifold.domain.nearest_inside(points)
-    waveforms = take(first.waveforms, line)
-    _blend_all(waveforms, last.waveforms, line, share)
-    return Probes(points, waveforms)[valid], found["cell"][valid], found["mismatch"][valid]
-
-
-def lines_through(
-    manifold: Manifold, through: Probes, longest: float, rng: np.random.Generator
-) -> list[Probes]:
-    """Their two ends. The waveforms of `through` need only be near the truth."""
-    domain, tile, points = manifold.domain, manifold.tile, through.points
-    time, radius = manifold.chirp_times(through.waveforms)
-    tau0 = manifold.generator.tau0(points.coordinates[:, 0] ** -0.6)
-    length = np.clip(STRAIGHT * tau0, LENGTHS[0] * radius, longest * radius)
-    # A line that would pass an end of the tile is slid back in, so that the ends get as many.
-    low, high = (
-        OVERHANG * (side[0] - time) + way * radius for side, way in zip(tile, (-1, 1), strict=True)
-    )
-    early = np.maximum(np.minimum(-length * rng.random(len(time)), high - length), low)
-    unit, ends = domain.unit_coordinates(points), []
-    span = -5 / 3 * domain.log_chirp_span(points.box) - 1e-12
-    for change in early, np.minimum(early + length, high):
-        moved = unit.copy()
-        moved[:, 0] = np.clip(unit[:, 0] + np.log(np.maximum(1 + change / tau0, 0.5)) / span, 0, 1)
-        ends.append(domain.inside(points.box, moved))
-    valid = ends[0][1] & ends[1][1]
-    return [Probes.at(manifold, found[valid]) for found, _ in ends]
+    found = found[: _scan(segments, graph.widest, least, scratch, work, memory, found)]
+    line = found["line"].copy()
+    probes = first[line].towards(last[line], found["share"].copy())
+    points, valid = manifold.domain.nearest_inside(probes.points)
+    return Probes(points, probes.waveforms)[valid], found["cell"][valid], found["mismatch"][valid]
 
 
 def _within_tile(manifold: Manifold, first: Waveforms, last: Waveforms) -> tuple[Floats, Floats]:
@@ -128,7 +87,10 @@ def _within_tile(manifold: Manifold, first: Waveforms, last: Waveforms) -> tuple
         sides = (np.array(manifold.tile)[:, None] - start.values) / rise
     shares[:, 0] = sides.min(axis=0).max(axis=1, initial=0)
     shares[:, 1] = sides.max(axis=0).min(axis=1, initial=1)
-    return shares, np.linalg.norm(rise / start.radians, axis=1) / manifold.radius + 1e-9
+    # Where a waveform's end moves, the mismatch grows with the way, and not with its square.
+    unlike = (1 - (shapes(first) * shapes(last)).sum(axis=1)) / manifold.max_mismatch
+    length = np.linalg.norm(rise / start.radians, axis=1) / manifold.radius
+    return shares, np.maximum(length, unlike) + 1e-9
 
 
 @compiled
@@ -150,19 +112,19 @@ def _scan(
         first, last, before = segments.first[line], segments.last[line], 0.0
         for step in range(steps + 1):
             share, gone = segments.shares[line, 0] + step * stride, gone + STEP
-            _blend(point, first, last, share)
+            blend(point, first, last, share)
             cell = cell if step else walk(point, cell, graph, work, rough)
             nearest, best, stayed, behind = _nearest(point, cell, gone, graph, work, memory)
             if step and nearest != cell and stayed > least:
                 if behind == np.inf:
-                    _blend(point, first, last, share - stride)
+                    blend(point, first, last, share - stride)
                     behind = _mismatch(point, graph.waveforms[nearest], work)
                 part = (behind - before) / (behind - before + stayed - best + 1e-9)
                 part = min(max(part, 0.0), 1.0)
                 if before + part * (stayed - before) - part * (1 - part) * BEND > least:
                     peak = found[count]
                     peak.line, peak.share = line, share - (1 - part) * stride
-                    _blend(point, first, last, peak.share)
+                    blend(point, first, last, peak.share)
                     peak.mismatch = np.inf
                     for other in (cell, nearest):
                         mismatch = _mismatch(point, graph.waveforms[other], work)
@@ -216,20 +178,3 @@ def _nearest(
 @compiled
 def _mismatch(point: Waveform, template: Waveform, work: Workspace) -> float:
     return (1 - quick_match(point, template, work)[0]) / work.max_mismatch
-
-
-@compiled
-def _blend_all(first: Waveforms, last: Waveforms, rows: Ints, shares: Floats) -> None:
-    for n in range(len(rows)):
-        _blend(first[n], first[n], last[rows[n]], shares[n])
-
-
-@compiled
-def _blend(point: Waveform, first: Waveform, last: Waveform, share: float) -> None:
-    for i in range(0, len(point.phase), LANES):
-        phase, amplitude = load(first.phase, i), load(first.amplitude, i)
-        store(point.phase, i, phase + share * (load(last.phase, i) - phase))
-        store(point.amplitude, i, amplitude + share * (load(last.amplitude, i) - amplitude))
-    point.start = first.start + share * (last.start - first.start)
-    point.end = first.end + share * (last.end - first.end)
-    point.retained = first.retained

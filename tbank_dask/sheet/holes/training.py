@@ -6,12 +6,11 @@ elsewhere.
 """
 
 from dataclasses import replace
-from typing import NamedTuple
 
 import numpy as np
 
 from tbank_dask.arrays import Floats
-from tbank_dask.sheet.holes.probes import Probes, chirp_mass_ranges, on_edges, scattered
+from tbank_dask.sheet.holes.probes import ON_LIMIT, Probes, chirp_mass_ranges, scattered
 from tbank_dask.sheet.space.populations import snapped
 from tbank_dask.sheet.waveforms.manifold import Manifold
 from tbank_dask.sheet.waveforms.surrogate import Patch, fitted_patch
@@ -22,19 +21,13 @@ FROM_EACH = 30  # of the first binaries found in the tile, so that a box barely 
 AROUND_WEIGHT = 0.01  # in the end they only keep the close fit in check between the tile's binaries
 MARGIN = 0.2  # of the range of chirp mass
 ROUGH_ENOUGH, FINE_ENOUGH = 0.1, 0.001  # radii; no more terms are sought
+# A basis is wild if a step of one radius along it goes under this share of the model's own way.
+SLOPES_TRIED, SHORTEST_STEP, MOST_WILD = 20, 0.3, 0.25
 MOST_ERROR = 0.7  # radii; a worse surrogate is of no use
 
 
-class RoughFit(NamedTuple):
-    """In one box, with some of the binaries that it was fitted to."""
-
-    patch: Patch
-    around: Probes
-
-
-def rough_fits(manifold: Manifold, rng: np.random.Generator) -> list[RoughFit]:
-    """For each box that the tile's chirp times reach."""
-    found = []
+def with_surrogate(manifold: Manifold, rng: np.random.Generator) -> Manifold:
+    fits = []
     for box, masses in chirp_mass_ranges(manifold).items():
         around = _around(manifold, box, masses, AROUND, rng)
         if len(around) >= LEAST_INSIDE:
@@ -42,30 +35,15 @@ def rough_fits(manifold: Manifold, rng: np.random.Generator) -> list[RoughFit]:
             if patch.error > GUIDING:
                 more = around + _around(manifold, box, masses, MORE_AROUND, rng)
                 patch = _fitted(manifold, more, np.ones(len(more)), ROUGH_ENOUGH)
-            found.append(RoughFit(patch, around))
-    return found
-
-
-def with_rough_surrogate(manifold: Manifold, fits: list[RoughFit]) -> Manifold:
-    """Good enough to show the tile's shape."""
-    usable = tuple(patch for patch, _ in fits if patch.error < MOST_ERROR)
-    return replace(manifold, surrogate=usable, tolerance=np.inf)
-
-
-def with_surrogate(
-    manifold: Manifold, rng: np.random.Generator, fits: list[RoughFit] | None = None
-) -> Manifold:
-    """`fits` are on the manifold's nodes, where the caller has them."""
-    fits = rough_fits(manifold, rng) if fits is None else fits
+            fits.append((patch, around))
     patches = [patch for patch, _ in fits]
     rough = replace(manifold, surrogate=tuple(patches), tolerance=np.inf)
-    first = on_edges(rough, rng) + scattered(rough, rng, INSIDE // 2, length=0)
-    close = []
+    first, close = scattered(rough, rng, INSIDE // 2, length=0), []
     for patch, outer in fits:
         drawn = first[patch.holds(first.points)]
         if len(drawn):
-            more = min(INSIDE - min(len(drawn), INSIDE // 2), FROM_EACH * len(drawn))
-            drawn += scattered(rough, rng, more, drawn.points, length=0)
+            more_inside = min(INSIDE - min(len(drawn), INSIDE // 2), FROM_EACH * len(drawn))
+            drawn += scattered(rough, rng, more_inside, drawn.points, length=0)
         rows = rng.permutation(np.flatnonzero(patch.holds(drawn.points)))[:INSIDE]
         if len(rows) >= LEAST_INSIDE:
             both = Probes.at(manifold, drawn.points[rows]) + outer
@@ -78,12 +56,21 @@ def _around(
     manifold: Manifold, box: int, masses: tuple[float, float], count: int, rng: np.random.Generator
 ) -> Probes:
     """Over all of a box, at about these unit chirp masses."""
-    unit = snapped(rng, rng.random((count, manifold.domain.axes)), 0.3)
+    unit = snapped(rng, rng.random((count, manifold.domain.axes)), ON_LIMIT)
     unit[:, 0] = masses[0] + (masses[1] - masses[0]) * ((1 + 2 * MARGIN) * unit[:, 0] - MARGIN)
     points, valid = manifold.domain.inside(np.full(count, box), unit.clip(0, 1), rng)
     return Probes.at(manifold, points[valid])
 
 
 def _fitted(manifold: Manifold, probes: Probes, weight: Floats, goal: float) -> Patch:
+    """Values that fit do not show that the slopes do, as across a thin layer of the region."""
     samples = probes.points, probes.waveforms, weight
-    return fitted_patch(manifold.domain, manifold.generator.nodes, *samples, manifold.radius, goal)
+    patch = fitted_patch(manifold.domain, manifold.generator.nodes, *samples, manifold.radius, goal)
+    points = probes.points[:SLOPES_TRIED]
+    guided = replace(manifold, surrogate=(patch._replace(error=0.0),))
+    own, true = (
+        np.diagonal(each.linearise(points).tangents["travel"], axis1=1, axis2=2)
+        for each in (guided, manifold)
+    )
+    wild = (own < SHORTEST_STEP * true).any(axis=1).mean() > MOST_WILD
+    return patch._replace(error=max(patch.error, MOST_ERROR)) if wild else patch

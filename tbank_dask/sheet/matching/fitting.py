@@ -49,14 +49,14 @@ def fitting_factors(
             better, snr[group] = best >= match[group], own
             match[group[better]], row[group[better]] = best[better], window[where[better]]
 
-    if bank.small or not len(signals):
+    if len(bank.templates) <= TEMPLATES_PER_TASK or not len(signals):  # nothing to sort
         order = chirp_mass_and_eta(signals.mass1, signals.mass2)[0].argsort(kind="stable")
         # Each task makes every template, so it takes more signals to pay for that.
         groups: list[Ints] = [order[part] for part in batches(len(order), 2 * SIGNALS_PER_TASK)]
         search(groups, [np.arange(len(bank.templates))] * len(groups))
         return sample
     found = located(problem, signals, runner, signals=True)
-    tiles = bank.tiles(round(len(bank.templates) / TEMPLATES_PER_TASK))
+    tiles = bank.tiles(TEMPLATES_PER_TASK)
     rows, width, spare = np.arange(len(signals)), found.radians * REACH, 100
     for _ in range(2):
         runs = [rows[own] for own in members(tiles, found.values[rows])]

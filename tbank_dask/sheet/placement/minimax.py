@@ -18,9 +18,7 @@ WHOLE_SWEEPS = 3  # one sweep in this many takes every candidate, and the rest o
 GIVE, GIVE_BY_EXCESS = 0.02, 0.3
 
 
-def step(
-    cover: Cover, goal: float, trigger: float | None = None, longest: float = LONGEST_STEP
-) -> None:
+def step(cover: Cover, goal: float, trigger: float | None = None) -> None:
     """Move templates so that no hole is over `goal`; or only those near one over `trigger`."""
     mismatch = cover.mismatch.copy()
     if trigger is not None:
@@ -32,7 +30,7 @@ def step(
     rows = np.flatnonzero(mismatch > goal - IN_PLAY)
     steps = least_steps(rows, mismatch - goal, cover.active, cover.templates.tangents)
     length = np.linalg.norm(steps, axis=1, keepdims=True)
-    taken = np.where(length > LEAST_STEP, np.minimum(length, longest), 0)
+    taken = np.where(length > LEAST_STEP, np.minimum(length, LONGEST_STEP), 0)
     cover.move_templates(steps * (taken / (length + 1e-300)), goal)
 
 

@@ -6,22 +6,19 @@ from tbank_dask.arrays import Floats, Ints
 from tbank_dask.compiler import compiled
 from tbank_dask.sheet.holes.cover import Cover
 from tbank_dask.sheet.holes.graph import Graph
-from tbank_dask.sheet.holes.probe_pool import ProbePool
+from tbank_dask.sheet.holes.search import Search
 from tbank_dask.sheet.matching.overlap import own_mismatch, rough_mismatch
 from tbank_dask.sheet.waveforms.nodes import Workspace
 from tbank_dask.sheet.waveforms.waveform import Waveforms
 
-JUMPS = 3  # candidates that start from each new template
 
-
-def fill(cover: Cover, pool: ProbePool, mismatch: float) -> None:
+def fill(cover: Cover, search: Search, mismatch: float) -> None:
     """Put templates on probes until none is over `mismatch`."""
-    probes, rows = pool.probes, np.arange(len(pool.probes))
-    while len(rows := np.flatnonzero(pool.mismatches(rows) > mismatch)):
+    probes, rows = search.probes, np.arange(len(search.probes))
+    while len(rows := rows[search.mismatches(rows) > mismatch]):
         order = cover.rng.permutation(rows)
-        chosen = cover.graph.apart(order, probes.waveforms, pool.cells, np.sqrt(mismatch))
+        chosen = cover.graph.apart(order, probes.waveforms, search.cells, np.sqrt(mismatch))
         cover.add_templates(cover.manifold.linearise(probes.points[chosen]))
-        pool.relocate(rows)
         rows = np.setdiff1d(rows, chosen)
 
 
@@ -29,10 +26,10 @@ def add(cover: Cover, mismatch: float, distance: float) -> None:
     """New templates at the candidates over `mismatch`, at least `distance` apart."""
     if len(order := cover.worse_than(mismatch)):
         chosen = cover.graph.apart(order, cover.candidates.waveforms, cover.cells.copy(), distance)
-        cover.jump_from_templates(np.repeat(cover.add_templates(cover.candidates[chosen]), JUMPS))
+        cover.add_templates(cover.candidates[chosen])
 
 
-def drop(cover: Cover, pool: ProbePool, mismatch: float, distance: float) -> None:
+def drop(cover: Cover, search: Search, mismatch: float, distance: float) -> None:
     """Drop templates, at least `distance` apart, whose loss leaves no hole over `mismatch`."""
     rows, sets, templates = np.arange(len(cover.alive)), cover.active, cover.templates
     graph, work = cover.graph.closest, cover.manifold.work
@@ -41,7 +38,7 @@ def drop(cover: Cover, pool: ProbePool, mismatch: float, distance: float) -> Non
     for points, cells, waveforms in (
         (rows, rows, templates.waveforms),
         (np.nonzero(active)[0].copy(), sets["template"][active], cover.candidates.waveforms),
-        (np.arange(len(pool.probes)), pool.cells, pool.probes.waveforms),
+        (np.arange(len(search.probes)), search.cells, search.probes.waveforms),
     ):
         _mismatches_without(points, cells, waveforms, graph, work, left, mismatch)
     if len(spare := np.flatnonzero(left < mismatch)):

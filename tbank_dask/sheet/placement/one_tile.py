@@ -9,29 +9,31 @@ from tbank_dask.arrays import Floats, Ints
 from tbank_dask.physics.binaries import Binaries
 from tbank_dask.records import NO_LINE
 from tbank_dask.sheet.holes.cover import Cover
-from tbank_dask.sheet.holes.faces import on_faces
+from tbank_dask.sheet.holes.faces import Faces
 from tbank_dask.sheet.holes.probes import Probes
+from tbank_dask.sheet.holes.search import Search
+from tbank_dask.sheet.holes.survey import survey
 from tbank_dask.sheet.holes.training import with_surrogate
 from tbank_dask.sheet.matching.neighbours import least_mismatches
-from tbank_dask.sheet.placement.fine_check import FineCheck
-from tbank_dask.sheet.placement.gaps import with_gaps_filled
+from tbank_dask.sheet.matching.overlap import quick_matches
 from tbank_dask.sheet.placement.lattice import lattice
-from tbank_dask.sheet.placement.repair import repair
-from tbank_dask.sheet.placement.schedule import FAST, schedule_for
-from tbank_dask.sheet.placement.sparse_nodes import thinned
-from tbank_dask.sheet.placement.survey import survey
+from tbank_dask.sheet.placement.repair import FLOOR, repair
 from tbank_dask.sheet.problem import Problem
 from tbank_dask.sheet.streams import stream
 from tbank_dask.sheet.tiling import DIRECTIONS, Tile
+from tbank_dask.sheet.waveforms.generator import Generator
 from tbank_dask.sheet.waveforms.linearised import Linearised
 from tbank_dask.sheet.waveforms.manifold import Manifold
 
 MOSTLY_COVERED = 0.7  # with this share covered by templates given, a lattice does not pay
 TAKEN = 0.5  # a site with no more than this scaled mismatch to a given template is left empty
+# Of the mismatch. It costs about 2% of the templates, and makes most missed holes harmless.
+MARGIN = 0.015
+CALIBRATED, MOST_NODE_ERROR = 100, 0.1  # pairs of binaries; and of the mismatch
 
 
 class Task(NamedTuple):
-    """Cover `covered`, with a lattice over `sites`.
+    """Cover `covered`, with a lattice over `sites` and so many `rounds` of annealing.
 
     The `kept` templates are there already, and those in the `halo` of the tasks that it `needs`.
     """
@@ -41,8 +43,7 @@ class Task(NamedTuple):
     covered: Tile
     halo: Tile
     kept: Binaries
-    expected: float  # templates
-    thorough: bool
+    rounds: int
     cost: float
     needs: tuple[int, ...]
 
@@ -53,46 +54,26 @@ class Placed(NamedTuple):
     templates: Binaries
     values: Floats
     lines: Ints
-    holes: Binaries
-    matches: Floats  # of the holes
-
-    def with_model(self, name: str) -> "Placed":
-        return self._replace(templates=self.templates.with_model(name))
 
 
 def place_tile(problem: Problem, task: Task, earlier: list[Placed]) -> Placed:
+    rng, fine = stream("placement", task.number), problem.fine(problem.placing)
     manifold = Manifold(problem.domain, problem.placing, problem.max_mismatch, task.covered)
-    rng, error = stream("placement", task.number), 0.0
-    if task.thorough:
-        manifold = with_surrogate(manifold, rng)
-    else:
-        manifold, error = thinned(manifold, problem.sparse_nodes, rng)
-    probes = survey(manifold, rng, task.expected)
-    if not len(probes) and not task.thorough:
-        probes = on_faces(manifold, rng)
-    if not len(probes):
-        nothing = Binaries.of([], [])
-        return Placed(nothing, np.empty((0, DIRECTIONS)), np.empty(0, int), nothing, np.empty(0))
-    if not task.thorough:  # its scans are too few to make up for a gap
-        probes = with_gaps_filled(manifold, probes, rng)
+    manifold = with_surrogate(manifold, rng)
+    faces = Faces(manifold)
+    if not len(probes := survey(manifold, faces, rng)):
+        return Placed(Binaries.of([], []), np.empty((0, DIRECTIONS)), np.empty(0, int))
     given = Binaries.join([task.kept, *(e.templates[task.halo.holds(e.values)] for e in earlier)])
     fixed = manifold.fixed(manifold.generator.waveforms(given))
     start, lines = _first_templates(replace(manifold, tile=task.sites), probes, fixed)
     manifold.confine_to_tile(start)
-    cover, schedule = Cover(manifold, fixed + start, rng, floor=0.0), FAST
-    if task.thorough:
-        schedule = schedule_for(manifold.domain, len(np.unique(lines)), cover.graph.crowding)
-    if schedule.screened:
-        cover.graph.fit_screen()
-    cover.take_back_over(schedule.taken_back_over)
-    cover.raise_floor(schedule.floor)
-    check = FineCheck(cover, problem.fine(problem.placing), given, error)
-    repair(cover, probes, check, schedule)
+    cover = Cover(manifold, fixed + start, rng, FLOOR)
+    target = 1 - MARGIN - _node_error(manifold, fine, probes, rng)
+    repair(cover, Search(cover, faces, probes), target, task.rounds)
     rows = len(fixed) + np.flatnonzero(cover.alive[len(fixed) :])
     lines = np.append(lines, np.full(len(cover.alive), NO_LINE))[rows - len(fixed)]
     values = manifold.generator.located(cover.templates.waveforms, rows).values
-    templates = check.fine.with_starts(manifold.binaries(cover.templates, rows))
-    return Placed(templates, values, lines, *check.deepest(probes, schedule.reported))
+    return Placed(fine.with_starts(manifold.binaries(cover.templates, rows)), values, lines)
 
 
 def _first_templates(
@@ -109,3 +90,20 @@ def _first_templates(
     if len(needed) + len(fixed):
         return templates[needed], lines[needed]
     return manifold.linearise(probes.points[:1]), np.full(1, NO_LINE)
+
+
+def _node_error(
+    manifold: Manifold, fine: Generator, probes: Probes, rng: np.random.Generator
+) -> float:
+    """The most by which the coarse nodes underrate a scaled mismatch, a radius from a binary."""
+    domain, rows = manifold.domain, np.arange(CALIBRATED)[:, None]
+    moving = manifold.linearise(probes.points[rng.integers(len(probes), size=CALIBRATED)])
+    first, steps = manifold.binaries(moving), rng.normal(size=(CALIBRATED, moving.axes))
+    moving.shift(steps / np.linalg.norm(steps, axis=1, keepdims=True))
+    second = domain.binaries(domain.nearest_inside(moving.points())[0])
+    coarse, exact = (
+        quick_matches(each.waveforms(first), each.waveforms(second), rows, each.nodes.workspace())
+        for each in (manifold.generator, fine)
+    )
+    error = (coarse - exact) / np.maximum(1 - exact, manifold.max_mismatch)
+    return min(float(error.max(initial=0)), MOST_NODE_ERROR)

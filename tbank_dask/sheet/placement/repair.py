@@ -1,122 +1,69 @@
-"""The order in which a tile's templates are moved, added and dropped until no hole is left."""
+"""The order in which a tile's templates are moved, added and dropped until no hole is known.
+
+Mismatches are scaled. Goals and limits are shares of the tile's *target*, which is just under 1.
+Lengths are in radii.
+"""
 
 import numpy as np
 
-from tbank_dask.arrays import Ints
 from tbank_dask.sheet.holes.cover import Cover
-from tbank_dask.sheet.holes.probe_pool import ProbePool
-from tbank_dask.sheet.holes.probes import Probes
+from tbank_dask.sheet.holes.search import Search
 from tbank_dask.sheet.placement import minimax, moves
-from tbank_dask.sheet.placement.fine_check import FineCheck
-from tbank_dask.sheet.placement.schedule import Round, Schedule
+
+FLOOR = 0.75  # a lesser hole is forgotten: a round's steps rarely take it over the goal
+FILL_OVER = 1.7  # no steps could close a worse hole, so it gets a template at once
+PEAKS_OVER = 0.8  # a line that passes 0.15 from a summit sees it about 0.2 lower
+# A round needs most holes, and soon; the last searches need more. The build's check finds the rest.
+ROUND_EFFORT, LAST_EFFORTS = 0.12, (0.4, 0.8)
+ROUGH_ROUNDS, MOST_CLOSINGS = 3, 12
+STEPS = 5  # minimax steps in a row; each is short, and the gradients are taken anew
+PULLING = 1.3  # a worse candidate pulls hard, so it is confirmed before the steps
+ROUGH, SURE = 0.05, 0.012  # the error that may be left in a mismatch, at first and at the end
+ADDED_APART = 3.0  # one new template, after the steps, relieves holes this far round it
+DROPPED_APART = 2.6  # nearer, two dropped templates would leave one hole
+CLOSING_GOAL = 0.99  # a little under the target, which regenerating then does not pass
+ROUGH_ADD_OVER = 1.035  # later steps will close a lesser hole
 
 
-def repair(cover: Cover, probes: Probes, check: FineCheck, schedule: Schedule) -> None:
-    pool = ProbePool(cover, probes)
-    moves.fill(cover, pool, schedule.fill_over)
-    target = check.target(probes)
-    _anneal(cover, pool, target, schedule)
-    cover.raise_floor(schedule.last_floor)
-    _close_roughly(cover, pool, target, schedule)
-    cover.regenerate_templates(0, schedule.closing_goal * target)
-    for _ in range(schedule.whole_searches):
-        if _search_and_close(cover, pool, target, schedule.before_last):
-            break
-    if _search(cover, pool, target, schedule, None):
-        _close_gently(cover, target, schedule)
+def repair(cover: Cover, search: Search, target: float, rounds: int) -> None:
+    """More `rounds` of annealing give fewer templates."""
+    moves.fill(cover, search, FILL_OVER)
+    for progress in (np.arange(rounds) + 0.5) / rounds:
+        _anneal(cover, search, target, progress)
+    for _ in range(ROUGH_ROUNDS):  # while many holes are open, without the model's own waveforms
+        search.run(ROUND_EFFORT, PEAKS_OVER)
+        cover.confirm(target, ROUGH)
+        _close(cover, target, ROUGH / 2, ROUGH_ADD_OVER * target)
+    cover.regenerate_templates(0, CLOSING_GOAL * target)
+    for effort in LAST_EFFORTS:
+        search.run(effort, PEAKS_OVER)
+        for _ in range(MOST_CLOSINGS):
+            cover.confirm(target, SURE)
+            if not len(cover.worse_than(target)):
+                break
+            _close(cover, target, 0, target)
 
 
-def _anneal(cover: Cover, pool: ProbePool, target: float, schedule: Schedule) -> None:
-    for shares in schedule.rounds:
-        goal, add_over, drop_under = Round(*(target * share for share in shares))
-        pool.search(schedule.round_scan)
-        cover.explore(schedule.round_explore_over)
-        cover.confirm(schedule.large_over, 2 * schedule.rough, rounds=1)
-        for _ in range(schedule.steps):
-            minimax.step(cover, goal)
-        cover.regenerate_templates(schedule.rough, target)
-        cover.confirm(add_over, schedule.rough)
-        moves.drop(cover, pool, drop_under, schedule.dropped_apart)
-        moves.add(cover, add_over, schedule.added_apart)
+def _anneal(cover: Cover, search: Search, target: float, progress: float) -> None:
+    """Early rounds push hard, and let go of templates that later steps may make up for."""
+    goal = target * (0.94 + 0.045 * progress)
+    add_over = target * (1 + 0.68 * np.exp(-3.1 * progress))
+    drop_under = target * (1.55 - progress / 2)
+    search.run(ROUND_EFFORT, PEAKS_OVER)
+    cover.confirm(PULLING, 2 * ROUGH, rounds=1)
+    for _ in range(STEPS):
+        minimax.step(cover, goal)
+    cover.regenerate_templates(ROUGH, target)
+    cover.confirm(add_over, ROUGH)
+    moves.drop(cover, search, drop_under, DROPPED_APART)
+    moves.add(cover, add_over, ADDED_APART)
 
 
-def _close_roughly(cover: Cover, pool: ProbePool, target: float, schedule: Schedule) -> None:
-    """While many holes are open, without the cost of the model's own waveforms."""
-    goal, add_over = target * schedule.rough_goal, target * schedule.rough_add_over
-    for _ in range(schedule.rough_rounds):
-        pool.search(schedule.round_scan)
-        cover.forget_edges()
-        cover.explore(schedule.round_explore_over)
-        cover.confirm(target, schedule.rough)
-        if not len(cover.worse_than(target)):
-            return
-        for _ in range(schedule.steps):
-            minimax.step(cover, goal, schedule.closing_trigger * target)
-        cover.regenerate_templates(schedule.rough / 2, target)
-        moves.add(cover, add_over, schedule.added_apart)
-
-
-def _search_and_close(cover: Cover, pool: ProbePool, target: float, schedule: Schedule) -> bool:
-    """The whole tile, then round the templates that this moves. Says whether that ended it."""
-    moved = None
-    for _ in range(1 + schedule.local_searches):
-        if not _search(cover, pool, target, schedule, moved):
-            return True
-        before = cover.travelled.copy()
-        if len(cover.worse_than(schedule.closing_fill_over)):
-            moves.add(cover, schedule.closing_fill_over, schedule.filled_apart)
-            cover.confirm(target, schedule.sure)
-        _close(cover, target, schedule, schedule.moving_rounds)
-        moved = (cover.travelled[: len(before)] - before > schedule.unmoved).nonzero()[0]
-    return False
-
-
-def _search(
-    cover: Cover, pool: ProbePool, target: float, schedule: Schedule, near: Ints | None
-) -> bool:
-    """Says whether a hole is open."""
-    if near is None:
-        pool.search(schedule.last_scan)
-    else:
-        pool.search_near(schedule.last_scan, near)
-    for _ in range(schedule.jumps if near is None else 0):
-        cover.jump_from_candidates(cover.worse_than(schedule.jump_over))
-    if near is None:
-        pool.start_over(schedule.probes_over, schedule.last_scan.same_hole)
-        cover.cross_from_candidates(cover.worse_than(schedule.cross_over))
-    return _explore(cover, target, schedule, near)
-
-
-def _explore(cover: Cover, target: float, schedule: Schedule, near: Ints | None) -> bool:
-    """Says whether a hole is open."""
-    cover.forget_edges(near)
-    cover.explore(schedule.explore_over)
-    cover.confirm(target, schedule.sure)
-    return bool(len(cover.worse_than(target)))
-
-
-def _close_gently(cover: Cover, target: float, schedule: Schedule) -> None:
-    """With no scan to follow. A long move can open a hole, and an added template cannot."""
-    before = cover.travelled.copy()
-    goal, steps = schedule.closing_goal * target, 2 * schedule.closing_steps
-    for _ in range(steps):
-        minimax.step(cover, goal, target, schedule.unmoved / steps)
-    cover.regenerate_templates(0, (goal + target) / 2)
-    _explore(cover, target, schedule, np.flatnonzero(cover.travelled - before > schedule.still))
-    _close(cover, target, schedule, moving=0)
-
-
-def _close(cover: Cover, target: float, schedule: Schedule, moving: int) -> None:
-    """The first so many rounds are `moving`, and the rest only add."""
-    goal, trigger = schedule.closing_goal * target, schedule.closing_trigger * target
-    for attempt in range(schedule.closing_rounds):
-        if not len(cover.worse_than(target)):
-            return
-        if attempt < moving:
-            for _ in range(schedule.closing_steps):
-                minimax.step(cover, goal, trigger)
-            cover.confirm(target, schedule.sure)
-        moves.add(cover, target, schedule.added_apart / (1 if attempt < moving // 2 else 2))
-        cover.regenerate_templates(0, (goal + target) / 2)
-        cover.explore(schedule.explore_over)
-        cover.confirm(target, schedule.sure)
+def _close(cover: Cover, target: float, error: float, add_over: float) -> None:
+    """Move and add templates only near holes, and leave each within `error` of a true waveform."""
+    for _ in range(STEPS):
+        minimax.step(cover, CLOSING_GOAL * target, trigger=target)
+    cover.regenerate_templates(error, target)
+    cover.confirm(add_over, max(error, SURE))
+    moves.add(cover, add_over, ADDED_APART)
+    cover.regenerate_templates(error, target)

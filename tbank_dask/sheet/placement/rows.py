@@ -17,7 +17,7 @@ from tbank_dask.sheet.waveforms.waveform import Waveforms
 
 PERIODS = (1.78, 1.72, 1.66, 1.58, 1.5, 1.4)  # the thin sheet's best is √3
 URGENCIES = (0.1, 0.3)  # see `_choose`
-ROW_MISMATCH = 1.03  # scaled; the repair makes up the rest
+ROW_MISMATCH = 1.0  # scaled; the repair makes up the margin
 BITS = 64
 PHASE_STEP = 2  # bits between the phases that are tried for a row
 ACROSS = 1.25  # lines farther apart than this do not meet

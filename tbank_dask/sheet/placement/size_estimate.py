@@ -31,15 +31,15 @@ class Density(NamedTuple):
     """For each point: where it is `Located`; and the templates and the area that the whole
     region would hold if it were all like this point.
 
-    `cubes` counts templates without `THICKNESS_COST`. Strips are cut by it, which puts fewer seams
-    where the sheet is thick and they cost most.
+    `cost` counts a template twice for each direction past the second in which it has neighbours,
+    since its cell has about that many times the corners.
     """
 
     values: Floats
     radians: Floats
     templates: Floats
     area: Floats
-    cubes: Floats
+    cost: Floats
 
 
 def check_placeable(problem: Problem, *, own_model: bool) -> None:
@@ -60,10 +60,11 @@ def check_placeable(problem: Problem, *, own_model: bool) -> None:
         chirp_mass = chirp_mass_and_eta(worst.mass1, worst.mass2)[0]
         place = domain.exact_binaries(points[valid]).describe(int(lost.argmax()))
         raise InputError(
-            f"With --whole-signals, the late start alone loses {lost.max():.2g} of the match at "
+            f"The late start alone loses {lost.max():.2g} of the match at "
             f"{place}. That leaves too little of the {allowed:.2g} allowed, for chirp masses from "
             f"about {chirp_mass.min():.3g} to {chirp_mass.max():.3g}. Leave those out, lower "
-            "--min-match there, or raise --max-duration or --optimize-flow."
+            "--min-match there, or raise --max-duration or --optimize-flow. With --cut-signals, "
+            "signals start as late as templates, and that loss is left out."
         )
     loss = float(_own_mismatch(manifold, waveforms).max(initial=0))
     check_sampled(loss, problem.fine_nodes.sample_rate, allowed)
@@ -96,11 +97,13 @@ def density(problem: Problem, task: int) -> Density:
     )
     across = -np.sort(-across, axis=1)
     across[:, DISTINCT_DIRECTIONS:] **= OVERLAPPING
-    cubes = weight * across.prod(axis=1) / (1 - loss)
+    corners = np.minimum(across[:, 2:], 2).prod(axis=1)
     across[:, 2:] *= 1 + THICKNESS_COST * np.maximum(1 - 2 / across[:, 2:], 0)
     templates = weight * across.prod(axis=1) / (1 - loss)
     area = weight * across[:, :2].prod(axis=1) * SPACING**2 * problem.max_mismatch
-    return Density(*manifold.generator.located(local.waveforms), templates, area, cubes)
+    return Density(
+        *manifold.generator.located(local.waveforms), templates, area, templates * corners
+    )
 
 
 def _own_mismatch(manifold: Manifold, waveforms: Waveforms) -> Floats:

@@ -15,6 +15,8 @@ from tbank_dask.sheet.problem import Problem
 from tbank_dask.sheet.tiling import Tile
 
 COLOURS = 3
+# Each round of annealing takes about a twentieth of the time, and saves up to 1% of the templates.
+MOST_ROUNDS, FEWEST_ROUNDS, FULL_EFFORT = 6, 3, 4000  # two fewer for each tenfold of that many
 # In radii.
 LOOSE_SIDE = 1.0  # of a tile, which a later neighbour covers
 OVERLAP = 0.15  # of the parts that two neighbours cover, for the error in where a waveform lies
@@ -38,14 +40,19 @@ def place_tiles(problem: Problem, cut: Cut, kept: SortedBank, runner: Runner) ->
             covered=covered,
             halo=halo,
             kept=kept.templates[kept.window(halo, cut.tiles[number], 50)],
-            expected=float(cut.counts[number]),
-            thorough=cut.thorough,
+            rounds=annealing_rounds(cut.templates),
             cost=float(cut.costs[number]),
             needs=tuple(rank[earlier].tolist()),
         )
         tasks.append(task)
-    placed = runner.map("lines", place_tile, problem, tasks)
+    placed = runner.map("placing", place_tile, problem, tasks)
     return [placed[place] for place in rank]
+
+
+def annealing_rounds(templates: float) -> int:
+    """The effort: all of the placement that depends on the size of the bank."""
+    rounds = MOST_ROUNDS - 2 * np.log10(max(templates / FULL_EFFORT, 1))
+    return max(round(rounds), FEWEST_ROUNDS)
 
 
 def covered_parts(cut: Cut, rank: Ints, numbers: Ints) -> list[Tile]:

@@ -88,15 +88,16 @@ def least_duration(settings: Settings) -> LeastDuration | None:
 
 @dataclass(frozen=True)
 class Clause:
-    """One of the user's conditions."""
+    """One side of a condition, which the user gave as `text`."""
 
     condition: Condition
     f_low: float
+    text: str
     by_chirp_mass = False
 
     @property
     def wording(self) -> str:
-        return f"'{self.condition}'"
+        return f"'{self.text}'"
 
     def excess(self, binaries: Binaries) -> Floats:
         return self.condition.excess(binaries, self.f_low) + MARGIN

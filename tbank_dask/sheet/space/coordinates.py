@@ -10,7 +10,6 @@ range of log chirp mass, of the range of L at that chirp mass, and of each furth
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from itertools import product
 
 import numpy as np
 
@@ -115,14 +114,6 @@ class Space:
         span = np.column_stack([np.log(heaviest / lightest), high - low, most - least])
         return np.clip(above / np.maximum(span, 1e-300), 0, 1)
 
-    def clipped(self, points: Points) -> Points:
-        """Those at `unit_coordinates`, in half the time."""
-        box, coordinates = points.box, points.coordinates
-        chirp_mass = np.clip(np.maximum(coordinates[:, 0], 1e-30) ** -0.6, *self.chirp_range[box].T)
-        log_ratio = np.clip(self._log_ratio(points), *self._log_ratio_range(box, chirp_mass))
-        further = np.clip(coordinates[:, MASS_AXES:], *self.ranges[box].transpose(2, 0, 1))
-        return self._points(box, chirp_mass, log_ratio, further)
-
     def with_even_values(self, points: Points, fractions: Floats) -> Points:
         """These masses, with each further parameter at a fraction of the range of its value."""
         least, most = self._value_ranges[points.box].transpose(2, 0, 1)
@@ -144,22 +135,15 @@ class Space:
                 rates[:, axis] = variables[:, axis] ** (1 - each.root) / each.root
         return variables, rates
 
-    def sides(self, box: int | None = None) -> Floats:
-        """The unit coordinates but the chirp mass, at each edge of a box that runs in chirp mass.
+    def free_axes(self, box: int) -> list[bool]:
+        """Whether each axis but the chirp mass has any width in this box."""
+        ratios = self._mass_limits[box, -1]
+        return [bool(high > low) for low, high in (ratios, *self.ranges[box])]
 
-        An axis with no width is at 0. With no `box`, one has a width if it has in any.
-        """
-        widths = np.ptp(self.ranges if box is None else self.ranges[[box]], axis=2)
-        free = [True, *widths.any(axis=0).tolist()]
-        return np.array(list(product(*((0.0, 1.0)[: 1 + varies] for varies in free))))
-
-    def cross_edges(self, box: int) -> tuple[Floats, Floats]:
-        """The pairs of `sides` that differ along one axis: the first of each, and the second."""
-        sides = self.sides(box)
-        way = sides[None] - sides[:, None]
-        first, second = np.nonzero((way >= 0).all(axis=2) & (way.sum(axis=2) == 1))
-        order = np.lexsort((-second, first))  # by axis
-        return sides[first[order]], sides[second[order]]
+    def creases(self, box: int) -> Floats:
+        """The unit chirp masses of the corners of a box's masses."""
+        logs = np.log(self.corners[box] / self.corners[box][0])
+        return np.unique(logs / (logs[-1] or 1))
 
     def log_chirp_span(self, box: Ints) -> Floats:
         return np.log(self.chirp_range[:, 1] / self.chirp_range[:, 0])[box]

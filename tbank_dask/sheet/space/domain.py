@@ -44,11 +44,11 @@ class Domain(Space):
 
     @property
     def wording(self) -> str:
-        return " and ".join(each.wording for each in self.constraints)
+        return " and ".join(dict.fromkeys(each.wording for each in self.constraints))
 
     def contains(self, binaries: Binaries) -> Bools:
         points = self.points_of(binaries)
-        nearest = self.clipped(points)
+        nearest = self.at(points.box, self.unit_coordinates(points))
         near = np.abs(nearest.coordinates - points.coordinates) <= np.abs(self.nudges(points))
         return np.asarray(near.all(axis=1) & (self._excess(points) <= ON_SURFACE).all(axis=0))
 
@@ -97,9 +97,7 @@ class Domain(Space):
         return points, valid
 
     def nearest_inside(self, points: Points) -> tuple[Points, Bools]:
-        if self.constraints:
-            return self.inside(points.box, self.unit_coordinates(points))
-        return self.clipped(points), np.ones(len(points), bool)
+        return self.inside(points.box, self.unit_coordinates(points))
 
     def linear_constraints(self, points: Points) -> tuple[Floats, Floats]:
         """`linear_limits`, followed by the constraints in the same form."""

@@ -16,7 +16,9 @@ from tbank_dask.physics.region import Region
 from tbank_dask.sheet.space.coordinates import MASS_AXES
 from tbank_dask.sheet.space.domain import Domain
 
-DRAWS = 200  # each replaces the signals that the last one lost to a constraint
+# Each draw replaces the signals that the last one lost to a constraint. Where almost all are lost,
+# the region is a thin layer, and later draws move their signals on to it.
+DRAWS, PLAIN_DRAWS = 60, 40
 RATIOS_TRIED = 8  # mass ratios at one chirp time, of which one is kept
 
 
@@ -41,7 +43,8 @@ def draw(
                 masses = np.column_stack(masses_from_points(points, region.f_low))
             else:
                 masses = _even_in_tau0(region, rng, size)
-            drawn = _with_further_parameters(domain, rng, masses)
+            moved = attempt >= PLAIN_DRAWS and not any(windows)
+            drawn = _with_further_parameters(domain, rng, masses, moved=moved)
         found = Binaries.join([found, drawn])[:count]
         if len(found) == count:
             return found
@@ -82,13 +85,16 @@ def _even_in_tau0(region: Region, rng: np.random.Generator, count: int) -> Float
     return np.column_stack([mass1[chosen], mass1[chosen] / ratio[chosen]])
 
 
-def _with_further_parameters(domain: Domain, rng: np.random.Generator, masses: Floats) -> Binaries:
+def _with_further_parameters(
+    domain: Domain, rng: np.random.Generator, masses: Floats, *, moved: bool
+) -> Binaries:
     points = domain.points_of(Binaries.of(*masses.T))
     points = domain.with_even_values(points, rng.random((len(masses), len(domain.further))))
     found = domain.exact_binaries(points)
     # Masses that no box holds, for want of a spin that they may have, were moved into one.
     held = np.isclose(np.column_stack([found.mass1, found.mass2]), masses, rtol=1e-6, atol=0)
-    return found[held.all(axis=1) & domain.admits(points)]
+    points, valid = domain.nearest_inside(points) if moved else (points, domain.admits(points))
+    return domain.exact_binaries(points[held.all(axis=1) & valid])
 
 
 def _on_border(domain: Domain, rng: np.random.Generator, count: int) -> Binaries:

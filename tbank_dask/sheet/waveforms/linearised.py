@@ -5,7 +5,6 @@ from dataclasses import dataclass
 import numpy as np
 
 from tbank_dask.arrays import Bools, Floats, Ints
-from tbank_dask.compiler import compiled
 from tbank_dask.sheet.space.coordinates import Points
 from tbank_dask.sheet.tables import Rows, join, padded, put, take
 from tbank_dask.sheet.waveforms.projection import empty_programme
@@ -64,33 +63,14 @@ class Linearised:
 
     def travel(self, rows: Ints) -> Floats:
         """How far (n, axes) these rows have moved since, in strides."""
-        return _travel(self.tangents, rows)
+        offset, travel = self.tangents["offset"][rows], self.tangents["travel"][rows]
+        return np.asarray((offset[:, None] @ travel)[:, 0])
 
     def error(self, rows: Ints) -> Floats:
         """About how far these rows are from any true waveform, in radii."""
-        return _errors(self.waveforms, self.tangents, rows)
+        bent = self.tangents["curvature"][rows] * (self.travel(rows) ** 2).sum(axis=1)
+        return np.asarray(self.waveforms["misfit"][rows] + bent)
 
     def shift(self, steps: Floats, *, trusted: bool = True) -> None:
         """Within the constraints, and unless told otherwise within the trust region."""
         shift_all(self.waveforms, self.tangents, steps, trusted, empty_programme(self.axes))
-
-
-@compiled
-def _travel(tangents: Tangents, rows: Ints) -> Floats:
-    found = np.zeros((len(rows), len(tangents[0].offset)))
-    for n in range(len(rows)):
-        tangent = tangents[rows[n]]
-        for k in range(len(tangent.offset)):
-            for j in range(len(tangent.offset)):
-                found[n, j] += tangent.offset[k] * tangent.travel[k, j]
-    return found
-
-
-@compiled
-def _errors(waveforms: Waveforms, tangents: Tangents, rows: Ints) -> Floats:
-    travel, found = _travel(tangents, rows), np.empty(len(rows))
-    for n in range(len(rows)):
-        found[n] = waveforms[rows[n]].misfit
-        for j in range(travel.shape[1]):
-            found[n] += tangents[rows[n]].curvature * travel[n, j] ** 2
-    return found

@@ -12,7 +12,7 @@ from tbank_dask.compiler import compiled
 from tbank_dask.lanes import LANES, double, larger, load, single, store, total
 from tbank_dask.sheet.tables import Record, Table, field
 from tbank_dask.sheet.waveforms.nodes import Workspace
-from tbank_dask.sheet.waveforms.unwrapping import Expansion, small_angle
+from tbank_dask.sheet.waveforms.unwrapping import Expansion
 from tbank_dask.sheet.waveforms.waveform import Waveform, Waveforms, covered, normalise
 
 
@@ -63,7 +63,7 @@ def differences(
             for k in range(count if here.real**2 + here.imag**2 > faint else 0):
                 if nudges[row, k] != 0 and strain[k, row, i] != 0:
                     ratio = strain[k, row, i] / here
-                    own[k, i] = -small_angle(ratio) / nudges[row, k]
+                    own[k, i] = -np.angle(ratio) / nudges[row, k]
                     own[k, size + i] = (ratio.real**2 + ratio.imag**2 - 1) / 2 / nudges[row, k]
     return slopes
 

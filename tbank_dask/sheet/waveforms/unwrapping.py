@@ -22,15 +22,6 @@ class Expansion(Record):
 
 
 @compiled
-def small_angle(z: complex) -> float:
-    """The argument of `z`, quickly where it is small."""
-    if abs(z.imag) < 0.01 * z.real:
-        x = z.imag / z.real
-        return x * (1 - x * x * (1 / 3 - x * x / 5))
-    return np.arctan2(z.imag, z.real)
-
-
-@compiled
 def unwrap(
     strain: Complexes,
     leading: Floats,
@@ -58,7 +49,7 @@ def unwrap(
             step = work.frequency[i] - work.frequency[max(i - 1, 0)]
             rest += rate * step / 2
             if min(power, twin_power) > FAINT**2:
-                rise = small_angle(here * twin.conjugate())
+                rise = np.angle(here * twin.conjugate())
                 rise -= circular * twin_rises[0] + eccentric * twin_rises[1]
                 rise -= TURN * np.rint(rise / TURN)
                 rate = rise / (TWIN * work.frequency[i])

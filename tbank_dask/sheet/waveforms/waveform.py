@@ -63,3 +63,23 @@ def shapes(waveforms: Waveforms) -> Floats:
         for i in range(found.shape[1]):
             found[row, i] = each.amplitude[i] * np.sqrt(found[row, i])
     return found
+
+
+@compiled
+def blend(point: Waveform, first: Waveform, last: Waveform, share: float) -> None:
+    """Make `point` the waveform that lies a `share` of the straight way between two."""
+    for i in range(0, len(point.phase), LANES):
+        phase, amplitude = load(first.phase, i), load(first.amplitude, i)
+        store(point.phase, i, phase + share * (load(last.phase, i) - phase))
+        store(point.amplitude, i, amplitude + share * (load(last.amplitude, i) - amplitude))
+    point.start = first.start + share * (last.start - first.start)
+    point.end = first.end + share * (last.end - first.end)
+    point.retained = first.retained
+    normalise(point)
+
+
+@compiled
+def blend_all(first: Waveforms, last: Waveforms, shares: Floats) -> None:
+    """In place of the `first`."""
+    for row in range(len(shares)):
+        blend(first[row], first[row], last[row], shares[row])

@@ -1,25 +1,29 @@
-"""Probes that are nearly even over one tile of the sheet."""
+"""Probes that are nearly even over one tile of the sheet. Lengths are in radii."""
 
 import numpy as np
 
-from tbank_dask.sheet.holes.probes import Probes, length_of, on_edges, scattered
+from tbank_dask.sheet.holes.faces import Faces
+from tbank_dask.sheet.holes.probes import Probes, scattered
 from tbank_dask.sheet.matching.chart import Chart, one_each
 from tbank_dask.sheet.waveforms.manifold import Manifold
 from tbank_dask.sheet.waveforms.waveform import shapes
 
-CELL, FINE_CELL = 0.9, 0.2  # radii
+CELL, FINE_CELL = 0.9, 0.2
 PROBES_PER_CELL = 3
 LEAST_PROBES = 600
 
 
-def survey(manifold: Manifold, rng: np.random.Generator, expected: float) -> Probes:
-    """Each round draws round one probe in each cell of a chart. `expected` counts templates."""
-    first = max(int(2 * expected), LEAST_PROBES)
-    probes = on_edges(manifold, rng) + scattered(manifold, rng, first)
+def survey(manifold: Manifold, faces: Faces, rng: np.random.Generator) -> Probes:
+    """Each round draws round one probe in each cell of a chart.
+
+    The first probes include the faces. Where a face meets a side of the tile at a slant, the part
+    between them is long and thin, and few random lines cross it.
+    """
+    probes = faces.probes(manifold, CELL, rng) + scattered(manifold, rng, LEAST_PROBES)
     if not len(probes):
         return probes
-    length = length_of(manifold, probes)
-    probes += on_edges(manifold, rng, length / 2)
+    time, radius = manifold.chirp_times(probes.waveforms)
+    length = float(np.ptp(time) / np.median(radius))
     chart, drawn = Chart(manifold.generator.nodes, shapes(probes.waveforms).mean(axis=0)), 0
     places = chart.of_waveforms(probes.waveforms) / manifold.radius
     centre = np.median(places, axis=0) - CELL / 2  # a thin direction then lies within one cell
