@@ -21,7 +21,7 @@ import cloudpickle
 
 from tbank_dask.cli.main import main
 from tbank_dask.cluster import dask_runner as cluster
-from tbank_dask.cluster.runner import Arrived, Runner
+from tbank_dask.numerics.runner import Arrived, Runner
 
 ROUNDS, RESULTS = "rounds.json", "results.bin"
 

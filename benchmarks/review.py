@@ -16,10 +16,10 @@ from spin_matching import bank_file
 from threadpoolctl import threadpool_limits
 
 from tbank_dask import Settings
-from tbank_dask.arrays import Floats, power_of_two
-from tbank_dask.cluster.runner import InProcess
 from tbank_dask.inputs.bank_under_check import load_check
 from tbank_dask.noise.load import load_noise
+from tbank_dask.numerics.arrays import Floats, power_of_two
+from tbank_dask.numerics.runner import InProcess
 from tbank_dask.physics.binaries import PARAMETERS, Binaries
 from tbank_dask.physics.inspiral_times import time_to_merger
 from tbank_dask.pipeline import geometry_of

@@ -13,9 +13,9 @@ from spin_peers import PEERS, PEERS_OF
 from threadpoolctl import threadpool_limits
 
 import tbank_dask as tbank
-from tbank_dask.arrays import Floats
-from tbank_dask.cluster.runner import InProcess
 from tbank_dask.inputs.bank_under_check import BankUnderCheck, load_check
+from tbank_dask.numerics.arrays import Floats
+from tbank_dask.numerics.runner import InProcess
 from tbank_dask.physics.binaries import PARAMETERS, Binaries
 from tbank_dask.physics.chirp_times import points_from_masses
 from tbank_dask.physics.inspiral_times import time_to_merger

@@ -15,7 +15,6 @@ from tbank_dask.banks.export import export_bank, format_notes
 from tbank_dask.banks.file_bank import FileBank
 from tbank_dask.banks.matches import check_match_target, write_matches
 from tbank_dask.banks.outgoing import is_placed_with
-from tbank_dask.cluster.runner import InProcess, Runner
 from tbank_dask.errors import InputError
 from tbank_dask.files.atomic import PathLike
 from tbank_dask.files.run_file import (
@@ -29,6 +28,7 @@ from tbank_dask.inputs.conversion import convert
 from tbank_dask.inputs.given_bank import AnyBank, BankOrPath, as_bank
 from tbank_dask.inputs.options import check_apart
 from tbank_dask.noise.load import load_noise, noise_from
+from tbank_dask.numerics.runner import InProcess, Runner
 from tbank_dask.physics.own_model import OwnModel as OwnModel
 from tbank_dask.records import Bank, CutBank, Verdict
 from tbank_dask.records.summary import CheckSummary

@@ -11,7 +11,6 @@ from functools import cached_property
 from typing import TYPE_CHECKING
 
 from tbank_dask.banks.export import check_export_target, export_bank
-from tbank_dask.cluster.runner import Runner
 from tbank_dask.errors import InputError
 from tbank_dask.files.atomic import PathLike
 from tbank_dask.files.run_file import check_store_name
@@ -19,6 +18,7 @@ from tbank_dask.inputs.defaults import resolved
 from tbank_dask.inputs.models import names_in
 from tbank_dask.inputs.regions import check_limits_apply
 from tbank_dask.inputs.seed_bank import Seeded, load_seed_bank
+from tbank_dask.numerics.runner import Runner
 from tbank_dask.physics.merger import MERGER
 from tbank_dask.physics.models.effects import HIGHER_MODES, PRECESSION, effects_of
 from tbank_dask.physics.noise import NoiseCurve

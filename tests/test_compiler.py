@@ -5,9 +5,9 @@ import sys
 
 import pytest
 
-from tbank_dask.compiler import COMPILING, UNCACHED
+from tbank_dask.numerics.compiler import COMPILING, UNCACHED
 
-HEAD = "from tbank_dask.compiler import compiled\n"
+HEAD = "from tbank_dask.numerics.compiler import compiled\n"
 MODULES = {
     "inner": "FACTOR = 2\n@compiled\ndef scaled(x):\n    return FACTOR * x\n",
     "middle": "from inner import scaled\n@compiled\ndef raised(x):\n    return scaled(x) + 1\n",

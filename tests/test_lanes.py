@@ -5,8 +5,8 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from tbank_dask.compiler import compiled, numba
-from tbank_dask.lanes import (
+from tbank_dask.numerics.compiler import compiled, numba
+from tbank_dask.numerics.lanes import (
     LANES,
     double,
     larger,

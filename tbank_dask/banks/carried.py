@@ -2,12 +2,12 @@
 
 from pathlib import Path
 
-from tbank_dask.arrays import Floats, Ints, unrepeated
 from tbank_dask.banks.file_bank import FileBank
 from tbank_dask.banks.labels import LABELS
 from tbank_dask.banks.lazy import Columns
 from tbank_dask.banks.names import READ, bare, meaning
 from tbank_dask.banks.outgoing import Outgoing
+from tbank_dask.numerics.arrays import Floats, Ints, unrepeated
 
 DURATION, PHASE_ORDER = "template_duration", "phase_order"
 COMPRESSED = "compressed_waveforms"  # pycbc_compress_bank's group, with a member for each hash

@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from tbank_dask.arrays import Bools, Floats, Ints, unrepeated
 from tbank_dask.banks.labels import pycbc_hashes, repeats
 from tbank_dask.banks.lazy import Columns, Lazy
+from tbank_dask.numerics.arrays import Bools, Floats, Ints, unrepeated
 from tbank_dask.physics.binaries import PARAMETERS, Binaries
 from tbank_dask.physics.chirp_times import (
     chirp_mass_and_eta,

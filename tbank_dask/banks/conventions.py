@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from tbank_dask.arrays import Floats, unrepeated
 from tbank_dask.banks.names import SPELLINGS, bare, model_and_order
 from tbank_dask.errors import InputError
 from tbank_dask.files.atomic import PathLike
+from tbank_dask.numerics.arrays import Floats, unrepeated
 from tbank_dask.physics.parameters import MODES
 
 Columns = dict[str, Any]

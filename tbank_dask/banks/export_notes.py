@@ -4,7 +4,6 @@ import shlex
 
 import numpy as np
 
-from tbank_dask.arrays import blocks, unrepeated
 from tbank_dask.banks import carried
 from tbank_dask.banks.columns import derived_columns, ends_at_isco, xml_inclinations
 from tbank_dask.banks.export_table import has_ends, of_lower_order
@@ -21,6 +20,7 @@ from tbank_dask.banks.outgoing import (
 )
 from tbank_dask.banks.pipelines import pipeline_notes
 from tbank_dask.banks.rounding import crossings, float32_loss
+from tbank_dask.numerics.arrays import blocks, unrepeated
 from tbank_dask.physics.chirp_times import isco_frequency
 from tbank_dask.physics.durations import missing_data_file
 from tbank_dask.records import Bank

@@ -4,7 +4,6 @@ from typing import Any
 
 import numpy as np
 
-from tbank_dask.arrays import Bools, Floats, batches, blocks
 from tbank_dask.banks import carried
 from tbank_dask.banks.columns import (
     derived_columns,
@@ -23,6 +22,7 @@ from tbank_dask.banks.pipelines import EARLY_WARNING
 from tbank_dask.banks.readers import exchanged
 from tbank_dask.banks.writers import XML_NUMBERS
 from tbank_dask.errors import InputError
+from tbank_dask.numerics.arrays import Bools, Floats, batches, blocks
 from tbank_dask.physics.durations import template_durations
 
 ROWS_AT_ONCE = 50_000

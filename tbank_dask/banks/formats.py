@@ -6,7 +6,6 @@ from typing import Any
 
 import numpy as np
 
-from tbank_dask.arrays import blocks
 from tbank_dask.banks.contents import Contents, Wanted
 from tbank_dask.banks.frames import idle_columns
 from tbank_dask.banks.hdf5_tables import hdf5_table
@@ -18,6 +17,7 @@ from tbank_dask.banks.writers import PROGRAM
 from tbank_dask.errors import InputError
 from tbank_dask.files.input_file import Source
 from tbank_dask.files.ligolw import load_elements
+from tbank_dask.numerics.arrays import blocks
 
 # Programs whose recorded flags mean what ours mean.
 KNOWN_PROGRAMS = (PROGRAM, "pycbc_geom_nonspinbank")

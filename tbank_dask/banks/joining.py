@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from tbank_dask.arrays import by_blocks
 from tbank_dask.banks.columns import template_hashes
+from tbank_dask.numerics.arrays import by_blocks
 from tbank_dask.physics.binaries import Binaries
 from tbank_dask.physics.chirp_times import points_from_masses
 from tbank_dask.physics.inspiral_times import start_frequency

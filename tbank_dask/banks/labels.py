@@ -7,8 +7,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from tbank_dask.arrays import Ints, batches, by_blocks
 from tbank_dask.errors import InputError
+from tbank_dask.numerics.arrays import Ints, batches, by_blocks
 
 LABELS = ("template_id", "template_hash")
 HASHED = (  # by PyCBC, in this order, as far as a file has them

@@ -4,7 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
-from tbank_dask.arrays import Ints
+from tbank_dask.numerics.arrays import Ints
 
 Columns = dict[str, Any]  # arrays, or `Lazy`
 

@@ -6,7 +6,6 @@ from typing import Any
 
 import numpy as np
 
-from tbank_dask.arrays import Bools, Floats, by_blocks, unrepeated
 from tbank_dask.banks.angles import cartesian
 from tbank_dask.banks.contents import Contents, Wanted
 from tbank_dask.banks.conventions import final_as_reference, unpacked
@@ -34,6 +33,7 @@ from tbank_dask.banks.names import (
 from tbank_dask.errors import InputError
 from tbank_dask.files.atomic import PathLike
 from tbank_dask.files.input_file import open_source
+from tbank_dask.numerics.arrays import Bools, Floats, by_blocks, unrepeated
 from tbank_dask.physics.binaries import Binaries
 from tbank_dask.physics.models.names import ALIASES, INSPIRAL
 from tbank_dask.physics.parameters import ANY, DECLARED, FREQUENCIES, MODE_BITS, Parameter

@@ -6,11 +6,11 @@ from itertools import takewhile
 
 import numpy as np
 
-from tbank_dask.arrays import Bools
 from tbank_dask.errors import InputError
 from tbank_dask.files.cells import is_number
 from tbank_dask.files.rows import BLANK
 from tbank_dask.files.table import Table, cell_at
+from tbank_dask.numerics.arrays import Bools
 
 SUMS = r"(?:grand |sub-? ?)?total[es]?|sum(?:s|me|a|ma)?|somme|gesamt(?:ergebnis)?|totaal|σ|count"
 # These may also be the name of a binary, such as a posterior's median.

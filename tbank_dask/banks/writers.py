@@ -11,12 +11,12 @@ from xml.sax.xmlreader import AttributesImpl
 
 import numpy as np
 
-from tbank_dask.arrays import Floats, batches, blocks, unrepeated
 from tbank_dask.banks.lazy import Columns, Lazy
 from tbank_dask.banks.settings_flags import as_text
 from tbank_dask.errors import flag
 from tbank_dask.extras import require
 from tbank_dask.files.ligolw import plain_table
+from tbank_dask.numerics.arrays import Floats, batches, blocks, unrepeated
 from tbank_dask.version import __version__
 
 PROGRAM = "tbank-dask"

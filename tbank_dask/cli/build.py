@@ -7,8 +7,8 @@ from typing import Any
 
 from tbank_dask.cli import options
 from tbank_dask.cli.output import describe_bank, emit, note
-from tbank_dask.cluster.runner import Runner
 from tbank_dask.errors import to_stderr
+from tbank_dask.numerics.runner import Runner
 from tbank_dask.report.wording import counted
 
 EXAMPLE = """example: tbank build --asd-file H1.txt --min-mass 2 --max-mass 25 --f-low 27

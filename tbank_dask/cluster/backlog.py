@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from heapq import heappop, heappush
 from typing import Any
 
-from tbank_dask.cluster.runner import needs_of
+from tbank_dask.numerics.runner import needs_of
 
 # A scheduler remembers a task for as long as any that descends from it. So a chain is cut after
 # this many links, where the client passes the result on.

@@ -16,10 +16,10 @@ from pathlib import Path
 import cloudpickle
 from threadpoolctl import ThreadpoolController
 
-from tbank_dask import notices
 from tbank_dask.cluster import libraries
-from tbank_dask.cluster.runner import perform
 from tbank_dask.errors import RunError
+from tbank_dask.numerics import notices
+from tbank_dask.numerics.runner import perform
 from tbank_dask.version import __version__
 
 PACKAGE = Path(__file__).parents[__name__.count(".") - 1]

@@ -6,10 +6,10 @@ from typing import NamedTuple, Protocol, runtime_checkable
 
 import numpy as np
 
-from tbank_dask.arrays import Floats
-from tbank_dask.cluster.runner import Runner
 from tbank_dask.coverage.populations import Window
 from tbank_dask.errors import InputError
+from tbank_dask.numerics.arrays import Floats
+from tbank_dask.numerics.runner import Runner
 from tbank_dask.physics.binaries import Binaries
 from tbank_dask.records import Bank, Sample, Seeds, Templates
 from tbank_dask.settings import Settings

@@ -12,11 +12,11 @@ from typing import Any, Protocol, runtime_checkable
 
 import numpy as np
 
-from tbank_dask.arrays import Bools, Floats, Ints, blocks, by_blocks, unrepeated
-from tbank_dask.cluster.runner import Runner
 from tbank_dask.coverage.geometry import Geometry
 from tbank_dask.coverage.populations import NAMES, Window
 from tbank_dask.errors import InputError
+from tbank_dask.numerics.arrays import Bools, Floats, Ints, blocks, by_blocks, unrepeated
+from tbank_dask.numerics.runner import Runner
 from tbank_dask.physics.binaries import Binaries
 from tbank_dask.physics.chirp_times import chirp_mass_from_tau0, points_from_masses
 from tbank_dask.records import Sample, Verdict

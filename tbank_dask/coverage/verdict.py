@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from tbank_dask.cluster.runner import Runner
 from tbank_dask.coverage import populations
 from tbank_dask.coverage.geometry import Geometry
 from tbank_dask.coverage.populations import Window
+from tbank_dask.numerics.runner import Runner
 from tbank_dask.physics.binaries import Binaries
 from tbank_dask.physics.chirp_times import points_from_masses
 from tbank_dask.records import Bank, Sample, Verdict

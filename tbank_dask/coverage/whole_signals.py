@@ -5,9 +5,9 @@ A signal that is cut as its template is hides the power that the template leaves
 
 import numpy as np
 
-from tbank_dask.arrays import Floats
-from tbank_dask.cluster.runner import Runner
 from tbank_dask.coverage.geometry import Geometry
+from tbank_dask.numerics.arrays import Floats
+from tbank_dask.numerics.runner import Runner
 from tbank_dask.physics.binaries import Binaries
 from tbank_dask.physics.inspiral_times import start_frequency
 from tbank_dask.physics.signal_physics import starts_late

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from tbank_dask.arrays import Floats
+from tbank_dask.numerics.arrays import Floats
 
 SHEET_ERROR = r"#(?:N/A|DIV/0!|NAME\?|(?:NULL|NUM|REF|VALUE)!)"  # a cell, and not a comment
 MISSING = re.compile(rf"{SHEET_ERROR}|-?nan|n/?a|null|none|", re.IGNORECASE)

@@ -9,7 +9,6 @@ from statistics import multimode
 
 import numpy as np
 
-from tbank_dask.arrays import Floats, Ints
 from tbank_dask.errors import InputError
 from tbank_dask.files.cells import MISSING, ONE_WAY, TWO_WAYS, is_number, numbers, plain
 from tbank_dask.files.input_file import Source
@@ -23,6 +22,7 @@ from tbank_dask.files.rows import (
     separator_of,
     too_wide,
 )
+from tbank_dask.numerics.arrays import Floats, Ints
 
 Marks = dict[str, bool]  # a column's points and commas, and whether each is surely a decimal mark
 

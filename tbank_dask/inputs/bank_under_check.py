@@ -4,7 +4,6 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any, cast
 
-from tbank_dask.arrays import Bools
 from tbank_dask.banks.readers import BankFile
 from tbank_dask.coverage.populations import check_windows
 from tbank_dask.coverage.whole_signals import made_whole
@@ -30,6 +29,7 @@ from tbank_dask.inputs.regions import (
     require_region,
 )
 from tbank_dask.noise.load import load_noise, noise_from
+from tbank_dask.numerics.arrays import Bools
 from tbank_dask.physics.binaries import Binaries
 from tbank_dask.physics.merger import MERGER
 from tbank_dask.physics.models.effects import check_spans

@@ -5,7 +5,6 @@ from typing import Any
 
 import numpy as np
 
-from tbank_dask.arrays import unrepeated
 from tbank_dask.banks.export import format_of, write
 from tbank_dask.banks.export_notes import notes_on
 from tbank_dask.banks.file_bank import FileBank
@@ -22,6 +21,7 @@ from tbank_dask.files.atomic import PathLike
 from tbank_dask.inputs import models
 from tbank_dask.inputs.given_bank import stated_settings
 from tbank_dask.inputs.recorded import recorded_model
+from tbank_dask.numerics.arrays import unrepeated
 from tbank_dask.physics.binaries import Binaries
 from tbank_dask.physics.conditions import is_rule, parse_rule
 from tbank_dask.physics.inspiral_times import start_frequency

@@ -6,7 +6,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from tbank_dask.arrays import unrepeated
 from tbank_dask.banks.file_bank import FileBank, open_bank_file
 from tbank_dask.banks.readers import BankFile, read_bank_file
 from tbank_dask.errors import InputError
@@ -14,6 +13,7 @@ from tbank_dask.files.atomic import PathLike
 from tbank_dask.files.run_file import BANK_FILE_SUFFIXES
 from tbank_dask.inputs import models
 from tbank_dask.inputs.recorded import recorded_model, recorded_settings
+from tbank_dask.numerics.arrays import unrepeated
 from tbank_dask.physics.binaries import Binaries
 from tbank_dask.physics.models.names import INSPIRAL
 from tbank_dask.physics.own_model import OwnModel

@@ -4,9 +4,9 @@ from functools import cache
 
 import numpy as np
 
-from tbank_dask.arrays import Bools
 from tbank_dask.errors import InputError
 from tbank_dask.inputs import models
+from tbank_dask.numerics.arrays import Bools
 from tbank_dask.physics.binaries import Binaries
 from tbank_dask.physics.models.effects import (
     ECCENTRICITY,

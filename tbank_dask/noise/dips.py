@@ -6,8 +6,8 @@ from dataclasses import replace
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from tbank_dask.arrays import Floats
 from tbank_dask.errors import InputError
+from tbank_dask.numerics.arrays import Floats
 from tbank_dask.physics.noise import NoiseCurve
 
 PLACES = 384  # even in log frequency

@@ -7,7 +7,7 @@ import math
 
 import numpy as np
 
-from tbank_dask.arrays import Floats
+from tbank_dask.numerics.arrays import Floats
 
 # As parts of the frequency: how far the last value inside is held, and its slope followed.
 WIDEST_HELD, WIDEST_FOLLOWED = 0.05, 0.25

@@ -7,7 +7,6 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from tbank_dask.arrays import Floats
 from tbank_dask.errors import InputError
 from tbank_dask.files.input_file import GWF_MAGIC, Source
 from tbank_dask.files.ligolw import load_elements
@@ -15,6 +14,7 @@ from tbank_dask.files.table import read_table
 from tbank_dask.noise.detectors import pick, site_of
 from tbank_dask.noise.hdf5 import curves_in, spectrum_of
 from tbank_dask.noise.spectrum import STRAIN_REMEDY, Spectrum, time_series
+from tbank_dask.numerics.arrays import Floats
 
 FREQUENCY_TITLE = re.compile(r"(f|freq\w*|hz)\b(?!.*[/^])", re.IGNORECASE)
 

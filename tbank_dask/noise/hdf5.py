@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from tbank_dask.arrays import Floats
 from tbank_dask.errors import InputError
 from tbank_dask.files.input_file import Source
 from tbank_dask.noise.spectrum import Quantity, Spectrum, time_series
+from tbank_dask.numerics.arrays import Floats
 
 PYCBC_SEGMENT = re.compile(r"(.+)/psds/\d+")
 NOISE_WORD = re.compile(r"psd|asd|noise|sensitiv", re.IGNORECASE)

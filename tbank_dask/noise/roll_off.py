@@ -10,8 +10,8 @@ import math
 import numpy as np
 from scipy.ndimage import find_objects, label, median_filter
 
-from tbank_dask.arrays import Floats
 from tbank_dask.errors import InputError
+from tbank_dask.numerics.arrays import Floats
 from tbank_dask.physics.noise import NoiseCurve
 
 PER_OCTAVE = 96  # places at which the spectrum is judged

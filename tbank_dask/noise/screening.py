@@ -6,8 +6,8 @@ from dataclasses import dataclass, field
 import numpy as np
 from numpy.typing import NDArray
 
-from tbank_dask.arrays import Floats
 from tbank_dask.noise.strain_files import Piece
+from tbank_dask.numerics.arrays import Floats
 
 Stretch = tuple[int, int]  # the first sample, and the one after the last
 Fault = tuple[int, int, str]  # a stretch, and its cause

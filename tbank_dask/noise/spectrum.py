@@ -5,11 +5,11 @@ from typing import Literal
 
 import numpy as np
 
-from tbank_dask.arrays import Floats, Ints
 from tbank_dask.errors import InputError
 from tbank_dask.noise.dips import check_dips
 from tbank_dask.noise.edges import WIDEST_HELD, edge_row
 from tbank_dask.noise.roll_off import check_roll_off
+from tbank_dask.numerics.arrays import Floats, Ints
 from tbank_dask.physics.noise import NoiseCurve
 
 Quantity = Literal["power", "amplitude"]

@@ -7,7 +7,6 @@ from itertools import pairwise
 
 import numpy as np
 
-from tbank_dask.arrays import Floats
 from tbank_dask.errors import InputError, RunError
 from tbank_dask.files.input_file import allowed_mb
 from tbank_dask.files.patterns import Entry
@@ -17,6 +16,7 @@ from tbank_dask.noise.screening import Stretch
 from tbank_dask.noise.spectrum import Spectrum, noise_curve
 from tbank_dask.noise.stretches import Timeline
 from tbank_dask.noise.welch import average, periodograms
+from tbank_dask.numerics.arrays import Floats
 from tbank_dask.physics.noise import NoiseCurve
 from tbank_dask.settings import Settings
 

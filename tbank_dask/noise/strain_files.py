@@ -8,13 +8,13 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from tbank_dask.arrays import Floats
 from tbank_dask.errors import InputError
 from tbank_dask.extras import require
 from tbank_dask.files.input_file import GWF_MAGIC, HDF5_MAGIC, Source, open_source
 from tbank_dask.files.patterns import is_pattern, matching_files
 from tbank_dask.files.run_file import STRAIN_SUFFIXES
 from tbank_dask.noise.hdf5 import runs_over_time, text_of
+from tbank_dask.numerics.arrays import Floats
 
 BLOCK = 2**18  # samples read at a time
 GWF_END_BYTES = range(40, 65)  # the length of the record that closes a GWF file, in any version

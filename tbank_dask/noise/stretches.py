@@ -6,11 +6,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tbank_dask.arrays import Floats
 from tbank_dask.errors import InputError
 from tbank_dask.noise.outliers import LEVEL_FACTOR, odd_levels, replays
 from tbank_dask.noise.screening import Fault, Screened, Stretch, screen
 from tbank_dask.noise.strain_files import Piece
+from tbank_dask.numerics.arrays import Floats
 
 COMPARED_SAMPLES = 2**16  # of two files' common time
 # Of the strain's own spread. Copies differ by rounding or cleaning, and two detectors by all of it.

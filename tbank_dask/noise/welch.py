@@ -10,7 +10,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy.signal import periodogram
 
-from tbank_dask.arrays import Floats, batches
+from tbank_dask.numerics.arrays import Floats, batches
 
 HELD = 2**20  # values in memory at a time
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from tbank_dask.arrays import Floats, running_total
+from tbank_dask.numerics.arrays import Floats, running_total
 from tbank_dask.physics.noise import NoiseCurve
 
 CELLS = 4096

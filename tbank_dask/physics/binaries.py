@@ -8,7 +8,7 @@ from typing import Any, ClassVar, Self
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from tbank_dask.arrays import Floats, blocks, unrepeated
+from tbank_dask.numerics.arrays import Floats, blocks, unrepeated
 from tbank_dask.physics.parameters import DECLARED, FREQUENCIES, MASSES, SPINS
 
 PARAMETERS = tuple(each.name for each in (*MASSES, *SPINS))  # which every table and file gives

@@ -6,7 +6,7 @@ under the name LAL and PyCBC give it. A *point* is a row (tau0, tau3); `points` 
 
 import numpy as np
 
-from tbank_dask.arrays import Floats
+from tbank_dask.numerics.arrays import Floats
 
 SOLAR_MASS_SECONDS = 4.925490947641267e-06
 EQUAL_MASS_ETA = 0.25

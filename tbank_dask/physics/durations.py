@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.polynomial.chebyshev import chebpts1, chebvander
 
-from tbank_dask.arrays import Floats, batches, blocks, unrepeated
+from tbank_dask.numerics.arrays import Floats, batches, blocks, unrepeated
 from tbank_dask.physics.binaries import Binaries
 from tbank_dask.physics.chirp_times import (
     SOLAR_MASS_SECONDS,

@@ -9,8 +9,8 @@ from itertools import combinations
 
 import numpy as np
 
-from tbank_dask.arrays import Bools, Floats
 from tbank_dask.errors import InputError, flag
+from tbank_dask.numerics.arrays import Bools, Floats
 from tbank_dask.physics.chirp_times import EQUAL_MASS_ETA, chirp_mass_and_eta
 
 Limits = Mapping[str, float]

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from tbank_dask.arrays import Floats
+from tbank_dask.numerics.arrays import Floats
 from tbank_dask.physics.band import Band
 from tbank_dask.physics.binaries import Binaries
 from tbank_dask.physics.boxes import BOUNDARY_MASS

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from tbank_dask.arrays import Floats
+from tbank_dask.numerics.arrays import Floats
 
 MODEL_ROWS = 4096
 

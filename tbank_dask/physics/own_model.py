@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from tbank_dask.arrays import Complexes, Floats
 from tbank_dask.errors import InputError, RunError
+from tbank_dask.numerics.arrays import Complexes, Floats
 from tbank_dask.physics.binaries import Binaries
 from tbank_dask.physics.conditions.quantities import ALIASES, known_names
 from tbank_dask.physics.models.templates import Model

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from tbank_dask.arrays import Bools, Floats
+from tbank_dask.numerics.arrays import Bools, Floats
 from tbank_dask.physics.chirp_times import (
     chirp_mass_from_tau0,
     points_from_chirp_mass,

@@ -5,7 +5,7 @@ from typing import NotRequired, TypedDict
 
 import numpy as np
 
-from tbank_dask.arrays import Bools
+from tbank_dask.numerics.arrays import Bools
 from tbank_dask.physics.binaries import Binaries
 from tbank_dask.physics.models.effects import (
     ECCENTRICITY,

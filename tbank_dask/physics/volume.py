@@ -7,7 +7,7 @@ from typing import NamedTuple, TypedDict, cast
 
 import numpy as np
 
-from tbank_dask.arrays import Floats
+from tbank_dask.numerics.arrays import Floats
 from tbank_dask.physics.band import Band
 from tbank_dask.physics.binaries import Binaries
 from tbank_dask.physics.chirp_times import SOLAR_MASS_SECONDS, chirp_mass_and_eta, isco_frequency

@@ -5,10 +5,10 @@ from functools import cached_property, partial
 
 import numpy as np
 
-from tbank_dask.arrays import Floats, batches
-from tbank_dask.cluster.runner import Runner
 from tbank_dask.coverage.geometry import Placement, Timer, check_sampling_loss
 from tbank_dask.coverage.populations import Window
+from tbank_dask.numerics.arrays import Floats, batches
+from tbank_dask.numerics.runner import Runner
 from tbank_dask.physics.binaries import Binaries
 from tbank_dask.physics.chirp_times import masses_from_points, points_from_masses
 from tbank_dask.physics.noise import NoiseCurve

@@ -13,7 +13,7 @@ from typing import Any, Literal
 
 import numpy as np
 
-from tbank_dask.arrays import Floats
+from tbank_dask.numerics.arrays import Floats
 from tbank_dask.physics.region import Region
 from tbank_dask.plane.space import Space, Waves
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from tbank_dask.arrays import Floats
+from tbank_dask.numerics.arrays import Floats
 from tbank_dask.physics.band import CELLS_PER_STEP, STEPS, Band
 from tbank_dask.plane.phase import Phase
 

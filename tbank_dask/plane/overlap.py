@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tbank_dask.arrays import Floats, Ints, batches, running_total
+from tbank_dask.numerics.arrays import Floats, Ints, batches, running_total
 from tbank_dask.physics.band import CELLS_PER_STEP, Band
 from tbank_dask.plane.moments import phase_columns
 from tbank_dask.plane.phase import Phase

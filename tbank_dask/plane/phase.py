@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tbank_dask.arrays import Floats
+from tbank_dask.numerics.arrays import Floats
 from tbank_dask.physics.chirp_times import velocity_and_eta
 
 PI = np.pi

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from tbank_dask.arrays import Floats
 from tbank_dask.coverage.populations import Window, from_table, generator, in_chirp_times, in_masses
+from tbank_dask.numerics.arrays import Floats
 from tbank_dask.plane.problem import Problem
 
 

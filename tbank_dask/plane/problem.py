@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tbank_dask.arrays import Floats
+from tbank_dask.numerics.arrays import Floats
 from tbank_dask.physics.band import Band
 from tbank_dask.physics.chirp_times import isco_frequency, total_mass
 from tbank_dask.physics.noise import NoiseCurve

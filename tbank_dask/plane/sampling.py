@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tbank_dask.arrays import Floats
+from tbank_dask.numerics.arrays import Floats
 
 STEPS_PER_SAMPLE = 16  # between them the overlap is interpolated, which reads a little low
 ARRIVALS = 9  # the middle of the two samples is tried this many steps round the peak

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from tbank_dask.arrays import Floats, Ints
+from tbank_dask.numerics.arrays import Floats, Ints
 from tbank_dask.physics.band import CELLS_PER_STEP, STEPS, Band
 from tbank_dask.physics.chirp_times import isco_frequency, total_mass
 from tbank_dask.plane.moments import moment_factors, secant_weight

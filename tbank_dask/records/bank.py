@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from tbank_dask.arrays import blocks
+from tbank_dask.numerics.arrays import blocks
 from tbank_dask.physics.models.names import INSPIRAL
 from tbank_dask.physics.noise import NoiseCurve
 from tbank_dask.physics.signal_physics import signal_physics

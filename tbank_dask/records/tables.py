@@ -6,7 +6,7 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from tbank_dask.arrays import Bools, Floats, Ints
+from tbank_dask.numerics.arrays import Bools, Floats, Ints
 from tbank_dask.physics import volume
 from tbank_dask.physics.binaries import Binaries
 from tbank_dask.physics.noise import NoiseCurve

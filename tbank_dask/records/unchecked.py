@@ -6,8 +6,8 @@ from typing import Any, Self
 
 import numpy as np
 
-from tbank_dask.arrays import Ints
 from tbank_dask.errors import InputError
+from tbank_dask.numerics.arrays import Ints
 from tbank_dask.physics.binaries import PARAMETERS
 from tbank_dask.physics.parameters import FREQUENCIES
 from tbank_dask.records.tables import Templates

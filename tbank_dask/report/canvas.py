@@ -11,7 +11,7 @@ from matplotlib import style, ticker
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from tbank_dask.arrays import Floats
+from tbank_dask.numerics.arrays import Floats
 
 WIDTH_INCHES = 10.5
 DOTS_PER_INCH = 130

@@ -9,7 +9,7 @@ from matplotlib.colors import to_rgba_array
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
-from tbank_dask.arrays import Floats
+from tbank_dask.numerics.arrays import Floats
 from tbank_dask.physics.chirp_times import masses_from_points
 from tbank_dask.report.canvas import BLUE, INK, RED, Plot, legend_below, new_figure
 from tbank_dask.report.planes import CHIRP_MASS, CHIRP_TIMES, TAU3, Panel

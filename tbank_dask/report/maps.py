@@ -10,7 +10,7 @@ from matplotlib.colors import LogNorm, Normalize
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
-from tbank_dask.arrays import Floats, Ints
+from tbank_dask.numerics.arrays import Floats, Ints
 from tbank_dask.records import KEPT, STAGES, Sample
 from tbank_dask.report.canvas import (
     BLUE,

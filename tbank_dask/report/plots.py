@@ -3,8 +3,8 @@
 from collections.abc import Iterator
 from string import ascii_uppercase
 
-from tbank_dask.arrays import blocks, unrepeated
 from tbank_dask.inputs.bank_under_check import BankUnderCheck
+from tbank_dask.numerics.arrays import blocks, unrepeated
 from tbank_dask.physics.binaries import PARAMETERS, Binaries
 from tbank_dask.physics.chirp_times import masses_from_points
 from tbank_dask.records import KEPT, Bank, Verdict

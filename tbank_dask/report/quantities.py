@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tbank_dask.arrays import Bools, Floats
+from tbank_dask.numerics.arrays import Bools, Floats
 from tbank_dask.physics.binaries import Binaries
 from tbank_dask.physics.chirp_times import chirp_mass_and_eta
 from tbank_dask.physics.parameters import DECLARED, EXTRINSIC, IN_PLANE_SPINS

@@ -3,8 +3,8 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from tbank_dask.arrays import Floats, Ints, by_blocks, running_total
 from tbank_dask.errors import InputError, RunError
+from tbank_dask.numerics.arrays import Floats, Ints, by_blocks, running_total
 from tbank_dask.physics.band import Band
 from tbank_dask.physics.binaries import Binaries
 from tbank_dask.physics.chirp_times import isco_frequency

@@ -9,7 +9,7 @@ import numpy as np
 import scipy.fft
 from numpy.typing import NDArray
 
-from tbank_dask.arrays import Floats, power_of_two, running_total, wrapped
+from tbank_dask.numerics.arrays import Floats, power_of_two, running_total, wrapped
 from tbank_dask.physics.noise import NoiseCurve
 
 Complexes = NDArray[np.complexfloating[Any, Any]]

@@ -7,8 +7,8 @@ from itertools import islice
 import numpy as np
 from numpy.typing import NDArray
 
-from tbank_dask.arrays import Floats, Ints, power_of_two
-from tbank_dask.cluster.runner import Runner
+from tbank_dask.numerics.arrays import Floats, Ints, power_of_two
+from tbank_dask.numerics.runner import Runner
 from tbank_dask.physics.binaries import Binaries
 from tbank_dask.physics.models.names import INSPIRAL
 from tbank_dask.physics.models.signals import check_signal_model, signal_model

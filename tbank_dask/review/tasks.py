@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 from scipy.spatial import KDTree
 
-from tbank_dask.arrays import Ints, batches
-from tbank_dask.cluster.runner import Runner
+from tbank_dask.numerics.arrays import Ints, batches
+from tbank_dask.numerics.runner import Runner
 from tbank_dask.physics.binaries import Binaries
 from tbank_dask.physics.chirp_times import SOLAR_MASS_SECONDS
 from tbank_dask.physics.models.signals import signal_model

@@ -5,8 +5,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from tbank_dask.arrays import Floats
 from tbank_dask.errors import InputError, RunError
+from tbank_dask.numerics.arrays import Floats
 from tbank_dask.physics.band import CELLS_PER_STEP, Band
 from tbank_dask.physics.inspiral_times import start_frequency
 from tbank_dask.physics.models.templates import Model, model_named

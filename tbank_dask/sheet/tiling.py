@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tbank_dask.arrays import Bools, Floats, Ints
+from tbank_dask.numerics.arrays import Bools, Floats, Ints
 
 POWERS = -5 / 3, -1, -1 / 3  # of frequency, in the terms whose coefficients these are
 DIRECTIONS = len(POWERS)  # along the sheet, across it and through it

@@ -11,12 +11,12 @@ from tbank_dask.api import export_notes
 from tbank_dask.banks.export import export_bank
 from tbank_dask.building import check_new_bank, open_outputs
 from tbank_dask.cluster.dask_runner import open_runner
-from tbank_dask.cluster.runner import Runner
 from tbank_dask.errors import InputError, RunError, flag
 from tbank_dask.files.run_file import Run
 from tbank_dask.inputs.seed_bank import Seeded, check_can_keep, load_seed_bank
 from tbank_dask.noise.load import load_noise
 from tbank_dask.noise.newest import newest_noise
+from tbank_dask.numerics.runner import Runner
 from tbank_dask.physics.noise import NoiseCurve
 from tbank_dask.records import Bank
 from tbank_dask.settings import Settings, keys_of

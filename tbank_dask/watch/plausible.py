@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tbank_dask.arrays import Floats
+from tbank_dask.numerics.arrays import Floats
 from tbank_dask.physics.noise import NoiseCurve
 from tbank_dask.records import Bank
 from tbank_dask.store.versions import Store

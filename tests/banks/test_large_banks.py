@@ -57,7 +57,7 @@ def test_blocks_change_no_export_and_no_figure(tmp_path, monkeypatch, suffix):
         return first, again, file.summary(), summary | {"cost": round(summary["cost"], 9)}
 
     whole = results()
-    monkeypatch.setattr("tbank_dask.arrays.BLOCK_ROWS", 7)
+    monkeypatch.setattr("tbank_dask.numerics.arrays.BLOCK_ROWS", 7)
     monkeypatch.setattr("tbank_dask.banks.writers.ROWS_AT_ONCE", 4)
     assert results() == whole
 
@@ -72,7 +72,7 @@ def test_xml_says_when_float32_cannot_hold_the_ids(tmp_path, last, said):
 @pytest.mark.parametrize("scramble", [labels.SCRAMBLE, np.uint64(0)])
 def test_repeats_are_counted_by_id_even_if_all_keys_clash(monkeypatch, scramble):
     monkeypatch.setattr(labels, "SCRAMBLE", scramble)
-    monkeypatch.setattr("tbank_dask.arrays.BLOCK_ROWS", 16)
+    monkeypatch.setattr("tbank_dask.numerics.arrays.BLOCK_ROWS", 16)
     rng = np.random.default_rng(0)
     columns = [rng.choice(values, 100) for values in ([0.0, -0.0, 1.5], range(20), ["a", "b"])]
     ids, seen, wanted = rng.permutation(100), Counter(), {}
@@ -105,6 +105,6 @@ def test_a_density_counts_every_template_whatever_the_blocks(monkeypatch):
         return np.asarray(axes.collections[0].get_array()), axes.get_xlim(), axes.get_ylim()
 
     whole = cells()
-    monkeypatch.setattr("tbank_dask.arrays.BLOCK_ROWS", 999)
+    monkeypatch.setattr("tbank_dask.numerics.arrays.BLOCK_ROWS", 999)
     assert whole[0].sum() == len(templates)
     np.testing.assert_equal(cells(), whole)

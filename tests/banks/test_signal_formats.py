@@ -13,7 +13,7 @@ import tbank_dask as tbank
 from tbank_dask import InputError
 from tbank_dask.banks.readers import read_bank_file, read_signal_file
 from tbank_dask.cluster import dask_runner
-from tbank_dask.cluster.runner import InProcess
+from tbank_dask.numerics.runner import InProcess
 from tbank_dask.physics.binaries import Binaries
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")

@@ -127,7 +127,7 @@ def test_the_sweep_goes_on_after_a_failure(module, monkeypatch, capsys, tmp_path
 
 
 def test_the_made_up_huge_bank_is_like_a_build_s(module, monkeypatch):
-    monkeypatch.setattr("tbank_dask.arrays.BLOCK_ROWS", 700)
+    monkeypatch.setattr("tbank_dask.numerics.arrays.BLOCK_ROWS", 700)
     bank = module("huge_bank").made_up_bank(3000)
     templates = bank.templates
     assert len(bank) == 3000 and (np.diff(templates.tau0) >= 0).all()

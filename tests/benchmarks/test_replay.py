@@ -10,7 +10,7 @@ import pytest
 from stored_banks import assert_same_arrays
 
 from tbank_dask.cluster.progress import Tally
-from tbank_dask.cluster.runner import InProcess
+from tbank_dask.numerics.runner import InProcess
 from tbank_dask.store.versions import Store
 
 

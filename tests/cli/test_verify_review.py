@@ -19,7 +19,7 @@ import tbank_dask as tbank
 from tbank_dask.banks.readers import read_signal_file
 from tbank_dask.cli.main import main
 from tbank_dask.cluster import dask_runner
-from tbank_dask.cluster.runner import InProcess
+from tbank_dask.numerics.runner import InProcess
 from tbank_dask.physics import volume
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")

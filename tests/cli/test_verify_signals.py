@@ -13,8 +13,8 @@ import tbank_dask as tbank
 from tbank_dask import pipeline
 from tbank_dask.cli.main import main
 from tbank_dask.cluster import dask_runner
-from tbank_dask.cluster.runner import InProcess
 from tbank_dask.coverage.geometry import Placement
+from tbank_dask.numerics.runner import InProcess
 from tbank_dask.physics.binaries import PARAMETERS, Binaries
 from tbank_dask.physics.models.templates import model_named
 from tbank_dask.physics.noise import aligo

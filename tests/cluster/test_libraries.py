@@ -7,13 +7,14 @@ import dask
 import pytest
 import real_processes as real
 
-from tbank_dask import Settings, notices
+from tbank_dask import Settings
 from tbank_dask.cluster import libraries
 from tbank_dask.cluster.dask_runner import ClusterRunner, open_runner
 from tbank_dask.cluster.resuming import resuming
-from tbank_dask.cluster.runner import InProcess
 from tbank_dask.errors import RunError
 from tbank_dask.noise.load import load_noise
+from tbank_dask.numerics import notices
+from tbank_dask.numerics.runner import InProcess
 from tbank_dask.store.versions import Store
 
 SETTINGS = Settings(**real.TINY, psd_model="Virgo")

@@ -17,10 +17,10 @@ from stored_banks import assert_same_arrays, made_up_bank
 import tbank_dask
 from tbank_dask.cluster import libraries, worker_entry
 from tbank_dask.cluster.resuming import build_key, resuming
-from tbank_dask.cluster.runner import InProcess
 from tbank_dask.errors import InputError
 from tbank_dask.files.run_file import make_run
 from tbank_dask.noise.load import load_noise
+from tbank_dask.numerics.runner import InProcess
 from tbank_dask.settings import Settings
 from tbank_dask.store import work
 from tbank_dask.store.backends import LocalFiles

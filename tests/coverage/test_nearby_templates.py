@@ -6,8 +6,8 @@ from spinning import sheet
 
 from tbank_dask import verify
 from tbank_dask.banks.writers import write_table
-from tbank_dask.cluster.runner import InProcess
 from tbank_dask.coverage import nearby
+from tbank_dask.numerics.runner import InProcess
 from tbank_dask.physics.binaries import Binaries
 from tbank_dask.physics.chirp_times import points_from_masses
 from tbank_dask.physics.models.templates import LalModel
@@ -22,7 +22,7 @@ def small_scale(monkeypatch):
     sizes = {"LEAST_BANK": 1000, "CELLS": 32, "EVEN_SAMPLE": 100, "SIGNALS": 200, "SPARE": 20}
     for name, value in sizes.items():
         monkeypatch.setattr(nearby, name, value)
-    monkeypatch.setattr("tbank_dask.arrays.BLOCK_ROWS", 3000)
+    monkeypatch.setattr("tbank_dask.numerics.arrays.BLOCK_ROWS", 3000)
 
 
 def tau0_of(binaries):

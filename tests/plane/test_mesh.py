@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from reference import problem
 
-from tbank_dask.cluster.runner import InProcess
+from tbank_dask.numerics.runner import InProcess
 from tbank_dask.physics.chirp_times import masses_from_points
 from tbank_dask.plane import populations
 from tbank_dask.plane.mesh import seeds

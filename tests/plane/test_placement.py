@@ -11,7 +11,7 @@ from real_processes import CURVES
 from reference import lined_curve, run
 
 from tbank_dask import InputError, RunError, Settings, pipeline
-from tbank_dask.cluster.runner import InProcess
+from tbank_dask.numerics.runner import InProcess
 from tbank_dask.physics.chirp_times import points_from_masses
 from tbank_dask.physics.noise import NoiseCurve, model_curve
 from tbank_dask.plane.cutoff_notes import advice

@@ -7,9 +7,9 @@ import numpy as np
 import pytest
 from reviewing import aligned, every_match, review, settings_for, turned
 
-from tbank_dask.cluster.runner import InProcess
 from tbank_dask.cluster.values import decode, encode
 from tbank_dask.noise.load import load_noise
+from tbank_dask.numerics.runner import InProcess
 from tbank_dask.physics.binaries import Binaries
 from tbank_dask.review import fitting, screen, tasks
 

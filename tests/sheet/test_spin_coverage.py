@@ -9,9 +9,9 @@ from scipy.stats import kstest
 from spinning import SMALL, fitting_factors, sheet
 
 from tbank_dask import InputError, RunError, build, verify
-from tbank_dask.cluster.runner import InProcess
 from tbank_dask.coverage.populations import NAMES
 from tbank_dask.coverage.populations import generator as population_stream
+from tbank_dask.numerics.runner import InProcess
 from tbank_dask.physics.binaries import Binaries
 from tbank_dask.physics.chirp_times import chirp_mass_and_eta, points_from_masses
 from tbank_dask.physics.inspiral_times import time_to_merger

@@ -12,8 +12,8 @@ from stored_banks import made_up_bank
 from tbank_dask import Settings
 from tbank_dask.cli.main import main
 from tbank_dask.cluster.resuming import resuming
-from tbank_dask.cluster.runner import InProcess
 from tbank_dask.noise.load import load_noise
+from tbank_dask.numerics.runner import InProcess
 from tbank_dask.store import work
 from tbank_dask.store.unfinished import unfinished_builds
 from tbank_dask.store.versions import Store

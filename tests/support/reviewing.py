@@ -4,7 +4,7 @@ import numpy as np
 from reference import lined_curve
 
 from tbank_dask import Settings
-from tbank_dask.cluster.runner import InProcess
+from tbank_dask.numerics.runner import InProcess
 from tbank_dask.physics.binaries import Binaries
 from tbank_dask.physics.models.names import numbers
 from tbank_dask.review.fitting import fitting_factors

@@ -10,9 +10,9 @@ from made_strain import GPS, strain, write_gwosc
 from quick_commands import answer, tbank
 
 from tbank_dask import InputError, Settings, build
-from tbank_dask.cluster.runner import InProcess
 from tbank_dask.files.run_file import make_run
 from tbank_dask.noise.load import load_noise
+from tbank_dask.numerics.runner import InProcess
 from tbank_dask.physics.noise import aligo
 from tbank_dask.store.versions import Store
 from tbank_dask.watch.decision import tick

@@ -10,10 +10,10 @@ import pytest
 import real_processes as real
 from quick_commands import answer, tbank
 
-from tbank_dask.cluster.runner import InProcess
 from tbank_dask.errors import InputError, RunError
 from tbank_dask.files.run_file import make_run
 from tbank_dask.noise import newest
+from tbank_dask.numerics.runner import InProcess
 from tbank_dask.store.versions import Store
 from tbank_dask.watch import decision as watch
 

@@ -11,9 +11,9 @@ import real_processes as real
 from made_strain import GPS, RATE, strain, write_gwosc
 
 from tbank_dask import InputError
-from tbank_dask.cluster.runner import InProcess
 from tbank_dask.files.run_file import make_run, override
 from tbank_dask.noise.strain import ADVISED_SECONDS
+from tbank_dask.numerics.runner import InProcess
 from tbank_dask.physics.noise import NoiseCurve, aligo
 from tbank_dask.pipeline import make_bank
 from tbank_dask.store.versions import Store

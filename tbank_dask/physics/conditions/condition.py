@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from tbank_dask.arrays import Bools, Floats
+from tbank_dask.numerics.arrays import Bools, Floats
 from tbank_dask.physics.binaries import Binaries
 from tbank_dask.physics.conditions import tree
 from tbank_dask.physics.conditions.exact import holds

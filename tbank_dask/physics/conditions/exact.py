@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from tbank_dask.arrays import Bools
+from tbank_dask.numerics.arrays import Bools
 from tbank_dask.physics.conditions.quantities import Quantities
 from tbank_dask.physics.conditions.tree import NEGATIVE, Expression, Junction, Truth
 

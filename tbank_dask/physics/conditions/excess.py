@@ -14,7 +14,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tbank_dask.arrays import Floats
+from tbank_dask.numerics.arrays import Floats
 from tbank_dask.physics.conditions.exact import OPERATORS, Values, holds, value
 from tbank_dask.physics.conditions.quantities import (
     POSITIVE,

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from functools import cached_property
 
-from tbank_dask.arrays import Floats
+from tbank_dask.numerics.arrays import Floats
 from tbank_dask.physics.binaries import Binaries
 from tbank_dask.physics.chirp_times import chirp_mass_and_eta
 from tbank_dask.physics.conditions.remnant import Remnant

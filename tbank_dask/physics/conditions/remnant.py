@@ -11,9 +11,9 @@ from pathlib import Path
 
 import numpy as np
 
-from tbank_dask.arrays import Floats
 from tbank_dask.errors import InputError
 from tbank_dask.extras import require
+from tbank_dask.numerics.arrays import Floats
 from tbank_dask.physics.binaries import Binaries
 from tbank_dask.physics.chirp_times import chirp_mass_and_eta
 

@@ -8,8 +8,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from tbank_dask.arrays import Complexes, Floats, power_of_two, wrapped
 from tbank_dask.errors import InputError, suggestion
+from tbank_dask.numerics.arrays import Complexes, Floats, power_of_two, wrapped
 from tbank_dask.physics.chirp_times import isco_frequency
 from tbank_dask.physics.models.library import (
     PARSEC_METRES,

@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from tbank_dask.arrays import Complexes, Floats
 from tbank_dask.errors import InputError, RunError, suggestion
+from tbank_dask.numerics.arrays import Complexes, Floats
 from tbank_dask.physics.binaries import Binaries
 from tbank_dask.physics.chirp_times import SOLAR_MASS_SECONDS, isco_frequency
 from tbank_dask.physics.inspiral_times import bodies, duration_bound

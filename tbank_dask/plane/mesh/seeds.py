@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tbank_dask.arrays import Floats
+from tbank_dask.numerics.arrays import Floats
 from tbank_dask.plane.mesh.interpolation import Mesh
 from tbank_dask.plane.metric import Chart, Frame
 from tbank_dask.plane.problem import Problem

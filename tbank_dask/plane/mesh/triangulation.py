@@ -3,8 +3,8 @@
 import numpy as np
 from scipy.spatial import ConvexHull
 
-from tbank_dask.arrays import Floats, batches
-from tbank_dask.cluster.runner import Runner
+from tbank_dask.numerics.arrays import Floats, batches
+from tbank_dask.numerics.runner import Runner
 from tbank_dask.physics.region import Region
 from tbank_dask.plane.mesh.interpolation import Mesh, plane
 from tbank_dask.plane.mesh.seeds import SeedKind, ellipse_frames, measure_ellipses

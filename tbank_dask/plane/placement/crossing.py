@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tbank_dask.arrays import Floats, hermite
+from tbank_dask.numerics.arrays import Floats, hermite
 from tbank_dask.plane.problem import Problem
 
 STRIDE = 0.08  # in log tau3, while looking for the far border

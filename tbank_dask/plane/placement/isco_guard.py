@@ -6,8 +6,8 @@ is safe. The exception is the heavy end, where neighbours differ in the power th
 
 import numpy as np
 
-from tbank_dask.arrays import Floats
 from tbank_dask.errors import InputError
+from tbank_dask.numerics.arrays import Floats
 from tbank_dask.physics.chirp_times import ISCO_HZ_SOLAR_MASS
 from tbank_dask.physics.region import Region
 from tbank_dask.plane.metric import dot

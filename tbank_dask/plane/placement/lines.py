@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tbank_dask.arrays import Floats, Ints
-from tbank_dask.cluster.runner import Batch, Runner
+from tbank_dask.numerics.arrays import Floats, Ints
+from tbank_dask.numerics.runner import Batch, Runner
 from tbank_dask.plane.problem import Border, Problem
 from tbank_dask.records import FIRST_STAGE, NO_LINE
 

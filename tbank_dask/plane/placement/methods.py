@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tbank_dask.arrays import Floats
-from tbank_dask.cluster.runner import Runner
+from tbank_dask.numerics.arrays import Floats
+from tbank_dask.numerics.runner import Runner
 from tbank_dask.plane.mesh import seeds
 from tbank_dask.plane.mesh.interpolation import Mesh
 from tbank_dask.plane.mesh.triangulation import smallest_seed, triangulate

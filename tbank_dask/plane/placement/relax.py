@@ -11,7 +11,7 @@ from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 from scipy.sparse.linalg import spsolve
 
-from tbank_dask.arrays import Bools, Floats, Ints
+from tbank_dask.numerics.arrays import Bools, Floats, Ints
 from tbank_dask.plane.metric import Chart
 from tbank_dask.plane.search.vertices import Lows
 from tbank_dask.plane.space import Space, Waves

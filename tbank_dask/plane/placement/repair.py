@@ -10,8 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tbank_dask.arrays import Bools, Floats, Ints
-from tbank_dask.cluster.runner import Runner
+from tbank_dask.numerics.arrays import Bools, Floats, Ints
+from tbank_dask.numerics.runner import Runner
 from tbank_dask.plane.mesh.seeds import DIRECTIONS
 from tbank_dask.plane.placement.isco_guard import exposed_tau0, guarded_problem, largest_patch
 from tbank_dask.plane.placement.lines import Placed

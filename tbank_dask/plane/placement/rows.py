@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tbank_dask.arrays import Floats, interp_rows, running_total
+from tbank_dask.numerics.arrays import Floats, interp_rows, running_total
 
 # Heights at which chords are tabulated, as shares of the full height. The last stands for the top:
 # its short chord gives the next row's offset some play.

@@ -8,7 +8,7 @@ import heapq
 
 import numpy as np
 
-from tbank_dask.arrays import Bools, Floats, Ints
+from tbank_dask.numerics.arrays import Bools, Floats, Ints
 from tbank_dask.plane.metric import Chart
 from tbank_dask.plane.problem import Problem
 from tbank_dask.plane.search.neighbours import Neighbours

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from tbank_dask.arrays import Floats
-from tbank_dask.cluster.runner import Runner
+from tbank_dask.numerics.arrays import Floats
+from tbank_dask.numerics.runner import Runner
 from tbank_dask.plane.placement.lines import Placed
 from tbank_dask.plane.problem import Problem
 from tbank_dask.plane.search.monte_carlo import fitting_factors

@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tbank_dask.arrays import Floats, Ints, batches, interp_rows, running_total
-from tbank_dask.cluster.runner import Runner
+from tbank_dask.numerics.arrays import Floats, Ints, batches, interp_rows, running_total
+from tbank_dask.numerics.runner import Runner
 from tbank_dask.plane.mesh.interpolation import Mesh
 from tbank_dask.plane.mesh.seeds import mesh_frames
 from tbank_dask.plane.placement.clean_up import clean_up

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from tbank_dask.arrays import Bools, Floats, Ints, counts_to_members
+from tbank_dask.numerics.arrays import Bools, Floats, Ints, counts_to_members
 from tbank_dask.plane.problem import Problem
 from tbank_dask.plane.search.neighbours import Neighbours
 from tbank_dask.plane.search.vertices import Lows

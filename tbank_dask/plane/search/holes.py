@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tbank_dask.arrays import Bools, Floats, Ints
-from tbank_dask.cluster.runner import Runner
+from tbank_dask.numerics.arrays import Bools, Floats, Ints
+from tbank_dask.numerics.runner import Runner
 from tbank_dask.plane.problem import Problem
 from tbank_dask.plane.search.crossings import BorderWalk
 from tbank_dask.plane.search.neighbours import Neighbours

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from tbank_dask.arrays import Floats, Ints, batches
-from tbank_dask.cluster.runner import Runner
+from tbank_dask.numerics.arrays import Floats, Ints, batches
+from tbank_dask.numerics.runner import Runner
 from tbank_dask.plane.problem import Problem
 from tbank_dask.plane.search.neighbours import Neighbours
 from tbank_dask.plane.search.slabs import even_bounds, halos

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.spatial import KDTree
 
-from tbank_dask.arrays import Bools, Floats, Ints, batches
+from tbank_dask.numerics.arrays import Bools, Floats, Ints, batches
 from tbank_dask.physics.band import CELLS_PER_STEP
 from tbank_dask.plane.metric import dot, whiten
 from tbank_dask.plane.overlap import FAR, NEAR, Resolution

@@ -6,7 +6,7 @@ or where an ISCO cutoff sweeps over a feature of the noise curve and leaves a va
 
 import numpy as np
 
-from tbank_dask.arrays import Bools, Floats, Ints
+from tbank_dask.numerics.arrays import Bools, Floats, Ints
 from tbank_dask.plane.metric import Chart
 from tbank_dask.plane.problem import Problem
 from tbank_dask.plane.search.neighbours import Neighbours

@@ -7,7 +7,7 @@ A ridge named only once is open, and is followed with exact matches to its other
 
 import numpy as np
 
-from tbank_dask.arrays import Bools, Floats, Ints
+from tbank_dask.numerics.arrays import Bools, Floats, Ints
 from tbank_dask.plane.search.neighbours import Neighbours
 from tbank_dask.plane.search.vertices import Lows, first_of_each, match_gradients
 

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tbank_dask.arrays import Floats, batches
+from tbank_dask.numerics.arrays import Floats, batches
 from tbank_dask.plane.problem import Problem
 
 HALO_RADII = 5.0

@@ -8,9 +8,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from tbank_dask.arrays import Floats, Ints
-from tbank_dask.compiler import compiled
-from tbank_dask.sheet.tables import Record, Table, field
+from tbank_dask.numerics.arrays import Floats, Ints
+from tbank_dask.numerics.compiler import compiled
+from tbank_dask.numerics.tables import Record, Table, field
 from tbank_dask.sheet.waveforms.tangent import Tangents
 from tbank_dask.sheet.waveforms.waveform import Waveforms
 

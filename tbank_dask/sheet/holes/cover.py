@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from tbank_dask.arrays import Bools, Floats, Ints
+from tbank_dask.numerics.arrays import Bools, Floats, Ints
+from tbank_dask.numerics.tables import padded, take
 from tbank_dask.sheet.holes import duplicates
 from tbank_dask.sheet.holes.ascent import ascend
 from tbank_dask.sheet.holes.candidates import VACANT, Candidates, empty_active_sets, foresee
 from tbank_dask.sheet.holes.graph import TemplateGraph
 from tbank_dask.sheet.holes.probes import Probes
-from tbank_dask.sheet.tables import padded, take
 from tbank_dask.sheet.waveforms.linearised import Linearised
 from tbank_dask.sheet.waveforms.manifold import Manifold
 from tbank_dask.sheet.waveforms.regeneration import regenerate

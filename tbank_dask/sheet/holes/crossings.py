@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from tbank_dask.arrays import Floats, Ints
+from tbank_dask.numerics.arrays import Floats, Ints
 from tbank_dask.sheet.waveforms.manifold import Manifold
 
 SECANT_ROUNDS = 6

@@ -9,8 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tbank_dask.arrays import Bools, Floats, Ints, counts_to_members
-from tbank_dask.compiler import compiled
+from tbank_dask.numerics.arrays import Bools, Floats, Ints, counts_to_members
+from tbank_dask.numerics.compiler import compiled
 from tbank_dask.sheet.holes.candidates import Candidates, digest_of
 from tbank_dask.sheet.matching.overlap import rough_mismatch
 from tbank_dask.sheet.space.coordinates import MASS_AXES

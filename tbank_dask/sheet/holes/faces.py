@@ -9,7 +9,7 @@ from itertools import combinations, product
 
 import numpy as np
 
-from tbank_dask.arrays import Bools, Floats, Ints, counts_to_members
+from tbank_dask.numerics.arrays import Bools, Floats, Ints, counts_to_members
 from tbank_dask.sheet.holes.probes import LONGEST, Probes, chirp_mass_ranges
 from tbank_dask.sheet.waveforms.manifold import Manifold
 from tbank_dask.sheet.waveforms.waveform import shapes

@@ -4,11 +4,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tbank_dask.arrays import Bools, Floats, Ints
-from tbank_dask.compiler import compiled
+from tbank_dask.numerics.arrays import Bools, Floats, Ints
+from tbank_dask.numerics.compiler import compiled
+from tbank_dask.numerics.tables import take
 from tbank_dask.sheet.matching.neighbours import nearest
 from tbank_dask.sheet.matching.overlap import quick_matches, rough_mismatch
-from tbank_dask.sheet.tables import take
 from tbank_dask.sheet.waveforms.linearised import Linearised
 from tbank_dask.sheet.waveforms.manifold import Manifold
 from tbank_dask.sheet.waveforms.nodes import Workspace

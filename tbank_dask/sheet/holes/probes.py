@@ -13,11 +13,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from tbank_dask.arrays import Floats, Ints
+from tbank_dask.numerics.arrays import Floats, Ints
+from tbank_dask.numerics.tables import Rows, join, take
 from tbank_dask.sheet.holes.crossings import spans
 from tbank_dask.sheet.space.coordinates import Points
 from tbank_dask.sheet.space.populations import snapped
-from tbank_dask.sheet.tables import Rows, join, take
 from tbank_dask.sheet.waveforms.linearised import Linearised
 from tbank_dask.sheet.waveforms.manifold import Manifold
 from tbank_dask.sheet.waveforms.waveform import Waveforms, blend_all

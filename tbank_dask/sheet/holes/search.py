@@ -7,7 +7,7 @@ corners. Mismatches are scaled, and lengths are in radii.
 
 import numpy as np
 
-from tbank_dask.arrays import Floats, Ints
+from tbank_dask.numerics.arrays import Floats, Ints
 from tbank_dask.sheet.holes.cover import Cover
 from tbank_dask.sheet.holes.faces import Faces
 from tbank_dask.sheet.holes.probes import Probes, lines_through

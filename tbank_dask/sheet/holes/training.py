@@ -9,7 +9,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from tbank_dask.arrays import Floats
+from tbank_dask.numerics.arrays import Floats
 from tbank_dask.sheet.holes.probes import ON_LIMIT, Probes, chirp_mass_ranges, scattered
 from tbank_dask.sheet.space.populations import snapped
 from tbank_dask.sheet.waveforms.manifold import Manifold

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from tbank_dask.arrays import Floats, Ints
+from tbank_dask.numerics.arrays import Floats, Ints
 from tbank_dask.sheet.waveforms.nodes import Nodes
 from tbank_dask.sheet.waveforms.waveform import Waveforms, shapes
 

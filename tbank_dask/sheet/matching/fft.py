@@ -7,7 +7,7 @@ import numpy as np
 import scipy.fft
 from scipy.interpolate import CubicSpline
 
-from tbank_dask.arrays import Floats, batches
+from tbank_dask.numerics.arrays import Floats, batches
 from tbank_dask.sheet.waveforms.nodes import Nodes
 from tbank_dask.sheet.waveforms.waveform import Waveforms
 

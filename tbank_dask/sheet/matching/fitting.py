@@ -4,8 +4,9 @@ from collections.abc import Callable
 
 import numpy as np
 
-from tbank_dask.arrays import Floats, Ints, batches
-from tbank_dask.cluster.runner import Runner
+from tbank_dask.numerics.arrays import Floats, Ints, batches
+from tbank_dask.numerics.runner import Runner
+from tbank_dask.numerics.tables import take
 from tbank_dask.physics.binaries import Binaries
 from tbank_dask.physics.chirp_times import chirp_mass_and_eta
 from tbank_dask.records import Sample
@@ -15,7 +16,6 @@ from tbank_dask.sheet.matching.overlap import exact_matches, quick_matches
 from tbank_dask.sheet.matching.sorted_bank import REACH, SortedBank, located, members
 from tbank_dask.sheet.matching.template_waveforms import TemplateWaveforms
 from tbank_dask.sheet.problem import Problem
-from tbank_dask.sheet.tables import take
 from tbank_dask.sheet.tiling import Tile
 from tbank_dask.sheet.waveforms.nodes import Nodes, Workspace
 from tbank_dask.sheet.waveforms.waveform import Waveforms

@@ -1,8 +1,8 @@
 """The gradient of a scaled mismatch along a tangent basis, from what a match leaves behind."""
 
-from tbank_dask.arrays import Floats
-from tbank_dask.compiler import compiled
-from tbank_dask.lanes import LANES, load, single, store, total
+from tbank_dask.numerics.arrays import Floats
+from tbank_dask.numerics.compiler import compiled
+from tbank_dask.numerics.lanes import LANES, load, single, store, total
 from tbank_dask.sheet.waveforms.nodes import Workspace
 from tbank_dask.sheet.waveforms.tangent import Tangent
 from tbank_dask.sheet.waveforms.waveform import Waveform, covered

@@ -3,8 +3,8 @@
 import numpy as np
 from scipy.spatial import cKDTree
 
-from tbank_dask.arrays import Floats, Ints
-from tbank_dask.compiler import compiled
+from tbank_dask.numerics.arrays import Floats, Ints
+from tbank_dask.numerics.compiler import compiled
 from tbank_dask.sheet.matching.chart import TAILS, Chart
 from tbank_dask.sheet.matching.overlap import quick_matches
 from tbank_dask.sheet.waveforms.manifold import Manifold

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from tbank_dask.arrays import Floats, Ints
-from tbank_dask.compiler import compiled
-from tbank_dask.lanes import (
+from tbank_dask.numerics.arrays import Floats, Ints
+from tbank_dask.numerics.compiler import compiled
+from tbank_dask.numerics.lanes import (
     LANES,
     Lanes,
     larger,

@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tbank_dask.arrays import Floats
-from tbank_dask.cluster.runner import Runner
+from tbank_dask.numerics.arrays import Floats
+from tbank_dask.numerics.runner import Runner
 from tbank_dask.sheet.placement.size_estimate import POINTS_PER_TASK, Density, density
 from tbank_dask.sheet.problem import Problem
 from tbank_dask.sheet.tiling import WHOLE, Located, Tile, halved, tile_count

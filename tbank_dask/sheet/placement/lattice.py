@@ -8,11 +8,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from tbank_dask.arrays import Floats, Ints
+from tbank_dask.numerics.arrays import Floats, Ints
+from tbank_dask.numerics.tables import take
 from tbank_dask.sheet.holes.probes import Probes
 from tbank_dask.sheet.matching.chart import Chart, one_each
 from tbank_dask.sheet.placement.rows import best_rows
-from tbank_dask.sheet.tables import take
 from tbank_dask.sheet.tiling import WHOLE
 from tbank_dask.sheet.waveforms.linearised import Linearised
 from tbank_dask.sheet.waveforms.manifold import Manifold

@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from tbank_dask.arrays import Floats, Ints
-from tbank_dask.compiler import compiled
+from tbank_dask.numerics.arrays import Floats, Ints
+from tbank_dask.numerics.compiler import compiled
+from tbank_dask.numerics.tables import Table
 from tbank_dask.sheet.holes.candidates import ActiveSet
 from tbank_dask.sheet.holes.cover import ADJACENT, Cover
-from tbank_dask.sheet.tables import Table
 from tbank_dask.sheet.waveforms.tangent import Tangents
 
 LONGEST_STEP, LEAST_STEP = 0.25, 1e-3  # radii

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from tbank_dask.arrays import Floats, Ints
-from tbank_dask.compiler import compiled
+from tbank_dask.numerics.arrays import Floats, Ints
+from tbank_dask.numerics.compiler import compiled
 from tbank_dask.sheet.holes.cover import Cover
 from tbank_dask.sheet.holes.graph import Graph
 from tbank_dask.sheet.holes.search import Search

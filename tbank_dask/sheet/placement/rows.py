@@ -9,8 +9,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from tbank_dask.arrays import Floats, Ints
-from tbank_dask.compiler import compiled
+from tbank_dask.numerics.arrays import Floats, Ints
+from tbank_dask.numerics.compiler import compiled
 from tbank_dask.sheet.matching.overlap import quick_match, rough_mismatch
 from tbank_dask.sheet.waveforms.nodes import Workspace
 from tbank_dask.sheet.waveforms.waveform import Waveforms

@@ -6,8 +6,8 @@ neighbours of an earlier colour, so no chain of tasks is longer than the number 
 
 import numpy as np
 
-from tbank_dask.arrays import Floats, Ints
-from tbank_dask.cluster.runner import Runner
+from tbank_dask.numerics.arrays import Floats, Ints
+from tbank_dask.numerics.runner import Runner
 from tbank_dask.sheet.matching.sorted_bank import SortedBank
 from tbank_dask.sheet.placement.cut import Cut
 from tbank_dask.sheet.placement.one_tile import Placed, Task, place_tile

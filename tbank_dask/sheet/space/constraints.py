@@ -5,7 +5,7 @@ from typing import Protocol
 
 import numpy as np
 
-from tbank_dask.arrays import Floats
+from tbank_dask.numerics.arrays import Floats
 from tbank_dask.physics.binaries import Binaries
 from tbank_dask.physics.conditions import Condition
 from tbank_dask.physics.durations import durations_near

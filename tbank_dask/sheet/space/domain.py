@@ -6,7 +6,7 @@ from itertools import product
 
 import numpy as np
 
-from tbank_dask.arrays import Bools, Floats, Ints
+from tbank_dask.numerics.arrays import Bools, Floats, Ints
 from tbank_dask.physics.binaries import Binaries
 from tbank_dask.physics.boxes import Box
 from tbank_dask.sheet.space.constraints import Constraint

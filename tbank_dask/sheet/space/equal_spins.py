@@ -8,7 +8,7 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from tbank_dask.arrays import Floats, Ints
+from tbank_dask.numerics.arrays import Floats, Ints
 from tbank_dask.physics.binaries import Binaries
 from tbank_dask.physics.boxes import Box
 from tbank_dask.physics.parameters import SPINS

@@ -6,9 +6,9 @@ made even in τ0. "border" puts each parameter on a limit half the time.
 
 import numpy as np
 
-from tbank_dask.arrays import Floats
 from tbank_dask.coverage.populations import Window, in_chirp_times
 from tbank_dask.errors import InputError
+from tbank_dask.numerics.arrays import Floats
 from tbank_dask.physics.binaries import Binaries
 from tbank_dask.physics.chirp_times import masses_from_points
 from tbank_dask.physics.limits import Limits, heavier_range, lighter_range

@@ -11,9 +11,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tbank_dask.arrays import Floats, Ints
-from tbank_dask.compiler import compiled
-from tbank_dask.lanes import LANES, double, load, smaller, store, total
+from tbank_dask.numerics.arrays import Floats, Ints
+from tbank_dask.numerics.compiler import compiled
+from tbank_dask.numerics.lanes import LANES, double, load, smaller, store, total
 from tbank_dask.sheet.waveforms.nodes import Workspace
 from tbank_dask.sheet.waveforms.tangent import Tangents, drop_line
 from tbank_dask.sheet.waveforms.waveform import Waveform, Waveforms, covered

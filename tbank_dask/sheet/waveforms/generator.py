@@ -5,7 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from tbank_dask.arrays import Bools, Floats, Ints, batches
+from tbank_dask.numerics.arrays import Bools, Floats, Ints, batches
+from tbank_dask.numerics.tables import Table, put
 from tbank_dask.physics.binaries import Binaries
 from tbank_dask.physics.chirp_times import (
     SOLAR_MASS_SECONDS,
@@ -15,7 +16,6 @@ from tbank_dask.physics.chirp_times import (
 from tbank_dask.physics.inspiral_times import EXACT, duration_bound, start_frequency
 from tbank_dask.physics.models.templates import Model, model_named
 from tbank_dask.sheet.space.constraints import LeastDuration
-from tbank_dask.sheet.tables import Table, put
 from tbank_dask.sheet.tiling import DIRECTIONS, Located
 from tbank_dask.sheet.waveforms.coefficients import Starts, coefficients
 from tbank_dask.sheet.waveforms.late_start import optimal_starts, retained_norm, start_later

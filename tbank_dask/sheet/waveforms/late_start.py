@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from tbank_dask.arrays import Bools, Floats, interp_rows, running_total
+from tbank_dask.numerics.arrays import Bools, Floats, interp_rows, running_total
 from tbank_dask.sheet.waveforms.waveform import Waveforms
 
 

@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from tbank_dask.arrays import Bools, Floats, Ints
+from tbank_dask.numerics.arrays import Bools, Floats, Ints
+from tbank_dask.numerics.tables import Rows, join, padded, put, take
 from tbank_dask.sheet.space.coordinates import Points
-from tbank_dask.sheet.tables import Rows, join, padded, put, take
 from tbank_dask.sheet.waveforms.projection import empty_programme
 from tbank_dask.sheet.waveforms.steps import shift_all
 from tbank_dask.sheet.waveforms.tangent import Tangents

@@ -6,11 +6,11 @@ from functools import cached_property
 
 import numpy as np
 
-from tbank_dask.arrays import Floats, Ints, batches
+from tbank_dask.numerics.arrays import Floats, Ints, batches
+from tbank_dask.numerics.tables import Rows, Table, join, put, take
 from tbank_dask.physics.binaries import Binaries
 from tbank_dask.sheet.space.coordinates import Points
 from tbank_dask.sheet.space.domain import Domain
-from tbank_dask.sheet.tables import Rows, Table, join, put, take
 from tbank_dask.sheet.tiling import WHOLE, Tile
 from tbank_dask.sheet.waveforms.coefficients import confine
 from tbank_dask.sheet.waveforms.generator import WAVEFORMS_AT_ONCE, Generator

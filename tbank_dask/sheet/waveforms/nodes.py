@@ -4,10 +4,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from tbank_dask.arrays import Floats, Ints, running_total
-from tbank_dask.lanes import LANES
+from tbank_dask.numerics.arrays import Floats, Ints, running_total
+from tbank_dask.numerics.lanes import LANES
+from tbank_dask.numerics.tables import Record, field
 from tbank_dask.physics.band import Band
-from tbank_dask.sheet.tables import Record, field
 from tbank_dask.sheet.tiling import DIRECTIONS, POWERS
 
 CROWDING = 0.15  # nodes are as dense as this power of the signals' power in log frequency

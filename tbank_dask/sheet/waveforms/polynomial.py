@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg import solve_triangular
 
-from tbank_dask.arrays import Floats, Ints
-from tbank_dask.compiler import compiled
+from tbank_dask.numerics.arrays import Floats, Ints
+from tbank_dask.numerics.compiler import compiled
 
 Powers = tuple[int, ...]  # of each variable, in one term
 

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from tbank_dask.arrays import Floats, Ints
-from tbank_dask.compiler import compiled
-from tbank_dask.sheet.tables import Record, field
+from tbank_dask.numerics.arrays import Floats, Ints
+from tbank_dask.numerics.compiler import compiled
+from tbank_dask.numerics.tables import Record, field
 
 RIDGE = 1e-10  # lets rows repeat or oppose each other, as where a mass is fixed
 FEASIBLE = 1e-7  # a row that is broken by less than this holds

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from tbank_dask.arrays import Floats, Ints, batches
+from tbank_dask.numerics.arrays import Floats, Ints, batches
+from tbank_dask.numerics.tables import put, take
 from tbank_dask.sheet.space.coordinates import Points
-from tbank_dask.sheet.tables import put, take
 from tbank_dask.sheet.waveforms.generator import WAVEFORMS_AT_ONCE
 from tbank_dask.sheet.waveforms.linearised import Linearised
 from tbank_dask.sheet.waveforms.manifold import Manifold

@@ -8,9 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tbank_dask.arrays import Bools, Floats
+from tbank_dask.numerics.arrays import Bools, Floats
+from tbank_dask.numerics.tables import take
 from tbank_dask.sheet.space.coordinates import Points, Space
-from tbank_dask.sheet.tables import take
 from tbank_dask.sheet.waveforms.nodes import Nodes
 from tbank_dask.sheet.waveforms.polynomial import Polynomial, fitted
 from tbank_dask.sheet.waveforms.waveform import Waveforms, shapes

@@ -7,10 +7,10 @@ the coordinates as far as the model is trusted. *Travel* is a change of coordina
 
 import numpy as np
 
-from tbank_dask.arrays import Complexes, Floats
-from tbank_dask.compiler import compiled
-from tbank_dask.lanes import LANES, double, larger, load, single, store, total
-from tbank_dask.sheet.tables import Record, Table, field
+from tbank_dask.numerics.arrays import Complexes, Floats
+from tbank_dask.numerics.compiler import compiled
+from tbank_dask.numerics.lanes import LANES, double, larger, load, single, store, total
+from tbank_dask.numerics.tables import Record, Table, field
 from tbank_dask.sheet.waveforms.nodes import Workspace
 from tbank_dask.sheet.waveforms.unwrapping import Expansion
 from tbank_dask.sheet.waveforms.waveform import Waveform, Waveforms, covered, normalise

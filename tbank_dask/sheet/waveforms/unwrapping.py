@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from tbank_dask.arrays import Complexes, Floats
-from tbank_dask.compiler import compiled
-from tbank_dask.sheet.tables import Record, Table, field
+from tbank_dask.numerics.arrays import Complexes, Floats
+from tbank_dask.numerics.compiler import compiled
+from tbank_dask.numerics.tables import Record, Table, field
 from tbank_dask.sheet.waveforms.nodes import Workspace
 from tbank_dask.sheet.waveforms.waveform import Waveforms, normalise
 

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from tbank_dask.arrays import Floats
-from tbank_dask.compiler import compiled
-from tbank_dask.lanes import LANES, Lanes, larger, load, single, smaller, store, total
-from tbank_dask.sheet.tables import Record, Table, field
+from tbank_dask.numerics.arrays import Floats
+from tbank_dask.numerics.compiler import compiled
+from tbank_dask.numerics.lanes import LANES, Lanes, larger, load, single, smaller, store, total
+from tbank_dask.numerics.tables import Record, Table, field
 
 F = np.float32
 NODE_NUMBERS = np.arange(1024, dtype=F)

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple, Protocol, Self, TypeVar, overload
 import numpy as np
 from numpy.typing import NDArray
 
-from tbank_dask.arrays import Bools, Ints
+from tbank_dask.numerics.arrays import Bools, Ints
 
 Row = TypeVar("Row", covariant=True)
 Rows = Ints | Bools | slice

@@ -18,7 +18,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from tbank_dask import notices
+from tbank_dask.numerics import notices
 
 Kernel = TypeVar("Kernel", bound=Callable[..., Any])
 COMPILING = "Compiling the numerical kernels, which takes about a minute. Later runs reuse them."

@@ -11,8 +11,8 @@ from typing import Any, Protocol, SupportsFloat
 
 from llvmlite import ir
 
-from tbank_dask.arrays import Floats
-from tbank_dask.compiler import numba
+from tbank_dask.numerics.arrays import Floats
+from tbank_dask.numerics.compiler import numba
 
 LANES = 8
 

@@ -1,0 +1,1 @@
+"""What the numerical code stands on: arrays, the compiler, and how work is handed out."""
