@@ -7,7 +7,7 @@ from collections.abc import Callable
 from functools import cache
 from typing import Any
 
-from tbank_dask.physics import inspiral_times
+from tbank_dask.physics.binaries import inspiral_times
 from tbank_dask.physics.models import templates as waveforms
 
 SHEET = "tbank_dask.sheet."

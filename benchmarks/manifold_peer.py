@@ -7,7 +7,7 @@ from meter import in_turn, measure, measure_peer
 from programs import DELTA_F, LAL_FFT, ONE_THREAD, Made, even_psd, ranges
 
 from tbank_dask import Settings
-from tbank_dask.physics.chirp_times import chirp_mass_and_eta
+from tbank_dask.physics.binaries.chirp_times import chirp_mass_and_eta
 
 RELEASE = "sgn-manifold==0.6.2"
 DETECTOR = "H1"  # only a label for the curve

@@ -15,8 +15,8 @@ from tbank_dask.banks.export import export_bank
 from tbank_dask.banks.joining import templates_at
 from tbank_dask.numerics.arrays import Floats
 from tbank_dask.numerics.runner import InProcess
-from tbank_dask.physics.binaries import Binaries
-from tbank_dask.physics.chirp_times import masses_from_points
+from tbank_dask.physics.binaries.chirp_times import masses_from_points
+from tbank_dask.physics.binaries.table import Binaries
 from tbank_dask.plane.populations import draw
 from tbank_dask.plane.problem import make_problem
 from tbank_dask.plane.search.monte_carlo import fitting_factors

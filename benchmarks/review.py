@@ -20,8 +20,8 @@ from tbank_dask.inputs.bank_under_check import load_check
 from tbank_dask.noise.load import load_noise
 from tbank_dask.numerics.arrays import Floats, power_of_two
 from tbank_dask.numerics.runner import InProcess
-from tbank_dask.physics.binaries import PARAMETERS, Binaries
-from tbank_dask.physics.inspiral_times import time_to_merger
+from tbank_dask.physics.binaries.inspiral_times import time_to_merger
+from tbank_dask.physics.binaries.table import PARAMETERS, Binaries
 from tbank_dask.pipeline import geometry_of
 from tbank_dask.review.fitting import Matches, fitting_factors
 from tbank_dask.review.populations import isotropic

@@ -8,9 +8,9 @@ import numpy as np
 from sweep_cases import Family, log_uniform, rounded
 
 from tbank_dask import Settings
-from tbank_dask.physics.binaries import Binaries
-from tbank_dask.physics.chirp_times import ISCO_HZ_SOLAR_MASS
-from tbank_dask.physics.inspiral_times import duration_bound, time_to_merger
+from tbank_dask.physics.binaries.chirp_times import ISCO_HZ_SOLAR_MASS
+from tbank_dask.physics.binaries.inspiral_times import duration_bound, time_to_merger
+from tbank_dask.physics.binaries.table import Binaries
 from tbank_dask.physics.models.names import ECCENTRIC, INSPIRAL
 
 RULES = ("constraint", "min_match", "approximant", "optimize_flow", "whole_signals", "equal_spins")

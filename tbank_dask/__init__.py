@@ -11,7 +11,7 @@ from tbank_dask.version import __version__
 
 if TYPE_CHECKING:
     from tbank_dask.api import build, export, open_bank, read_settings, report, verify
-    from tbank_dask.physics.own_model import OwnModel
+    from tbank_dask.physics.models.own import OwnModel
     from tbank_dask.records import Bank, Verdict
     from tbank_dask.settings import Settings
 

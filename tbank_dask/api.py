@@ -29,7 +29,7 @@ from tbank_dask.inputs.given_bank import AnyBank, BankOrPath, as_bank
 from tbank_dask.inputs.options import check_apart
 from tbank_dask.noise.load import load_noise, noise_from
 from tbank_dask.numerics.runner import InProcess, Runner
-from tbank_dask.physics.own_model import OwnModel as OwnModel
+from tbank_dask.physics.models.own import OwnModel as OwnModel
 from tbank_dask.records import Bank, CutBank, Verdict
 from tbank_dask.records.summary import CheckSummary
 from tbank_dask.settings import Settings

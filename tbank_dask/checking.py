@@ -13,13 +13,13 @@ from tbank_dask.inputs import models, signal_models
 from tbank_dask.inputs.bank_under_check import BankUnderCheck
 from tbank_dask.numerics.arrays import Floats
 from tbank_dask.numerics.runner import Runner
-from tbank_dask.physics.binaries import PARAMETERS, Binaries
-from tbank_dask.physics.boxes import BOUNDARY_MASS, spin_range
-from tbank_dask.physics.chirp_times import chirp_mass_and_eta
+from tbank_dask.physics.binaries.chirp_times import chirp_mass_and_eta
+from tbank_dask.physics.binaries.parameters import DECLARED
+from tbank_dask.physics.binaries.table import PARAMETERS, Binaries
 from tbank_dask.physics.conditions import is_rule
 from tbank_dask.physics.models.library import WaveformError
 from tbank_dask.physics.models.names import INSPIRAL
-from tbank_dask.physics.parameters import DECLARED
+from tbank_dask.physics.region.boxes import BOUNDARY_MASS, spin_range
 from tbank_dask.physics.signal_physics import signal_physics, starts_late
 from tbank_dask.pipeline import ONE_BLAS_THREAD, check_bank, geometry_of
 from tbank_dask.records import Sample, Unmade, Verdict, with_min_match

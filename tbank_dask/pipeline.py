@@ -24,8 +24,8 @@ from tbank_dask.errors import InputError, RunError
 from tbank_dask.inputs.defaults import resolved, stated
 from tbank_dask.inputs.models import heaviest_model, merges, named, named_models
 from tbank_dask.numerics.runner import Runner
-from tbank_dask.physics.binaries import Binaries
-from tbank_dask.physics.chirp_times import ISCO_HZ_SOLAR_MASS
+from tbank_dask.physics.binaries.chirp_times import ISCO_HZ_SOLAR_MASS
+from tbank_dask.physics.binaries.table import Binaries
 from tbank_dask.physics.merger import MERGER
 from tbank_dask.physics.noise import NoiseCurve
 from tbank_dask.physics.signal_physics import signal_physics, starts_late

@@ -9,7 +9,7 @@ import pytest
 
 import tbank_dask
 from tbank_dask import InputError, Settings, build, open_bank, verify
-from tbank_dask.physics.chirp_times import points_from_masses
+from tbank_dask.physics.binaries.chirp_times import points_from_masses
 from tbank_dask.physics.noise import aligo
 
 RUN = Settings(

@@ -6,8 +6,8 @@ import numpy as np
 
 from tbank_dask.errors import InputError
 from tbank_dask.files.atomic import PathLike
+from tbank_dask.physics.binaries.parameters import IN_PLANE_SPINS
 from tbank_dask.physics.models.library import SOLAR_MASS_KG, libraries
-from tbank_dask.physics.parameters import IN_PLANE_SPINS
 
 Columns = dict[str, Any]
 COMPONENTS = tuple(f"spin{body}{axis}" for body in "12" for axis in "xyz")

@@ -8,14 +8,14 @@ import numpy as np
 from tbank_dask.banks.labels import pycbc_hashes, repeats
 from tbank_dask.banks.lazy import Columns, Lazy
 from tbank_dask.numerics.arrays import Bools, Floats, Ints, unrepeated
-from tbank_dask.physics.binaries import PARAMETERS, Binaries
-from tbank_dask.physics.chirp_times import (
+from tbank_dask.physics.binaries.chirp_times import (
     chirp_mass_and_eta,
     isco_frequency,
     points_from_masses,
     velocity_and_eta,
 )
-from tbank_dask.physics.durations import series_terms
+from tbank_dask.physics.binaries.durations import series_terms
+from tbank_dask.physics.binaries.table import PARAMETERS, Binaries
 from tbank_dask.physics.models.names import ALIASES, INSPIRAL, INSPIRALS, WITHOUT_TIDES
 from tbank_dask.physics.models.templates import model_named
 from tbank_dask.records import Templates

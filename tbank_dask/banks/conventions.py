@@ -10,7 +10,7 @@ from tbank_dask.banks.names import SPELLINGS, bare, model_and_order
 from tbank_dask.errors import InputError
 from tbank_dask.files.atomic import PathLike
 from tbank_dask.numerics.arrays import Floats, unrepeated
-from tbank_dask.physics.parameters import MODES
+from tbank_dask.physics.binaries.parameters import MODES
 
 Columns = dict[str, Any]
 # Hz. No reference frequency in use is higher, and an end below it cuts most of an inspiral away.

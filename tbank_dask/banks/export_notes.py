@@ -21,8 +21,8 @@ from tbank_dask.banks.outgoing import (
 from tbank_dask.banks.pipelines import pipeline_notes
 from tbank_dask.banks.rounding import crossings, float32_loss
 from tbank_dask.numerics.arrays import blocks, unrepeated
-from tbank_dask.physics.chirp_times import isco_frequency
-from tbank_dask.physics.durations import missing_data_file
+from tbank_dask.physics.binaries.chirp_times import isco_frequency
+from tbank_dask.physics.binaries.durations import missing_data_file
 from tbank_dask.records import Bank
 
 MOST_XML_ID = 2**24  # float32 holds every whole number up to this

@@ -23,7 +23,7 @@ from tbank_dask.banks.readers import exchanged
 from tbank_dask.banks.writers import XML_NUMBERS
 from tbank_dask.errors import InputError
 from tbank_dask.numerics.arrays import Bools, Floats, batches, blocks
-from tbank_dask.physics.durations import template_durations
+from tbank_dask.physics.binaries.durations import template_durations
 
 ROWS_AT_ONCE = 50_000
 DERIVED_IN_CSV = ("mchirp", "eta", "tau0", "tau3")

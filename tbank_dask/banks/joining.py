@@ -6,9 +6,9 @@ import numpy as np
 
 from tbank_dask.banks.columns import template_hashes
 from tbank_dask.numerics.arrays import by_blocks
-from tbank_dask.physics.binaries import Binaries
-from tbank_dask.physics.chirp_times import points_from_masses
-from tbank_dask.physics.inspiral_times import start_frequency
+from tbank_dask.physics.binaries.chirp_times import points_from_masses
+from tbank_dask.physics.binaries.inspiral_times import start_frequency
+from tbank_dask.physics.binaries.table import Binaries
 from tbank_dask.records import KEPT, NO_LINE, Templates
 from tbank_dask.settings import Settings
 

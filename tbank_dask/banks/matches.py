@@ -8,8 +8,8 @@ import numpy as np
 from tbank_dask.banks.writers import write_table
 from tbank_dask.errors import RunError
 from tbank_dask.files.atomic import PathLike, atomic_path, check_target
-from tbank_dask.physics.binaries import PARAMETERS, Binaries
-from tbank_dask.physics.parameters import FREQUENCIES
+from tbank_dask.physics.binaries.parameters import FREQUENCIES
+from tbank_dask.physics.binaries.table import PARAMETERS, Binaries
 from tbank_dask.records import NOT_MEASURED, Sample, Verdict
 
 SUFFIXES = (".csv", ".hdf", ".h5", ".hdf5")

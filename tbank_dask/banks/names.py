@@ -4,9 +4,9 @@ import math
 import re
 from collections.abc import Sequence
 
-from tbank_dask.physics import parameters
+from tbank_dask.physics.binaries import parameters
+from tbank_dask.physics.binaries.parameters import EXTRINSIC, IN_PLANE_SPINS
 from tbank_dask.physics.models.names import INSPIRAL
-from tbank_dask.physics.parameters import EXTRINSIC, IN_PLANE_SPINS
 
 # The parameters that a file may give: a template's, and a signal's.
 READ = (

@@ -9,7 +9,7 @@ from tbank_dask.banks.file_bank import FileBank
 from tbank_dask.banks.names import model_name
 from tbank_dask.errors import InputError, suggestion
 from tbank_dask.numerics.arrays import Ints, blocks, unrepeated
-from tbank_dask.physics.binaries import Binaries
+from tbank_dask.physics.binaries.table import Binaries
 from tbank_dask.physics.conditions import Rule, is_rule, parse_rule
 from tbank_dask.physics.models.names import ALIASES, INSPIRAL, lal_models
 from tbank_dask.records import Bank, CutBank, Templates

@@ -4,8 +4,8 @@ from collections.abc import Sequence
 
 from tbank_dask.banks.labels import repeats
 from tbank_dask.banks.outgoing import distinct
-from tbank_dask.physics.binaries import PARAMETERS
-from tbank_dask.physics.durations import BY_SERIES, HIGHEST_MODE, TABULATED
+from tbank_dask.physics.binaries.durations import BY_SERIES, HIGHEST_MODE, TABULATED
+from tbank_dask.physics.binaries.table import PARAMETERS
 from tbank_dask.physics.models.library import libraries
 from tbank_dask.physics.models.names import INSPIRAL, lal_models
 from tbank_dask.records import Templates

@@ -34,9 +34,9 @@ from tbank_dask.errors import InputError
 from tbank_dask.files.atomic import PathLike
 from tbank_dask.files.input_file import open_source
 from tbank_dask.numerics.arrays import Bools, Floats, by_blocks, unrepeated
-from tbank_dask.physics.binaries import Binaries
+from tbank_dask.physics.binaries.parameters import ANY, DECLARED, FREQUENCIES, MODE_BITS, Parameter
+from tbank_dask.physics.binaries.table import Binaries
 from tbank_dask.physics.models.names import ALIASES, INSPIRAL
-from tbank_dask.physics.parameters import ANY, DECLARED, FREQUENCIES, MODE_BITS, Parameter
 from tbank_dask.physics.signal_physics import FACE_ON
 
 SAME_SPIN = 1e-4  # a spin's size and its aligned part, each rounded for a text file

@@ -5,8 +5,8 @@ import numpy as np
 from tbank_dask.banks.outgoing import models_by
 from tbank_dask.numerics.arrays import Floats, blocks, by_blocks
 from tbank_dask.physics.band import Band
-from tbank_dask.physics.binaries import Binaries
-from tbank_dask.physics.chirp_times import points_from_masses
+from tbank_dask.physics.binaries.chirp_times import points_from_masses
+from tbank_dask.physics.binaries.table import Binaries
 from tbank_dask.physics.conditions import Rule
 from tbank_dask.records import Bank
 

@@ -10,7 +10,7 @@ from tbank_dask.coverage.populations import Window
 from tbank_dask.errors import InputError
 from tbank_dask.numerics.arrays import Floats
 from tbank_dask.numerics.runner import Runner
-from tbank_dask.physics.binaries import Binaries
+from tbank_dask.physics.binaries.table import Binaries
 from tbank_dask.records import Bank, Sample, Seeds, Templates
 from tbank_dask.settings import Settings
 

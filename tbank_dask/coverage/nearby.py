@@ -17,8 +17,8 @@ from tbank_dask.coverage.populations import NAMES, Window
 from tbank_dask.errors import InputError
 from tbank_dask.numerics.arrays import Bools, Floats, Ints, blocks, by_blocks, unrepeated
 from tbank_dask.numerics.runner import Runner
-from tbank_dask.physics.binaries import Binaries
-from tbank_dask.physics.chirp_times import chirp_mass_from_tau0, points_from_masses
+from tbank_dask.physics.binaries.chirp_times import chirp_mass_from_tau0, points_from_masses
+from tbank_dask.physics.binaries.table import Binaries
 from tbank_dask.records import Sample, Verdict
 from tbank_dask.settings import Settings
 

@@ -4,12 +4,12 @@ import numpy as np
 
 from tbank_dask.errors import InputError
 from tbank_dask.numerics.arrays import Bools, Floats, running_total
-from tbank_dask.physics.chirp_times import (
+from tbank_dask.physics.binaries.chirp_times import (
     chirp_mass_from_tau0,
     points_from_chirp_mass,
 )
-from tbank_dask.physics.limits import eta_range, mass_ratio
-from tbank_dask.physics.region import ON_BORDER, Region
+from tbank_dask.physics.region.borders import ON_BORDER, Region
+from tbank_dask.physics.region.limits import eta_range, mass_ratio
 
 Window = tuple[float, float] | None
 NAMES = ("chirp_times", "masses", "border")

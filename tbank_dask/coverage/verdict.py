@@ -6,8 +6,8 @@ from tbank_dask.coverage import populations
 from tbank_dask.coverage.geometry import Geometry
 from tbank_dask.coverage.populations import Window
 from tbank_dask.numerics.runner import Runner
-from tbank_dask.physics.binaries import Binaries
-from tbank_dask.physics.chirp_times import points_from_masses
+from tbank_dask.physics.binaries.chirp_times import points_from_masses
+from tbank_dask.physics.binaries.table import Binaries
 from tbank_dask.records import Bank, Sample, Verdict
 from tbank_dask.settings import Settings
 

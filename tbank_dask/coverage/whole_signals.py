@@ -8,8 +8,8 @@ import numpy as np
 from tbank_dask.coverage.geometry import Geometry
 from tbank_dask.numerics.arrays import Floats
 from tbank_dask.numerics.runner import Runner
-from tbank_dask.physics.binaries import Binaries
-from tbank_dask.physics.inspiral_times import start_frequency
+from tbank_dask.physics.binaries.inspiral_times import start_frequency
+from tbank_dask.physics.binaries.table import Binaries
 from tbank_dask.physics.signal_physics import starts_late
 from tbank_dask.records import Sample
 from tbank_dask.settings import Settings

@@ -30,7 +30,7 @@ from tbank_dask.inputs.regions import (
 )
 from tbank_dask.noise.load import load_noise, noise_from
 from tbank_dask.numerics.arrays import Bools
-from tbank_dask.physics.binaries import Binaries
+from tbank_dask.physics.binaries.table import Binaries
 from tbank_dask.physics.merger import MERGER
 from tbank_dask.physics.models.effects import check_spans
 from tbank_dask.physics.models.names import INSPIRAL

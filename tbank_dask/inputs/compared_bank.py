@@ -10,7 +10,7 @@ from tbank_dask.inputs.given_bank import BankOrPath, given_bank, opened
 from tbank_dask.inputs.recorded import (
     column_notes,
 )
-from tbank_dask.physics.binaries import Binaries
+from tbank_dask.physics.binaries.table import Binaries
 from tbank_dask.physics.models.names import ECCENTRIC, INSPIRAL
 from tbank_dask.physics.signal_physics import starts_late
 from tbank_dask.settings import Settings, setting

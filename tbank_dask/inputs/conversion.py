@@ -22,9 +22,9 @@ from tbank_dask.inputs import models
 from tbank_dask.inputs.given_bank import stated_settings
 from tbank_dask.inputs.recorded import recorded_model
 from tbank_dask.numerics.arrays import unrepeated
-from tbank_dask.physics.binaries import Binaries
+from tbank_dask.physics.binaries.inspiral_times import start_frequency
+from tbank_dask.physics.binaries.table import Binaries
 from tbank_dask.physics.conditions import is_rule, parse_rule
-from tbank_dask.physics.inspiral_times import start_frequency
 from tbank_dask.physics.models.names import INSPIRAL
 from tbank_dask.settings import setting
 from tbank_dask.settings.values import FREQUENCY_RANGE

@@ -14,9 +14,9 @@ from tbank_dask.files.run_file import BANK_FILE_SUFFIXES
 from tbank_dask.inputs import models
 from tbank_dask.inputs.recorded import recorded_model, recorded_settings
 from tbank_dask.numerics.arrays import unrepeated
-from tbank_dask.physics.binaries import Binaries
+from tbank_dask.physics.binaries.table import Binaries
 from tbank_dask.physics.models.names import INSPIRAL
-from tbank_dask.physics.own_model import OwnModel
+from tbank_dask.physics.models.own import OwnModel
 from tbank_dask.records import Bank, CutBank, UncheckedBank
 from tbank_dask.settings import setting
 

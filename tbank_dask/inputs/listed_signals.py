@@ -22,7 +22,7 @@ from tbank_dask.inputs.recorded import (
 from tbank_dask.inputs.regions import (
     SIGNAL_LIMITS,
 )
-from tbank_dask.physics.binaries import Binaries
+from tbank_dask.physics.binaries.table import Binaries
 from tbank_dask.physics.models.names import INSPIRAL
 from tbank_dask.physics.models.signals import check_signal_model
 from tbank_dask.physics.signal_physics import precessing

@@ -9,8 +9,8 @@ from tbank_dask.banks.columns import ends_at_isco
 from tbank_dask.banks.readers import BankFile
 from tbank_dask.errors import InputError, flag
 from tbank_dask.numerics.arrays import blocks, unrepeated
-from tbank_dask.physics.binaries import Binaries
-from tbank_dask.physics.chirp_times import isco_frequency
+from tbank_dask.physics.binaries.chirp_times import isco_frequency
+from tbank_dask.physics.binaries.table import Binaries
 from tbank_dask.physics.conditions import is_rule, parse_rule
 from tbank_dask.physics.merger import MERGER
 from tbank_dask.physics.models.effects import ECCENTRICITY, HIGHER_MODES, TIDES, effects_of

@@ -12,8 +12,8 @@ from tbank_dask.inputs import models
 from tbank_dask.inputs.defaults import stated
 from tbank_dask.inputs.given_bank import given_bank, opened
 from tbank_dask.inputs.recorded import column_notes
-from tbank_dask.physics.binaries import Binaries
-from tbank_dask.physics.chirp_times import isco_frequency
+from tbank_dask.physics.binaries.chirp_times import isco_frequency
+from tbank_dask.physics.binaries.table import Binaries
 from tbank_dask.physics.models.names import ALIASES, INSPIRAL
 from tbank_dask.records import KEPT, Bank, CutBank, Templates, UncheckedBank
 from tbank_dask.settings import Settings

@@ -7,7 +7,8 @@ import numpy as np
 from tbank_dask.errors import InputError
 from tbank_dask.inputs import models
 from tbank_dask.numerics.arrays import Bools
-from tbank_dask.physics.binaries import Binaries
+from tbank_dask.physics.binaries.parameters import MODE_BITS, ORDERS
+from tbank_dask.physics.binaries.table import Binaries
 from tbank_dask.physics.models.effects import (
     ECCENTRICITY,
     HIGHER_MODES,
@@ -21,7 +22,6 @@ from tbank_dask.physics.models.signals import (
     signal_model,
 )
 from tbank_dask.physics.models.templates import check_model
-from tbank_dask.physics.parameters import MODE_BITS, ORDERS
 from tbank_dask.physics.signal_physics import FLOAT32, inclined, precessing
 
 # For each effect: what a file has that asks for it, and models that have it.

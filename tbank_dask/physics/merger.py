@@ -4,13 +4,13 @@ import numpy as np
 
 from tbank_dask.numerics.arrays import Floats
 from tbank_dask.physics.band import Band
-from tbank_dask.physics.binaries import Binaries
-from tbank_dask.physics.boxes import BOUNDARY_MASS
-from tbank_dask.physics.chirp_times import isco_frequency, masses_from_points
+from tbank_dask.physics.binaries.chirp_times import isco_frequency, masses_from_points
+from tbank_dask.physics.binaries.table import Binaries
 from tbank_dask.physics.models.names import INSPIRAL
 from tbank_dask.physics.models.templates import model_named
 from tbank_dask.physics.noise import NoiseCurve
-from tbank_dask.physics.region import Region
+from tbank_dask.physics.region.borders import Region
+from tbank_dask.physics.region.boxes import BOUNDARY_MASS
 
 MERGER = "IMRPhenomD"  # the one model with a merger that every pipeline takes, with no data file
 MOST_LOSS = 0.01  # of the match: it takes a bank at 0.97 to 0.96

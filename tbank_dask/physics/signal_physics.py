@@ -6,7 +6,8 @@ from typing import NotRequired, TypedDict
 import numpy as np
 
 from tbank_dask.numerics.arrays import Bools
-from tbank_dask.physics.binaries import Binaries
+from tbank_dask.physics.binaries.parameters import IN_PLANE_SPINS
+from tbank_dask.physics.binaries.table import Binaries
 from tbank_dask.physics.models.effects import (
     ECCENTRICITY,
     EFFECTS,
@@ -15,7 +16,6 @@ from tbank_dask.physics.models.effects import (
     TIDES,
     effects_of,
 )
-from tbank_dask.physics.parameters import IN_PLANE_SPINS
 
 FLOAT32 = 1e-6  # relative; XML rounds frequencies by less than this
 FACE_ON = 1e-6  # the sine of an inclination that counts as none

@@ -9,8 +9,12 @@ import numpy as np
 
 from tbank_dask.numerics.arrays import Floats
 from tbank_dask.physics.band import Band
-from tbank_dask.physics.binaries import Binaries
-from tbank_dask.physics.chirp_times import SOLAR_MASS_SECONDS, chirp_mass_and_eta, isco_frequency
+from tbank_dask.physics.binaries.chirp_times import (
+    SOLAR_MASS_SECONDS,
+    chirp_mass_and_eta,
+    isco_frequency,
+)
+from tbank_dask.physics.binaries.table import Binaries
 from tbank_dask.physics.models.library import PARSEC_METRES
 from tbank_dask.physics.noise import NoiseCurve
 

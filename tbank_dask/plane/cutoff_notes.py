@@ -3,7 +3,7 @@
 import numpy as np
 
 from tbank_dask.numerics.runner import InProcess
-from tbank_dask.physics.chirp_times import points_from_masses, total_mass
+from tbank_dask.physics.binaries.chirp_times import points_from_masses, total_mass
 from tbank_dask.plane import populations
 from tbank_dask.plane.placement.methods import METHODS
 from tbank_dask.plane.problem import Problem, make_problem

@@ -9,8 +9,8 @@ from tbank_dask.coverage.geometry import Placement, Timer, check_sampling_loss
 from tbank_dask.coverage.populations import Window
 from tbank_dask.numerics.arrays import Floats, batches
 from tbank_dask.numerics.runner import Runner
-from tbank_dask.physics.binaries import Binaries
-from tbank_dask.physics.chirp_times import masses_from_points, points_from_masses
+from tbank_dask.physics.binaries.chirp_times import masses_from_points, points_from_masses
+from tbank_dask.physics.binaries.table import Binaries
 from tbank_dask.physics.noise import NoiseCurve
 from tbank_dask.plane import cutoff_notes, populations
 from tbank_dask.plane.mesh.interpolation import Mesh

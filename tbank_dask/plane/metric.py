@@ -14,7 +14,7 @@ from typing import Any, Literal
 import numpy as np
 
 from tbank_dask.numerics.arrays import Floats
-from tbank_dask.physics.region import Region
+from tbank_dask.physics.region.borders import Region
 from tbank_dask.plane.space import Space, Waves
 
 LARGEST_FACTOR = 3.0  # no move in a chart changes a chirp time by more than this factor

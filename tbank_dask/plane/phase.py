@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from tbank_dask.numerics.arrays import Floats
-from tbank_dask.physics.chirp_times import velocity_and_eta
+from tbank_dask.physics.binaries.chirp_times import velocity_and_eta
 
 PI = np.pi
 THREE_PN_LOG = -6848 / 21

@@ -8,9 +8,9 @@ import numpy as np
 
 from tbank_dask.numerics.arrays import Floats
 from tbank_dask.physics.band import Band
-from tbank_dask.physics.chirp_times import isco_frequency, total_mass
+from tbank_dask.physics.binaries.chirp_times import isco_frequency, total_mass
 from tbank_dask.physics.noise import NoiseCurve
-from tbank_dask.physics.region import SIDES, Region
+from tbank_dask.physics.region.borders import SIDES, Region
 from tbank_dask.plane.metric import Chart, Frame, dot
 from tbank_dask.plane.space import Space
 from tbank_dask.settings import Settings

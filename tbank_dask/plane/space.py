@@ -10,7 +10,7 @@ import numpy as np
 
 from tbank_dask.numerics.arrays import Floats, Ints
 from tbank_dask.physics.band import CELLS_PER_STEP, STEPS, Band
-from tbank_dask.physics.chirp_times import isco_frequency, total_mass
+from tbank_dask.physics.binaries.chirp_times import isco_frequency, total_mass
 from tbank_dask.plane.moments import moment_factors, secant_weight
 from tbank_dask.plane.overlap import NEAR, Overlap, Peak, Resolution
 from tbank_dask.plane.phase import Phase

@@ -8,9 +8,9 @@ import numpy as np
 
 from tbank_dask.numerics.arrays import Bools, Floats, Ints
 from tbank_dask.physics import volume
-from tbank_dask.physics.binaries import Binaries
+from tbank_dask.physics.binaries.parameters import DECLARED
+from tbank_dask.physics.binaries.table import Binaries
 from tbank_dask.physics.noise import NoiseCurve
-from tbank_dask.physics.parameters import DECLARED
 from tbank_dask.records.summary import Place, SampleFigures, UnmadeSignal
 from tbank_dask.settings import Settings
 

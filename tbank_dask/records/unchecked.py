@@ -8,8 +8,8 @@ import numpy as np
 
 from tbank_dask.errors import InputError
 from tbank_dask.numerics.arrays import Ints
-from tbank_dask.physics.binaries import PARAMETERS
-from tbank_dask.physics.parameters import FREQUENCIES
+from tbank_dask.physics.binaries.parameters import FREQUENCIES
+from tbank_dask.physics.binaries.table import PARAMETERS
 from tbank_dask.records.tables import Templates
 
 

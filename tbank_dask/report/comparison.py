@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 from matplotlib.colors import LinearSegmentedColormap, Normalize
 
-from tbank_dask.physics.binaries import Binaries
+from tbank_dask.physics.binaries.table import Binaries
 from tbank_dask.records import Verdict
 from tbank_dask.report import panels
 from tbank_dask.report.canvas import BLUE, ORANGE, RED, Plot

@@ -12,7 +12,7 @@ from matplotlib.lines import Line2D
 
 from tbank_dask.numerics.arrays import Floats, Ints
 from tbank_dask.physics import volume
-from tbank_dask.physics.binaries import Binaries
+from tbank_dask.physics.binaries.table import Binaries
 from tbank_dask.records import Sample, Verdict
 from tbank_dask.report import panels
 from tbank_dask.report.canvas import BLUE, GREY, INK, ORANGE, RED, Plot, legend_below

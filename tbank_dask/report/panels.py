@@ -10,7 +10,7 @@ from matplotlib.colors import LogNorm
 from matplotlib.figure import Figure
 
 from tbank_dask.numerics.arrays import Floats, Ints, blocks
-from tbank_dask.physics.binaries import Binaries
+from tbank_dask.physics.binaries.table import Binaries
 from tbank_dask.report.canvas import INK, PADDING, dot_area, fit_axis, new_figure, round_ticks
 from tbank_dask.report.maps import MOST_LOWS
 from tbank_dask.report.quantities import MASS_VIEWS, Quantity, View

@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.collections import PolyCollection
 
 from tbank_dask.numerics.arrays import Floats
-from tbank_dask.physics.chirp_times import (
+from tbank_dask.physics.binaries.chirp_times import (
     EQUAL_MASS_ETA,
     chirp_mass_and_eta,
     masses_from_points,

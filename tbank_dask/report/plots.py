@@ -5,8 +5,8 @@ from string import ascii_uppercase
 
 from tbank_dask.inputs.bank_under_check import BankUnderCheck
 from tbank_dask.numerics.arrays import blocks, unrepeated
-from tbank_dask.physics.binaries import PARAMETERS, Binaries
-from tbank_dask.physics.chirp_times import masses_from_points
+from tbank_dask.physics.binaries.chirp_times import masses_from_points
+from tbank_dask.physics.binaries.table import PARAMETERS, Binaries
 from tbank_dask.records import KEPT, Bank, Verdict
 from tbank_dask.records.summary import CheckSummary
 from tbank_dask.report import comparison, curves, maps, matches, projections, tables, waveforms

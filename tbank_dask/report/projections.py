@@ -8,8 +8,8 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 from tbank_dask.numerics.arrays import Ints
-from tbank_dask.physics.binaries import Binaries
-from tbank_dask.physics.chirp_times import masses_from_points
+from tbank_dask.physics.binaries.chirp_times import masses_from_points
+from tbank_dask.physics.binaries.table import Binaries
 from tbank_dask.records import FIRST_STAGE, KEPT, LINE, REPAIR
 from tbank_dask.report import panels
 from tbank_dask.report.canvas import BLUE, ORANGE, Plot, legend_below

@@ -7,9 +7,9 @@ from typing import NamedTuple
 import numpy as np
 
 from tbank_dask.numerics.arrays import Bools, Floats
-from tbank_dask.physics.binaries import Binaries
-from tbank_dask.physics.chirp_times import chirp_mass_and_eta
-from tbank_dask.physics.parameters import DECLARED, EXTRINSIC, IN_PLANE_SPINS
+from tbank_dask.physics.binaries.chirp_times import chirp_mass_and_eta
+from tbank_dask.physics.binaries.parameters import DECLARED, EXTRINSIC, IN_PLANE_SPINS
+from tbank_dask.physics.binaries.table import Binaries
 from tbank_dask.records import Sample, Verdict
 from tbank_dask.report.canvas import NARROWEST, literal
 

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from tbank_dask.physics.binaries import Binaries
+from tbank_dask.physics.binaries.table import Binaries
 from tbank_dask.records import Sample, Verdict
 from tbank_dask.records.summary import Comparison
 from tbank_dask.report import quantities

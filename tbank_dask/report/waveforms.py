@@ -6,10 +6,10 @@ from numpy.typing import NDArray
 from tbank_dask.errors import InputError, RunError
 from tbank_dask.numerics.arrays import Floats, Ints, by_blocks, running_total
 from tbank_dask.physics.band import Band
-from tbank_dask.physics.binaries import Binaries
-from tbank_dask.physics.chirp_times import isco_frequency
-from tbank_dask.physics.durations import template_durations
-from tbank_dask.physics.inspiral_times import start_frequency
+from tbank_dask.physics.binaries.chirp_times import isco_frequency
+from tbank_dask.physics.binaries.durations import template_durations
+from tbank_dask.physics.binaries.inspiral_times import start_frequency
+from tbank_dask.physics.binaries.table import Binaries
 from tbank_dask.physics.models.names import INSPIRAL
 from tbank_dask.physics.models.templates import Model, check_model, model_named
 from tbank_dask.physics.noise import NoiseCurve

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from tbank_dask.numerics.arrays import Floats, Ints, power_of_two
 from tbank_dask.numerics.runner import Runner
-from tbank_dask.physics.binaries import Binaries
+from tbank_dask.physics.binaries.table import Binaries
 from tbank_dask.physics.models.names import INSPIRAL
 from tbank_dask.physics.models.signals import check_signal_model, signal_model
 from tbank_dask.physics.noise import NoiseCurve

@@ -15,7 +15,7 @@ import scipy.fft
 from numpy.lib.stride_tricks import sliding_window_view
 
 from tbank_dask.numerics.arrays import Floats, Ints, batches, power_of_two, running_total
-from tbank_dask.physics.binaries import Binaries
+from tbank_dask.physics.binaries.table import Binaries
 from tbank_dask.review.bins import Bins, Complexes, peaks, phasors
 from tbank_dask.review.clusters import Cluster
 from tbank_dask.review.templates import TemplateSource

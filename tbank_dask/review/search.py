@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from tbank_dask.numerics.arrays import Floats, Ints
-from tbank_dask.physics.binaries import Binaries
+from tbank_dask.physics.binaries.table import Binaries
 from tbank_dask.physics.models.signals import SCALE, Unmade, signal_model
 from tbank_dask.review.bins import Bins, Complexes
 from tbank_dask.review.clusters import Cluster, grow

@@ -8,10 +8,10 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from tbank_dask.numerics.arrays import Floats
-from tbank_dask.physics.binaries import Binaries
-from tbank_dask.physics.chirp_times import points_from_masses
+from tbank_dask.physics.binaries.chirp_times import points_from_masses
+from tbank_dask.physics.binaries.parameters import ORDERS
+from tbank_dask.physics.binaries.table import Binaries
 from tbank_dask.physics.models.signals import Signal, SignalModel, Unmade
-from tbank_dask.physics.parameters import ORDERS
 from tbank_dask.review.bins import Bins, Complexes, phasors
 
 # Nodes a hertz, before any doubling: the chirp time left, and enough to follow the amplitude and

@@ -10,8 +10,8 @@ from scipy.spatial import KDTree
 
 from tbank_dask.numerics.arrays import Ints, batches
 from tbank_dask.numerics.runner import Runner
-from tbank_dask.physics.binaries import Binaries
-from tbank_dask.physics.chirp_times import SOLAR_MASS_SECONDS
+from tbank_dask.physics.binaries.chirp_times import SOLAR_MASS_SECONDS
+from tbank_dask.physics.binaries.table import Binaries
 from tbank_dask.physics.models.signals import signal_model
 from tbank_dask.review.clusters import Cluster, grow
 from tbank_dask.review.search import Batch, Found, Problem, Slab

@@ -8,8 +8,8 @@ import numpy as np
 from scipy.interpolate import CubicSpline, PPoly
 
 from tbank_dask.numerics.arrays import Bools, Floats, Ints
-from tbank_dask.physics.binaries import Binaries
-from tbank_dask.physics.inspiral_times import start_frequency
+from tbank_dask.physics.binaries.inspiral_times import start_frequency
+from tbank_dask.physics.binaries.table import Binaries
 from tbank_dask.physics.models.templates import model_named
 from tbank_dask.review.bins import Complexes, Weight
 

@@ -4,9 +4,9 @@ import math
 from typing import Any
 
 from tbank_dask.errors import InputError, flag
-from tbank_dask.physics.chirp_times import ISCO_HZ_SOLAR_MASS
+from tbank_dask.physics.binaries.chirp_times import ISCO_HZ_SOLAR_MASS
 from tbank_dask.physics.models.names import ALIASES, INSPIRAL, is_inspiral
-from tbank_dask.physics.region import Region
+from tbank_dask.physics.region.borders import Region
 from tbank_dask.settings.implied import Implied
 from tbank_dask.settings.values import (
     FREQUENCY_RANGE,

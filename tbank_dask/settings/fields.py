@@ -4,7 +4,7 @@ from dataclasses import dataclass, field, fields
 from typing import Any
 
 from tbank_dask.physics.merger import MERGER
-from tbank_dask.physics.own_model import OwnModel
+from tbank_dask.physics.models.own import OwnModel
 from tbank_dask.settings.values import (
     FURTHER_GROUPS,
     UnstatedNumber,

@@ -4,13 +4,13 @@ from dataclasses import dataclass
 from typing import Any
 
 from tbank_dask.errors import InputError
-from tbank_dask.physics.boxes import boxes
 from tbank_dask.physics.conditions import Rule, is_rule, parse_condition, parse_rule
-from tbank_dask.physics.limits import check_limits
 from tbank_dask.physics.merger import MERGER
 from tbank_dask.physics.models.names import ECCENTRIC, INSPIRAL
-from tbank_dask.physics.region import Region
-from tbank_dask.physics.zones import Cut, Zone, zones
+from tbank_dask.physics.region.borders import Region
+from tbank_dask.physics.region.boxes import boxes
+from tbank_dask.physics.region.limits import check_limits
+from tbank_dask.physics.region.zones import Cut, Zone, zones
 from tbank_dask.settings.fields import Fields, keys_of
 from tbank_dask.settings.values import (
     FURTHER_GROUPS,

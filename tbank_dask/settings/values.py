@@ -13,7 +13,7 @@ import numpy as np
 
 from tbank_dask.errors import InputError, flag
 from tbank_dask.physics.conditions import is_rule, parse_condition, parse_rule
-from tbank_dask.physics.own_model import OwnModel
+from tbank_dask.physics.models.own import OwnModel
 
 NOISE_FILES = ("psd_file", "asd_file", "strain_file")
 NOISE_SOURCES = ("psd_model", *NOISE_FILES)

@@ -12,10 +12,10 @@ from tbank_dask.coverage.populations import Window, generator
 from tbank_dask.coverage.verdict import lowest
 from tbank_dask.numerics.arrays import Floats
 from tbank_dask.numerics.runner import Runner
-from tbank_dask.physics.binaries import Binaries
+from tbank_dask.physics.binaries.table import Binaries
 from tbank_dask.physics.noise import NoiseCurve
-from tbank_dask.physics.region import Region
-from tbank_dask.physics.zones import Zone
+from tbank_dask.physics.region.borders import Region
+from tbank_dask.physics.region.zones import Zone
 from tbank_dask.records import LINE, NO_LINE, REPAIR, Bank, Sample, Templates, with_min_match
 from tbank_dask.settings import Settings
 from tbank_dask.sheet.holes.check import check_tiles

@@ -8,11 +8,11 @@ import numpy as np
 from tbank_dask.errors import InputError, RunError
 from tbank_dask.numerics.arrays import Floats
 from tbank_dask.physics.band import CELLS_PER_STEP, Band
-from tbank_dask.physics.inspiral_times import start_frequency
+from tbank_dask.physics.binaries.inspiral_times import start_frequency
+from tbank_dask.physics.binaries.parameters import DECLARED, ECCENTRICITY
 from tbank_dask.physics.models.templates import Model, model_named
 from tbank_dask.physics.noise import NoiseCurve
-from tbank_dask.physics.parameters import DECLARED, ECCENTRICITY
-from tbank_dask.physics.zones import Cut, Zone, zones
+from tbank_dask.physics.region.zones import Cut, Zone, zones
 from tbank_dask.settings import Settings
 from tbank_dask.sheet.space.constraints import Clause, Constraint, least_duration
 from tbank_dask.sheet.space.domain import Domain

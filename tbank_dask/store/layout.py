@@ -18,9 +18,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from tbank_dask.errors import InputError
+from tbank_dask.physics.binaries.parameters import DECLARED
+from tbank_dask.physics.models.own import OwnModel
 from tbank_dask.physics.noise import NoiseCurve
-from tbank_dask.physics.own_model import OwnModel
-from tbank_dask.physics.parameters import DECLARED
 from tbank_dask.records import KEPT, STAGES, Bank, Sample, Seeds, Templates
 from tbank_dask.settings import Settings, from_record
 from tbank_dask.store.backends import Files

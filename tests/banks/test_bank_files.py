@@ -10,7 +10,7 @@ import pytest
 
 from tbank_dask import InputError, RunError, Settings, build, export, verify
 from tbank_dask.banks.readers import read_bank_file
-from tbank_dask.physics.chirp_times import isco_frequency
+from tbank_dask.physics.binaries.chirp_times import isco_frequency
 
 RUN = Settings(
     psd_model="aLIGO", min_mass=6, max_mass=12, f_low=30, f_upper=512, signals=100, method="fitted"

@@ -9,8 +9,8 @@ from stored_banks import spinning_bank, with_kept_templates
 
 from tbank_dask import export
 from tbank_dask.banks.export import format_notes
-from tbank_dask.physics.binaries import Binaries
-from tbank_dask.physics.durations import TABULATED, template_durations
+from tbank_dask.physics.binaries.durations import TABULATED, template_durations
+from tbank_dask.physics.binaries.table import Binaries
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 

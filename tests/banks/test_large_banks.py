@@ -13,8 +13,8 @@ from tbank_dask import open_bank
 from tbank_dask.api import write_export
 from tbank_dask.banks import labels
 from tbank_dask.banks.columns import inspiral_ends
-from tbank_dask.physics.binaries import Binaries
-from tbank_dask.physics.chirp_times import isco_frequency
+from tbank_dask.physics.binaries.chirp_times import isco_frequency
+from tbank_dask.physics.binaries.table import Binaries
 from tbank_dask.records import KEPT
 from tbank_dask.report import projections
 from tbank_dask.report.panels import MOST_DOTS

@@ -11,7 +11,7 @@ from tbank_dask.banks.export import export_bank, format_notes
 from tbank_dask.banks.pipelines import COMPRESS, LIVE, PYCBC_LENGTHS, refusing
 from tbank_dask.cli.main import main
 from tbank_dask.physics.models.names import lal_models
-from tbank_dask.physics.own_model import OwnModel
+from tbank_dask.physics.models.own import OwnModel
 
 
 def bank_of(model, **columns):

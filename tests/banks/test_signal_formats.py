@@ -14,7 +14,7 @@ from tbank_dask import InputError
 from tbank_dask.banks.readers import read_bank_file, read_signal_file
 from tbank_dask.cluster import dask_runner
 from tbank_dask.numerics.runner import InProcess
-from tbank_dask.physics.binaries import Binaries
+from tbank_dask.physics.binaries.table import Binaries
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 

@@ -19,10 +19,10 @@ from tbank_dask import InputError, Settings, export
 from tbank_dask.banks.readers import read_bank_file
 from tbank_dask.banks.rounding import rounding_mismatch
 from tbank_dask.cli.main import main
-from tbank_dask.physics.binaries import Binaries
-from tbank_dask.physics.chirp_times import isco_frequency
+from tbank_dask.physics.binaries.chirp_times import isco_frequency
+from tbank_dask.physics.binaries.inspiral_times import start_frequency
+from tbank_dask.physics.binaries.table import Binaries
 from tbank_dask.physics.conditions.quantities import known_names
-from tbank_dask.physics.inspiral_times import start_frequency
 from tbank_dask.physics.noise import aligo
 from tbank_dask.store.versions import Store
 

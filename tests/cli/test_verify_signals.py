@@ -15,7 +15,7 @@ from tbank_dask.cli.main import main
 from tbank_dask.cluster import dask_runner
 from tbank_dask.coverage.geometry import Placement
 from tbank_dask.numerics.runner import InProcess
-from tbank_dask.physics.binaries import PARAMETERS, Binaries
+from tbank_dask.physics.binaries.table import PARAMETERS, Binaries
 from tbank_dask.physics.models.templates import model_named
 from tbank_dask.physics.noise import aligo
 from tbank_dask.records import Sample, Verdict

@@ -8,8 +8,8 @@ from tbank_dask import verify
 from tbank_dask.banks.writers import write_table
 from tbank_dask.coverage import nearby
 from tbank_dask.numerics.runner import InProcess
-from tbank_dask.physics.binaries import Binaries
-from tbank_dask.physics.chirp_times import points_from_masses
+from tbank_dask.physics.binaries.chirp_times import points_from_masses
+from tbank_dask.physics.binaries.table import Binaries
 from tbank_dask.physics.models.templates import LalModel
 
 BAND = {"f_low": 30, "f_upper": 300}

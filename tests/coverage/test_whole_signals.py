@@ -10,8 +10,8 @@ from spinning import pycbc_match
 import tbank_dask as tbank
 from tbank_dask.noise.load import noise_from
 from tbank_dask.numerics.runner import InProcess
-from tbank_dask.physics.binaries import Binaries
-from tbank_dask.physics.inspiral_times import start_frequency
+from tbank_dask.physics.binaries.inspiral_times import start_frequency
+from tbank_dask.physics.binaries.table import Binaries
 from tbank_dask.pipeline import check_bank
 from tbank_dask.report.wording import bank_rows, bank_title
 

@@ -11,11 +11,11 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from tbank_dask.errors import InputError
-from tbank_dask.physics.binaries import Binaries
+from tbank_dask.physics.binaries.parameters import DECLARED, Parameter
+from tbank_dask.physics.binaries.table import Binaries
 from tbank_dask.physics.conditions import is_rule, parse_condition, parse_rule, remnant
 from tbank_dask.physics.conditions.parser import MAX_DEPTH, MAX_LENGTH
 from tbank_dask.physics.conditions.quantities import KNOWN_TO_PYCBC, Quantities
-from tbank_dask.physics.parameters import DECLARED, Parameter
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
 seeded = settings(max_examples=150, deadline=None, derandomize=True, database=None)
@@ -326,7 +326,7 @@ def test_without_pycbc_the_remnant_names_the_extra(monkeypatch):
 def test_nothing_heavy_is_imported():
     program = """
 import sys
-from tbank_dask.physics.binaries import Binaries
+from tbank_dask.physics.binaries.table import Binaries
 from tbank_dask.physics.conditions import parse_condition
 parse_condition("remnant_mass > 0", "").excess(Binaries.of([5], [1.4]), 20)
 print(*{"pycbc", "lal", "scipy", "numba"} & set(sys.modules), end="")

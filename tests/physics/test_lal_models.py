@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from tbank_dask import InputError
-from tbank_dask.physics.binaries import Binaries
+from tbank_dask.physics.binaries.table import Binaries
 from tbank_dask.physics.models.effects import effects_of
 from tbank_dask.physics.models.names import numbers
 from tbank_dask.physics.models.signals import Signal, signal_model

@@ -8,8 +8,8 @@ from reference import problem
 from scipy.stats import ks_2samp
 
 from tbank_dask import InputError
-from tbank_dask.physics.chirp_times import masses_from_points, points_from_masses
-from tbank_dask.physics.region import Region
+from tbank_dask.physics.binaries.chirp_times import masses_from_points, points_from_masses
+from tbank_dask.physics.region.borders import Region
 from tbank_dask.plane import populations
 
 CUT = {"min_mass": 2, "max_mass": 20, "max_total_mass": 26, "max_mass_ratio": 6}

@@ -9,7 +9,7 @@ from reference import pycbc_match, run
 from tbank_dask import pipeline
 from tbank_dask.coverage.populations import NAMES
 from tbank_dask.numerics.runner import InProcess
-from tbank_dask.physics.chirp_times import masses_from_points
+from tbank_dask.physics.binaries.chirp_times import masses_from_points
 from tbank_dask.plane import populations
 from tbank_dask.plane.problem import make_problem
 from tbank_dask.plane.search import holes, monte_carlo

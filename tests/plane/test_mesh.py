@@ -5,7 +5,7 @@ import pytest
 from reference import problem
 
 from tbank_dask.numerics.runner import InProcess
-from tbank_dask.physics.chirp_times import masses_from_points
+from tbank_dask.physics.binaries.chirp_times import masses_from_points
 from tbank_dask.plane import populations
 from tbank_dask.plane.mesh import seeds
 from tbank_dask.plane.mesh.interpolation import Mesh, plane

@@ -5,7 +5,7 @@ import pytest
 import reference
 from reference import problem, run
 
-from tbank_dask.physics.chirp_times import masses_from_points, points_from_masses
+from tbank_dask.physics.binaries.chirp_times import masses_from_points, points_from_masses
 from tbank_dask.physics.noise import aligo, virgo
 from tbank_dask.plane.metric import Chart, proper_volume
 from tbank_dask.plane.overlap import FAR

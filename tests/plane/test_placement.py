@@ -12,7 +12,7 @@ from reference import lined_curve, run
 
 from tbank_dask import InputError, RunError, Settings, pipeline
 from tbank_dask.numerics.runner import InProcess
-from tbank_dask.physics.chirp_times import points_from_masses
+from tbank_dask.physics.binaries.chirp_times import points_from_masses
 from tbank_dask.physics.noise import NoiseCurve, model_curve
 from tbank_dask.plane.cutoff_notes import advice
 from tbank_dask.plane.placement import repair

@@ -18,7 +18,7 @@ from matplotlib.path import Path as Polygon
 from tbank_dask import InputError, RunError, Settings, build, report
 from tbank_dask.cli.main import main
 from tbank_dask.numerics.runner import InProcess
-from tbank_dask.physics.chirp_times import masses_from_points
+from tbank_dask.physics.binaries.chirp_times import masses_from_points
 from tbank_dask.physics.noise import aligo
 from tbank_dask.plane import populations
 from tbank_dask.plane.problem import make_problem

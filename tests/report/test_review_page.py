@@ -9,10 +9,10 @@ from stored_banks import spinning_bank
 from test_report import MARKUP, open_in_browser
 
 from tbank_dask.inputs.bank_under_check import BankUnderCheck
-from tbank_dask.physics.binaries import Binaries
-from tbank_dask.physics.chirp_times import isco_frequency
-from tbank_dask.physics.durations import template_durations
-from tbank_dask.physics.own_model import OwnModel
+from tbank_dask.physics.binaries.chirp_times import isco_frequency
+from tbank_dask.physics.binaries.durations import template_durations
+from tbank_dask.physics.binaries.table import Binaries
+from tbank_dask.physics.models.own import OwnModel
 from tbank_dask.physics.signal_physics import signal_physics
 from tbank_dask.records import Sample, Unmade, Verdict
 from tbank_dask.report import (

@@ -10,7 +10,7 @@ from reviewing import aligned, every_match, review, settings_for, turned
 from tbank_dask.cluster.values import decode, encode
 from tbank_dask.noise.load import load_noise
 from tbank_dask.numerics.runner import InProcess
-from tbank_dask.physics.binaries import Binaries
+from tbank_dask.physics.binaries.table import Binaries
 from tbank_dask.review import fitting, screen, tasks
 
 HEAVY, STARS = ((20, 60), (10, 40)), ((1.39, 1.41), (1.39, 1.41), (0.05, 0.05))

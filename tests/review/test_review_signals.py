@@ -6,7 +6,7 @@ from reviewing import NOISE, SCALE, aligned, pycbc_strain, review, settings_for,
 from scipy.stats import kstest
 
 from tbank_dask import InputError
-from tbank_dask.physics.binaries import Binaries
+from tbank_dask.physics.binaries.table import Binaries
 from tbank_dask.physics.models import signals as models
 from tbank_dask.review.bins import Bins, Weight
 from tbank_dask.review.populations import isotropic

@@ -12,9 +12,9 @@ from tbank_dask import InputError, RunError, build, verify
 from tbank_dask.coverage.populations import NAMES
 from tbank_dask.coverage.populations import generator as population_stream
 from tbank_dask.numerics.runner import InProcess
-from tbank_dask.physics.binaries import Binaries
-from tbank_dask.physics.chirp_times import chirp_mass_and_eta, points_from_masses
-from tbank_dask.physics.inspiral_times import time_to_merger
+from tbank_dask.physics.binaries.chirp_times import chirp_mass_and_eta, points_from_masses
+from tbank_dask.physics.binaries.inspiral_times import time_to_merger
+from tbank_dask.physics.binaries.table import Binaries
 from tbank_dask.sheet.holes import check
 from tbank_dask.sheet.matching import fitting, sorted_bank
 from tbank_dask.sheet.matching.fft import fft_matches

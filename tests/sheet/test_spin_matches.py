@@ -6,8 +6,8 @@ from real_processes import CURVES
 from spinning import fitting_factors, pycbc_match, pycbc_wave, sheet
 
 from tbank_dask import InputError
-from tbank_dask.physics.binaries import Binaries
-from tbank_dask.physics.inspiral_times import start_frequency
+from tbank_dask.physics.binaries.inspiral_times import start_frequency
+from tbank_dask.physics.binaries.table import Binaries
 from tbank_dask.physics.models.templates import check_model
 from tbank_dask.sheet.waveforms.generator import Generator
 

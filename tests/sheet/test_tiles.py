@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 
 import tbank_dask
 from tbank_dask import Settings
-from tbank_dask.physics.binaries import Binaries
+from tbank_dask.physics.binaries.table import Binaries
 from tbank_dask.sheet.holes import check
 from tbank_dask.sheet.placement import cut, tiles
 from tbank_dask.sheet.tiling import WHOLE, Located, Tile, halved

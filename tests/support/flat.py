@@ -7,8 +7,8 @@ times the sides, in radii, and at distance r the scaled mismatch is r². The mas
 import numpy as np
 from spinning import manifold_of
 
-from tbank_dask.physics.binaries import Binaries
-from tbank_dask.physics.own_model import OwnModel
+from tbank_dask.physics.binaries.table import Binaries
+from tbank_dask.physics.models.own import OwnModel
 from tbank_dask.sheet.holes.cover import Cover
 
 MATCH = 0.999  # so near that the mismatch is quadratic

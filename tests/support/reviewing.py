@@ -5,7 +5,7 @@ from reference import lined_curve
 
 from tbank_dask import Settings
 from tbank_dask.numerics.runner import InProcess
-from tbank_dask.physics.binaries import Binaries
+from tbank_dask.physics.binaries.table import Binaries
 from tbank_dask.physics.models.names import numbers
 from tbank_dask.review.fitting import fitting_factors
 from tbank_dask.review.populations import isotropic

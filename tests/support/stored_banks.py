@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from tbank_dask.physics.chirp_times import points_from_masses
+from tbank_dask.physics.binaries.chirp_times import points_from_masses
 from tbank_dask.physics.noise import model_curve
 from tbank_dask.records import KEPT, Bank, Sample, Seeds, Templates
 from tbank_dask.settings import Settings

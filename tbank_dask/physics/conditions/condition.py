@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from tbank_dask.numerics.arrays import Bools, Floats
-from tbank_dask.physics.binaries import Binaries
+from tbank_dask.physics.binaries.table import Binaries
 from tbank_dask.physics.conditions import tree
 from tbank_dask.physics.conditions.exact import holds
 from tbank_dask.physics.conditions.excess import excess

@@ -4,11 +4,11 @@ from collections.abc import Callable
 from functools import cached_property
 
 from tbank_dask.numerics.arrays import Floats
-from tbank_dask.physics.binaries import Binaries
-from tbank_dask.physics.chirp_times import chirp_mass_and_eta
+from tbank_dask.physics.binaries.chirp_times import chirp_mass_and_eta
+from tbank_dask.physics.binaries.inspiral_times import time_to_merger
+from tbank_dask.physics.binaries.parameters import DECLARED, ECCENTRICITY, MASSES, SPINS, TIDES
+from tbank_dask.physics.binaries.table import Binaries
 from tbank_dask.physics.conditions.remnant import Remnant
-from tbank_dask.physics.inspiral_times import time_to_merger
-from tbank_dask.physics.parameters import DECLARED, ECCENTRICITY, MASSES, SPINS, TIDES
 
 REMNANT_MASS = "remnant_mass"
 DERIVED: dict[str, Callable[["Quantities"], Floats]] = {

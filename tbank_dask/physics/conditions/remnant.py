@@ -14,8 +14,8 @@ import numpy as np
 from tbank_dask.errors import InputError
 from tbank_dask.extras import require
 from tbank_dask.numerics.arrays import Floats
-from tbank_dask.physics.binaries import Binaries
-from tbank_dask.physics.chirp_times import chirp_mass_and_eta
+from tbank_dask.physics.binaries.chirp_times import chirp_mass_and_eta
+from tbank_dask.physics.binaries.table import Binaries
 
 ALPHA, BETA, GAMMA, DELTA = 0.406, 0.139, 0.255, 1.761
 EXTRA = "pycbc"

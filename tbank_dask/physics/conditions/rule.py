@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from tbank_dask.numerics.arrays import Ints
-from tbank_dask.physics.binaries import Binaries
+from tbank_dask.physics.binaries.table import Binaries
 from tbank_dask.physics.conditions.condition import Condition
 from tbank_dask.physics.conditions.exact import holds
 from tbank_dask.physics.conditions.parser import Passage, parse

@@ -3,10 +3,10 @@
 from functools import cache
 
 from tbank_dask.errors import InputError
-from tbank_dask.physics import parameters
-from tbank_dask.physics.boxes import Box
+from tbank_dask.physics.binaries import parameters
 from tbank_dask.physics.models.names import ECCENTRIC, INSPIRAL, lal_models, precessing_bodies
 from tbank_dask.physics.models.signals import signal_model
+from tbank_dask.physics.region.boxes import Box
 
 TIDES, PRECESSION, HIGHER_MODES, ECCENTRICITY = EFFECTS = (
     "tides",

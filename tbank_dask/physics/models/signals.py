@@ -10,7 +10,8 @@ import numpy as np
 
 from tbank_dask.errors import InputError, suggestion
 from tbank_dask.numerics.arrays import Complexes, Floats, power_of_two, wrapped
-from tbank_dask.physics.chirp_times import isco_frequency
+from tbank_dask.physics.binaries.chirp_times import isco_frequency
+from tbank_dask.physics.binaries.parameters import MODES, ORDERS
 from tbank_dask.physics.models.library import (
     PARSEC_METRES,
     SOLAR_MASS_KG,
@@ -29,7 +30,6 @@ from tbank_dask.physics.models.names import (
     number_of,
     precessing_bodies,
 )
-from tbank_dask.physics.parameters import MODES, ORDERS
 
 # Strain is made at this distance and multiplied by this scale, which single precision can hold.
 MEGAPARSEC_METRES, SCALE = 1e6 * PARSEC_METRES, 1e21

@@ -9,9 +9,9 @@ import numpy as np
 
 from tbank_dask.errors import InputError, RunError, suggestion
 from tbank_dask.numerics.arrays import Complexes, Floats
-from tbank_dask.physics.binaries import Binaries
-from tbank_dask.physics.chirp_times import SOLAR_MASS_SECONDS, isco_frequency
-from tbank_dask.physics.inspiral_times import bodies, duration_bound
+from tbank_dask.physics.binaries.chirp_times import SOLAR_MASS_SECONDS, isco_frequency
+from tbank_dask.physics.binaries.inspiral_times import bodies, duration_bound
+from tbank_dask.physics.binaries.table import Binaries
 from tbank_dask.physics.models.library import (
     PARSEC_METRES,
     SOLAR_MASS_KG,

@@ -5,7 +5,7 @@ from scipy.spatial import ConvexHull
 
 from tbank_dask.numerics.arrays import Floats, batches
 from tbank_dask.numerics.runner import Runner
-from tbank_dask.physics.region import Region
+from tbank_dask.physics.region.borders import Region
 from tbank_dask.plane.mesh.interpolation import Mesh, plane
 from tbank_dask.plane.mesh.seeds import SeedKind, ellipse_frames, measure_ellipses
 from tbank_dask.plane.problem import Problem

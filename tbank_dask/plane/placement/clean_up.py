@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from tbank_dask.physics.chirp_times import (
+from tbank_dask.physics.binaries.chirp_times import (
     EQUAL_MASS_ETA,
     isco_frequency,
     total_mass,

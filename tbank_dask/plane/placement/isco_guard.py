@@ -8,8 +8,8 @@ import numpy as np
 
 from tbank_dask.errors import InputError
 from tbank_dask.numerics.arrays import Floats
-from tbank_dask.physics.chirp_times import ISCO_HZ_SOLAR_MASS
-from tbank_dask.physics.region import Region
+from tbank_dask.physics.binaries.chirp_times import ISCO_HZ_SOLAR_MASS
+from tbank_dask.physics.region.borders import Region
 from tbank_dask.plane.metric import dot
 from tbank_dask.plane.problem import Problem
 from tbank_dask.plane.search.neighbours import Neighbours

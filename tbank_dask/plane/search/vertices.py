@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from tbank_dask.numerics.arrays import Bools, Floats, Ints
-from tbank_dask.physics.region import Region
+from tbank_dask.physics.region.borders import Region
 from tbank_dask.plane.metric import Chart, dot
 from tbank_dask.plane.search.neighbours import Neighbours
 

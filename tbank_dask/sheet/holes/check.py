@@ -6,7 +6,7 @@ import numpy as np
 
 from tbank_dask.coverage.geometry import Found
 from tbank_dask.numerics.runner import Runner
-from tbank_dask.physics.binaries import Binaries
+from tbank_dask.physics.binaries.table import Binaries
 from tbank_dask.records import Sample
 from tbank_dask.sheet.holes.candidates import VACANT
 from tbank_dask.sheet.holes.cover import Cover

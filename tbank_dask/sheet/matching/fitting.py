@@ -7,8 +7,8 @@ import numpy as np
 from tbank_dask.numerics.arrays import Floats, Ints, batches
 from tbank_dask.numerics.runner import Runner
 from tbank_dask.numerics.tables import take
-from tbank_dask.physics.binaries import Binaries
-from tbank_dask.physics.chirp_times import chirp_mass_and_eta
+from tbank_dask.physics.binaries.chirp_times import chirp_mass_and_eta
+from tbank_dask.physics.binaries.table import Binaries
 from tbank_dask.records import Sample
 from tbank_dask.sheet.matching.chart import TAILS
 from tbank_dask.sheet.matching.neighbours import nearest_and_bound

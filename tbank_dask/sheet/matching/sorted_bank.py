@@ -6,7 +6,7 @@ import numpy as np
 
 from tbank_dask.numerics.arrays import Floats, Ints, batches
 from tbank_dask.numerics.runner import Runner
-from tbank_dask.physics.binaries import Binaries
+from tbank_dask.physics.binaries.table import Binaries
 from tbank_dask.sheet.problem import Problem
 from tbank_dask.sheet.tiling import WHOLE, Located, Tile, halved, tile_count
 

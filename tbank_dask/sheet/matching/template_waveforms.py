@@ -6,7 +6,7 @@ import numpy as np
 
 from tbank_dask.numerics.arrays import Ints
 from tbank_dask.numerics.tables import put, take
-from tbank_dask.physics.binaries import Binaries
+from tbank_dask.physics.binaries.table import Binaries
 from tbank_dask.sheet.matching.sorted_bank import same_templates
 from tbank_dask.sheet.problem import Problem
 from tbank_dask.sheet.waveforms.waveform import Waveform, Waveforms

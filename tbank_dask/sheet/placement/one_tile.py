@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from tbank_dask.numerics.arrays import Floats, Ints
-from tbank_dask.physics.binaries import Binaries
+from tbank_dask.physics.binaries.table import Binaries
 from tbank_dask.records import NO_LINE
 from tbank_dask.sheet.holes.cover import Cover
 from tbank_dask.sheet.holes.faces import Faces

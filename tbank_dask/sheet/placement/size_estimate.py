@@ -7,7 +7,7 @@ import numpy as np
 from tbank_dask.coverage.geometry import MOST_OWN_LOSS, check_sampled
 from tbank_dask.errors import InputError
 from tbank_dask.numerics.arrays import Floats, Ints
-from tbank_dask.physics.chirp_times import chirp_mass_and_eta
+from tbank_dask.physics.binaries.chirp_times import chirp_mass_and_eta
 from tbank_dask.sheet.matching.overlap import quick_matches
 from tbank_dask.sheet.placement.smoothness import check_smooth
 from tbank_dask.sheet.problem import Problem

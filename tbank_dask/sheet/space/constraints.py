@@ -6,11 +6,11 @@ from typing import Protocol
 import numpy as np
 
 from tbank_dask.numerics.arrays import Floats
-from tbank_dask.physics.binaries import Binaries
+from tbank_dask.physics.binaries.durations import durations_near
+from tbank_dask.physics.binaries.inspiral_times import start_frequency, time_to_merger
+from tbank_dask.physics.binaries.table import Binaries
 from tbank_dask.physics.conditions import Condition
-from tbank_dask.physics.durations import durations_near
-from tbank_dask.physics.inspiral_times import start_frequency, time_to_merger
-from tbank_dask.physics.zones import MARGIN
+from tbank_dask.physics.region.zones import MARGIN
 from tbank_dask.settings import Settings
 
 DURATION_MARGIN = 1e-3  # relative; for an export's interpolated times, and for float32 in XML

@@ -15,11 +15,11 @@ import numpy as np
 
 from tbank_dask.numerics.arrays import Floats, Ints
 from tbank_dask.numerics.tables import Rows
-from tbank_dask.physics.binaries import Binaries
-from tbank_dask.physics.boxes import Box
-from tbank_dask.physics.chirp_times import chirp_mass_and_eta
-from tbank_dask.physics.limits import corner_chirp_masses, eta_range, mass_ratio
-from tbank_dask.physics.parameters import SPINS, Range
+from tbank_dask.physics.binaries.chirp_times import chirp_mass_and_eta
+from tbank_dask.physics.binaries.parameters import SPINS, Range
+from tbank_dask.physics.binaries.table import Binaries
+from tbank_dask.physics.region.boxes import Box
+from tbank_dask.physics.region.limits import corner_chirp_masses, eta_range, mass_ratio
 
 MASS_AXES = 2
 NUDGE = 1e-6  # of a coordinate's scale, for a finite difference

@@ -7,8 +7,8 @@ from itertools import product
 import numpy as np
 
 from tbank_dask.numerics.arrays import Bools, Floats, Ints
-from tbank_dask.physics.binaries import Binaries
-from tbank_dask.physics.boxes import Box
+from tbank_dask.physics.binaries.table import Binaries
+from tbank_dask.physics.region.boxes import Box
 from tbank_dask.sheet.space.constraints import Constraint
 from tbank_dask.sheet.space.coordinates import Points, Space
 

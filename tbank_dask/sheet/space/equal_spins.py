@@ -9,9 +9,9 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from tbank_dask.numerics.arrays import Floats, Ints
-from tbank_dask.physics.binaries import Binaries
-from tbank_dask.physics.boxes import Box
-from tbank_dask.physics.parameters import SPINS
+from tbank_dask.physics.binaries.parameters import SPINS
+from tbank_dask.physics.binaries.table import Binaries
+from tbank_dask.physics.region.boxes import Box
 from tbank_dask.sheet.space.constraints import Constraint
 from tbank_dask.sheet.space.coordinates import Points
 from tbank_dask.sheet.space.domain import Domain

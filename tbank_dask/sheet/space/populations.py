@@ -9,10 +9,10 @@ import numpy as np
 from tbank_dask.coverage.populations import Window, in_chirp_times
 from tbank_dask.errors import InputError
 from tbank_dask.numerics.arrays import Floats
-from tbank_dask.physics.binaries import Binaries
-from tbank_dask.physics.chirp_times import masses_from_points
-from tbank_dask.physics.limits import Limits, heavier_range, lighter_range
-from tbank_dask.physics.region import Region
+from tbank_dask.physics.binaries.chirp_times import masses_from_points
+from tbank_dask.physics.binaries.table import Binaries
+from tbank_dask.physics.region.borders import Region
+from tbank_dask.physics.region.limits import Limits, heavier_range, lighter_range
 from tbank_dask.sheet.space.coordinates import MASS_AXES
 from tbank_dask.sheet.space.domain import Domain
 

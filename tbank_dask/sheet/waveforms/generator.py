@@ -7,13 +7,13 @@ import numpy as np
 
 from tbank_dask.numerics.arrays import Bools, Floats, Ints, batches
 from tbank_dask.numerics.tables import Table, put
-from tbank_dask.physics.binaries import Binaries
-from tbank_dask.physics.chirp_times import (
+from tbank_dask.physics.binaries.chirp_times import (
     SOLAR_MASS_SECONDS,
     chirp_mass_and_eta,
     points_from_chirp_mass,
 )
-from tbank_dask.physics.inspiral_times import EXACT, duration_bound, start_frequency
+from tbank_dask.physics.binaries.inspiral_times import EXACT, duration_bound, start_frequency
+from tbank_dask.physics.binaries.table import Binaries
 from tbank_dask.physics.models.templates import Model, model_named
 from tbank_dask.sheet.space.constraints import LeastDuration
 from tbank_dask.sheet.tiling import DIRECTIONS, Located

@@ -8,7 +8,7 @@ import numpy as np
 
 from tbank_dask.numerics.arrays import Floats, Ints, batches
 from tbank_dask.numerics.tables import Rows, Table, join, put, take
-from tbank_dask.physics.binaries import Binaries
+from tbank_dask.physics.binaries.table import Binaries
 from tbank_dask.sheet.space.coordinates import Points
 from tbank_dask.sheet.space.domain import Domain
 from tbank_dask.sheet.tiling import WHOLE, Tile

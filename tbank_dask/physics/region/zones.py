@@ -7,10 +7,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tbank_dask.physics.boxes import Box, holds_binaries
+from tbank_dask.physics.binaries.parameters import SPINS
 from tbank_dask.physics.conditions import Condition, Rule
-from tbank_dask.physics.limits import Limits, corner_chirp_masses
-from tbank_dask.physics.parameters import SPINS
+from tbank_dask.physics.region.boxes import Box, holds_binaries
+from tbank_dask.physics.region.limits import Limits, corner_chirp_masses
 
 # Binaries keep this far inside a condition, in proportion, so that it still holds in XML's float32.
 MARGIN = 3e-7

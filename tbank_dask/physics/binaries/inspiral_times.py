@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from tbank_dask.numerics.arrays import Floats
-from tbank_dask.physics.binaries import Binaries
+from tbank_dask.physics.binaries.table import Binaries
 from tbank_dask.physics.models.library import SOLAR_MASS_KG, libraries
 
 EXACT = 1e-7

@@ -4,8 +4,8 @@ from collections.abc import Mapping
 from typing import NamedTuple
 
 from tbank_dask.errors import InputError, flag
-from tbank_dask.physics.limits import Limits, corner_chirp_masses
-from tbank_dask.physics.parameters import DECLARED, SPINS, TIDES, Parameter, Range
+from tbank_dask.physics.binaries.parameters import DECLARED, SPINS, TIDES, Parameter, Range
+from tbank_dask.physics.region.limits import Limits, corner_chirp_masses
 
 BOUNDARY_MASS = 3.0  # PyCBC's default; a body of exactly this mass is a black hole
 JUST_UNDER = 1 - 1e-9

@@ -11,7 +11,7 @@ import numpy as np
 
 from tbank_dask.errors import InputError, flag
 from tbank_dask.numerics.arrays import Bools, Floats
-from tbank_dask.physics.chirp_times import EQUAL_MASS_ETA, chirp_mass_and_eta
+from tbank_dask.physics.binaries.chirp_times import EQUAL_MASS_ETA, chirp_mass_and_eta
 
 Limits = Mapping[str, float]
 

@@ -12,10 +12,10 @@ from numpy.typing import ArrayLike
 
 from tbank_dask.errors import InputError, RunError
 from tbank_dask.numerics.arrays import Complexes, Floats
-from tbank_dask.physics.binaries import Binaries
+from tbank_dask.physics.binaries.parameters import DECLARED, MASSES, SPINS, Parameter, Range
+from tbank_dask.physics.binaries.table import Binaries
 from tbank_dask.physics.conditions.quantities import ALIASES, known_names
 from tbank_dask.physics.models.templates import Model
-from tbank_dask.physics.parameters import DECLARED, MASSES, SPINS, Parameter, Range
 
 MOST_PARAMETERS = 3  # each one more doubles the region's corners
 WORD = re.compile(r"[A-Za-z][A-Za-z0-9_]{0,39}")  # safe as a column of any file, and in a condition

@@ -11,13 +11,13 @@ import numpy as np
 from numpy.polynomial.chebyshev import chebpts1, chebvander
 
 from tbank_dask.numerics.arrays import Floats, batches, blocks, unrepeated
-from tbank_dask.physics.binaries import Binaries
-from tbank_dask.physics.chirp_times import (
+from tbank_dask.physics.binaries.chirp_times import (
     SOLAR_MASS_SECONDS,
     chirp_mass_and_eta,
     isco_frequency,
     points_from_masses,
 )
+from tbank_dask.physics.binaries.table import Binaries
 from tbank_dask.physics.models.library import SOLAR_MASS_KG, libraries, printing
 
 MARGIN = 1.1  # PyCBC's, on every estimate but the post-Newtonian series

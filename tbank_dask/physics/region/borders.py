@@ -3,12 +3,12 @@
 import numpy as np
 
 from tbank_dask.numerics.arrays import Bools, Floats
-from tbank_dask.physics.chirp_times import (
+from tbank_dask.physics.binaries.chirp_times import (
     chirp_mass_from_tau0,
     points_from_chirp_mass,
     total_mass,
 )
-from tbank_dask.physics.limits import Limits, check_limits, corner_chirp_masses, eta_range
+from tbank_dask.physics.region.limits import Limits, check_limits, corner_chirp_masses, eta_range
 
 ON_BORDER = 1e-9  # relative; a point this close to the border counts as inside
 SIDES = 4

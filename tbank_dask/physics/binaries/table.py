@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from tbank_dask.numerics.arrays import Floats, blocks, unrepeated
-from tbank_dask.physics.parameters import DECLARED, FREQUENCIES, MASSES, SPINS
+from tbank_dask.physics.binaries.parameters import DECLARED, FREQUENCIES, MASSES, SPINS
 
 PARAMETERS = tuple(each.name for each in (*MASSES, *SPINS))  # which every table and file gives
 _NOT_FURTHER = (*PARAMETERS, *(each.name for each in FREQUENCIES))
@@ -19,7 +19,7 @@ _NOT_FURTHER = (*PARAMETERS, *(each.name for each in FREQUENCIES))
 class Binaries:
     """Columns of one length, each an attribute, with `mass1 >= mass2` in solar masses.
 
-    `physics/parameters.py` declares them, and one that the table lacks reads as its default.
+    `physics/binaries/parameters.py` declares them, and one that the table lacks reads as its default.
     `approximant` is a waveform's own model, or empty if the run's settings decide.
     """
 

@@ -1,0 +1,1 @@
+"""Binaries: their parameters, their tables, and how long they last."""
