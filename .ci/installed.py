@@ -15,7 +15,7 @@ from threadpoolctl import threadpool_info
 
 import tbank_dask
 from tbank_dask.errors import InputError
-from tbank_dask.noise.load import load_noise
+from tbank_dask.io.noise.load import load_noise
 from tbank_dask.physics.noise import aligo
 
 TESTS = Path(__file__).parents[1] / "tests"

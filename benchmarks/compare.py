@@ -49,7 +49,7 @@ from spin_scaling import SPREADING, STAGES
 from verifying import VERIFYING
 
 from tbank_dask import InputError, RunError, Settings
-from tbank_dask.noise.load import load_noise
+from tbank_dask.io.noise.load import load_noise
 
 MEASURES = {
     "banks": BANKS,

@@ -19,11 +19,11 @@ from meter import Usage, measure
 
 from tbank_dask import Settings, read_settings
 from tbank_dask.coverage.populations import in_chirp_times
-from tbank_dask.noise.load import load_noise
+from tbank_dask.io.noise.load import load_noise
+from tbank_dask.io.store.versions import Store
 from tbank_dask.numerics.arrays import blocks
 from tbank_dask.physics.binaries.chirp_times import chirp_mass_from_tau0, masses_from_points
 from tbank_dask.records import LINE, NO_LINE, REPAIR, Bank, Sample, Templates
-from tbank_dask.store.versions import Store
 
 RUN = Path(__file__).parents[1] / "workflows" / "tidal_subsolar.toml"
 WINDOW = 100.0, 100.5  # seconds of tau0

@@ -11,8 +11,8 @@ from programs import BANKSIM_TAU0_WINDOW, nyquist
 from threadpoolctl import threadpool_limits
 
 import tbank_dask as tbank
-from tbank_dask.banks.export import export_bank
-from tbank_dask.banks.joining import templates_at
+from tbank_dask.io.banks.joining import templates_at
+from tbank_dask.io.banks.writing.export import export_bank
 from tbank_dask.numerics.arrays import Floats
 from tbank_dask.numerics.runner import InProcess
 from tbank_dask.physics.binaries.chirp_times import masses_from_points

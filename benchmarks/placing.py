@@ -8,7 +8,7 @@ from programs import lal_can_place
 from threadpoolctl import threadpool_limits
 
 from tbank_dask import Settings
-from tbank_dask.noise.load import load_noise
+from tbank_dask.io.noise.load import load_noise
 from tbank_dask.numerics.runner import InProcess
 from tbank_dask.plane.placement.methods import METHODS
 from tbank_dask.plane.problem import make_problem

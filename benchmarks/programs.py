@@ -19,7 +19,7 @@ from meter import CommandFailed, Usage, measure, measure_peer
 import tbank_dask
 from tbank_dask import Settings
 from tbank_dask.errors import flag
-from tbank_dask.noise.load import load_noise
+from tbank_dask.io.noise.load import load_noise
 from tbank_dask.numerics.arrays import Floats
 from tbank_dask.settings.values import PN_ORDERS
 

@@ -22,8 +22,8 @@ from tbank_dask import RunError
 from tbank_dask.cluster.dask_runner import ClusterRunner, open_runner
 from tbank_dask.cluster.resuming import Resuming
 from tbank_dask.errors import to_stderr
+from tbank_dask.io.store.versions import Store
 from tbank_dask.numerics.runner import Arrived
-from tbank_dask.store.versions import Store
 
 DIVERGED = "The pipeline no longer gives the recorded rounds"
 

@@ -17,7 +17,7 @@ from threadpoolctl import threadpool_limits
 
 from tbank_dask import Settings
 from tbank_dask.inputs.bank_under_check import load_check
-from tbank_dask.noise.load import load_noise
+from tbank_dask.io.noise.load import load_noise
 from tbank_dask.numerics.arrays import Floats, power_of_two
 from tbank_dask.numerics.runner import InProcess
 from tbank_dask.physics.binaries.inspiral_times import time_to_merger

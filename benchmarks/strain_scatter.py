@@ -11,7 +11,7 @@ import h5py
 import numpy as np
 
 import tbank_dask as tbank
-from tbank_dask.noise.load import load_noise
+from tbank_dask.io.noise.load import load_noise
 from tbank_dask.physics.noise import NoiseCurve, aligo
 
 RATE, STRETCHES, MIN_MATCH = 2048, 12, 0.97

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from tbank_dask import InputError, Settings
-from tbank_dask.noise.load import load_noise
+from tbank_dask.io.noise.load import load_noise
 from tbank_dask.physics.binaries.chirp_times import ISCO_HZ_SOLAR_MASS, chirp_mass_and_eta
 from tbank_dask.physics.binaries.inspiral_times import duration_bound, time_to_merger
 from tbank_dask.physics.binaries.table import Binaries

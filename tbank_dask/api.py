@@ -11,23 +11,23 @@ from pathlib import Path
 from typing import Any, NamedTuple, cast
 
 from tbank_dask import building
-from tbank_dask.banks.export import export_bank, format_notes
-from tbank_dask.banks.file_bank import FileBank
-from tbank_dask.banks.matches import check_match_target, write_matches
-from tbank_dask.banks.outgoing import is_placed_with
 from tbank_dask.errors import InputError
-from tbank_dask.files.atomic import PathLike
-from tbank_dask.files.run_file import (
+from tbank_dask.inputs.bank_under_check import BankUnderCheck, load_check
+from tbank_dask.inputs.conversion import convert
+from tbank_dask.inputs.given_bank import AnyBank, BankOrPath, as_bank
+from tbank_dask.inputs.options import check_apart
+from tbank_dask.io.banks.file_bank import FileBank
+from tbank_dask.io.banks.writing.export import export_bank, format_notes
+from tbank_dask.io.banks.writing.matches import check_match_target, write_matches
+from tbank_dask.io.banks.writing.outgoing import is_placed_with
+from tbank_dask.io.files.atomic import PathLike
+from tbank_dask.io.files.run_file import (
     SETTING_KEYS,
     make_run,
     override,
     read_run_file,
 )
-from tbank_dask.inputs.bank_under_check import BankUnderCheck, load_check
-from tbank_dask.inputs.conversion import convert
-from tbank_dask.inputs.given_bank import AnyBank, BankOrPath, as_bank
-from tbank_dask.inputs.options import check_apart
-from tbank_dask.noise.load import load_noise, noise_from
+from tbank_dask.io.noise.load import load_noise, noise_from
 from tbank_dask.numerics.runner import InProcess, Runner
 from tbank_dask.physics.models.own import OwnModel as OwnModel
 from tbank_dask.records import Bank, CutBank, Verdict

@@ -10,14 +10,14 @@ from contextlib import AbstractContextManager, ExitStack
 from functools import cached_property
 from typing import TYPE_CHECKING
 
-from tbank_dask.banks.export import check_export_target, export_bank
 from tbank_dask.errors import InputError
-from tbank_dask.files.atomic import PathLike
-from tbank_dask.files.run_file import check_store_name
 from tbank_dask.inputs.defaults import resolved
 from tbank_dask.inputs.models import names_in
 from tbank_dask.inputs.regions import check_limits_apply
 from tbank_dask.inputs.seed_bank import Seeded, load_seed_bank
+from tbank_dask.io.banks.writing.export import check_export_target, export_bank
+from tbank_dask.io.files.atomic import PathLike
+from tbank_dask.io.files.run_file import check_store_name
 from tbank_dask.numerics.runner import Runner
 from tbank_dask.physics.merger import MERGER
 from tbank_dask.physics.models.effects import HIGHER_MODES, PRECESSION, effects_of
@@ -27,7 +27,7 @@ from tbank_dask.settings import Settings
 
 if TYPE_CHECKING:
     from tbank_dask.cluster.resuming import Resuming
-    from tbank_dask.store.versions import Store
+    from tbank_dask.io.store.versions import Store
 
 OpenRunner = Callable[[], AbstractContextManager[Runner]]
 Tell = Callable[[list[str]], None]  # takes notes for the user
@@ -41,7 +41,7 @@ def open_outputs(output: PathLike | None, export: PathLike | None) -> "Store | N
     if output is None:
         return None
     check_store_name(output)
-    from tbank_dask.store.versions import Store
+    from tbank_dask.io.store.versions import Store
 
     store = Store(str(output))
     store.check_writable()

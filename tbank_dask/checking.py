@@ -5,12 +5,12 @@ from typing import Any
 
 import numpy as np
 
-from tbank_dask.banks.readers import exchanged
 from tbank_dask.coverage import nearby, populations
 from tbank_dask.coverage.whole_signals import made_whole, with_starts
 from tbank_dask.errors import InputError
 from tbank_dask.inputs import models, signal_models
 from tbank_dask.inputs.bank_under_check import BankUnderCheck
+from tbank_dask.io.banks.reading.readers import exchanged
 from tbank_dask.numerics.arrays import Floats
 from tbank_dask.numerics.runner import Runner
 from tbank_dask.physics.binaries.chirp_times import chirp_mass_and_eta

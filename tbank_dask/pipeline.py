@@ -10,7 +10,6 @@ from importlib import metadata
 
 from threadpoolctl import threadpool_limits
 
-from tbank_dask.banks.joining import joined
 from tbank_dask.coverage.geometry import Geometry
 from tbank_dask.coverage.mending import checked
 from tbank_dask.coverage.populations import Window
@@ -23,6 +22,7 @@ from tbank_dask.coverage.whole_signals import made_whole, with_whole_matches
 from tbank_dask.errors import InputError, RunError
 from tbank_dask.inputs.defaults import resolved, stated
 from tbank_dask.inputs.models import heaviest_model, merges, named, named_models
+from tbank_dask.io.banks.joining import joined
 from tbank_dask.numerics.runner import Runner
 from tbank_dask.physics.binaries.chirp_times import ISCO_HZ_SOLAR_MASS
 from tbank_dask.physics.binaries.table import Binaries

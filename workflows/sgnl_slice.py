@@ -19,7 +19,7 @@ from sgnl.psd import write_psd
 from sgnl.templates import sgnl_approximants
 
 import tbank_dask
-from tbank_dask.banks.pipelines import SGNL_MODELS
+from tbank_dask.io.banks.writing.pipelines import SGNL_MODELS
 
 RATE, SECONDS = 2048, 64
 SLICE = {"min_chirp_mass": 30, "max_chirp_mass": 31, "sample_rate": RATE, "signals": 500}

@@ -33,8 +33,8 @@ def add_parser(subparsers: Any) -> None:
 
 def build(args: argparse.Namespace) -> int:
     from tbank_dask import building
-    from tbank_dask.banks.export import format_notes
-    from tbank_dask.noise.load import load_noise
+    from tbank_dask.io.banks.writing.export import format_notes
+    from tbank_dask.io.noise.load import load_noise
     from tbank_dask.watch.service import stoppable
 
     run, told = options.run_from(args), []

@@ -42,7 +42,7 @@ def add_parser(subparsers: Any) -> None:
 
 def export(args: argparse.Namespace) -> int:
     from tbank_dask.api import open_bank, write_export
-    from tbank_dask.banks.export import check_export_target
+    from tbank_dask.io.banks.writing.export import check_export_target
 
     check_export_target(args.file)
     bank = open_bank(args.store, version=args.version, max_file_mb=args.max_file_mb)

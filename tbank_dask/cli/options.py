@@ -7,7 +7,14 @@ from dataclasses import fields
 from typing import Any
 
 from tbank_dask.errors import flag
-from tbank_dask.files.run_file import RUN_KEYS, SETTING_KEYS, Run, make_run, override, read_run_file
+from tbank_dask.io.files.run_file import (
+    RUN_KEYS,
+    SETTING_KEYS,
+    Run,
+    make_run,
+    override,
+    read_run_file,
+)
 from tbank_dask.settings import Settings
 from tbank_dask.settings.values import DETECTOR_LABEL, NOISE_FILES
 

@@ -24,7 +24,7 @@ def add_parser(subparsers: Any) -> None:
 
 
 def restore(args: argparse.Namespace) -> int:
-    from tbank_dask.store.versions import Store
+    from tbank_dask.io.store.versions import Store
 
     store = Store(args.store)
     bank = store.restore(args.version)

@@ -7,7 +7,7 @@ from typing import Any
 from tbank_dask.cli import options
 from tbank_dask.cli.output import describe_verdict, emit, note
 from tbank_dask.errors import InputError, RunError
-from tbank_dask.files.run_file import CLUSTER_KEYS, SETTING_KEYS, run_options
+from tbank_dask.io.files.run_file import CLUSTER_KEYS, SETTING_KEYS, run_options
 from tbank_dask.records import Sample
 from tbank_dask.records.summary import ShareAt
 from tbank_dask.report.page import IMAGE_FORMATS

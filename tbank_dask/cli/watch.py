@@ -11,7 +11,7 @@ from tbank_dask.cli import options
 from tbank_dask.cli.info import describe_decision
 from tbank_dask.cli.output import emit
 from tbank_dask.errors import InputError, RunError, Stopped
-from tbank_dask.files.run_file import Run
+from tbank_dask.io.files.run_file import Run
 
 EVERY_SECONDS = 15 * 60
 EXAMPLE = """example: tbank watch run.toml --asd-file 'noise/H1-*.txt' -o bank.zarr

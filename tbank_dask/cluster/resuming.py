@@ -11,12 +11,12 @@ from typing import Any, NamedTuple, Protocol, runtime_checkable
 from tbank_dask.cluster import libraries, worker_entry
 from tbank_dask.cluster.values import decode, encode, fingerprint
 from tbank_dask.errors import to_stderr
+from tbank_dask.io.store.versions import Store
+from tbank_dask.io.store.work import KeptWork, Reached
 from tbank_dask.numerics.runner import Arrived, Batch, Result, Runner, Shared, Work, needs_of
 from tbank_dask.physics.noise import NoiseCurve
 from tbank_dask.settings import Settings, keys_of
 from tbank_dask.settings.values import NOISE_KEYS
-from tbank_dask.store.versions import Store
-from tbank_dask.store.work import KeptWork, Reached
 
 
 @runtime_checkable

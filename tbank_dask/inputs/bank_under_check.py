@@ -4,12 +4,9 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any, cast
 
-from tbank_dask.banks.readers import BankFile
 from tbank_dask.coverage.populations import check_windows
 from tbank_dask.coverage.whole_signals import made_whole
 from tbank_dask.errors import InputError
-from tbank_dask.files.patterns import per_detector
-from tbank_dask.files.run_file import override
 from tbank_dask.inputs import listed_signals, models, signal_models
 from tbank_dask.inputs.compared_bank import OtherBank, other_bank
 from tbank_dask.inputs.defaults import stated
@@ -28,7 +25,10 @@ from tbank_dask.inputs.regions import (
     is_a_region,
     require_region,
 )
-from tbank_dask.noise.load import load_noise, noise_from
+from tbank_dask.io.banks.reading.readers import BankFile
+from tbank_dask.io.files.patterns import per_detector
+from tbank_dask.io.files.run_file import override
+from tbank_dask.io.noise.load import load_noise, noise_from
 from tbank_dask.numerics.arrays import Bools
 from tbank_dask.physics.binaries.table import Binaries
 from tbank_dask.physics.merger import MERGER

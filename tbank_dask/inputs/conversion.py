@@ -5,10 +5,14 @@ from typing import Any
 
 import numpy as np
 
-from tbank_dask.banks.export import format_of, write
-from tbank_dask.banks.export_notes import notes_on
-from tbank_dask.banks.file_bank import FileBank
-from tbank_dask.banks.outgoing import (
+from tbank_dask.errors import InputError
+from tbank_dask.inputs import models
+from tbank_dask.inputs.given_bank import stated_settings
+from tbank_dask.inputs.recorded import recorded_model
+from tbank_dask.io.banks.file_bank import FileBank
+from tbank_dask.io.banks.writing.export import format_of, write
+from tbank_dask.io.banks.writing.export_notes import notes_on
+from tbank_dask.io.banks.writing.outgoing import (
     NO_MODEL,
     Outgoing,
     checked_name,
@@ -16,11 +20,7 @@ from tbank_dask.banks.outgoing import (
     same_waveforms,
     without_region,
 )
-from tbank_dask.errors import InputError
-from tbank_dask.files.atomic import PathLike
-from tbank_dask.inputs import models
-from tbank_dask.inputs.given_bank import stated_settings
-from tbank_dask.inputs.recorded import recorded_model
+from tbank_dask.io.files.atomic import PathLike
 from tbank_dask.numerics.arrays import unrepeated
 from tbank_dask.physics.binaries.inspiral_times import start_frequency
 from tbank_dask.physics.binaries.table import Binaries

@@ -6,13 +6,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from tbank_dask.banks.file_bank import FileBank, open_bank_file
-from tbank_dask.banks.readers import BankFile, read_bank_file
 from tbank_dask.errors import InputError
-from tbank_dask.files.atomic import PathLike
-from tbank_dask.files.run_file import BANK_FILE_SUFFIXES
 from tbank_dask.inputs import models
 from tbank_dask.inputs.recorded import recorded_model, recorded_settings
+from tbank_dask.io.banks.file_bank import FileBank, open_bank_file
+from tbank_dask.io.banks.reading.readers import BankFile, read_bank_file
+from tbank_dask.io.files.atomic import PathLike
+from tbank_dask.io.files.run_file import BANK_FILE_SUFFIXES
 from tbank_dask.numerics.arrays import unrepeated
 from tbank_dask.physics.binaries.table import Binaries
 from tbank_dask.physics.models.names import INSPIRAL
@@ -103,7 +103,7 @@ def opened(bank: BankOrPath, version: int | None) -> BankOrPath:
         if str(bank).endswith(".toml"):
             raise InputError(f"{bank} is a run file. Name the bank first: tbank verify BANK {bank}")
         if not is_bank_file(bank):
-            from tbank_dask.store.versions import Store
+            from tbank_dask.io.store.versions import Store
 
             return Store(str(bank)).read(version)
     if version is not None:

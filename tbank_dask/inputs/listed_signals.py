@@ -5,8 +5,6 @@ from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
-from tbank_dask.banks.file_bank import FileBank
-from tbank_dask.banks.readers import BankFile, read_signal_file
 from tbank_dask.coverage.whole_signals import with_starts
 from tbank_dask.errors import InputError
 from tbank_dask.inputs import models, signal_models
@@ -22,6 +20,8 @@ from tbank_dask.inputs.recorded import (
 from tbank_dask.inputs.regions import (
     SIGNAL_LIMITS,
 )
+from tbank_dask.io.banks.file_bank import FileBank
+from tbank_dask.io.banks.reading.readers import BankFile, read_signal_file
 from tbank_dask.physics.binaries.table import Binaries
 from tbank_dask.physics.models.names import INSPIRAL
 from tbank_dask.physics.models.signals import check_signal_model

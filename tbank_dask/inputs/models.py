@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from tbank_dask.banks.columns import ends_at_isco
-from tbank_dask.banks.readers import BankFile
 from tbank_dask.errors import InputError, flag
+from tbank_dask.io.banks.columns import ends_at_isco
+from tbank_dask.io.banks.reading.readers import BankFile
 from tbank_dask.numerics.arrays import blocks, unrepeated
 from tbank_dask.physics.binaries.chirp_times import isco_frequency
 from tbank_dask.physics.binaries.table import Binaries

@@ -4,14 +4,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from tbank_dask.banks.columns import distinct_hashes
-from tbank_dask.banks.joining import templates_at
-from tbank_dask.banks.labels import repeats
 from tbank_dask.errors import InputError
 from tbank_dask.inputs import models
 from tbank_dask.inputs.defaults import stated
 from tbank_dask.inputs.given_bank import given_bank, opened
 from tbank_dask.inputs.recorded import column_notes
+from tbank_dask.io.banks.columns import distinct_hashes
+from tbank_dask.io.banks.joining import templates_at
+from tbank_dask.io.banks.labels import repeats
 from tbank_dask.physics.binaries.chirp_times import isco_frequency
 from tbank_dask.physics.binaries.table import Binaries
 from tbank_dask.physics.models.names import ALIASES, INSPIRAL

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 from tbank_dask.errors import InputError, RunError
 from tbank_dask.extras import require
-from tbank_dask.files.atomic import PathLike, atomic_path, check_folder, check_target
+from tbank_dask.io.files.atomic import PathLike, atomic_path, check_folder, check_target
 from tbank_dask.records import Bank, UncheckedBank, Verdict
 from tbank_dask.records.summary import CheckSummary
 from tbank_dask.report import markup

@@ -2,9 +2,9 @@
 
 from typing import Any
 
-from tbank_dask.banks.file_bank import FileBank
 from tbank_dask.inputs.given_bank import stated_settings
 from tbank_dask.inputs.recorded import column_notes
+from tbank_dask.io.banks.file_bank import FileBank
 from tbank_dask.physics.binaries.parameters import DECLARED
 from tbank_dask.records import UncheckedBank
 from tbank_dask.report.wording import Rows, counted

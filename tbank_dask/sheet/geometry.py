@@ -6,10 +6,10 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
-from tbank_dask.banks.joining import templates_at
 from tbank_dask.coverage.geometry import Found, Placement, Timer
 from tbank_dask.coverage.populations import Window, generator
 from tbank_dask.coverage.verdict import lowest
+from tbank_dask.io.banks.joining import templates_at
 from tbank_dask.numerics.arrays import Floats
 from tbank_dask.numerics.runner import Runner
 from tbank_dask.physics.binaries.table import Binaries

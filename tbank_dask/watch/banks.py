@@ -9,10 +9,10 @@ from tbank_dask.building import Builder, OpenRunner
 from tbank_dask.errors import to_stderr
 from tbank_dask.inputs.defaults import following, resolved
 from tbank_dask.inputs.seed_bank import Seeded, load_seed_bank
+from tbank_dask.io.store.versions import Store
 from tbank_dask.physics.noise import NoiseCurve
 from tbank_dask.records import Bank
 from tbank_dask.settings import Settings
-from tbank_dask.store.versions import Store
 
 Figures = dict[str, Any]
 

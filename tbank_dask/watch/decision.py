@@ -8,22 +8,22 @@ import numpy as np
 
 from tbank_dask import pipeline
 from tbank_dask.api import export_notes
-from tbank_dask.banks.export import export_bank
 from tbank_dask.building import check_new_bank, open_outputs
 from tbank_dask.cluster.dask_runner import open_runner
 from tbank_dask.errors import InputError, RunError, flag
-from tbank_dask.files.run_file import Run
 from tbank_dask.inputs.seed_bank import Seeded, check_can_keep, load_seed_bank
-from tbank_dask.noise.load import load_noise
-from tbank_dask.noise.newest import newest_noise
+from tbank_dask.io.banks.writing.export import export_bank
+from tbank_dask.io.files.run_file import Run
+from tbank_dask.io.noise.load import load_noise
+from tbank_dask.io.noise.newest import newest_noise
+from tbank_dask.io.store.history import Decision, figures_of
+from tbank_dask.io.store.layout import DamagedError
+from tbank_dask.io.store.versions import Store
 from tbank_dask.numerics.runner import Runner
 from tbank_dask.physics.noise import NoiseCurve
 from tbank_dask.records import Bank
 from tbank_dask.settings import Settings, keys_of
 from tbank_dask.settings.values import NOISE_FILES, NOISE_SOURCES, STRAIN_KEYS
-from tbank_dask.store.history import Decision, figures_of
-from tbank_dask.store.layout import DamagedError
-from tbank_dask.store.versions import Store
 from tbank_dask.watch.banks import Figures, TickBuilder
 from tbank_dask.watch.plausible import bank_levels, implausible_gain, trusted_levels
 from tbank_dask.watch.sizes import UNKNOWN_SCALE, recorded_scale, size_scale

@@ -12,10 +12,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from tbank_dask.io.store.versions import Store
 from tbank_dask.numerics.arrays import Floats
 from tbank_dask.physics.noise import NoiseCurve
 from tbank_dask.records import Bank
-from tbank_dask.store.versions import Store
 
 PER_OCTAVE = 3
 PLACES = 64  # in each part, besides the curve's own rows

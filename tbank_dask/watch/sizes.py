@@ -4,9 +4,9 @@ from contextlib import suppress
 
 from tbank_dask import pipeline
 from tbank_dask.errors import InputError
+from tbank_dask.io.store.versions import Store
 from tbank_dask.records import Bank
 from tbank_dask.settings import keys_of
-from tbank_dask.store.versions import Store
 
 # With no fresh build to go by, the estimate is taken to be as much too high as it ever is. The
 # fresh bank that this may call for then gives the true scale.

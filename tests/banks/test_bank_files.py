@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 from tbank_dask import InputError, RunError, Settings, build, export, verify
-from tbank_dask.banks.readers import read_bank_file
+from tbank_dask.io.banks.reading.readers import read_bank_file
 from tbank_dask.physics.binaries.chirp_times import isco_frequency
 
 RUN = Settings(

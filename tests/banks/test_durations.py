@@ -8,7 +8,7 @@ from pycbc.pnutils import f_SchwarzISCO
 from stored_banks import spinning_bank, with_kept_templates
 
 from tbank_dask import export
-from tbank_dask.banks.export import format_notes
+from tbank_dask.io.banks.writing.export import format_notes
 from tbank_dask.physics.binaries.durations import TABULATED, template_durations
 from tbank_dask.physics.binaries.table import Binaries
 

@@ -11,8 +11,8 @@ from stored_banks import spinning_bank
 
 from tbank_dask import open_bank
 from tbank_dask.api import write_export
-from tbank_dask.banks import labels
-from tbank_dask.banks.columns import inspiral_ends
+from tbank_dask.io.banks import labels
+from tbank_dask.io.banks.columns import inspiral_ends
 from tbank_dask.physics.binaries.chirp_times import isco_frequency
 from tbank_dask.physics.binaries.table import Binaries
 from tbank_dask.records import KEPT
@@ -58,7 +58,7 @@ def test_blocks_change_no_export_and_no_figure(tmp_path, monkeypatch, suffix):
 
     whole = results()
     monkeypatch.setattr("tbank_dask.numerics.arrays.BLOCK_ROWS", 7)
-    monkeypatch.setattr("tbank_dask.banks.writers.ROWS_AT_ONCE", 4)
+    monkeypatch.setattr("tbank_dask.io.banks.writing.writers.ROWS_AT_ONCE", 4)
     assert results() == whole
 
 

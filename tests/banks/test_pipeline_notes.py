@@ -7,9 +7,9 @@ import pytest
 from stored_banks import made_up_bank, spinning_bank
 
 from tbank_dask import export
-from tbank_dask.banks.export import export_bank, format_notes
-from tbank_dask.banks.pipelines import COMPRESS, LIVE, PYCBC_LENGTHS, refusing
 from tbank_dask.cli.main import main
+from tbank_dask.io.banks.writing.export import export_bank, format_notes
+from tbank_dask.io.banks.writing.pipelines import COMPRESS, LIVE, PYCBC_LENGTHS, refusing
 from tbank_dask.physics.models.names import lal_models
 from tbank_dask.physics.models.own import OwnModel
 

@@ -11,7 +11,7 @@ import numpy as np
 import pytest
 
 from tbank_dask import Settings, build, export, verify
-from tbank_dask.banks.readers import read_bank_file
+from tbank_dask.io.banks.reading.readers import read_bank_file
 
 MODEL = "aLIGOZeroDetHighPower"
 RUN = Settings(

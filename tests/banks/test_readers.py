@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 from tbank_dask import InputError
-from tbank_dask.banks.readers import read_bank_file, read_signal_file
+from tbank_dask.io.banks.reading.readers import read_bank_file, read_signal_file
 
 SHARED_BANKS = sorted(Path(__file__).parents[3].glob("shared/banks/*"))
 OLD_XML = """<?xml version='1.0' encoding='utf-8' ?>

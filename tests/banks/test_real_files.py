@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from tbank_dask import InputError
-from tbank_dask.banks.readers import read_signal_file
+from tbank_dask.io.banks.reading.readers import read_signal_file
 
 SOURCE_TITLES = [
     *("mass{} (source)", "mass{}_source", "mass_{}_source", "srcmass{}", "m{}_src", "M{}Source"),

@@ -17,7 +17,7 @@ import pytest
 from run_slices import slice_of
 
 from tbank_dask import build, export
-from tbank_dask.banks.export import export_bank
+from tbank_dask.io.banks.writing.export import export_bank
 
 RATE, SECONDS, START, MERGER = 2048, 128, 1_000_000_000, 110
 ROUNDING = 0.001  # of an SNR, which PyCBC computes in single precision

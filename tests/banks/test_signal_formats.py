@@ -11,8 +11,8 @@ from reviewing import NOISE, every_match, settings_for
 
 import tbank_dask as tbank
 from tbank_dask import InputError
-from tbank_dask.banks.readers import read_bank_file, read_signal_file
 from tbank_dask.cluster import dask_runner
+from tbank_dask.io.banks.reading.readers import read_bank_file, read_signal_file
 from tbank_dask.numerics.runner import InProcess
 from tbank_dask.physics.binaries.table import Binaries
 

@@ -16,15 +16,15 @@ import pytest
 from stored_banks import made_up_bank, spinning_bank, with_kept_templates
 
 from tbank_dask import InputError, Settings, export
-from tbank_dask.banks.readers import read_bank_file
-from tbank_dask.banks.rounding import rounding_mismatch
 from tbank_dask.cli.main import main
+from tbank_dask.io.banks.reading.readers import read_bank_file
+from tbank_dask.io.banks.writing.rounding import rounding_mismatch
+from tbank_dask.io.store.versions import Store
 from tbank_dask.physics.binaries.chirp_times import isco_frequency
 from tbank_dask.physics.binaries.inspiral_times import start_frequency
 from tbank_dask.physics.binaries.table import Binaries
 from tbank_dask.physics.conditions.quantities import known_names
 from tbank_dask.physics.noise import aligo
-from tbank_dask.store.versions import Store
 
 MODELS = ["TaylorF2", "IMRPhenomD", "IMRPhenomXAS"]
 
@@ -52,8 +52,8 @@ def with_starts(bank, f_lower):
 
 @pytest.mark.parametrize("name", ["b.hdf", "b.csv", "b.xml.gz"])
 def test_round_trip_in_parts(name, tmp_path, monkeypatch):
-    monkeypatch.setattr("tbank_dask.banks.writers.ROWS_AT_ONCE", 7)
-    monkeypatch.setattr("tbank_dask.banks.export_table.ROWS_AT_ONCE", 7)
+    monkeypatch.setattr("tbank_dask.io.banks.writing.writers.ROWS_AT_ONCE", 7)
+    monkeypatch.setattr("tbank_dask.io.banks.writing.export_table.ROWS_AT_ONCE", 7)
     bank = with_starts(spinning_bank(), np.linspace(30, 40, 50))
     paths, notes = exported(bank, tmp_path / name, split=2)
     assert "49 of the templates start above" in notes and "--enable-bank-start-frequency" in notes

@@ -10,8 +10,8 @@ import pytest
 from stored_banks import assert_same_arrays
 
 from tbank_dask.cluster.progress import Tally
+from tbank_dask.io.store.versions import Store
 from tbank_dask.numerics.runner import InProcess
-from tbank_dask.store.versions import Store
 
 
 @pytest.mark.parametrize(("workers", "expected"), [(1, 20), (2, 13), (3, 12), (128, 11)])

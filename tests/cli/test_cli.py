@@ -9,9 +9,9 @@ from contextlib import nullcontext
 import pytest
 
 from tbank_dask import Settings, build, open_bank
-from tbank_dask.banks.readers import read_bank_file
 from tbank_dask.cli.main import main
 from tbank_dask.cluster import dask_runner as cluster
+from tbank_dask.io.banks.reading.readers import read_bank_file
 from tbank_dask.numerics.runner import InProcess
 
 RUN = {"psd_model": "aLIGO", "min_mass": 6, "max_mass": 12, "f_low": 30, "f_upper": 512}

@@ -16,9 +16,9 @@ import pytest
 from reviewing import NOISE, aligned, every_match, settings_for, turned
 
 import tbank_dask as tbank
-from tbank_dask.banks.readers import read_signal_file
 from tbank_dask.cli.main import main
 from tbank_dask.cluster import dask_runner
+from tbank_dask.io.banks.reading.readers import read_signal_file
 from tbank_dask.numerics.runner import InProcess
 from tbank_dask.physics import volume
 

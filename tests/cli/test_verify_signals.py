@@ -14,12 +14,12 @@ from tbank_dask import pipeline
 from tbank_dask.cli.main import main
 from tbank_dask.cluster import dask_runner
 from tbank_dask.coverage.geometry import Placement
+from tbank_dask.io.store.versions import Store
 from tbank_dask.numerics.runner import InProcess
 from tbank_dask.physics.binaries.table import PARAMETERS, Binaries
 from tbank_dask.physics.models.templates import model_named
 from tbank_dask.physics.noise import aligo
 from tbank_dask.records import Sample, Verdict
-from tbank_dask.store.versions import Store
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 

@@ -10,8 +10,8 @@ import real_processes as real
 from quick_commands import SERVER, answer, started, tbank
 from stored_banks import assert_same_arrays, made_up_bank
 
-from tbank_dask.store import work
-from tbank_dask.store.versions import Store
+from tbank_dask.io.store import work
+from tbank_dask.io.store.versions import Store
 
 OLD = made_up_bank()
 QUICK = {**real.TINY, "psd_model": "Virgo", "min_mass": 14}

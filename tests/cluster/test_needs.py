@@ -20,9 +20,9 @@ from tbank_dask.cluster import backlog, dask_round
 from tbank_dask.cluster.dask_runner import ClusterRunner, open_runner
 from tbank_dask.cluster.resuming import resuming
 from tbank_dask.errors import RunError
-from tbank_dask.noise.load import load_noise
+from tbank_dask.io.noise.load import load_noise
+from tbank_dask.io.store.versions import Store
 from tbank_dask.numerics.runner import InProcess
-from tbank_dask.store.versions import Store
 
 SETTINGS = Settings(**real.TINY, psd_model="Virgo")
 

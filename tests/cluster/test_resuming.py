@@ -18,14 +18,14 @@ import tbank_dask
 from tbank_dask.cluster import libraries, worker_entry
 from tbank_dask.cluster.resuming import build_key, resuming
 from tbank_dask.errors import InputError
-from tbank_dask.files.run_file import make_run
-from tbank_dask.noise.load import load_noise
+from tbank_dask.io.files.run_file import make_run
+from tbank_dask.io.noise.load import load_noise
+from tbank_dask.io.store import work
+from tbank_dask.io.store.backends import LocalFiles
+from tbank_dask.io.store.claims import ABANDONED_SECONDS
+from tbank_dask.io.store.versions import Store
 from tbank_dask.numerics.runner import InProcess
 from tbank_dask.settings import Settings
-from tbank_dask.store import work
-from tbank_dask.store.backends import LocalFiles
-from tbank_dask.store.claims import ABANDONED_SECONDS
-from tbank_dask.store.versions import Store
 from tbank_dask.watch.decision import tick
 
 QUICK = {**real.TINY, "psd_model": "Virgo", "min_mass": 10}

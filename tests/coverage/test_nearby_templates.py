@@ -5,8 +5,8 @@ import pytest
 from spinning import sheet
 
 from tbank_dask import verify
-from tbank_dask.banks.writers import write_table
 from tbank_dask.coverage import nearby
+from tbank_dask.io.banks.writing.writers import write_table
 from tbank_dask.numerics.runner import InProcess
 from tbank_dask.physics.binaries.chirp_times import points_from_masses
 from tbank_dask.physics.binaries.table import Binaries

@@ -8,7 +8,7 @@ import pytest
 from reference import run
 
 from tbank_dask import InputError, Settings, build, export, verify
-from tbank_dask.banks.readers import read_bank_file
+from tbank_dask.io.banks.reading.readers import read_bank_file
 from tbank_dask.physics.binaries.chirp_times import masses_from_points, points_from_masses
 from tbank_dask.plane.metric import Chart
 from tbank_dask.plane.problem import make_problem

@@ -8,7 +8,7 @@ from reference import lined_curve
 from spinning import pycbc_match
 
 import tbank_dask as tbank
-from tbank_dask.noise.load import noise_from
+from tbank_dask.io.noise.load import noise_from
 from tbank_dask.numerics.runner import InProcess
 from tbank_dask.physics.binaries.inspiral_times import start_frequency
 from tbank_dask.physics.binaries.table import Binaries
@@ -61,7 +61,7 @@ def test_a_build_passes_on_cut_signals_and_says_what_whole_ones_get(bank):
 
 
 def test_a_store_keeps_the_figures_and_one_without_them_says_so(bank, tmp_path):
-    from tbank_dask.store.versions import Store
+    from tbank_dask.io.store.versions import Store
 
     old = {part: replace(getattr(bank, part), whole_match=None) for part in ("coverage", "holes")}
     store = Store(str(tmp_path / "b.zarr"))

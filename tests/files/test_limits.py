@@ -9,9 +9,9 @@ import numpy as np
 import pytest
 
 from tbank_dask import InputError, read_settings
-from tbank_dask.files.input_file import open_source
-from tbank_dask.files.ligolw import load_elements
-from tbank_dask.files.table import read_table
+from tbank_dask.io.files.input_file import open_source
+from tbank_dask.io.files.ligolw import load_elements
+from tbank_dask.io.files.table import read_table
 from tbank_dask.settings import MAX_FILE_MB
 
 MILLION = 10**6

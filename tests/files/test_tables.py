@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 
 from tbank_dask import InputError
-from tbank_dask.banks.readers import read_signal_file
-from tbank_dask.files import input_file
-from tbank_dask.files.input_file import open_source
-from tbank_dask.files.table import read_table
+from tbank_dask.io.banks.reading.readers import read_signal_file
+from tbank_dask.io.files import input_file
+from tbank_dask.io.files.input_file import open_source
+from tbank_dask.io.files.table import read_table
 
 
 @pytest.fixture
@@ -40,7 +40,7 @@ def test_a_header_may_be_a_comment(read, head, separator):
 @pytest.mark.parametrize("mark", ".,")
 def test_where_the_blocks_fall_changes_nothing(read, monkeypatch, piece, end, mark):
     monkeypatch.setattr(input_file, "PIECE", piece)
-    monkeypatch.setattr("tbank_dask.files.table.BLOCK_CELLS", piece)
+    monkeypatch.setattr("tbank_dask.io.files.table.BLOCK_CELLS", piece)
     rows = [f"{at}.5;{2 * at}.25".replace(".", mark) for at in range(700)]
     lines = ["Title", "f;asd", *rows[:300], "# more", "f;asd", *rows[300:], "", "The end"]
     table = read(end.join(lines))

@@ -9,9 +9,9 @@ import real_processes as real
 from quick_commands import answer, tbank
 
 from tbank_dask import InputError, Settings, build, export, open_bank, report, verify
-from tbank_dask.banks.joining import joined
-from tbank_dask.banks.readers import read_bank_file
 from tbank_dask.inputs.seed_bank import load_seed_bank
+from tbank_dask.io.banks.joining import joined
+from tbank_dask.io.banks.reading.readers import read_bank_file
 from tbank_dask.records import KEPT, LINE
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")

@@ -7,8 +7,8 @@ import pytest
 from real_processes import CURVES
 
 from tbank_dask import InputError, Settings, build
-from tbank_dask.noise import models
-from tbank_dask.noise.load import load_noise, noise_from
+from tbank_dask.io.noise import models
+from tbank_dask.io.noise.load import load_noise, noise_from
 from tbank_dask.physics.noise import aligo
 
 RUN = {"min_mass": 8, "max_mass": 12, "f_low": 30, "f_upper": 400, "signals": 100}

@@ -7,7 +7,7 @@ import pytest
 from tbank_dask import InputError, Settings, read_settings
 from tbank_dask.cli.main import _parse
 from tbank_dask.cli.options import run_from
-from tbank_dask.noise.load import load_noise
+from tbank_dask.io.noise.load import load_noise
 from tbank_dask.physics.noise import aligo, virgo
 
 FREQUENCY = np.arange(0, 600.0, 0.5)

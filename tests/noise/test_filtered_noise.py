@@ -8,8 +8,8 @@ from real_processes import CURVES
 from scipy import signal
 
 from tbank_dask import InputError, Settings, build
-from tbank_dask.noise import models
-from tbank_dask.noise.load import load_noise, noise_from
+from tbank_dask.io.noise import models
+from tbank_dask.io.noise.load import load_noise, noise_from
 from tbank_dask.physics.noise import NoiseCurve, aligo
 
 SAMPLES = strain(64)

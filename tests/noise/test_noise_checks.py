@@ -5,7 +5,7 @@ import pytest
 from real_processes import CURVES
 
 from tbank_dask import InputError, Settings, build
-from tbank_dask.noise.load import load_noise
+from tbank_dask.io.noise.load import load_noise
 from tbank_dask.physics.noise import aligo
 
 FREQUENCY = np.arange(10.0, 513.0)

@@ -13,7 +13,7 @@ from hypothesis import strategies as st
 from real_processes import CURVES
 
 from tbank_dask import InputError, Settings
-from tbank_dask.noise.load import load_noise, noise_from
+from tbank_dask.io.noise.load import load_noise, noise_from
 from tbank_dask.physics.noise import aligo
 
 FREQUENCY = np.arange(10, 1101, 2.5)

@@ -8,8 +8,9 @@ from made_strain import GPS, RATE, strain, write_gwf, write_gwosc
 from real_processes import CURVES
 
 from tbank_dask import InputError, Settings, build, verify
-from tbank_dask.noise import strain_files, welch
-from tbank_dask.noise.load import load_noise, noise_from
+from tbank_dask.io.noise.load import load_noise, noise_from
+from tbank_dask.io.strain import formats as strain_files
+from tbank_dask.io.strain import welch
 from tbank_dask.physics.noise import aligo
 
 SAMPLES = strain(64)

@@ -6,7 +6,7 @@ from made_strain import GPS, RATE, strain, write_gwf, write_gwosc, write_pycbc
 from real_processes import CURVES
 
 from tbank_dask import InputError, Settings
-from tbank_dask.noise.load import load_noise
+from tbank_dask.io.noise.load import load_noise
 
 SAMPLES, OTHER = strain(64), strain(64, seed=1)
 BAD = slice(12 * RATE, 52 * RATE)  # most of the data, so that a median alone is no cure

@@ -23,8 +23,8 @@ from stored_banks import assert_same_arrays
 
 import tbank_dask
 from tbank_dask.cli.main import make_parser
-from tbank_dask.files.run_file import make_run, read_run_file
-from tbank_dask.store.versions import Store
+from tbank_dask.io.files.run_file import make_run, read_run_file
+from tbank_dask.io.store.versions import Store
 
 UNITS = sorted(DEPLOY.glob("tbank-*"))
 BUILD = "build", *real.flags(**real.TINY, psd_model="Virgo")

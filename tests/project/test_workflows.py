@@ -13,7 +13,7 @@ from pycbc.waveform import get_fd_waveform
 from run_slices import WORKFLOWS, slice_of
 
 from tbank_dask import build, open_bank
-from tbank_dask.files.run_file import read_run_file
+from tbank_dask.io.files.run_file import read_run_file
 
 
 @pytest.mark.parametrize("path", sorted(WORKFLOWS.glob("*.toml")), ids=lambda path: path.stem)

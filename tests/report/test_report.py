@@ -17,6 +17,7 @@ from matplotlib.path import Path as Polygon
 
 from tbank_dask import InputError, RunError, Settings, build, report
 from tbank_dask.cli.main import main
+from tbank_dask.io.store.versions import Store
 from tbank_dask.numerics.runner import InProcess
 from tbank_dask.physics.binaries.chirp_times import masses_from_points
 from tbank_dask.physics.noise import aligo
@@ -29,7 +30,6 @@ from tbank_dask.report.canvas import RED, new_figure, render
 from tbank_dask.report.close_ups import draw_straightened
 from tbank_dask.report.tiling import Tiling
 from tbank_dask.report.wording import describe_match
-from tbank_dask.store.versions import Store
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning", "error::UserWarning")
 

@@ -8,7 +8,7 @@ import pytest
 from reviewing import aligned, every_match, review, settings_for, turned
 
 from tbank_dask.cluster.values import decode, encode
-from tbank_dask.noise.load import load_noise
+from tbank_dask.io.noise.load import load_noise
 from tbank_dask.numerics.runner import InProcess
 from tbank_dask.physics.binaries.table import Binaries
 from tbank_dask.review import fitting, screen, tasks

@@ -10,8 +10,8 @@ from pycbc.waveform import get_waveform_filter_length_in_time
 
 from tbank_dask import Settings, build, export, open_bank, verify
 from tbank_dask.inputs.defaults import following
+from tbank_dask.io.store.versions import Store
 from tbank_dask.physics.binaries.table import PARAMETERS
-from tbank_dask.store.versions import Store
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 DATA = Path(__file__).parents[1] / "data"

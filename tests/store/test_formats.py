@@ -16,7 +16,7 @@ from stored_banks import assert_same_arrays, made_up_bank, spinning_bank, with_k
 
 from tbank_dask import OwnModel
 from tbank_dask.errors import InputError
-from tbank_dask.store.versions import Store
+from tbank_dask.io.store.versions import Store
 
 DATA = Path(__file__).parents[1] / "data"
 

@@ -15,11 +15,11 @@ from stored_banks import assert_same_arrays, made_up_bank
 
 from tbank_dask.cli.main import main
 from tbank_dask.errors import InputError
+from tbank_dask.io.store import history as store_history
+from tbank_dask.io.store import layout as store_format
+from tbank_dask.io.store.history import Decision
+from tbank_dask.io.store.versions import Store, spans
 from tbank_dask.settings import Settings
-from tbank_dask.store import history as store_history
-from tbank_dask.store import layout as store_format
-from tbank_dask.store.history import Decision
-from tbank_dask.store.versions import Store, spans
 
 FORMAT_1 = Path(__file__).parents[1] / "data" / "format1.zarr"
 

@@ -14,8 +14,8 @@ from real_processes import GIVE_UP_SECONDS
 from stored_banks import assert_same_arrays, made_up_bank
 
 from tbank_dask.errors import RunError
-from tbank_dask.store.claims import ABANDONED_SECONDS
-from tbank_dask.store.versions import Store
+from tbank_dask.io.store.claims import ABANDONED_SECONDS
+from tbank_dask.io.store.versions import Store
 
 # Forked, a writer starts at once, with everything imported.
 FORK = multiprocessing.get_context("fork")

@@ -8,9 +8,9 @@ from fsspec.implementations.memory import MemoryFileSystem
 from stored_banks import made_up_bank
 
 from tbank_dask.errors import InputError, RunError
-from tbank_dask.store import claims
-from tbank_dask.store.backends import ONE_WRITER, SCRATCH
-from tbank_dask.store.versions import Store
+from tbank_dask.io.store import claims
+from tbank_dask.io.store.backends import ONE_WRITER, SCRATCH
+from tbank_dask.io.store.versions import Store
 
 BANK = made_up_bank()
 

@@ -12,11 +12,11 @@ from stored_banks import made_up_bank
 from tbank_dask import Settings
 from tbank_dask.cli.main import main
 from tbank_dask.cluster.resuming import resuming
-from tbank_dask.noise.load import load_noise
+from tbank_dask.io.noise.load import load_noise
+from tbank_dask.io.store import work
+from tbank_dask.io.store.unfinished import unfinished_builds
+from tbank_dask.io.store.versions import Store
 from tbank_dask.numerics.runner import InProcess
-from tbank_dask.store import work
-from tbank_dask.store.unfinished import unfinished_builds
-from tbank_dask.store.versions import Store
 
 SETTINGS = Settings(**real.TINY, psd_model="Virgo")
 REACHED = {"stage": "repair", "tasks_done": 2, "tasks": 5, "earlier_tasks": 3}

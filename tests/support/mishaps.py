@@ -7,7 +7,7 @@ import sys
 
 from tbank_dask import Settings, build
 from tbank_dask.cluster.dask_round import Round
-from tbank_dask.store import work
+from tbank_dask.io.store import work
 
 
 def build_after(prepare, settings, store):

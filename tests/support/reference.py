@@ -3,7 +3,7 @@
 import numpy as np
 
 from tbank_dask import Settings
-from tbank_dask.noise.load import load_noise
+from tbank_dask.io.noise.load import load_noise
 from tbank_dask.physics.binaries.chirp_times import isco_frequency
 from tbank_dask.physics.noise import NoiseCurve, aligo
 from tbank_dask.plane.problem import make_problem

@@ -4,7 +4,7 @@ import numpy as np
 from reference import lined_curve
 
 from tbank_dask import Settings
-from tbank_dask.noise.load import noise_from
+from tbank_dask.io.noise.load import noise_from
 from tbank_dask.numerics.runner import InProcess
 from tbank_dask.physics.binaries.table import Binaries
 from tbank_dask.pipeline import geometry_of

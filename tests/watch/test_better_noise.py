@@ -10,11 +10,11 @@ from made_strain import GPS, strain, write_gwosc
 from quick_commands import answer, tbank
 
 from tbank_dask import InputError, Settings, build
-from tbank_dask.files.run_file import make_run
-from tbank_dask.noise.load import load_noise
+from tbank_dask.io.files.run_file import make_run
+from tbank_dask.io.noise.load import load_noise
+from tbank_dask.io.store.versions import Store
 from tbank_dask.numerics.runner import InProcess
 from tbank_dask.physics.noise import aligo
-from tbank_dask.store.versions import Store
 from tbank_dask.watch.decision import tick
 
 RUN = real.TINY | {"min_mass": 10, "f_low": 30, "f_upper": 400, "signals": 100, "keep": 1}

@@ -7,11 +7,11 @@ import real_processes as real
 from quick_commands import answer, tbank
 
 from tbank_dask import Settings, build, export, verify
-from tbank_dask.banks.readers import read_bank_file
 from tbank_dask.errors import InputError
-from tbank_dask.files.run_file import make_run
+from tbank_dask.io.banks.reading.readers import read_bank_file
+from tbank_dask.io.files.run_file import make_run
+from tbank_dask.io.store.versions import Store
 from tbank_dask.numerics.runner import InProcess
-from tbank_dask.store.versions import Store
 from tbank_dask.watch.decision import check_setup, tick
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")

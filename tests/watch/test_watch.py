@@ -11,10 +11,10 @@ import real_processes as real
 from quick_commands import answer, tbank
 
 from tbank_dask.errors import InputError, RunError
-from tbank_dask.files.run_file import make_run
-from tbank_dask.noise import newest
+from tbank_dask.io.files.run_file import make_run
+from tbank_dask.io.noise import newest
+from tbank_dask.io.store.versions import Store
 from tbank_dask.numerics.runner import InProcess
-from tbank_dask.store.versions import Store
 from tbank_dask.watch import decision as watch
 
 RUMBLE = 3  # of the first curve. Less brings in low frequencies, which need more templates

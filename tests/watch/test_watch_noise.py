@@ -11,12 +11,12 @@ import real_processes as real
 from made_strain import GPS, RATE, strain, write_gwosc
 
 from tbank_dask import InputError
-from tbank_dask.files.run_file import make_run, override
-from tbank_dask.noise.strain import ADVISED_SECONDS
+from tbank_dask.io.files.run_file import make_run, override
+from tbank_dask.io.store.versions import Store
+from tbank_dask.io.strain.estimate import ADVISED_SECONDS
 from tbank_dask.numerics.runner import InProcess
 from tbank_dask.physics.noise import NoiseCurve, aligo
 from tbank_dask.pipeline import make_bank
-from tbank_dask.store.versions import Store
 from tbank_dask.watch.decision import tick
 
 RUN = real.TINY | {"min_mass": 8, "f_upper": 400, "min_match": 0.97, "signals": 100}

@@ -9,7 +9,7 @@ import pytest
 import real_processes as real
 from quick_commands import started, tbank
 
-from tbank_dask.store.versions import Store
+from tbank_dask.io.store.versions import Store
 
 
 def words(folder, **changes):

@@ -1,0 +1,1 @@
+"""Anyone's bank or signal file, read as its writer meant it."""

@@ -1,0 +1,1 @@
+"""Banks and matches, written as each pipeline reads them."""

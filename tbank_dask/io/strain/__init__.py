@@ -1,0 +1,1 @@
+"""A noise curve from a detector's strain."""
