@@ -16,15 +16,15 @@ from spin_matching import bank_file
 from threadpoolctl import threadpool_limits
 
 from tbank_dask import Settings
-from tbank_dask.inputs.bank_under_check import load_check
 from tbank_dask.io.noise.load import load_noise
 from tbank_dask.numerics.arrays import Floats, power_of_two
 from tbank_dask.numerics.runner import InProcess
 from tbank_dask.physics.binaries.inspiral_times import time_to_merger
 from tbank_dask.physics.binaries.table import PARAMETERS, Binaries
-from tbank_dask.pipeline import geometry_of
-from tbank_dask.review.fitting import Matches, fitting_factors
-from tbank_dask.review.populations import isotropic
+from tbank_dask.run.inputs.bank_under_check import load_check
+from tbank_dask.run.pipeline import geometry_of
+from tbank_dask.sampled.fitting import Matches, fitting_factors
+from tbank_dask.sampled.populations import isotropic
 
 REPEATS = 3  # the first also tries out the model
 HIGH_MATCH = 0.9

@@ -13,14 +13,14 @@ from spin_peers import PEERS, PEERS_OF
 from threadpoolctl import threadpool_limits
 
 import tbank_dask as tbank
-from tbank_dask.inputs.bank_under_check import BankUnderCheck, load_check
 from tbank_dask.numerics.arrays import Floats
 from tbank_dask.numerics.runner import InProcess
 from tbank_dask.physics.binaries.chirp_times import points_from_masses
 from tbank_dask.physics.binaries.inspiral_times import time_to_merger
 from tbank_dask.physics.binaries.table import PARAMETERS, Binaries
-from tbank_dask.pipeline import geometry_of
 from tbank_dask.records import Sample
+from tbank_dask.run.inputs.bank_under_check import BankUnderCheck, load_check
+from tbank_dask.run.pipeline import geometry_of
 
 SIGNALS_FACTOR = 2  # times the case's own signals
 REPEATS = 3  # the first also loads the kernels

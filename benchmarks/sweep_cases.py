@@ -15,7 +15,7 @@ from tbank_dask.physics.binaries.inspiral_times import duration_bound, time_to_m
 from tbank_dask.physics.binaries.table import Binaries
 from tbank_dask.physics.models.names import INSPIRAL
 from tbank_dask.physics.noise import NoiseCurve
-from tbank_dask.pipeline import estimate_templates
+from tbank_dask.run.pipeline import estimate_templates
 
 MODELS = ("IMRPhenomXAS", "IMRPhenomD", INSPIRAL)
 LIGHTEST, HEAVIEST = 1.0, 400.0

@@ -10,12 +10,7 @@ from numbers import Real
 from pathlib import Path
 from typing import Any, NamedTuple, cast
 
-from tbank_dask import building
 from tbank_dask.errors import InputError
-from tbank_dask.inputs.bank_under_check import BankUnderCheck, load_check
-from tbank_dask.inputs.conversion import convert
-from tbank_dask.inputs.given_bank import AnyBank, BankOrPath, as_bank
-from tbank_dask.inputs.options import check_apart
 from tbank_dask.io.banks.file_bank import FileBank
 from tbank_dask.io.banks.writing.export import export_bank, format_notes
 from tbank_dask.io.banks.writing.matches import check_match_target, write_matches
@@ -32,6 +27,11 @@ from tbank_dask.numerics.runner import InProcess, Runner
 from tbank_dask.physics.models.own import OwnModel as OwnModel
 from tbank_dask.records import Bank, CutBank, Verdict
 from tbank_dask.records.summary import CheckSummary
+from tbank_dask.run import building
+from tbank_dask.run.conversion import convert
+from tbank_dask.run.inputs.bank_under_check import BankUnderCheck, load_check
+from tbank_dask.run.inputs.given_bank import AnyBank, BankOrPath, as_bank
+from tbank_dask.run.inputs.options import check_apart
 from tbank_dask.settings import Settings
 from tbank_dask.settings.values import NOISE_KEYS
 
@@ -57,7 +57,7 @@ def build(
     without one, all runs in this process. `seed_bank` replaces the one that the settings name, and
     may also be a bank or a part: its templates are all kept, and only what is missing is added.
     """
-    from tbank_dask.pipeline import bank_warnings
+    from tbank_dask.run.pipeline import bank_warnings
 
     _check_is_settings(settings)
     if noise is None:
@@ -126,8 +126,8 @@ def verify(
     the folder `images`. `compare` is a second bank to judge on the same signals.
     `face_on`, `use_sky_location` and `min_effective_fitting_factor` are the flags of those names.
     """
-    from tbank_dask.checking import run_check
-    from tbank_dask.pipeline import early_warnings
+    from tbank_dask.run.checking import run_check
+    from tbank_dask.run.pipeline import early_warnings
 
     if not isinstance(sample_rate, Real | None):
         raise InputError(f"--sample-rate is {sample_rate!r}; it must be a number, in Hz.")
@@ -232,7 +232,7 @@ def export_notes(
     bank: Bank, path: PathLike, *, f_final: bool = False, approximant: str | None = None
 ) -> list[str]:
     """Not public: what the user of an export should know of the file and the bank."""
-    from tbank_dask.pipeline import bank_warnings
+    from tbank_dask.run.pipeline import bank_warnings
 
     notes = format_notes(bank, path, f_final=f_final, approximant=approximant)
     other_model = (

@@ -4,11 +4,11 @@ import pytest
 import real_processes as real
 
 import tbank_dask
-from tbank_dask import pipeline
 from tbank_dask.cli.main import main
 from tbank_dask.cluster import dask_runner
 from tbank_dask.io.files.run_file import make_run
 from tbank_dask.numerics.runner import InProcess
+from tbank_dask.run import pipeline
 from tbank_dask.settings import Settings
 from tbank_dask.watch.decision import tick
 

@@ -32,9 +32,9 @@ def add_parser(subparsers: Any) -> None:
 
 
 def build(args: argparse.Namespace) -> int:
-    from tbank_dask import building
     from tbank_dask.io.banks.writing.export import format_notes
     from tbank_dask.io.noise.load import load_noise
+    from tbank_dask.run import building
     from tbank_dask.watch.service import stoppable
 
     run, told = options.run_from(args), []
@@ -54,7 +54,7 @@ def build(args: argparse.Namespace) -> int:
         bank, skipped = building.build(
             run.settings, noise, cluster, tell, to_stderr, output=location, export=run.export
         )
-    from tbank_dask.pipeline import advice
+    from tbank_dask.run.pipeline import advice
 
     summary, files = bank.summary(), {"store": location}
     notes = [*noise.notes, *advice(bank)]

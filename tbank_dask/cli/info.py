@@ -38,9 +38,9 @@ def add_parser(subparsers: Any) -> None:
 
 
 def info(args: argparse.Namespace) -> int:
-    from tbank_dask.inputs.given_bank import is_bank_file
     from tbank_dask.io.store.unfinished import unfinished_builds
     from tbank_dask.io.store.versions import Store, spans
+    from tbank_dask.run.inputs.given_bank import is_bank_file
 
     if args.history < 0:
         raise InputError(f"--history is {args.history}; it must be 0 or more.")

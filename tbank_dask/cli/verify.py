@@ -90,7 +90,7 @@ def add_parser(subparsers: Any) -> None:
 
 def verify(args: argparse.Namespace) -> int:
     from tbank_dask import api
-    from tbank_dask.inputs.bank_under_check import load_check
+    from tbank_dask.run.inputs.bank_under_check import load_check
 
     for match in args.below:
         if not 0 < match <= 1:
@@ -116,9 +116,9 @@ def verify(args: argparse.Namespace) -> int:
     outputs.check(checked)
     note(args, [*checked.noise.notes, *checked.notes])
 
-    from tbank_dask.checking import run_check
     from tbank_dask.cluster.dask_runner import open_runner
-    from tbank_dask.pipeline import early_warnings
+    from tbank_dask.run.checking import run_check
+    from tbank_dask.run.pipeline import early_warnings
 
     note(args, early_warnings(checked.settings))
     with open_runner(**cluster, progress=sys.stderr.isatty()) as runner:

@@ -13,7 +13,7 @@ from tbank_dask.records.summary import CheckSummary
 from tbank_dask.report import markup
 
 if TYPE_CHECKING:
-    from tbank_dask.inputs.bank_under_check import BankUnderCheck
+    from tbank_dask.run.inputs.bank_under_check import BankUnderCheck
 
 IMAGE_FORMATS = ("png", "svg", "pdf")
 
@@ -41,8 +41,8 @@ def write_report(
     check_report_target(path, images, image_format)
     if isinstance(bank, UncheckedBank):
         return _write_unchecked(bank, path, images, image_format)
-    from tbank_dask.pipeline import advice
     from tbank_dask.report.plots import all_plots
+    from tbank_dask.run.pipeline import advice
 
     sections, files = _rendered(lambda: all_plots(bank), images, image_format)
     return _write(path, markup.page(bank.summary(), advice(bank), sections), files)

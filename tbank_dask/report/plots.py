@@ -3,7 +3,6 @@
 from collections.abc import Iterator
 from string import ascii_uppercase
 
-from tbank_dask.inputs.bank_under_check import BankUnderCheck
 from tbank_dask.numerics.arrays import blocks, unrepeated
 from tbank_dask.physics.binaries.chirp_times import masses_from_points
 from tbank_dask.physics.binaries.table import PARAMETERS, Binaries
@@ -14,6 +13,7 @@ from tbank_dask.report.canvas import Plot
 from tbank_dask.report.close_ups import close_up
 from tbank_dask.report.markup import Listing
 from tbank_dask.report.tiling import Tiling
+from tbank_dask.run.inputs.bank_under_check import BankUnderCheck
 from tbank_dask.settings import Settings
 
 

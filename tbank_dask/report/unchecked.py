@@ -2,12 +2,12 @@
 
 from typing import Any
 
-from tbank_dask.inputs.given_bank import stated_settings
-from tbank_dask.inputs.recorded import column_notes
 from tbank_dask.io.banks.file_bank import FileBank
 from tbank_dask.physics.binaries.parameters import DECLARED
 from tbank_dask.records import UncheckedBank
 from tbank_dask.report.wording import Rows, counted
+from tbank_dask.run.inputs.given_bank import stated_settings
+from tbank_dask.run.inputs.recorded import column_notes
 from tbank_dask.settings.values import spelt_flags
 
 UNITS = {"solMass": " solar masses", "Hz": " Hz"}

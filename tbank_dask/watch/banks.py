@@ -4,14 +4,14 @@ from collections.abc import Iterable
 from functools import cached_property
 from typing import Any
 
-from tbank_dask import pipeline
-from tbank_dask.building import Builder, OpenRunner
 from tbank_dask.errors import to_stderr
-from tbank_dask.inputs.defaults import following, resolved
-from tbank_dask.inputs.seed_bank import Seeded, load_seed_bank
 from tbank_dask.io.store.versions import Store
 from tbank_dask.physics.noise import NoiseCurve
 from tbank_dask.records import Bank
+from tbank_dask.run import pipeline
+from tbank_dask.run.building import Builder, OpenRunner
+from tbank_dask.run.inputs.defaults import following, resolved
+from tbank_dask.run.inputs.seed_bank import Seeded, load_seed_bank
 from tbank_dask.settings import Settings
 
 Figures = dict[str, Any]

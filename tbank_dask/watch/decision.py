@@ -6,12 +6,9 @@ from dataclasses import fields, replace
 
 import numpy as np
 
-from tbank_dask import pipeline
 from tbank_dask.api import export_notes
-from tbank_dask.building import check_new_bank, open_outputs
 from tbank_dask.cluster.dask_runner import open_runner
 from tbank_dask.errors import InputError, RunError, flag
-from tbank_dask.inputs.seed_bank import Seeded, check_can_keep, load_seed_bank
 from tbank_dask.io.banks.writing.export import export_bank
 from tbank_dask.io.files.run_file import Run
 from tbank_dask.io.noise.load import load_noise
@@ -22,6 +19,9 @@ from tbank_dask.io.store.versions import Store
 from tbank_dask.numerics.runner import Runner
 from tbank_dask.physics.noise import NoiseCurve
 from tbank_dask.records import Bank
+from tbank_dask.run import pipeline
+from tbank_dask.run.building import check_new_bank, open_outputs
+from tbank_dask.run.inputs.seed_bank import Seeded, check_can_keep, load_seed_bank
 from tbank_dask.settings import Settings, keys_of
 from tbank_dask.settings.values import NOISE_FILES, NOISE_SOURCES, STRAIN_KEYS
 from tbank_dask.watch.banks import Figures, TickBuilder

@@ -2,10 +2,10 @@
 
 from contextlib import suppress
 
-from tbank_dask import pipeline
 from tbank_dask.errors import InputError
 from tbank_dask.io.store.versions import Store
 from tbank_dask.records import Bank
+from tbank_dask.run import pipeline
 from tbank_dask.settings import keys_of
 
 # With no fresh build to go by, the estimate is taken to be as much too high as it ever is. The

@@ -10,7 +10,6 @@ import pytest
 from stored_banks import spinning_bank
 
 import tbank_dask as tbank
-from tbank_dask import pipeline
 from tbank_dask.cli.main import main
 from tbank_dask.cluster import dask_runner
 from tbank_dask.coverage.geometry import Placement
@@ -20,6 +19,7 @@ from tbank_dask.physics.binaries.table import PARAMETERS, Binaries
 from tbank_dask.physics.models.templates import model_named
 from tbank_dask.physics.noise import aligo
 from tbank_dask.records import Sample, Verdict
+from tbank_dask.run import pipeline
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 

@@ -12,8 +12,8 @@ from tbank_dask.io.noise.load import noise_from
 from tbank_dask.numerics.runner import InProcess
 from tbank_dask.physics.binaries.inspiral_times import start_frequency
 from tbank_dask.physics.binaries.table import Binaries
-from tbank_dask.pipeline import check_bank
 from tbank_dask.report.wording import bank_rows, bank_title
+from tbank_dask.run.pipeline import check_bank
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 

@@ -13,14 +13,14 @@ from stored_banks import spinning_bank
 
 import tbank_dask as tbank
 from tbank_dask import InputError, Settings
-from tbank_dask.inputs.bank_under_check import load_check
-from tbank_dask.inputs.defaults import following, resolved
 from tbank_dask.io.files.run_file import Run
 from tbank_dask.io.noise.load import load_noise
 from tbank_dask.io.store.versions import Store
 from tbank_dask.numerics.runner import InProcess
 from tbank_dask.physics.band import Band
 from tbank_dask.physics.merger import inspiral_loss
+from tbank_dask.run.inputs.bank_under_check import load_check
+from tbank_dask.run.inputs.defaults import following, resolved
 from tbank_dask.settings import from_record
 from tbank_dask.watch.decision import tick
 

@@ -8,7 +8,7 @@ import pytest
 from stored_banks import made_up_bank, spinning_bank
 
 from tbank_dask import InputError, export
-from tbank_dask.inputs.bank_under_check import load_check
+from tbank_dask.run.inputs.bank_under_check import load_check
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 

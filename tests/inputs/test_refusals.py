@@ -8,9 +8,9 @@ from stored_banks import spinning_bank
 
 import tbank_dask as tbank
 from tbank_dask import InputError, Settings
-from tbank_dask.building import check_new_bank
-from tbank_dask.inputs.bank_under_check import load_check
 from tbank_dask.io.store.versions import Store
+from tbank_dask.run.building import check_new_bank
+from tbank_dask.run.inputs.bank_under_check import load_check
 
 BAND = {"psd_model": "aLIGO", "f_low": 30, "f_upper": 512, "signals": 100}
 HOLES, STARS = {"min_mass": 10, "max_mass": 12}, {"min_mass": 1, "max_mass": 2}

@@ -9,10 +9,10 @@ import real_processes as real
 from quick_commands import answer, tbank
 
 from tbank_dask import InputError, Settings, build, export, open_bank, report, verify
-from tbank_dask.inputs.seed_bank import load_seed_bank
 from tbank_dask.io.banks.joining import joined
 from tbank_dask.io.banks.reading.readers import read_bank_file
 from tbank_dask.records import KEPT, LINE
+from tbank_dask.run.inputs.seed_bank import load_seed_bank
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 

@@ -6,7 +6,6 @@ import numpy as np
 import pytest
 from reference import pycbc_match, run
 
-from tbank_dask import pipeline
 from tbank_dask.coverage.populations import NAMES
 from tbank_dask.numerics.runner import InProcess
 from tbank_dask.physics.binaries.chirp_times import masses_from_points
@@ -18,6 +17,7 @@ from tbank_dask.plane.search.holes import HoleSearch, deepest_holes
 from tbank_dask.plane.search.monte_carlo import fitting_factors
 from tbank_dask.plane.search.neighbours import Neighbours
 from tbank_dask.records import Sample
+from tbank_dask.run import pipeline
 
 HERE = InProcess()
 

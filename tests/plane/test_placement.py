@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 from real_processes import CURVES
 from reference import lined_curve, run
 
-from tbank_dask import InputError, RunError, Settings, pipeline
+from tbank_dask import InputError, RunError, Settings
 from tbank_dask.numerics.runner import InProcess
 from tbank_dask.physics.binaries.chirp_times import points_from_masses
 from tbank_dask.physics.noise import NoiseCurve, model_curve
@@ -20,6 +20,7 @@ from tbank_dask.plane.placement.lines import Placed
 from tbank_dask.plane.problem import make_problem
 from tbank_dask.plane.search import probes
 from tbank_dask.records import FIRST_STAGE, LINE, NO_LINE
+from tbank_dask.run import pipeline
 
 HERE = InProcess()
 NO_SQUARE = {"min_mass": None, "max_mass": None}

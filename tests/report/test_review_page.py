@@ -8,7 +8,6 @@ import pytest
 from stored_banks import spinning_bank
 from test_report import MARKUP, open_in_browser
 
-from tbank_dask.inputs.bank_under_check import BankUnderCheck
 from tbank_dask.physics.binaries.chirp_times import isco_frequency
 from tbank_dask.physics.binaries.durations import template_durations
 from tbank_dask.physics.binaries.table import Binaries
@@ -26,7 +25,8 @@ from tbank_dask.report import (
     waveforms,
 )
 from tbank_dask.report.page import write_check_report
-from tbank_dask.review.populations import isotropic
+from tbank_dask.run.inputs.bank_under_check import BankUnderCheck
+from tbank_dask.sampled.populations import isotropic
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning", "error::UserWarning")
 

@@ -11,7 +11,7 @@ from tbank_dask.cluster.values import decode, encode
 from tbank_dask.io.noise.load import load_noise
 from tbank_dask.numerics.runner import InProcess
 from tbank_dask.physics.binaries.table import Binaries
-from tbank_dask.review import fitting, screen, tasks
+from tbank_dask.sampled import fitting, screen, tasks
 
 HEAVY, STARS = ((20, 60), (10, 40)), ((1.39, 1.41), (1.39, 1.41), (0.05, 0.05))
 UNEQUAL = (9, 10), (2.9, 3), (0.9, 0.05)

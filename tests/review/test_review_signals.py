@@ -8,9 +8,9 @@ from scipy.stats import kstest
 from tbank_dask import InputError
 from tbank_dask.physics.binaries.table import Binaries
 from tbank_dask.physics.models import signals as models
-from tbank_dask.review.bins import Bins, Weight
-from tbank_dask.review.populations import isotropic
-from tbank_dask.review.signals import Sampler, signals_of
+from tbank_dask.sampled.bins import Bins, Weight
+from tbank_dask.sampled.populations import isotropic
+from tbank_dask.sampled.signals import Sampler, signals_of
 
 HEAVY = (20, 60), (10, 40)
 

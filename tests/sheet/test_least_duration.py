@@ -9,9 +9,9 @@ import pytest
 from pycbc.waveform import get_waveform_filter_length_in_time
 
 from tbank_dask import Settings, build, export, open_bank, verify
-from tbank_dask.inputs.defaults import following
 from tbank_dask.io.store.versions import Store
 from tbank_dask.physics.binaries.table import PARAMETERS
+from tbank_dask.run.inputs.defaults import following
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 DATA = Path(__file__).parents[1] / "data"

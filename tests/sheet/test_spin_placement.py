@@ -12,8 +12,9 @@ from spinning import SMALL, pycbc_match, sheet
 from stored_banks import assert_same_arrays
 
 import tbank_dask
-from tbank_dask import InputError, Settings, pipeline
+from tbank_dask import InputError, Settings
 from tbank_dask.physics.binaries.inspiral_times import duration_bound, time_to_merger
+from tbank_dask.run import pipeline
 from tbank_dask.sheet.placement import tiles
 from tbank_dask.sheet.placement.one_tile import place_tile
 

@@ -7,8 +7,8 @@ from tbank_dask import Settings
 from tbank_dask.numerics.runner import InProcess
 from tbank_dask.physics.binaries.table import Binaries
 from tbank_dask.physics.models.names import numbers
-from tbank_dask.review.fitting import fitting_factors
-from tbank_dask.review.populations import isotropic
+from tbank_dask.sampled.fitting import fitting_factors
+from tbank_dask.sampled.populations import isotropic
 
 NOISE = lined_curve()
 SCALE = 1e20

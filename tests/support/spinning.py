@@ -7,7 +7,7 @@ from tbank_dask import Settings
 from tbank_dask.io.noise.load import noise_from
 from tbank_dask.numerics.runner import InProcess
 from tbank_dask.physics.binaries.table import Binaries
-from tbank_dask.pipeline import geometry_of
+from tbank_dask.run.pipeline import geometry_of
 from tbank_dask.sheet.matching.overlap import quick_matches
 from tbank_dask.sheet.problem import make_problem
 from tbank_dask.sheet.tiling import WHOLE

@@ -16,7 +16,7 @@ from tbank_dask.io.store.versions import Store
 from tbank_dask.io.strain.estimate import ADVISED_SECONDS
 from tbank_dask.numerics.runner import InProcess
 from tbank_dask.physics.noise import NoiseCurve, aligo
-from tbank_dask.pipeline import make_bank
+from tbank_dask.run.pipeline import make_bank
 from tbank_dask.watch.decision import tick
 
 RUN = real.TINY | {"min_mass": 8, "f_upper": 400, "min_match": 0.97, "signals": 100}

@@ -3,12 +3,12 @@
 from collections.abc import Mapping
 from typing import Any
 
-from tbank_dask.inputs import models
-from tbank_dask.inputs.regions import REGION_KEYS, SIGNAL_LIMITS, is_a_region
 from tbank_dask.io.banks.reading.names import model_name
 from tbank_dask.io.banks.reading.readers import BankFile
 from tbank_dask.physics.models.names import INSPIRAL
 from tbank_dask.records import Bank
+from tbank_dask.run.inputs import models
+from tbank_dask.run.inputs.regions import REGION_KEYS, SIGNAL_LIMITS, is_a_region
 from tbank_dask.settings import Settings, from_record
 from tbank_dask.settings.values import CONVENTIONS, NOISE_SOURCES, spelt_flags
 

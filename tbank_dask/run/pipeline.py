@@ -20,8 +20,6 @@ from tbank_dask.coverage.verdict import (
 )
 from tbank_dask.coverage.whole_signals import made_whole, with_whole_matches
 from tbank_dask.errors import InputError, RunError
-from tbank_dask.inputs.defaults import resolved, stated
-from tbank_dask.inputs.models import heaviest_model, merges, named, named_models
 from tbank_dask.io.banks.joining import joined
 from tbank_dask.numerics.runner import Runner
 from tbank_dask.physics.binaries.chirp_times import ISCO_HZ_SOLAR_MASS
@@ -31,6 +29,8 @@ from tbank_dask.physics.noise import NoiseCurve
 from tbank_dask.physics.signal_physics import signal_physics, starts_late
 from tbank_dask.plane.geometry import Plane
 from tbank_dask.records import Bank, Sample, Templates, Verdict, with_optimal_snr
+from tbank_dask.run.inputs.defaults import resolved, stated
+from tbank_dask.run.inputs.models import heaviest_model, merges, named, named_models
 from tbank_dask.settings import Settings
 from tbank_dask.version import __version__
 

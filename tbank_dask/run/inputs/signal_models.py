@@ -5,7 +5,6 @@ from functools import cache
 import numpy as np
 
 from tbank_dask.errors import InputError
-from tbank_dask.inputs import models
 from tbank_dask.numerics.arrays import Bools
 from tbank_dask.physics.binaries.parameters import MODE_BITS, ORDERS
 from tbank_dask.physics.binaries.table import Binaries
@@ -23,6 +22,7 @@ from tbank_dask.physics.models.signals import (
 )
 from tbank_dask.physics.models.templates import check_model
 from tbank_dask.physics.signal_physics import FLOAT32, inclined, precessing
+from tbank_dask.run.inputs import models
 
 # For each effect: what a file has that asks for it, and models that have it.
 _ASKING = {

@@ -13,11 +13,11 @@ from tbank_dask.physics.binaries.table import Binaries
 from tbank_dask.physics.models.names import INSPIRAL
 from tbank_dask.physics.models.signals import check_signal_model, signal_model
 from tbank_dask.physics.noise import NoiseCurve
-from tbank_dask.review.bins import Weight
-from tbank_dask.review.search import Found, Problem, search
-from tbank_dask.review.signals import chirp_time
-from tbank_dask.review.tasks import CutBank, Task
-from tbank_dask.review.templates import TemplateSource
+from tbank_dask.sampled.bins import Weight
+from tbank_dask.sampled.search import Found, Problem, search
+from tbank_dask.sampled.signals import chirp_time
+from tbank_dask.sampled.tasks import CutBank, Task
+from tbank_dask.sampled.templates import TemplateSource
 from tbank_dask.settings import Settings
 
 TASKS_AT_ONCE = 512  # a cluster holds a copy of each one's slabs

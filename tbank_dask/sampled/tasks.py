@@ -13,10 +13,10 @@ from tbank_dask.numerics.runner import Runner
 from tbank_dask.physics.binaries.chirp_times import SOLAR_MASS_SECONDS
 from tbank_dask.physics.binaries.table import Binaries
 from tbank_dask.physics.models.signals import signal_model
-from tbank_dask.review.clusters import Cluster, grow
-from tbank_dask.review.search import Batch, Found, Problem, Slab
-from tbank_dask.review.signals import chirp_time
-from tbank_dask.review.templates import TemplateSource, Tracks
+from tbank_dask.sampled.clusters import Cluster, grow
+from tbank_dask.sampled.search import Batch, Found, Problem, Slab
+from tbank_dask.sampled.signals import chirp_time
+from tbank_dask.sampled.templates import TemplateSource, Tracks
 
 SLAB_TEMPLATES, TASK_SLABS, TRACKS_A_TASK = 4096, 8, 8192
 TASK_SIGNALS, TASK_BINS = 512, 1 << 23  # the second is of all its signals together: 64 MB

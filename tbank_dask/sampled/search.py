@@ -10,11 +10,11 @@ from numpy.typing import NDArray
 from tbank_dask.numerics.arrays import Floats, Ints
 from tbank_dask.physics.binaries.table import Binaries
 from tbank_dask.physics.models.signals import SCALE, Unmade, signal_model
-from tbank_dask.review.bins import Bins, Complexes
-from tbank_dask.review.clusters import Cluster, grow
-from tbank_dask.review.screen import Filters, Pieces, Screen
-from tbank_dask.review.signals import Sampler, signals_of
-from tbank_dask.review.templates import TemplateSource, Tracks
+from tbank_dask.sampled.bins import Bins, Complexes
+from tbank_dask.sampled.clusters import Cluster, grow
+from tbank_dask.sampled.screen import Filters, Pieces, Screen
+from tbank_dask.sampled.signals import Sampler, signals_of
+from tbank_dask.sampled.templates import TemplateSource, Tracks
 
 # Clusters are searched in falling order of their bounds, in these steps, since a good match that
 # is found early rules out the most. A bound can pass 1 by its allowance.

@@ -5,10 +5,6 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from tbank_dask.errors import InputError
-from tbank_dask.inputs import models
-from tbank_dask.inputs.defaults import stated
-from tbank_dask.inputs.given_bank import given_bank, opened
-from tbank_dask.inputs.recorded import column_notes
 from tbank_dask.io.banks.columns import distinct_hashes
 from tbank_dask.io.banks.joining import templates_at
 from tbank_dask.io.banks.labels import repeats
@@ -16,6 +12,10 @@ from tbank_dask.physics.binaries.chirp_times import isco_frequency
 from tbank_dask.physics.binaries.table import Binaries
 from tbank_dask.physics.models.names import ALIASES, INSPIRAL
 from tbank_dask.records import KEPT, Bank, CutBank, Templates, UncheckedBank
+from tbank_dask.run.inputs import models
+from tbank_dask.run.inputs.defaults import stated
+from tbank_dask.run.inputs.given_bank import given_bank, opened
+from tbank_dask.run.inputs.recorded import column_notes
 from tbank_dask.settings import Settings
 
 

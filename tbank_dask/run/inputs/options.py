@@ -9,8 +9,8 @@ from typing import Any
 
 from tbank_dask.coverage.populations import Window
 from tbank_dask.errors import InputError
-from tbank_dask.inputs.given_bank import BankOrPath
 from tbank_dask.io.files.atomic import PathLike
+from tbank_dask.run.inputs.given_bank import BankOrPath
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -8,8 +8,6 @@ import numpy as np
 from tbank_dask.coverage import nearby, populations
 from tbank_dask.coverage.whole_signals import made_whole, with_starts
 from tbank_dask.errors import InputError
-from tbank_dask.inputs import models, signal_models
-from tbank_dask.inputs.bank_under_check import BankUnderCheck
 from tbank_dask.io.banks.reading.readers import exchanged
 from tbank_dask.numerics.arrays import Floats
 from tbank_dask.numerics.runner import Runner
@@ -21,11 +19,13 @@ from tbank_dask.physics.models.library import WaveformError
 from tbank_dask.physics.models.names import INSPIRAL
 from tbank_dask.physics.region.boxes import BOUNDARY_MASS, spin_range
 from tbank_dask.physics.signal_physics import signal_physics, starts_late
-from tbank_dask.pipeline import ONE_BLAS_THREAD, check_bank, geometry_of
 from tbank_dask.records import Sample, Unmade, Verdict, with_min_match
-from tbank_dask.review.fitting import Matches, fitting_factors
-from tbank_dask.review.populations import isotropic
-from tbank_dask.review.signals import antenna_pattern
+from tbank_dask.run.inputs import models, signal_models
+from tbank_dask.run.inputs.bank_under_check import BankUnderCheck
+from tbank_dask.run.pipeline import ONE_BLAS_THREAD, check_bank, geometry_of
+from tbank_dask.sampled.fitting import Matches, fitting_factors
+from tbank_dask.sampled.populations import isotropic
+from tbank_dask.sampled.signals import antenna_pattern
 from tbank_dask.settings import Settings
 
 

@@ -11,10 +11,6 @@ from functools import cached_property
 from typing import TYPE_CHECKING
 
 from tbank_dask.errors import InputError
-from tbank_dask.inputs.defaults import resolved
-from tbank_dask.inputs.models import names_in
-from tbank_dask.inputs.regions import check_limits_apply
-from tbank_dask.inputs.seed_bank import Seeded, load_seed_bank
 from tbank_dask.io.banks.writing.export import check_export_target, export_bank
 from tbank_dask.io.files.atomic import PathLike
 from tbank_dask.io.files.run_file import check_store_name
@@ -23,6 +19,10 @@ from tbank_dask.physics.merger import MERGER
 from tbank_dask.physics.models.effects import HIGHER_MODES, PRECESSION, effects_of
 from tbank_dask.physics.noise import NoiseCurve
 from tbank_dask.records import Bank, UncheckedBank
+from tbank_dask.run.inputs.defaults import resolved
+from tbank_dask.run.inputs.models import names_in
+from tbank_dask.run.inputs.regions import check_limits_apply
+from tbank_dask.run.inputs.seed_bank import Seeded, load_seed_bank
 from tbank_dask.settings import Settings
 
 if TYPE_CHECKING:
@@ -90,8 +90,8 @@ class Builder(ExitStack):
 
     def place(self, start: Seeded) -> Bank:
         """Raises if the bank would be too large, or fails its own check."""
-        from tbank_dask import pipeline
         from tbank_dask.cluster.resuming import resuming
+        from tbank_dask.run import pipeline
 
         settings = start.settings
         check_new_bank(settings, self.built)

@@ -12,7 +12,7 @@ from tbank_dask.physics.binaries.chirp_times import points_from_masses
 from tbank_dask.physics.binaries.parameters import ORDERS
 from tbank_dask.physics.binaries.table import Binaries
 from tbank_dask.physics.models.signals import Signal, SignalModel, Unmade
-from tbank_dask.review.bins import Bins, Complexes, phasors
+from tbank_dask.sampled.bins import Bins, Complexes, phasors
 
 # Nodes a hertz, before any doubling: the chirp time left, and enough to follow the amplitude and
 # the merger.

@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 
 from tbank_dask.errors import InputError, flag
-from tbank_dask.inputs import models
 from tbank_dask.physics.binaries.table import Binaries
 from tbank_dask.physics.region.boxes import BOUNDARY_MASS, SIZE_KEYS, has_kind
+from tbank_dask.run.inputs import models
 from tbank_dask.settings import Settings, keys_of, setting
 from tbank_dask.settings.values import FURTHER_GROUPS
 

@@ -4,15 +4,15 @@ from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 from tbank_dask.coverage.whole_signals import with_starts
-from tbank_dask.inputs import models
-from tbank_dask.inputs.given_bank import BankOrPath, given_bank, opened
-from tbank_dask.inputs.recorded import (
-    column_notes,
-)
 from tbank_dask.io.banks.reading.readers import BankFile
 from tbank_dask.physics.binaries.table import Binaries
 from tbank_dask.physics.models.names import ECCENTRIC, INSPIRAL
 from tbank_dask.physics.signal_physics import starts_late
+from tbank_dask.run.inputs import models
+from tbank_dask.run.inputs.given_bank import BankOrPath, given_bank, opened
+from tbank_dask.run.inputs.recorded import (
+    column_notes,
+)
 from tbank_dask.settings import Settings, setting
 
 

@@ -11,7 +11,7 @@ from tbank_dask.numerics.arrays import Bools, Floats, Ints
 from tbank_dask.physics.binaries.inspiral_times import start_frequency
 from tbank_dask.physics.binaries.table import Binaries
 from tbank_dask.physics.models.templates import model_named
-from tbank_dask.review.bins import Complexes, Weight
+from tbank_dask.sampled.bins import Complexes, Weight
 
 TRACK_NODES, PHASE_KNOTS = 24, 96
 TWIN = 1e-7  # a second frequency this much higher gives the phase's slope, with nothing to unwrap

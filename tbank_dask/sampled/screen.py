@@ -16,9 +16,9 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from tbank_dask.numerics.arrays import Floats, Ints, batches, power_of_two, running_total
 from tbank_dask.physics.binaries.table import Binaries
-from tbank_dask.review.bins import Bins, Complexes, peaks, phasors
-from tbank_dask.review.clusters import Cluster
-from tbank_dask.review.templates import TemplateSource
+from tbank_dask.sampled.bins import Bins, Complexes, peaks, phasors
+from tbank_dask.sampled.clusters import Cluster
+from tbank_dask.sampled.templates import TemplateSource
 
 # Added to each bound, for a template's power beyond the reach: its track's ends, and its ringing.
 LEAK = 0.06

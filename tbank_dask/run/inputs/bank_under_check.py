@@ -7,24 +7,6 @@ from typing import Any, cast
 from tbank_dask.coverage.populations import check_windows
 from tbank_dask.coverage.whole_signals import made_whole
 from tbank_dask.errors import InputError
-from tbank_dask.inputs import listed_signals, models, signal_models
-from tbank_dask.inputs.compared_bank import OtherBank, other_bank
-from tbank_dask.inputs.defaults import stated
-from tbank_dask.inputs.given_bank import BankOrPath, GivenBank, given_bank, opened, path_of
-from tbank_dask.inputs.options import CheckOptions
-from tbank_dask.inputs.recorded import (
-    file_notes,
-    stored_settings,
-    taken_from,
-)
-from tbank_dask.inputs.regions import (
-    SIGNAL_LIMITS,
-    check_limits_apply,
-    hull_of,
-    idle_limits,
-    is_a_region,
-    require_region,
-)
 from tbank_dask.io.banks.reading.readers import BankFile
 from tbank_dask.io.files.patterns import per_detector
 from tbank_dask.io.files.run_file import override
@@ -37,6 +19,24 @@ from tbank_dask.physics.models.names import INSPIRAL
 from tbank_dask.physics.models.signals import check_signal_model
 from tbank_dask.physics.noise import NoiseCurve
 from tbank_dask.records import Bank, Basis, UncheckedBank
+from tbank_dask.run.inputs import listed_signals, models, signal_models
+from tbank_dask.run.inputs.compared_bank import OtherBank, other_bank
+from tbank_dask.run.inputs.defaults import stated
+from tbank_dask.run.inputs.given_bank import BankOrPath, GivenBank, given_bank, opened, path_of
+from tbank_dask.run.inputs.options import CheckOptions
+from tbank_dask.run.inputs.recorded import (
+    file_notes,
+    stored_settings,
+    taken_from,
+)
+from tbank_dask.run.inputs.regions import (
+    SIGNAL_LIMITS,
+    check_limits_apply,
+    hull_of,
+    idle_limits,
+    is_a_region,
+    require_region,
+)
 from tbank_dask.settings import Settings, setting
 from tbank_dask.settings.values import CONVENTIONS, NOISE_KEYS, NOISE_SOURCES
 

@@ -6,9 +6,6 @@ from typing import Any
 import numpy as np
 
 from tbank_dask.errors import InputError
-from tbank_dask.inputs import models
-from tbank_dask.inputs.given_bank import stated_settings
-from tbank_dask.inputs.recorded import recorded_model
 from tbank_dask.io.banks.file_bank import FileBank
 from tbank_dask.io.banks.writing.export import format_of, write
 from tbank_dask.io.banks.writing.export_notes import notes_on
@@ -26,6 +23,9 @@ from tbank_dask.physics.binaries.inspiral_times import start_frequency
 from tbank_dask.physics.binaries.table import Binaries
 from tbank_dask.physics.conditions import is_rule, parse_rule
 from tbank_dask.physics.models.names import INSPIRAL
+from tbank_dask.run.inputs import models
+from tbank_dask.run.inputs.given_bank import stated_settings
+from tbank_dask.run.inputs.recorded import recorded_model
 from tbank_dask.settings import setting
 from tbank_dask.settings.values import FREQUENCY_RANGE
 

@@ -7,8 +7,6 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from tbank_dask.errors import InputError
-from tbank_dask.inputs import models
-from tbank_dask.inputs.recorded import recorded_model, recorded_settings
 from tbank_dask.io.banks.file_bank import FileBank, open_bank_file
 from tbank_dask.io.banks.reading.readers import BankFile, read_bank_file
 from tbank_dask.io.files.atomic import PathLike
@@ -18,6 +16,8 @@ from tbank_dask.physics.binaries.table import Binaries
 from tbank_dask.physics.models.names import INSPIRAL
 from tbank_dask.physics.models.own import OwnModel
 from tbank_dask.records import Bank, CutBank, UncheckedBank
+from tbank_dask.run.inputs import models
+from tbank_dask.run.inputs.recorded import recorded_model, recorded_settings
 from tbank_dask.settings import setting
 
 AnyBank = Bank | UncheckedBank

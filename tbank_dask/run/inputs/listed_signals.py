@@ -7,19 +7,6 @@ from typing import Any
 
 from tbank_dask.coverage.whole_signals import with_starts
 from tbank_dask.errors import InputError
-from tbank_dask.inputs import models, signal_models
-from tbank_dask.inputs.given_bank import (
-    given_bank,
-    opened,
-    own_columns,
-    without_own_name,
-)
-from tbank_dask.inputs.recorded import (
-    column_notes,
-)
-from tbank_dask.inputs.regions import (
-    SIGNAL_LIMITS,
-)
 from tbank_dask.io.banks.file_bank import FileBank
 from tbank_dask.io.banks.reading.readers import BankFile, read_signal_file
 from tbank_dask.physics.binaries.table import Binaries
@@ -27,6 +14,19 @@ from tbank_dask.physics.models.names import INSPIRAL
 from tbank_dask.physics.models.signals import check_signal_model
 from tbank_dask.physics.signal_physics import precessing
 from tbank_dask.records import Bank, UncheckedBank
+from tbank_dask.run.inputs import models, signal_models
+from tbank_dask.run.inputs.given_bank import (
+    given_bank,
+    opened,
+    own_columns,
+    without_own_name,
+)
+from tbank_dask.run.inputs.recorded import (
+    column_notes,
+)
+from tbank_dask.run.inputs.regions import (
+    SIGNAL_LIMITS,
+)
 from tbank_dask.settings import Settings, setting
 
 IN_MEMORY = "the signal table"

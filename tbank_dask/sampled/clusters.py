@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from tbank_dask.numerics.arrays import Floats, Ints
-from tbank_dask.review.templates import Tracks
+from tbank_dask.sampled.templates import Tracks
 
 AT_ONCE = 1 << 16  # tracks, which bounds the temporary arrays
 

@@ -1,0 +1,1 @@
+"""The stages of a build and of a check, and what each is given."""
