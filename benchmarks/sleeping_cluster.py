@@ -12,7 +12,7 @@ from unittest.mock import patch
 import dask
 from distributed import Scheduler, Worker
 
-from tbank_dask.cluster.processes import local_cluster
+from tbank_dask.cluster.embedded.processes import local_cluster
 
 DASK_ENV = Path(__file__).resolve().parents[1] / "deploy" / "dask.env"
 # A worker's own chores would have a core each. With one thread a worker, they would fill these.

@@ -42,7 +42,7 @@ def make_parser() -> tuple[argparse.ArgumentParser, dict[str, argparse.ArgumentP
     parser.add_argument("--version", action="version", version=f"tbank-dask {__version__}")
     subparsers = parser.add_subparsers(dest="command", metavar="COMMAND", required=True)
     for name in COMMANDS:
-        import_module(f"tbank_dask.cli.{name}").add_parser(subparsers)
+        import_module(f"tbank_dask.cli.commands.{name}").add_parser(subparsers)
     for command in subparsers.choices.values():
         # An abbreviation in someone's script would break when a later release adds a flag.
         command.allow_abbrev = False

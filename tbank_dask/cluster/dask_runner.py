@@ -20,9 +20,9 @@ from distributed import Client, KilledWorker, Security
 from threadpoolctl import threadpool_limits
 
 from tbank_dask.cluster import dask_notices, libraries, worker_entry
-from tbank_dask.cluster.dask_embedded import embedded_cluster
 from tbank_dask.cluster.dask_round import PULSE_SECONDS, Round, Sent, no_workers, patience
 from tbank_dask.cluster.dask_versions import ASK_SECONDS, mismatch_at, mismatch_in
+from tbank_dask.cluster.embedded.dask_cluster import embedded_cluster
 from tbank_dask.cluster.progress import Progress, Tally
 from tbank_dask.errors import InputError, RunError, to_stderr
 from tbank_dask.numerics import notices

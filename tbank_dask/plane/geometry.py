@@ -17,9 +17,9 @@ from tbank_dask.plane.mesh.interpolation import Mesh
 from tbank_dask.plane.metric import proper_volume
 from tbank_dask.plane.placement.lines import Placed
 from tbank_dask.plane.placement.methods import METHODS, Method, estimate_size
-from tbank_dask.plane.placement.repair import repair
-from tbank_dask.plane.placement.topping_up import beside_kept
 from tbank_dask.plane.problem import FrameField, Problem, make_problem
+from tbank_dask.plane.repair.closing import repair
+from tbank_dask.plane.repair.topping_up import beside_kept
 from tbank_dask.plane.search.holes import deepest_holes
 from tbank_dask.plane.search.monte_carlo import best_templates
 from tbank_dask.records import KEPT, Bank, Sample, Seeds, Templates

@@ -41,7 +41,7 @@ def write_report(
     check_report_target(path, images, image_format)
     if isinstance(bank, UncheckedBank):
         return _write_unchecked(bank, path, images, image_format)
-    from tbank_dask.report.plots import all_plots
+    from tbank_dask.report.figures import all_plots
     from tbank_dask.run.pipeline import advice
 
     sections, files = _rendered(lambda: all_plots(bank), images, image_format)
@@ -51,7 +51,8 @@ def write_report(
 def _write_unchecked(
     bank: UncheckedBank, path: PathLike, images: PathLike | None, image_format: str
 ) -> list[Path]:
-    from tbank_dask.report import projections, unchecked
+    from tbank_dask.report import unchecked
+    from tbank_dask.report.plots import projections
 
     summary, templates = unchecked.summary_of(bank), bank.templates.binaries
     sections, files = _rendered(
@@ -70,7 +71,7 @@ def write_check_report(
     image_format: str = "png",
 ) -> list[Path]:
     """As `write_report`, for what `verify` found."""
-    from tbank_dask.report.plots import check_sections
+    from tbank_dask.report.figures import check_sections
 
     sections, files = _rendered(
         lambda: check_sections(checked, verdict, summary), images, image_format
@@ -82,7 +83,7 @@ def _rendered(
     make: Callable[[], Iterable[Any]], images: PathLike | None, image_format: str
 ) -> tuple[list[markup.Section], dict[Path, bytes]]:
     """The plots and tables for the page, and the plots as the files for the folder `images`."""
-    from tbank_dask.report.canvas import house_style, render
+    from tbank_dask.report.plots.canvas import house_style, render
 
     sections: list[markup.Section] = []
     files = {}

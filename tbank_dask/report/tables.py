@@ -8,9 +8,9 @@ import numpy as np
 from tbank_dask.physics.binaries.table import Binaries
 from tbank_dask.records import Sample, Verdict
 from tbank_dask.records.summary import Comparison
-from tbank_dask.report import quantities
 from tbank_dask.report.markup import Listing
-from tbank_dask.report.quantities import Quantity, is_below, min_match_of
+from tbank_dask.report.plots import quantities
+from tbank_dask.report.plots.quantities import Quantity, is_below, min_match_of
 from tbank_dask.report.wording import counted, describe_match, describe_outside, population_label
 
 MOST_LISTED, MOST_HOLES, MOST_UNMADE = 10, 5, 20

@@ -11,7 +11,7 @@ from contextlib import contextmanager, suppress
 from functools import partial
 from typing import TypeVar
 
-from tbank_dask.cluster.processes import can_fork, end_with, fork
+from tbank_dask.cluster.embedded.processes import can_fork, end_with, fork
 from tbank_dask.errors import InputError, RunError, Stopped
 
 Result = TypeVar("Result")

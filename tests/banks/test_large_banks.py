@@ -16,8 +16,8 @@ from tbank_dask.io.banks.columns import inspiral_ends
 from tbank_dask.physics.binaries.chirp_times import isco_frequency
 from tbank_dask.physics.binaries.table import Binaries
 from tbank_dask.records import KEPT
-from tbank_dask.report import projections
-from tbank_dask.report.panels import MOST_DOTS
+from tbank_dask.report.plots import projections
+from tbank_dask.report.plots.panels import MOST_DOTS
 
 LIGHT = {"min_mass": 1, "max_mass": 2, "approximant": "TaylorF2"}
 

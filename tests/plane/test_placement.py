@@ -15,9 +15,9 @@ from tbank_dask.numerics.runner import InProcess
 from tbank_dask.physics.binaries.chirp_times import points_from_masses
 from tbank_dask.physics.noise import NoiseCurve, model_curve
 from tbank_dask.plane.cutoff_notes import advice
-from tbank_dask.plane.placement import repair
 from tbank_dask.plane.placement.lines import Placed
 from tbank_dask.plane.problem import make_problem
+from tbank_dask.plane.repair import closing as repair
 from tbank_dask.plane.search import probes
 from tbank_dask.records import FIRST_STAGE, LINE, NO_LINE
 from tbank_dask.run import pipeline

@@ -25,9 +25,10 @@ from tbank_dask.plane import populations
 from tbank_dask.plane.problem import make_problem
 from tbank_dask.plane.search.monte_carlo import fitting_factors
 from tbank_dask.records import LINE, Sample, Templates
-from tbank_dask.report import curves, plots
-from tbank_dask.report.canvas import RED, new_figure, render
-from tbank_dask.report.close_ups import draw_straightened
+from tbank_dask.report import figures as plots
+from tbank_dask.report.plots import curves
+from tbank_dask.report.plots.canvas import RED, new_figure, render
+from tbank_dask.report.plots.close_ups import draw_straightened
 from tbank_dask.report.tiling import Tiling
 from tbank_dask.report.wording import describe_match
 

@@ -14,17 +14,10 @@ from tbank_dask.physics.binaries.table import Binaries
 from tbank_dask.physics.models.own import OwnModel
 from tbank_dask.physics.signal_physics import signal_physics
 from tbank_dask.records import Sample, Unmade, Verdict
-from tbank_dask.report import (
-    comparison,
-    curves,
-    markup,
-    matches,
-    plots,
-    quantities,
-    tables,
-    waveforms,
-)
+from tbank_dask.report import figures as plots
+from tbank_dask.report import markup, tables
 from tbank_dask.report.page import write_check_report
+from tbank_dask.report.plots import comparison, curves, matches, quantities, waveforms
 from tbank_dask.run.inputs.bank_under_check import BankUnderCheck
 from tbank_dask.sampled.populations import isotropic
 

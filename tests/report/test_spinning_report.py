@@ -9,7 +9,8 @@ from stored_banks import spinning_bank, with_kept_templates
 
 from tbank_dask import report, verify
 from tbank_dask.records import Sample
-from tbank_dask.report import matches, plots
+from tbank_dask.report import figures as plots
+from tbank_dask.report.plots import matches
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning", "error::UserWarning")
 

@@ -7,11 +7,11 @@ import numpy as np
 import pytest
 from spinning import manifold_of, scaled_mismatches
 
-from tbank_dask.sheet.holes.faces import Faces
-from tbank_dask.sheet.holes.probes import Probes, scattered
-from tbank_dask.sheet.holes.survey import survey
 from tbank_dask.sheet.matching.chart import Chart
 from tbank_dask.sheet.matching.overlap import quick_matches
+from tbank_dask.sheet.probes.faces import Faces
+from tbank_dask.sheet.probes.probes import Probes, scattered
+from tbank_dask.sheet.probes.survey import survey
 from tbank_dask.sheet.tiling import Tile
 from tbank_dask.sheet.waveforms.waveform import shapes
 

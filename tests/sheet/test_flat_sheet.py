@@ -5,10 +5,10 @@ import pytest
 from flat import Flat
 from scipy.spatial import cKDTree
 
-from tbank_dask.sheet.holes.probes import Probes
+from tbank_dask.sheet.manifold.regeneration import regenerate
 from tbank_dask.sheet.placement import minimax
 from tbank_dask.sheet.placement.lattice import lattice
-from tbank_dask.sheet.waveforms.regeneration import regenerate
+from tbank_dask.sheet.probes.probes import Probes
 
 
 def start_at(flat, cover, places):

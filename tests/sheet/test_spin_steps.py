@@ -9,12 +9,12 @@ from scipy.optimize import minimize
 from spinning import SMALL, manifold_of, scaled_mismatches
 
 from tbank_dask.sheet.holes.graph import TemplateGraph
-from tbank_dask.sheet.holes.probes import Probes, scattered
 from tbank_dask.sheet.holes.scan import peaks
+from tbank_dask.sheet.manifold.projection import empty_programme, project
+from tbank_dask.sheet.manifold.regeneration import regenerate
 from tbank_dask.sheet.matching.gradient import mismatch_gradient, turn_residual
 from tbank_dask.sheet.matching.overlap import quick_match, quick_matches
-from tbank_dask.sheet.waveforms.projection import empty_programme, project
-from tbank_dask.sheet.waveforms.regeneration import regenerate
+from tbank_dask.sheet.probes.probes import Probes, scattered
 
 RUNS = {
     "merger": SMALL,

@@ -6,11 +6,11 @@ import numpy as np
 import pytest
 from spinning import manifold_of, scaled_mismatches
 
-from tbank_dask.sheet.holes.probes import scattered
-from tbank_dask.sheet.holes.training import with_surrogate
+from tbank_dask.sheet.manifold.polynomial import fitted
+from tbank_dask.sheet.manifold.regeneration import regenerate
+from tbank_dask.sheet.probes.probes import scattered
+from tbank_dask.sheet.probes.training import with_surrogate
 from tbank_dask.sheet.tiling import WHOLE
-from tbank_dask.sheet.waveforms.polynomial import fitted
-from tbank_dask.sheet.waveforms.regeneration import regenerate
 from tbank_dask.sheet.waveforms.tangent import resolve
 
 BAND = {"psd_model": "aLIGO", "f_low": 25, "f_upper": 512, "approximant": "IMRPhenomXAS"}

@@ -8,10 +8,10 @@ from tbank_dask.io.noise.load import noise_from
 from tbank_dask.numerics.runner import InProcess
 from tbank_dask.physics.binaries.table import Binaries
 from tbank_dask.run.pipeline import geometry_of
+from tbank_dask.sheet.manifold.manifold import Manifold
 from tbank_dask.sheet.matching.overlap import quick_matches
 from tbank_dask.sheet.problem import make_problem
 from tbank_dask.sheet.tiling import WHOLE
-from tbank_dask.sheet.waveforms.manifold import Manifold
 
 SMALL = {"min_mass": 25, "max_mass": 50, "max_bh_spin_mag": 0.8, "f_low": 25, "f_upper": 512}
 

@@ -11,11 +11,11 @@ from tbank_dask.numerics.compiler import compiled
 from tbank_dask.numerics.tables import Record, field
 from tbank_dask.sheet.holes.candidates import ActiveSet, Candidates, digest_of, most_rivals
 from tbank_dask.sheet.holes.graph import RIVAL_MARGIN, Graph, lowest_place, walk
+from tbank_dask.sheet.manifold.projection import Programme, empty_programme, project
+from tbank_dask.sheet.manifold.steps import add_constraints, keep_trusted
 from tbank_dask.sheet.matching.gradient import mismatch_gradient, turn_residual
 from tbank_dask.sheet.matching.overlap import quick_match
 from tbank_dask.sheet.waveforms.nodes import Workspace
-from tbank_dask.sheet.waveforms.projection import Programme, empty_programme, project
-from tbank_dask.sheet.waveforms.steps import add_constraints, keep_trusted
 from tbank_dask.sheet.waveforms.tangent import Tangent, shift
 from tbank_dask.sheet.waveforms.waveform import Waveform
 

@@ -10,18 +10,18 @@ from tbank_dask.physics.binaries.table import Binaries
 from tbank_dask.records import Sample
 from tbank_dask.sheet.holes.candidates import VACANT
 from tbank_dask.sheet.holes.cover import Cover
-from tbank_dask.sheet.holes.faces import Faces
-from tbank_dask.sheet.holes.probes import Probes
 from tbank_dask.sheet.holes.search import TRIED, Search
-from tbank_dask.sheet.holes.survey import survey
-from tbank_dask.sheet.holes.training import with_surrogate
+from tbank_dask.sheet.manifold.manifold import Manifold
 from tbank_dask.sheet.matching.fitting import best_matches
 from tbank_dask.sheet.matching.sorted_bank import REACH, SortedBank, located, members
 from tbank_dask.sheet.matching.template_waveforms import TemplateWaveforms
+from tbank_dask.sheet.probes.faces import Faces
+from tbank_dask.sheet.probes.probes import Probes
+from tbank_dask.sheet.probes.survey import survey
+from tbank_dask.sheet.probes.training import with_surrogate
 from tbank_dask.sheet.problem import Problem
 from tbank_dask.sheet.streams import stream
 from tbank_dask.sheet.tiling import Tile
-from tbank_dask.sheet.waveforms.manifold import Manifold
 
 TEMPLATES_PER_TASK = 3000
 OVERLAP = 0.5  # radii past its sides that a tile is searched, since candidates are lost at a side

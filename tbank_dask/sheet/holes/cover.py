@@ -8,10 +8,10 @@ from tbank_dask.sheet.holes import duplicates
 from tbank_dask.sheet.holes.ascent import ascend
 from tbank_dask.sheet.holes.candidates import VACANT, Candidates, empty_active_sets, foresee
 from tbank_dask.sheet.holes.graph import TemplateGraph
-from tbank_dask.sheet.holes.probes import Probes
-from tbank_dask.sheet.waveforms.linearised import Linearised
-from tbank_dask.sheet.waveforms.manifold import Manifold
-from tbank_dask.sheet.waveforms.regeneration import regenerate
+from tbank_dask.sheet.manifold.linearised import Linearised
+from tbank_dask.sheet.manifold.manifold import Manifold
+from tbank_dask.sheet.manifold.regeneration import regenerate
+from tbank_dask.sheet.probes.probes import Probes
 
 ALONG_EDGE = 0.7, 1.3  # radii; it varies, so that a second try may end at another corner
 EXPLORING_ROUNDS, STARTING_PASSES = 4, 2

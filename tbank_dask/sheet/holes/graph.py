@@ -7,10 +7,10 @@ import numpy as np
 from tbank_dask.numerics.arrays import Bools, Floats, Ints
 from tbank_dask.numerics.compiler import compiled
 from tbank_dask.numerics.tables import take
+from tbank_dask.sheet.manifold.linearised import Linearised
+from tbank_dask.sheet.manifold.manifold import Manifold
 from tbank_dask.sheet.matching.neighbours import nearest
 from tbank_dask.sheet.matching.overlap import quick_matches, rough_mismatch
-from tbank_dask.sheet.waveforms.linearised import Linearised
-from tbank_dask.sheet.waveforms.manifold import Manifold
 from tbank_dask.sheet.waveforms.nodes import Workspace
 from tbank_dask.sheet.waveforms.tangent import Tangents
 from tbank_dask.sheet.waveforms.waveform import Waveform, Waveforms

@@ -12,9 +12,9 @@ from tbank_dask.numerics.arrays import Floats, Ints
 from tbank_dask.numerics.compiler import compiled
 from tbank_dask.numerics.tables import Record, Table, field
 from tbank_dask.sheet.holes.graph import Graph, TemplateGraph, walk
-from tbank_dask.sheet.holes.probes import LONGEST, Probes
+from tbank_dask.sheet.manifold.manifold import Manifold
 from tbank_dask.sheet.matching.overlap import quick_match, rough_mismatch
-from tbank_dask.sheet.waveforms.manifold import Manifold
+from tbank_dask.sheet.probes.probes import LONGEST, Probes
 from tbank_dask.sheet.waveforms.nodes import Workspace
 from tbank_dask.sheet.waveforms.waveform import Waveform, Waveforms, blend, shapes
 

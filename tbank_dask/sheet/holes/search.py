@@ -9,9 +9,9 @@ import numpy as np
 
 from tbank_dask.numerics.arrays import Floats, Ints
 from tbank_dask.sheet.holes.cover import Cover
-from tbank_dask.sheet.holes.faces import Faces
-from tbank_dask.sheet.holes.probes import Probes, lines_through
 from tbank_dask.sheet.holes.scan import peaks
+from tbank_dask.sheet.probes.faces import Faces
+from tbank_dask.sheet.probes.probes import Probes, lines_through
 
 FACE_LINES = 40  # their most length for each template, at full effort
 CLOSEST_LINES = 0.25  # a line half of this from a summit sees it about 0.15 lower

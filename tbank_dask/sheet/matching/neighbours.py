@@ -5,9 +5,9 @@ from scipy.spatial import cKDTree
 
 from tbank_dask.numerics.arrays import Floats, Ints
 from tbank_dask.numerics.compiler import compiled
+from tbank_dask.sheet.manifold.manifold import Manifold
 from tbank_dask.sheet.matching.chart import TAILS, Chart
 from tbank_dask.sheet.matching.overlap import quick_matches
-from tbank_dask.sheet.waveforms.manifold import Manifold
 from tbank_dask.sheet.waveforms.nodes import Nodes
 from tbank_dask.sheet.waveforms.waveform import Waveforms, shapes
 

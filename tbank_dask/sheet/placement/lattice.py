@@ -10,13 +10,13 @@ import numpy as np
 
 from tbank_dask.numerics.arrays import Floats, Ints
 from tbank_dask.numerics.tables import take
-from tbank_dask.sheet.holes.probes import Probes
+from tbank_dask.sheet.manifold.linearised import Linearised
+from tbank_dask.sheet.manifold.manifold import Manifold
+from tbank_dask.sheet.manifold.regeneration import regenerate
 from tbank_dask.sheet.matching.chart import Chart, one_each
 from tbank_dask.sheet.placement.rows import best_rows
+from tbank_dask.sheet.probes.probes import Probes
 from tbank_dask.sheet.tiling import WHOLE
-from tbank_dask.sheet.waveforms.linearised import Linearised
-from tbank_dask.sheet.waveforms.manifold import Manifold
-from tbank_dask.sheet.waveforms.regeneration import regenerate
 from tbank_dask.sheet.waveforms.waveform import shapes
 
 SLICE = 3.0  # the length along the sheet that stands for its cross-section

@@ -9,21 +9,21 @@ from tbank_dask.numerics.arrays import Floats, Ints
 from tbank_dask.physics.binaries.table import Binaries
 from tbank_dask.records import NO_LINE
 from tbank_dask.sheet.holes.cover import Cover
-from tbank_dask.sheet.holes.faces import Faces
-from tbank_dask.sheet.holes.probes import Probes
 from tbank_dask.sheet.holes.search import Search
-from tbank_dask.sheet.holes.survey import survey
-from tbank_dask.sheet.holes.training import with_surrogate
+from tbank_dask.sheet.manifold.linearised import Linearised
+from tbank_dask.sheet.manifold.manifold import Manifold
 from tbank_dask.sheet.matching.neighbours import least_mismatches
 from tbank_dask.sheet.matching.overlap import quick_matches
 from tbank_dask.sheet.placement.lattice import lattice
 from tbank_dask.sheet.placement.repair import FLOOR, repair
+from tbank_dask.sheet.probes.faces import Faces
+from tbank_dask.sheet.probes.probes import Probes
+from tbank_dask.sheet.probes.survey import survey
+from tbank_dask.sheet.probes.training import with_surrogate
 from tbank_dask.sheet.problem import Problem
 from tbank_dask.sheet.streams import stream
 from tbank_dask.sheet.tiling import DIRECTIONS, Tile
 from tbank_dask.sheet.waveforms.generator import Generator
-from tbank_dask.sheet.waveforms.linearised import Linearised
-from tbank_dask.sheet.waveforms.manifold import Manifold
 
 MOSTLY_COVERED = 0.7  # with this share covered by templates given, a lattice does not pay
 TAKEN = 0.5  # a site with no more than this scaled mismatch to a given template is left empty

@@ -8,12 +8,12 @@ from tbank_dask.coverage.geometry import MOST_OWN_LOSS, check_sampled
 from tbank_dask.errors import InputError
 from tbank_dask.numerics.arrays import Floats, Ints
 from tbank_dask.physics.binaries.chirp_times import chirp_mass_and_eta
+from tbank_dask.sheet.manifold.manifold import Manifold
 from tbank_dask.sheet.matching.overlap import quick_matches
 from tbank_dask.sheet.placement.smoothness import check_smooth
 from tbank_dask.sheet.problem import Problem
 from tbank_dask.sheet.space.populations import snapped
 from tbank_dask.sheet.streams import stream
-from tbank_dask.sheet.waveforms.manifold import Manifold
 from tbank_dask.sheet.waveforms.waveform import Waveforms
 
 POINTS_PER_TASK = 600

@@ -3,9 +3,9 @@
 import numpy as np
 
 from tbank_dask.errors import InputError
+from tbank_dask.sheet.manifold.manifold import Manifold
 from tbank_dask.sheet.matching.overlap import quick_matches
 from tbank_dask.sheet.space.coordinates import Points
-from tbank_dask.sheet.waveforms.manifold import Manifold
 
 TRIAL_STEP = 0.15  # radii along each axis, over which LAL's models stay within 0.02 of their bases
 ROUGH = 0.2  # a scaled mismatch with the basis's prediction

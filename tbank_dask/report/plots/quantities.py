@@ -11,7 +11,7 @@ from tbank_dask.physics.binaries.chirp_times import chirp_mass_and_eta
 from tbank_dask.physics.binaries.parameters import DECLARED, EXTRINSIC, IN_PLANE_SPINS
 from tbank_dask.physics.binaries.table import Binaries
 from tbank_dask.records import Sample, Verdict
-from tbank_dask.report.canvas import NARROWEST, literal
+from tbank_dask.report.plots.canvas import NARROWEST, literal
 
 SOLAR = "M☉"
 TYPESET = {SOLAR: "$M_\\odot$"}

@@ -10,9 +10,9 @@ import numpy as np
 
 from tbank_dask.numerics.arrays import Bools, Floats
 from tbank_dask.numerics.tables import take
+from tbank_dask.sheet.manifold.polynomial import Polynomial, fitted
 from tbank_dask.sheet.space.coordinates import Points, Space
 from tbank_dask.sheet.waveforms.nodes import Nodes
-from tbank_dask.sheet.waveforms.polynomial import Polynomial, fitted
 from tbank_dask.sheet.waveforms.waveform import Waveforms, shapes
 
 CUSP = 0.1  # of an axis's scale; nearer to a root's zero, its slope holds over no useful step

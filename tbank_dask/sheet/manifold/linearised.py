@@ -6,9 +6,9 @@ import numpy as np
 
 from tbank_dask.numerics.arrays import Bools, Floats, Ints
 from tbank_dask.numerics.tables import Rows, join, padded, put, take
+from tbank_dask.sheet.manifold.projection import empty_programme
+from tbank_dask.sheet.manifold.steps import shift_all
 from tbank_dask.sheet.space.coordinates import Points
-from tbank_dask.sheet.waveforms.projection import empty_programme
-from tbank_dask.sheet.waveforms.steps import shift_all
 from tbank_dask.sheet.waveforms.tangent import Tangents
 from tbank_dask.sheet.waveforms.waveform import Waveforms
 

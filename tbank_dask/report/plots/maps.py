@@ -12,7 +12,7 @@ from matplotlib.patches import Patch
 
 from tbank_dask.numerics.arrays import Floats, Ints
 from tbank_dask.records import KEPT, STAGES, Sample
-from tbank_dask.report.canvas import (
+from tbank_dask.report.plots.canvas import (
     BLUE,
     GREEN,
     GREY,
@@ -23,8 +23,8 @@ from tbank_dask.report.canvas import (
     legend_below,
     new_figure,
 )
-from tbank_dask.report.planes import CHIRP_TIMES, MASSES, OPENED, Panel
-from tbank_dask.report.quantities import is_below
+from tbank_dask.report.plots.planes import CHIRP_TIMES, MASSES, OPENED, Panel
+from tbank_dask.report.plots.quantities import is_below
 from tbank_dask.report.tiling import CloseUp, Tiling
 from tbank_dask.report.wording import counted
 

@@ -11,10 +11,10 @@ from tbank_dask.numerics.arrays import Ints
 from tbank_dask.physics.binaries.chirp_times import masses_from_points
 from tbank_dask.physics.binaries.table import Binaries
 from tbank_dask.records import FIRST_STAGE, KEPT, LINE, REPAIR
-from tbank_dask.report import panels
-from tbank_dask.report.canvas import BLUE, ORANGE, Plot, legend_below
-from tbank_dask.report.maps import STAGE_COLOURS, added_handle, added_rows
-from tbank_dask.report.quantities import (
+from tbank_dask.report.plots import panels
+from tbank_dask.report.plots.canvas import BLUE, ORANGE, Plot, legend_below
+from tbank_dask.report.plots.maps import STAGE_COLOURS, added_handle, added_rows
+from tbank_dask.report.plots.quantities import (
     CHIRP_MASS,
     EFFECTIVE_SPIN,
     MASS_VIEWS,

@@ -14,11 +14,11 @@ from tbank_dask.numerics.arrays import Floats, Ints
 from tbank_dask.physics import volume
 from tbank_dask.physics.binaries.table import Binaries
 from tbank_dask.records import Sample, Verdict
-from tbank_dask.report import panels
-from tbank_dask.report.canvas import BLUE, GREY, INK, ORANGE, RED, Plot, legend_below
-from tbank_dask.report.curves import describe_signals
-from tbank_dask.report.maps import LOW_SHARE, MOST_LOWS
-from tbank_dask.report.quantities import (
+from tbank_dask.report.plots import panels
+from tbank_dask.report.plots.canvas import BLUE, GREY, INK, ORANGE, RED, Plot, legend_below
+from tbank_dask.report.plots.curves import describe_signals
+from tbank_dask.report.plots.maps import LOW_SHARE, MOST_LOWS
+from tbank_dask.report.plots.quantities import (
     CHIRP_MASS,
     EFFECTIVE_SPIN,
     MASS_VIEWS,

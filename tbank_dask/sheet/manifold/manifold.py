@@ -9,15 +9,15 @@ import numpy as np
 from tbank_dask.numerics.arrays import Floats, Ints, batches
 from tbank_dask.numerics.tables import Rows, Table, join, put, take
 from tbank_dask.physics.binaries.table import Binaries
+from tbank_dask.sheet.manifold.linearised import Linearised
+from tbank_dask.sheet.manifold.steps import set_constraints
+from tbank_dask.sheet.manifold.surrogate import Patch
 from tbank_dask.sheet.space.coordinates import Points
 from tbank_dask.sheet.space.domain import Domain
 from tbank_dask.sheet.tiling import WHOLE, Tile
 from tbank_dask.sheet.waveforms.coefficients import confine
 from tbank_dask.sheet.waveforms.generator import WAVEFORMS_AT_ONCE, Generator
-from tbank_dask.sheet.waveforms.linearised import Linearised
 from tbank_dask.sheet.waveforms.nodes import Workspace
-from tbank_dask.sheet.waveforms.steps import set_constraints
-from tbank_dask.sheet.waveforms.surrogate import Patch
 from tbank_dask.sheet.waveforms.tangent import Tangents, differences, empty_tangents, fit_tangents
 from tbank_dask.sheet.waveforms.unwrapping import Expansion
 from tbank_dask.sheet.waveforms.waveform import Waveform, Waveforms

@@ -11,8 +11,8 @@ from matplotlib.patches import Patch
 
 from tbank_dask.numerics.arrays import Floats
 from tbank_dask.physics.binaries.chirp_times import masses_from_points
-from tbank_dask.report.canvas import BLUE, INK, RED, Plot, legend_below, new_figure
-from tbank_dask.report.planes import CHIRP_MASS, CHIRP_TIMES, TAU3, Panel
+from tbank_dask.report.plots.canvas import BLUE, INK, RED, Plot, legend_below, new_figure
+from tbank_dask.report.plots.planes import CHIRP_MASS, CHIRP_TIMES, TAU3, Panel
 from tbank_dask.report.tiling import CloseUp, Tiling
 
 PLACES = {"middle": "the middle", "heavy-end": "the heavy end", "worst-match": "the worst match"}

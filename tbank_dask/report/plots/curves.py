@@ -5,7 +5,7 @@ from matplotlib import ticker
 from matplotlib.axes import Axes
 
 from tbank_dask.records import EFFECTIVE_SHARE, Bank, Verdict
-from tbank_dask.report.canvas import (
+from tbank_dask.report.plots.canvas import (
     BLUE,
     GREEN,
     GREY,
@@ -16,7 +16,7 @@ from tbank_dask.report.canvas import (
     legend_below,
     new_figure,
 )
-from tbank_dask.report.quantities import is_below, min_match_levels
+from tbank_dask.report.plots.quantities import is_below, min_match_levels
 from tbank_dask.report.wording import counted, population_label
 
 BINS = 50

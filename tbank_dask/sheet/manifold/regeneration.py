@@ -4,12 +4,12 @@ import numpy as np
 
 from tbank_dask.numerics.arrays import Floats, Ints, batches
 from tbank_dask.numerics.tables import put, take
+from tbank_dask.sheet.manifold.linearised import Linearised
+from tbank_dask.sheet.manifold.manifold import Manifold
+from tbank_dask.sheet.manifold.projection import empty_programme
+from tbank_dask.sheet.manifold.steps import steps_towards
 from tbank_dask.sheet.space.coordinates import Points
 from tbank_dask.sheet.waveforms.generator import WAVEFORMS_AT_ONCE
-from tbank_dask.sheet.waveforms.linearised import Linearised
-from tbank_dask.sheet.waveforms.manifold import Manifold
-from tbank_dask.sheet.waveforms.projection import empty_programme
-from tbank_dask.sheet.waveforms.steps import steps_towards
 from tbank_dask.sheet.waveforms.tangent import Tangents
 from tbank_dask.sheet.waveforms.waveform import Waveforms
 

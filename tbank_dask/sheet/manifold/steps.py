@@ -4,8 +4,8 @@ import numpy as np
 
 from tbank_dask.numerics.arrays import Floats, Ints
 from tbank_dask.numerics.compiler import compiled
+from tbank_dask.sheet.manifold.projection import Programme, project
 from tbank_dask.sheet.waveforms.nodes import Workspace
-from tbank_dask.sheet.waveforms.projection import Programme, project
 from tbank_dask.sheet.waveforms.tangent import Tangent, Tangents, resolve, shift
 from tbank_dask.sheet.waveforms.waveform import Waveforms
 

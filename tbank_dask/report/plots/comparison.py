@@ -7,9 +7,9 @@ from matplotlib.colors import LinearSegmentedColormap, Normalize
 
 from tbank_dask.physics.binaries.table import Binaries
 from tbank_dask.records import Verdict
-from tbank_dask.report import panels
-from tbank_dask.report.canvas import BLUE, ORANGE, RED, Plot
-from tbank_dask.report.matches import Statistic, Trend, fitting_factor_of, mass_maps, trends
+from tbank_dask.report.plots import panels
+from tbank_dask.report.plots.canvas import BLUE, ORANGE, RED, Plot
+from tbank_dask.report.plots.matches import Statistic, Trend, fitting_factor_of, mass_maps, trends
 from tbank_dask.report.wording import counted
 
 LEAST_SCALE = 1e-3  # a smaller change is within the accuracy of the matches, and stays grey

@@ -10,10 +10,10 @@ from dataclasses import replace
 import numpy as np
 
 from tbank_dask.numerics.arrays import Floats
-from tbank_dask.sheet.holes.probes import ON_LIMIT, Probes, chirp_mass_ranges, scattered
+from tbank_dask.sheet.manifold.manifold import Manifold
+from tbank_dask.sheet.manifold.surrogate import Patch, fitted_patch
+from tbank_dask.sheet.probes.probes import ON_LIMIT, Probes, chirp_mass_ranges, scattered
 from tbank_dask.sheet.space.populations import snapped
-from tbank_dask.sheet.waveforms.manifold import Manifold
-from tbank_dask.sheet.waveforms.surrogate import Patch, fitted_patch
 
 AROUND, INSIDE, LEAST_INSIDE = 150, 600, 30  # binaries in each box
 MORE_AROUND, GUIDING = 450, 0.2  # so many more, where the rough fit errs by more radii than this

@@ -15,11 +15,11 @@ from numpy.typing import NDArray
 
 from tbank_dask.numerics.arrays import Floats, Ints
 from tbank_dask.numerics.tables import Rows, join, take
-from tbank_dask.sheet.holes.crossings import spans
+from tbank_dask.sheet.manifold.linearised import Linearised
+from tbank_dask.sheet.manifold.manifold import Manifold
+from tbank_dask.sheet.probes.crossings import spans
 from tbank_dask.sheet.space.coordinates import Points
 from tbank_dask.sheet.space.populations import snapped
-from tbank_dask.sheet.waveforms.linearised import Linearised
-from tbank_dask.sheet.waveforms.manifold import Manifold
 from tbank_dask.sheet.waveforms.waveform import Waveforms, blend_all
 
 ON_LIMIT = 0.35  # the chance that a coordinate is on a limit, where holes lie and a fit errs most

@@ -8,7 +8,7 @@ from functools import partial
 from typing import Any
 
 from tbank_dask.cli import options
-from tbank_dask.cli.info import describe_decision
+from tbank_dask.cli.commands.info import describe_decision
 from tbank_dask.cli.output import emit
 from tbank_dask.errors import InputError, RunError, Stopped
 from tbank_dask.io.files.run_file import Run

@@ -13,11 +13,11 @@ import numpy as np
 from tbank_dask.numerics.arrays import Bools, Floats, Ints
 from tbank_dask.numerics.runner import Runner
 from tbank_dask.plane.mesh.seeds import DIRECTIONS
-from tbank_dask.plane.placement.isco_guard import exposed_tau0, guarded_problem, largest_patch
 from tbank_dask.plane.placement.lines import Placed
-from tbank_dask.plane.placement.relax import relax
-from tbank_dask.plane.placement.sharing import shared_sites
 from tbank_dask.plane.problem import Problem
+from tbank_dask.plane.repair.isco_guard import exposed_tau0, guarded_problem, largest_patch
+from tbank_dask.plane.repair.relax import relax
+from tbank_dask.plane.repair.sharing import shared_sites
 from tbank_dask.plane.search.holes import TEMPLATES_PER_TASK, Deepest, HoleSearch, merge
 from tbank_dask.plane.search.neighbours import Neighbours
 from tbank_dask.plane.search.probes import around

@@ -8,10 +8,11 @@ from tbank_dask.physics.binaries.chirp_times import masses_from_points
 from tbank_dask.physics.binaries.table import PARAMETERS, Binaries
 from tbank_dask.records import KEPT, Bank, Verdict
 from tbank_dask.records.summary import CheckSummary
-from tbank_dask.report import comparison, curves, maps, matches, projections, tables, waveforms
-from tbank_dask.report.canvas import Plot
-from tbank_dask.report.close_ups import close_up
+from tbank_dask.report import tables
 from tbank_dask.report.markup import Listing
+from tbank_dask.report.plots import comparison, curves, maps, matches, projections, waveforms
+from tbank_dask.report.plots.canvas import Plot
+from tbank_dask.report.plots.close_ups import close_up
 from tbank_dask.report.tiling import Tiling
 from tbank_dask.run.inputs.bank_under_check import BankUnderCheck
 from tbank_dask.settings import Settings

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from tbank_dask.sheet.holes.faces import Faces
-from tbank_dask.sheet.holes.probes import Probes, scattered
+from tbank_dask.sheet.manifold.manifold import Manifold
 from tbank_dask.sheet.matching.chart import Chart, one_each
-from tbank_dask.sheet.waveforms.manifold import Manifold
+from tbank_dask.sheet.probes.faces import Faces
+from tbank_dask.sheet.probes.probes import Probes, scattered
 from tbank_dask.sheet.waveforms.waveform import shapes
 
 CELL, FINE_CELL = 0.9, 0.2

@@ -14,7 +14,7 @@ from tbank_dask.physics.binaries.chirp_times import (
     masses_from_points,
     velocity_and_eta,
 )
-from tbank_dask.report.canvas import fit_axes
+from tbank_dask.report.plots.canvas import fit_axes
 
 TAU0, TAU3 = "$\\tau_0$ (s)", "$\\tau_3$ (s)"
 SPLITS, PIXEL_TOLERANCE = 10, 0.25

@@ -11,9 +11,9 @@ from matplotlib.figure import Figure
 
 from tbank_dask.numerics.arrays import Floats, Ints, blocks
 from tbank_dask.physics.binaries.table import Binaries
-from tbank_dask.report.canvas import INK, PADDING, dot_area, fit_axis, new_figure, round_ticks
-from tbank_dask.report.maps import MOST_LOWS
-from tbank_dask.report.quantities import MASS_VIEWS, Quantity, View
+from tbank_dask.report.plots.canvas import INK, PADDING, dot_area, fit_axis, new_figure, round_ticks
+from tbank_dask.report.plots.maps import MOST_LOWS
+from tbank_dask.report.plots.quantities import MASS_VIEWS, Quantity, View
 
 MOST_DOTS = 10_000  # a projection piles rows up, so dots merge sooner than in the plane
 CELLS = 110

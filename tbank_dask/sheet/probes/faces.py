@@ -10,8 +10,8 @@ from itertools import combinations, product
 import numpy as np
 
 from tbank_dask.numerics.arrays import Bools, Floats, Ints, counts_to_members
-from tbank_dask.sheet.holes.probes import LONGEST, Probes, chirp_mass_ranges
-from tbank_dask.sheet.waveforms.manifold import Manifold
+from tbank_dask.sheet.manifold.manifold import Manifold
+from tbank_dask.sheet.probes.probes import LONGEST, Probes, chirp_mass_ranges
 from tbank_dask.sheet.waveforms.waveform import shapes
 
 # A facet is known at 3 by 3 points. It may bend this far, and each half of it a quarter as far.

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from tbank_dask.numerics.arrays import Floats, Ints
-from tbank_dask.sheet.waveforms.manifold import Manifold
+from tbank_dask.sheet.manifold.manifold import Manifold
 
 SECANT_ROUNDS = 6
 # A line is given up if it enters a tile's chirp times this far to one side: some radii, and this

@@ -13,8 +13,8 @@ from tbank_dask.physics.binaries.table import Binaries
 from tbank_dask.physics.models.names import INSPIRAL
 from tbank_dask.physics.models.templates import Model, check_model, model_named
 from tbank_dask.physics.noise import NoiseCurve
-from tbank_dask.report import panels
-from tbank_dask.report.canvas import (
+from tbank_dask.report.plots import panels
+from tbank_dask.report.plots.canvas import (
     BLUE,
     INK,
     LOG_SPAN,
@@ -25,7 +25,7 @@ from tbank_dask.report.canvas import (
     log_axis,
     new_figure,
 )
-from tbank_dask.report.quantities import CHIRP_MASS, SOLAR, TYPESET
+from tbank_dask.report.plots.quantities import CHIRP_MASS, SOLAR, TYPESET
 from tbank_dask.settings import Settings
 
 SHOWN_SNR = 20.0  # which puts a waveform clear of the noise curve

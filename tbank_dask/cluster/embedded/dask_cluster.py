@@ -17,7 +17,7 @@ from distributed import Scheduler, SchedulerPlugin, Security, Worker
 from distributed.versions import get_versions
 from threadpoolctl import threadpool_limits
 
-from tbank_dask.cluster.processes import local_cluster
+from tbank_dask.cluster.embedded.processes import local_cluster
 
 LOOPBACK = "127.0.0.1"
 MOST_DEFAULT_WORKERS = 16  # only large banks use more, and a login node may have hundreds of cores

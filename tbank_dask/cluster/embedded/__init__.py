@@ -1,0 +1,1 @@
+"""The cluster that a run starts for itself."""

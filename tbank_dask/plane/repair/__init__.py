@@ -1,0 +1,1 @@
+"""Closing the holes that the lines leave."""

@@ -1,0 +1,1 @@
+"""Moving over the sheet with few calls to the model."""

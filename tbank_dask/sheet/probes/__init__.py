@@ -1,0 +1,1 @@
+"""Binaries spread over a tile, and the surrogate that is fitted to them."""
