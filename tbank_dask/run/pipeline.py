@@ -11,7 +11,6 @@ from importlib import metadata
 from threadpoolctl import threadpool_limits
 
 from tbank_dask.coverage.geometry import Geometry
-from tbank_dask.coverage.mending import checked
 from tbank_dask.coverage.populations import Window
 from tbank_dask.coverage.verdict import (
     judge,
@@ -31,6 +30,7 @@ from tbank_dask.plane.geometry import Plane
 from tbank_dask.records import Bank, Sample, Templates, Verdict, with_optimal_snr
 from tbank_dask.run.inputs.defaults import resolved, stated
 from tbank_dask.run.inputs.models import heaviest_model, merges, named, named_models
+from tbank_dask.run.mending import checked
 from tbank_dask.settings import Settings
 from tbank_dask.version import __version__
 

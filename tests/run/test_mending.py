@@ -6,9 +6,9 @@ import numpy as np
 import pytest
 
 from tbank_dask import RunError, Settings, build, verify
-from tbank_dask.coverage import mending
 from tbank_dask.coverage.geometry import Found, Placement
 from tbank_dask.records import Sample
+from tbank_dask.run import mending
 from tbank_dask.sheet.geometry import Sheet
 
 BAND = {"psd_model": "aLIGO", "f_low": 25, "f_upper": 512, "signals": 400}
