@@ -11,7 +11,6 @@ from programs import BANKSIM_TAU0_WINDOW, nyquist
 from threadpoolctl import threadpool_limits
 
 import tbank_dask as tbank
-from tbank_dask.io.banks.joining import templates_at
 from tbank_dask.io.banks.writing.export import export_bank
 from tbank_dask.numerics.arrays import Floats
 from tbank_dask.numerics.runner import InProcess
@@ -21,6 +20,7 @@ from tbank_dask.plane.populations import draw
 from tbank_dask.plane.problem import make_problem
 from tbank_dask.plane.search.monte_carlo import fitting_factors
 from tbank_dask.records import LINE
+from tbank_dask.records.placed import templates_at
 
 SIGNALS_FACTOR = 10  # times the case's own signals: enough for a time well over the clock's noise
 REPEATS = 3

@@ -4,6 +4,10 @@ import sys
 from collections.abc import Iterable
 from contextlib import suppress
 from difflib import get_close_matches
+from importlib import import_module
+from types import ModuleType
+
+DISTRIBUTIONS = {"lal": "lalsuite", "igwn_ligolw": "igwn-ligolw"}  # by the start of a module's name
 
 
 class InputError(ValueError):
@@ -37,3 +41,20 @@ def suggestion(word: str, known: Iterable[str]) -> str:
 def to_stderr(line: str) -> None:
     with suppress(OSError):
         print(line, file=sys.stderr, flush=True)
+
+
+def require(module: str, extra: str | None = None) -> ModuleType:
+    """Import `module`, or say how to install it: with its `extra`, if it is optional."""
+    try:
+        return import_module(module)
+    except ImportError as error:
+        for start, distribution in DISTRIBUTIONS.items():
+            if module.startswith(start):
+                raise InputError(
+                    f"This needs {distribution}, which tbank-dask depends on, but it cannot be "
+                    f"imported ({error}). Run: pip install {distribution}"
+                ) from error
+        raise InputError(
+            f"This needs the optional package {module.partition('.')[0]} ({error}). "
+            f'In your clone of tbank-dask, run: pip install ".[{extra}]"'
+        ) from error

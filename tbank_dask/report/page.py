@@ -5,8 +5,7 @@ from contextlib import ExitStack
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from tbank_dask.errors import InputError, RunError
-from tbank_dask.extras import require
+from tbank_dask.errors import InputError, RunError, require
 from tbank_dask.io.files.atomic import PathLike, atomic_path, check_folder, check_target
 from tbank_dask.records import Bank, UncheckedBank, Verdict
 from tbank_dask.records.summary import CheckSummary

@@ -5,9 +5,10 @@ from dataclasses import replace
 from tbank_dask.coverage.geometry import Geometry, Mendable, Timer
 from tbank_dask.coverage.populations import NAMES, fresh_seed
 from tbank_dask.coverage.verdict import lowest, matched
-from tbank_dask.io.banks.joining import joined, templates_at
+from tbank_dask.io.banks.joining import joined
 from tbank_dask.numerics.runner import Runner
 from tbank_dask.records import REPAIR, Bank, Sample
+from tbank_dask.records.placed import templates_at
 
 MOST_ATTEMPTS = 5  # then the bank fails, if it still has a hole
 

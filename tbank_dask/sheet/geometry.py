@@ -9,7 +9,6 @@ from numpy.typing import NDArray
 from tbank_dask.coverage.geometry import Found, Placement, Timer
 from tbank_dask.coverage.populations import Window, generator
 from tbank_dask.coverage.verdict import lowest
-from tbank_dask.io.banks.joining import templates_at
 from tbank_dask.numerics.arrays import Floats
 from tbank_dask.numerics.runner import Runner
 from tbank_dask.physics.binaries.table import Binaries
@@ -17,6 +16,7 @@ from tbank_dask.physics.noise import NoiseCurve
 from tbank_dask.physics.region.borders import Region
 from tbank_dask.physics.region.zones import Zone
 from tbank_dask.records import LINE, NO_LINE, REPAIR, Bank, Sample, Templates, with_min_match
+from tbank_dask.records.placed import templates_at
 from tbank_dask.settings import Settings
 from tbank_dask.sheet.holes.check import check_tiles
 from tbank_dask.sheet.matching.fitting import fitting_factors

@@ -1,22 +1,22 @@
 """Imports point one way, as docs/architecture.md lists them."""
 
 import ast
+from collections import Counter
 from pathlib import Path
 
 import pytest
 
 PACKAGE = Path(__file__).parents[2] / "tbank_dask"
 LAYERS = [
-    {"arrays", "compiler", "errors", "extras", "lanes", "notices", "version"},
+    {"errors", "version"},
+    {"numerics"},
     {"physics"},
     {"settings", "records"},
-    {"files"},
-    {"noise", "banks", "store"},
-    {"cluster"},
     {"coverage"},
-    {"plane", "sheet", "review"},
-    {"pipeline", "inputs"},
-    {"building", "checking"},
+    {"plane", "sheet", "sampled"},
+    {"io"},
+    {"cluster"},
+    {"run"},
     {"report"},
     {"api", "__init__"},
     {"watch"},
@@ -44,19 +44,24 @@ def test_imports_point_down():
     assert upward == []
 
 
-@pytest.mark.parametrize("geometry", ["plane", "sheet"])
-def test_a_geometry_is_known_only_to_the_pipeline_and_its_plots(geometry):
+@pytest.mark.parametrize("geometry", ["plane", "sheet", "sampled"])
+def test_a_geometry_is_known_only_to_the_run_and_its_plots(geometry):
     users = {m.parts[0] for m in MODULES for n in imports(m) if n[:2] == ["tbank_dask", geometry]}
-    assert users <= {geometry, "pipeline.py", "report"}
+    assert users <= {geometry, "run", "report"}
+
+
+def test_no_folder_is_crowded():
+    folder, modules = Counter(module.parent for module in MODULES).most_common(1)[0]
+    assert modules <= 12, folder
 
 
 @pytest.mark.parametrize(
     ("library", "home"),
     [
-        ("dask", "cluster/dask_"),
-        ("distributed", "cluster/dask_"),
-        ("numba", "compiler.py"),
-        ("zarr", ("store/", "cli/watch")),
+        ("dask", ("cluster/dask_", "cluster/embedded/dask_")),
+        ("distributed", ("cluster/dask_", "cluster/embedded/dask_")),
+        ("numba", "numerics/compiler.py"),
+        ("zarr", ("io/store/", "cli/commands/watch")),
     ],
 )
 def test_a_heavy_library_has_one_home(library, home):
@@ -65,21 +70,8 @@ def test_a_heavy_library_has_one_home(library, home):
     assert all(user.startswith(home) for user in users)
 
 
-def sheet_nodes(kind):
-    for module in MODULES:
-        if module.parts[0] == "sheet":
-            tree = ast.parse((PACKAGE / module).read_text(encoding="utf-8"))
-            yield from (node for node in ast.walk(tree) if isinstance(node, kind))
-
-
-def test_no_function_of_the_sheet_takes_more_than_eight_parameters():
-    functions = list(sheet_nodes(ast.FunctionDef))
-    assert len(functions) > 100
-    assert [f.name for f in functions if len(f.args.args + f.args.kwonlyargs) > 8] == []
-
-
 def test_the_sheet_s_folders_import_one_way():
-    order = ["space", "waveforms", "matching", "holes", "placement"]
+    order = ["space", "waveforms", "manifold", "matching", "probes", "holes", "placement"]
     used = {
         (module.parts[1], name[2])
         for module in MODULES

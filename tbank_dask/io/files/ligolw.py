@@ -7,8 +7,7 @@ import math
 from collections.abc import Callable, Collection
 from typing import Any
 
-from tbank_dask.errors import InputError
-from tbank_dask.extras import require
+from tbank_dask.errors import InputError, require
 from tbank_dask.io.files.input_file import Source
 
 # A row in memory, which may take twice the size limit in all.

@@ -7,8 +7,7 @@ from types import ModuleType
 
 import numpy as np
 
-from tbank_dask.errors import InputError, suggestion
-from tbank_dask.extras import require
+from tbank_dask.errors import InputError, require, suggestion
 from tbank_dask.io.noise.spectrum import Spectrum, noise_curve
 from tbank_dask.physics.noise import MODEL_ROWS, MODELS, NoiseCurve, model_curve
 

@@ -16,8 +16,7 @@ from http import HTTPStatus
 from pathlib import Path
 from typing import Protocol
 
-from tbank_dask.errors import InputError
-from tbank_dask.extras import require
+from tbank_dask.errors import InputError, require
 
 SCRATCH = ".tbank-scratch-"  # starts the name of a file that is no part of the store
 REMOVE_THREADS = 16

@@ -8,8 +8,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from tbank_dask.errors import InputError
-from tbank_dask.extras import require
+from tbank_dask.errors import InputError, require
 from tbank_dask.io.files.input_file import GWF_MAGIC, HDF5_MAGIC, Source, open_source
 from tbank_dask.io.files.patterns import is_pattern, matching_files
 from tbank_dask.io.files.run_file import STRAIN_SUFFIXES

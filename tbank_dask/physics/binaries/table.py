@@ -19,7 +19,7 @@ _NOT_FURTHER = (*PARAMETERS, *(each.name for each in FREQUENCIES))
 class Binaries:
     """Columns of one length, each an attribute, with `mass1 >= mass2` in solar masses.
 
-    `physics/binaries/parameters.py` declares them, and one that the table lacks reads as its default.
+    `parameters.py` declares them, and one that the table lacks reads as its default.
     `approximant` is a waveform's own model, or empty if the run's settings decide.
     """
 

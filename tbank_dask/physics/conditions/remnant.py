@@ -11,8 +11,7 @@ from pathlib import Path
 
 import numpy as np
 
-from tbank_dask.errors import InputError
-from tbank_dask.extras import require
+from tbank_dask.errors import InputError, require
 from tbank_dask.numerics.arrays import Floats
 from tbank_dask.physics.binaries.chirp_times import chirp_mass_and_eta
 from tbank_dask.physics.binaries.table import Binaries

@@ -6,12 +6,12 @@ import numpy as np
 
 from tbank_dask.errors import InputError
 from tbank_dask.io.banks.columns import distinct_hashes
-from tbank_dask.io.banks.joining import templates_at
 from tbank_dask.io.banks.labels import repeats
 from tbank_dask.physics.binaries.chirp_times import isco_frequency
 from tbank_dask.physics.binaries.table import Binaries
 from tbank_dask.physics.models.names import ALIASES, INSPIRAL
 from tbank_dask.records import KEPT, Bank, CutBank, Templates, UncheckedBank
+from tbank_dask.records.placed import templates_at
 from tbank_dask.run.inputs import models
 from tbank_dask.run.inputs.defaults import stated
 from tbank_dask.run.inputs.given_bank import given_bank, opened

@@ -11,8 +11,7 @@ from xml.sax.xmlreader import AttributesImpl
 
 import numpy as np
 
-from tbank_dask.errors import flag
-from tbank_dask.extras import require
+from tbank_dask.errors import flag, require
 from tbank_dask.io.banks.lazy import Columns, Lazy
 from tbank_dask.io.banks.settings_flags import as_text
 from tbank_dask.io.files.ligolw import plain_table
