@@ -9,9 +9,9 @@ from spinning import manifold_of, scaled_mismatches
 
 from tbank_dask.sheet.matching.chart import Chart
 from tbank_dask.sheet.matching.overlap import quick_matches
+from tbank_dask.sheet.probes.even import even_probes
 from tbank_dask.sheet.probes.faces import Faces
 from tbank_dask.sheet.probes.probes import Probes, scattered
-from tbank_dask.sheet.probes.survey import survey
 from tbank_dask.sheet.tiling import Tile
 from tbank_dask.sheet.waveforms.waveform import shapes
 
@@ -76,17 +76,17 @@ def test_probes_keep_within_the_constraints():
 
 def test_a_tile_outside_the_region_has_no_probes(tile):
     manifold = replace(tile[0], tile=Tile.strip(1e4, 1e4 + 1))
-    assert not len(survey(manifold, Faces(manifold), np.random.default_rng(0)))
+    assert not len(even_probes(manifold, Faces(manifold), np.random.default_rng(0)))
 
 
 @pytest.mark.parametrize("share", [0, 0.995])
-def test_a_survey_reaches_all_of_a_tile_though_it_hold_only_a_rim(tile, share):
+def test_even_probes_reach_all_of_a_tile_though_it_hold_only_a_rim(tile, share):
     manifold, rng = tile[0], np.random.default_rng(0)
     signals = scattered(manifold, rng, 3000)
     across = manifold.generator.located(signals.waveforms).values[:, 1]
     low = np.array([manifold.tile.low[0], np.quantile(across, share), -np.inf])
     part, signals = replace(manifold, tile=Tile(low, manifold.tile.high)), signals[across >= low[1]]
-    probes, signals = survey(part, Faces(part), rng), signals[:200]
+    probes, signals = even_probes(part, Faces(part), rng), signals[:200]
     assert part.tile.holds(part.generator.located(probes.waveforms).values).all()
     rows = np.tile(np.arange(len(probes)), (len(signals), 1))
     match = quick_matches(signals.waveforms, probes.waveforms, rows, part.work).max(axis=1)

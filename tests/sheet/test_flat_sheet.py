@@ -69,25 +69,25 @@ def test_exploring_follows_an_edge_to_the_next_corner():
 
 
 def summit_after_a_move(flat, seed):
-    """The foreseen mismatch's error, its doubt, and the true change."""
+    """The foreseen mismatch's error, its bound, and the true change."""
     cover = flat.cover([(0.2, 0.4), (1.8, 0.4), (1.0, 1.9)])
     start_at(flat, cover, [(0.8, 0.8)])
     (row,) = cover.worse_than(0.0)
     before = cover.mismatch[row]
     steps = np.random.default_rng(seed).normal(size=(3, cover.templates.axes)) * 0.04
     cover.move_templates(steps, goal=9.0)
-    foreseen, doubt = cover.mismatch[row], cover.active["doubt"][row]
+    foreseen, bound = cover.mismatch[row], cover.active["error"][row]
     regenerate(flat.manifold, cover.templates, np.arange(3), exact=True)
     a, b, c = flat.places(cover.templates)
     centre = np.linalg.solve(2 * np.array([b - a, c - a]), [b @ b - a @ a, c @ c - a @ a])
     true = ((centre - a) ** 2).sum()
-    return abs(foreseen - true), doubt, abs(before - true)
+    return abs(foreseen - true), bound, abs(before - true)
 
 
-def test_a_summit_that_does_not_ascend_again_is_foreseen_within_its_doubt():
+def test_a_summit_that_does_not_ascend_again_is_foreseen_within_its_bound():
     flat = Flat(2, 2)
-    error, doubt, change = np.array([summit_after_a_move(flat, seed) for seed in range(6)]).T
-    assert (error < doubt).all()
+    error, bound, change = np.array([summit_after_a_move(flat, seed) for seed in range(6)]).T
+    assert (error < bound).all()
     assert error.sum() < change.sum() / 5
 
 

@@ -68,7 +68,7 @@ def test_a_corner_tiles_surrogate_does_not_run_wild_in_the_rest_of_its_box():
     tile = WHOLE._replace(high=np.array([np.inf, np.quantile(across, 0.03), np.inf]))
     manifold = with_surrogate(replace(true, tile=tile), rng)
     made = manifold.waveforms(probes.points)
-    assert made["misfit"][across < tile.high[1]].mean() > 0
+    assert made["fit_error"][across < tile.high[1]].mean() > 0
     assert distances(true, made, probes.waveforms).max() < 1
 
 
@@ -85,7 +85,7 @@ def test_its_tangent_bases_are_the_models():
 def test_an_exact_regeneration_gives_the_models_own_waveform():
     true, manifold, probes = fitted_manifold(**LIGHT)
     found = manifold.linearise(probes.points)
-    assert found.waveforms["misfit"].all()
+    assert found.waveforms["fit_error"].all()
     regenerate(manifold, found, np.arange(len(found)), exact=True)
     np.testing.assert_array_equal(
         found.waveforms["phase"], true.waveforms(found.origins())["phase"]
@@ -94,7 +94,7 @@ def test_an_exact_regeneration_gives_the_models_own_waveform():
 
 def test_mergers_all_over_the_band_get_the_model_itself():
     _, manifold, probes = fitted_manifold(**BAND, min_mass=5, max_mass=200, max_bh_spin_mag=0.99)
-    assert not manifold.waveforms(probes.points)["misfit"].any()
+    assert not manifold.waveforms(probes.points)["fit_error"].any()
 
 
 @pytest.mark.parametrize(

@@ -9,8 +9,8 @@ import numpy as np
 from tbank_dask.numerics.arrays import Floats, Ints
 from tbank_dask.numerics.compiler import compiled
 from tbank_dask.numerics.tables import Record, field
-from tbank_dask.sheet.holes.candidates import ActiveSet, Candidates, digest_of, most_rivals
-from tbank_dask.sheet.holes.graph import RIVAL_MARGIN, Graph, lowest_place, walk
+from tbank_dask.sheet.holes.candidates import ActiveSet, Candidates, digest_of, most_nearby
+from tbank_dask.sheet.holes.graph import NEARBY_MARGIN, Graph, lowest_place, walk
 from tbank_dask.sheet.manifold.projection import Programme, empty_programme, project
 from tbank_dask.sheet.manifold.steps import add_constraints, keep_trusted
 from tbank_dask.sheet.matching.gradient import mismatch_gradient, turn_residual
@@ -19,7 +19,9 @@ from tbank_dask.sheet.waveforms.nodes import Workspace
 from tbank_dask.sheet.waveforms.tangent import Tangent, shift
 from tbank_dask.sheet.waveforms.waveform import Waveform
 
-MOST_DRIFT = 0.25  # then rivals are chosen again; to miss one only overrates a mismatch
+MOST_DRIFT = (
+    0.25  # then the nearby templates are chosen again; to miss one only overrates a mismatch
+)
 STEP_PER_SLOPE = 6.0  # a step is this times the slope, if nothing stops it
 HEIGHT = 100.0  # so far above any mismatch that the programme is, in effect, linear in it
 HEIGHT_UNIT = (HEIGHT / STEP_PER_SLOPE) ** 0.5
@@ -29,25 +31,25 @@ MOST_STEPS = 8
 SETTLED = 3e-4  # a gain in mismatch that is not worth a step
 
 
-class Rivals(Record):
+class Nearby(Record):
     """The templates that one step is checked against."""
 
     count: int = field("i8")
-    template: Ints = field("i8", "rivals")
-    mismatch: Floats = field("f8", "rivals")
-    gradient: Floats = field("f8", "rivals", "axes")
+    template: Ints = field("i8", "nearby")
+    mismatch: Floats = field("f8", "nearby")
+    gradient: Floats = field("f8", "nearby", "axes")
 
 
 def ascend(rows: Ints, candidates: Candidates, graph: Graph, work: Workspace) -> None:
     """Take these rows to their nearest summit, and fill in their active sets."""
     axes = candidates.tangents["offset"].shape[1]
-    rivals = Rivals.table(1, axes=axes, rivals=most_rivals(axes))[0]
-    _ascend(rows, candidates, graph, work, rivals, empty_programme(axes))
+    nearby = Nearby.table(1, axes=axes, nearby=most_nearby(axes))[0]
+    _ascend(rows, candidates, graph, work, nearby, empty_programme(axes))
 
 
 @compiled
 def _ascend(
-    rows: Ints, candidates: Candidates, graph: Graph, work: Workspace, rivals: Rivals, p: Programme
+    rows: Ints, candidates: Candidates, graph: Graph, work: Workspace, nearby: Nearby, p: Programme
 ) -> None:
     rough, axes = np.empty(graph.neighbours.shape[1]), len(p.point) - 1
     places, back = np.empty(len(rough), np.int64), np.empty(axes)
@@ -55,25 +57,25 @@ def _ascend(
         waveform, tangent = candidates.waveforms[row], candidates.tangents[row]
         active, longest, before = candidates.active[row], FIRST_STEP, -np.inf
         active.drift += active.disturbance
-        rivals.count = active.rivals
-        for j in range(rivals.count):
-            rivals.template[j] = active.rival[j]
+        nearby.count = active.nearby_count
+        for j in range(nearby.count):
+            nearby.template[j] = active.nearby[j]
         for step in range(MOST_STEPS):
             if active.drift > MOST_DRIFT:
-                rivals.count, active.drift = rivals.count if step else 0, 0.0
+                nearby.count, active.drift = nearby.count if step else 0, 0.0
                 active.cell = walk(waveform, active.cell, graph, work, rough)
-                _add_rivals(rivals, graph.neighbours[active.cell], rough, places)
-            least = _measure(waveform, tangent, rivals, graph, work)
+                _add_nearby(nearby, graph.neighbours[active.cell], rough, places)
+            least = _measure(waveform, tangent, nearby, graph, work)
             if least < before - SETTLED and step < MOST_STEPS - 1:  # it has passed a narrow summit
                 shift(waveform, tangent, back)
                 before, longest = -np.inf, longest * RETRY
                 continue
-            for j in range(rivals.count):
+            for j in range(nearby.count):
                 for k in range(axes):
-                    p.normal[j, k] = -rivals.gradient[j, k]
-                p.normal[j, axes], p.slack[j] = HEIGHT_UNIT, rivals.mismatch[j] - least
+                    p.normal[j, k] = -nearby.gradient[j, k]
+                p.normal[j, axes], p.slack[j] = HEIGHT_UNIT, nearby.mismatch[j] - least
             p.wanted[axes] = HEIGHT / HEIGHT_UNIT
-            project(p, add_constraints(p, rivals.count, tangent))
+            project(p, add_constraints(p, nearby.count, tangent))
             length = 0.0
             for k in range(axes):
                 length += p.point[k] ** 2
@@ -91,14 +93,14 @@ def _ascend(
                 active.gain, active.drift = 0, active.drift + length
                 break
             active.drift, longest = active.drift + min(length, longest), longest * SHRINK
-        _note_active_set(waveform, active, rivals, p, least, graph, work)
+        _note_active_set(waveform, active, nearby, p, least, graph, work)
 
 
 @compiled
-def _add_rivals(rivals: Rivals, neighbours: Ints, rough: Floats, places: Ints) -> None:
+def _add_nearby(nearby: Nearby, neighbours: Ints, rough: Floats, places: Ints) -> None:
     """Those of `neighbours` that are near, nearest first, in place of the farthest if full."""
-    most = len(rivals.template)
-    near = (np.sqrt(max(rough[lowest_place(rough)], 0.0)) + RIVAL_MARGIN) ** 2
+    most = len(nearby.template)
+    near = (np.sqrt(max(rough[lowest_place(rough)], 0.0)) + NEARBY_MARGIN) ** 2
     count = 0
     for k in range(len(rough)):  # the near ones go to the front
         rough[count], places[count] = rough[k], k
@@ -107,26 +109,26 @@ def _add_rivals(rivals: Rivals, neighbours: Ints, rough: Floats, places: Ints) -
         first = lowest_place(rough[:count])
         k, known, farthest = places[first], False, 0
         rough[first] = np.inf
-        for j in range(rivals.count):
-            known |= rivals.template[j] == neighbours[k]
-            farthest = j if rivals.mismatch[j] > rivals.mismatch[farthest] else farthest
+        for j in range(nearby.count):
+            known |= nearby.template[j] == neighbours[k]
+            farthest = j if nearby.mismatch[j] > nearby.mismatch[farthest] else farthest
         if not known:
-            slot = rivals.count if rivals.count < most else farthest
-            rivals.template[slot], rivals.mismatch[slot] = neighbours[k], -1.0
-            rivals.count = min(rivals.count + 1, most)
+            slot = nearby.count if nearby.count < most else farthest
+            nearby.template[slot], nearby.mismatch[slot] = neighbours[k], -1.0
+            nearby.count = min(nearby.count + 1, most)
 
 
 @compiled
 def _measure(
-    waveform: Waveform, tangent: Tangent, rivals: Rivals, graph: Graph, work: Workspace
+    waveform: Waveform, tangent: Tangent, nearby: Nearby, graph: Graph, work: Workspace
 ) -> float:
-    """Fill in each rival's mismatch and gradient. Returns the least mismatch."""
+    """Fill in each one's mismatch and gradient. Returns the least mismatch."""
     least = np.inf
-    for j in range(rivals.count):
-        other = graph.waveforms[rivals.template[j]]
-        rivals.mismatch[j], match = _matched(waveform, other, work)
-        mismatch_gradient(waveform, tangent, other, 1, match, work, rivals.gradient[j])
-        least = min(least, rivals.mismatch[j])
+    for j in range(nearby.count):
+        other = graph.waveforms[nearby.template[j]]
+        nearby.mismatch[j], match = _matched(waveform, other, work)
+        mismatch_gradient(waveform, tangent, other, 1, match, work, nearby.gradient[j])
+        least = min(least, nearby.mismatch[j])
     return least
 
 
@@ -142,41 +144,41 @@ def _matched(waveform: Waveform, template: Waveform, work: Workspace) -> tuple[f
 def _note_active_set(
     waveform: Waveform,
     active: ActiveSet,
-    rivals: Rivals,
+    nearby: Nearby,
     p: Programme,
     least: float,
     graph: Graph,
     work: Workspace,
 ) -> None:
     """The active templates are those with a multiplier in the last step's programme."""
-    near, total = (np.sqrt(max(least, 0.0)) + RIVAL_MARGIN) ** 2, 0.0
-    active.rivals = active.count = active.digest = 0
-    for j in range(rivals.count):
+    near, total = (np.sqrt(max(least, 0.0)) + NEARBY_MARGIN) ** 2, 0.0
+    active.nearby_count = active.count = active.digest = 0
+    for j in range(nearby.count):
         total += p.multiplier[j]
-        if rivals.mismatch[j] <= near:
-            active.rival[active.rivals] = rivals.template[j]
-            active.rivals += 1
-    active.mismatch, active.disturbance, active.doubt = np.inf, 0, 0
-    active.gain += p.multiplier[rivals.count] / STEP_PER_SLOPE  # the trust region held it back
+        if nearby.mismatch[j] <= near:
+            active.nearby[active.nearby_count] = nearby.template[j]
+            active.nearby_count += 1
+    active.mismatch, active.disturbance, active.error = np.inf, 0, 0
+    active.gain += p.multiplier[nearby.count] / STEP_PER_SLOPE  # the trust region held it back
     while active.count < len(active.template):
         j = -1
-        for n in range(rivals.count):
+        for n in range(nearby.count):
             if p.multiplier[n] > 1e-4 * total and (
-                j < 0 or rivals.template[n] < rivals.template[j]
+                j < 0 or nearby.template[n] < nearby.template[j]
             ):
                 j = n
         if j < 0:
             break
-        active.template[active.count], share = rivals.template[j], p.multiplier[j] / total
-        other, own = graph.waveforms[rivals.template[j]], graph.tangents[rivals.template[j]]
+        active.template[active.count], share = nearby.template[j], p.multiplier[j] / total
+        other, own = graph.waveforms[nearby.template[j]], graph.tangents[nearby.template[j]]
         mismatch, match = _matched(waveform, other, work)
         active.mismatch = min(active.mismatch, mismatch)
         gradient = active.template_gradient[active.count]
         mismatch_gradient(other, own, waveform, -1, match, work, gradient)
         for k in range(len(p.point) - 1):
             gradient[k] *= share * own.movable
-            active.gradient[active.count, k] = rivals.gradient[j, k]
+            active.gradient[active.count, k] = nearby.gradient[j, k]
         active.count += 1
-        active.digest += digest_of(rivals.template[j])
+        active.digest += digest_of(nearby.template[j])
         p.multiplier[j] = 0
     active.mismatch = active.mismatch if active.count else least

@@ -27,21 +27,21 @@ class ActiveSet(Record):
     template_gradient: Floats = field("f8", "active", "axes")
     # That of the mismatch with each active template, as the candidate moves along its basis.
     gradient: Floats = field("f4", "active", "axes")
-    rivals: int = field("i8")
-    rival: Ints = field("i4", "rivals")  # the templates near enough to stop its next step
+    nearby_count: int = field("i8")
+    nearby: Ints = field("i4", "nearby")  # the templates near enough to stop its next step
     drift: float = field("f8")  # how far it and the templates have moved since it chose those
     disturbance: float = field("f8")  # how far templates nearby have moved since it last ascended
-    doubt: float = field("f8")  # how far those moves may have left `mismatch` too low
+    error: float = field("f8")  # how far those moves may have left `mismatch` too low
     digest: int = field("i8")  # of the active templates
     explored: int = field("i8")  # the digest when copies last went from here to the next corners
 
 
 def empty_active_sets(count: int, axes: int) -> Table[ActiveSet]:
     """A corner has at most one template more than there are axes."""
-    return ActiveSet.table(count, axes=axes, active=axes + 1, rivals=most_rivals(axes))
+    return ActiveSet.table(count, axes=axes, active=axes + 1, nearby=most_nearby(axes))
 
 
-def most_rivals(axes: int) -> int:
+def most_nearby(axes: int) -> int:
     return 3 * axes + 2
 
 
@@ -64,7 +64,7 @@ def foresee(
 ) -> None:
     """Change each mismatch as its gradients say that these steps of the templates do.
 
-    Its doubt grows by `slope` times their `lengths`, and `bend` times the square of the whole way.
+    Its `error` grows by `slope` times their `lengths`, and `bend` times the whole way squared.
     Only its own active templates can raise a summit.
     """
     for active in sets:
@@ -73,4 +73,4 @@ def foresee(
             longest = max(longest, lengths[active.template[j]])
             for k in range(steps.shape[1]):
                 active.mismatch += active.template_gradient[j, k] * steps[active.template[j], k]
-        active.doubt += longest * (slope + bend * (longest + 2 * active.disturbance))
+        active.error += longest * (slope + bend * (longest + 2 * active.disturbance))

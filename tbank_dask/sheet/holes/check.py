@@ -15,9 +15,9 @@ from tbank_dask.sheet.manifold.manifold import Manifold
 from tbank_dask.sheet.matching.fitting import best_matches
 from tbank_dask.sheet.matching.sorted_bank import REACH, SortedBank, located, members
 from tbank_dask.sheet.matching.template_waveforms import TemplateWaveforms
+from tbank_dask.sheet.probes.even import even_probes
 from tbank_dask.sheet.probes.faces import Faces
 from tbank_dask.sheet.probes.probes import Probes
-from tbank_dask.sheet.probes.survey import survey
 from tbank_dask.sheet.probes.training import with_surrogate
 from tbank_dask.sheet.problem import Problem
 from tbank_dask.sheet.streams import stream
@@ -31,7 +31,7 @@ PASSED_OVER, SAMPLED = 0.95, 3000
 FOLLOWED = 100, 1500  # the least and the most candidates of a tile that are matched exactly
 CLIMBS = 8  # times that each is regenerated, and ascends again
 SURE = 0.002  # of a scaled mismatch
-MENDED_OVER = 0.995  # just under 1, since another ascent may end a little higher
+MENDED_OVER = 0.99  # a hole that the placement missed by this much points to deeper ones
 MENDED_APART = 1  # radii; one new template closes nearer holes
 MOST_SEARCHES = 12  # of a tile in one task. The build goes on from what these leave
 
@@ -83,7 +83,7 @@ def check_tile(problem: Problem, task: Task) -> Found:
     manifold = with_surrogate(manifold, rng)
     faces, added = Faces(manifold), task.starts[:0]
     starts = Probes.at(manifold, manifold.domain.points_of(task.starts))
-    if not len(probes := survey(manifold, faces, rng) + starts[:1]):
+    if not len(probes := even_probes(manifold, faces, rng) + starts[:1]):
         return Found.join([])
     made = TemplateWaveforms.of(problem, task.templates)
     cover = Cover(manifold, manifold.fixed(made.coarse), rng, floor=-1)

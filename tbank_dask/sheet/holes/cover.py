@@ -15,13 +15,13 @@ from tbank_dask.sheet.probes.probes import Probes
 
 ALONG_EDGE = 0.7, 1.3  # radii; it varies, so that a second try may end at another corner
 EXPLORING_ROUNDS, STARTING_PASSES = 4, 2
-ASTRAY = 3.0  # a candidate with this mismatch may have lost its way in the graph
+LOST_OVER = 3.0  # a candidate with this mismatch may have lost its way in the graph
 SUSPECT = 0.1  # error for each squared radius that a bad candidate has gone along its basis
-MISFIT_SHARE = 0.7  # of the tolerance of a mismatch: what a surrogate's error in radii may be
+SURROGATE_SHARE = 0.7  # of the tolerance of a mismatch: what a surrogate's error in radii may be
 LEAK = 0.05  # radii; a candidate this far out of the tile has slipped past that constraint
 STALE_LINKS, STALE_SHARE = 0.4, 0.1  # the links are taken anew once this share has moved so far
 # The error of a mismatch that is foreseen, for a radius of its templates' way and a squared one.
-STEP_DOUBT, JUMP_DOUBT = (0.1, 1.0), (2.0, 0.0)  # after a step, and a move in no known direction
+STEP_ERROR, JUMP_ERROR = (0.1, 1.0), (2.0, 0.0)  # after a step, and a move in no known direction
 STILL = 0.02  # radii; until its templates have gone so far, a candidate does not ascend again
 CHANGED = 0.5  # radii; after so much, it does, however low it is. Adding or dropping counts as 1
 ADJACENT = 14  # of a template's neighbours, those that can change its cell
@@ -82,7 +82,7 @@ class Cover:
         self.templates.shift(steps)
         steps = self.templates.tangents["offset"] - before
         self._travelled += (lengths := np.linalg.norm(steps, axis=1))
-        foresee(self.active, steps, lengths, *STEP_DOUBT)
+        foresee(self.active, steps, lengths, *STEP_ERROR)
         self._disturb(np.arange(len(steps)), lengths)
         self._settle(goal)
 
@@ -94,7 +94,7 @@ class Cover:
         self._travelled[rows] += missed
         lengths = np.zeros(len(self.alive))
         lengths[rows] = missed
-        foresee(self.active, np.zeros((len(lengths), self.templates.axes)), lengths, *JUMP_DOUBT)
+        foresee(self.active, np.zeros((len(lengths), self.templates.axes)), lengths, *JUMP_ERROR)
         self._disturb(rows, missed)
         self._settle(goal)
 
@@ -132,7 +132,7 @@ class Cover:
 
     def confirm(self, mismatch: float, tolerance: float, rounds: int = 3) -> None:
         """Regenerate the candidates that may be over `mismatch`, until sure to `tolerance`."""
-        manifold = self.manifold.within(MISFIT_SHARE * tolerance)
+        manifold = self.manifold.within(SURROGATE_SHARE * tolerance)
         for _ in range(rounds):
             rows = np.flatnonzero(self.mismatch > VACANT)
             error = 2 * self.candidates.error(rows) + self.active["gain"][rows]
@@ -173,8 +173,8 @@ class Cover:
 
     def _settle(self, goal: float) -> None:
         active = self.active
-        moved = (active["disturbance"] > STILL) | (active["doubt"] > STILL * STEP_DOUBT[0])
-        highest = self.mismatch + active["doubt"] + active["gain"]
+        moved = (active["disturbance"] > STILL) | (active["error"] > STILL * STEP_ERROR[0])
+        highest = self.mismatch + active["error"] + active["gain"]
         self._ascend(np.flatnonzero(moved & (highest > goal)))
 
     def _settle_changed_cells(self) -> None:
@@ -204,10 +204,10 @@ class Cover:
         before = active["digest"][rows] * (active["drift"][rows] < 0.05)
         together = rows[self.cells[rows].argsort()]  # their templates stay in the cache
         ascend(together, self._records, self.graph.touching, work)
-        if len(astray := rows[self.mismatch[rows] > ASTRAY]):
-            self.cells[astray] = self.graph.cells(take(waveforms, astray), 16)[0]
-            active["drift"][astray] = np.inf
-            ascend(astray, self._records, self.graph.touching, work)
+        if len(lost := rows[self.mismatch[rows] > LOST_OVER]):
+            self.cells[lost] = self.graph.cells(take(waveforms, lost), 16)[0]
+            active["drift"][lost] = np.inf
+            ascend(lost, self._records, self.graph.touching, work)
         self._vacate(rows[~(self.mismatch[rows] + active["gain"][rows] > self._floor)])
         rows = rows[(active["digest"][rows] != before) & (self.mismatch[rows] > VACANT)]
         self._vacate(rows[self.manifold.beyond_tile(waveforms, rows) > LEAK])

@@ -69,7 +69,7 @@ class Linearised:
     def error(self, rows: Ints) -> Floats:
         """About how far these rows are from any true waveform, in radii."""
         bent = self.tangents["curvature"][rows] * (self.travel(rows) ** 2).sum(axis=1)
-        return np.asarray(self.waveforms["misfit"][rows] + bent)
+        return np.asarray(self.waveforms["fit_error"][rows] + bent)
 
     def shift(self, steps: Floats, *, trusted: bool = True) -> None:
         """Within the constraints, and unless told otherwise within the trust region."""

@@ -23,8 +23,8 @@ from tbank_dask.sheet.waveforms.unwrapping import Expansion
 from tbank_dask.sheet.waveforms.waveform import Waveform, Waveforms
 
 FIRST_TRUST, FIRST_CURVATURE = 0.6, 0.5  # until a move has measured them
-MISFIT_ALONG = 0.5  # of a surrogate's error, at most about this lies toward any one template
-MOST_MISFIT = 0.1  # radii; a worse surrogate would mislead the repair, and only guides probes
+ERROR_ALONG = 0.5  # of a surrogate's error, at most about this lies toward any one template
+MOST_FIT_ERROR = 0.1  # radii; a worse surrogate would mislead the repair, and only guides probes
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,7 +39,7 @@ class Manifold:
     max_mismatch: float
     tile: Tile = WHOLE
     surrogate: tuple[Patch, ...] = ()
-    tolerance: float = MOST_MISFIT  # the greatest error at which that gives the waveforms
+    tolerance: float = MOST_FIT_ERROR  # the greatest error at which that gives the waveforms
 
     @property
     def radius(self) -> float:
@@ -57,7 +57,7 @@ class Manifold:
             binaries = self.domain.binaries(points[rows])
             if patch is not None:
                 own = generator.from_values(binaries, patch.values(self.domain, points[rows]))
-                own["misfit"] = patch.error * MISFIT_ALONG
+                own["fit_error"] = patch.error * ERROR_ALONG
             elif expansions is None or isinstance(rows, slice):
                 own = generator.waveforms(binaries, expansions)
             else:
@@ -118,7 +118,7 @@ class Manifold:
             lambda rows: self._nudged(points[rows], nudges[rows]),
         )
         slopes = np.empty((len(points), domain.axes, 2 * generator.nodes.size))
-        for patch, rows in self._patches(points, MOST_MISFIT):
+        for patch, rows in self._patches(points, MOST_FIT_ERROR):
             if patch is None:
                 slopes[rows] = self._differences(points[rows], nudges[rows], take(expansions, rows))
             else:

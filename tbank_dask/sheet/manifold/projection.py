@@ -29,7 +29,7 @@ class Programme(Record):
 
 
 def empty_programme(axes: int) -> Programme:
-    """With rows for a tangent's constraints and a hole's rivals, which may be active twice over."""
+    """With rows for a tangent's constraints and a hole's templates, each active up to twice."""
     return Programme.table(1, rows=8 * axes, unknowns=axes + 1, active=2 * axes)[0]
 
 

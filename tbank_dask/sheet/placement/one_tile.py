@@ -16,9 +16,9 @@ from tbank_dask.sheet.matching.neighbours import least_mismatches
 from tbank_dask.sheet.matching.overlap import quick_matches
 from tbank_dask.sheet.placement.lattice import lattice
 from tbank_dask.sheet.placement.repair import FLOOR, repair
+from tbank_dask.sheet.probes.even import even_probes
 from tbank_dask.sheet.probes.faces import Faces
 from tbank_dask.sheet.probes.probes import Probes
-from tbank_dask.sheet.probes.survey import survey
 from tbank_dask.sheet.probes.training import with_surrogate
 from tbank_dask.sheet.problem import Problem
 from tbank_dask.sheet.streams import stream
@@ -27,8 +27,8 @@ from tbank_dask.sheet.waveforms.generator import Generator
 
 MOSTLY_COVERED = 0.7  # with this share covered by templates given, a lattice does not pay
 TAKEN = 0.5  # a site with no more than this scaled mismatch to a given template is left empty
-# Of the mismatch. It costs about 2% of the templates, and makes most missed holes harmless.
-MARGIN = 0.015
+# Of the mismatch. It costs about 3% of the templates, and makes most missed holes harmless.
+MARGIN = 0.025
 CALIBRATED, MOST_NODE_ERROR = 100, 0.1  # pairs of binaries; and of the mismatch
 
 
@@ -61,7 +61,7 @@ def place_tile(problem: Problem, task: Task, earlier: list[Placed]) -> Placed:
     manifold = Manifold(problem.domain, problem.placing, problem.max_mismatch, task.covered)
     manifold = with_surrogate(manifold, rng)
     faces = Faces(manifold)
-    if not len(probes := survey(manifold, faces, rng)):
+    if not len(probes := even_probes(manifold, faces, rng)):
         return Placed(Binaries.of([], []), np.empty((0, DIRECTIONS)), np.empty(0, int))
     given = Binaries.join([task.kept, *(e.templates[task.halo.holds(e.values)] for e in earlier)])
     fixed = manifold.fixed(manifold.generator.waveforms(given))

@@ -17,7 +17,6 @@ from tbank_dask.sheet.streams import stream
 from tbank_dask.sheet.waveforms.waveform import Waveforms
 
 POINTS_PER_TASK = 600
-LIGHT_END = 1.0  # points in log chirp mass are as dense as this power of its inverse
 SPACING = 1.55  # radii; the side of the cube that one template covers
 BORDERS = 0.45  # layers of templates that a direction needs beyond its length
 # A template covers less than that cube where the sheet is many layers thick: by this share more
@@ -75,7 +74,7 @@ def density(problem: Problem, task: int) -> Density:
     domain, rng = problem.domain, stream("size estimate", task)
     box: Ints = np.arange(POINTS_PER_TASK) % len(domain.boxes)
     unit: Floats = rng.random((len(box), domain.axes))
-    rate = -LIGHT_END * domain.log_chirp_span(box) - 1e-9
+    rate = -domain.log_chirp_span(box) - 1e-9
     unit[:, 0] = np.log1p(np.expm1(rate) * (np.arange(len(box)) + unit[:, 0]) / len(box)) / rate
     share = np.expm1(rate) / rate * np.exp(-rate * unit[:, 0])
     # A point outside a constraint counts for nothing, but on its surface it still shows the sheet.

@@ -8,7 +8,7 @@ from tbank_dask.numerics.tables import Record, Table, field
 from tbank_dask.sheet.waveforms.nodes import Workspace
 from tbank_dask.sheet.waveforms.waveform import Waveforms, normalise
 
-TWIN = 1e-6  # each node has a twin this much higher, in proportion, which gives the phase's slope
+FREQUENCY_STEP = 1e-6  # relative; the strain this far above each node gives its slopes
 TURN = 2 * np.pi
 FAINT = 1e-12  # of the first node's amplitude; past its ringdown a model gives zero
 
@@ -35,28 +35,28 @@ def unwrap(
     `leading` (n, 2) has their coefficients, which need not be exact.
     """
     size = len(work.frequency)
-    twin_rises = (1 + TWIN) ** (-5 / 3) - 1, (1 + TWIN) ** (-34 / 9) - 1
+    step_rises = (1 + FREQUENCY_STEP) ** (-5 / 3) - 1, (1 + FREQUENCY_STEP) ** (-34 / 9) - 1
     for row in range(len(waveforms)):
         waveform, expansion = waveforms[row], expansions[row]
         scale = 1 / (abs(strain[row, 0]) + 1e-300)
         rest = rate = 0.0  # the phase less its leading terms, and the slope of that in frequency
         for i in range(size):
-            here, twin = strain[row, 2 * i] * scale, strain[row, 2 * i + 1] * scale
+            here, above = strain[row, 2 * i] * scale, strain[row, 2 * i + 1] * scale
             power = here.real**2 + here.imag**2
-            twin_power = twin.real**2 + twin.imag**2
+            power_above = above.real**2 + above.imag**2
             circular = leading[row, 0] * work.newtonian[i]
             eccentric = leading[row, 1] * work.eccentric[i]
             step = work.frequency[i] - work.frequency[max(i - 1, 0)]
             rest += rate * step / 2
-            if min(power, twin_power) > FAINT**2:
-                rise = np.angle(here * twin.conjugate())
-                rise -= circular * twin_rises[0] + eccentric * twin_rises[1]
+            if min(power, power_above) > FAINT**2:
+                rise = np.angle(here * above.conjugate())
+                rise -= circular * step_rises[0] + eccentric * step_rises[1]
                 rise -= TURN * np.rint(rise / TURN)
-                rate = rise / (TWIN * work.frequency[i])
+                rate = rise / (FREQUENCY_STEP * work.frequency[i])
                 rest += rate * step / 2
                 miss = -np.arctan2(here.imag, here.real) - circular - eccentric - rest
                 rest += miss - TURN * np.rint(miss / TURN)
-                expansion.log_amplitude_slope[i] = (twin_power / power - 1) / (2 * TWIN)
+                expansion.log_amplitude_slope[i] = (power_above / power - 1) / (2 * FREQUENCY_STEP)
             else:
                 rest += rate * step / 2
                 expansion.log_amplitude_slope[i] = 0

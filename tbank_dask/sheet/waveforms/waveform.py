@@ -19,7 +19,7 @@ class Waveform(Record):
     delay: float = field("f8")  # the slope of the line that `phase` has lost, in seconds
     snr: float = field("f8")  # as generated: face on and overhead, at 1 Mpc
     retained: float = field("f8")  # multiplies its matches as a signal; see `Generator.charged`
-    misfit: float = field("f8")  # the error of the surrogate that made it, if one did, in radii
+    fit_error: float = field("f8")  # the error of the surrogate that made it, if one did, in radii
 
 
 Waveforms = Table[Waveform]

@@ -13,7 +13,7 @@ PROBES_PER_CELL = 3
 LEAST_PROBES = 600
 
 
-def survey(manifold: Manifold, faces: Faces, rng: np.random.Generator) -> Probes:
+def even_probes(manifold: Manifold, faces: Faces, rng: np.random.Generator) -> Probes:
     """Each round draws round one probe in each cell of a chart.
 
     The first probes include the faces. Where a face meets a side of the tile at a slant, the part
