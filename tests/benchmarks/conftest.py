@@ -1,7 +1,10 @@
+import sys
 from importlib import import_module
 from pathlib import Path
 
 import pytest
+
+sys.path.insert(0, str(Path(__file__).parents[2]))  # benchmarks/ is not installed
 
 
 @pytest.fixture

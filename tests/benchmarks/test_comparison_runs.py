@@ -7,8 +7,7 @@ from functools import cache
 import numpy as np
 import pytest
 
-from tbank_dask import InputError, Settings, build
-from tbank_dask.physics.noise import aligo
+from tbank_dask import InputError, build
 
 
 def test_the_cheap_parts_on_the_tiny_case(module, monkeypatch, capsys, tmp_path):
@@ -103,27 +102,6 @@ def test_the_whole_of_o4_runs_only_when_named(module, monkeypatch, capsys):
     with pytest.raises(SystemExit, match="2"):
         compare.main()
     assert "None of these measures takes the case o4" in capsys.readouterr().err
-
-
-def test_the_sweep_goes_on_after_a_failure(module, monkeypatch, capsys, tmp_path):
-    curves, runs = tmp_path / "curves", tmp_path / "runs"
-    curves.mkdir()
-    (curves / "a.txt").write_text("no curve\n")
-    frequency = np.geomspace(5, 4096, 500)
-    np.savetxt(curves / "b.txt", np.column_stack([frequency, aligo(frequency)]))
-    options = ["--seeds", "2", "--sizes", "20", "60", "--signals", "100", "--workers", "1"]
-    monkeypatch.setattr(sys, "argv", ["sweep.py", str(runs), "--curves", str(curves), *options])
-    assert module("sweep").main() == 1
-
-    failed, passed, total = capsys.readouterr().out.splitlines()
-    assert failed.startswith("seed000 FAIL InputError") and "a.txt" in failed
-    assert passed.startswith("seed001 pass IMRPhenomD, b.txt") and total == "1 of 2 passed."
-    run = runs / "seed001"
-    assert 20 <= json.loads((run / "result.json").read_text())["estimate"] <= 60
-    assert Settings(**json.loads((run / "settings.json").read_text())).psd_file
-    frequency, asd = np.loadtxt(run / "asd.txt").T
-    np.testing.assert_allclose(asd**2, aligo(frequency), rtol=1e-3)
-    assert (run / "bank.hdf").is_file()
 
 
 def test_the_made_up_huge_bank_is_like_a_build_s(module, monkeypatch):

@@ -1,0 +1,1 @@
+"""Measurements of tbank-dask. Run them with `make benchmark`; see README.md."""

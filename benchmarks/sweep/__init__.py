@@ -1,0 +1,1 @@
+"""Seeded random settings, for the sweep."""
