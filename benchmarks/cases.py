@@ -4,6 +4,7 @@ import tomllib
 from pathlib import Path
 from typing import Any
 
+from benchmarks.trees import REPOSITORY
 from tbank_dask import InputError, Settings
 
 # Public curves, under the names that --curves looks for. All are amplitudes.
@@ -39,8 +40,9 @@ def _masses(heavier: tuple[float, float], lighter: tuple[float, float]) -> dict[
 
 SPIN = {**MEASURED, "approximant": "IMRPhenomXAS", "max_ns_spin_mag": 0.05}
 BLACK_HOLES = {**SPIN, "f_low": 20, "max_bh_spin_mag": 0.99}
-O4 = tomllib.loads((Path(__file__).resolve().parents[1] / "workflows/o4.toml").read_text())
+O4 = tomllib.loads((REPOSITORY / "workflows/o4.toml").read_text())
 O4 = {key: O4[key] for key in O4 if key not in ("psd_model", "output")} | {"asd_file": O4_CURVE}
+O4_WHOLE_BAND = {key: O4[key] for key in O4 if key not in ("max_duration", "cut_signals")}
 
 SPIN_CASES: dict[str, dict[str, Any]] = {
     "spin_tiny": {**SPIN, **_masses((15, 18), (12, 15)), "max_bh_spin_mag": 0.3, "signals": 200},
@@ -49,6 +51,8 @@ SPIN_CASES: dict[str, dict[str, Any]] = {
     "spin_bbh": {**BLACK_HOLES, **_masses((10, 100), (10, 100))},
     "spin_light": {**BLACK_HOLES, **_masses((5, 20), (5, 20))},
     "o4_tenth": {**O4, "min_chirp_mass": 2.3, "max_chirp_mass": 2.65},
+    # Its face of the heaviest chirp mass holds narrow holes, which a search easily misses.
+    "o4_hole": {**O4_WHOLE_BAND, "min_chirp_mass": 3.3, "max_chirp_mass": 3.52},
     "o4": O4,
 }
 STARS = {**MEASURED, "max_ns_spin_mag": 0.05}

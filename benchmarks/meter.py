@@ -33,6 +33,10 @@ class Usage(NamedTuple):
     code: int
 
     @property
+    def figures(self) -> dict[str, float]:
+        return {"seconds": self.seconds, "cpu_seconds": self.cpu_seconds, "peak_mb": self.peak_mb}
+
+    @property
     def printed(self) -> Any:
         return json.loads(self.stdout)
 

@@ -1,1 +1,1 @@
-"""A module for each subcommand, with `add_arguments` and `run`. Its docstring is the help."""
+"""The subcommands. Each has `add_arguments` and `run`, and its docstring is its help."""

@@ -17,13 +17,13 @@ from typing import Any
 
 import numpy as np
 
+from benchmarks.peers.inputs import DEEPEST_NOTCH
 from benchmarks.sweep.draw import draw
 from benchmarks.sweep.families import FAMILIES
 from benchmarks.trees import STORE, THIS, VERDICTS, flags_of
 from tbank_dask import InputError, Settings
 
 NEW_SEEDS = 3
-DEEPEST_NOTCH = 1e-20  # of the best 1/S; the peers cannot take an infinite noise power
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

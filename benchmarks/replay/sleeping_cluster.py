@@ -6,15 +6,15 @@ import os
 import resource
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from pathlib import Path
 from unittest.mock import patch
 
 import dask
 from distributed import Scheduler, Worker
 
+from benchmarks.trees import REPOSITORY
 from tbank_dask.cluster.embedded.processes import local_cluster
 
-DASK_ENV = Path(__file__).resolve().parents[1] / "deploy" / "dask.env"
+DASK_ENV = REPOSITORY / "deploy" / "dask.env"
 # A worker's own chores would have a core each. With one thread a worker, they would fill these.
 PROCESSES, THREADS = 2, 8
 WORKERS_EACH = "REPLAY_WORKERS_EACH"  # a variable of the environment, which forks and launches keep
@@ -40,8 +40,7 @@ def serve(scheduler: str | None, scratch: str, announce: Callable[[str], None]) 
         if scheduler is None:
             server = await Scheduler(port=0, **ON_LOOPBACK)
         else:
-            import replayed_build  # noqa: F401  (or the first tasks would wait for it)
-
+            import benchmarks.replay.replayed_build  # noqa: F401  (or the first tasks would wait for it)
             import tbank_dask.sheet.geometry  # noqa: F401
 
             dask.config.set(FEWER_CHORES)

@@ -3,9 +3,9 @@
 import sys
 from pathlib import Path
 
-from meter import in_turn, measure, measure_peer
-from programs import DELTA_F, LAL_FFT, ONE_THREAD, Made, even_psd, ranges
-
+from benchmarks.meter import in_turn, measure, measure_peer
+from benchmarks.peers.inputs import DELTA_F, LAL_FFT, ONE_THREAD, even_psd, ranges
+from benchmarks.trees import Made
 from tbank_dask import Settings
 from tbank_dask.physics.binaries.chirp_times import chirp_mass_and_eta
 

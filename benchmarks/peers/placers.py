@@ -1,18 +1,21 @@
-"""The programs that place banks with spin, tides or eccentricity, each on one thread."""
+"""The programs that place banks, each on one thread, and the cases that each can take."""
 
-from collections.abc import Callable
+import sys
+from collections.abc import Callable, Collection
 from functools import partial
 from pathlib import Path
 from typing import NamedTuple
 
-from manifold_peer import manifold
-from meter import measure_peer
-from programs import (
+import numpy as np
+
+from benchmarks.cases import PLANE_CASES
+from benchmarks.meter import measure_peer
+from benchmarks.peers.inputs import (
+    DELTA_F,
+    HERE,
     LAL_FFT,
     ONE_THREAD,
-    Made,
-    Programs,
-    as_flags,
+    even_psd,
     installed,
     nyquist,
     ranges,
@@ -20,8 +23,10 @@ from programs import (
     write_asd,
     write_psd,
 )
-
+from benchmarks.peers.manifold import manifold
+from benchmarks.trees import Made, as_flags
 from tbank_dask import Settings
+from tbank_dask.settings.values import PN_ORDERS
 
 SBANK = {
     "convergence_threshold": 1000,
@@ -88,8 +93,40 @@ def brute(case: str, settings: Settings, folder: Path) -> Made:
         "asd_file": write_asd(settings, folder),
         "output_file": "bank.hdf",
     }
-    usage, fft = run_pycbc("pycbc_brute_bank", as_flags(options), folder, ONE_THREAD)
+    usage, fft = run_pycbc("pycbc_brute_bank", as_flags(options), folder)
     return Made(folder / "bank.hdf", usage, fft)
+
+
+def geometric(_: str, settings: Settings, folder: Path) -> Made:
+    """`pycbc_geom_nonspinbank`, which knows only the fixed cutoff."""
+    limits = settings.given("region")
+    for both in ("min_mass", "max_mass"):
+        if (mass := limits.pop(both, None)) is not None:
+            limits = {f"{both}1": mass, f"{both}2": mass, **limits}
+    options = {
+        **limits,
+        "psd_file": write_psd(settings, folder),
+        "f_low": settings.f_low,
+        "f_upper": settings.f_upper,
+        "delta_f": DELTA_F,
+        "pn_order": next(name for name, order in PN_ORDERS.items() if order == settings.pn_order),
+        "min_match": settings.min_match,
+        "random_seed": settings.seed,
+        "output_file": "bank.hdf",
+    }
+    usage, fft = run_pycbc("pycbc_geom_nonspinbank", as_flags(options), folder)
+    return Made(folder / "bank.hdf", usage, fft)
+
+
+def hexagonal(_: str, settings: Settings, folder: Path) -> Made:
+    np.save(folder / "psd.npy", even_psd(settings, DELTA_F)[1])
+    command = [
+        *(sys.executable, HERE / "lal_bank.py", "psd.npy", "bank.csv"),
+        *as_flags({"delta_f": DELTA_F, "min_match": settings.min_match}),
+        *("--masses", settings.min_mass, settings.max_mass),
+        *("--band", settings.f_low, settings.f_upper),
+    ]
+    return Made(folder / "bank.csv", measure_peer(command, folder, ONE_THREAD))
 
 
 class Peer(NamedTuple):
@@ -97,27 +134,19 @@ class Peer(NamedTuple):
 
     program: str
     run: Callable[[str, Settings, Path], Made]
+    cases: Collection[str]
 
 
+BLACK_HOLES = "spin_tiny", "spin_bbh"
 # By their names in --peers.
 PEERS = {
-    "sbank": Peer("sbank", sbank),
-    "brute": Peer("pycbc_brute_bank", brute),
+    # LAL's metric is of second order, and its lattice fills a square of masses.
+    "lal": Peer("LAL", hexagonal, ("tiny", "thin", "small", "standard", "large")),
+    # PyCBC spends about a minute on every 5,000 templates.
+    "pycbc": Peer("pycbc_geom_nonspinbank", geometric, PLANE_CASES.keys() - {"large", "subsolar"}),
+    "brute": Peer("pycbc_brute_bank", brute, BRUTE_TAU0),
+    "sbank": Peer("sbank", sbank, SBANK_NEIGHBORHOOD),
     # Its default is quick, and more probes cover better: either alone would undersell it.
-    "manifold": Peer("manifold", partial(manifold, probes=1)),
-    "manifold10": Peer("manifold, 10 probes a cell", partial(manifold, probes=10)),
+    "manifold": Peer("manifold", partial(manifold, probes=1), BLACK_HOLES),
+    "manifold10": Peer("manifold, 10 probes a cell", partial(manifold, probes=10), BLACK_HOLES),
 }
-# The first one's bank is that which `spin_matching` takes.
-PEERS_OF = {
-    "spin_tiny": ("sbank", "brute", "manifold", "manifold10"),
-    "spin_bns": ("sbank",),
-    "spin_nsbh": ("sbank",),
-    "spin_bbh": ("brute", "sbank", "manifold", "manifold10"),
-    **dict.fromkeys(("eccentric", "tidal", "tidal_subsolar"), ("brute",)),
-}
-
-
-def run_peer(peer: str, case: str, settings: Settings, programs: Programs) -> Made:
-    made = PEERS[peer].run(case, settings, programs.folder(peer))
-    programs.spin_peers[settings, peer] = made
-    return made

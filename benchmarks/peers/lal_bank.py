@@ -1,9 +1,7 @@
-"""LAL's hexagonal bank as a program. Prints the CPU seconds that each call took, as JSON."""
+"""LAL's hexagonal bank as a program."""
 
 import argparse
-import json
 import threading
-import time
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
@@ -41,18 +39,12 @@ def place(args: argparse.Namespace) -> None:
         "psd", 0, 0, args.delta_f, lal.DimensionlessUnit, len(values)
     )
     psd.data.data = values
-    seconds = []
-    for _ in range(args.calls):
-        wanted = request(args, psd)
-        start = time.thread_time()
-        first, count = lalinspiral.InspiralBankGeneration(wanted)
-        seconds.append(time.thread_time() - start)
+    first, count = lalinspiral.InspiralBankGeneration(request(args, psd))
     masses, row = [], first
     for _ in range(count):
         masses.append((row.mass1, row.mass2))
         row = row.next
     np.savetxt(args.output, masses, delimiter=",", header="mass1,mass2", comments="")
-    print(json.dumps(seconds))
 
 
 def main() -> None:
@@ -63,7 +55,6 @@ def main() -> None:
     parser.add_argument("--masses", type=float, nargs=2, required=True)
     parser.add_argument("--band", type=float, nargs=2, required=True)
     parser.add_argument("--min-match", type=float, required=True)
-    parser.add_argument("--calls", type=int, default=1)
     args = parser.parse_args()
     threading.stack_size(STACK_BYTES)
     with ThreadPoolExecutor(1) as thread:
