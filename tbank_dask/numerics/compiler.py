@@ -1,8 +1,4 @@
-"""How kernels are compiled by Numba, and kept on disk from one run to the next.
-
-Numba's own cache checks a kernel against its own file only, fails for good on a damaged file, and
-lets processes that compile at once write over each other. So only its choice of folder is used.
-"""
+"""How kernels are compiled by Numba, and kept on disk from one run to the next."""
 
 import hashlib
 import os
@@ -34,8 +30,8 @@ def _import_numba() -> Any:
     if hidden := found is not None and found.origin is None:
         sys.modules["coverage"] = None  # type: ignore[assignment]  # makes its import fail cleanly
     try:
-        import numba.core.caching
         import numba.core.compiler_lock
+        import numba.core.event
         import numba.core.serialize
     finally:
         if hidden:
@@ -57,16 +53,49 @@ OPTIONS: dict[str, Any] = {
 }
 
 
+class _Notices(numba.core.event.Listener):  # type: ignore[name-defined,misc]
+    """Tells the user when one of our kernels has to be compiled, with the line in `lines`."""
+
+    def __init__(self) -> None:
+        self.lines: dict[Any, str] = {}
+
+    def on_start(self, event: Any) -> None:
+        if line := self.lines.get(event.data["dispatcher"]):
+            notices.tell(line)
+
+    def on_end(self, event: Any) -> None:
+        """Numba requires this method."""
+
+
+_notices = _Notices()
+numba.core.event.register("numba:compile", _notices)
+
+
 def compiled(function: Kernel) -> Kernel:
     """Compile `function` on first use. The processes of a host do that once between them."""
-    kernel = numba.njit(**OPTIONS)(function)
     try:
-        kernel.enable_caching()
+        kernel = numba.njit(cache=True, **OPTIONS)(function)
     except RuntimeError:  # no folder is writable: compile in each process
-        _tell_of_misses(kernel._cache, UNCACHED)
-        return kernel
-    _tell_of_misses(kernel._cache, COMPILING)
-    files = kernel._cache._cache_file = _MachineCode(kernel.py_func, kernel._cache.cache_path)
+        kernel = numba.njit(**OPTIONS)(function)
+        _notices.lines[kernel] = UNCACHED
+    else:
+        _notices.lines[kernel] = COMPILING
+        _patch_cache(kernel)
+    return kernel
+
+
+def _patch_cache(kernel: Any) -> None:
+    """Replace private parts of Numba's cache, for losses that its public means do not prevent.
+
+    With `cache=True` alone, in Numba 0.68:
+
+    - After a callee in another file changes, as in an upgrade, its caller runs the old machine code
+      and says nothing. A cache locator could prevent this, but for all of a program's functions.
+    - A cut file fails every later run, one with 256 bytes zeroed crashes Python, and a file that
+      cannot be written fails the run. No locator or event can step in.
+    - Every worker compiles for itself, which costs each 25 s of CPU time and 200 MB more memory.
+    """
+    files = kernel._cache._cache_file = _MachineCode(kernel.py_func, kernel.stats.cache_path)
     compile_or_load = kernel.compile
 
     def in_turn(signature: Any) -> Any:
@@ -75,19 +104,6 @@ def compiled(function: Kernel) -> Kernel:
             return compile_or_load(signature)
 
     kernel.compile = in_turn
-    return kernel
-
-
-def _tell_of_misses(store: Any, line: str) -> None:
-    """Numba compiles whenever its cache has nothing to load."""
-    load = store.load_overload
-
-    def load_or_tell(*arguments: Any) -> Any:
-        if (found := load(*arguments)) is None:
-            notices.tell(line)
-        return found
-
-    store.load_overload = load_or_tell
 
 
 class _MachineCode:

@@ -94,3 +94,15 @@ def test_a_cut_empty_or_spoilt_file_is_compiled_again(folder):
         path.write_bytes(damage(path.read_bytes()))
     assert value_and_compilations(start(folder)) == (21, 1)
     assert value_and_compilations(start(folder)) == (21, 0)
+
+
+def test_a_run_goes_on_when_its_kernels_cannot_be_written(folder):
+    no_room = "import resource; resource.setrlimit(resource.RLIMIT_FSIZE, (2000, 2000))"
+    assert value_and_compilations(start(folder, f"{no_room}; {SCRIPT}")) == (21, 1)
+    assert not list(folder.rglob("*.nbc"))
+
+
+def test_a_program_s_own_kernels_bring_no_notice(folder, capfd):
+    script = "import outer, numba; print(numba.njit(lambda x: x)(1))"
+    assert value_and_compilations(start(folder, script)) == (1,)
+    assert capfd.readouterr().err == ""
