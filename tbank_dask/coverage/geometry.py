@@ -48,9 +48,7 @@ class Geometry(Protocol):
     two samples, and a signal's match is its best over whole samples from its coalescence.
     """
 
-    @property
-    def promises_cover(self) -> bool:
-        """Whether a bank with a hole is a failure, and not just a finding."""
+    promises_cover: bool  # whether a bank with a hole is a failure, and not just a finding
 
     def estimate_size(self) -> float:
         """Templates to expect: quick, and smooth in the noise curve."""
@@ -63,6 +61,7 @@ class Geometry(Protocol):
 
     def ellipses(self, templates: Binaries) -> Floats | None:
         """`Templates.ellipse`, if it has any, for templates that `place` did not give."""
+        return None
 
     def draw(
         self, name: str, count: int, seed: int, tau0_window: Window, tau3_window: Window
@@ -82,9 +81,11 @@ class Geometry(Protocol):
 
     def warnings(self, bank: Bank) -> list[str]:
         """Lines on how a search that uses `bank` could lose signals."""
+        return []
 
     def advice(self, bank: Bank) -> list[str]:
         """The warnings, or else lines on how to get a smaller bank."""
+        return self.warnings(bank)
 
 
 @runtime_checkable

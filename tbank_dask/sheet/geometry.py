@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
-from tbank_dask.coverage.geometry import Found, Placement, Timer
+from tbank_dask.coverage.geometry import Found, Geometry, Placement, Timer
 from tbank_dask.coverage.populations import Window, generator
 from tbank_dask.coverage.verdict import lowest
 from tbank_dask.numerics.arrays import Floats
@@ -15,7 +15,7 @@ from tbank_dask.physics.binaries.table import Binaries
 from tbank_dask.physics.noise import NoiseCurve
 from tbank_dask.physics.region.borders import Region
 from tbank_dask.physics.region.zones import Zone
-from tbank_dask.records import LINE, NO_LINE, REPAIR, Bank, Sample, Templates, with_min_match
+from tbank_dask.records import LINE, NO_LINE, REPAIR, Sample, Templates, with_min_match
 from tbank_dask.records.placed import templates_at
 from tbank_dask.settings import Settings
 from tbank_dask.sheet.holes.check import check_tiles
@@ -31,8 +31,8 @@ from tbank_dask.sheet.space import populations
 TEMPLATES_PER_SIGNAL, LEAST_SIGNALS = 3, 200
 
 
-class Sheet:
-    """A `Geometry` of waveforms with aligned spins, and any further parameters."""
+class Sheet(Geometry):
+    """Waveforms with aligned spins, and any further parameters."""
 
     promises_cover = True
 
@@ -81,9 +81,6 @@ class Sheet:
             found = Found.join([found, own])
         return found._replace(holes=with_min_match(found.holes, self._settings))
 
-    def ellipses(self, templates: Binaries) -> None:
-        return None
-
     def draw(
         self, name: str, count: int, seed: int, tau0_window: Window, tau3_window: Window
     ) -> Binaries:
@@ -125,12 +122,6 @@ class Sheet:
         """For `coverage/nearby.py`: the effective chirp time, and its change for a radian."""
         binaries = self._by_rule(binaries) if signals else binaries
         return np.array(located(self._problem, binaries, runner, signals=signals))[..., 0].T
-
-    def warnings(self, bank: Bank) -> list[str]:
-        return []
-
-    def advice(self, bank: Bank) -> list[str]:
-        return []
 
     @cached_property
     def _densities(self) -> list[Density]:

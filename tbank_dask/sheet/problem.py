@@ -20,7 +20,7 @@ from tbank_dask.sheet.space.equal_spins import EqualSpins
 from tbank_dask.sheet.waveforms.generator import Generator
 from tbank_dask.sheet.waveforms.nodes import Nodes
 
-COARSE, FINE = 64, 256  # nodes: to place and rank templates, and for every match that is reported
+COARSE, FINE = 64, 256  # nodes, in whole lanes: to place and rank, and for every reported match
 SPREAD_MASSES = 12  # chirp masses of each box, whose waveforms decide where the nodes lie
 
 

@@ -18,12 +18,6 @@ class Tile(NamedTuple):
     low: Floats
     high: Floats
 
-    @staticmethod
-    def strip(early: float, late: float) -> "Tile":
-        """Right across the sheet, between two effective chirp times."""
-        across = np.full(DIRECTIONS - 1, np.inf)
-        return Tile(np.append(early, -across), np.append(late, across))
-
     @property
     def directions(self) -> int:
         """How many of the coefficients it takes to tell what lies in it."""
@@ -37,7 +31,7 @@ class Tile(NamedTuple):
         return Tile(self.low - by, self.high + by)
 
 
-WHOLE = Tile.strip(-np.inf, np.inf)
+WHOLE = Tile(np.full(DIRECTIONS, -np.inf), np.full(DIRECTIONS, np.inf))
 
 
 class Located(NamedTuple):

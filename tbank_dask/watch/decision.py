@@ -168,8 +168,9 @@ class _Check:
         settings, builder = bank.settings, self._builder
         worst = pipeline.worst_match(bank, builder.noise, builder.runner)
         promised = settings.min_match
-        if (settings.method != "fitted" or settings.max_share_below) and worst < promised:
-            # Such a bank may have holes from birth, which a rebuild would only move.
+        # Only the plane's repair surely leaves no hole. One from birth is not the curve's doing.
+        certain = not (settings.model or settings.method != "fitted" or settings.max_share_below)
+        if worst < promised and not certain:
             promised = min(promised, pipeline.worst_match(bank, bank.noise, builder.runner))
         scale = size_scale(self._store, bank)
         size = {"size_scale": scale, "size_ratio": scale * builder.estimate / len(bank)}

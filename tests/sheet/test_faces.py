@@ -75,7 +75,7 @@ def test_probes_keep_within_the_constraints():
 
 
 def test_a_tile_outside_the_region_has_no_probes(tile):
-    manifold = replace(tile[0], tile=Tile.strip(1e4, 1e4 + 1))
+    manifold = replace(tile[0], tile=Tile(np.full(3, 1e4), np.full(3, 2e4)))
     assert not len(even_probes(manifold, Faces(manifold), np.random.default_rng(0)))
 
 

@@ -229,3 +229,16 @@ def test_a_folder_with_brackets_in_its_name_is_no_glob(site, tmp_path):
     assert found.figures["noise"] == "H1-O4[a].txt"
     with pytest.raises(InputError, match="Cannot read"):
         site.tick(asd_file=str(tmp_path / "O4[a]" / "H1-O4a.txt"))
+
+
+def test_a_hole_that_an_earlier_search_missed_is_no_reason_to_rebuild(site):
+    """The search is no proof, and a later release may have a better one."""
+    spinning = {"min_mass": 20, "max_mass": 40, "max_bh_spin_mag": 0.3, "signals": 300}
+    site.values = {k: v for k, v in site.values.items() if k not in ("pn_order", "method")}
+    site.tick(**spinning)
+    bank = site.store.read()
+    site.store.add(replace(bank, templates=bank.templates[np.arange(len(bank)) % 20 != 10]))
+    real.write_curve(site.noise, 0.999 * RUMBLE)
+    decision = site.tick(**spinning)
+    assert decision.action == "kept"
+    assert decision.figures["checked_worst"] < bank.settings.min_match - watch.TOLERANCE

@@ -87,15 +87,11 @@ class TemplateGraph:
             neighbours=np.where(touching[:, :widest], found[:, :widest], -1)
         )
 
-    @property
-    def widest(self) -> Graph:
-        return max(self.closest, self.touching, key=lambda graph: graph.neighbours.shape[1])
-
     def _nearest(self, waveforms: Waveforms, count: int) -> Ints:
         """By a chart: rows (n, `count`), padded with -1."""
         every = len(self._alive) == len(self._waveforms)
         known = self._waveforms if every else take(self._waveforms, self._alive)
-        return np.append(self._alive, -1)[nearest(self._nodes, waveforms, known, count)]
+        return np.append(self._alive, -1)[nearest(self._nodes, waveforms, known, count)[0]]
 
     def cells(self, waveforms: Waveforms, among: int = 1) -> tuple[Ints, Floats]:
         """The best of each waveform's `among` nearest templates in a chart, and its mismatch."""

@@ -69,8 +69,8 @@ def peaks(
     segments = Segments(first.waveforms, last.waveforms, shares, steps.astype(int), cells)
     scratch, work = first.waveforms[:1].copy(), manifold.work
     found = Peak.table(segments.steps.sum() + 2 * len(rows))
-    memory = Sighting.table(len(graph.widest.waveforms))
-    found = found[: _scan(segments, graph.widest, least, scratch, work, memory, found)]
+    memory = Sighting.table(len(graph.touching.waveforms))
+    found = found[: _scan(segments, graph.touching, least, scratch, work, memory, found)]
     line = found["line"].copy()
     probes = first[line].towards(last[line], found["share"].copy())
     points, valid = manifold.domain.nearest_inside(probes.points)

@@ -8,6 +8,7 @@ from tbank_dask.sheet.waveforms.waveform import Waveforms, shapes
 
 POWERS = np.array([0, 1, -5 / 3, -1, -1 / 3, 1 / 3, 2 / 3])  # of frequency: a line, then the chirp
 AMPLITUDE_TERMS = 3
+Tails = tuple[float, float]
 TAILS = 0.01, 0.06  # shares of the power at the band's ends, where a large phase costs little more
 
 
@@ -18,7 +19,7 @@ class Chart:
     `shape` is the amplitude of the waveforms that it is for.
     """
 
-    def __init__(self, nodes: Nodes, shape: Floats, tails: tuple[float, float] = TAILS) -> None:
+    def __init__(self, nodes: Nodes, shape: Floats, tails: Tails = TAILS) -> None:
         power = shape.astype(float) ** 2 + 1e-12 * nodes.weight
         power /= power.sum()
         below = np.cumsum(power) - power / 2

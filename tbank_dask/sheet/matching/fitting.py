@@ -10,8 +10,8 @@ from tbank_dask.numerics.tables import take
 from tbank_dask.physics.binaries.chirp_times import chirp_mass_and_eta
 from tbank_dask.physics.binaries.table import Binaries
 from tbank_dask.records import Sample
-from tbank_dask.sheet.matching.chart import TAILS
-from tbank_dask.sheet.matching.neighbours import nearest_and_bound
+from tbank_dask.sheet.matching.chart import TAILS, Tails
+from tbank_dask.sheet.matching.neighbours import nearest
 from tbank_dask.sheet.matching.overlap import exact_matches, quick_matches
 from tbank_dask.sheet.matching.sorted_bank import REACH, SortedBank, located, members
 from tbank_dask.sheet.matching.template_waveforms import TemplateWaveforms
@@ -104,13 +104,13 @@ def _finalists(nodes: Nodes, templates: Waveforms, signals: Waveforms) -> Ints:
     rows, work = np.full((len(signals), FINALISTS), -1), nodes.workspace()
     match = np.full(rows.shape, -1.0)
 
-    def search(asked: Ints, count: int, tails: tuple[float, float], matcher: Matcher) -> Floats:
+    def search(asked: Ints, count: int, tails: Tails, matcher: Matcher) -> Floats:
         """Updates the leaders of the signals `asked`. Untried templates are past the result."""
         bound = np.empty(len(asked))
         for part in batches(len(asked), 500_000 // count):
             now, waveforms = asked[part], take(signals, asked[part])
             most = min(count, len(templates))
-            near, bound[part] = nearest_and_bound(nodes, waveforms, templates, most, tails)
+            near, bound[part] = nearest(nodes, waveforms, templates, most, tails)
             found = matcher(waveforms, templates, near, work)
             rows[now], match[now] = _leaders(
                 np.hstack([near, rows[now]]), np.hstack([found, match[now]])

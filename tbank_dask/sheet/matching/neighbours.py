@@ -6,7 +6,7 @@ from scipy.spatial import cKDTree
 from tbank_dask.numerics.arrays import Floats, Ints
 from tbank_dask.numerics.compiler import compiled
 from tbank_dask.sheet.manifold.manifold import Manifold
-from tbank_dask.sheet.matching.chart import TAILS, Chart
+from tbank_dask.sheet.matching.chart import TAILS, Chart, Tails
 from tbank_dask.sheet.matching.overlap import quick_matches
 from tbank_dask.sheet.waveforms.nodes import Nodes
 from tbank_dask.sheet.waveforms.waveform import Waveforms, shapes
@@ -14,22 +14,18 @@ from tbank_dask.sheet.waveforms.waveform import Waveforms, shapes
 ALIKE_AMPLITUDES = 0.98  # the overlap of amplitudes within which one chart serves
 
 
-def nearest(nodes: Nodes, queries: Waveforms, waveforms: Waveforms, count: int) -> Ints:
-    """For each query, the rows of about its `count` nearest `waveforms`, padded with -1."""
-    return nearest_and_bound(nodes, queries, waveforms, count, TAILS)[0]
-
-
 def least_mismatches(manifold: Manifold, queries: Waveforms, waveforms: Waveforms) -> Floats:
     """Each query's scaled mismatch with the best of its few nearest `waveforms`."""
-    near = nearest(manifold.generator.nodes, queries, waveforms, 4)
+    near = nearest(manifold.generator.nodes, queries, waveforms, 4)[0]
     match = quick_matches(queries, waveforms, near, manifold.work)
     return (1 - match.max(axis=1)) / manifold.max_mismatch
 
 
-def nearest_and_bound(
-    nodes: Nodes, queries: Waveforms, waveforms: Waveforms, count: int, tails: tuple[float, float]
+def nearest(
+    nodes: Nodes, queries: Waveforms, waveforms: Waveforms, count: int, tails: Tails = TAILS
 ) -> tuple[Ints, Floats]:
-    """Also the mismatch that the chart gives the last of each row; the rest are farther still."""
+    """For each query, the rows of about its `count` nearest `waveforms`, padded with -1; and the
+    mismatch that the chart gives the last of those."""
     rows, bound = np.full((len(queries), count), -1), np.full(len(queries), np.inf)
     if not len(queries) or not len(waveforms):
         return rows, bound

@@ -162,18 +162,6 @@ def quick_match(a: Waveform, b: Waveform, work: Workspace) -> tuple[float, compl
 
 
 @compiled
-def own_mismatch(waveform: Waveform, work: Workspace) -> float:
-    """The mismatch of a waveform with itself, from sampling or a late start.
-
-    `rough_mismatch` leaves this out."""
-    return (
-        1 - quick_match(waveform, waveform, work)[0]
-        if work.half_sample > 0
-        else 1 - waveform.retained
-    )
-
-
-@compiled
 def exact_match(a: Waveform, b: Waveform, work: Workspace) -> float:
     """The highest peak; with a `work.half_sample`, the best shift by whole samples."""
     _pair(a, b, work)
@@ -222,3 +210,8 @@ def exact_matches(signals: Waveforms, templates: Waveforms, rows: Ints, work: Wo
             if rows[i, k] >= 0:
                 match[i, k] = exact_match(signals[i], templates[rows[i, k]], work)
     return match
+
+
+def own_mismatches(waveforms: Waveforms, work: Workspace) -> Floats:
+    """Of each with itself, half a sample off or for its late start. `rough_mismatch` omits this."""
+    return 1 - quick_matches(waveforms, waveforms, np.arange(len(waveforms))[:, None], work)[:, 0]

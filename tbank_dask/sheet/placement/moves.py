@@ -7,7 +7,7 @@ from tbank_dask.numerics.compiler import compiled
 from tbank_dask.sheet.holes.cover import Cover
 from tbank_dask.sheet.holes.graph import Graph
 from tbank_dask.sheet.holes.search import Search
-from tbank_dask.sheet.matching.overlap import own_mismatch, rough_mismatch
+from tbank_dask.sheet.matching.overlap import own_mismatches, rough_mismatch
 from tbank_dask.sheet.waveforms.nodes import Workspace
 from tbank_dask.sheet.waveforms.waveform import Waveforms
 
@@ -40,7 +40,8 @@ def drop(cover: Cover, search: Search, mismatch: float, distance: float) -> None
         (np.nonzero(active)[0].copy(), sets["template"][active], cover.candidates.waveforms),
         (np.arange(len(search.probes)), search.cells, search.probes.waveforms),
     ):
-        _mismatches_without(points, cells, waveforms, graph, work, left, mismatch)
+        loss = own_mismatches(waveforms, work)
+        _mismatches_without(points, cells, waveforms, loss, graph, work, left, mismatch)
     if len(spare := np.flatnonzero(left < mismatch)):
         order = spare[left[spare].argsort(kind="stable")]
         cover.drop_templates(cover.graph.apart(order, templates.waveforms, rows, distance))
@@ -51,6 +52,7 @@ def _mismatches_without(
     rows: Ints,
     cells: Ints,
     waveforms: Waveforms,
+    loss: Floats,
     graph: Graph,
     work: Workspace,
     left: Floats,
@@ -61,10 +63,9 @@ def _mismatches_without(
     for n in range(len(rows)):
         waveform, cell, second = waveforms[rows[n]], cells[n], np.inf
         if left[cell] < enough:
-            loss = own_mismatch(waveform, work)
             for k in range(graph.neighbours.shape[1]):
                 other = graph.neighbours[cell, k]
                 if other >= 0 and other != cell and second > left[cell]:
                     rough = rough_mismatch(waveform, graph.waveforms[other], work)
-                    second = min(second, (rough + loss) / work.max_mismatch)
+                    second = min(second, (rough + loss[rows[n]]) / work.max_mismatch)
             left[cell] = max(left[cell], second)

@@ -9,12 +9,11 @@ from tbank_dask.errors import InputError
 from tbank_dask.numerics.arrays import Floats, Ints
 from tbank_dask.physics.binaries.chirp_times import chirp_mass_and_eta
 from tbank_dask.sheet.manifold.manifold import Manifold
-from tbank_dask.sheet.matching.overlap import quick_matches
+from tbank_dask.sheet.matching.overlap import own_mismatches
 from tbank_dask.sheet.placement.smoothness import check_smooth
 from tbank_dask.sheet.problem import Problem
 from tbank_dask.sheet.space.populations import snapped
 from tbank_dask.sheet.streams import stream
-from tbank_dask.sheet.waveforms.waveform import Waveforms
 
 POINTS_PER_TASK = 600
 SPACING = 1.55  # radii; the side of the cube that one template covers
@@ -65,7 +64,7 @@ def check_placeable(problem: Problem, *, own_model: bool) -> None:
             "--min-match there, or raise --max-duration or --optimize-flow. With --cut-signals, "
             "signals start as late as templates, and that loss is left out."
         )
-    loss = float(_own_mismatch(manifold, waveforms).max(initial=0))
+    loss = float(own_mismatches(waveforms, manifold.work).max(initial=0))
     check_sampled(loss, problem.fine_nodes.sample_rate, allowed)
 
 
@@ -91,21 +90,13 @@ def density(problem: Problem, task: int) -> Density:
     width = SPACING * np.diagonal(local.tangents["coordinates"], axis1=1, axis2=2)
     across = np.where(extent > 1e-12, extent / np.maximum(width, 1e-300), 1.0)
     across += BORDERS * np.sqrt(np.maximum(1 - across**-2, 0))
-    loss = np.clip(
-        _own_mismatch(manifold, local.waveforms) / problem.max_mismatch, 0, MOST_OWN_LOSS
-    )
+    loss = own_mismatches(local.waveforms, manifold.work) / problem.max_mismatch
     across = -np.sort(-across, axis=1)
     across[:, DISTINCT_DIRECTIONS:] **= OVERLAPPING
     corners = np.minimum(across[:, 2:], 2).prod(axis=1)
     across[:, 2:] *= 1 + THICKNESS_COST * np.maximum(1 - 2 / across[:, 2:], 0)
-    templates = weight * across.prod(axis=1) / (1 - loss)
+    templates = weight * across.prod(axis=1) / (1 - loss.clip(0, MOST_OWN_LOSS))
     area = weight * across[:, :2].prod(axis=1) * SPACING**2 * problem.max_mismatch
     return Density(
         *manifold.generator.located(local.waveforms), templates, area, templates * corners
     )
-
-
-def _own_mismatch(manifold: Manifold, waveforms: Waveforms) -> Floats:
-    """With itself, half a sample off or for its late start."""
-    rows = np.arange(len(waveforms))[:, None]
-    return 1 - quick_matches(waveforms, waveforms, rows, manifold.work)[:, 0]

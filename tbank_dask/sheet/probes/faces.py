@@ -58,7 +58,8 @@ class Faces:
 def _facets(manifold: Manifold) -> tuple[Probes, Bools, Floats, Floats]:
     """The points of each on the `GRID`, its long side first; whether it is an edge; its size."""
     box, origin, sides = _faces(manifold)
-    found = [(Probes.none(manifold), np.empty(0, bool), np.empty(0), np.empty(0))]
+    nothing = Probes.at(manifold, manifold.domain.at(box[:0], origin[:0]))
+    found = [(nothing, np.empty(0, bool), np.empty(0), np.empty(0))]
     for halving in range(MOST_HALVINGS + 1):
         if not len(box):
             break

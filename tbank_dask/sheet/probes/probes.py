@@ -39,10 +39,6 @@ class Probes:
         return Probes(points, manifold.waveforms(points))
 
     @staticmethod
-    def none(manifold: Manifold) -> "Probes":
-        return Probes.at(manifold, Points(np.empty(0, int), np.empty((0, manifold.domain.axes))))
-
-    @staticmethod
     def join(parts: Sequence["Probes"]) -> "Probes":
         points = reduce(add, (each.points for each in parts))
         return Probes(points, join(*(each.waveforms for each in parts)))

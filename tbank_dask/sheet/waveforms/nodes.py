@@ -5,7 +5,6 @@ from collections.abc import Sequence
 import numpy as np
 
 from tbank_dask.numerics.arrays import Floats, Ints, running_total
-from tbank_dask.numerics.lanes import LANES
 from tbank_dask.numerics.tables import Record, field
 from tbank_dask.physics.band import Band
 from tbank_dask.sheet.tiling import DIRECTIONS, POWERS
@@ -64,8 +63,6 @@ class Nodes:
         sample_rate: float | None = None,
         phase_terms: Sequence[float] = (),
     ) -> None:
-        if size % LANES:
-            raise ValueError(f"Kernels take {LANES} nodes at a time, so they cannot take {size}.")
         self.size, self.band, self.sample_rate = size, band, sample_rate
         self.phase_terms = list(phase_terms)
         self.frequency, self.weight = _gauss_pairs(band, _panels(band, envelope, size // 2))
