@@ -22,7 +22,7 @@ LEAK = 0.05  # radii; a candidate this far out of the tile has slipped past that
 STALE_LINKS, STALE_SHARE = 0.4, 0.1  # the links are taken anew once this share has moved so far
 # The error of a mismatch that is foreseen, for a radius of its templates' way and a squared one.
 STEP_ERROR, JUMP_ERROR = (0.1, 1.0), (2.0, 0.0)  # after a step, and a move in no known direction
-STILL = 0.02  # radii; until its templates have gone so far, a candidate does not ascend again
+STILL = 0.04  # radii; until its templates have gone so far, a candidate does not ascend again
 CHANGED = 0.5  # radii; after so much, it does, however low it is. Adding or dropping counts as 1
 ADJACENT = 14  # of a template's neighbours, those that can change its cell
 
@@ -112,9 +112,9 @@ class Cover:
             rows, order = order[verdict == duplicates.START], order[verdict == duplicates.WAIT]
             self._start(self.manifold.linearise(probes.points[rows]), cells[rows])
 
-    def explore(self, least: float) -> None:
-        """From each corner over `least`, follow the edges that lead to no known one."""
-        self.active["explored"] = 0  # a corner outlasts the changes at the far ends of its edges
+    def explore(self, least: float, again: float = 1) -> None:
+        """From new corners over `least`, and a share `again` of old ones, follow the open edges."""
+        self.active["explored"] *= self.rng.random(len(self.active)) >= again
         for _ in range(EXPLORING_ROUNDS):
             active = self.active
             rows = np.flatnonzero(

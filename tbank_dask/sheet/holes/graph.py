@@ -17,7 +17,7 @@ from tbank_dask.sheet.waveforms.waveform import Waveform, Waveforms
 
 NEIGHBOURS, MOST_ASKED = 24, 96
 TOUCHING = 2.35  # radii; two templates whose cells share a corner are nearer, even after some moves
-LEAST_TOUCHING, MOST_TOUCHING = 7, 48
+LEAST_TOUCHING, MOST_TOUCHING = 7, 32
 MOST_HOPS = 20
 NEARBY_MARGIN = 0.3  # radii; a template this much farther than the nearest is still nearby
 SAMPLED = 200  # templates show how many neighbours all need

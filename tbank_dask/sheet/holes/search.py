@@ -50,4 +50,4 @@ class Search:
         spacing = max(CLOSEST_LINES, self._faces.area / (FACE_LINES * count))
         for lines in self._faces.lines(spacing, rng), lines_through(manifold, through):
             cover.start_at_probes(*peaks(manifold, cover.graph, lines, over))
-        cover.explore(EXPLORED * over)
+        cover.explore(EXPLORED * over, effort)

@@ -28,7 +28,7 @@ from tbank_dask.sheet.waveforms.generator import Generator
 MOSTLY_COVERED = 0.7  # with this share covered by templates given, a lattice does not pay
 TAKEN = 0.5  # a site with no more than this scaled mismatch to a given template is left empty
 # Of the mismatch. It costs about 3% of the templates, and makes most missed holes harmless.
-MARGIN = 0.025
+MARGIN = 0.022
 CALIBRATED, MOST_NODE_ERROR = 100, 0.1  # pairs of binaries; and of the mismatch
 
 

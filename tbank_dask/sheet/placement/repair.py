@@ -10,7 +10,7 @@ from tbank_dask.sheet.holes.cover import Cover
 from tbank_dask.sheet.holes.search import Search
 from tbank_dask.sheet.placement import minimax, moves
 
-FLOOR = 0.75  # a lesser hole is forgotten: a round's steps rarely take it over the goal
+FLOOR = 0.78  # a lesser hole is forgotten: a round's steps rarely take it over the goal
 FILL_OVER = 1.7  # no steps could close a worse hole, so it gets a template at once
 PEAKS_OVER = 0.8  # a line that passes 0.15 from a summit sees it about 0.2 lower
 # A round needs most holes, and soon; the last searches need more. The build's check finds the rest.
