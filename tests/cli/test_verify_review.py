@@ -51,10 +51,12 @@ def run(tmp_path, monkeypatch, capsys):
 
 
 def test_the_figures_are_those_of_pycbc_s_own_programs(monkeypatch, tmp_path):
-    monkeypatch.syspath_prepend(Path(__file__).parents[2] / "benchmarks")
+    monkeypatch.syspath_prepend(Path(__file__).parents[2])
     signals = turned(XPHM, 10, *HEAVY, distance=np.linspace(400, 900, 10))
     settings = settings_for(psd_model="aLIGO")
-    match, sigma, _ = import_module("review").banksim(settings, BANK, signals, XPHM, tmp_path)
+    match, sigma, _ = import_module("benchmarks.peers.banksim").banksim(
+        settings, BANK, signals, XPHM, tmp_path
+    )
     program = Path(sys.executable).with_name("pycbc_banksim_match_combine")
     subprocess.run([program, "--match-files", "matches.txt", "-o", "all.hdf"], check=True)
     given = {"signal_file": "signals.xml", "signal_approximant": XPHM, "match_file": "m.hdf"}

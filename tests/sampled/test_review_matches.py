@@ -160,11 +160,11 @@ def test_no_signals():
     ],
 )
 def test_against_the_real_pycbc_banksim(monkeypatch, tmp_path, model, region, values):
-    monkeypatch.syspath_prepend(Path(__file__).parents[2] / "benchmarks")
+    monkeypatch.syspath_prepend(Path(__file__).parents[2])
     settings, bank = settings_for(psd_model="aLIGO", **values), aligned(150, *region)
     signals = turned(model, 8, *region, distance=50, eccentricity=0.05 * (region == STARS))
     signals = Binaries.of(**{key: np.float32(column) for key, column in signals.columns.items()})
-    banksim = import_module("review").banksim
+    banksim = import_module("benchmarks.peers.banksim").banksim
     match, sigma, _ = banksim(settings, bank, signals, model, tmp_path, "--use-sky-location")
     options = {"signal_approximant": model, "use_sky_location": True}
     noise = load_noise(settings)
