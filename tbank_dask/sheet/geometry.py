@@ -106,7 +106,7 @@ class Sheet(Geometry):
         return with_min_match(found, self._settings)
 
     def deepest_holes(
-        self, templates: Binaries, known: list[Sample], runner: Runner, effort: float = 1.0
+        self, templates: Binaries, known: list[Sample], runner: Runner, effort: float = 1
     ) -> Sample:
         lows, bank = Sample.join(known).worst_first(), self._sorted(templates, runner)
         settings, found = self._settings, []

@@ -160,13 +160,19 @@ def test_a_build_with_holes_says_where_unless_their_share_is_accepted(
 
         promises_cover = True
 
-        def __getattr__(self, name):
-            answers = {
-                "place": Placement(bank.templates, bank.seeds, hole, 1.0),
-                "fitting_factors": coverage,
-                "estimate_size": 50,
-            }
-            return lambda *args: answers.get(name, [])
+        def place(self, *_):
+            return Placement(bank.templates, bank.seeds, hole, 1.0)
+
+        def fitting_factors(self, *_):
+            return coverage
+
+        def estimate_size(self):
+            return 50
+
+        def draw(self, *_):
+            return []
+
+        warnings = advice = draw
 
     monkeypatch.setattr(pipeline, "geometry_of", lambda *args, **_: Leaky())
     region = "--min-mass 8 --max-mass 40 --max-bh-spin-mag 0.9"

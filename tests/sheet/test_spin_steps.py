@@ -111,8 +111,8 @@ def test_a_scan_finds_the_peaks_that_close_points_on_its_lines_show():
     for row in range(len(first)):
         start, end = first.points[np.full(len(shares), row)], last.points[row : row + 1]
         highest = mismatches(start.moved(shares * (end.coordinates - start.coordinates))).max()
-        found = peaks(manifold, graph, [first[row : row + 1], last[row : row + 1]], 0.0)[0]
-        seen.append((highest, mismatches(found.points).max()))
-    highest, found = np.transpose(seen)
+        found, _, height = peaks(manifold, graph, [first[row : row + 1], last[row : row + 1]], 0.0)
+        seen.append((highest, mismatches(found.points).max(), height.max()))
+    highest, found, reported = np.transpose(seen)
     assert np.ptp(highest) > 0.5 and np.quantile(abs(highest - found), 0.7) < 0.03
-    assert found[highest > 1].min() > 0.95
+    assert reported[highest > 1].min() > 0.95  # so each hole starts a candidate

@@ -90,5 +90,5 @@ def test_a_bank_that_is_cut_across_with_the_least_effort_has_no_hole(values, mon
     bank = tbank_dask.build(Settings(**values))
     assert sum(task.sites.directions > 1 for task in seen) >= 3
     assert {task.rounds for task in seen} == {tiles.FEWEST_ROUNDS}
-    assert len(whole) < len(bank) < 1.35 * len(whole)
+    assert len(whole) < len(bank) < 1.5 * len(whole)  # these tiles are nearly all border
     assert tbank_dask.verify(bank, seed=1, signals=1000).passed

@@ -28,7 +28,7 @@ class Stages(InProcess):
         self.stop, self.ran = stop, []
 
     def map(self, stage, function, shared, batches, arrived=None):
-        if stage == self.stop and "lines" in self.ran:
+        if stage == self.stop and {"lines", "placing"} & set(self.ran):
             raise KeyboardInterrupt
         self.ran += [stage] * bool(batches)
         return super().map(stage, function, shared, batches, arrived)
@@ -138,7 +138,7 @@ def test_every_rebuild_starts_from_the_seed_bank(tmp_path):
 def test_a_spinning_bank_is_kept_without_placing_and_rebuilt_for_holes(tmp_path):
     site, runner = Site(tmp_path, SHEET), Stages()
     assert site.tick(2.95, runner, top_up=False).action == "kept"
-    assert set(runner.ran) == {"coverage", "holes"}
+    assert set(runner.ran) == {"coverage", "sorting", "holes"}
     assert site.tick(0, top_up=False).action == "built" and not site.store.read().kept
 
 
@@ -150,7 +150,7 @@ def test_an_interrupted_top_up_resumes(tmp_path):
     with pytest.raises(KeyboardInterrupt):
         site.tick(0, Stages("coverage"), min_saving=1)
     decision = site.tick(0, runner := Stages(), min_saving=1)
-    assert decision.figures["resumed_tasks"] and "lines" not in runner.ran
+    assert decision.figures["resumed_tasks"] and "placing" not in runner.ran
     assert site.exported() == expected
 
 

@@ -34,6 +34,8 @@ HIGHEST_MODE = {
 # over these ranges of the starting velocity, (mass1 - mass2) / total mass, and the two spins.
 # Faster or more unequal binaries are few, and their time is not smooth enough.
 LOWEST, HIGHEST = np.array([0.02, 0, -1, -1]), np.array([0.22, 0.98, 1, 1])
+# Under this starting velocity, IMRPhenomD's time is at least this share of IMRPhenomXAS's.
+SLOW_START, LEAST_OF_XAS = 0.3, 0.955
 NODES = (9, 10, 8, 4)
 ROWS_AT_ONCE = 2_000  # their partial sums stay in the processor's cache
 
@@ -88,7 +90,7 @@ def template_durations(
     """Seconds from each `f_lower` to the merger, or to an early end. `models` names each row's.
 
     A template ends at its own `f_final`, or else at `f_upper`. The times are finite and above
-    zero, unless `raw` asks for PyCBC's figure as it is, which is smooth but may be negative.
+    zero, unless `raw` asks for PyCBC's figure or a little less, which may be negative.
     """
     times = partial(_times_to_merger, pn_order=pn_order, interpolate=not raw)
     durations = times(binaries, f_lower, models, positive=not raw)
@@ -210,7 +212,7 @@ def _to_merger(model: str, interpolate: bool, table: Floats, positive: bool) -> 
     """
     simulation = libraries()[1]
     estimates: list[Callable[[Floats], Floats]] = [
-        _phenom_d if interpolate else partial(_each, simulation.SimIMRPhenomDChirpTime),
+        _phenom_d if interpolate else _at_most_phenom_d,
         partial(_each, simulation.SimIMRPhenomXASDuration),
         _tau0,
     ]
@@ -222,6 +224,15 @@ def _to_merger(model: str, interpolate: bool, table: Floats, positive: bool) -> 
         if (left := ~(np.isfinite(times) & ((times > 0) | (not positive)))).any():
             times[left] = estimate(table[left])
     return MARGIN * times
+
+
+def _at_most_phenom_d(table: Floats) -> Floats:
+    """Its own time for a fast start. For a slow one, a bound that takes a twentieth as long."""
+    simulation, slow = libraries()[1], _velocity(table) < SLOW_START
+    times = np.empty(len(table))
+    times[slow] = LEAST_OF_XAS * _each(simulation.SimIMRPhenomXASDuration, table[slow])
+    times[~slow] = _each(simulation.SimIMRPhenomDChirpTime, table[~slow])
+    return times
 
 
 def _each(time: Time, table: Floats) -> Floats:

@@ -32,7 +32,7 @@ FOLLOWED = 100, 1500  # the least and the most candidates of a tile that are mat
 CLIMBS = 8  # times that each is regenerated, and ascends again
 SURE = 0.002  # of a scaled mismatch
 MENDED_OVER = 0.99  # a hole that the placement missed by this much points to deeper ones
-MENDED_APART = 1  # radii; one new template closes nearer holes
+SAME_HOLE = 0.9  # radii; one new template would close nearer ones
 MOST_SEARCHES = 12  # of a tile in one task. The build goes on from what these leave
 
 
@@ -92,17 +92,18 @@ def check_tile(problem: Problem, task: Task) -> Found:
     cover.start_at_probes(starts, *cover.graph.cells(starts.waveforms, TRIED))
     for _ in range(MOST_SEARCHES):
         sample = search.mismatches(rng.permutation(every)[:SAMPLED])
-        search.run(task.effort, float(np.quantile(sample, PASSED_OVER)))
-        holes = Binaries.join([_deepest(cover), task.starts])
+        peaks, height = search.run(task.effort, float(np.quantile(sample, PASSED_OVER)))
+        # An ascent can lose its hole, so the highest peaks are matched as they are, too.
+        highest = manifold.domain.exact_binaries(peaks.points[height.argsort()[-FOLLOWED[0] :]])
+        holes = Binaries.join([_deepest(cover), highest, task.starts])
         banks = [made, TemplateWaveforms(problem, added)] if len(added) else [made]
         match = np.max([best_matches(problem, (b.templates, holes), b)[0] for b in banks], axis=0)
-        found = Sample.matched(holes, match)[match.argsort(kind="stable")]
+        waveforms, order = problem.signals.waveforms(holes), match.argsort(kind="stable")
+        order = cover.graph.apart(order, waveforms, cover.graph.cells(waveforms)[0], SAME_HOLE)
+        found = Sample.matched(holes, match)[order]
         holes = found[1 - found.match > MENDED_OVER * problem.max_mismatch].binaries
         if task.model is None or not len(holes):
             break
-        waveforms = problem.signals.waveforms(holes)
-        cells = cover.graph.cells(waveforms)[0]
-        holes = holes[cover.graph.apart(np.arange(len(holes)), waveforms, cells, MENDED_APART)]
         sites = problem.fine(problem.templates).with_starts(holes.with_model(task.model))
         cover.add_templates(manifold.fixed(problem.templates.waveforms(sites)))
         added = Binaries.join([added, sites])

@@ -37,10 +37,10 @@ class Search:
         self.cells[chosen], found = self._cover.graph.cells(self.probes[chosen].waveforms, TRIED)
         return found
 
-    def run(self, effort: float, over: float) -> None:
+    def run(self, effort: float, over: float) -> tuple[Probes, Floats]:
         """Start candidates where new lines peak `over` this, and at the corners next to those.
 
-        The `effort` is the number of lines through the inside, for each template.
+        The `effort` is the number of lines through the inside, for each template. Gives the peaks.
         """
         cover, manifold, rng = self._cover, self._cover.manifold, self._cover.rng
         templates = max(len(self._even), LEAST_TEMPLATES)
@@ -48,6 +48,8 @@ class Search:
         through = self._even[rng.permutation(max(count, templates))[:count] % len(self._even)]
         through.shift(SCATTER * rng.normal(size=(count, through.axes)), trusted=False)
         spacing = max(CLOSEST_LINES, self._faces.area / (FACE_LINES * count))
-        for lines in self._faces.lines(spacing, rng), lines_through(manifold, through):
-            cover.start_at_probes(*peaks(manifold, cover.graph, lines, over))
+        lines = zip(self._faces.lines(spacing, rng), lines_through(manifold, through), strict=True)
+        found, cells, mismatch = peaks(manifold, cover.graph, list(map(Probes.join, lines)), over)
+        cover.start_at_probes(found, cells, mismatch)
         cover.explore(EXPLORED * over, effort)
+        return found, mismatch
