@@ -132,6 +132,8 @@ def verify(
     if not isinstance(sample_rate, Real | None):
         raise InputError(f"--sample-rate is {sample_rate!r}; it must be a number, in Hz.")
     given = _only_settings(changes) | ({} if sample_rate is None else {"sample_rate": sample_rate})
+    if min_effective_fitting_factor is not None:
+        given["min_effective_fitting_factor"] = min_effective_fitting_factor
     if settings is not None:
         _check_is_settings(settings)
         given = override(settings.keywords(), given)
@@ -148,7 +150,6 @@ def verify(
         compare=compare,
         face_on=face_on,
         use_sky_location=use_sky_location,
-        min_effective_fitting_factor=min_effective_fitting_factor,
         verbatim=match_file is not None,
     )
     outputs = Outputs(match_file, report, images, image_format)

@@ -43,7 +43,7 @@ def run_check(checked: BankUnderCheck, runner: Runner) -> Verdict:
     first, *others = (
         replace(
             verdict,
-            min_effective_fitting_factor=checked.options.min_effective_fitting_factor,
+            min_effective_fitting_factor=checked.settings.min_effective_fitting_factor,
             basis=checked.basis(templates, name),
             outside=_outside(verdict, templates) if len(banks) > 1 else {},
         )

@@ -70,7 +70,7 @@ class Settings(Implied):
         if self.model is not None and self.own_model is None:
             for name in rule.values if (rule := self.model_rule) else [self.model]:
                 check_model(name)
-            for zone in self.zones:
+            for zone in self.zones if self.has_region else []:
                 check_spans(zone.model, zone.cut.boxes)
 
     def _read_rules(self) -> None:

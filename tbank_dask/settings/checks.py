@@ -5,6 +5,7 @@ from typing import Any
 
 from tbank_dask.errors import InputError, flag
 from tbank_dask.physics.binaries.chirp_times import ISCO_HZ_SOLAR_MASS
+from tbank_dask.physics.binaries.parameters import MOST_HARMONICS
 from tbank_dask.physics.models.names import ALIASES, INSPIRAL, is_inspiral
 from tbank_dask.physics.region.borders import Region
 from tbank_dask.settings.implied import Implied
@@ -20,8 +21,9 @@ from tbank_dask.settings.values import (
 
 def check_settings(settings: Implied) -> None:
     _check_values(settings)
-    _check_model(settings)
-    _check_band(settings)
+    if settings.has_region:
+        _check_model(settings)
+        _check_band(settings)
 
 
 def _check_values(settings: Implied) -> None:
@@ -51,6 +53,10 @@ def _check_values(settings: Implied) -> None:
             require(key, 0 <= value < 1, "from 0 to below 1")
         elif key == "optimize_flow":
             require(key, 0.5 <= value < 1, "from 0.5 to below 1, such as 0.995")
+        elif key == "max_harmonics":
+            require(key, 1 <= value <= MOST_HARMONICS, f"from 1 to {MOST_HARMONICS}")
+        elif key == "min_effective_fitting_factor":
+            require(key, 0 < value <= 1, "a number above 0 and at most 1, such as 0.97")
         elif key.endswith("_mag") or key == "max_share_below":
             require(key, 0 <= value <= 1, "from 0 to 1")
         elif key.endswith(("spin1z", "spin2z")):

@@ -6,6 +6,7 @@ from typing import Any
 from tbank_dask.physics.merger import MERGER
 from tbank_dask.physics.models.own import OwnModel
 from tbank_dask.settings.values import (
+    FILTERS,
     FURTHER_GROUPS,
     UnstatedNumber,
     UnstatedText,
@@ -96,6 +97,20 @@ class Fields:
     min_eccentricity: float | None = _further("least eccentricity at --f-ref")
     max_eccentricity: float | None = _further("greatest eccentricity at --f-ref")
 
+    filter: str | None = _option(
+        "precession",
+        str,
+        "how a search filters precessing templates; limits on spin then bound each spin's size",
+        since=4,
+        choices=FILTERS,
+    )
+    max_harmonics: int | None = _option(
+        "precession", int, "most harmonics of a template, from 1 to 5 (default 3)", since=4
+    )
+    min_bh_spin_mag: float | None = _option(
+        "precession", float, "least size of a black hole's spin", since=4
+    )
+
     constraint: str | None = _option(
         "rules",
         str,
@@ -166,11 +181,28 @@ class Fields:
     seed_bank: str | None = _option(
         "placement", str, "bank file or store whose templates are all kept", path=True
     )
+    signal_file: str | None = _option(
+        "placement",
+        str,
+        "your own signals, in place of a region: XML, HDF5, CSV",
+        path=True,
+        since=4,
+    )
 
     signals: int = _option("coverage", int, "random signals in each population", 10_000)
     seed: int = _option("coverage", int, "seed of the random signals", 0)
     max_share_below: float | None = _option(
         "coverage", float, "share of the signals that may be under the minimal match (default 0)"
+    )
+    min_effective_fitting_factor: float | None = _option(
+        "coverage",
+        float,
+        "or: the effective fitting factor to reach (default with --filter 0.99)",
+        since=4,
+        metavar="MATCH",
+    )
+    max_filters: int | None = _option(
+        "coverage", int, "or: keep the most volume with this many filters", since=4
     )
     whole_signals: bool | None = _option(
         "coverage",

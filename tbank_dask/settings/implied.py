@@ -6,7 +6,7 @@ from typing import Any
 from tbank_dask.errors import InputError
 from tbank_dask.physics.conditions import Rule, is_rule, parse_condition, parse_rule
 from tbank_dask.physics.merger import MERGER
-from tbank_dask.physics.models.names import ECCENTRIC, INSPIRAL
+from tbank_dask.physics.models.names import ECCENTRIC, INSPIRAL, PRECESSING
 from tbank_dask.physics.region.borders import Region
 from tbank_dask.physics.region.boxes import boxes
 from tbank_dask.physics.region.limits import check_limits
@@ -77,6 +77,8 @@ class Implied(Fields):
             return self.own_model.name
         if self.approximant is not None:
             return rule.values[-1] if (rule := self.model_rule) else self.approximant
+        if self.is_sampled:
+            return PRECESSING if self.filter else MERGER
         if self.max_eccentricity:
             return ECCENTRIC
         if any(value for key, value in self.given(FURTHER_GROUPS[1]).items() if "lambda" in key):
@@ -84,6 +86,16 @@ class Implied(Fields):
         if self.given("spin").keys() - {"ns_bh_boundary_mass"}:
             return MERGER
         return INSPIRAL if any(getattr(self, key) for key in BEYOND_THE_PLANE) else None
+
+    @property
+    def is_sampled(self) -> bool:
+        """Not public: whether templates are chosen from candidates, to cover a set of signals."""
+        return bool(self.filter or self.signal_file)
+
+    @property
+    def has_region(self) -> bool:
+        """Not public: listed signals need none."""
+        return self.signal_file is None or bool(self.given("region"))
 
     @property
     def model_is_open(self) -> bool:

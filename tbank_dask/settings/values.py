@@ -29,6 +29,10 @@ FREQUENCY_RANGE = (1e-5, 1e6)
 FURTHER_GROUPS = ("spin", "tides and eccentricity")  # the limits on all but the masses
 PN_ORDERS = {"twoPN": 2.0, "twoPointFivePN": 2.5, "threePN": 3.0, "threePointFivePN": 3.5}
 PAPER_KEYS = ("method", "cutoff", "pn_order")  # to give any of them is to ask for an inspiral
+HARMONICS, SKY_MAX, PLUS = FILTERS = ("harmonics", "sky-max", "plus")
+SEARCH_HARMONICS = 3  # the most that PyCBC's harmonic search takes
+DEFAULT_FITTING_FACTOR = 0.99
+GOALS = ("min_effective_fitting_factor", "max_filters", "max_share_below")
 CONVENTIONS = ("whole_signals", "cut_signals")
 DETECTOR_LABEL = re.compile(r"[A-Z]\d:")  # PyCBC's spelling of a detector's own file
 # Under 0.8 a contour is no longer one closed curve; over 0.999 it is lost in float32 rounding.

@@ -47,11 +47,6 @@ def add_parser(subparsers: Any) -> None:
         help="also give the share of signals below this match; may be repeated",
     )
     parser.add_argument(
-        "--signal-file",
-        metavar="FILE",
-        help="your own signals, in place of a region: XML, HDF5, CSV",
-    )
-    parser.add_argument(
         "--signal-approximant",
         metavar="NAME",
         help="the signals' model (default: their file's, --approximant, or the templates')",
@@ -64,12 +59,6 @@ def add_parser(subparsers: Any) -> None:
     )
     parser.add_argument(
         "--use-sky-location", action="store_true", help="let each signal's place in the sky count"
-    )
-    parser.add_argument(
-        "--min-effective-fitting-factor",
-        type=float,
-        metavar="MATCH",
-        help="pass if the effective fitting factor, not weighted by chirp mass, reaches this",
     )
     parser.add_argument(
         "--compare", metavar="BANK", help="also judge this bank on the same signals"
@@ -102,14 +91,12 @@ def verify(args: argparse.Namespace) -> int:
         args.bank,
         given,
         version=args.version,
-        signal_file=args.signal_file,
         signal_approximant=args.signal_approximant,
         tau0_window=args.tau0_window,
         tau3_window=args.tau3_window,
         compare=args.compare,
         face_on=args.face_on,
         use_sky_location=args.use_sky_location,
-        min_effective_fitting_factor=args.min_effective_fitting_factor,
         verbatim=args.match_file is not None,
     )
     outputs = api.Outputs(args.match_file, args.report, args.images, args.image_format)

@@ -31,7 +31,7 @@ STRING_OR_COMMENT = re.compile(
 SECONDS = {"": 1, "s": 1, "m": 60, "min": 60, "h": 3600, "d": 86400}
 CLUSTER_KEYS = ("scheduler", "scheduler_file", "workers")
 STRAIN_SUFFIXES = (".gwf", ".h5", ".hdf", ".hdf5")  # the files that a folder of strain stands for
-PATH_KEYS = ("seed_bank", "output", "scheduler_file", "export")
+PATH_KEYS = ("seed_bank", "signal_file", "output", "scheduler_file", "export")
 BANK_FILE_SUFFIXES = (".hdf", ".h5", ".hdf5", ".xml", ".xml.gz", ".csv")
 
 

@@ -139,13 +139,14 @@ def attributes_of(content: bytes | None) -> dict[str, Any] | None:
 def format_of(bank: Bank) -> int:
     """The lowest format that holds all of `bank`."""
     templates = bank.templates
-    if bank.settings.min_duration is not None and not bank.settings.short_templates:
-        return 4
     needed = [
         option.metadata.get("since", 1)
         for option in fields(Settings)
         if getattr(bank.settings, option.name) is not None
     ]
+    lasts = bank.settings.min_duration is not None and not bank.settings.short_templates
+    if lasts or max(needed) == 4:
+        return 4
     if max(needed) == 3 or bank.settings.model_rule or _further(bank):
         return 3
     plain = (

@@ -99,7 +99,7 @@ FREQUENCIES = (
         "referencefrequency f22ref f22refspin",
     ),
 )
-# Only signals have these.
+# Only signals and precessing templates have these.
 IN_PLANE_SPINS = (
     *_of_each_body(
         Parameter(
@@ -159,7 +159,14 @@ MODE_BITS = Parameter(
     allowed=(0.0, 2.0 ** len(MODES)),
 )
 OF_SIGNALS = (*IN_PLANE_SPINS, *EXTRINSIC, *ORDERS, MODE_BITS)
+MOST_HARMONICS = 5
+# A template with `num_comps` above 0 is filtered by its precession harmonics.
+OF_HARMONICS = (
+    Parameter("num_comps", "number of harmonics to filter, or 0", allowed=(0, MOST_HARMONICS)),
+    Parameter("reverse_flag", "1 if they are taken from the last harmonic", allowed=(0, 1)),
+)
 
 DECLARED = {
-    each.name: each for each in (*MASSES, *SPINS, *TIDES, ECCENTRICITY, *FREQUENCIES, *OF_SIGNALS)
+    each.name: each
+    for each in (*MASSES, *SPINS, *TIDES, ECCENTRICITY, *FREQUENCIES, *OF_SIGNALS, *OF_HARMONICS)
 }

@@ -6,6 +6,7 @@ from functools import cache
 from tbank_dask.physics.models.library import libraries, printing
 
 INSPIRAL, ECCENTRIC = "TaylorF2", "TaylorF2Ecc"
+PRECESSING = "IMRPhenomXP"  # the default with a filter, and the model of every harmonic
 # PyCBC's own kinds of TaylorF2: a fast one, which takes no tides, and one that is shifted in time.
 WITHOUT_TIDES = "SPAtmplt"
 ALIASES = {WITHOUT_TIDES: INSPIRAL, "PreTaylorF2": INSPIRAL}

@@ -107,6 +107,9 @@ def load_check(
 
     `choices` are the fields of `CheckOptions`.
     """
+    given = dict(given)
+    if (path := given.pop("signal_file", None)) is not None and choices.get("signal_file") is None:
+        choices["signal_file"] = setting("signal_file", path)
     options = CheckOptions(**choices)
     names, bank = (path_of(bank), path_of(options.compare)), opened(bank, version)
     subject = given_bank(bank, "The bank", given)

@@ -9,7 +9,14 @@ from typing import Any
 from tbank_dask.physics.merger import MERGER, merger_matters
 from tbank_dask.physics.noise import NoiseCurve
 from tbank_dask.settings import Settings, keys_of, setting
-from tbank_dask.settings.values import CONVENTIONS, PAPER_KEYS
+from tbank_dask.settings.values import (
+    CONVENTIONS,
+    DEFAULT_FITTING_FACTOR,
+    GOALS,
+    HARMONICS,
+    PAPER_KEYS,
+    SEARCH_HARMONICS,
+)
 
 EARLIER_DEFAULT = "IMRPhenomXAS"  # with spin; stores that were built with it are still watched
 
@@ -26,8 +33,13 @@ def resolved(settings: Settings, noise: NoiseCurve) -> Settings:
 def stated(settings: Settings) -> Settings:
     """With what they imply written out, so that every release takes them to mean the same."""
     changes: dict[str, Any] = {key: setting(key, getattr(settings, key)) for key in PAPER_KEYS}
-    if settings.model == MERGER and settings.own_model is None:
-        changes["approximant"] = settings.approximant or MERGER
+    if (settings.model == MERGER or settings.filter) and settings.own_model is None:
+        changes["approximant"] = settings.approximant or settings.model
+    if settings.filter == HARMONICS:
+        changes["max_harmonics"] = settings.max_harmonics or SEARCH_HARMONICS
+    no_goal = all(getattr(settings, key) is None for key in GOALS)
+    if settings.filter and no_goal and settings.signal_file is None:
+        changes["min_effective_fitting_factor"] = DEFAULT_FITTING_FACTOR
     if settings.starts_late and not settings.cut_signals:
         changes["whole_signals"] = True
     return replace(settings, **changes)

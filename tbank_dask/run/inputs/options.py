@@ -4,7 +4,6 @@ import math
 import os
 from collections.abc import Sequence
 from dataclasses import dataclass
-from numbers import Real
 from typing import Any
 
 from tbank_dask.coverage.populations import Window
@@ -24,16 +23,9 @@ class CheckOptions:
     compare: BankOrPath | None = None
     face_on: bool = False
     use_sky_location: bool = False
-    min_effective_fitting_factor: float | None = None
     verbatim: bool = False
 
     def __post_init__(self) -> None:
-        least = self.min_effective_fitting_factor
-        if least is not None and not (isinstance(least, Real) and 0 < least <= 1):
-            raise InputError(
-                f"--min-effective-fitting-factor is {least!r}; it must be a number above 0 and at "
-                "most 1, such as 0.97."
-            )
         if any(self.windows) and self.signal_file is not None:
             raise InputError(
                 "A window confines random signals, and --signal-file has none. Drop it."
