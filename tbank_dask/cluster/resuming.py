@@ -14,6 +14,7 @@ from tbank_dask.errors import to_stderr
 from tbank_dask.io.store.versions import Store
 from tbank_dask.io.store.work import KeptWork, Reached
 from tbank_dask.numerics.runner import Arrived, Batch, Result, Runner, Shared, Work, needs_of
+from tbank_dask.physics.binaries.table import Binaries
 from tbank_dask.physics.noise import NoiseCurve
 from tbank_dask.settings import Settings, keys_of
 from tbank_dask.settings.values import NOISE_KEYS
@@ -153,11 +154,12 @@ def resuming(
     settings: Settings,
     noise: NoiseCurve,
     say: Callable[[str], None] = to_stderr,
+    listed: Binaries | None = None,
 ) -> Iterator[Resuming]:
     """Build and store a bank within this. The kept work is cleared if the block ends well."""
     if isinstance(runner, Remote):
         runner.survey()
-    work = store.kept_work(build_key(settings, noise, _differences(runner)), say)
+    work = store.kept_work(build_key(settings, noise, _differences(runner), listed), say)
     line = f"Resuming: {store.location} holds finished tasks of this build, which are skipped."
     try:
         yield Resuming(runner, work, lambda: say(line))
@@ -167,16 +169,25 @@ def resuming(
     work.finish()
 
 
-def build_key(settings: Settings, noise: NoiseCurve, workers: Collection[str] = ("",)) -> str:
+def build_key(
+    settings: Settings,
+    noise: NoiseCurve,
+    workers: Collection[str] = ("",),
+    listed: Binaries | None = None,
+) -> str:
     """A digest of all that decides a build's results. The curve counts by content, not by name.
 
-    `workers` has each way in which their libraries differ from ours.
+    `workers` has each way in which their libraries differ from ours. `listed` signals count by
+    content too.
     """
-    idle = {*NOISE_KEYS, *keys_of("limits")}
+    idle = {*NOISE_KEYS, "signal_file", *keys_of("limits")}
     deciding = {key: value for key, value in settings.to_dict().items() if key not in idle}
     if settings.own_model is not None:
         mass = settings.region.max_total_mass() / 2
         deciding["function"] = settings.own_model.digest(mass, noise.frequency[::16])
+    if listed is not None:
+        deciding["listed"] = listed.with_columns(approximant=None).columns
+        deciding["listed_models"] = listed.approximant.tolist()
     versions = libraries.HERE, sorted(workers)
     software = worker_entry.RELEASE, platform.machine(), sys.version_info[:2], versions
     return fingerprint((software, deciding, noise.frequency, noise.psd))

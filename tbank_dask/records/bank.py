@@ -7,9 +7,11 @@ from typing import Any
 import numpy as np
 
 from tbank_dask.numerics.arrays import blocks
+from tbank_dask.physics.binaries.table import Binaries
 from tbank_dask.physics.models.names import INSPIRAL
 from tbank_dask.physics.noise import NoiseCurve
 from tbank_dask.physics.signal_physics import signal_physics
+from tbank_dask.records.filters import filter_counts
 from tbank_dask.records.summary import BankSummary
 from tbank_dask.records.tables import (
     KEPT,
@@ -31,7 +33,8 @@ class Bank:
     first: all that are under the minimal match, and the lowest of the rest. `stage_times` is in
     seconds, in the order run. `created` is an ISO 8601 time in UTC. `version` is None until stored.
     Only the paper's plane has a mesh of `seeds`. With `equal_spins`, `unequal_spins` is a second
-    Monte Carlo, of signals whose spins differ.
+    Monte Carlo, of signals whose spins differ. With a `filter`, `coverage` is even in the logs of
+    the masses; with a `signal_file`, it holds that file's signals. Neither has `holes`.
     """
 
     settings: Settings
@@ -68,25 +71,35 @@ class Bank:
     @property
     def verdict(self) -> "Verdict":
         """Not public: what the build's own check found."""
-        settings, populations = self.settings, {"chirp_times": self.coverage}
+        settings = self.settings
+        name = "masses" if settings.filter else "chirp_times"
+        populations = {"signal_file" if settings.signal_file else name: self.coverage}
         allowed = settings.max_share_below or 0.0
         more: dict[str, Any] = {"settings": settings, "unequal_spins": self.unequal_spins}
-        return Verdict(len(self), settings.min_match, populations, self.holes, allowed, **more)
+        more["signals_seen"] = settings.signal_file is not None
+        verdict = Verdict(len(self), settings.min_match, populations, self.holes, allowed, **more)
+        return verdict.with_goal(self.templates, settings.filter, settings)
+
+    @property
+    def listed(self) -> Binaries | None:
+        """Not public: the signals that it was built for, if they came from a file."""
+        return self.coverage.binaries if self.settings.signal_file else None
 
     def summary(self) -> BankSummary:
         """The figures of the bank, with the paper's estimators (section 6), ready for JSON."""
         settings = self.settings
         mismatch = 1 - settings.min_match
         models = (
-            [settings.model, *self.templates.model_counts()]
+            [settings.model, *self.templates.model_counts(), *self.coverage.model_counts()]
             if settings.model and settings.own_model is None
             else []
         )
         band = settings.f_low, settings.f_upper
         coverage = with_optimal_snr(self.coverage, settings, self.noise)
+        verdict, counts = self.verdict, filter_counts(self.templates, settings.filter)
         verdict = replace(
-            self.verdict,
-            populations={"chirp_times": coverage},
+            verdict,
+            populations=dict.fromkeys(verdict.populations, coverage),
             signal_physics=signal_physics(coverage.binaries, models, *band),
             basis=Basis(version=self.version, noise=self.noise.name),
         )
@@ -97,6 +110,9 @@ class Bank:
             **findings,
             "kept": self.kept,
             "added": len(self) - self.kept,
+            "templates_by_filters": {
+                str(n): int(count) for n, count in enumerate(np.bincount(counts)) if count
+            },
             "approximant": settings.approximant or settings.model,
             "highest_f_lower": float(max(self.templates.f_lower.max(), settings.f_low)),
             "seeds": 0 if self.seeds is None else len(self.seeds.tau0),

@@ -65,11 +65,16 @@ class Findings(VolumeFigures):
 
     passed: bool
     templates: int
+    filter: str | None
+    filters: int
     min_match: float
     signals: int
+    signals_seen: bool
     below: int
     share_below: float
     max_share_below: float
+    min_effective_fitting_factor: float | None
+    max_filters: int | None
     worst: float
     deepest_holes: Holes | None
     whole_signals: WholeFigures | NotMeasured | None
@@ -84,6 +89,7 @@ class Findings(VolumeFigures):
 class BankSummary(Findings):
     kept: int
     added: int
+    templates_by_filters: dict[str, int]
     approximant: str | None
     highest_f_lower: float
     seeds: int
@@ -113,6 +119,8 @@ class UnmadeFigures(TypedDict):
 class ComparedBank(SampleFigures):
     name: str | None
     templates: int
+    filter: str | None
+    filters: int
     templates_used: int
     outside: dict[str, int]
     passed: bool
@@ -123,6 +131,7 @@ class Difference(VolumeFigures):
     """The first bank's figures less the other's."""
 
     templates: int
+    filters: int
     templates_used: int
     share_below: float
     share_below_error: float | None
@@ -135,7 +144,6 @@ class Comparison(TypedDict):
 
 
 class CheckSummary(Findings):
-    min_effective_fitting_factor: float | None
     populations: dict[str, SampleFigures]
     unmade: UnmadeFigures
     comparison: Comparison | None

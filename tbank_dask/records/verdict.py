@@ -1,11 +1,13 @@
 """What a check found, and its figures."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from tbank_dask.physics import volume
+from tbank_dask.physics.binaries.table import Binaries
 from tbank_dask.physics.signal_physics import SignalPhysics
+from tbank_dask.records.filters import count_filters
 from tbank_dask.records.summary import (
     CheckSummary,
     ComparedBank,
@@ -54,6 +56,9 @@ class Verdict:
     `signal_physics` says what the signals were. Those `unmade` are in no population. `other` is
     the verdict on a second bank, for the same signals in the same order. `outside` counts, for each
     quantity, the signals below the match that lie outside the templates' range of it.
+
+    `filter` is the kind of template, or None for aligned ones. `signals_seen` says that the
+    templates were chosen for these very signals.
     """
 
     templates: int
@@ -69,6 +74,25 @@ class Verdict:
     unequal_spins: Sample | None = field(default=None, repr=False)
     basis: Basis = field(default=Basis(), repr=False)
     outside: dict[str, int] = field(default_factory=dict, repr=False)
+    filter: str | None = None
+    further_filters: int = field(default=0, repr=False)  # beyond one for each template
+    max_filters: int | None = field(default=None, repr=False)
+    signals_seen: bool = field(default=False, repr=False)
+
+    @property
+    def filters(self) -> int:
+        """How many a search runs for the whole bank."""
+        return self.templates + self.further_filters
+
+    def with_goal(self, templates: Binaries, kind: str | None, settings: Settings) -> "Verdict":
+        """Not public: on these templates of that `--filter`, by the goal of the settings."""
+        return replace(
+            self,
+            filter=kind,
+            further_filters=count_filters(templates, kind) - len(templates),
+            max_filters=settings.max_filters,
+            min_effective_fitting_factor=settings.min_effective_fitting_factor,
+        )
 
     @property
     def pooled(self) -> Sample:
@@ -90,9 +114,20 @@ class Verdict:
         if self.too_many_unmade:
             return False
         if (least := self.min_effective_fitting_factor) is not None:
-            return (volume.figures(self.pooled)["effective_fitting_factor"] or 0.0) >= least
+            return self.judged_fitting_factor >= least
+        if self.max_filters is not None:
+            return self.filters <= self.max_filters
         below, signals = self._tally()
         return below / signals <= self.max_share_below and not np.isnan(self.worst)
+
+    @property
+    def judged_fitting_factor(self) -> float:
+        """Not public: the effective one. Chosen templates must reach it by chirp mass as well."""
+        figures = volume.figures(self.pooled)
+        plain = figures["effective_fitting_factor"] or 0.0
+        if self.settings is None or not self.settings.is_sampled:
+            return plain
+        return min(plain, figures["effective_fitting_factor_chirp_mass_weighted"] or 0.0)
 
     def _tally(self) -> tuple[int, int]:
         """Signals below, and in all. The deepest hole, if it is below, counts as one signal."""
@@ -106,11 +141,16 @@ class Verdict:
         return {
             "passed": self.passed,
             "templates": self.templates,
+            "filter": self.filter,
+            "filters": self.filters,
             "min_match": self.min_match,
             "signals": signals,
+            "signals_seen": self.signals_seen,
             "below": below,
             "share_below": below / signals,
             "max_share_below": self.max_share_below,
+            "min_effective_fitting_factor": self.min_effective_fitting_factor,
+            "max_filters": self.max_filters,
             "worst": self.worst,
             **volume.figures(self.pooled),
             "deepest_holes": self._deepest_holes(),
@@ -128,7 +168,6 @@ class Verdict:
         basis, unmade = self.basis, self.unmade
         return {
             **self.findings(),
-            "min_effective_fitting_factor": self.min_effective_fitting_factor,
             "populations": {
                 name: sample.summary(self.min_match) for name, sample in self.populations.items()
             },
@@ -209,6 +248,7 @@ class Verdict:
             "other": that,
             "difference": {
                 "templates": self.templates - other.templates,
+                "filters": self.filters - other.filters,
                 "templates_used": this["templates_used"] - that["templates_used"],
                 "share_below": float(below.mean()),
                 "share_below_error": error,
@@ -220,6 +260,8 @@ class Verdict:
         return {
             "name": self.basis.name,
             "templates": self.templates,
+            "filter": self.filter,
+            "filters": self.filters,
             # The rest of a file may lie anywhere, and says nothing of what these signals cost.
             "templates_used": len(np.setdiff1d(self.pooled.template, [-1])),
             "outside": self.outside,

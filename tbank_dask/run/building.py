@@ -10,7 +10,7 @@ from contextlib import AbstractContextManager, ExitStack
 from functools import cached_property
 from typing import TYPE_CHECKING
 
-from tbank_dask.errors import InputError
+from tbank_dask.errors import InputError, flag
 from tbank_dask.io.banks.writing.export import check_export_target, export_bank
 from tbank_dask.io.files.atomic import PathLike
 from tbank_dask.io.files.run_file import check_store_name
@@ -21,9 +21,10 @@ from tbank_dask.physics.noise import NoiseCurve
 from tbank_dask.records import Bank, UncheckedBank
 from tbank_dask.run.inputs.defaults import resolved
 from tbank_dask.run.inputs.models import names_in
-from tbank_dask.run.inputs.regions import check_limits_apply
-from tbank_dask.run.inputs.seed_bank import Seeded, load_seed_bank
+from tbank_dask.run.inputs.regions import SIGNAL_LIMITS, check_limits_apply
+from tbank_dask.run.inputs.seed_bank import Seeded, load_start
 from tbank_dask.settings import Settings
+from tbank_dask.settings.values import GOALS
 
 if TYPE_CHECKING:
     from tbank_dask.cluster.resuming import Resuming
@@ -51,8 +52,11 @@ def open_outputs(output: PathLike | None, export: PathLike | None) -> "Store | N
 def check_new_bank(settings: Settings, built: Settings | None = None) -> None:
     """Refuse what would give another bank than was meant. What a store was `built` with passes."""
     settings.check_model()
-    check_limits_apply(settings, {} if built is None else built.keywords())
-    if settings.approximant is None or (built and built.approximant == settings.approximant):
+    _check_goal(settings)
+    if settings.signal_file is None:
+        check_limits_apply(settings, {} if built is None else built.keywords())
+    as_built = built and built.approximant == settings.approximant
+    if settings.approximant is None or settings.filter or as_built:
         return
     for name in names_in(settings.approximant, "--approximant"):
         if unused := sorted({PRECESSION, HIGHER_MODES} & (effects_of(name) or set())):
@@ -60,7 +64,25 @@ def check_new_bank(settings: Settings, built: Settings | None = None) -> None:
                 f"{name} has {' and '.join(unused)}, and a bank of aligned, face-on templates "
                 f"would carry its name without them. Build with {MERGER} or IMRPhenomXAS, and "
                 f"review the bank with tbank verify --signal-approximant {name}."
+                + " For precessing templates, give --filter."
+                * (PRECESSION in unused)
             )
+
+
+def _check_goal(settings: Settings) -> None:
+    goals = [key for key in GOALS if getattr(settings, key) is not None]
+    if len(goals) > 1:
+        raise InputError(f"{' and '.join(map(flag, goals))} each set the goal. Give only one.")
+    if not settings.is_sampled and goals not in ([], ["max_share_below"]):
+        raise InputError(
+            f"{flag(goals[0])} is a goal for --filter or --signal-file. An aligned bank covers its "
+            "whole region to --min-match, so leave it out."
+        )
+    if settings.signal_approximant and settings.signal_file is None:
+        raise InputError(
+            "In a build, --signal-approximant names the model of --signal-file. Leave it out, and "
+            "give it to tbank verify."
+        )
 
 
 class Builder(ExitStack):
@@ -96,12 +118,12 @@ class Builder(ExitStack):
         settings = start.settings
         check_new_bank(settings, self.built)
         self._tell(pipeline.early_warnings(settings))
-        pipeline.check_size(settings, self.noise)
+        pipeline.check_size(settings, self.noise, start.listed)
         if self._store is not None and settings not in self._resuming:
-            kept = resuming(self.runner, self._store, settings, self.noise, self._say)
+            kept = resuming(self.runner, self._store, settings, self.noise, self._say, start.listed)
             self._resuming[settings] = self.enter_context(kept)
         runner = self._resuming.get(settings, self.runner)
-        return pipeline.make_bank(settings, self.noise, runner, start.kept)
+        return pipeline.make_bank(settings, self.noise, runner, start.kept, start.listed)
 
 
 def build(
@@ -119,7 +141,9 @@ def build(
 
     A `seed_bank` replaces the one that the settings name.
     """
-    start = load_seed_bank(resolved(settings, noise), seed_bank)
+    start = load_start(resolved(settings, noise), seed_bank)
+    if settings.signal_file and settings.keywords().keys() & SIGNAL_LIMITS:
+        tell([f"The bank covers the signals of {settings.signal_file}, and ignores the limits."])
     tell(start.notes)
     store = open_outputs(output, export)
     with Builder(noise, store, runner, tell, say) as builder:

@@ -18,7 +18,7 @@ from tbank_dask.coverage.verdict import (
     recheck,
 )
 from tbank_dask.coverage.whole_signals import made_whole, with_whole_matches
-from tbank_dask.errors import InputError, RunError
+from tbank_dask.errors import InputError, RunError, flag
 from tbank_dask.io.banks.joining import joined
 from tbank_dask.numerics.runner import Runner
 from tbank_dask.physics.binaries.chirp_times import ISCO_HZ_SOLAR_MASS
@@ -32,6 +32,7 @@ from tbank_dask.run.inputs.defaults import resolved, stated
 from tbank_dask.run.inputs.models import heaviest_model, merges, named, named_models
 from tbank_dask.run.mending import checked
 from tbank_dask.settings import Settings
+from tbank_dask.settings.values import GOALS
 from tbank_dask.version import __version__
 
 PACKAGES = ("numpy", "scipy", "dask", "distributed", "zarr")
@@ -42,11 +43,21 @@ FEWER_TEMPLATES = "Raise the least mass or --f-low, lower --min-match, or raise 
 
 
 def geometry_of(
-    settings: Settings, noise: NoiseCurve, signal_approximant: str | None = None
+    settings: Settings,
+    noise: NoiseCurve,
+    signal_approximant: str | None = None,
+    listed: Binaries | None = None,
 ) -> Geometry:
-    """The one place that chooses. `signal_approximant` comes only with a `settings.model`."""
+    """The one place that chooses. `signal_approximant` comes only with a `settings.model`.
+
+    `listed` are the signals of the settings' `signal_file`.
+    """
     if settings.model is None:
         return Plane(settings, noise)
+    if settings.is_sampled:
+        from tbank_dask.sampled.geometry import Sampled  # type: ignore[import-not-found]
+
+        return Sampled(settings, noise, listed)  # type: ignore[no-any-return]
     from tbank_dask.sheet.geometry import Sheet  # Numba is slow to import
 
     return Sheet(settings, noise, signal_approximant)
@@ -54,11 +65,15 @@ def geometry_of(
 
 @ONE_BLAS_THREAD
 def make_bank(
-    settings: Settings, noise: NoiseCurve, runner: Runner, kept: Templates | None = None
+    settings: Settings,
+    noise: NoiseCurve,
+    runner: Runner,
+    kept: Templates | None = None,
+    listed: Binaries | None = None,
 ) -> Bank:
     """Place a bank round the templates `kept`, and check it. A hole may raise `RunError`."""
     settings = resolved(settings, noise)
-    geometry = geometry_of(settings, noise)
+    geometry = geometry_of(settings, noise, listed=listed)
     times: dict[str, float] = {}
     timed = partial(_timed, times)
     placed = geometry.place(runner, timed, None if kept is None else kept.binaries)
@@ -77,7 +92,9 @@ def make_bank(
     )
     bank = checked(geometry, bank, runner, timed)
     _require_within_limit(len(bank), settings)
-    if geometry.promises_cover:
+    if settings.is_sampled:
+        _require_goal(bank)
+    elif geometry.promises_cover:
         _require_covered(bank)
     if settings.equal_spins:
         with timed("coverage"):
@@ -150,13 +167,13 @@ def worst_match(bank: Bank, noise: NoiseCurve, runner: Runner) -> float:
 @ONE_BLAS_THREAD
 def bank_warnings(bank: Bank) -> list[str]:
     """How a search that uses `bank` could lose signals, a line each."""
-    return geometry_of(bank.settings, bank.noise).warnings(bank)
+    return geometry_of(bank.settings, bank.noise, listed=bank.listed).warnings(bank)
 
 
 @ONE_BLAS_THREAD
 def advice(bank: Bank) -> list[str]:
     """What whoever built `bank` should know, a line each."""
-    return geometry_of(bank.settings, bank.noise).advice(bank)
+    return geometry_of(bank.settings, bank.noise, listed=bank.listed).advice(bank)
 
 
 def early_warnings(settings: Settings) -> list[str]:
@@ -172,14 +189,16 @@ def early_warnings(settings: Settings) -> list[str]:
     ]
 
 
-def estimate_templates(settings: Settings, noise: NoiseCurve) -> float:
+def estimate_templates(
+    settings: Settings, noise: NoiseCurve, listed: Binaries | None = None
+) -> float:
     """Quick, and smooth in the noise curve; usually within a fifth of a `fitted` bank's size."""
-    return geometry_of(settings, noise).estimate_size()
+    return geometry_of(settings, noise, listed=listed).estimate_size()
 
 
-def check_size(settings: Settings, noise: NoiseCurve) -> None:
+def check_size(settings: Settings, noise: NoiseCurve, listed: Binaries | None = None) -> None:
     """Refuse, before any cluster starts, a bank that is too large."""
-    estimate = estimate_templates(settings, noise)
+    estimate = estimate_templates(settings, noise, listed)
     if not estimate <= ESTIMATE_EXCESS * settings.max_templates:
         raise InputError(
             f"This bank would hold about {estimate:.2g} templates, over the limit of "
@@ -219,6 +238,21 @@ def _timed(times: dict[str, float], stage: str) -> Iterator[None]:
     start = time.perf_counter()
     yield
     times[stage] = times.get(stage, 0.0) + time.perf_counter() - start
+
+
+def _require_goal(bank: Bank) -> None:
+    """With no goal given, listed signals that no template can reach are only a finding."""
+    settings, verdict = bank.settings, bank.verdict
+    goal = next((key for key in GOALS if getattr(settings, key) is not None), None)
+    if goal is None or verdict.passed:
+        return
+    raise RunError(
+        f"The bank misses {flag(goal)} {getattr(settings, goal):g}. With {verdict.filters:,} "
+        f"filters its effective fitting factor is {verdict.judged_fitting_factor:.4f}, and a share "
+        f"of {verdict.findings()['share_below']:.3g} is below {settings.min_match:g}. Nothing was "
+        "stored. Ask for less, or for more filters to a template: --filter harmonics with a higher "
+        "--max-harmonics."
+    )
 
 
 def _require_covered(bank: Bank) -> None:

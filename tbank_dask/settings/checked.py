@@ -8,10 +8,12 @@ from tbank_dask.errors import InputError
 from tbank_dask.physics.conditions import is_rule
 from tbank_dask.physics.models.effects import check_spans
 from tbank_dask.physics.models.names import lal_models
+from tbank_dask.physics.models.signals import check_signal_model
 from tbank_dask.physics.models.templates import check_model
 from tbank_dask.settings.checks import check_settings
 from tbank_dask.settings.fields import setting
 from tbank_dask.settings.implied import Implied
+from tbank_dask.settings.precession import check_precesses
 from tbank_dask.settings.values import (
     PAPER_KEYS,
     Unstated,
@@ -67,10 +69,14 @@ class Settings(Implied):
                 f"{self.own_model.name} is a model of LAL's, and a search would take it for that. "
                 "Give your own model another name."
             )
-        if self.model is not None and self.own_model is None:
+        if self.is_sampled:  # whose templates need not be smooth, so any model will do
+            check_signal_model(str(self.model), "--approximant")
+            if self.filter:
+                check_precesses(str(self.model))
+        elif self.model is not None and self.own_model is None:
             for name in rule.values if (rule := self.model_rule) else [self.model]:
                 check_model(name)
-            for zone in self.zones if self.has_region else []:
+            for zone in self.zones:
                 check_spans(zone.model, zone.cut.boxes)
 
     def _read_rules(self) -> None:

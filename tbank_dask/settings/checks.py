@@ -9,6 +9,7 @@ from tbank_dask.physics.binaries.parameters import MOST_HARMONICS
 from tbank_dask.physics.models.names import ALIASES, INSPIRAL, is_inspiral
 from tbank_dask.physics.region.borders import Region
 from tbank_dask.settings.implied import Implied
+from tbank_dask.settings.precession import check_sampled
 from tbank_dask.settings.values import (
     FREQUENCY_RANGE,
     FURTHER_GROUPS,
@@ -21,8 +22,9 @@ from tbank_dask.settings.values import (
 
 def check_settings(settings: Implied) -> None:
     _check_values(settings)
+    check_sampled(settings)
+    _check_model(settings)
     if settings.has_region:
-        _check_model(settings)
         _check_band(settings)
 
 
@@ -103,7 +105,8 @@ def _check_model(settings: Implied) -> None:
                 f"{flag(idle[0])} does not apply to the model {settings.model}, which gets only "
                 "masses, spins and its own parameters. Leave it out."
             )
-    models = {ALIASES.get(zone.model, zone.model) for zone in settings.zones}
+    names = [zone.model for zone in settings.zones] if settings.has_region else [settings.model]
+    models = {ALIASES.get(name, name) for name in names}
     plain: dict[str, Any] = {"method": "fitted"}
     if models != {INSPIRAL}:
         plain |= {"pn_order": 3.5, "cutoff": "fixed"}

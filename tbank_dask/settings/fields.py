@@ -188,6 +188,12 @@ class Fields:
         path=True,
         since=4,
     )
+    signal_approximant: str | None = _option(
+        "placement",
+        str,
+        "the signals' model (default: their file's, --approximant, or the templates')",
+        since=4,
+    )
 
     signals: int = _option("coverage", int, "random signals in each population", 10_000)
     seed: int = _option("coverage", int, "seed of the random signals", 0)
@@ -197,12 +203,12 @@ class Fields:
     min_effective_fitting_factor: float | None = _option(
         "coverage",
         float,
-        "or: the effective fitting factor to reach (default with --filter 0.99)",
+        "in place of that, the effective fitting factor to reach (default with --filter 0.99)",
         since=4,
         metavar="MATCH",
     )
     max_filters: int | None = _option(
-        "coverage", int, "or: keep the most volume with this many filters", since=4
+        "coverage", int, "in place of those, the filters with which to keep most volume", since=4
     )
     whole_signals: bool | None = _option(
         "coverage",

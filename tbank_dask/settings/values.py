@@ -33,6 +33,7 @@ HARMONICS, SKY_MAX, PLUS = FILTERS = ("harmonics", "sky-max", "plus")
 SEARCH_HARMONICS = 3  # the most that PyCBC's harmonic search takes
 DEFAULT_FITTING_FACTOR = 0.99
 GOALS = ("min_effective_fitting_factor", "max_filters", "max_share_below")
+OF_THE_SIGNALS = ("signal_file", "signal_approximant")  # settings of a build, options of a check
 CONVENTIONS = ("whole_signals", "cut_signals")
 DETECTOR_LABEL = re.compile(r"[A-Z]\d:")  # PyCBC's spelling of a detector's own file
 # Under 0.8 a contour is no longer one closed curve; over 0.999 it is lost in float32 rounding.

@@ -47,11 +47,6 @@ def add_parser(subparsers: Any) -> None:
         help="also give the share of signals below this match; may be repeated",
     )
     parser.add_argument(
-        "--signal-approximant",
-        metavar="NAME",
-        help="the signals' model (default: their file's, --approximant, or the templates')",
-    )
-    parser.add_argument(
         "--face-on",
         action="store_true",
         help="draw aligned, face-on signals even if --signal-approximant precesses or has higher "
@@ -91,7 +86,6 @@ def verify(args: argparse.Namespace) -> int:
         args.bank,
         given,
         version=args.version,
-        signal_approximant=args.signal_approximant,
         tau0_window=args.tau0_window,
         tau3_window=args.tau3_window,
         compare=args.compare,

@@ -15,7 +15,14 @@ from tbank_dask.io.files.atomic import PathLike
 from tbank_dask.io.files.input_file import open_source
 from tbank_dask.io.files.patterns import per_detector, spelt, would_match
 from tbank_dask.settings import Settings, setting
-from tbank_dask.settings.values import CONVENTIONS, NOISE_FILES, NOISE_KEYS, NOISE_SOURCES
+from tbank_dask.settings.values import (
+    CONVENTIONS,
+    GOALS,
+    HARMONICS,
+    NOISE_FILES,
+    NOISE_KEYS,
+    NOISE_SOURCES,
+)
 
 MAX_RUN_FILE_MB = 1
 # A run has a few dozen of `.`, `=`, `[` and `{`. The parser's cost is quadratic in their number.
@@ -112,7 +119,7 @@ def run_options(values: Mapping[str, Any]) -> dict[str, Any]:
 
 
 def override(base: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
-    """`base` with `changes`. A new noise source or cluster replaces all about the old one.
+    """`base` with `changes`. A new noise source, goal or cluster replaces all about the old one.
 
     But other strain is read in the same way as the strain that it replaces.
     """
@@ -124,6 +131,10 @@ def override(base: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, A
         replaced.append("min_match_rule")
     if any(changes.get(key) for key in CONVENTIONS):
         replaced += CONVENTIONS
+    if any(changes.get(key) is not None for key in GOALS):
+        replaced += GOALS
+    if changes.get("filter", HARMONICS) != HARMONICS:
+        replaced.append("max_harmonics")
     if "detector" in changes or "column" in changes:
         replaced += ["detector", "column"]
     if any(key in changes for key in CLUSTER_KEYS):

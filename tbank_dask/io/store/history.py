@@ -42,7 +42,9 @@ class Decision:
 def figures_of(bank: Bank) -> dict[str, Any]:
     """The figures that a decision about a bank starts from."""
     kept = {"kept": bank.kept} if bank.kept else {}
-    return {"templates": len(bank), **kept, "worst": min(bank.coverage.worst, bank.holes.worst)}
+    verdict = bank.verdict
+    filters = {"filters": verdict.filters} if verdict.filter else {}
+    return {"templates": len(bank), **filters, **kept, "worst": verdict.worst}
 
 
 def append(files: Files, decision: Decision) -> str:

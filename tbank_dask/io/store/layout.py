@@ -5,8 +5,9 @@ pass over; any change to the meaning of what is here needs a new `FORMAT_VERSION
 
 Format 1 holds the paper's waveforms: no spin, and one band for all. Format 2 holds LAL's, with
 aligned spins, and tides on kept templates. Format 3 holds any further parameters, and the settings
-that say so. In format 4, `min_duration` also bounds the exported durations. A version is written in
-the lowest format that holds it, so older releases read all that they can.
+that say so. In format 4, `min_duration` also bounds the exported durations, and templates may
+precess or be chosen for listed signals. A version is written in the lowest format that holds it, so
+older releases read all that they can.
 """
 
 import hashlib
@@ -19,7 +20,7 @@ import numpy as np
 
 from tbank_dask.errors import InputError
 from tbank_dask.io.store.backends import Files
-from tbank_dask.physics.binaries.parameters import DECLARED
+from tbank_dask.physics.binaries.parameters import DECLARED, FREQUENCIES, OF_HARMONICS
 from tbank_dask.physics.models.own import OwnModel
 from tbank_dask.physics.noise import NoiseCurve
 from tbank_dask.records import KEPT, STAGES, Bank, Sample, Seeds, Templates
@@ -46,7 +47,7 @@ class Column(NamedTuple):
 def _parameters(*names: str) -> dict[str, Column]:
     """As they are declared, unless they are those of a user's own model."""
     return {
-        name: Column("<f8", each.units, each.meaning)
+        name: Column("<i1" if each in OF_HARMONICS else "<f8", each.units, each.meaning)
         if (each := DECLARED.get(name))
         else Column("<f8", "", "parameter of the bank's own model")
         for name in names
@@ -90,6 +91,7 @@ ADDED_IN_2 = {
     "holes": _SPINS,
     "unequal_spins": _SPINS,
 }
+_MODEL = {"approximant": Column("<i2", "1", "its own model, in the version's list `approximants`")}
 _BEST = {
     "template": Column("<i8", "1", "row of the template that gives the match, or -1"),
     "whole_match": Column("<f8", "1", "best exact match of the same signal, started at f_low"),
@@ -101,10 +103,10 @@ OPTIONAL = {
     "templates": {
         "template_id": Column("<i8", "1", "id that stays with it; if absent, the row"),
         **_parameters("lambda1", "lambda2", "f_final"),
-        "approximant": Column("<i2", "1", "its own model, in the version's list `approximants`"),
+        **_MODEL,
         "template_hash": Column("<i8", "1", "its hash in the bank that it came from, or 0"),
     },
-    "coverage": _BEST,
+    "coverage": _BEST | _MODEL,
     "holes": _BEST,
     "unequal_spins": _BEST,
 }
@@ -175,8 +177,9 @@ def check_format(number: Any, subject: str) -> None:
 def write_version(files: Files, folder: str, bank: Bank) -> None:
     """The folder's own group file comes last: until it is there, the version does not exist."""
     checksums: dict[str, str] = {}
-    models = sorted(bank.templates.model_counts())
-    waiting = {f"{folder}/{part}/{NODE}": group() for part in _records(bank)}
+    records = _records(bank)
+    models = sorted({*bank.templates.model_counts(), *records["coverage"].model_counts()})
+    waiting = {f"{folder}/{part}/{NODE}": group() for part in records}
     for key, content in _encode(bank, models):
         checksums[key] = _digest(content)
         waiting[f"{folder}/{key}"] = content
@@ -220,8 +223,9 @@ def read_version(files: Files, folder: str, version: int) -> Bank:
     settings, templates = _stored_settings(attributes), parts["templates"]
     if "f_lower" not in templates:
         templates["f_lower"] = np.full(len(templates["mass1"]), settings.f_low)
-    if "approximant" in templates:
-        templates["approximant"] = np.array(attributes["approximants"])[templates["approximant"]]
+    for table in parts.values():
+        if "approximant" in table:
+            table["approximant"] = np.array(attributes["approximants"])[table["approximant"]]
     return Bank(
         settings=settings,
         noise=NoiseCurve(**parts["noise"], name=attributes["noise_name"]),
@@ -241,6 +245,8 @@ def read_version(files: Files, folder: str, version: int) -> Bank:
 def _records(bank: Bank) -> dict[str, Any]:
     """By their groups."""
     records = {part: getattr(bank, part) for part in LAYOUT} | {"seeds": bank.seeds or NO_MESH}
+    if not bank.settings.is_sampled:  # whose signals have the model of the settings
+        records["coverage"] = bank.coverage.with_columns(approximant=None)
     return {part: record for part, record in records.items() if record is not None}
 
 
@@ -255,7 +261,10 @@ def _further(bank: Bank) -> dict[str, list[str]]:
     for part, table in _records(bank).items():
         if part in ADDED_IN_2:
             names = [*table.further, *["f_ref"] * table.has("eccentricity")]
-            found[part] = [name for name in names if name not in OPTIONAL[part]]
+            if bank.settings.is_sampled:
+                names += [each.name for each in FREQUENCIES if table.has(each.name)]
+            held = OPTIONAL[part] | ADDED_IN_2[part]
+            found[part] = [name for name in dict.fromkeys(names) if name not in held]
     return {part: names for part, names in found.items() if names}
 
 

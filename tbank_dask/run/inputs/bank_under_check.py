@@ -5,7 +5,6 @@ from dataclasses import dataclass, field, replace
 from typing import Any, cast
 
 from tbank_dask.coverage.populations import check_windows
-from tbank_dask.coverage.whole_signals import made_whole
 from tbank_dask.errors import InputError
 from tbank_dask.io.banks.reading.readers import BankFile
 from tbank_dask.io.files.patterns import per_detector
@@ -30,15 +29,15 @@ from tbank_dask.run.inputs.recorded import (
     taken_from,
 )
 from tbank_dask.run.inputs.regions import (
-    SIGNAL_LIMITS,
     check_limits_apply,
     hull_of,
     idle_limits,
     is_a_region,
     require_region,
+    without_limits,
 )
 from tbank_dask.settings import Settings, setting
-from tbank_dask.settings.values import CONVENTIONS, NOISE_KEYS, NOISE_SOURCES
+from tbank_dask.settings.values import CONVENTIONS, NOISE_KEYS, NOISE_SOURCES, OF_THE_SIGNALS
 
 
 @dataclass(frozen=True, eq=False)
@@ -108,8 +107,9 @@ def load_check(
     `choices` are the fields of `CheckOptions`.
     """
     given = dict(given)
-    if (path := given.pop("signal_file", None)) is not None and choices.get("signal_file") is None:
-        choices["signal_file"] = setting("signal_file", path)
+    for key in OF_THE_SIGNALS:
+        if (value := setting(key, given.pop(key, None))) and choices.get(key) is None:
+            choices[key] = value
     options = CheckOptions(**choices)
     names, bank = (path_of(bank), path_of(options.compare)), opened(bank, version)
     subject = given_bank(bank, "The bank", given)
@@ -123,7 +123,8 @@ def load_check(
     if _needs_lal(subject, other, signals, values, options):
         values, of_model = _with_model(values, given, subject)
     if signals is not None:
-        own, values = _without_limits(own), _without_limits(values) | hull_of(signals)
+        hull = hull_of(signals, spins=models.spins(signals) and not values.get("filter"))
+        own, values = without_limits(own), without_limits(values) | hull
     settings, templates, signals = _settled(values, subject.templates, signals, options)
     curve = _noise(subject.name, subject.built, settings, given, noise)
 
@@ -192,24 +193,13 @@ def _listed_signals(
     listed = listed_signals.read_signals(
         options.signal_file, values, sky=options.use_sky_location, verbatim=options.verbatim
     )
-    signals = models.with_known_models(listed.binaries)
-    if options.signal_approximant is not None:
-        f_low = setting("f_low", values.get("f_low"))
-        unnamed = listed_signals.without_models(signals)
-        signals = models.named(unnamed, options.signal_approximant, f_low)
-    for model in models.named_models(signals):
-        listed_signals.check_named(model, listed_signals.name_of(options.signal_file))
-    cut = setting("cut_signals", values.get("cut_signals"))
-    return listed, signals if cut else made_whole(signals)
+    name = listed_signals.name_of(options.signal_file)
+    return listed, listed_signals.as_made(listed, name, options.signal_approximant, values)
 
 
 def _drawn_models(options: CheckOptions) -> list[str]:
     model = options.signal_approximant
     return [] if model is None else models.names_in(str(model))
-
-
-def _without_limits(values: Mapping[str, Any]) -> dict[str, Any]:
-    return {key: value for key, value in values.items() if key not in SIGNAL_LIMITS}
 
 
 def _needs_lal(

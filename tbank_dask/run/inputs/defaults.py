@@ -8,6 +8,7 @@ from typing import Any
 
 from tbank_dask.physics.merger import MERGER, merger_matters
 from tbank_dask.physics.noise import NoiseCurve
+from tbank_dask.run.inputs.regions import SIGNAL_LIMITS
 from tbank_dask.settings import Settings, keys_of, setting
 from tbank_dask.settings.values import (
     CONVENTIONS,
@@ -33,6 +34,8 @@ def resolved(settings: Settings, noise: NoiseCurve) -> Settings:
 def stated(settings: Settings) -> Settings:
     """With what they imply written out, so that every release takes them to mean the same."""
     changes: dict[str, Any] = {key: setting(key, getattr(settings, key)) for key in PAPER_KEYS}
+    if settings.signal_file is not None:
+        changes |= dict.fromkeys(SIGNAL_LIMITS)
     if (settings.model == MERGER or settings.filter) and settings.own_model is None:
         changes["approximant"] = settings.approximant or settings.model
     if settings.filter == HARMONICS:

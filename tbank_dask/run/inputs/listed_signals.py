@@ -5,12 +5,12 @@ from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
-from tbank_dask.coverage.whole_signals import with_starts
+from tbank_dask.coverage.whole_signals import made_whole, with_starts
 from tbank_dask.errors import InputError
 from tbank_dask.io.banks.file_bank import FileBank
 from tbank_dask.io.banks.reading.readers import BankFile, read_signal_file
 from tbank_dask.physics.binaries.table import Binaries
-from tbank_dask.physics.models.names import INSPIRAL
+from tbank_dask.physics.models.names import INSPIRAL, PRECESSING
 from tbank_dask.physics.models.signals import check_signal_model
 from tbank_dask.physics.signal_physics import precessing
 from tbank_dask.records import Bank, UncheckedBank
@@ -65,6 +65,37 @@ def read_signals(signals: Any, values: Mapping[str, Any], *, sky: bool, verbatim
         table=table,
     )
     return replace(file, binaries=without_own_name(file.binaries, own))
+
+
+def as_made(file: BankFile, name: str, model: str | None, values: Mapping[str, Any]) -> Binaries:
+    """The signals as they are to be made. A `model` replaces their own. `values` are settings."""
+    signals = models.with_known_models(file.binaries)
+    if model is not None:
+        signals = models.named(
+            without_models(signals), model, setting("f_low", values.get("f_low"))
+        )
+    for each in models.named_models(signals):
+        check_named(each, name)
+    return signals if setting("cut_signals", values.get("cut_signals")) else made_whole(signals)
+
+
+def signals_to_cover(settings: Settings) -> tuple[Binaries, list[str]]:
+    """Those of a build's `signal_file`, each naming its model; and notes."""
+    name, values, model = str(settings.signal_file), settings.keywords(), str(settings.model)
+    settings.check_model()
+    for each in models.names_in(settings.signal_approximant) if settings.signal_approximant else ():
+        check_signal_model(each)
+    file = read_signals(name, values, sky=False, verbatim=False)
+    signals, notes = as_made(file, name, settings.signal_approximant, values), []
+    if "" in signals.approximant:
+        if precessing(signals).any() and not settings.filter:
+            model = PRECESSING
+        signals = models.named(signals, model)
+        notes = [
+            f"{name} names no model, so its signals are {model}. --signal-approximant sets it."
+        ]
+    notes += check_signals(name, file, signals, settings, {})
+    return signals, notes + signal_notes(name, file, sky=False)
 
 
 def check_named(model: str, source: str) -> None:

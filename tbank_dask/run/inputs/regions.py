@@ -17,7 +17,12 @@ from tbank_dask.settings.values import FURTHER_GROUPS
 REGION_KEYS = keys_of("region")
 TIDE_LIMITS = tuple(key for key in keys_of(*FURTHER_GROUPS) if "lambda" in key)
 # A signal file replaces them all.
-SIGNAL_LIMITS = (*REGION_KEYS, *keys_of(*FURTHER_GROUPS, "rules"), "min_duration")
+SIGNAL_LIMITS = (
+    *REGION_KEYS,
+    *keys_of(*FURTHER_GROUPS, "rules"),
+    "min_duration",
+    "min_bh_spin_mag",
+)
 
 
 def require_region(
@@ -72,6 +77,11 @@ def check_limits_apply(settings: Settings, recorded: Mapping[str, Any]) -> None:
     a bank has `recorded` passes too.
     """
     given, limits = settings.given(*FURTHER_GROUPS), settings.cut.limits
+    if settings.filter and not any(map(given.get, SIZE_KEYS.values())):
+        raise InputError(
+            "--filter is for spins that precess, and the region has no spin. Give "
+            "--max-bh-spin-mag or --max-ns-spin-mag, or leave --filter out."
+        )
     boundary = given.get("ns_bh_boundary_mass", BOUNDARY_MASS)
     for body, black_hole in product((1, 2), (True, False)):
         if not has_kind(limits, boundary, body, black_hole=black_hole):
@@ -94,13 +104,17 @@ def check_limits_apply(settings: Settings, recorded: Mapping[str, Any]) -> None:
                 )
 
 
-def hull_of(signals: Binaries) -> dict[str, float]:
+def without_limits(values: Mapping[str, Any]) -> dict[str, Any]:
+    return {key: value for key, value in values.items() if key not in SIGNAL_LIMITS}
+
+
+def hull_of(signals: Binaries, *, spins: bool) -> dict[str, float]:
     """Without the mass ratio it would pair the heaviest body with the lightest."""
     hull = {
         "max_total_mass": float((signals.mass1 + signals.mass2).max()),
         "max_mass_ratio": float((signals.mass1 / signals.mass2).max()),
     }
-    for name in ("mass1", "mass2", *(("spin1z", "spin2z") if models.spins(signals) else ())):
+    for name in ("mass1", "mass2", *(("spin1z", "spin2z") if spins else ())):
         values = getattr(signals, name)
         hull |= {f"min_{name}": float(values.min()), f"max_{name}": float(values.max())}
     return hull

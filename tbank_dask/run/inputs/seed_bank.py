@@ -15,16 +15,30 @@ from tbank_dask.records.placed import templates_at
 from tbank_dask.run.inputs import models
 from tbank_dask.run.inputs.defaults import stated
 from tbank_dask.run.inputs.given_bank import given_bank, opened
+from tbank_dask.run.inputs.listed_signals import signals_to_cover
 from tbank_dask.run.inputs.recorded import column_notes
 from tbank_dask.settings import Settings
 
 
 class Seeded(NamedTuple):
-    """The settings to build with, the templates to keep, and what the user should know of them."""
+    """The settings to build with, the templates to keep, and what the user should know of them.
+
+    `listed` are the signals to cover, if the settings name a file of them.
+    """
 
     settings: Settings
     kept: Templates | None
     notes: list[str]
+    listed: Binaries | None = None
+
+
+def load_start(settings: Settings, bank: Bank | UncheckedBank | None = None) -> Seeded:
+    """All that a build reads beside its noise curve."""
+    start = load_seed_bank(settings, bank)
+    if settings.signal_file is None:
+        return start
+    listed, notes = signals_to_cover(settings)
+    return start._replace(notes=start.notes + notes, listed=listed)
 
 
 def load_seed_bank(settings: Settings, bank: Bank | UncheckedBank | None = None) -> Seeded:
