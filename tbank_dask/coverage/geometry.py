@@ -8,7 +8,7 @@ import numpy as np
 
 from tbank_dask.coverage.populations import Window
 from tbank_dask.errors import InputError
-from tbank_dask.numerics.arrays import Floats
+from tbank_dask.numerics.arrays import Floats, Ints
 from tbank_dask.numerics.runner import Runner
 from tbank_dask.physics.binaries.table import Binaries
 from tbank_dask.records import Bank, Sample, Seeds, Templates
@@ -41,6 +41,28 @@ class Found(NamedTuple):
         return Found(Binaries.join(added), Sample.join(holes))
 
 
+class Near(NamedTuple):
+    """For each signal, the `rows` (n, k) of some templates, padded with -1, and their `match`.
+
+    `optimal_snr` is as in `Sample`, and `NOT_MEASURED` in the paper's plane.
+    """
+
+    rows: Ints
+    match: Floats
+    optimal_snr: Floats
+
+    @staticmethod
+    def of(rows: Ints, match: Floats, optimal_snr: Floats) -> "Near":
+        """In half the memory."""
+        return Near(rows.astype(np.int32), match.astype(np.float32), optimal_snr.copy())
+
+    @staticmethod
+    def placed(parts: Sequence["Near"], groups: Sequence[Ints]) -> "Near":
+        """From the parts for these groups of the signals' rows."""
+        order = np.concatenate(groups).argsort()
+        return Near(*(np.concatenate(column)[order] for column in zip(*parts, strict=True)))
+
+
 class Geometry(Protocol):
     """A region of binaries with the waveforms and the noise of one run.
 
@@ -67,6 +89,14 @@ class Geometry(Protocol):
         self, name: str, count: int, seed: int, tau0_window: Window, tau3_window: Window
     ) -> Binaries:
         """Signals of one of the populations. The windows apply to "chirp_times"."""
+
+    def draw_at(self, masses: Binaries, rng: np.random.Generator) -> Binaries:
+        """Signals with these masses, and the rest as in `draw`; less those outside the region."""
+
+    def near_matches(
+        self, templates: Binaries, signals: Binaries, count: int, runner: Runner
+    ) -> Near:
+        """Each signal's matches with about its best `count` templates, in the signals' order."""
 
     def fitting_factors(self, templates: Binaries, signals: Binaries, runner: Runner) -> Sample:
         """Each signal's best exact match and the row of its template, in the signals' order."""

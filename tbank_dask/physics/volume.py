@@ -48,11 +48,15 @@ class Recovery(NamedTuple):
 
 
 def weights(sample: Binaries, by_chirp_mass: bool) -> Floats:
-    """σ³, or (σ mchirp^(-5/6))³, in which heavy binaries do not drown the rest."""
-    sigma = sample.optimal_snr
-    if by_chirp_mass:
-        sigma = sigma * chirp_mass_and_eta(sample.mass1, sample.mass2)[0] ** (-5 / 6)
-    return np.asarray(sigma**3)
+    """Each signal's `weight` times σ³, or times (σ mchirp^(-5/6))³, in which heavy binaries do not
+    drown the rest."""
+    volume = sample.weight * sample.optimal_snr**3
+    return np.asarray(volume / inspiral_volume(sample) if by_chirp_mass else volume)
+
+
+def inspiral_volume(binaries: Binaries) -> Floats:
+    """Up to a constant, for an inspiral that spans the whole band."""
+    return np.asarray(chirp_mass_and_eta(binaries.mass1, binaries.mass2)[0] ** 2.5)
 
 
 def recovery(match: Floats, weights: Floats) -> Recovery:
@@ -70,7 +74,7 @@ def difference(match: Floats, other: Floats, weights: Floats) -> Recovery:
 def figures(sample: Binaries, other: Binaries | None = None) -> VolumeFigures:
     """Less the `other`'s, if any."""
     found: dict[str, float | None] = {}
-    known = (sample.optimal_snr >= 0).all() and sample.optimal_snr.any()
+    known = (sample.optimal_snr >= 0).all() and weights(sample, False).any()
     for form, by_chirp_mass in FORMS.items():
         volume = weights(sample, by_chirp_mass)
         if not known:

@@ -5,7 +5,7 @@ from functools import cached_property, partial
 
 import numpy as np
 
-from tbank_dask.coverage.geometry import Placement, Timer, check_sampling_loss
+from tbank_dask.coverage.geometry import Near, Placement, Timer, check_sampling_loss
 from tbank_dask.coverage.populations import Window
 from tbank_dask.numerics.arrays import Floats, batches
 from tbank_dask.numerics.runner import Runner
@@ -21,7 +21,7 @@ from tbank_dask.plane.problem import FrameField, Problem, make_problem
 from tbank_dask.plane.repair.closing import repair
 from tbank_dask.plane.repair.topping_up import beside_kept
 from tbank_dask.plane.search.holes import deepest_holes
-from tbank_dask.plane.search.monte_carlo import best_templates
+from tbank_dask.plane.search.monte_carlo import best_templates, near_templates
 from tbank_dask.records import KEPT, Bank, Sample, Seeds, Templates
 from tbank_dask.settings import Settings
 
@@ -72,6 +72,15 @@ class Plane:
     ) -> Binaries:
         points = populations.draw(self._continuous, name, count, seed, tau0_window, tau3_window)
         return Binaries.of(*masses_from_points(points, self._f_low))
+
+    def draw_at(self, masses: Binaries, rng: np.random.Generator) -> Binaries:
+        return masses
+
+    def near_matches(
+        self, templates: Binaries, signals: Binaries, count: int, runner: Runner
+    ) -> Near:
+        points = self._points(templates), self._points(signals)
+        return near_templates(self._continuous, *points, count, runner)
 
     def fitting_factors(self, templates: Binaries, signals: Binaries, runner: Runner) -> Sample:
         bank, rows = np.unique(self._points(templates), axis=0, return_index=True)

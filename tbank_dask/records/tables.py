@@ -85,7 +85,8 @@ class Sample(_Table):
     `whole_match` is the best match of the same signal started at `f_low`. It is measured where
     signals may have been cut, and is otherwise -1. So is `optimal_snr` where it was not measured; a
     signal with no distance is taken to be at 1 Mpc. `min_match` is that of each signal's zone
-    where a rule sets it, and otherwise 0.
+    where a rule sets it, and otherwise 0. `weight` is how much of a population a signal stands for,
+    and counts in the figures of volume alone.
     """
 
     POSITIONAL = ("mass1", "mass2", "match", "spin1z", "spin2z", "template")
@@ -96,6 +97,7 @@ class Sample(_Table):
         "whole_match": NOT_MEASURED,
         "optimal_snr": NOT_MEASURED,
         "min_match": 0.0,
+        "weight": 1.0,
     }
 
     @staticmethod

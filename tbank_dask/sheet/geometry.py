@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
-from tbank_dask.coverage.geometry import Found, Geometry, Placement, Timer
+from tbank_dask.coverage.geometry import Found, Geometry, Near, Placement, Timer
 from tbank_dask.coverage.populations import Window, generator
 from tbank_dask.coverage.verdict import lowest
 from tbank_dask.numerics.arrays import Floats
@@ -20,6 +20,7 @@ from tbank_dask.records.placed import templates_at
 from tbank_dask.settings import Settings
 from tbank_dask.sheet.holes.check import check_tiles
 from tbank_dask.sheet.matching.fitting import fitting_factors
+from tbank_dask.sheet.matching.near import near_matches
 from tbank_dask.sheet.matching.sorted_bank import SortedBank, located, same_templates
 from tbank_dask.sheet.placement.cut import cut_into_tiles
 from tbank_dask.sheet.placement.one_tile import Placed
@@ -99,6 +100,16 @@ class Sheet(Geometry):
                 for (region, domain), size in zip(parts, sizes, strict=True)
             ]
         )
+
+    def draw_at(self, masses: Binaries, rng: np.random.Generator) -> Binaries:
+        pairs = np.column_stack([masses.mass1, masses.mass2])
+        return populations.with_further_parameters(self._problem.domain, rng, pairs, moved=False)
+
+    def near_matches(
+        self, templates: Binaries, signals: Binaries, count: int, runner: Runner
+    ) -> Near:
+        bank = self._sorted(templates, runner)
+        return near_matches(self._problem, bank, self._by_rule(signals), count, runner)
 
     def fitting_factors(self, templates: Binaries, signals: Binaries, runner: Runner) -> Sample:
         bank = self._sorted(templates, runner)

@@ -13,7 +13,7 @@ LAYERS = [
     {"physics"},
     {"settings", "records"},
     {"coverage"},
-    {"plane", "sheet", "sampled"},
+    {"plane", "sheet", "sampled", "population"},
     {"io"},
     {"cluster"},
     {"run"},

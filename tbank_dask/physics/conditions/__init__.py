@@ -1,6 +1,15 @@
-"""The language of conditions on a binary, and rules made of them. docs/rules.md describes both."""
+"""The language of conditions on a binary, with its rules and formulas. See docs/rules.md."""
 
 from tbank_dask.physics.conditions.condition import Condition, parse_condition
+from tbank_dask.physics.conditions.formula import Formula, parse_formula
 from tbank_dask.physics.conditions.rule import Rule, is_rule, parse_rule
 
-__all__ = ["Condition", "Rule", "is_rule", "parse_condition", "parse_rule"]
+__all__ = [
+    "Condition",
+    "Formula",
+    "Rule",
+    "is_rule",
+    "parse_condition",
+    "parse_formula",
+    "parse_rule",
+]

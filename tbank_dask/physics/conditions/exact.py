@@ -14,7 +14,7 @@ Values = Any  # one number, or one for each binary
 
 OPERATORS: dict[str, Callable[..., Values]] = {
     **{"+": np.add, "-": np.subtract, "*": np.multiply, "/": np.divide, "**": np.power},
-    **{NEGATIVE: np.negative, "abs": np.abs, "sqrt": np.sqrt, "log": np.log},
+    **{NEGATIVE: np.negative, "abs": np.abs, "sqrt": np.sqrt, "log": np.log, "exp": np.exp},
     **{"<": np.less, "<=": np.less_equal, ">": np.greater, ">=": np.greater_equal},
     **{"and": np.logical_and, "or": np.logical_or},
 }

@@ -106,6 +106,8 @@ class _Terms:
                 return self._power(first, 0.5)
             case "log":
                 return self._log(first)
+            case "exp":
+                return self._power(_constant(np.e), first.value)
         return _negative(first) if operator == NEGATIVE else _absolute(first)
 
     def _quantity(self, name: str) -> Term:

@@ -8,8 +8,9 @@ import keyword
 import math
 import re
 import warnings
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from typing import TypeVar
 
 from tbank_dask.errors import InputError, suggestion
 from tbank_dask.physics.conditions import tree
@@ -42,6 +43,8 @@ SLIPS = {
 BLANK = re.compile(r"\s|(?<![\w.])(?<![\d.][eE][-+])0+(?=\d)")
 TOO_DEEP = "This is nested too deeply. Simplify it."
 
+Parsed = TypeVar("Parsed", bound=tree.Node)
+
 
 @dataclass(frozen=True)
 class Passage:
@@ -70,6 +73,23 @@ class Passage:
 
 def parse(passage: Passage, start: int, end: int, further: Sequence[str]) -> tree.Truth:
     """The condition that fills `passage.text[start:end]`."""
+    return _parse(passage, start, end, further, _Reader.truth, "a condition such as mtotal > 50")
+
+
+def parse_number(passage: Passage, further: Sequence[str]) -> tree.Expression:
+    """The arithmetic that fills the passage."""
+    example = "a formula such as mass1**-2.35"
+    return _parse(passage, 0, len(passage.text), further, _Reader.number, example)
+
+
+def _parse(
+    passage: Passage,
+    start: int,
+    end: int,
+    further: Sequence[str],
+    read: Callable[["_Reader", ast.expr], Parsed],
+    example: str,
+) -> Parsed:
     text = BLANK.sub(lambda found: " " * len(found[0]), passage.text[start:end]).lstrip()
     start, text = end - len(text), text.rstrip()
     for slip, remedy in SLIPS.items():
@@ -81,13 +101,13 @@ def parse(passage: Passage, start: int, end: int, further: Sequence[str]) -> tre
     try:
         with warnings.catch_warnings(action="ignore"):  # of 2and, which is clear enough
             whole = ast.parse(text, mode="eval").body
-        truth = _Reader(passage, start, names).truth(whole)
-        if tree.depth(truth) <= MAX_DEPTH:
-            return truth
+        parsed = read(_Reader(passage, start, names), whole)
+        if tree.depth(parsed) <= MAX_DEPTH:
+            return parsed
     except SyntaxError as error:
         if "too many nested" not in error.msg:
             place = min(error.offset - 1, len(text)) if error.offset else len(text)
-            problem = "This is not a condition such as mtotal > 50" if text else "This is empty"
+            problem = f"This is not {example}" if text else "This is empty"
             raise passage.mistake(start + place, f"{problem}: {error.msg:.{QUOTED}}.") from None
     except (RecursionError, MemoryError):  # the latter is how `ast` says that its stack is full
         pass
@@ -155,7 +175,8 @@ class _Reader:
                 problem = "With &, | and ~, put each comparison in brackets: (mtotal>4)&(q<3)."
             case ast.Compare() | ast.BoolOp() | ast.UnaryOp():
                 problem = (
-                    "This is true or false, but a number is needed. Join it with 'and' or 'or'."
+                    "This is true or false, but a number is needed. In a condition, join it with "
+                    "'and' or 'or'."
                 )
             case _:
                 problem = f"Use only names, numbers, + - * / ** and {', '.join(FUNCTIONS)}."

@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
 
-FUNCTIONS = ("abs", "sqrt", "log")
+FUNCTIONS = ("abs", "sqrt", "log", "exp")
 NEGATIVE = "unary -"
 OPPOSITE = {"<": ">=", "<=": ">", ">": "<=", ">=": "<"}
 # How tightly each operator of arithmetic binds, as in Python.
@@ -81,7 +81,7 @@ def spelling(truth: Truth) -> str:
     text = ""
     for before, part in zip((None, *truth.operands), truth.operands, strict=False):
         if truth.operator == "and" and isinstance(part, Comparison) and _chains(before, part):
-            text += part.operator + _arithmetic(part.operands[1])
+            text += part.operator + arithmetic(part.operands[1])
             continue
         enclosed = isinstance(part, Junction) and part.operator == "or"
         text += f" {truth.operator} " if text else ""
@@ -114,20 +114,20 @@ def _chains(first: Truth | None, second: Comparison) -> bool:
 
 
 def _comparison(comparison: Comparison) -> str:
-    return comparison.operator.join(map(_arithmetic, comparison.operands))
+    return comparison.operator.join(map(arithmetic, comparison.operands))
 
 
-def _arithmetic(expression: Expression, least_binding: int = 0) -> str:
+def arithmetic(expression: Expression, least_binding: int = 0) -> str:
     if not isinstance(expression, Operation):
         return expression if isinstance(expression, str) else repr(expression).removesuffix(".0")
     operator, (first, *rest) = expression.operator, expression.operands
     binding = BINDING[operator]
     if operator in FUNCTIONS:
-        text = f"{operator}({_arithmetic(first)})"
+        text = f"{operator}({arithmetic(first)})"
     elif operator == NEGATIVE:
-        text = "-" + _arithmetic(first, binding)
+        text = "-" + arithmetic(first, binding)
     elif operator == "**":
-        text = f"{_arithmetic(first, binding + 1)}**{_arithmetic(rest[0], BINDING[NEGATIVE])}"
+        text = f"{arithmetic(first, binding + 1)}**{arithmetic(rest[0], BINDING[NEGATIVE])}"
     else:
-        text = _arithmetic(first, binding) + operator + _arithmetic(rest[0], binding + 1)
+        text = arithmetic(first, binding) + operator + arithmetic(rest[0], binding + 1)
     return text if binding >= least_binding else f"({text})"

@@ -22,7 +22,7 @@ WORD = re.compile(r"[A-Za-z][A-Za-z0-9_]{0,39}")  # safe as a column of any file
 # Taken by other columns of our tables and files, or by the language of conditions.
 RESERVED = re.compile(
     r"approximant|match|(min|whole)_match|template.*|optimal_snr|population|stage|line|ellipse"
-    r"|tau\d|frequency|and|or|not|else|abs|sqrt|log"
+    r"|tau\d|frequency|and|or|not|else|abs|sqrt|log|exp|weights?|spin_volume"
 )
 
 

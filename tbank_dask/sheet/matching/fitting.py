@@ -61,14 +61,14 @@ def fitting_factors(
     for _ in range(2):
         runs = [rows[own] for own in members(tiles, found.values[rows])]
         groups = [run[part] for run in runs for part in batches(len(run), SIGNALS_PER_TASK)]
-        search(groups, [_window(bank, found.values[g], width[g], spare) for g in groups])
+        search(groups, [window_round(bank, found.values[g], width[g], spare) for g in groups])
         # Far apart, the match falls as the inverse root of the difference in chirp time.
         width = 5 * found.radians * REACH / np.maximum(match, 0.05)[:, None] ** 2
         rows, spare = rows[match[rows] < LOW_MATCH], 600
     return sample
 
 
-def _window(bank: SortedBank, values: Floats, width: Floats, spare: int) -> Ints:
+def window_round(bank: SortedBank, values: Floats, width: Floats, spare: int) -> Ints:
     wide = Tile((values - width).min(axis=0), (values + width).max(axis=0))
     return bank.window(wide, Tile(values.min(axis=0), values.max(axis=0)), spare)
 

@@ -44,7 +44,7 @@ def draw(
             else:
                 masses = _even_in_tau0(region, rng, size)
             moved = attempt >= PLAIN_DRAWS and not any(windows)
-            drawn = _with_further_parameters(domain, rng, masses, moved=moved)
+            drawn = with_further_parameters(domain, rng, masses, moved=moved)
         found = Binaries.join([found, drawn])[:count]
         if len(found) == count:
             return found
@@ -85,7 +85,7 @@ def _even_in_tau0(region: Region, rng: np.random.Generator, count: int) -> Float
     return np.column_stack([mass1[chosen], mass1[chosen] / ratio[chosen]])
 
 
-def _with_further_parameters(
+def with_further_parameters(
     domain: Domain, rng: np.random.Generator, masses: Floats, *, moved: bool
 ) -> Binaries:
     points = domain.points_of(Binaries.of(*masses.T))
