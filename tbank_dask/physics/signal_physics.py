@@ -39,7 +39,8 @@ def starts_late(binaries: Binaries, f_low: float) -> Bools:
 
 
 def precessing(binaries: Binaries) -> Bools:
-    return np.asarray(np.any([binaries.column(each.name) for each in IN_PLANE_SPINS], axis=0))
+    given = [binaries.column(each.name) for each in IN_PLANE_SPINS if each.name in binaries.columns]
+    return np.asarray(np.any(given, axis=0)) if given else np.zeros(len(binaries), bool)
 
 
 def inclined(binaries: Binaries) -> Bools:

@@ -23,6 +23,7 @@ from tbank_dask.records import Sample, Unmade, Verdict, with_min_match
 from tbank_dask.run.inputs import models, signal_models
 from tbank_dask.run.inputs.bank_under_check import BankUnderCheck
 from tbank_dask.run.pipeline import ONE_BLAS_THREAD, check_bank, geometry_of
+from tbank_dask.run.sampled_banks.kinds import settings_for
 from tbank_dask.sampled.fitting import Matches, fitting_factors
 from tbank_dask.sampled.populations import isotropic
 from tbank_dask.sampled.signals import antenna_pattern
@@ -42,12 +43,14 @@ def run_check(checked: BankUnderCheck, runner: Runner) -> Verdict:
     verdicts = verdicts or _reviewed(checked, banks, runner)
     first, *others = (
         replace(
-            verdict,
-            min_effective_fitting_factor=checked.settings.min_effective_fitting_factor,
+            verdict.with_goal(templates, kind, checked.settings),
+            signals_seen=checked.signals_seen and templates is checked.templates,
             basis=checked.basis(templates, name),
             outside=_outside(verdict, templates) if len(banks) > 1 else {},
         )
-        for verdict, templates, name in zip(verdicts, banks, checked.names, strict=False)
+        for verdict, templates, name, kind in zip(
+            verdicts, banks, checked.names, checked.filters, strict=False
+        )
     )
     return replace(first, other=others[0] if others else None)
 
@@ -122,7 +125,10 @@ def _reviewed(checked: BankUnderCheck, banks: list[Binaries], runner: Runner) ->
     sets = _drawn(checked) if checked.signals is None else {"signal_file": checked.signals}
     signals, sizes = Binaries.join(list(sets.values())), list(map(len, sets.values()))
     population = np.repeat(list(sets), sizes)
-    found = [_samples(checked, templates, signals, runner) for templates in banks]
+    found = [
+        _samples(checked, templates, kind, signals, runner)
+        for templates, kind in zip(banks, checked.filters, strict=False)
+    ]
     causes = found[0][1]
     for _, more in found[1:]:
         causes = np.where(causes == "", more, causes)
@@ -156,11 +162,15 @@ def _reviewed(checked: BankUnderCheck, banks: list[Binaries], runner: Runner) ->
 
 
 def _samples(
-    checked: BankUnderCheck, templates: Binaries, signals: Binaries, runner: Runner
+    checked: BankUnderCheck,
+    templates: Binaries,
+    kind: str | None,
+    signals: Binaries,
+    runner: Runner,
 ) -> tuple[Sample, Any]:
     """All the signals with their matches, and for each the cause if LAL could not make it."""
     settings, sky = checked.settings, checked.options.use_sky_location
-    given = signals
+    given, sky = signals, sky or (checked.signals is None and settings.filter is not None)
     if checked.swapped is not None:
         # Models differ in what an exchange of the bodies does, so LAL gets the file's own order.
         given = exchanged(signals, checked.swapped)
@@ -168,11 +178,17 @@ def _samples(
         given, sky = signals.with_columns(latitude=np.pi / 2), True
 
     def matches(some: Binaries) -> Matches:
-        model = checked.signal_approximant  # under a rule, every signal names its own
+        model = checked.signal_approximant or settings.model  # under a rule, each names its own
         options: dict[str, Any] = {"signal_approximant": None if is_rule(model) else model}
         bank = with_starts(templates, settings)
         return fitting_factors(
-            settings, checked.noise, bank, some, runner, use_sky_location=sky, **options
+            settings_for(kind, settings),
+            checked.noise,
+            bank,
+            some,
+            runner,
+            use_sky_location=sky,
+            **options,
         )
 
     found = matches(given)
@@ -186,8 +202,12 @@ def _samples(
 
 def _drawn(checked: BankUnderCheck) -> dict[str, Binaries]:
     """The masses of the usual populations; turned every way if their model then differs."""
-    settings, model = checked.settings, str(checked.signal_approximant)
+    settings = checked.settings
+    model = checked.signal_approximant or settings.approximant or settings.model or INSPIRAL
     geometry = geometry_of(settings, checked.noise)
+    if settings.filter:
+        signals = geometry.draw("masses", settings.signals, settings.seed, None, None)
+        return {"masses": models.named(signals.with_model(""), model, settings.f_low)}
     windows = checked.options.windows
     turned = not checked.options.face_on and any(
         map(signal_models.looks_different_from_the_side, models.names_in(model))

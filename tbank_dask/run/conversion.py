@@ -24,8 +24,9 @@ from tbank_dask.physics.binaries.table import Binaries
 from tbank_dask.physics.conditions import is_rule, parse_rule
 from tbank_dask.physics.models.names import INSPIRAL
 from tbank_dask.run.inputs import models
-from tbank_dask.run.inputs.given_bank import stated_settings
+from tbank_dask.run.inputs.given_bank import GivenBank, stated_settings
 from tbank_dask.run.inputs.recorded import recorded_model
+from tbank_dask.run.sampled_banks.kinds import filtered
 from tbank_dask.settings import setting
 from tbank_dask.settings.values import FREQUENCY_RANGE
 
@@ -43,6 +44,7 @@ def convert(
     file, name = bank.file, bank.path
     choice = checked_name(approximant, _rule(approximant))
     stated = stated_settings(file)
+    _, kind, guessed = filtered(GivenBank(name, file.binaries, None, file, None), {})
     if stated:  # or else it would read as a file of a release that cut its signals
         stated.setdefault("cut_signals", False)
     if bank.is_cut:
@@ -69,6 +71,9 @@ def convert(
         templates = templates.with_columns(f_ref=np.where(f_ref > 0, f_ref, templates.f_lower))
         taken = f"{stated['f_ref']:g} Hz" if "f_ref" in stated else "each template's f_lower"
         notes.append(f"{name} has no f_ref, so its eccentricities are taken at {taken}.")
+    if kind is not None:  # since the new file will not have its maker's marks
+        stated["filter"] = kind
+        notes += guessed
     rule = _one_text(templates, (None if choice == NO_MODEL else choice) or made_with, band_start)
     # Settings with no model stand for the paper's own waveforms, and must go on doing so.
     of_the_plane = stated and "approximant" not in stated and rule == INSPIRAL

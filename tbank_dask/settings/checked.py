@@ -72,7 +72,7 @@ class Settings(Implied):
         if self.is_sampled:  # whose templates need not be smooth, so any model will do
             check_signal_model(str(self.model), "--approximant")
             if self.filter:
-                check_precesses(str(self.model))
+                check_precesses(str(self.model), "--approximant")
         elif self.model is not None and self.own_model is None:
             for name in rule.values if (rule := self.model_rule) else [self.model]:
                 check_model(name)

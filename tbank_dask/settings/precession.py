@@ -61,10 +61,10 @@ def check_sampled(settings: Implied) -> None:
         )
 
 
-def check_precesses(model: str) -> None:
+def check_precesses(model: str, source: str) -> None:
     """Loads LAL."""
     if not precessing_bodies(model):
         raise InputError(
-            f"--filter is for precessing templates, and {model} does not precess. Use a model that "
-            f"does, such as {PRECESSING} or IMRPhenomPv2, or leave --filter out."
+            f"{source} is {model}, which does not precess, and with --filter spins point every "
+            f"way. Use a model that does, such as {PRECESSING} or IMRPhenomPv2."
         )

@@ -80,8 +80,12 @@ def test_columns_of_unknown_meaning_are_named(tmp_path):
 @pytest.mark.parametrize(
     ("columns", "message"),
     [
-        ({"spin2x": [0.1, 0]}, "spin2x gives a spin in the orbit's plane in 1 of the templates"),
-        ({"s1y": [0.1, 0.1]}, "s1y gives a spin in the orbit's plane"),
+        (
+            {"num_comps": [6, 1]},
+            "template 1 has num_comps 6; it must be a whole number from 0 to 5",
+        ),
+        ({"num_comps": [1, 1], "reverse_flag": [0, 0.5]}, "template 2 has reverse_flag 0.5"),
+        ({"s1y": [0.1, 0.1], "inclination": [90, 0]}, "it must be in radians"),
         ({"chi_p": [0.1, 0.1]}, "chi_p gives"),
         ({"primary_spin": [0.1, 0.1]}, "primary_spin gives a spin whose"),
         ({"a_1": [0.5, 0.5], "spin1z": [0.5, 0.4]}, "a_1 gives a spin that spin1z does not"),

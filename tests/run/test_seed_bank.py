@@ -153,7 +153,7 @@ def test_pycbc_loads_an_export_of_seeds_that_repeat(suffix, tmp_path):
 )
 def test_seeds_that_the_papers_waveforms_cannot_stand_for_bring_lals(column, model, tmp_path):
     path = write(tmp_path / "seeds.hdf", **random_seeds(), **column)
-    settings, _, notes = load_seed_bank(replace(PLANE, seed_bank=path))
+    settings, _, notes, _ = load_seed_bank(replace(PLANE, seed_bank=path))
     assert settings.model == model and bool(notes) == bool(model)
 
 

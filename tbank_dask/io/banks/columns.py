@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from tbank_dask.io.banks.labels import pycbc_hashes, repeats
+from tbank_dask.io.banks.labels import HASHED, pycbc_hashes, repeats
 from tbank_dask.io.banks.lazy import Columns, Lazy
 from tbank_dask.numerics.arrays import Bools, Floats, Ints, unrepeated
 from tbank_dask.physics.binaries.chirp_times import (
@@ -18,8 +18,10 @@ from tbank_dask.physics.binaries.durations import series_terms
 from tbank_dask.physics.binaries.table import PARAMETERS, Binaries
 from tbank_dask.physics.models.names import ALIASES, INSPIRAL, INSPIRALS, WITHOUT_TIDES
 from tbank_dask.physics.models.templates import model_named
+from tbank_dask.physics.signal_physics import precessing
 from tbank_dask.records import Templates
 
+HASHED_IF_PRECESSING = tuple(name for name in HASHED if name not in PARAMETERS)
 IDLE_INCLINATION = 1e-20  # radians; float32 holds it, and it changes no waveform
 TIDES_TRIED, CONTACT_MARGIN = 32, 0.9  # to bound the frequency at which two stars touch
 SERIES_TERMS = {"tau2": (1, 1), "tau4": (3, 1), "tau5": (4, -1)}  # the place and sign of each
@@ -115,11 +117,16 @@ def derived_columns(templates: Templates, f_low: float) -> Columns:
 
 
 def template_hashes(templates: Templates) -> Ints:
-    """The hash that PyCBC computes from masses and spins, unless a template brought its own."""
+    """The hash that PyCBC computes from masses and spins, unless a template brought its own.
+
+    A precessing template's takes in its inclination and all six spins.
+    """
     own = templates.template_hash
     if own.all():
         return own
     hashes = pycbc_hashes([templates.column(name) for name in PARAMETERS])
+    if any(map(templates.has, HASHED_IF_PRECESSING)) and (tilted := precessing(templates)).any():
+        hashes[tilted] = pycbc_hashes([templates.column(name)[tilted] for name in HASHED])
     np.copyto(hashes, own, where=own != 0)
     return hashes
 
@@ -147,7 +154,8 @@ def xml_inclinations(templates: Templates) -> Floats:
     def bits(column: Floats, rows: Any) -> Ints:
         return column[rows].astype(np.float32).view(np.int32)
 
-    hashed = [Lazy(len(templates), partial(bits, templates.column(name))) for name in PARAMETERS]
+    names = *PARAMETERS, *filter(templates.has, HASHED_IF_PRECESSING)
+    hashed = [Lazy(len(templates), partial(bits, templates.column(name))) for name in names]
     again, count = repeats(hashed, templates.template_id)
     inclinations = np.zeros(len(templates))
     inclinations[again] = IDLE_INCLINATION * count

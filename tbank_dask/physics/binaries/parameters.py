@@ -122,7 +122,7 @@ EXTRINSIC = (
     Parameter(
         "inclination", "angle between the orbit's axis and the line of sight", "rad", "iota incl"
     ),
-    Parameter("coa_phase", "orbital phase at f_ref", "rad", "phase phiref"),
+    Parameter("coa_phase", "orbital phase at f_ref", "rad", "phase phiref orbitalphase"),
     Parameter("polarization", "polarisation angle", "rad", "psi polarisation"),
     Parameter("longitude", "longitude in the detector's sky", "rad", "ra rightascension"),
     Parameter("latitude", "latitude in the detector's sky", "rad", "dec declination"),

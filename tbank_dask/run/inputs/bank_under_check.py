@@ -5,6 +5,7 @@ from dataclasses import dataclass, field, replace
 from typing import Any, cast
 
 from tbank_dask.coverage.populations import check_windows
+from tbank_dask.coverage.whole_signals import with_starts
 from tbank_dask.errors import InputError
 from tbank_dask.io.banks.reading.readers import BankFile
 from tbank_dask.io.files.patterns import per_detector
@@ -14,7 +15,7 @@ from tbank_dask.numerics.arrays import Bools
 from tbank_dask.physics.binaries.table import Binaries
 from tbank_dask.physics.merger import MERGER
 from tbank_dask.physics.models.effects import check_spans
-from tbank_dask.physics.models.names import INSPIRAL
+from tbank_dask.physics.models.names import INSPIRAL, PRECESSING
 from tbank_dask.physics.models.signals import check_signal_model
 from tbank_dask.physics.noise import NoiseCurve
 from tbank_dask.records import Bank, Basis, UncheckedBank
@@ -36,7 +37,9 @@ from tbank_dask.run.inputs.regions import (
     require_region,
     without_limits,
 )
+from tbank_dask.run.sampled_banks.kinds import check_filtered, filtered
 from tbank_dask.settings import Settings, setting
+from tbank_dask.settings.precession import check_precesses, without_aligned_settings
 from tbank_dask.settings.values import CONVENTIONS, NOISE_KEYS, NOISE_SOURCES, OF_THE_SIGNALS
 
 
@@ -46,7 +49,8 @@ class BankUnderCheck:
 
     `signals` are those of `signal_file`, and the settings' region is then their hull. `swapped`
     and `verbatim` are that file's. `by_review` says that the signals are like no template.
-    `other` holds the templates of the bank to compare.
+    `other` holds the templates of the bank to compare. `signals_seen` says that the bank was
+    built for these signals.
     """
 
     templates: Binaries
@@ -63,6 +67,8 @@ class BankUnderCheck:
     verbatim: dict[str, Any] = field(default_factory=dict)
     other: Binaries | None = None
     names: tuple[str | None, ...] = (None, None)  # of both banks
+    filters: tuple[str | None, ...] = (None, None)  # likewise; None for aligned templates
+    signals_seen: bool = False
 
     @property
     def signal_approximant(self) -> str | None:
@@ -114,7 +120,23 @@ def load_check(
     names, bank = (path_of(bank), path_of(options.compare)), opened(bank, version)
     subject = given_bank(bank, "The bank", given)
     own, values = _own_and_all(subject, given, complete=complete, has_noise=noise is not None)
-    other = None if options.compare is None else other_bank(options.compare, values)
+    templates, kind, of_filter = filtered(subject, given)
+    subject = subject._replace(templates=templates)
+    if kind or values.get("filter"):
+        subject, own, values = _with_filter(subject, kind, own, given)
+    other = None if options.compare is None else other_bank(options.compare, values, given)
+    source = listed_signals.name_of(options.signal_file)
+    if seen := "signal_file" in own and options.signal_file is None:
+        source = own["signal_file"]
+        options = replace(options, signal_file=cast(Bank, subject.built).listed)
+    elif options.signal_file is not None and ("signal_file" in own or values.get("filter")):
+        values = override(values, {"signal_file": source, "signal_approximant": None})
+    elif other and other.filter and not values.get("filter") and options.draws_aligned:
+        options = replace(options, signal_approximant=other.model)
+        of_filter.append(
+            f"{other.name} precesses, and so do the signals: they are {other.model}. "
+            "--signal-approximant sets another model, and --face-on keeps them aligned."
+        )
     listed, signals = _listed_signals(options, values)
     if signals is None:
         require_region(subject.name, subject.templates, values, subject.recorded)
@@ -132,19 +154,22 @@ def load_check(
     if isinstance(bank, UncheckedBank) and bank.is_cut and is_a_region(own):
         notes.append("This bank is a part of another, and is checked over that one's region.")
     templates, of_orbit = models.with_reference_frequency(templates, settings, subject.name)
-    notes += of_model + (of_orbit if subject.file else [])
-    _check_templates(subject, templates, settings)
+    notes += of_filter + of_model + (of_orbit if subject.file else [])
+    _check_templates(subject, templates, kind, settings)
+    filters = kind, other.filter if other else None
 
     if listed is None or signals is None:
         notes += idle_limits(own, given, settings)
         by_review = _check_drawn(subject, settings, options)
     else:
-        source = listed_signals.name_of(options.signal_file)
         notes += listed_signals.check_signals(source, listed, signals, settings, given)
         notes += listed_signals.signal_notes(source, listed, sky=options.use_sky_location)
         by_review = listed_signals.lal_signals(settings) and signal_models.need_review(
             models.named(signals, str(settings.model)), settings.pn_order
         )
+    by_review = by_review or settings.is_sampled or any(filters)
+    if any(filters) and settings.own_model is not None:
+        raise InputError("A bank of your own model cannot be compared with a precessing one.")
     compared, said = (
         other.judged_by(settings, values.get("approximant"), given) if other else (None, [])
     )
@@ -163,6 +188,8 @@ def load_check(
         verbatim=listed.verbatim if listed else {},
         other=compared,
         names=names,
+        filters=filters,
+        signals_seen=seen,
     )
 
 
@@ -180,6 +207,22 @@ def _own_and_all(
     if given.keys() & CONVENTIONS:
         own = {key: value for key, value in own.items() if key not in CONVENTIONS}
     return own, override(own, given)
+
+
+def _with_filter(
+    bank: GivenBank, kind: str | None, own: Mapping[str, Any], given: Mapping[str, Any]
+) -> tuple[GivenBank, dict[str, Any], dict[str, Any]]:
+    """The bank, its own settings and all of them, where signals point every way."""
+    if kind is not None:
+        return bank, dict(own), override(override(own, given), {"filter": kind})
+    templates = bank.templates
+    if bank.built is not None:
+        templates = with_starts(templates, bank.built.settings)
+    model = bank.made_with or models.choose_model(templates, {}, None)[0]
+    f_low = setting("f_low", override(own, given).get("f_low"))
+    own = without_aligned_settings(own)
+    values = {"approximant": PRECESSING} | override(own, given)
+    return bank._replace(templates=models.named(templates, model, f_low)), own, values
 
 
 def _listed_signals(
@@ -235,8 +278,14 @@ def _settled(
     return settings, templates, signals
 
 
-def _check_templates(bank: GivenBank, templates: Binaries, settings: Settings) -> None:
+def _check_templates(
+    bank: GivenBank, templates: Binaries, kind: str | None, settings: Settings
+) -> None:
     if settings.model is None:
+        return
+    if settings.is_sampled:
+        settings.check_model()
+        check_filtered(templates, kind, settings.model, bank.name)
         return
     remedy = "To judge the bank as another model, remove that column and give --approximant."
     models.check_named_models(templates, bank.name, remedy)
@@ -249,6 +298,15 @@ def _check_templates(bank: GivenBank, templates: Binaries, settings: Settings) -
 def _check_drawn(bank: GivenBank, settings: Settings, options: CheckOptions) -> bool:
     """Refuse signals that cannot be drawn. Returns whether they need a review."""
     check_limits_apply(settings, bank.recorded)
+    if settings.filter:
+        if options.face_on or any(options.windows):
+            raise InputError(
+                "With --filter, signals point every way and span the whole region, so --face-on "
+                "and windows do not apply. Narrow the region with limits such as --max-chirp-mass."
+            )
+        for model in _drawn_models(options):
+            check_precesses(model, "--signal-approximant")
+        return True
     check_windows(settings.region, *options.windows)
     drawn = _drawn_models(options)
     if not all(map(models.merges, drawn)) and settings.own_model is None:

@@ -13,6 +13,7 @@ from tbank_dask.run.inputs.given_bank import BankOrPath, given_bank, opened
 from tbank_dask.run.inputs.recorded import (
     column_notes,
 )
+from tbank_dask.run.sampled_banks.kinds import check_filtered, filtered
 from tbank_dask.settings import Settings, setting
 
 
@@ -23,6 +24,13 @@ class OtherBank(NamedTuple):
     templates: Binaries
     made_with: str | None
     file: BankFile | None
+    filter: str | None
+    notes: list[str]
+
+    @property
+    def model(self) -> str:
+        """Its commonest, or the usual one for such templates."""
+        return models.choose_model(self.templates, {}, self.made_with)[0]
 
     def is_plain(self, values: Mapping[str, Any]) -> bool:
         late = starts_late(self.templates, setting("f_low", values.get("f_low"))).any()
@@ -33,9 +41,12 @@ class OtherBank(NamedTuple):
         self, settings: Settings, model: str | None, given: Mapping[str, Any]
     ) -> tuple[Binaries, list[str]]:
         """The templates, and notes. `model` is that of the first bank."""
-        notes = [] if self.file is None else column_notes(self.name, self.file)
+        notes = self.notes + ([] if self.file is None else column_notes(self.name, self.file))
         if settings.model is None:
             return self.templates, notes
+        if self.filter or settings.filter:  # so the first bank's model is no guide
+            templates, said = self._by_its_own_model(settings)
+            return templates, notes + said
         own = given.get("approximant") or self.made_with
         default = own or (ECCENTRIC if self.templates.has("eccentricity") else model)
         default = default or settings.model
@@ -53,11 +64,20 @@ class OtherBank(NamedTuple):
             models.check_face_on(self.file, templates, default, self.name)
         return templates, notes
 
+    def _by_its_own_model(self, settings: Settings) -> tuple[Binaries, list[str]]:
+        model = self.model
+        templates = models.named(self.templates, self.made_with or model, settings.f_low)
+        templates, notes = models.with_reference_frequency(templates, settings, self.name)
+        check_filtered(templates, self.filter, model, self.name)
+        if self.made_with is None and "" in self.templates.approximant:
+            notes.append(f"{self.name} names no model, so its templates are {model}.")
+        return templates, notes
 
-def other_bank(bank: BankOrPath, values: Mapping[str, Any]) -> OtherBank:
-    name, templates, made_with, file, built = given_bank(
-        opened(bank, None), "The other bank", values
-    )
-    if built is not None:
-        templates = with_starts(templates, built.settings)
-    return OtherBank(name, templates, made_with, file)
+
+def other_bank(bank: BankOrPath, values: Mapping[str, Any], given: Mapping[str, Any]) -> OtherBank:
+    """`values` are the check's settings, of which the user's own are `given`."""
+    other = given_bank(opened(bank, None), "The other bank", values)
+    templates, kind, notes = filtered(other, given, overriding=False)
+    if other.built is not None:
+        templates = with_starts(templates, other.built.settings)
+    return OtherBank(other.name, templates, other.made_with, other.file, kind, notes)

@@ -14,7 +14,13 @@ from tbank_dask.physics.binaries.table import Binaries
 from tbank_dask.physics.conditions import is_rule, parse_rule
 from tbank_dask.physics.merger import MERGER
 from tbank_dask.physics.models.effects import ECCENTRICITY, HIGHER_MODES, TIDES, effects_of
-from tbank_dask.physics.models.names import ECCENTRIC, INSPIRAL, WITHOUT_TIDES, is_inspiral
+from tbank_dask.physics.models.names import (
+    ECCENTRIC,
+    INSPIRAL,
+    PRECESSING,
+    WITHOUT_TIDES,
+    is_inspiral,
+)
 from tbank_dask.physics.models.templates import check_model
 from tbank_dask.physics.signal_physics import FLOAT32 as FLOAT32
 from tbank_dask.physics.signal_physics import precessing
@@ -111,7 +117,7 @@ def is_plain(binaries: Binaries, values: Mapping[str, Any], *, are_signals: bool
 
 def has_model(values: Mapping[str, Any]) -> bool:
     """Whether these settings would have a `Settings.model`."""
-    keys = ("approximant", "own_model", *BEYOND_THE_PLANE, *SPIN_LIMITS)
+    keys = ("approximant", "own_model", "filter", *BEYOND_THE_PLANE, *SPIN_LIMITS)
     given = any(values.get(key) is not None for key in keys)
     return given or is_rule(values.get("min_match")) or any(_further_limits(values))
 
@@ -128,7 +134,8 @@ def choose_model(
     """The approximant where the settings name none, with notes. `made_with` is the maker's."""
     if (own := setting("own_model", values.get("own_model"))) is not None:
         return own.name, []
-    if names := named_models(templates):
+    tilted = precessing(templates)
+    if names := named_models(templates[tilted] if tilted.any() else templates):
         model = next(filter(merges, names), names[0])
         mixed = f"The bank names {' and '.join(names)}. Signals are {model} by default."
         return model, [mixed] if len(names) > 1 else []
@@ -138,6 +145,7 @@ def choose_model(
     tidal, eccentric = _further_limits(values)
     model = MERGER if spinning and not (tidal or tides(templates)) else INSPIRAL
     model = ECCENTRIC if eccentric or templates.has("eccentricity") else model
+    model = PRECESSING if tilted.any() or values.get("filter") else model
     return model, [f"The bank names no model, so its templates are {model}. --approximant sets it."]
 
 

@@ -36,6 +36,11 @@ class CheckOptions:
             )
 
     @property
+    def draws_aligned(self) -> bool:
+        """Whether signals are drawn, with nothing said of their model or their orientation."""
+        return self.signal_file is None and not (self.signal_approximant or self.face_on)
+
+    @property
     def windows(self) -> tuple[Window, Window]:
         return _window("--tau0-window", self.tau0_window), _window(
             "--tau3-window", self.tau3_window

@@ -5,18 +5,20 @@ from typing import Any
 
 from tbank_dask.io.banks.reading.names import model_name
 from tbank_dask.io.banks.reading.readers import BankFile
+from tbank_dask.io.files.run_file import override
 from tbank_dask.physics.models.names import INSPIRAL
 from tbank_dask.records import Bank
 from tbank_dask.run.inputs import models
 from tbank_dask.run.inputs.regions import REGION_KEYS, SIGNAL_LIMITS, is_a_region
 from tbank_dask.settings import Settings, from_record
-from tbank_dask.settings.values import CONVENTIONS, NOISE_SOURCES, spelt_flags
+from tbank_dask.settings.values import CONVENTIONS, NOISE_SOURCES, OF_THE_SIGNALS, spelt_flags
 
 # A recorded noise file is not among these: it may have changed since, or be on another machine.
 RECORDED_KEYS = (
     *("psd_model", *SIGNAL_LIMITS, "approximant", "max_duration", "f_low", "f_upper"),
     *("pn_order", "cutoff", "min_match", "max_share_below", "sample_rate"),
     *("min_match_rule", "optimize_flow", *CONVENTIONS, "f_ref", "short_templates"),
+    *("filter", "max_harmonics", "min_effective_fitting_factor", "max_filters"),
 )
 # A file that records one of these is ours. Other programs' files say nothing of the signals.
 OURS_ALONE = {"cutoff", "max_duration", "optimize_flow", *CONVENTIONS}
@@ -29,7 +31,7 @@ def stored_settings(bank: Bank, given: Mapping[str, Any]) -> dict[str, Any]:
         own["approximant"] = bank.settings.approximant or bank.settings.model
     if bank.settings.max_eccentricity:  # nor a new --f-low, what its eccentricities mean
         own.setdefault("f_ref", bank.settings.f_low)
-    replaced = REGION_KEYS if is_a_region(given) else ()
+    replaced = (*REGION_KEYS, *OF_THE_SIGNALS) if is_a_region(given) else ()
     return {key: value for key, value in own.items() if key not in replaced}
 
 
@@ -53,6 +55,7 @@ def taken_from(file: BankFile, given: Mapping[str, Any], *, has_noise: bool) -> 
     if file.binaries.has("eccentricity") and "f_low" in given and "f_low" in stated:
         stated.setdefault("f_ref", stated["f_low"])
     settled = set(given) | ({"min_match_rule"} if "min_match" in given else set())
+    settled.update(stated.keys() - override(stated, given).keys())
     if has_noise or settled.intersection(NOISE_SOURCES):
         settled.add("psd_model")
     if is_a_region(given):

@@ -9,7 +9,8 @@ from tbank_dask.io.banks.columns import distinct_hashes
 from tbank_dask.io.banks.labels import repeats
 from tbank_dask.physics.binaries.chirp_times import isco_frequency
 from tbank_dask.physics.binaries.table import Binaries
-from tbank_dask.physics.models.names import ALIASES, INSPIRAL
+from tbank_dask.physics.models.names import ALIASES, INSPIRAL, PRECESSING
+from tbank_dask.physics.signal_physics import precessing
 from tbank_dask.records import KEPT, Bank, CutBank, Templates, UncheckedBank
 from tbank_dask.records.placed import templates_at
 from tbank_dask.run.inputs import models
@@ -17,7 +18,9 @@ from tbank_dask.run.inputs.defaults import stated
 from tbank_dask.run.inputs.given_bank import given_bank, opened
 from tbank_dask.run.inputs.listed_signals import signals_to_cover
 from tbank_dask.run.inputs.recorded import column_notes
+from tbank_dask.run.sampled_banks.kinds import as_kind, check_filtered, stated_filter
 from tbank_dask.settings import Settings
+from tbank_dask.settings.values import HARMONICS
 
 
 class Seeded(NamedTuple):
@@ -50,7 +53,8 @@ def load_seed_bank(settings: Settings, bank: Bank | UncheckedBank | None = None)
     if bank is None and name.endswith(".toml"):
         raise InputError(f"--seed-bank is {name}, a run file. Give a bank file or a store.")
     source = opened(name if bank is None else bank, None)
-    read, seeds, made_with, file, _ = given_bank(source, name, settings.keywords(), labelled=True)
+    given = given_bank(source, name, settings.keywords(), labelled=True)
+    read, seeds, made_with, file, _ = given
     if file is not None:
         name, notes = read, column_notes(read, file)
         ids, hashes = file.labels.ids(len(seeds), name), file.labels.hashes(len(seeds), name)
@@ -63,13 +67,29 @@ def load_seed_bank(settings: Settings, bank: Bank | UncheckedBank | None = None)
             f"{name} has {len(seeds):,} templates, over the limit of {settings.max_templates:,}. "
             "Raise --max-templates."
         )
+    if settings.filter:
+        seeds = as_kind(given, settings.filter, settings.max_harmonics)
+    elif stated_filter(given) or precessing(seeds).any():
+        raise InputError(
+            f"{name} has spins in the orbit's plane, or harmonics. Give --filter to build a "
+            "precessing bank round it."
+        )
     seeds = models.named(_unrounded(seeds, settings), made_with or "", settings.f_low)
+    if settings.filter == HARMONICS and (others := {*models.named_models(seeds)} - {PRECESSING}):
+        seeds = seeds.with_model(PRECESSING)
+        notes.append(
+            f"{name} has templates of {' and '.join(sorted(others))}. They become {PRECESSING}, "
+            "as the harmonic search needs."
+        )
     if settings.own_model is not None:
         seeds = _renamed(seeds, settings.own_model.name, "")
     if settings.model is None and not _fits_the_plane(seeds, settings):
         settings, said = _with_model(settings, seeds, name)
         notes += said
-    if (model := settings.model) is not None:
+    if (model := settings.model) is not None and settings.is_sampled:
+        check_filtered(seeds, settings.filter, model, name)
+        notes += _model_notes(seeds, settings, name)
+    elif model is not None:
         remedy = "To keep its templates as another model, remove that column."
         models.check_named_models(seeds, name, remedy)
         models.check_effects(seeds, model, name)
@@ -141,7 +161,7 @@ def _repeat_notes(seeds: Binaries, name: str) -> list[str]:
 
 def _model_notes(seeds: Binaries, settings: Settings, name: str) -> list[str]:
     model = settings.approximant or str(settings.model)
-    own = {ALIASES.get(zone.model, zone.model) for zone in settings.zones}
+    own = {ALIASES.get(each, each) for each in models.names_in(model, "--approximant")}
     others = [each for each in models.named_models(seeds) if ALIASES.get(each, each) not in own]
     notes = []
     if others:

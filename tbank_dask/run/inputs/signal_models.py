@@ -77,8 +77,8 @@ def unusual_columns(signals: Binaries, model: str, pn_order: float) -> list[str]
     return [name for name in found if not idle.get(name)] + ["long_asc_nodes"] * bool(turned)
 
 
-def check_effects(signals: Binaries, source: str) -> None:
-    """Refuse what a row has and its model would drop. Each row names its model."""
+def check_effects(signals: Binaries, source: str, flag: str = "--signal-approximant") -> None:
+    """Refuse what a row has and its model would drop. Each row names its model; `flag` sets it."""
     rows = {
         TIDES: (signals.lambda1 != 0) | (signals.lambda2 != 0),
         PRECESSION: precessing(signals),
@@ -90,13 +90,13 @@ def check_effects(signals: Binaries, source: str) -> None:
                 what, usual = _ASKING[effect]
                 raise InputError(
                     f"{source} has {what}, and {name} has none. Use a model with {effect}, such "
-                    f"as {usual}: --signal-approximant sets it."
+                    f"as {usual}: {flag} sets it."
                 )
     for name in models.named_models(signals[(signals.spin1z != 0) | (signals.spin2z != 0)]):
         if not signal_model(name).takes_spin:
             raise InputError(
                 f"{source} has spin, and {name} has none. Use a model with spin, such as "
-                "IMRPhenomD: --signal-approximant sets it."
+                f"IMRPhenomD: {flag} sets it."
             )
 
 

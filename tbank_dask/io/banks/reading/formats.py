@@ -11,7 +11,7 @@ from tbank_dask.io.banks.labels import HASHED, LABELS, Labels, are_ids
 from tbank_dask.io.banks.reading.contents import Contents, Wanted
 from tbank_dask.io.banks.reading.frames import idle_columns
 from tbank_dask.io.banks.reading.hdf5_tables import hdf5_table
-from tbank_dask.io.banks.reading.names import UNSUPPORTED, is_text, may_be_unset, meaning
+from tbank_dask.io.banks.reading.names import IN_PLANE, UNSUPPORTED, is_text, may_be_unset, meaning
 from tbank_dask.io.banks.reading.text_tables import read_text_table
 from tbank_dask.io.banks.settings_flags import from_text
 from tbank_dask.io.banks.writing.writers import PROGRAM
@@ -31,6 +31,7 @@ XML_COLUMNS = (
     *("fend", "f_ecc", "longascnodes", "meanperano", "modearray"),
     *("phaseo", "ampo", "spino", "tideo", "ecco", *UNSUPPORTED),
 )
+XML_PHASE = "alpha5"  # where sbank and mbank keep a precessing template's phase
 XML_ID = "Gamma0"  # where GstLAL keeps a template's id
 SNGL_INSPIRAL_SPARES = {"alpha6": "f_lower", "alpha3": "inclination"}  # as PyCBC uses them
 
@@ -138,6 +139,7 @@ def _read_xml(source: Source, names: Sequence[str], wanted: Wanted) -> Contents:
     loaded = (
         *XML_COLUMNS,
         *SNGL_INSPIRAL_SPARES,
+        XML_PHASE,
         "program",
         "param",
         "value",
@@ -161,6 +163,10 @@ def _read_xml(source: Source, names: Sequence[str], wanted: Wanted) -> Contents:
             for key, title in titles.items()
             if key in found[0].columnnames
         }
+        precesses = any(columns[each].any() for each in IN_PLANE if each in columns)
+        spare = name == "sngl_inspiral" and XML_PHASE in found[0].columnnames
+        if precesses and spare and not np.nan_to_num(columns.get("coa_phase", 0)).any():
+            columns["coa_phase"] = _xml_values([getattr(r, XML_PHASE) for r in found[0]], XML_PHASE)
         params = [row for table in tables if table.Name == "process_params" for row in table]
         known = [row for row in params if (row.program or "").endswith(KNOWN_PROGRAMS)]
         recorded = from_text(_by_key((row.program, row.param, row.value) for row in known))

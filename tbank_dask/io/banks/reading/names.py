@@ -14,6 +14,8 @@ READ = (
     *(parameters.ECCENTRICITY, *parameters.FREQUENCIES),
 )
 READ_OF_SIGNALS = (*READ, *parameters.OF_SIGNALS)
+ORIENTATION = tuple(parameters.DECLARED[name] for name in ("inclination", "coa_phase"))
+READ_IF_PRECESSING = (*READ, *IN_PLANE_SPINS, *ORIENTATION, *parameters.OF_HARMONICS)
 SKY = ("longitude", "latitude")
 # Other ways to give the direction of a spin or of the orbit: Bilby's, then PyCBC's.
 DIRECTIONS = (
@@ -23,7 +25,7 @@ DIRECTIONS = (
 COSINES = ("cos_tilt1", "cos_tilt2", "cos_theta_jn")
 ANGLES = (*DIRECTIONS, *(each.name for each in EXTRINSIC if each.units == "rad"))
 # A bank may have these too, but there they change no match.
-ONLY_OF_SIGNALS = {*ANGLES, *COSINES, "distance"} - {"inclination", "theta_jn"}
+ONLY_OF_SIGNALS = {*ANGLES, *COSINES, "distance"} - {"inclination", "theta_jn", "coa_phase"}
 # The units that a title may name, each in radians or Mpc.
 ANGLE_UNITS = {"deg": math.pi / 180, "degree": math.pi / 180, "degrees": math.pi / 180, "rad": 1.0}
 DISTANCE_UNITS = {"pc": 1e-6, "kpc": 1e-3, "mpc": 1.0, "gpc": 1e3}
@@ -46,7 +48,7 @@ TEXT = ("approximant", "mode_array", "numrel_data", "f_final_func", "mode_array_
 SPELLINGS = {
     **{
         spelling: each.name
-        for each in READ_OF_SIGNALS
+        for each in (*READ_OF_SIGNALS, *parameters.OF_HARMONICS)
         for spelling in (each.name.replace("_", ""), *each.titles.split())
     },
     **{

@@ -26,6 +26,7 @@ from tbank_dask.io.banks.reading.names import (
     HARMLESS,
     IN_PLANE,
     READ,
+    READ_IF_PRECESSING,
     READ_OF_SIGNALS,
     SPELLINGS,
     SUMMARIES,
@@ -39,7 +40,14 @@ from tbank_dask.io.banks.reading.names import (
 from tbank_dask.io.files.atomic import PathLike
 from tbank_dask.io.files.input_file import open_source
 from tbank_dask.numerics.arrays import Bools, Floats, by_blocks, unrepeated
-from tbank_dask.physics.binaries.parameters import ANY, DECLARED, FREQUENCIES, MODE_BITS, Parameter
+from tbank_dask.physics.binaries.parameters import (
+    ANY,
+    DECLARED,
+    FREQUENCIES,
+    MODE_BITS,
+    OF_HARMONICS,
+    Parameter,
+)
 from tbank_dask.physics.binaries.table import Binaries
 from tbank_dask.physics.models.names import ALIASES, INSPIRAL
 from tbank_dask.physics.signal_physics import FACE_ON
@@ -69,7 +77,7 @@ class BankFile:
     `recorded` holds a known program's flags by key. `ignored` titles the columns of unknown
     meaning. `inclined` says that some binary is not seen face on. `swapped` marks the rows that
     give the lighter body first. `redshifted` says that the masses were in the source's frame.
-    `notes` say how a column with two readings was taken.
+    `notes` say how a column with two readings was taken. `by_sbank` says that it has sbank's marks.
     `verbatim` holds the file's own columns under its own titles, if they were asked for.
     """
 
@@ -82,6 +90,7 @@ class BankFile:
     redshifted: bool
     notes: list[str]
     verbatim: dict[str, Any]
+    by_sbank: bool
 
     @property
     def mass1(self) -> Floats:
@@ -183,12 +192,15 @@ def _checked(path: PathLike, contents: Contents, wanted: Wanted, f_low: float | 
     _check_values(path, noun, columns, titles)
     notes, recorded = [], contents.recorded
     if wanted.signals:
-        _check_directions(path, columns, titles)
+        _check_directions(path, noun, columns, titles)
         notes = final_as_reference(path, columns) if contents.sim_inspiral else []
         columns |= cartesian(path, columns, f_low)
         columns |= _reference(columns)
     else:
         recorded = recorded | _bank_order(columns)
+        if "filter" in recorded or _any_of(columns, (*IN_PLANE, "num_comps")).any():
+            honoured = READ_IF_PRECESSING
+            _check_directions(path, noun, columns, titles)
     _check_physics(path, noun, columns, titles, honoured)
     # Beside source-frame masses, a redshift leaves no doubt that the others are the detector's.
     framed = any(meaning(title) in SOURCE_MASSES for title in contents.unread)
@@ -220,6 +232,7 @@ def _checked(path: PathLike, contents: Contents, wanted: Wanted, f_low: float | 
             for title, values in verbatim.items()
             if values.shape in ((), (count,)) and values.dtype.kind in "biufSUO"
         },
+        by_sbank="sbank_approximant" in recorded or "orbital_phase" in contents.columns,
     )
 
 
@@ -296,17 +309,19 @@ def _require(
         raise InputError(f"{path}: {noun} {row + 1} has {what} {values}; {rule}.")
 
 
-def _check_directions(path: PathLike, columns: dict[str, Floats], titles: dict[str, str]) -> None:
+def _check_directions(
+    path: PathLike, noun: str, columns: dict[str, Floats], titles: dict[str, str]
+) -> None:
     for name, values in columns.items():
         if name in ANGLES:
             rule = f'it must be in radians, or be titled "{titles[name]} (deg)"'
-            _require(path, "signal", [values], np.abs(values) <= LARGEST_ANGLE, titles[name], rule)
+            _require(path, noun, [values], np.abs(values) <= LARGEST_ANGLE, titles[name], rule)
         elif name in COSINES:
             rule = "it must be from -1 to 1"
-            _require(path, "signal", [values], np.abs(values) <= 1, titles[name], rule)
+            _require(path, noun, [values], np.abs(values) <= 1, titles[name], rule)
         elif name in ("spin1_a", "spin2_a") and columns.keys() & {*DIRECTIONS, *COSINES}:
             sound = (values >= 0) & (values <= 1)
-            _require(path, "signal", [values], sound, titles[name], "it must be from 0 to 1")
+            _require(path, noun, [values], sound, titles[name], "it must be from 0 to 1")
 
 
 def _check_values(
@@ -323,6 +338,10 @@ def _check_values(
     for name in columns.keys() & DEFAULT_ORDERS:
         rule = "it must be a whole number: twice the post-Newtonian order, or -1"
         require([name], np.isin(columns[name], range(-1, HIGHEST_ORDER + 1)), titles[name], rule)
+    for each in (each for each in OF_HARMONICS if each.name in columns):
+        most = int(each.allowed[1])
+        rule = f"it must be a whole number from 0 to {most}"
+        require([each.name], np.isin(columns[each.name], range(most + 1)), titles[each.name], rule)
     for each in READ_OF_SIGNALS:
         if each.name in columns and each.allowed != ANY:
             (low, high), values = each.allowed, columns[each.name]
@@ -348,9 +367,7 @@ def _check_physics(
             )
 
     for name, values in columns.items():
-        if name in IN_PLANE and DECLARED[name] not in honoured:
-            refuse(name, values != 0, "a spin in the orbit's plane")
-        elif name in DEFAULT_ORDERS and DECLARED[name] not in honoured:
+        if name in DEFAULT_ORDERS and DECLARED[name] not in honoured:
             defaults, terms = DEFAULT_ORDERS[name]
             rows = _any_of(columns, terms) & ~np.isin(values, defaults)
             refuse(name, rows, "a post-Newtonian order other than LAL's default")

@@ -7,6 +7,7 @@ import numpy as np
 from tbank_dask.io.banks import carried
 from tbank_dask.io.banks.columns import derived_columns, ends_at_isco, xml_inclinations
 from tbank_dask.io.banks.file_bank import FileBank
+from tbank_dask.io.banks.reading.names import meaning
 from tbank_dask.io.banks.writing.export_table import has_ends, of_lower_order
 from tbank_dask.io.banks.writing.outgoing import (
     NO_END,
@@ -19,11 +20,13 @@ from tbank_dask.io.banks.writing.outgoing import (
     same_waveforms,
 )
 from tbank_dask.io.banks.writing.pipelines import pipeline_notes
+from tbank_dask.io.banks.writing.precessing import search_notes
 from tbank_dask.io.banks.writing.rounding import crossings, float32_loss
 from tbank_dask.numerics.arrays import blocks, unrepeated
 from tbank_dask.physics.binaries.chirp_times import isco_frequency
 from tbank_dask.physics.binaries.durations import missing_data_file
 from tbank_dask.records import Bank
+from tbank_dask.settings.values import HARMONICS
 
 MOST_XML_ID = 2**24  # float32 holds every whole number up to this
 NOTABLE_LOSS = 1e-4  # of match; about the accuracy of an exact match
@@ -35,7 +38,9 @@ def notes_on(out: Outgoing, kind: str) -> list[str]:
     notes = _file_notes(out, kind) if built is None else _built_notes(out, built)
     notes += _xml_notes(out) if kind == "xml" else []
     notes += _waveform_notes(out, kind)
-    if out.choice != NO_MODEL:
+    if out.filter:
+        notes += search_notes(out, kind)
+    elif out.choice != NO_MODEL:
         notes += pipeline_notes(out.templates, chosen=_was_chosen(out))
     return notes
 
@@ -95,9 +100,9 @@ def _file_notes(out: Outgoing, kind: str) -> list[str]:
             f"Where {name} gives no end, f_final is {NO_END:g} Hz, which cuts no waveform."
         )
     if kind == "xml" and not carried.are_of_xml(others := carried.other_columns(out)):
-        placed = *derived_columns(templates, out.f_low), "inclination"
-        lost = ["template_hash", *(title for title in others if title not in placed)]
-        lost += ["f_ref"] * templates.has("f_ref")
+        placed = *derived_columns(templates, out.f_low), "inclination", *templates.further
+        lost = ["template_hash", *(title for title in others if meaning(title) not in placed)]
+        lost += ["f_ref"] * (templates.has("f_ref") and not out.filter)
         notes.append(
             f"XML has no place for {', '.join(lost)}, and holds masses as float32. PyCBC computes "
             "other hashes from it. HDF5 and CSV keep everything."
@@ -158,7 +163,7 @@ def _waveform_notes(out: Outgoing, kind: str) -> list[str]:
             f"The templates' phase is of --pn-order {out.pn_order:g}, and a search's default is "
             f"3.5. Give pycbc_inspiral --order {round(2 * out.pn_order)}{column}."
         )
-    if (raised := np.count_nonzero(templates.f_lower > out.f_low)) > 0:
+    if (raised := np.count_nonzero(templates.f_lower > out.f_low)) and out.filter != HARMONICS:
         notes.append(
             f"{raised:,} of the templates start above {out.f_low:g} Hz, at up to "
             f"{templates.f_lower.max():.4g} Hz. pycbc_inspiral honours that only with "

@@ -21,6 +21,7 @@ from tbank_dask.io.banks.reading.readers import exchanged
 from tbank_dask.io.banks.writing.matches import add_verbatim
 from tbank_dask.io.banks.writing.outgoing import NO_MODEL, Outgoing, placed_models
 from tbank_dask.io.banks.writing.pipelines import EARLY_WARNING
+from tbank_dask.io.banks.writing.precessing import OF_PRECESSION, check_format, precessing_columns
 from tbank_dask.io.banks.writing.writers import XML_NUMBERS
 from tbank_dask.numerics.arrays import Bools, Floats, batches, blocks
 from tbank_dask.physics.binaries.durations import template_durations
@@ -32,10 +33,11 @@ DERIVED_IN_CSV = ("mchirp", "eta", "tau0", "tau3")
 def export_columns(out: Outgoing, kind: str) -> Columns:
     """`kind` is "hdf5", "csv" or "xml"."""
     templates, (every, rows) = out.templates, out.whole
-    if kind == "xml" and templates.further:  # f_ref alone changes no waveform with aligned spins
+    check_format(out, kind)
+    # f_ref alone changes no waveform with aligned spins.
+    if kind == "xml" and (lacking := [n for n in templates.further if n not in OF_PRECESSION]):
         raise InputError(
-            f"XML has no columns for this bank's {' and '.join(templates.further)}. Export it as "
-            "HDF5 or CSV."
+            f"XML has no columns for this bank's {' and '.join(lacking)}. Export it as HDF5 or CSV."
         )
     derived, for_reading = derived_columns(templates, out.f_low), kind == "csv" and bool(out.built)
     columns = {name: _as_given(out, name) for name in ("mass1", "mass2")}
@@ -53,7 +55,10 @@ def export_columns(out: Outgoing, kind: str) -> Columns:
     others = carried.other_columns(out)
     if kind == "xml":
         numbers = {t: np.nan_to_num(v) for t, v in others.items() if v.dtype.kind in "iuf"}
-        tilt = numbers.get("inclination", 0.0) + xml_inclinations(every)[rows]
+        columns |= precessing_columns(out, columns, kind) if out.filter else {}
+        tilt = (numbers | columns).get("inclination", np.zeros(1))[:] + xml_inclinations(every)[
+            rows
+        ]
         kept = {t: v for t, v in numbers.items() if t in XML_NUMBERS and carried.are_of_xml(others)}
         return {**derived, "alpha3": tilt, **kept, **columns}
     if kind == "hdf5" or templates.further or not out.ids_are_rows:
@@ -63,7 +68,7 @@ def export_columns(out: Outgoing, kind: str) -> Columns:
     if isinstance(out.bank, FileBank) and carried.are_of_xml(others):  # which has every column
         others = {"inclination": others["alpha3"]} if out.bank.whole.inclined else {}
     add_verbatim(columns, others, hdf5=kind == "hdf5")
-    return columns
+    return columns | (precessing_columns(out, columns, kind) if out.filter else {})
 
 
 def has_ends(out: Outgoing, kind: str) -> bool:

@@ -14,10 +14,15 @@ from tbank_dask.physics.conditions import Rule, is_rule, parse_rule
 from tbank_dask.physics.models.names import ALIASES, INSPIRAL, lal_models
 from tbank_dask.records import Bank, CutBank, Templates
 from tbank_dask.settings import keys_of
-from tbank_dask.settings.values import FREQUENCY_RANGE, FURTHER_GROUPS
+from tbank_dask.settings.values import FREQUENCY_RANGE, FURTHER_GROUPS, PLUS, SKY_MAX
 
 NO_MODEL = "none"  # as an export's approximant: leave the choice to the search
-REGION_LIMITS = (*keys_of("region", *FURTHER_GROUPS), "constraint", "min_duration")
+REGION_LIMITS = (
+    *keys_of("region", *FURTHER_GROUPS),
+    "constraint",
+    "min_duration",
+    "min_bh_spin_mag",
+)
 NO_END = FREQUENCY_RANGE[1]  # above any band; PyCBC would take an f_final of 0 for no waveform
 
 
@@ -52,6 +57,11 @@ class Outgoing:
     @property
     def ids_are_rows(self) -> bool:
         return isinstance(self.bank, Bank) and not self.bank.kept
+
+    @property
+    def filter(self) -> str | None:
+        """None for aligned templates."""
+        return self.settings.get("filter")
 
     @property
     def f_low(self) -> float:
@@ -90,6 +100,9 @@ def of_built(
         recorded["approximant"] = placed_choice(bank)
     if not (own := templates.f_lower).all():
         templates = templates.with_columns(f_lower=np.where(own > 0, own, settings.f_low))
+    if settings.filter in (SKY_MAX, PLUS):  # or else PyCBC would take the spins at each f_lower
+        f_ref = np.where(templates.f_ref > 0, templates.f_ref, settings.f_low)
+        templates = templates.with_columns(f_ref=f_ref)
     return Outgoing(bank, templates.with_model(names), recorded, choice, f_final)
 
 
