@@ -2,11 +2,11 @@
 
 from collections import Counter
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
-from tbank_dask.numerics.arrays import blocks
+from tbank_dask.numerics.arrays import Complexes, blocks
 from tbank_dask.physics.binaries.table import Binaries
 from tbank_dask.physics.models.names import INSPIRAL
 from tbank_dask.physics.noise import NoiseCurve
@@ -25,8 +25,19 @@ from tbank_dask.records.verdict import Basis, Verdict
 from tbank_dask.settings import Settings
 
 
+class _Filtering:
+    def filters(self, row: int, frequencies: Any, *, noise: Any = None) -> Complexes:
+        """Shape (filters, frequencies): those of one template, at these frequencies in Hz.
+
+        They are orthonormal over the band, under the bank's noise curve or `noise`.
+        """
+        from tbank_dask.run.sampled_banks.filters import filters_of
+
+        return filters_of(cast("Bank | CutBank", self), row, frequencies, noise)
+
+
 @dataclass(frozen=True, eq=False)
-class Bank:
+class Bank(_Filtering):
     """One version of a bank, with all that went into it.
 
     `coverage` is the Monte Carlo, uniform in chirp times. `holes` holds the deepest holes, worst
@@ -133,7 +144,7 @@ class Bank:
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class CutBank(UncheckedBank):
+class CutBank(UncheckedBank, _Filtering):
     """A part of a bank that was built. The coverage of the `whole` does not hold for it."""
 
     whole: Bank

@@ -25,14 +25,18 @@ def all_plots(bank: Bank) -> Iterator[Plot]:
         yield waveforms.noise(bank.noise, settings, _corners(settings))
         yield from _tiling_plots(Tiling(bank))
     else:
-        border = projections.mass_border(settings)
+        border = projections.mass_border(settings) if settings.has_region else None
         # The signals are uniform in chirp times, so few of them are heavy.
         inside = Binaries.join([*_placed_ends(bank), bank.coverage.binaries])
         yield waveforms.noise(bank.noise, settings, _as_templates(inside, templates))
-        yield from projections.plots(templates, settings, border, bank.templates.stage)
+        # Chosen templates have no stages worth telling apart, but for those kept.
+        stage = bank.templates.stage if bank.kept or not settings.is_sampled else None
+        yield from projections.plots(templates, settings, border, stage)
         yield waveforms.durations(templates, settings)
         yield matches.low_matches(verdict, border)
-        yield matches.match_trends(verdict, by_volume=False)
+        if settings.is_sampled:
+            yield matches.effective_fitting_factor(verdict, border)
+        yield matches.match_trends(verdict, by_volume=settings.is_sampled)
     yield curves.match_histogram(verdict)
     yield curves.share_below(verdict)
     yield curves.stage_times(bank)

@@ -29,12 +29,18 @@ def side_by_side(comparison: Comparison) -> Listing:
         signs = (this, ""), (other, ""), (change, "+")
         return [label, *(_with_error(of, key, sign + digits) for of, sign in signs)]
 
+    filters = [
+        "Filters in all",
+        *(f"{of['filters']:,} ({of['filter'] or 'aligned'})" for of in (this, other)),
+        f"{change['filters']:+,}",
+    ]
     rows = [
         [
             "Templates that the signals use",
             *(f"{of['templates_used']:,} of {of['templates']:,}" for of in (this, other)),
             f"{change['templates_used']:+,}",
         ],
+        *[filters] * bool(this["filter"] or other["filter"]),
         *(measured(label, key, ".4f") for key, label in FIGURES.items()),
         measured("Signals below the minimal match", "share_below", ".2%"),
         ["Worst signal", *(f"{of['worst']:.4f}" for of in (this, other)), ""],
@@ -117,14 +123,14 @@ def _pairs(
 def _columns(*tables: Binaries) -> list[Quantity]:
     """The masses, and each other quantity that is not zero throughout."""
     optional = [quantities.SPIN1, quantities.SPIN2, quantities.EFFECTIVE_SPIN]
-    optional += quantities.PRECESSING_SPIN, quantities.INCLINATION
+    optional += quantities.PRECESSING_SPIN, quantities.INCLINATION, quantities.HARMONICS
     present = [each for each in optional if any(each.of(table).any() for table in tables)]
     masses = quantities.MASS1, quantities.MASS2, quantities.CHIRP_MASS
     return [*masses, *present, *quantities.further(*tables)]
 
 
 def _cells(table: Binaries, at: int, columns: Sequence[Quantity]) -> list[str]:
-    """A template has no orientation, so those cells are empty where the table has none."""
-    of_signals = quantities.PRECESSING_SPIN, quantities.INCLINATION
+    """Cells that only a precessing template has, or only a signal, are empty in other tables."""
+    of_signals = quantities.PRECESSING_SPIN, quantities.INCLINATION, quantities.HARMONICS
     blank = [each for each in of_signals if not each.of(table).any()]
     return ["" if each in blank else f"{each.of(table)[at]:{each.digits}}" for each in columns]

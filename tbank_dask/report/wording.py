@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from typing import Any, NamedTuple, cast
 
 from tbank_dask.errors import flag
+from tbank_dask.physics.binaries.parameters import MOST_HARMONICS
 from tbank_dask.physics.models.names import ALIASES, INSPIRAL
 from tbank_dask.records.summary import (
     BankSummary,
@@ -19,7 +20,7 @@ from tbank_dask.records.summary import (
 )
 from tbank_dask.records.verdict import MOST_UNMADE
 from tbank_dask.settings import keys_of
-from tbank_dask.settings.values import FURTHER_GROUPS, spelt_flags
+from tbank_dask.settings.values import FURTHER_GROUPS, GOALS, HARMONICS, spelt_flags
 
 Rows = list[tuple[str, str]]
 
@@ -44,10 +45,71 @@ def bank_title(summary: BankSummary) -> str:
     version = "" if summary["version"] is None else f"Version {summary['version']}: "
     kind = summary["approximant"] or f"method {settings['method']}"
     kept = f" ({summary['kept']:,} kept, {summary['added']:,} added)" if summary["kept"] else ""
+    if _is_chosen(summary):
+        return (
+            f"{version}{counted(summary['templates'], 'template')}{kept}{_with_filters(summary)}, "
+            f"{kind}: {_volume_kept(summary)}{percent(summary['share_below'])} below "
+            f"{summary['min_match']:g}, worst match "
+            f"{describe_match(summary['worst'], summary['min_match'])}"
+        )
     return (
         f"{version}{counted(summary['templates'], 'template')}{kept} at minimal match "
         f"{describe_min_match(settings)}, {kind}{_title_findings(summary)}"
     )
+
+
+def _is_chosen(summary: Findings) -> bool:
+    """Whether it is judged as a bank that was chosen from candidates."""
+    return bool(summary["settings"].keys() & {"filter", "signal_file"})
+
+
+def _with_filters(bank: Findings | ComparedBank) -> str:
+    return f" with {counted(bank['filters'], 'filter')} ({bank['filter']})" * bool(bank["filter"])
+
+
+def _volume_kept(summary: Findings) -> str:
+    volume = summary["recovery_fraction_chirp_mass_weighted"]
+    return f"{volume:.1%} of the volume kept, " if volume and _is_chosen(summary) else ""
+
+
+def _fitting_factors(summary: Findings, least: float) -> str:
+    """Those that must reach `least`."""
+    text = describe_match(summary["effective_fitting_factor"] or 0.0, least)
+    weighted = describe_match(summary["effective_fitting_factor_chirp_mass_weighted"] or 0.0, least)
+    return text + f", or {weighted} weighted by chirp mass" * _is_chosen(summary)
+
+
+def _goal_rows(summary: Findings) -> Rows:
+    if not _is_chosen(summary):
+        return []
+    match, allowed = f"{summary['min_match']:g}", summary["max_share_below"]
+    if least := summary["min_effective_fitting_factor"]:
+        goal = f"an effective fitting factor of {least:g}, also weighted by chirp mass"
+    elif most := summary["max_filters"]:
+        goal = f"the most volume with {counted(most, 'filter')} or fewer"
+    else:
+        goal = (
+            f"at most {percent(allowed)} below {match}" if allowed else f"no signal below {match}"
+        )
+    lines = [f"{goal}; {'met' if summary['passed'] else 'not met'}"]
+    if summary["signals_seen"]:
+        lines.append("the templates were chosen for these very signals, so others may match less")
+    return _labelled("Goal", lines + _out_of_reach(summary))
+
+
+def _out_of_reach(summary: Findings) -> list[str]:
+    """With no goal given, a build covers every listed signal that some template can reach."""
+    settings = summary["settings"]
+    if not (summary["signals_seen"] and summary["below"]) or settings.keys() & GOALS:
+        return []
+    if summary["filter"] != HARMONICS:
+        remedy = "--filter harmonics"
+    elif settings["max_harmonics"] < MOST_HARMONICS:
+        remedy = "a higher --max-harmonics"
+    else:
+        remedy = "--filter sky-max with their own --approximant"
+    kind = f"{summary['filter'] or 'aligned'} template"
+    return [f"no {kind} was found to reach {counted(summary['below'], 'signal')}; try {remedy}"]
 
 
 def _title_findings(summary: Findings) -> str:
@@ -93,20 +155,36 @@ class Banner(NamedTuple):
 
 
 def bank_banner(summary: BankSummary) -> Banner:
-    return _banner(summary, [summary["coverage"]], "random signal")
+    noun = "listed signal" if summary["signals_seen"] else "random signal"
+    return _by_goal(summary, _banner(summary, [summary["coverage"]], noun))
 
 
 def verdict_banner(summary: CheckSummary) -> Banner:
     noun = "listed signal" if summary["signal_file"] else "random signal"
-    outcome, headline, text = _banner(summary, list(summary["populations"].values()), noun)
+    banner = _banner(summary, list(summary["populations"].values()), noun)
+    outcome, headline, text = _by_goal(summary, banner)
     if summary["unmade"]["too_many"]:
         headline = "Too many signals are missing."
-    elif (least := summary["min_effective_fitting_factor"]) is not None:
-        reached = describe_match(summary["effective_fitting_factor"] or 0.0, least)
-        outcome, verb = ("passed", "reaches") if summary["passed"] else ("failed", "is under")
-        headline = f"The effective fitting factor, {reached}, {verb} the {least:g} asked for."
-        headline += _sentence(_holes_found(summary))
     return Banner(outcome, headline, text + _sentence(_unmade_found(summary)))
+
+
+def _by_goal(summary: Findings, banner: Banner) -> Banner:
+    """`banner` judges by the share below."""
+    passed, text = summary["passed"], banner.text
+    if _is_chosen(summary):
+        text += " The templates were chosen for these very signals." * summary["signals_seen"]
+        text += "".join(f" {line[0].upper()}{line[1:]}." for line in _out_of_reach(summary))
+        text += " No holes were sought."
+    if (least := summary["min_effective_fitting_factor"]) is not None:
+        reached, verb = _fitting_factors(summary, least), "reaches" if passed else "is under"
+        headline = f"The effective fitting factor, {reached}, {verb} the {least:g} asked for."
+    elif most := summary["max_filters"]:
+        filters, side = counted(summary["filters"], "filter"), "within" if passed else "over"
+        headline = f"{_volume_kept(summary)}with {filters}, {side} the {most:,} allowed."
+    else:
+        return banner._replace(text=text)
+    headline = headline[0].upper() + headline[1:] + _sentence(_holes_found(summary))
+    return Banner("passed" if passed else "failed", headline, text)
 
 
 def _banner(summary: Findings, samples: list[SampleFigures], noun: str) -> Banner:
@@ -146,9 +224,15 @@ def bank_rows(summary: BankSummary) -> Rows:
     stages = ", ".join(f"{stage} {time:.1f}" for stage, time in times.items() if round(time, 1))
     rows = [
         ("Noise", summary["noise"]),
+        *([("Signals", settings["signal_file"])] if "signal_file" in settings else []),
         *_region_rows(settings),
         *_waveform_rows(settings, [model] if model else []),
     ]
+    if summary["filter"]:
+        counts = summary["templates_by_filters"].items()
+        each = ", ".join(f"{counted(count, 'template')} with {n}" for n, count in counts)
+        rows.append(("Filters", f"{summary['filter']}; {each}"))
+    rows += _goal_rows(summary)
     if summary["highest_f_lower"] > settings["f_low"]:
         rows.append(("", f"templates start at up to {summary['highest_f_lower']:.4g} Hz"))
     if "sample_rate" in settings:
@@ -159,11 +243,12 @@ def bank_rows(summary: BankSummary) -> Rows:
         rows.append(("Checked", describe_check(summary)))
     rows += _signal_rows(summary)
     volume, lattice = summary["proper_volume"], summary["triangular_reference"]
-    size = f"{volume:,.1f}, or {lattice:,.0f} templates"
+    size, coverage = f"{volume:,.1f}, or {lattice:,.0f} templates", summary["coverage"]
     return [
         *rows,
-        ("Monte Carlo", describe_sample(summary["coverage"])),
+        ("Matches" if summary["signals_seen"] else "Monte Carlo", describe_sample(coverage)),
         *_volume_rows(summary),
+        *[("Worst signal", describe_place(coverage, spins=True))] * _is_chosen(summary),
         ("Deepest holes", describe_holes(summary["deepest_holes"], spins=bool(model))),
         *_rule_rows(summary),
         *_whole_rows(summary),
@@ -175,6 +260,13 @@ def bank_rows(summary: BankSummary) -> Rows:
 def describe_check(summary: BankSummary) -> str:
     """What a build checked."""
     settings = summary["settings"]
+    if summary["signals_seen"]:
+        return f"exact matches of the file's {counted(summary['signals'], 'signal')}"
+    if summary["filter"]:
+        return (
+            f"exact matches of {counted(summary['signals'], 'fresh signal')}, even in the logs of "
+            "the masses and in each spin's size, and pointing every way"
+        )
     spread = "chirp times and spins" if summary["approximant"] else "chirp times"
     allowed = settings.get("max_share_below")
     share = f"up to {percent(allowed)}" if allowed else "none"
@@ -190,12 +282,14 @@ def verdict_title(summary: CheckSummary) -> str:
     shares = f" ({percent(summary['share_below'])}; {percent(allowed)} allowed)" if allowed else ""
     tested = ""
     if least := summary["min_effective_fitting_factor"]:
-        reached = describe_match(summary["effective_fitting_factor"] or 0.0, least)
+        reached = _fitting_factors(summary, least)
         tested, shares = f"effective fitting factor {reached} ({least:g} needed); ", ""
+    elif most := summary["max_filters"]:
+        tested, shares = f"{counted(summary['filters'], 'filter')} ({most:,} allowed); ", ""
     lacking = f"; {unmade}" if (unmade := _unmade_found(summary)) else ""
     return (
-        f"{outcome}: {tested}{counted(summary['templates'], 'template')}, "
-        f"{summary['below']:,} of {counted(summary['signals'], 'signal')} "
+        f"{outcome}: {tested}{counted(summary['templates'], 'template')}{_with_filters(summary)}, "
+        f"{_volume_kept(summary)}{summary['below']:,} of {counted(summary['signals'], 'signal')} "
         f"below {describe_min_match(summary['settings'])}{shares}, "
         f"worst match {describe_match(summary['worst'], summary['min_match'])}"
         f"{_title_findings(summary)}{lacking}"
@@ -211,7 +305,7 @@ def verdict_rows(summary: CheckSummary) -> Rows:
     rows += _waveform_rows(settings, models)
     if summary["signal_approximants"] != models:
         rows.append(("Signal model", " and ".join(summary["signal_approximants"])))
-    rows += _signal_rows(summary)
+    rows += _goal_rows(summary) + _signal_rows(summary)
     for name, window in ("tau0", summary["tau0_window"]), ("tau3", summary["tau3_window"]):
         if window:
             rows.append(("Window", f"only {name} from {window[0]:g} to {window[1]:g} s"))
@@ -275,6 +369,7 @@ def _comparison_rows(summary: CheckSummary) -> Rows:
         return []
     other, difference = summary["comparison"]["other"], summary["comparison"]["difference"]
     size = f"{other['name'] or 'a second bank'}: {counted(other['templates'], 'template')}"
+    size += _with_filters(other)
     used = f"the same signals use {other['templates_used']:,} of them"
     lines = [f"{size}; {used}", describe_sample(other), *describe_outside(other)]
     lines += _volume_lines(other)
@@ -284,6 +379,8 @@ def _comparison_rows(summary: CheckSummary) -> Rows:
         f"the first bank less the other, with paired errors: {difference['templates_used']:+,} "
         f"templates used ({summary['comparison']['bank']['templates_used']:,} less "
         f"{other['templates_used']:,}), share below {_with_error(difference, 'share_below', '+')}",
+        *[f"{difference['filters']:+,} filters in all"]
+        * bool(summary["filter"] or other["filter"]),
         *_volume_lines(difference, "+"),
     ]
     return _labelled("Other bank", lines) + _labelled("Difference", gains)
@@ -382,7 +479,7 @@ def _region_rows(settings: dict[str, Any]) -> Rows:
     further += [f"{name} from {low:g} to {high:g}" for name, (low, high) in own.items()]
     rows = [
         ("Region", flags(*keys_of("region"), "min_duration")),
-        ("Spins", flags(*keys_of("spin"))),
+        ("Spins", flags("min_bh_spin_mag", *keys_of("spin"))),
         ("Further", ", ".join(filter(None, further))),
         (
             "Rules",

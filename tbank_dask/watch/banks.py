@@ -11,7 +11,7 @@ from tbank_dask.records import Bank
 from tbank_dask.run import pipeline
 from tbank_dask.run.building import Builder, OpenRunner
 from tbank_dask.run.inputs.defaults import following, resolved
-from tbank_dask.run.inputs.seed_bank import Seeded, load_seed_bank
+from tbank_dask.run.inputs.seed_bank import Seeded, load_start
 from tbank_dask.settings import Settings
 
 Figures = dict[str, Any]
@@ -35,13 +35,13 @@ class TickBuilder(Builder):
 
     @cached_property
     def start(self) -> Seeded:
-        """What a fresh bank is built from: nothing, or the run's seed bank."""
-        return load_seed_bank(self.settings)
+        """What a fresh bank is built from: the run's seed bank and listed signals, if any."""
+        return load_start(self.settings)
 
     @cached_property
     def estimate(self) -> float:
         """Of a fresh bank's size, with no calibration."""
-        return pipeline.estimate_templates(self.start.settings, self.noise)
+        return pipeline.estimate_templates(self.start.settings, self.noise, self.start.listed)
 
     @cached_property
     def fresh(self) -> Bank:

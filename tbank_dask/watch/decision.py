@@ -21,9 +21,10 @@ from tbank_dask.physics.noise import NoiseCurve
 from tbank_dask.records import Bank
 from tbank_dask.run import pipeline
 from tbank_dask.run.building import check_new_bank, open_outputs
-from tbank_dask.run.inputs.seed_bank import Seeded, check_can_keep, load_seed_bank
+from tbank_dask.run.inputs.seed_bank import Seeded, check_can_keep, load_start
+from tbank_dask.run.sampled_banks import rechecking
 from tbank_dask.settings import Settings, keys_of
-from tbank_dask.settings.values import NOISE_FILES, NOISE_SOURCES, STRAIN_KEYS
+from tbank_dask.settings.values import NOISE_FILES, NOISE_SOURCES, OF_THE_SIGNALS, STRAIN_KEYS
 from tbank_dask.watch.banks import Figures, TickBuilder
 from tbank_dask.watch.plausible import bank_levels, implausible_gain, trusted_levels
 from tbank_dask.watch.sizes import UNKNOWN_SCALE, recorded_scale, size_scale
@@ -48,7 +49,11 @@ def check_setup(run: Run) -> None:
         check_new_bank(run.settings)
     if run.top_up:
         check_can_keep(run.settings, "--top-up")
-    load_seed_bank(run.settings)
+        if run.settings.max_filters:
+            raise InputError(
+                "--top-up adds templates, and --max-filters leaves no room for them. Drop one."
+            )
+    load_start(run.settings)
     open_outputs(run.store, run.export)
 
 
@@ -114,8 +119,12 @@ class _Check:
             self._check_plausible(whole)
             return self._rebuild(f"version {store.current()} is damaged")
         builder.built = bank.settings
-        top_up = load_seed_bank(builder.settings, bank) if self._run.top_up else None
-        if changed := _changed(bank.settings, (top_up or builder.start).settings, top_up is None):
+        top_up = load_start(builder.settings, bank) if self._run.top_up else None
+        start = top_up or builder.start
+        changed = _changed(bank.settings, start.settings, top_up is None)
+        if not rechecking.same_signals(bank.listed, start.listed):
+            changed.append("the signals of --signal-file")
+        if changed:
             self._check_plausible(bank)
             if top_up:
                 figures["size_ratio"] = UNKNOWN_SCALE * builder.estimate / len(bank)
@@ -131,13 +140,15 @@ class _Check:
             return self._renew(bank, top_up, "a far better noise curve was accepted")
         figures |= _measured_before(store, bank, figures["curve"]) or self._measure(bank)
         worst, floor = figures["checked_worst"], figures["promised"] - self._tolerance
+        figure = rechecking.figure_name(bank) if bank.settings.is_sampled else "worst match"
         if worst < floor:
-            reason = f"the worst match fell to {worst:.4f}, below {floor:.4f}"
+            reason = f"the {figure} fell to {worst:.4f}, below {floor:.4f}"
             return self._renew(bank, top_up, reason)
-        if saved := self._saved(bank, len(bank)):
+        if saved := self._saved(bank, bank):
             return self._rebuild(f"a fresh bank is {saved:.1%} smaller")
-        figures["worst"] = worst
-        reason = f"the worst match on the new curve is {worst:.4f}, not below {floor:.4f}"
+        if not bank.settings.is_sampled:
+            figures["worst"] = worst
+        reason = f"the {figure} on the new curve is {worst:.4f}, not below {floor:.4f}"
         return self._keep(bank, reason)
 
     def _check_plausible(self, bank: Bank | None) -> None:
@@ -166,12 +177,17 @@ class _Check:
     def _measure(self, bank: Bank) -> Figures:
         """The bank on the new curve, the match that it was made to reach, a fresh bank's size."""
         settings, builder = bank.settings, self._builder
-        worst = pipeline.worst_match(bank, builder.noise, builder.runner)
-        promised = settings.min_match
-        # Only the plane's repair surely leaves no hole. One from birth is not the curve's doing.
-        certain = not (settings.model or settings.method != "fitted" or settings.max_share_below)
-        if worst < promised and not certain:
-            promised = min(promised, pipeline.worst_match(bank, bank.noise, builder.runner))
+        if settings.is_sampled:
+            worst, promised = rechecking.measured(bank, builder.noise, builder.runner)
+        else:
+            worst = pipeline.worst_match(bank, builder.noise, builder.runner)
+            promised = settings.min_match
+            # Only the plane's repair surely leaves no hole. One from birth is no curve's doing.
+            certain = settings.method == "fitted" and not (
+                settings.model or settings.max_share_below
+            )
+            if worst < promised and not certain:
+                promised = min(promised, pipeline.worst_match(bank, bank.noise, builder.runner))
         scale = size_scale(self._store, bank)
         size = {"size_scale": scale, "size_ratio": scale * builder.estimate / len(bank)}
         return {"checked_worst": worst, "promised": promised, **size}
@@ -181,24 +197,31 @@ class _Check:
         if top_up is None:
             return self._rebuild(reason)
         topped = self._builder.place(top_up)
-        if saved := self._saved(bank, len(topped)):
+        if saved := self._saved(bank, topped):
             self._figures["topped_up_templates"] = len(topped)
             smaller = f"a fresh bank is {saved:.1%} smaller than a topped-up one"
             return self._rebuild(f"{reason}, and {smaller}, so all templates and ids are new")
         added = f"{len(topped) - topped.kept:,} added to {topped.kept:,} kept"
         return self._publish("topped-up", topped, f"{reason}; {added}", top_up.notes)
 
-    def _saved(self, bank: Bank, templates: int) -> float:
-        """The share of `templates` that a fresh bank saves, or 0 if that is too little.
+    def _saved(self, bank: Bank, kept: Bank) -> float:
+        """The share of the cost of `kept` that a fresh bank saves, or 0 if that is too little.
 
         It is placed only if the estimate is promising, and once for each curve.
         """
-        figures, limit = self._figures, (1 - self._saving) * templates
-        promising = figures["size_ratio"] * len(bank) < limit + ESTIMATE_SLACK * templates
-        if not promising or figures.get("fresh_templates", 0) >= limit:
+        figures, cost = self._figures, rechecking.cost(kept)
+        limit, expected = (1 - self._saving) * cost, figures["size_ratio"] * rechecking.cost(bank)
+        promising = expected < limit + ESTIMATE_SLACK * cost and not bank.settings.max_filters
+        if (
+            not promising
+            or (figures.get("fresh_cost") or figures.get("fresh_templates", 0)) >= limit
+        ):
             return 0.0
-        figures["fresh_templates"] = fresh = len(self._builder.fresh)
-        return 1 - fresh / templates if fresh < limit else 0.0
+        figures["fresh_templates"] = len(self._builder.fresh)
+        fresh = rechecking.cost(self._builder.fresh)
+        if bank.settings.is_sampled:
+            figures["fresh_cost"] = fresh
+        return 1 - fresh / cost if fresh < limit else 0.0
 
     def _rebuild(self, reason: str) -> Outcome:
         return self._publish("built", self._builder.fresh, reason, self._builder.start.notes)
@@ -229,8 +252,8 @@ def _newest_whole(store: Store) -> Bank | None:
 
 
 def _changed(stored: Settings, wanted: Settings, with_seeds: bool) -> list[str]:
-    """The curve is judged by what it holds and not by its name, and limits shape no bank."""
-    idle = [*NOISE_SOURCES, *STRAIN_KEYS, *keys_of("limits")]
+    """A curve and listed signals are judged by what they hold, and limits shape no bank."""
+    idle = [*NOISE_SOURCES, *STRAIN_KEYS, *OF_THE_SIGNALS, *keys_of("limits")]
     if not (with_seeds and wanted.seed_bank):
         idle.append("seed_bank")
     keys = (option.name for option in fields(Settings) if option.name not in idle)

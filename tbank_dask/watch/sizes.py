@@ -37,7 +37,7 @@ def recorded_scale(store: Store, bank: Bank) -> float | None:
 
 
 def _scale_of(bank: Bank) -> float:
-    return len(bank) / pipeline.estimate_templates(bank.settings, bank.noise)
+    return len(bank) / pipeline.estimate_templates(bank.settings, bank.noise, bank.listed)
 
 
 def _same_region(one: Bank, other: Bank) -> bool:

@@ -34,7 +34,8 @@ def add_parser(subparsers: Any) -> None:
     parser.add_argument(
         "--tolerance",
         metavar="X",
-        help="act when the worst match is more than this below --min-match (default 0.002)",
+        help="act when the worst match, or the figure of another goal, is more than this too "
+        "low (default 0.002)",
     )
     parser.add_argument(
         "--top-up",

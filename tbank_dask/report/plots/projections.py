@@ -10,6 +10,7 @@ from matplotlib.lines import Line2D
 from tbank_dask.numerics.arrays import Ints
 from tbank_dask.physics.binaries.chirp_times import masses_from_points
 from tbank_dask.physics.binaries.table import Binaries
+from tbank_dask.physics.signal_physics import precessing
 from tbank_dask.records import FIRST_STAGE, KEPT, LINE, REPAIR
 from tbank_dask.report.plots import panels
 from tbank_dask.report.plots.canvas import BLUE, ORANGE, Plot, legend_below
@@ -17,7 +18,10 @@ from tbank_dask.report.plots.maps import STAGE_COLOURS, added_handle, added_rows
 from tbank_dask.report.plots.quantities import (
     CHIRP_MASS,
     EFFECTIVE_SPIN,
+    HARMONICS,
+    INCLINATION,
     MASS_VIEWS,
+    PRECESSING_SPIN,
     SPIN1,
     SPIN2,
     START,
@@ -52,6 +56,8 @@ def plots(
         caption = f"{counts} The effective spin is the mean of the two spins, weighted by mass."
         figure = _templates(templates, stage, SPIN_VIEWS)
         yield Plot("templates-spins", "Templates in spins", caption, figure)
+    if precessing(templates).any():
+        yield _precession(templates, stage, counts)
     if others := further(templates):
         caption = f"{counts} Against chirp mass: {', '.join(each.name for each in others)}."
         figure = _templates(templates, stage, [(CHIRP_MASS, each) for each in others], height=3.2)
@@ -62,6 +68,20 @@ def plots(
         caption = "Where in the band each template starts."
         figure = _templates(starting, stage, [(CHIRP_MASS, START)], height=2.8)
         yield Plot("templates-starts", "Start frequencies", caption, figure)
+
+
+def _precession(templates: Binaries, stage: Ints | None, counts: str) -> Plot:
+    views = [(EFFECTIVE_SPIN, PRECESSING_SPIN)]
+    caption = f"{counts} The precessing spin, χp, measures the spins in the orbit's plane."
+    if templates.has("num_comps"):
+        views.append((PRECESSING_SPIN, HARMONICS))
+        caption += f" {np.count_nonzero(templates.reverse_flag):,} start from the last harmonic."
+    else:
+        views.append((PRECESSING_SPIN, INCLINATION))
+    figure = _templates(templates, stage, views)
+    if templates.has("num_comps"):
+        figure.axes[1].set_yticks(np.unique(templates.num_comps))
+    return Plot("templates-precession", "Templates in precession", caption, figure)
 
 
 def mass_border(settings: Settings) -> Binaries:

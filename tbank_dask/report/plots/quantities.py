@@ -8,16 +8,16 @@ import numpy as np
 
 from tbank_dask.numerics.arrays import Bools, Floats
 from tbank_dask.physics.binaries.chirp_times import chirp_mass_and_eta
-from tbank_dask.physics.binaries.parameters import DECLARED, EXTRINSIC, IN_PLANE_SPINS
+from tbank_dask.physics.binaries.parameters import DECLARED, EXTRINSIC, IN_PLANE_SPINS, OF_HARMONICS
 from tbank_dask.physics.binaries.table import Binaries
 from tbank_dask.records import Sample, Verdict
 from tbank_dask.report.plots.canvas import NARROWEST, literal
 
 SOLAR = "M☉"
 TYPESET = {SOLAR: "$M_\\odot$"}
-# These are shown as the precessing spin and the inclination. The other angles and the distance say
+# These are shown as the precessing spin, the inclination and the number of harmonics. The rest say
 # nothing of where a bank is weak.
-OF_ORIENTATION = {each.name for each in (*IN_PLANE_SPINS, *EXTRINSIC)}
+OF_ORIENTATION = {each.name for each in (*IN_PLANE_SPINS, *EXTRINSIC, *OF_HARMONICS)}
 
 
 class Quantity(NamedTuple):
@@ -62,6 +62,7 @@ PRECESSING_SPIN = Quantity("Precessing spin", _precessing_spin)
 SPIN1 = Quantity("Aligned spin, heavier body", lambda rows: rows.spin1z)
 SPIN2 = Quantity("Aligned spin, lighter body", lambda rows: rows.spin2z)
 INCLINATION = Quantity("Inclination", lambda rows: rows.inclination, "rad", digits=".2f")
+HARMONICS = Quantity("Harmonics", lambda rows: rows.num_comps, digits=".0f")
 START = Quantity("Start frequency", lambda rows: rows.f_lower, "Hz", True)
 
 View = tuple[Quantity, Quantity]
