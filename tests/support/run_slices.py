@@ -28,6 +28,7 @@ SLICES = {
     # Across the change of model, and across the border of binaries that leave matter.
     "pycbc_o2": between(mass1=(2.195, 2.205), mass2=(1.799, 1.801), spin1z=(0.3, 0.32)),
     "gamma_ray_burst": between(mass1=(7, 7.01), mass2=(1.4, 1.401), spin1z=(0.15, 0.35)),
+    "precessing": between(mass1=(59, 60), mass2=(9.9, 10)) | {"f_low": 30},
     "sgnl": between(chirp_mass=(30, 31)),
     "eccentric": between(mass1=(5, 5.002), mass2=(4, 4.002), eccentricity=(0.2, 0.21)),
     "tidal_subsolar": between(mass1=(1.9, 1.9002), mass2=(0.99, 0.9901)),

@@ -95,7 +95,7 @@ _MODEL = {"approximant": Column("<i2", "1", "its own model, in the version's lis
 _BEST = {
     "template": Column("<i8", "1", "row of the template that gives the match, or -1"),
     "whole_match": Column("<f8", "1", "best exact match of the same signal, started at f_low"),
-    "optimal_snr": Column("<f8", "1", "the signal's own, face on and overhead at 1 Mpc"),
+    "optimal_snr": Column("<f8", "1", "the signal's own, at its distance or at 1 Mpc"),
     "min_match": Column("<f8", "1", "minimal match of the signal's zone, where a rule sets it"),
 }
 # Each is left out where it holds only what its record would fill in.
