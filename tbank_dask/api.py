@@ -26,6 +26,7 @@ from tbank_dask.io.noise.load import load_noise, noise_from
 from tbank_dask.numerics.runner import InProcess, Runner
 from tbank_dask.physics.models.own import OwnModel as OwnModel
 from tbank_dask.records import Bank, CutBank, Verdict
+from tbank_dask.records.priors import Priors
 from tbank_dask.records.summary import CheckSummary
 from tbank_dask.run import building
 from tbank_dask.run.conversion import convert
@@ -240,6 +241,45 @@ def export_notes(
         approximant and approximant.lower() != "none" and not is_placed_with(bank, approximant)
     )
     return notes if f_final or other_model else notes + bank_warnings(bank)
+
+
+def priors(
+    bank: BankOrPath,
+    *,
+    population: str | None = None,
+    population_file: Any = None,
+    sgnl: PathLike | None = None,
+    pycbc: PathLike | None = None,
+    signals_per_template: float | None = None,
+    noise: Any = None,
+    version: int | None = None,
+    client: Any = None,
+    **changes: Any,
+) -> Priors:
+    """Each template's share of a population's signals, for a `Bank`, a store or a bank file.
+
+    `population` is a density, or the name of one; the default is "log-uniform". In its place
+    `population_file` holds samples, in any form that `verify` takes as `signal_file`.
+    `sgnl` is a file for SGNL's mass model, and `pycbc` the prefix of PyCBC's two files.
+    The bank's own settings and noise curve apply, unless keywords change them.
+    """
+    from tbank_dask.io.banks.writing.priors import write_priors
+    from tbank_dask.run.priors import load_priors, run_priors
+
+    job = load_priors(
+        as_bank(bank, version, changes.get("max_file_mb")),
+        _only_settings(changes),
+        noise=noise,
+        population=population,
+        population_file=population_file,
+        signals_per_template=signals_per_template,
+        sgnl=sgnl,
+        pycbc=pycbc,
+    )
+    _warn(job.notes)
+    found = run_priors(job, _runner(client))
+    write_priors(found, job.files)
+    return found
 
 
 def report(

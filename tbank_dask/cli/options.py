@@ -101,6 +101,30 @@ def add_cluster(parser: argparse.ArgumentParser) -> None:
     group.add_argument("--workers", metavar="N", help="worker processes of the embedded cluster")
 
 
+def add_population(parser: argparse.ArgumentParser) -> Any:
+    group = parser.add_argument_group("population")
+    group.add_argument(
+        "--population",
+        metavar="DENSITY",
+        help="salpeter, log-uniform, or a formula for a unit of each mass and spin",
+    )
+    group.add_argument(
+        "--population-file", metavar="FILE", help="or: samples, with any column of weights"
+    )
+    return group
+
+
+def add_priors(parser: argparse.ArgumentParser) -> None:
+    group = add_population(parser)
+    group.add_argument("--sgnl", metavar="FILE", help="write SGNL's mass model to this .h5 file")
+    group.add_argument(
+        "--pycbc", metavar="PREFIX", help="write PREFIX-signal-kde.hdf and PREFIX-template-kde.hdf"
+    )
+    group.add_argument(
+        "--signals-per-template", metavar="X", help="more give a smaller error (default 7)"
+    )
+
+
 def add_json(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--json", action="store_true", help="print one JSON object, and no text")
 

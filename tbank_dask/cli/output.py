@@ -6,8 +6,9 @@ import sys
 from collections.abc import Iterable
 from typing import Any
 
+from tbank_dask.records.priors import PriorsSummary
 from tbank_dask.records.summary import BankSummary, CheckSummary
-from tbank_dask.report import wording
+from tbank_dask.report import priors, wording
 
 LABEL_WIDTH = 15
 
@@ -36,6 +37,10 @@ def describe_unchecked(summary: dict[str, Any]) -> str:
 
 def describe_verdict(summary: CheckSummary) -> str:
     return _table(wording.verdict_title(summary), wording.verdict_rows(summary))
+
+
+def describe_priors(summary: PriorsSummary) -> str:
+    return _table(priors.title(summary), priors.rows(summary))
 
 
 def _table(title: str, rows: wording.Rows) -> str:

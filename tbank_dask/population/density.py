@@ -26,6 +26,10 @@ class Population(Protocol):
     def name(self) -> str:
         """As the user gave it."""
 
+    @property
+    def cube(self) -> UnitCube:
+        """Of the region that it fills."""
+
     def density(self, signals: Binaries) -> Floats:
         """Up to a constant. It raises `InputError` where it is no density."""
 

@@ -49,7 +49,6 @@ class Sampler:
     """
 
     draw_at: DrawAt
-    cube: UnitCube
     population: Population
     masses: Floats
     bank: Floats
@@ -65,10 +64,10 @@ class Sampler:
         """Those inside the region, their places in the cube, and the three densities there."""
         (rows, count, _), total = part, self.masses.cumsum()
         share = (np.arange(rows.start, rows.stop) + rng.random(rows.stop - rows.start)) / count
-        shape = self.masses.shape
+        shape, cube = self.masses.shape, self.population.cube
         cell = np.column_stack(np.unravel_index(total[:-1].searchsorted(share * total[-1]), shape))
-        signals = self.draw_at(self.cube.masses_at((cell + rng.random(cell.shape)) / shape), rng)
-        unit, size = self.cube.locate(signals)
+        signals = self.draw_at(cube.masses_at((cell + rng.random(cell.shape)) / shape), rng)
+        unit, size = cube.locate(signals)
         density = self.population.density(signals) * size
         loud = density * volume.inspiral_volume(signals)
         return signals, unit, np.column_stack([_at(self.bank, unit), density, loud])
@@ -87,18 +86,23 @@ def draw(sampler: Sampler, part: Part) -> tuple[Binaries, Floats]:
     return signals[kept], densities[kept, 1] * sampler.mixture[1] / drawn
 
 
+def joined(drawn: list[tuple[Binaries, Floats]]) -> tuple[Binaries, Floats]:
+    signals, weights = zip(*drawn, strict=True)
+    return Binaries.join(signals), np.concatenate(weights)
+
+
 def sampler_for(
     draw_at: DrawAt,
-    cube: UnitCube,
     population: Population,
     templates: Binaries,
     shares: tuple[float, float, float],
     border: Binaries,
 ) -> tuple[Sampler, list[str]]:
     """With the population's notes. It is checked on a pilot draw, and on the `border` signals."""
+    cube = population.cube
     cells = cube.bins(CELLS)
     flat = np.ones(cells[:2]), np.ones(cells), np.array(shares)
-    sampler = Sampler(draw_at, cube, population, *flat, kept=1.0)
+    sampler = Sampler(draw_at, population, *flat, kept=1.0)
     signals, unit, densities = _pilot(sampler)
     if len(signals) < LEAST_INSIDE * PILOT:
         raise InputError(

@@ -38,7 +38,17 @@ STRING_OR_COMMENT = re.compile(
 SECONDS = {"": 1, "s": 1, "m": 60, "min": 60, "h": 3600, "d": 86400}
 CLUSTER_KEYS = ("scheduler", "scheduler_file", "workers")
 STRAIN_SUFFIXES = (".gwf", ".h5", ".hdf", ".hdf5")  # the files that a folder of strain stands for
-PATH_KEYS = ("seed_bank", "signal_file", "output", "scheduler_file", "export")
+PATH_KEYS = (
+    "seed_bank",
+    "signal_file",
+    "output",
+    "scheduler_file",
+    "export",
+    "population_file",
+    "sgnl",
+    "pycbc",
+)
+PRIOR_KEYS = ("population", "population_file", "signals_per_template", "sgnl", "pycbc")
 BANK_FILE_SUFFIXES = (".hdf", ".h5", ".hdf5", ".xml", ".xml.gz", ".csv")
 
 
@@ -58,19 +68,27 @@ class Run:
     min_saving: float | None = None
     keep: int | None = None
     accept_better_noise: bool | None = None
+    population: str | None = None
+    population_file: str | None = None
+    signals_per_template: float | None = None
+    sgnl: str | None = None
+    pycbc: str | None = None
 
     def __post_init__(self) -> None:
+        if self.export:
+            self.check_spares_noise("--export", self.export)
+
+    def check_spares_noise(self, name: str, output: str) -> None:
+        """Refuse an `output` that is, or would be taken for, a file of the noise."""
         noise = self.settings.psd_file or self.settings.asd_file or self.settings.strain_file
-        if not (noise and self.export):
-            return
-        patterns = [path for _, path in per_detector(noise)]
+        patterns = [path for _, path in per_detector(noise)] if noise else []
         if self.settings.strain_file:
             patterns += [
                 os.path.join(path, f"*{end}") for path in patterns for end in STRAIN_SUFFIXES
             ]
-        if any(would_match(pattern, self.export) for pattern in patterns):
+        if any(would_match(pattern, output) for pattern in patterns):
             raise InputError(
-                f"--export {self.export} would overwrite the noise curve, {noise}, or be taken "
+                f"{name} {output} would overwrite the noise curve, {noise}, or be taken "
                 "for it. Export under another name."
             )
 
@@ -224,6 +242,10 @@ def _typed(key: str, value: Any) -> Any:
     if key == "tolerance":
         if not 0 <= _number(value) < 1:
             raise refuse("a loss of match from 0 to below 1, such as 0.002")
+        return _number(value)
+    if key == "signals_per_template":
+        if not _number(value) >= 1:
+            raise refuse("a number, 1 or more")
         return _number(value)
     if key == "min_saving":
         if not 0 <= _number(value) <= 1:

@@ -24,8 +24,9 @@ DIRECTIONS = (
 )
 COSINES = ("cos_tilt1", "cos_tilt2", "cos_theta_jn")
 ANGLES = (*DIRECTIONS, *(each.name for each in EXTRINSIC if each.units == "rad"))
+WEIGHT = "weight"  # how much of a population a signal stands for
 # A bank may have these too, but there they change no match.
-ONLY_OF_SIGNALS = {*ANGLES, *COSINES, "distance"} - {"inclination", "theta_jn", "coa_phase"}
+ONLY_OF_SIGNALS = {*ANGLES, *COSINES, "distance", WEIGHT} - {"inclination", "theta_jn", "coa_phase"}
 # The units that a title may name, each in radians or Mpc.
 ANGLE_UNITS = {"deg": math.pi / 180, "degree": math.pi / 180, "degrees": math.pi / 180, "rad": 1.0}
 DISTANCE_UNITS = {"pc": 1e-6, "kpc": 1e-3, "mpc": 1.0, "gpc": 1e3}
@@ -62,6 +63,7 @@ SPELLINGS = {
     **dict.fromkeys(("chiperp", "chiinplane"), "chi_p"),
     **{f"chi{body}{word}": f"chi{body}_in_plane" for body in "12" for word in ("p", "perp")},
     "lambdat": "lambda_tilde",
+    **dict.fromkeys((WEIGHT, "weights"), WEIGHT),
     **dict.fromkeys(("redshift", "z", "redshiftz", "sourceredshift", "zsource"), "redshift"),
     **{name.replace("_", ""): name for name in (*DIRECTIONS, *COSINES, *SUMMARIES, *TEXT)},
 }

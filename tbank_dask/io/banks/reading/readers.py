@@ -32,6 +32,7 @@ from tbank_dask.io.banks.reading.names import (
     SUMMARIES,
     UNSUPPORTED,
     VARIANTS,
+    WEIGHT,
     bare,
     is_text,
     meaning,
@@ -79,6 +80,7 @@ class BankFile:
     give the lighter body first. `redshifted` says that the masses were in the source's frame.
     `notes` say how a column with two readings was taken. `by_sbank` says that it has sbank's marks.
     `verbatim` holds the file's own columns under its own titles, if they were asked for.
+    `weight` is the column of that name, if a file of signals has one.
     """
 
     binaries: Binaries
@@ -91,6 +93,7 @@ class BankFile:
     notes: list[str]
     verbatim: dict[str, Any]
     by_sbank: bool
+    weight: Floats | None
 
     @property
     def mass1(self) -> Floats:
@@ -233,6 +236,7 @@ def _checked(path: PathLike, contents: Contents, wanted: Wanted, f_low: float | 
             if values.shape in ((), (count,)) and values.dtype.kind in "biufSUO"
         },
         by_sbank="sbank_approximant" in recorded or "orbital_phase" in contents.columns,
+        weight=_weights(path, columns, titles),
     )
 
 
@@ -259,6 +263,16 @@ def _by_name(
                 )
             columns[name], titles[name] = values, title
     return columns
+
+
+def _weights(path: PathLike, columns: dict[str, Floats], titles: dict[str, str]) -> Floats | None:
+    if (weight := columns.get(WEIGHT)) is None:
+        return None
+    sound = np.isfinite(weight) & (weight >= 0)
+    _require(path, "signal", [weight], sound, titles[WEIGHT], "it must be finite, and 0 or more")
+    if not weight.any():
+        raise InputError(f"{path}: every {titles[WEIGHT]} is 0. Correct that column, or remove it.")
+    return weight.astype(float)
 
 
 def _reference(columns: dict[str, Floats]) -> dict[str, Floats]:
@@ -294,9 +308,8 @@ def _own_columns(path: PathLike, columns: dict[str, Any], count: int) -> dict[st
 
 def _signals_of_match_file(contents: Contents) -> Contents:
     """Its other columns are a template's, or say the same as these did in another form."""
-    kept = {
-        t: v for t, v in contents.columns.items() if t in DECLARED or meaning(t) == "approximant"
-    }
+    others = "approximant", WEIGHT
+    kept = {t: v for t, v in contents.columns.items() if t in DECLARED or meaning(t) in others}
     return contents._replace(columns=kept, unread=[])
 
 

@@ -16,7 +16,7 @@ from tbank_dask.io.banks.writing.outgoing import Outgoing, of_built
 from tbank_dask.io.banks.writing.writers import write_hdf5, write_table, write_xml
 from tbank_dask.io.files.atomic import PathLike, atomic_path, check_target
 from tbank_dask.io.files.run_file import BANK_FILE_SUFFIXES
-from tbank_dask.records import Bank, CutBank
+from tbank_dask.records import Bank, CutBank, UncheckedBank
 
 
 def check_export_target(path: PathLike) -> str:
@@ -48,10 +48,7 @@ def write(out: Outgoing, path: PathLike, split: int | None = None) -> list[Path]
     suffix, templates = check_export_target(path), out.templates
     paths = _part_paths(Path(path), suffix, split, len(templates))
     columns, write_part = export_columns(out, format_of(path)), _writer(out, path)
-    order: Any = range(len(templates))
-    if isinstance(out.bank, Bank) and out.bank.kept:
-        # Added templates come last, so a kept one keeps its row too, and its part of a split.
-        order = templates.template_id.argsort(kind="stable")
+    order = export_rows(out.bank)
     try:
         with ExitStack() as written:
             for first, part_path in enumerate(paths):
@@ -62,6 +59,14 @@ def write(out: Outgoing, path: PathLike, split: int | None = None) -> list[Path]
     except OSError as error:
         raise RunError(f"Cannot write {path}: {error.strerror or error}.") from error
     return paths
+
+
+def export_rows(bank: Bank | UncheckedBank) -> Any:
+    """The bank's rows, in the order in which its exports have them."""
+    if isinstance(bank, Bank) and bank.kept:
+        # Added templates come last, so a kept one keeps its row too, and its part of a split.
+        return bank.templates.template_id.argsort(kind="stable")
+    return range(len(bank))
 
 
 def _writer(out: Outgoing, path: PathLike) -> Callable[[Path, Columns], None]:
