@@ -1,1 +1,1 @@
-"""Fitting factors of signals that no template describes: precessing, inclined or eccentric."""
+"""Signals of any kind: their best templates, and banks that are chosen to cover them."""

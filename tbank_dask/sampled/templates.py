@@ -1,68 +1,125 @@
-"""The bank's waveforms, from LAL, and their tracks: the time at which each passes a frequency."""
+"""The filters of each kind of template, from LAL, and the match that they give together."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass, fields
-from functools import cached_property
+from dataclasses import dataclass
+from typing import cast
 
 import numpy as np
-from scipy.interpolate import CubicSpline, PPoly
 
-from tbank_dask.numerics.arrays import Bools, Floats, Ints
+from tbank_dask.errors import InputError
+from tbank_dask.numerics.arrays import Floats, Ints
 from tbank_dask.physics.binaries.inspiral_times import start_frequency
 from tbank_dask.physics.binaries.table import Binaries
+from tbank_dask.physics.models import harmonics
+from tbank_dask.physics.models.library import WaveformError
+from tbank_dask.physics.models.names import INSPIRAL
+from tbank_dask.physics.models.signals import Signal, Unmade, signal_model
 from tbank_dask.physics.models.templates import model_named
-from tbank_dask.sampled.bins import Complexes, Weight
+from tbank_dask.physics.noise import NoiseCurve
+from tbank_dask.physics.signal_physics import inclined, precessing
+from tbank_dask.sampled.grid import Complexes, Grid, Span, Weight
+from tbank_dask.sampled.signals import chirp_time, signals_of, strain_on
+from tbank_dask.settings import Settings
+from tbank_dask.settings.values import HARMONICS, PLUS, SKY_MAX
 
-TRACK_NODES, PHASE_KNOTS = 24, 96
-TWIN = 1e-7  # a second frequency this much higher gives the phase's slope, with nothing to unwrap
-# A track counts between these shares of the template's power, and is timed at the middle one.
-LOW_SHARE, PIVOT_SHARE, HIGH_SHARE = 0.02, 0.7, 0.995
-
-
-@dataclass(frozen=True, eq=False)
-class Tracks:
-    """Times (n, nodes) in seconds, and `marks` (n, 3): the nodes at the three shares above.
-
-    `amplitude` (n, nodes) is the root of the share of the power in the cell round each node.
-    `width` is the inverse of the effective bandwidth: about how long the dechirped pulse rings.
-    `abrupt` is whether a template starts or ends where it is strong.
-    """
-
-    time: Floats
-    amplitude: Floats
-    width: Floats
-    marks: Ints
-    abrupt: Bools
-
-    def __getitem__(self, rows: Ints | slice) -> "Tracks":
-        return Tracks(*(getattr(self, each.name)[rows] for each in fields(self)))
-
-    @classmethod
-    def join(cls, parts: Sequence["Tracks"]) -> "Tracks":
-        return cls(*(np.concatenate([getattr(p, f.name) for p in parts]) for f in fields(cls)))
+ALIGNED = "aligned"  # the kind of template that a run without a filter has
+LEAST_POWER = 1e-18  # of the first filter's; a harmonic with less is only rounding
+FINE_SPAN = 2.0, 1024.0  # chirp times, and bins in an e-fold, for the norms of one template
 
 
 @dataclass(frozen=True, eq=False)
 class TemplateSource:
-    """`approximant` is for templates that name none of their own."""
+    """Each template has at most `size` filters. `approximant` is for those that name none."""
 
     noise: Weight
+    kind: str
+    size: int
     approximant: str
     pn_order: float
     max_duration: float | None
 
+    @classmethod
+    def of(cls, settings: Settings, noise: NoiseCurve, templates: Binaries) -> "TemplateSource":
+        if templates.has("num_comps"):
+            kind, size = HARMONICS, int(templates.num_comps.max())
+        elif settings.filter == SKY_MAX:
+            kind, size = SKY_MAX, 2
+        else:
+            kind, size = PLUS if (precessing(templates) | inclined(templates)).any() else ALIGNED, 1
+        weight, model = Weight.of(noise, settings.f_low, settings.f_upper), settings.model
+        return cls(weight, kind, size, model or INSPIRAL, settings.pn_order, settings.max_duration)
+
     def starts(self, templates: Binaries) -> Floats:
-        f_low = self.noise.frequency[0]
+        f_low = self.noise.f_low
         usual = start_frequency(templates, f_low, self.max_duration)
         return np.where(templates.f_lower > 0, np.maximum(templates.f_lower, f_low), usual)
 
-    def strain(self, templates: Binaries, frequency: Floats) -> Complexes:
-        """Rows of any scale, zero beyond each template's end but not yet cut at its start."""
+    def counts(self, templates: Binaries) -> Ints:
+        """Of each one's filters."""
+        if self.kind == HARMONICS:
+            return np.maximum(templates.num_comps, 1).astype(int)
+        return np.full(len(templates), self.size)
+
+    def filters(self, templates: Binaries, grid: Grid) -> Complexes:
+        """(templates, `size`, frequencies), orthonormal. Those that a template lacks are zero."""
+        strain = self.strain(templates, grid)
+        return (self.mixing(strain, grid) @ strain).astype(np.complex64)
+
+    def strain(self, templates: Binaries, grid: Grid) -> Complexes:
+        """The same, before they are mixed and scaled."""
+        if self.kind == ALIGNED:
+            strain = self.aligned(templates, grid.frequency)[:, None]
+        else:
+            strain = np.zeros((len(templates), self.size, len(grid)), complex)
+            # Spins are those at the start of the band, however late a template starts.
+            binaries = signals_of(templates.with_columns(f_lower=None), self.noise.f_low, False)
+            columns = templates.approximant, self.counts(templates), templates.reverse_flag
+            for row, about in enumerate(zip(binaries, *(c.tolist() for c in columns), strict=True)):
+                try:
+                    made = self._precessing(grid, *about)
+                except Unmade as cause:
+                    raise WaveformError(
+                        f"LAL cannot make the template with {templates.describe(row)}: {cause}. "
+                        "Leave that binary out, or choose another model."
+                    ) from None
+                strain[row, : len(made)] = made
+        end = np.where(templates.f_final > 0, templates.f_final, np.inf)[:, None]
+        inside = (grid.frequency >= self.starts(templates)[:, None]) & (grid.frequency <= end)
+        return np.asarray(strain * inside[:, None])
+
+    def mixing(self, strain: Complexes, grid: Grid) -> Complexes:
+        """(templates, `size`, `size`), which makes them orthonormal in order.
+
+        Sky-max takes out only the real part of the overlap of h₊ and h×.
+        """
+        power = grid.power(strain)
+        real = power > LEAST_POWER * power.sum(axis=1, keepdims=True)
+        scale = np.divide(1, np.sqrt(power), np.zeros_like(power), where=real)
+        identity = np.eye(self.size)
+        if self.size == 1:
+            return scale[:, None].astype(complex)
+        unit = strain * scale[..., None]
+        gram = (unit * grid.weight) @ unit.conj().swapaxes(1, 2)
+        gram = gram.real if self.kind == SKY_MAX else gram
+        # Without a little on the diagonal, rounding could leave no factor.
+        lower = np.linalg.cholesky(gram + identity * np.where(real, 1e-13, 1)[:, None])
+        return np.asarray(np.linalg.solve(lower, identity * scale[:, None]), complex)
+
+    def squared_match(self, real: Floats, imaginary: Floats) -> Floats:
+        """From a signal's overlaps with a template's filters, which lie along the second axis."""
+        power = np.einsum("ij...,ij...->i...", real, real)
+        turned = np.einsum("ij...,ij...->i...", imaginary, imaginary)
+        if self.kind != SKY_MAX:
+            return np.asarray(power + turned)
+        mixed = 2 * np.einsum("ij...,ij...->i...", real, imaginary)
+        return np.asarray((power + turned + np.sqrt((power - turned) ** 2 + mixed**2)) / 2)
+
+    def aligned(self, templates: Binaries, frequency: Floats) -> Complexes:
+        """Face on, of any scale, zero beyond each template's end but not yet cut at its start."""
         names = templates.approximant
         if (names != names[0]).any():
             strain = np.empty((len(templates), len(frequency)), complex)
             for name in np.unique(names):
-                strain[names == name] = self.strain(templates[names == name], frequency)
+                strain[names == name] = self.aligned(templates[names == name], frequency)
             return strain
         model = model_named(str(names[0]) or self.approximant, self.pn_order)
         strain, end = model.strain(templates, frequency), model.ends(templates)
@@ -73,46 +130,44 @@ class TemplateSource:
             raise model.failure(templates[broken], "its strain is not finite")
         return strain
 
-    @cached_property
-    def nodes(self) -> Floats:
-        return np.geomspace(self.noise.frequency[0], self.noise.frequency[-1], TRACK_NODES)
+    def _precessing(
+        self, grid: Grid, binary: Signal, name: str, count: int, reverse: float
+    ) -> Complexes:
+        if self.kind == HARMONICS:
+            return harmonics.harmonics(binary, grid.frequency, count, reverse=bool(reverse))
+        model = signal_model(name or self.approximant, self.pn_order)
+        views = binary._replace(plus=1.0, cross=0.0), binary._replace(plus=0.0, cross=1.0)
+        return np.array([strain_on(grid, model, view) for view in views[:count]])
 
-    @cached_property
-    def edges(self) -> Floats:
-        """Of the cells round the nodes."""
-        nodes = self.nodes
-        return np.concatenate([nodes[:1], np.sqrt(nodes[1:] * nodes[:-1]), nodes[-1:]])
 
-    def tracks(self, templates: Binaries) -> Tracks:
-        nodes = self.nodes
-        strain = self.strain(templates, np.outer(nodes, [1, 1 + TWIN]).ravel())
-        turn = strain[:, 1::2] * strain[:, ::2].conj()
-        time = -np.angle(turn) / (2 * np.pi * TWIN * nodes)
-        last = np.maximum.accumulate(np.where(turn != 0, np.arange(len(nodes)), 0), axis=1)
-        time = np.take_along_axis(time, last, axis=1)  # level beyond the template's end
-        start = self.starts(templates)
-        power = np.abs(turn) * self.noise.between(
-            np.maximum(self.edges[:-1], start[:, None]), np.maximum(self.edges[1:], start[:, None])
-        )
-        power /= np.maximum(power.sum(axis=1, keepdims=True), np.finfo(float).tiny)
-        below, width = np.cumsum(power, axis=1), power**2 @ (1 / np.diff(self.edges))
-        power[:, 1:] += power[:, :-1] * (turn[:, 1:] == 0)  # it may end part of the way into a cell
-        shares = LOW_SHARE, PIVOT_SHARE, HIGH_SHARE
-        marks = np.column_stack([(below < share * below[:, -1:]).sum(axis=1) for share in shares])
-        abrupt = (start > nodes[0]) | ((marks[:, 2] >= last[:, -1]) & (turn[:, -1] == 0))
-        amplitude = np.sqrt(power).astype(np.float16)
-        time, width = time.astype(np.float32), width.astype(np.float32)
-        return Tracks(time, amplitude, width, marks.astype(np.int8), abrupt)
+def better_order(settings: Settings, noise: NoiseCurve, templates: Binaries) -> Floats:
+    """`reverse_flag`: 1 where the last harmonic is stronger than the first."""
+    frequency = np.geomspace(settings.f_low, settings.f_upper, 24)
+    power = frequency ** (-4 / 3) * noise.inverse(frequency)
+    return (harmonics.precession(templates, frequency)[0] @ power < 0).astype(float)
 
-    def cycles(self, track: Floats, frequency: Floats) -> Floats:
-        """A track's integral over frequency: less the phase, in cycles, of a chirp along it."""
-        coefficients, knots = self._integral
-        return np.asarray(PPoly.construct_fast(coefficients @ track, knots)(frequency))
 
-    @cached_property
-    def _integral(self) -> tuple[Floats, Floats]:
-        """Between the nodes a track is a smooth multiple of the Newtonian one."""
-        nodes = self.nodes
-        knots = np.geomspace(nodes[0], nodes[-1], PHASE_KNOTS)
-        scaled = CubicSpline(np.log(nodes), np.diag(nodes ** (8 / 3)))(np.log(knots))
-        return CubicSpline(knots, scaled * knots[:, None] ** (-8 / 3)).antiderivative().c, knots
+def filters_at(
+    settings: Settings, noise: NoiseCurve, template: Binaries, frequency: Floats
+) -> Complexes:
+    """(filters, frequencies) of one template, at rising frequencies, and zero outside the band.
+
+    They are orthonormal under 4 ∫ a b* / S df.
+    """
+    source = TemplateSource.of(settings, noise, template)
+    seconds = float(chirp_time(template.mass1, template.mass2, settings.f_low)[0])
+    bins = Grid.bins(source.noise, Span(FINE_SPAN[0] * seconds, FINE_SPAN[1]))
+    mixing = source.mixing(source.strain(template, bins), bins)[0]
+    inside = (frequency >= settings.f_low) & (frequency <= settings.f_upper)
+    filters = np.zeros((source.size, len(frequency)), complex)
+    if not inside.any():
+        return filters
+    step, numbers = 1.0, cast(Ints, frequency[inside])  # most models need no whole numbers
+    name = str(template.approximant[0]) or source.approximant
+    if source.kind in (PLUS, SKY_MAX) and not signal_model(name).takes_any_frequencies:
+        step = float(np.diff(frequency, prepend=0)[frequency > 0].min())
+        numbers = np.rint(numbers / step).astype(int)
+        if not np.allclose(step * numbers, frequency[inside], rtol=1e-9, atol=0):
+            raise InputError(f"LAL makes {name} only at multiples of one step in frequency.")
+    filters[:, inside] = mixing @ source.strain(template, Grid(source.noise, step, numbers))[0]
+    return np.asarray(filters * np.sqrt(source.noise.least_psd) / 2)

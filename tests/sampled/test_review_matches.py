@@ -11,7 +11,8 @@ from tbank_dask.cluster.values import decode, encode
 from tbank_dask.io.noise.load import load_noise
 from tbank_dask.numerics.runner import InProcess
 from tbank_dask.physics.binaries.table import Binaries
-from tbank_dask.sampled import fitting, screen, tasks
+from tbank_dask.sampled import fitting
+from tbank_dask.sampled.matching import clusters, subspaces, tasks
 
 HEAVY, STARS = ((20, 60), (10, 40)), ((1.39, 1.41), (1.39, 1.41), (0.05, 0.05))
 UNEQUAL = (9, 10), (2.9, 3), (0.9, 0.05)
@@ -110,9 +111,9 @@ class Recording(InProcess):
 def test_a_bank_in_many_slabs_gives_the_same_matches(monkeypatch):
     case = settings_for(), aligned(600, *HEAVY), turned("IMRPhenomXPHM", 20, *HEAVY)
     whole, runner = review(*case, "IMRPhenomXPHM"), Recording()
-    sizes = {"SLAB_TEMPLATES": 40, "TASK_SLABS": 2, "TASK_SIGNALS": 8}
-    for name, size in sizes.items():
-        monkeypatch.setattr(tasks, name, size)
+    monkeypatch.setattr(clusters, "SLAB_FILTERS", 40)
+    monkeypatch.setattr(tasks, "TASK_SLABS", 2)
+    monkeypatch.setattr(tasks, "TASK_SIGNALS", 8)
     monkeypatch.setattr(fitting, "TASKS_AT_ONCE", 3)
     assert review(*case, "IMRPhenomXPHM", runner).match == pytest.approx(whole.match, abs=1e-3)
     sent = runner.batches["review"] + runner.batches["further templates"]
@@ -121,13 +122,13 @@ def test_a_bank_in_many_slabs_gives_the_same_matches(monkeypatch):
 
 
 def test_most_templates_are_ruled_out_unseen(monkeypatch):
-    pairs, estimates = [], screen.Screen.estimates
+    pairs, peaks = [], subspaces.Subspace._leaf_peaks
 
-    def counted(self, pieces, filters, *more):
-        pairs.append(len(pieces) * len(filters.spectra))
-        return estimates(self, pieces, filters, *more)
+    def counted(self, source, samples, *more):
+        pairs.append(len(np.unique(samples.signal)) * len(self.templates))
+        return peaks(self, source, samples, *more)
 
-    monkeypatch.setattr(screen.Screen, "estimates", counted)
+    monkeypatch.setattr(subspaces.Subspace, "_leaf_peaks", counted)
     bank = aligned(4000, (3, 8), (3, 5))
     found = review(settings_for(), bank, bank[:20], "IMRPhenomXAS")
     assert found.template.tolist() == list(range(20))

@@ -8,9 +8,9 @@ from scipy.stats import kstest
 from tbank_dask import InputError
 from tbank_dask.physics.binaries.table import Binaries
 from tbank_dask.physics.models import signals as models
-from tbank_dask.sampled.bins import Bins, Weight
+from tbank_dask.sampled.grid import Grid, Weight
 from tbank_dask.sampled.populations import isotropic
-from tbank_dask.sampled.signals import Sampler, signals_of
+from tbank_dask.sampled.signals import signals_of, strain_on
 
 HEAVY = (20, 60), (10, 40)
 
@@ -32,13 +32,14 @@ HEAVY = (20, 60), (10, 40)
 )
 def test_a_signal_is_pycbcs(model, heavier, lighter, f_low):
     settings, table = settings_for(f_low=f_low), turned(model, 3, heavier, lighter)
-    bins = Bins(Weight.of(NOISE, f_low, 512), 2048, 2048 * 16, whole_samples=True)
+    bins = Grid(Weight.of(NOISE, f_low, 512), 1 / 16, np.arange(16 * f_low, 16 * 512))
     for row, signal in enumerate(signals_of(table, f_low, use_sky_location=True)):
-        ours = Sampler(bins).strain(models.signal_model(model), signal) * (SCALE / models.SCALE)
+        ours = strain_on(bins, models.signal_model(model), signal) * (SCALE / models.SCALE)
         theirs = pycbc_strain(table, row, model, settings, 16, sky=True)[bins.numbers]
         powers = bins.power(ours), bins.power(theirs)
         assert powers[0] == pytest.approx(powers[1], rel=0.002)
-        assert bins.peak(ours * theirs.conj() * bins.weight) > 0.999 * np.sqrt(np.prod(powers))
+        series = np.fft.ifft(ours * theirs.conj() * bins.weight, 16 * 2048, norm="forward")
+        assert np.abs(series).max() > 0.999 * np.sqrt(np.prod(powers))
 
 
 def test_only_models_that_agree_with_themselves_are_made_at_few_frequencies():

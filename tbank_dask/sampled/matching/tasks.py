@@ -8,18 +8,19 @@ from typing import Any
 import numpy as np
 from scipy.spatial import KDTree
 
-from tbank_dask.numerics.arrays import Ints, batches
+from tbank_dask.numerics.arrays import Floats, Ints, batches
 from tbank_dask.numerics.runner import Runner
 from tbank_dask.physics.binaries.chirp_times import SOLAR_MASS_SECONDS
 from tbank_dask.physics.binaries.table import Binaries
-from tbank_dask.physics.models.signals import signal_model
-from tbank_dask.sampled.clusters import Cluster, grow
-from tbank_dask.sampled.search import Batch, Found, Problem, Slab
+from tbank_dask.sampled.grid import Span
+from tbank_dask.sampled.matching.clusters import Cluster, grow
+from tbank_dask.sampled.matching.search import Batch, Found, Problem
+from tbank_dask.sampled.matching.slab import Slab
 from tbank_dask.sampled.signals import chirp_time
-from tbank_dask.sampled.templates import TemplateSource, Tracks
+from tbank_dask.sampled.templates import TemplateSource
+from tbank_dask.sampled.tracks import Tracks
 
-SLAB_TEMPLATES, TASK_SLABS, TRACKS_A_TASK = 4096, 8, 8192
-TASK_SIGNALS, TASK_BINS = 512, 1 << 23  # the second is of all its signals together: 64 MB
+TASK_SLABS, TRACKS_A_TASK, TASK_SIGNALS = 16, 8192, 1024
 TASK_SIGNALS_IN_TIME = 64  # since a time-domain model may take seconds for each
 
 Task = tuple[Ints, Batch]  # the rows of its signals, and the batch
@@ -27,50 +28,53 @@ Task = tuple[Ints, Batch]  # the rows of its signals, and the batch
 
 @dataclass(frozen=True, eq=False)
 class CutBank:
-    """The leaves of `tree` are the `slabs`."""
+    """The leaves of `tree` are the `slabs`. `edge` is the greatest of the tracks'."""
 
     tree: Cluster
     slabs: list[Slab]
     f_low: float
+    edge: float
+    longest: float  # chirp time from `f_low`
 
     @classmethod
     def of(cls, source: TemplateSource, bank: Binaries, runner: Runner) -> "CutBank":
         parts = [bank[part] for part in batches(len(bank), TRACKS_A_TASK)]
-        tracks = Tracks.join(runner.map("tracks", TemplateSource.tracks, source, parts))
-        tree, order = grow(tracks, lambda count, _: count <= SLAB_TEMPLATES)
+        tracks = Tracks.join(runner.map("sorting", tracks_of, source, parts))
+        tree, order = grow(source, tracks)
         members = ((leaf.first, order[leaf.first : leaf.last]) for leaf in tree.leaves())
-        slabs = [Slab(first, rows, bank[rows], tracks[rows]) for first, rows in members]
-        return cls(tree, slabs, float(source.nodes[0]))
-
-    @property
-    def abrupt(self) -> bool:
-        return any(slab.tracks.abrupt.any() for slab in self.slabs)
-
-    @property
-    def longest(self) -> float:
-        """The greatest chirp time from `f_low`."""
-        return max(float(np.ptp(slab.tracks.time, axis=1).max()) for slab in self.slabs)
+        slabs = [Slab(first, rows, bank[rows]) for first, rows in members]
+        longest = float(np.ptp(tracks.time, axis=1).max())
+        return cls(tree, slabs, source.noise.f_low, float(tracks.edge.max()), longest)
 
     def first_round(
-        self, problem: Problem, signals: Binaries, chosen: Ints, samples: Ints
+        self,
+        problem: Problem,
+        signals: Binaries,
+        chosen: Ints,
+        spans: Floats,
+        levels: tuple[float, ...],
     ) -> Iterator[Task]:
-        """Each signal meets the slab of its nearest template, which only gives it a start."""
-        f_upper, numbers = problem.source.nodes[-1], np.arange(len(self.slabs))[:, None]
-        names = {name or problem.signal_approximant for name in np.unique(signals.approximant)}
-        in_time = any(signal_model(str(name)).in_time for name in names)
-        limit = TASK_SIGNALS_IN_TIME if in_time else TASK_SIGNALS
-        for size in np.unique(samples[chosen])[::-1].tolist():
-            rows = chosen[samples[chosen] == size]
+        """Each signal meets the slabs round its nearest template, which only give it a start.
+
+        `spans` has the fields of each signal's `Span`. Those within a factor of two share bins.
+        """
+        in_time = any(problem.signals.model(name).in_time for name in signals.model_counts())
+        most = TASK_SIGNALS_IN_TIME if in_time else TASK_SIGNALS
+        seconds, steady = spans[chosen].T
+        kinds = np.column_stack([np.log2(seconds * self.f_low + steady).astype(int), steady])
+        kind = np.unique(-kinds, axis=0, return_inverse=True)[1].ravel()
+        numbers = np.arange(len(self.slabs))[:, None]
+        for rows in (chosen[kind == each] for each in np.unique(kind)):
             home = self._homes(signals, rows)
-            order = np.lexsort((chirp_time(signals.mass1[rows], signals.mass2[rows], 1.0), home))
-            most = int(np.clip(TASK_BINS * problem.rate / (f_upper * size), 1, limit))
+            order = np.lexsort((spans[rows, 0], home))
             for part in (order[each] for each in batches(len(rows), most)):
                 homes = np.unique(home[part])
                 for some in (homes[each] for each in batches(len(homes), TASK_SLABS)):
                     mine = rows[part[np.isin(home[part], some)]]
                     held = np.argsort(np.abs(numbers - some).min(axis=1), kind="stable")
                     slabs = [self.slabs[number] for number in held[:TASK_SLABS]]
-                    yield mine, Batch(signals[mine], size, slabs, None)
+                    span = Span(*spans[mine].max(axis=0).tolist())
+                    yield mine, Batch(signals[mine], span, levels, slabs, None)
 
     def second_round(self, tasks: list[Task], results: list[Found]) -> Iterator[Task]:
         """The slabs that the first round could neither search nor rule out."""
@@ -80,7 +84,8 @@ class CutBank:
             wanted = np.unique(first)
             for some in (wanted[each] for each in batches(len(wanted), TASK_SLABS)):
                 mine, held = np.unique(signal[np.isin(first, some)]), [by_first[k] for k in some]
-                yield rows[mine], Batch(batch.signals[mine], batch.samples, held, found.match[mine])
+                signals, known = batch.signals[mine], found.match[mine, 0]
+                yield rows[mine], Batch(signals, batch.span, batch.levels, held, known)
 
     def _homes(self, signals: Binaries, rows: Ints) -> Ints:
         if len(self.slabs) <= TASK_SLABS:
@@ -94,6 +99,10 @@ class CutBank:
     def _neighbours(self) -> KDTree:
         points = np.concatenate([_rough_cycles(slab.templates, self.f_low) for slab in self.slabs])
         return KDTree(points, balanced_tree=False)
+
+
+def tracks_of(source: TemplateSource, templates: Binaries) -> Tracks:
+    return Tracks.of(source, templates)
 
 
 def _rough_cycles(binaries: Binaries, f_low: float) -> Any:

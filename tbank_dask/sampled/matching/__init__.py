@@ -1,0 +1,1 @@
+"""The best templates of any signal, by branch and bound."""
