@@ -69,14 +69,13 @@ class Settings(Implied):
                 f"{self.own_model.name} is a model of LAL's, and a search would take it for that. "
                 "Give your own model another name."
             )
-        if self.is_sampled:  # whose templates need not be smooth, so any model will do
+        if self.filter:  # whose templates are made as signals are, in either domain
             check_signal_model(str(self.model), "--approximant")
-            if self.filter:
-                check_precesses(str(self.model), "--approximant")
+            check_precesses(str(self.model), "--approximant")
         elif self.model is not None and self.own_model is None:
             for name in rule.values if (rule := self.model_rule) else [self.model]:
                 check_model(name)
-            for zone in self.zones:
+            for zone in self.zones if self.has_region else []:
                 check_spans(zone.model, zone.cut.boxes)
 
     def _read_rules(self) -> None:

@@ -11,7 +11,7 @@ from tbank_dask.io.noise.load import noise_from
 from tbank_dask.numerics.arrays import Complexes
 from tbank_dask.physics.models.names import INSPIRAL
 from tbank_dask.records import Bank, CutBank
-from tbank_dask.sampled.templates import filters_at  # type: ignore[attr-defined]
+from tbank_dask.sampled.templates import filters_at
 
 
 def filters_of(bank: Bank | CutBank, row: int, frequencies: Any, noise: Any) -> Complexes:

@@ -71,8 +71,12 @@ def as_kind(bank: GivenBank, kind: str, max_harmonics: int | None) -> Binaries:
 
 
 def check_filtered(templates: Binaries, kind: str | None, model: str, source: str) -> None:
-    """Refuse templates that their models cannot make. Any model of LAL's may serve."""
+    """Refuse templates that their models cannot make. If they precess, any of LAL's may serve."""
     templates = models.named(templates, model)
+    if kind is None:
+        models.check_named_models(templates, source, "Give its templates another model.")
+        models.check_effects(templates, model, source)
+        return
     for name in models.named_models(templates):
         check_signal_model(name, f"The approximant of {source}")
         if kind == HARMONICS and name != PRECESSING:
