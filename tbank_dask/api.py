@@ -112,6 +112,8 @@ def verify(
     compare: BankOrPath | None = None,
     face_on: bool = False,
     use_sky_location: bool = False,
+    population: str | None = None,
+    population_file: Any = None,
     min_effective_fitting_factor: float | None = None,
     client: Any = None,
     **changes: Any,
@@ -126,8 +128,9 @@ def verify(
     `match_file` gets a row for each signal, and `report` an HTML page, whose plots also go to
     the folder `images`. `compare` is a second bank to judge on the same signals.
     `face_on`, `use_sky_location` and `min_effective_fitting_factor` are the flags of those names.
+    `population` or `population_file`, as in `priors`, weighs the figures of volume.
     """
-    from tbank_dask.run.checking import run_check
+    from tbank_dask.run.checking import run_check, with_population
     from tbank_dask.run.pipeline import early_warnings
 
     if not isinstance(sample_rate, Real | None):
@@ -151,10 +154,13 @@ def verify(
         compare=compare,
         face_on=face_on,
         use_sky_location=use_sky_location,
+        population=population,
+        population_file=population_file,
         verbatim=match_file is not None,
     )
     outputs = Outputs(match_file, report, images, image_format)
     outputs.check(checked)
+    checked = with_population(checked)
     _warn([*checked.noise.notes, *checked.notes, *early_warnings(checked.settings)])
     verdict = run_check(checked, _runner(client))
     outputs.write(checked, verdict, verdict.summary())

@@ -25,7 +25,8 @@ def bank():
 
 def test_the_public_names():
     expected = (
-        "Bank InputError OwnModel RunError Settings Verdict __version__ build export open_bank"
+        "Bank InputError OwnModel Priors RunError Settings Verdict __version__ build export "
+        "open_bank priors"
     )
     assert tbank_dask.__all__ == [*expected.split(), "read_settings", "report", "verify"]
     assert all(hasattr(tbank_dask, name) for name in tbank_dask.__all__)

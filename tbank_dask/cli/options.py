@@ -121,7 +121,7 @@ def add_priors(parser: argparse.ArgumentParser) -> None:
         "--pycbc", metavar="PREFIX", help="write PREFIX-signal-kde.hdf and PREFIX-template-kde.hdf"
     )
     group.add_argument(
-        "--signals-per-template", metavar="X", help="more give a smaller error (default 7)"
+        "--signals-per-template", metavar="X", help="more give a smaller error (default 10)"
     )
 
 

@@ -13,6 +13,7 @@ from tbank_dask.physics.region.limits import eta_range, mass_ratio
 
 Window = tuple[float, float] | None
 NAMES = ("chirp_times", "masses", "border")
+WEIGHTED = "population"  # the name of the signals that are drawn for the user's own
 TABLE_ROWS = 4096
 
 

@@ -21,12 +21,17 @@ def judge(
     settings: Settings,
     runner: Runner,
     windows: tuple[Window, Window] = (None, None),
+    weighted: Binaries | None = None,
 ) -> Verdict:
-    """With a window in tau0 or tau3, only signals in it count, and only "chirp_times" is drawn."""
+    """With a window in tau0 or tau3, only signals in it count, and only "chirp_times" is drawn.
+
+    `weighted` are more signals of the region, which were drawn for a population.
+    """
     drawn = {
         name: geometry.draw(name, settings.signals, settings.seed, *windows)
         for name in (["chirp_times"] if any(windows) else populations.NAMES)
     }
+    drawn |= {} if weighted is None else {populations.WEIGHTED: weighted}
     samples = matched(geometry, templates, drawn, runner)
     holes = geometry.deepest_holes(templates, list(samples.values()), runner)
     if any(windows):  # the sample's worst stands in, since a window may hold no recorded low

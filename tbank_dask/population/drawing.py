@@ -25,6 +25,7 @@ PILOT_WIDTHS = np.array([0.01, 0.05, 0.1])  # over which a pilot is smoothed
 THINNING = 4  # candidates for each signal; spins can be favoured by this factor, and no more
 LEAST_INSIDE = 1e-3  # of the candidates; a thinner region would take too long to draw from
 LEAST_DENSITY = 0.05  # of a table's mean, so that no cell is left out for want of a pilot signal
+SPARE = 0.3  # more than an exact number of signals are drawn, since chance keeps each
 CANDIDATES_PER_TASK = 100_000
 # The shares of the signals that follow the templates, the population, and its sensitive volume.
 FOR_PRIORS, FOR_VOLUME = (0.8, 0.1, 0.1), (0.2, 0.4, 0.4)
@@ -84,6 +85,14 @@ def draw(sampler: Sampler, part: Part) -> tuple[Binaries, Floats]:
     kept = rng.random(len(signals)) < chance
     drawn = THINNING * _at(sampler.masses, unit[kept]) * chance[kept]
     return signals[kept], densities[kept, 1] * sampler.mixture[1] / drawn
+
+
+def draw_exactly(sampler: Sampler, count: int, seed: int) -> tuple[Binaries, Floats]:
+    """So many signals, in this process and in no order, with a mean weight of 1."""
+    spare = round(SPARE * count) + 100
+    signals, weights = joined([draw(sampler, part) for part in sampler.parts(count + spare, seed)])
+    rows = np.random.default_rng(seed).permutation(len(signals))[:count]
+    return signals[rows], weights[rows] / (weights[rows].mean() or 1)
 
 
 def joined(drawn: list[tuple[Binaries, Floats]]) -> tuple[Binaries, Floats]:

@@ -155,4 +155,7 @@ class CheckSummary(Findings):
     tau0_window: tuple[float, float] | None
     tau3_window: tuple[float, float] | None
     use_sky_location: bool
+    population: str | None
+    volume_signals: str  # which of `populations` gives the figures of volume
+    weighted: bool
     notes: list[str]

@@ -26,6 +26,7 @@ from tbank_dask.records.tables import (
 from tbank_dask.settings import Settings
 
 MOST_UNMADE = 0.01  # of the signals; with more, those that were made no longer stand for them all
+BY_VOLUME = ("population", "masses")  # the others are spread to find holes, and like no real one
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -45,6 +46,7 @@ class Basis:
     tau0_window: tuple[float, float] | None = None
     tau3_window: tuple[float, float] | None = None
     use_sky_location: bool = False
+    population: str | None = None
     notes: list[str] = field(default_factory=list)
 
 
@@ -97,7 +99,18 @@ class Verdict:
     @property
     def pooled(self) -> Sample:
         """Not public: the signals of all the populations. The holes are no random sample."""
-        return Sample.join(list(self.populations.values()))
+        signals = Sample.join(list(self.populations.values()))
+        return signals.with_columns(weight=None) if len(self.populations) > 1 else signals
+
+    @property
+    def headline_name(self) -> str:
+        """Not public: the population whose figures of volume are the verdict's."""
+        return next(name for name in (*BY_VOLUME, *self.populations) if name in self.populations)
+
+    @property
+    def headline(self) -> Sample:
+        """Not public: its signals."""
+        return self.populations[self.headline_name]
 
     @property
     def worst(self) -> float:
@@ -123,7 +136,7 @@ class Verdict:
     @property
     def judged_fitting_factor(self) -> float:
         """Not public: the effective one. Chosen templates must reach it by chirp mass as well."""
-        figures = volume.figures(self.pooled)
+        figures = volume.figures(self.headline)
         plain = figures["effective_fitting_factor"] or 0.0
         if self.settings is None or not self.settings.is_sampled:
             return plain
@@ -152,7 +165,7 @@ class Verdict:
             "min_effective_fitting_factor": self.min_effective_fitting_factor,
             "max_filters": self.max_filters,
             "worst": self.worst,
-            **volume.figures(self.pooled),
+            **volume.figures(self.headline),
             "deepest_holes": self._deepest_holes(),
             "whole_signals": self._whole_signals(),
             "zones": self._zones(),
@@ -185,6 +198,9 @@ class Verdict:
             "tau0_window": basis.tau0_window,
             "tau3_window": basis.tau3_window,
             "use_sky_location": basis.use_sky_location,
+            "population": basis.population,
+            "volume_signals": self.headline_name,
+            "weighted": self.headline.has("weight"),
             "notes": basis.notes,
         }
 
@@ -215,7 +231,9 @@ class Verdict:
             each.with_columns(match=each.whole_match)
             for each in (signals, Sample.join([signals, self.holes]))
         )
-        return {"measured": True, **whole.summary(self.min_match), **with_holes.place()}
+        by_volume = volume.figures(self.headline.with_columns(match=self.headline.whole_match))
+        figures = whole.summary(self.min_match)
+        return {"measured": True, **figures, **by_volume, **with_holes.place()}
 
     def _zones(self) -> list[ZoneFigures] | None:
         if self.settings is None or (rule := self.settings.match_rule) is None:
@@ -252,7 +270,7 @@ class Verdict:
                 "templates_used": this["templates_used"] - that["templates_used"],
                 "share_below": float(below.mean()),
                 "share_below_error": error,
-                **volume.figures(first, second),
+                **volume.figures(self.headline, other.headline),
             },
         }
 
@@ -267,5 +285,6 @@ class Verdict:
             "outside": self.outside,
             "passed": self.passed,
             **self.pooled.summary(self.min_match),
+            **volume.figures(self.headline),
             "deepest_holes": self._deepest_holes(),
         }

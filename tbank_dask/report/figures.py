@@ -52,6 +52,8 @@ def check_sections(
     if verdict.other is not None and summary["comparison"]:
         yield tables.side_by_side(summary["comparison"])
         yield from comparison.plots(verdict, verdict.other, border) if by_volume else ()
+    if by_volume and (summary["population"] or summary["weighted"]):
+        yield matches.lost_volume(verdict, border)
     if by_volume:
         yield matches.effective_fitting_factor(verdict, border)
     yield matches.match_trends(verdict, by_volume=by_volume)

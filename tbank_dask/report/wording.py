@@ -316,7 +316,7 @@ def verdict_rows(summary: CheckSummary) -> Rows:
         for share in sample.get("shares_below", []):
             text = f"{share['below']:,} below {share['match']:g} ({describe_share(share)})"
             rows.append(("", text))
-    rows += _volume_rows(summary)
+    rows += _labelled("By volume", [*_volume_lines(summary), *_volume_basis(summary)])
     if listed:
         worst = summary["populations"]["signal_file"]
         rows.append(("Worst signal", describe_place(worst, spins=bool(models))))
@@ -348,6 +348,17 @@ def _volume_lines(figures: Mapping[str, Any], sign: str = "") -> list[str]:
 
 def _labelled(label: str, lines: list[str]) -> Rows:
     return [("" if at else label, line) for at, line in enumerate(lines)]
+
+
+def _volume_basis(summary: CheckSummary) -> list[str]:
+    name = summary["volume_signals"]
+    if summary["recovery_fraction"] is None:
+        return []
+    if summary["population"] and name == "population":
+        return [f"for the population {summary['population']}"]
+    if summary["weighted"]:
+        return ["with the file's weights"]
+    return [f"of the {population_label(name)} signals alone"] * (len(summary["populations"]) > 1)
 
 
 def _volume_rows(summary: Findings) -> Rows:

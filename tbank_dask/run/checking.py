@@ -19,15 +19,36 @@ from tbank_dask.physics.models.library import WaveformError
 from tbank_dask.physics.models.names import INSPIRAL
 from tbank_dask.physics.region.boxes import BOUNDARY_MASS, spin_range
 from tbank_dask.physics.signal_physics import signal_physics, starts_late
+from tbank_dask.population.drawing import FOR_VOLUME, draw_exactly
 from tbank_dask.records import Sample, Unmade, Verdict, with_min_match
 from tbank_dask.run.inputs import models, signal_models
 from tbank_dask.run.inputs.bank_under_check import BankUnderCheck
 from tbank_dask.run.pipeline import ONE_BLAS_THREAD, check_bank, geometry_of
+from tbank_dask.run.populations import load_population, sampler_for
 from tbank_dask.run.sampled_banks.kinds import settings_for
 from tbank_dask.sampled.fitting import Matches, fitting_factors
 from tbank_dask.sampled.populations import isotropic
 from tbank_dask.sampled.signals import antenna_pattern
 from tbank_dask.settings import Settings
+
+
+@ONE_BLAS_THREAD
+def with_population(checked: BankUnderCheck) -> BankUnderCheck:
+    """With weighted signals of the population that its options name, if they name one."""
+    settings, options = checked.settings, checked.options
+    population = load_population(options.population, options.population_file, settings)
+    if population is None:
+        return checked
+    geometry = geometry_of(settings, checked.noise)
+
+    def draw_at(masses: Binaries, rng: np.random.Generator) -> Binaries:
+        signals = geometry.draw_at(masses, rng)
+        return _for_review(checked, signals, rng) if checked.by_review else signals
+
+    sampler, notes = sampler_for(population, geometry, checked.templates, FOR_VOLUME, draw_at)
+    signals, weights = draw_exactly(sampler, settings.signals, settings.seed)
+    drawn: dict[str, Any] = {"population": population.name, "weighted": signals, "weights": weights}
+    return replace(checked, notes=checked.notes + notes, **drawn)
 
 
 def run_check(checked: BankUnderCheck, runner: Runner) -> Verdict:
@@ -43,7 +64,7 @@ def run_check(checked: BankUnderCheck, runner: Runner) -> Verdict:
     verdicts = verdicts or _reviewed(checked, banks, runner)
     first, *others = (
         replace(
-            verdict.with_goal(templates, kind, checked.settings),
+            _with_weights(verdict, checked).with_goal(templates, kind, checked.settings),
             signals_seen=checked.signals_seen and templates is checked.templates,
             basis=checked.basis(templates, name),
             outside=_outside(verdict, templates) if len(banks) > 1 else {},
@@ -53,6 +74,15 @@ def run_check(checked: BankUnderCheck, runner: Runner) -> Verdict:
         )
     )
     return replace(first, other=others[0] if others else None)
+
+
+def _with_weights(verdict: Verdict, checked: BankUnderCheck) -> Verdict:
+    name = "signal_file" if checked.weighted is None else populations.WEIGHTED
+    if checked.weights is None or name not in verdict.populations:
+        return verdict
+    weights = np.delete(checked.weights, verdict.unmade.row[verdict.unmade.population == name])
+    sample = verdict.populations[name].with_columns(weight=weights)
+    return replace(verdict, populations=verdict.populations | {name: sample})
 
 
 def _outside(verdict: Verdict, templates: Binaries) -> dict[str, int]:
@@ -100,6 +130,7 @@ def _in_region(checked: BankUnderCheck, templates: Binaries, runner: Runner) -> 
         "tau0_window": tau0,
         "tau3_window": tau3,
         "signal_approximant": model,
+        "weighted": checked.weighted,
     }
     if len(templates) >= nearby.LEAST_BANK:
         narrow = nearby.narrowed(settings, tau0)
@@ -201,36 +232,41 @@ def _samples(
 
 
 def _drawn(checked: BankUnderCheck) -> dict[str, Binaries]:
-    """The masses of the usual populations; turned every way if their model then differs."""
-    settings = checked.settings
-    model = checked.signal_approximant or settings.approximant or settings.model or INSPIRAL
-    geometry = geometry_of(settings, checked.noise)
-    if settings.filter:
-        signals = geometry.draw("masses", settings.signals, settings.seed, None, None)
-        return {"masses": models.named(signals.with_model(""), model, settings.f_low)}
-    windows = checked.options.windows
-    turned = not checked.options.face_on and any(
-        map(signal_models.looks_different_from_the_side, models.names_in(model))
+    """The usual populations, and the user's."""
+    settings, windows = checked.settings, checked.options.windows
+    geometry, sets = geometry_of(settings, checked.noise), {}
+    names = (
+        ["masses"] if settings.filter else ["chirp_times"] if any(windows) else populations.NAMES
     )
-    sets = {}
-    for name in ["chirp_times"] if any(windows) else populations.NAMES:
-        signals = made_whole(geometry.draw(name, settings.signals, settings.seed, *windows))
-        signals = models.named(signals, model, settings.f_low)
-        if turned:
-            rng = populations.generator(name, settings.seed).spawn(1)[0]
-            parts = {each: signals[signals.approximant == each] for each in models.names_in(model)}
-            signals = Binaries.join(
-                [
-                    isotropic(
-                        own, each, (_most_spin(settings, own, 1), _most_spin(settings, own, 2)), rng
-                    )
-                    for each, own in parts.items()
-                ]
-            )
-            if not checked.options.use_sky_location:
-                signals = signals.with_columns(longitude=None, latitude=None)
-        sets[name] = signals
-    return sets
+    for name in names:
+        signals = geometry.draw(name, settings.signals, settings.seed, *windows)
+        rng = populations.generator(name, settings.seed).spawn(1)[0]
+        sets[name] = _for_review(checked, signals, rng)
+    return sets | ({} if checked.weighted is None else {populations.WEIGHTED: checked.weighted})
+
+
+def _for_review(checked: BankUnderCheck, signals: Binaries, rng: np.random.Generator) -> Binaries:
+    """A geometry's signals with the review's model; turned every way if that then differs."""
+    settings, options = checked.settings, checked.options
+    model = checked.signal_approximant or settings.approximant or settings.model or INSPIRAL
+    if settings.filter:
+        return models.named(signals.with_model(""), model, settings.f_low)
+    signals, names = (
+        models.named(made_whole(signals), model, settings.f_low),
+        models.names_in(model),
+    )
+    if options.face_on or not any(map(signal_models.looks_different_from_the_side, names)):
+        return signals
+    parts = {each: signals[signals.approximant == each] for each in names}
+    signals = Binaries.join(
+        [
+            isotropic(own, each, (_most_spin(settings, own, 1), _most_spin(settings, own, 2)), rng)
+            for each, own in parts.items()
+        ]
+    )
+    return (
+        signals if options.use_sky_location else signals.with_columns(longitude=None, latitude=None)
+    )
 
 
 def _most_spin(settings: Settings, signals: Binaries, body: int) -> Any:

@@ -123,6 +123,7 @@ def check_bank(
     tau3_window: Window = None,
     signal_approximant: str | None = None,
     signals: Binaries | None = None,
+    weighted: Binaries | None = None,
 ) -> Verdict:
     """Judge any bank, on `signals` or in its region. With a window, only signals in it count."""
     settings = stated(settings)
@@ -136,7 +137,7 @@ def check_bank(
             signal_approximant = heaviest
     geometry = geometry_of(settings, noise, signal_approximant)
     if signals is None:
-        verdict = judge(geometry, templates, settings, runner, windows=(tau0_window, tau3_window))
+        verdict = judge(geometry, templates, settings, runner, (tau0_window, tau3_window), weighted)
     else:
         verdict = judge_signals(geometry, templates, signals, settings, runner)
     measured = {k: with_optimal_snr(v, settings, noise) for k, v in verdict.populations.items()}

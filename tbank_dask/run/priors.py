@@ -31,8 +31,8 @@ from tbank_dask.run.populations import load_population, sampler_for
 from tbank_dask.settings import Settings
 
 DEFAULT_POPULATION = "log-uniform"  # which, unlike Salpeter's, is a density in every region
-SIGNALS_PER_TEMPLATE, LEAST_SIGNALS = 7, 20_000
-SIGNALS_AT_ONCE = 300_000  # whose matches the client holds
+SIGNALS_PER_TEMPLATE, LEAST_SIGNALS = 10, 40_000
+SIGNALS_AT_ONCE = 200_000  # whose matches the client holds
 
 
 @dataclass(frozen=True, eq=False)
@@ -124,4 +124,4 @@ def _signal_count(each: float | None, templates: int, settings: Settings) -> int
             f"--signals-per-template {each:g} makes {each * templates:.3g} signals, over the limit "
             f"of {settings.max_signals:,}. Lower it, or raise --max-signals."
         )
-    return max(round(each * templates), LEAST_SIGNALS)
+    return round(each * templates)

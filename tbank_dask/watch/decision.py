@@ -27,6 +27,7 @@ from tbank_dask.settings import Settings, keys_of
 from tbank_dask.settings.values import NOISE_FILES, NOISE_SOURCES, OF_THE_SIGNALS, STRAIN_KEYS
 from tbank_dask.watch.banks import Figures, TickBuilder
 from tbank_dask.watch.plausible import bank_levels, implausible_gain, trusted_levels
+from tbank_dask.watch.priors import check_priors_setup, digest_of, priors_renewed
 from tbank_dask.watch.sizes import UNKNOWN_SCALE, recorded_scale, size_scale
 
 TOLERANCE = 0.002
@@ -54,6 +55,7 @@ def check_setup(run: Run) -> None:
                 "--top-up adds templates, and --max-filters leaves no room for them. Drop one."
             )
     load_start(run.settings)
+    check_priors_setup(run)
     open_outputs(run.store, run.export)
 
 
@@ -73,8 +75,9 @@ def tick(run: Run, runner: Runner | None = None) -> Decision:
         with TickBuilder(store, *newest_noise(run.settings), cluster) as builder:
             figures = builder.figures
             bank, decision = _Check(store, run, builder).decide()
-        if run.export is not None:
-            _export(store, bank, run.export)
+        with priors_renewed(store, bank, run, cluster):
+            if run.export is not None:
+                _export(store, bank, run.export)
         if run.keep is not None:
             store.prune(run.keep)
     except Exception as error:
@@ -280,9 +283,7 @@ def _export(store: Store, bank: Bank, path: str) -> None:
 
 
 def _file_figures(path: str) -> Figures:
-    with suppress(OSError), open(path, "rb") as file:
-        return {"sha256": hashlib.file_digest(file, "sha256").hexdigest()}
-    return {}
+    return {"sha256": digest} if (digest := digest_of(path)) else {}
 
 
 def _digest(noise: NoiseCurve) -> str:

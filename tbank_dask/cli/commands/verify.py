@@ -66,6 +66,7 @@ def add_parser(subparsers: Any) -> None:
     parser.add_argument(
         "--image-format", choices=IMAGE_FORMATS, default="png", help="(default png)"
     )
+    options.add_population(parser)
     options.add_json(parser)
     options.add_settings(parser)
     options.add_cluster(parser)
@@ -80,7 +81,8 @@ def verify(args: argparse.Namespace) -> int:
         if not 0 < match <= 1:
             raise InputError(f"--below is {match:g}; it must be a match from 0 to 1, such as 0.98.")
     values = options.values_from(args)
-    cluster = {key: value for key, value in run_options(values).items() if key in CLUSTER_KEYS}
+    run = run_options(values)
+    cluster = {key: run[key] for key in CLUSTER_KEYS if key in run}
     given = {key: values[key] for key in SETTING_KEYS if key in values}
     checked = load_check(
         args.bank,
@@ -91,17 +93,19 @@ def verify(args: argparse.Namespace) -> int:
         compare=args.compare,
         face_on=args.face_on,
         use_sky_location=args.use_sky_location,
+        population=run.get("population"),
+        population_file=run.get("population_file"),
         verbatim=args.match_file is not None,
     )
     outputs = api.Outputs(args.match_file, args.report, args.images, args.image_format)
     outputs.check(checked)
-    note(args, [*checked.noise.notes, *checked.notes])
 
     from tbank_dask.cluster.dask_runner import open_runner
-    from tbank_dask.run.checking import run_check
+    from tbank_dask.run.checking import run_check, with_population
     from tbank_dask.run.pipeline import early_warnings
 
-    note(args, early_warnings(checked.settings))
+    checked = with_population(checked)
+    note(args, [*checked.noise.notes, *checked.notes, *early_warnings(checked.settings)])
     with open_runner(**cluster, progress=sys.stderr.isatty()) as runner:
         verdict = run_check(checked, runner)
     summary = verdict.summary()

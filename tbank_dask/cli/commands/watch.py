@@ -61,6 +61,7 @@ def add_parser(subparsers: Any) -> None:
     parser.add_argument(
         "--export", metavar="FILE", help="keep this .hdf, .xml or .csv file current"
     )
+    options.add_priors(parser)
     parser.add_argument("--json", action="store_true", help="print one JSON object for each check")
     options.add_settings(parser)
     options.add_cluster(parser)

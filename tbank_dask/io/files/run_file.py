@@ -155,6 +155,8 @@ def override(base: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, A
         replaced.append("max_harmonics")
     if "detector" in changes or "column" in changes:
         replaced += ["detector", "column"]
+    if "population" in changes or "population_file" in changes:
+        replaced += ["population", "population_file"]
     if any(key in changes for key in CLUSTER_KEYS):
         replaced += CLUSTER_KEYS
     return {**{key: value for key, value in base.items() if key not in replaced}, **changes}

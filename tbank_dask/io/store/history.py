@@ -28,8 +28,8 @@ ROUTINE_LIMIT = 10_000  # a hundred days at one every 15 minutes
 class Decision:
     """One entry of the history.
 
-    `action` is `built`, `topped-up`, `kept`, `failed`, `exported` or `restored`. `version` is
-    current afterwards. `time` is ISO 8601 in UTC, and is set when the decision is recorded.
+    `action` is `built`, `topped-up`, `kept`, `failed`, `exported`, `wrote-priors` or `restored`.
+    `version` is current afterwards. `time` is ISO 8601 in UTC, and is set when it is recorded.
     """
 
     action: str

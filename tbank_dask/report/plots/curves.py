@@ -21,11 +21,12 @@ from tbank_dask.report.wording import counted, population_label
 
 BINS = 50
 MATCH_STEPS = 600
-POPULATION_COLOURS = (BLUE, ORANGE, GREEN)
+POPULATION_COLOURS = (BLUE, ORANGE, GREEN, GREY)
 SPREADS = {
     "chirp_times": "over chirp times",
     "masses": "over masses",
     "border": "along the border",
+    "population": "over the population",
 }
 # For a bank of LAL's waveforms, whose reader need not know the placer's names for its stages.
 SPINNING_STAGES = {

@@ -34,6 +34,7 @@ TREND_BINS, BINS_PER_ROOT = 30, 0.4  # the most, and how they grow with √(sign
 FEWEST_IN_BIN = 5  # under this a bin's figure is mostly chance
 MAP_CELLS, SIGNALS_PER_CELL = (3, 30), 12  # the fewest and the most along a side
 MATCH_COLOURS = ListedColormap(colormaps["plasma"](np.linspace(0, 0.85, 128)))  # none is pale
+LOSS_COLOURS = ListedColormap(colormaps["YlOrRd"](np.linspace(0.1, 1, 128)))  # none is white
 CROWD_COLOURS = ListedColormap(colormaps["Greys"](np.linspace(0.25, 0.6, 64)))  # under lines
 RING: dict[str, Any] = {
     "ms": 13,
@@ -80,6 +81,23 @@ def effective_fitting_factor(verdict: Verdict, border: Binaries | None) -> Plot:
         f"{describe_signals(verdict)}; a white cell has none. Dashes mark the minimal match."
     )
     return Plot("effective-fitting-factor", "Effective fitting factor", caption, figure)
+
+
+def lost_volume(verdict: Verdict, border: Binaries | None) -> Plot:
+    signals = verdict.headline
+    weights = volume.weights(signals, by_chirp_mass=False)
+    lost = 100 * weights * (1 - signals.match**3) / weights.sum()
+    figure, meshes = mass_maps(signals, lambda rows: float(lost[rows].sum()), border)
+    scale = Normalize(0, max(mesh.get_array().max() for mesh in meshes) or 1)
+    for mesh in meshes:
+        mesh.set(cmap=LOSS_COLOURS, norm=scale)
+    figure.colorbar(meshes[0], ax=figure.axes, label="Volume lost, % of all", **panels.BAR)
+    caption = (
+        f"The bank loses {lost.sum():.3g}% of the population's sensitive volume, and the cells of "
+        f"each panel add up to that. From {counted(len(signals), 'weighted signal')}; a white cell "
+        "has none."
+    )
+    return Plot("lost-volume", "Where the population's volume is lost", caption, figure)
 
 
 def mass_maps(

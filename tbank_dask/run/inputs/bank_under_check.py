@@ -11,7 +11,7 @@ from tbank_dask.io.banks.reading.readers import BankFile
 from tbank_dask.io.files.patterns import per_detector
 from tbank_dask.io.files.run_file import override
 from tbank_dask.io.noise.load import load_noise, noise_from
-from tbank_dask.numerics.arrays import Bools
+from tbank_dask.numerics.arrays import Bools, Floats
 from tbank_dask.physics.binaries.table import Binaries
 from tbank_dask.physics.merger import MERGER
 from tbank_dask.physics.models.effects import check_spans
@@ -50,7 +50,8 @@ class BankUnderCheck:
     `signals` are those of `signal_file`, and the settings' region is then their hull. `swapped`
     and `verbatim` are that file's. `by_review` says that the signals are like no template.
     `other` holds the templates of the bank to compare. `signals_seen` says that the bank was
-    built for these signals.
+    built for these signals. `weighted` are signals drawn for the `population` of that name.
+    `weights` are theirs, or those of the signal file.
     """
 
     templates: Binaries
@@ -69,6 +70,9 @@ class BankUnderCheck:
     names: tuple[str | None, ...] = (None, None)  # of both banks
     filters: tuple[str | None, ...] = (None, None)  # likewise; None for aligned templates
     signals_seen: bool = False
+    population: str | None = None
+    weighted: Binaries | None = None
+    weights: Floats | None = None
 
     @property
     def signal_approximant(self) -> str | None:
@@ -78,7 +82,8 @@ class BankUnderCheck:
     def input_paths(self) -> list[str | None]:
         settings = self.settings
         noise = per_detector(settings.psd_file or settings.asd_file or settings.strain_file or "")
-        return [self.bank_file, self.signal_file, self.names[1], *(path for _, path in noise)]
+        files = self.signal_file, listed_signals.name_of(self.options.population_file)
+        return [self.bank_file, *files, self.names[1], *(path for _, path in noise)]
 
     def basis(self, templates: Binaries, name: str | None) -> Basis:
         """Of the verdict on either bank."""
@@ -95,6 +100,7 @@ class BankUnderCheck:
             tau0_window=tau0_window,
             tau3_window=tau3_window,
             use_sky_location=self.options.use_sky_location,
+            population=self.population,
             notes=self.notes,
         )
 
@@ -190,6 +196,7 @@ def load_check(
         names=names,
         filters=filters,
         signals_seen=seen,
+        weights=listed.weight if listed else None,
     )
 
 

@@ -23,6 +23,8 @@ class CheckOptions:
     compare: BankOrPath | None = None
     face_on: bool = False
     use_sky_location: bool = False
+    population: str | None = None
+    population_file: Any = None
     verbatim: bool = False
 
     def __post_init__(self) -> None:
@@ -30,10 +32,24 @@ class CheckOptions:
             raise InputError(
                 "A window confines random signals, and --signal-file has none. Drop it."
             )
+        if self.has_population and self.signal_file is not None:
+            raise InputError(
+                "A population weighs drawn signals, and --signal-file has none. Drop one, or give "
+                "that file a column titled weight."
+            )
+        if self.has_population and any(self.windows):
+            raise InputError(
+                "A population fills the region, so a window does not apply. Narrow the region with "
+                "limits such as --max-chirp-mass."
+            )
         if self.face_on and self.signal_file is not None:
             raise InputError(
                 "--face-on applies to drawn signals, and --signal-file has none. Drop it."
             )
+
+    @property
+    def has_population(self) -> bool:
+        return self.population is not None or self.population_file is not None
 
     @property
     def draws_aligned(self) -> bool:

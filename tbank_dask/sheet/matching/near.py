@@ -12,18 +12,25 @@ from tbank_dask.sheet.matching.overlap import quick_matches
 from tbank_dask.sheet.matching.sorted_bank import REACH, SortedBank, located, members
 from tbank_dask.sheet.problem import Problem
 
-SIGNALS_PER_TASK = 25_000  # which pay for making the task's templates
+SIGNALS_PER_TASK = 20_000  # which pay for making the task's templates
 
 
 def near_matches(
     problem: Problem, bank: SortedBank, signals: Binaries, count: int, runner: Runner
 ) -> Near:
-    found, tiles = located(problem, signals, runner, signals=True), bank.tiles(TEMPLATES_PER_TASK)
-    runs = members(tiles, found.values)
-    groups = [run[part] for run in runs for part in batches(len(run), SIGNALS_PER_TASK)]
-    windows = [window_round(bank, found.values[g], found.radians[g] * REACH, count) for g in groups]
+    if len(bank.templates) <= TEMPLATES_PER_TASK:  # nothing to sort
+        groups = _groups([np.arange(len(signals))])
+        windows: list[Ints] = [np.arange(len(bank.templates))] * len(groups)
+    else:
+        values, radians = located(problem, signals, runner, signals=True)
+        groups = _groups(members(bank.tiles(TEMPLATES_PER_TASK), values))
+        windows = [window_round(bank, values[g], radians[g] * REACH, count) for g in groups]
     work = [(bank.templates[w], w, signals[g], count) for g, w in zip(groups, windows, strict=True)]
     return Near.placed(runner.map("matching", matching_task, problem, work), groups)
+
+
+def _groups(runs: list[Ints]) -> list[Ints]:
+    return [run[part] for run in runs for part in batches(len(run), SIGNALS_PER_TASK)]
 
 
 def matching_task(problem: Problem, batch: tuple[Binaries, Ints, Binaries, int]) -> Near:

@@ -38,6 +38,8 @@ def write_matches(
     if (signals.whole_match != NOT_MEASURED).any():
         columns["whole_match"] = np.where(signals.whole_match < 0, np.nan, signals.whole_match)
     columns["optimal_snr"] = np.where(signals.optimal_snr < 0, np.nan, signals.optimal_snr)
+    if signals.has("weight"):
+        columns["weight"] = np.where(np.isnan(signals.match), 0, signals.weight)
     if verdict.other is not None:
         other = _every_signal(verdict.other)
         columns |= {"other_match": other.match, "other_template_row": other.template}
