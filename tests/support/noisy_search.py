@@ -1,12 +1,12 @@
-"""Signals in Gaussian noise, and the template that wins each. Only LAL and NumPy take part."""
+"""Signals in Gaussian noise, and the template that wins each. Only LAL and an FFT take part."""
 
 import lal
 import lalsimulation
 import numpy as np
+import scipy.fft
 
-DELTA_F = 2.0  # Hz. A search keeps the loudest trigger within its reciprocal, half a second
+DELTA_F = 4.0  # Hz. The search keeps the loudest trigger within its reciprocal
 OVERSAMPLING = 4
-LEFT_OUT = 1e-3  # of the templates' largest singular value
 
 
 def whitened(binaries, settings, noise):
@@ -28,13 +28,10 @@ def whitened(binaries, settings, noise):
 
 def loudest(templates, data):
     """For each row of `data`, each template's highest SNR over time and phase."""
-    _, sizes, basis = np.linalg.svd(templates, full_matrices=False)
-    basis = basis[sizes > LEFT_OUT * sizes[0]]
-    mixing, found = templates.conj() @ basis.T, []
-    for row in data:
-        series = np.fft.ifft(row * basis.conj(), OVERSAMPLING * len(row), norm="forward")
-        found.append(np.abs(mixing @ series).max(axis=1))
-    return np.array(found)
+    size = OVERSAMPLING * data.shape[1]
+    return np.array(
+        [np.abs(scipy.fft.ifft(row * templates.conj(), size) * size).max(axis=1) for row in data]
+    )
 
 
 def winners(templates, signals, snr, rng):
