@@ -33,6 +33,7 @@ from tbank_dask.settings import Settings
 DEFAULT_POPULATION = "log-uniform"  # which, unlike Salpeter's, is a density in every region
 SIGNALS_PER_TEMPLATE, LEAST_SIGNALS = 10, 40_000
 SIGNALS_AT_ONCE = 200_000  # whose matches the client holds
+MOST_ROUNDS = 50  # each may read the whole bank, so a larger one gets more signals at once
 
 
 @dataclass(frozen=True, eq=False)
@@ -95,7 +96,8 @@ def run_priors(job: PriorsJob, runner: Runner) -> Priors:
     geometry = geometry_of(settings, noise, listed=job.checked.signals)
     tally = Tally(len(templates))
     parts, seen = job.sampler.parts(job.signals, settings.seed), False
-    for some in batches(len(parts), math.ceil(len(parts) * SIGNALS_AT_ONCE / job.signals)):
+    rounds = min(math.ceil(job.signals / SIGNALS_AT_ONCE), MOST_ROUNDS)
+    for some in batches(len(parts), math.ceil(len(parts) / rounds)):
         signals, weight = drawing.joined(
             runner.map("drawing", drawing.draw, job.sampler, parts[some])
         )
