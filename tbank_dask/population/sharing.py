@@ -30,7 +30,10 @@ class Tally:
         self._signals = 0
 
     def add(self, near: Near, weight: Floats, volume: Floats) -> None:
-        """`volume` is that within which each signal is seen."""
+        """`volume` is that within which each signal is seen.
+
+        A signal that LAL could not make has no template, and counts for nothing.
+        """
         self._signals += len(weight)
         for part in batches(len(weight), SIGNALS_AT_ONCE):
             rows, squared = near.rows[part].astype(np.intp), near.match[part] ** 2
@@ -39,7 +42,7 @@ class Tally:
             self._reached[rows[known.ravel()]] = True
             for at, snr in enumerate(SNRS.tolist()):
                 share = np.exp(loss / (2 / (SOFTENING * snr**2) + 1 / SHARPEST)) * known
-                won = share * (weight[part] / share.sum(axis=1))[:, None]
+                won = share * (weight[part] / share.sum(axis=1).clip(min=1))[:, None]
                 np.add.at(self._won[at], rows, won.ravel())
                 np.add.at(self._squares[at], rows, won.ravel() ** 2)
                 if snr == REFERENCE_SNR:

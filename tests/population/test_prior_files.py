@@ -11,9 +11,11 @@ from strike.stats.inspiral_intrinsics import SourcePopulationModel
 
 import tbank_dask
 from tbank_dask import InputError, Settings
+from tbank_dask.coverage.geometry import Near
 from tbank_dask.io.files.run_file import make_run
 from tbank_dask.io.store.versions import Store
 from tbank_dask.numerics.runner import InProcess
+from tbank_dask.population.sharing import Tally
 from tbank_dask.watch.decision import check_setup, tick
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
@@ -174,3 +176,11 @@ def test_a_watcher_keeps_the_priors_beside_its_export(tmp_path):
     for changes in {"sgnl": values["export"]}, {"population": "salpter"}:
         with pytest.raises(InputError):
             check_setup(make_run(values | changes))
+
+
+def test_padding_and_a_signal_with_no_template_count_for_nothing():
+    rows, match = np.array([[1, 0, -1], [-1, -1, -1]]), np.array([[0.9, 0.9, 0], [0, 0, 0]])
+    tally = Tally(3)
+    tally.add(Near.of(rows, match, np.ones(2)), np.ones(2), np.ones(2))
+    found = tally.priors(np.arange(3), np.arange(3), "any")
+    assert found.volume_share == pytest.approx([0.5, 0.5, 0], abs=1e-5) and found.unreached == 1
