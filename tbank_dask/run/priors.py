@@ -31,7 +31,8 @@ from tbank_dask.run.populations import load_population, sampler_for
 from tbank_dask.settings import Settings
 
 DEFAULT_POPULATION = "log-uniform"  # which, unlike Salpeter's, is a density in every region
-SIGNALS_PER_TEMPLATE, LEAST_SIGNALS = 10, 40_000
+SIGNALS_PER_TEMPLATE = 10, 400  # the least and the most by default
+USUAL_SIGNALS = 40_000  # within those; so few take seconds, and give a small bank a small error
 SIGNALS_AT_ONCE = 200_000  # whose matches the client holds
 MOST_ROUNDS = 50  # each may read the whole bank, so a larger one gets more signals at once
 
@@ -118,7 +119,7 @@ def run_priors(job: PriorsJob, runner: Runner) -> Priors:
 
 def _signal_count(each: float | None, templates: int, settings: Settings) -> int:
     if each is None:
-        return max(SIGNALS_PER_TEMPLATE * templates, LEAST_SIGNALS)
+        return int(np.clip(USUAL_SIGNALS, *np.multiply(SIGNALS_PER_TEMPLATE, templates)))
     if not (isinstance(each, Real) and each >= 1):
         raise InputError(f"--signals-per-template is {each!r}; it must be a number, 1 or more.")
     if each * templates > settings.max_signals:
