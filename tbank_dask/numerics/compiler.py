@@ -1,5 +1,6 @@
 """How kernels are compiled by Numba, and kept on disk from one run to the next."""
 
+import gc
 import hashlib
 import os
 import pickle
@@ -17,9 +18,9 @@ import numpy as np
 from tbank_dask.numerics import notices
 
 Kernel = TypeVar("Kernel", bound=Callable[..., Any])
-COMPILING = "Compiling the numerical kernels, which takes about a minute. Later runs reuse them."
+COMPILING = "Compiling the numerical kernels, which takes about 20 s. Later runs reuse them."
 UNCACHED = (
-    "Compiling the numerical kernels, which takes about a minute. To keep them for later runs, set "
+    "Compiling the numerical kernels, which takes about 20 s. To keep them for later runs, set "
     "NUMBA_CACHE_DIR to a folder that you can write to."
 )
 
@@ -67,6 +68,7 @@ class _Notices(numba.core.event.Listener):  # type: ignore[name-defined,misc]
         """Numba requires this method."""
 
 
+_inlined: set[Any] = set()
 _notices = _Notices()
 numba.core.event.register("numba:compile", _notices)
 
@@ -84,6 +86,15 @@ def compiled(function: Kernel) -> Kernel:
     return kernel
 
 
+def inlined(function: Kernel) -> Kernel:
+    """A part of kernels, which allocates no array. Python cannot call its machine code.
+
+    So it needs no wrapper and no counts of references, which take a third of the time to compile.
+    """
+    _inlined.add(function)
+    return numba.extending.register_jitable(**OPTIONS, _nrt=False)(function)
+
+
 def _patch_cache(kernel: Any) -> None:
     """Replace private parts of Numba's cache, for losses that its public means do not prevent.
 
@@ -93,17 +104,27 @@ def _patch_cache(kernel: Any) -> None:
       and says nothing. A cache locator could prevent this, but for all of a program's functions.
     - A cut file fails every later run, one with 256 bytes zeroed crashes Python, and a file that
       cannot be written fails the run. No locator or event can step in.
-    - Every worker compiles for itself, which costs each 25 s of CPU time and 200 MB more memory.
+    - Every worker compiles for itself, which costs each 15 s of CPU time and 200 MB more memory.
     """
     files = kernel._cache._cache_file = _MachineCode(kernel.py_func, kernel.stats.cache_path)
     compile_or_load = kernel.compile
 
     def in_turn(signature: Any) -> Any:
         # Numba's lock comes first, or two threads could each hold one and wait for the other.
-        with numba.core.compiler_lock.global_compiler_lock, files.locked():
+        with numba.core.compiler_lock.global_compiler_lock, files.locked(), _uncollected():
             return compile_or_load(signature)
 
     kernel.compile = in_turn
+
+
+@contextmanager
+def _uncollected() -> Iterator[None]:
+    """Numba makes so many objects that Python's collector would add a tenth to its time."""
+    with ExitStack() as stack:
+        if gc.isenabled():
+            stack.callback(gc.enable)
+        gc.disable()
+        yield
 
 
 class _MachineCode:
@@ -171,6 +192,8 @@ def _parts(code: CodeType, known: dict[str, Any]) -> Iterator[bytes]:
             yield from _parts(value, known)
         elif hasattr(value, "py_func"):
             yield _digest(value.py_func)
+        elif isinstance(value, FunctionType) and value in _inlined:
+            yield _digest(value)
         elif isinstance(value, np.ndarray):
             yield value.tobytes()
         elif not isinstance(value, ModuleType):

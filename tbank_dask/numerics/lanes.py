@@ -1,4 +1,4 @@
-"""Eight numbers that a kernel works on at once, in a vector register.
+"""Sixteen numbers that a kernel works on at once, in as few vector registers as hold them.
 
 LLVM unrolls a short loop of fixed length before it tries to vectorise it, and then leaves it
 scalar. So loops over the nodes go by `Lanes`. These functions exist only inside kernels, and check
@@ -14,7 +14,7 @@ from llvmlite import ir
 from tbank_dask.numerics.arrays import Floats
 from tbank_dask.numerics.compiler import numba
 
-LANES = 8
+LANES = 16
 
 _types, _extending = numba.types, numba.extending
 _INDEX = ir.IntType(32)
@@ -185,5 +185,5 @@ larger: Callable[[Operand, Operand], Lanes] = _chooser("larger", ">")
 smaller: Callable[[Operand, Operand], Lanes] = _chooser("smaller", "<")
 rounded: Callable[[Lanes], Lanes] = _extending.intrinsic(_rounded)
 total: Callable[[Lanes], float] = _extending.intrinsic(_total)
-# From the sixteen numbers of two, by their places. Constant places cost one shuffle.
+# From all the numbers of two, by their places. Constant places cost one shuffle.
 picked: Callable[[Lanes, Lanes, tuple[int, ...]], Lanes] = _extending.intrinsic(_picked)

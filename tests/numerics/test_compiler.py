@@ -7,10 +7,10 @@ import pytest
 
 from tbank_dask.numerics.compiler import COMPILING, UNCACHED
 
-HEAD = "from tbank_dask.numerics.compiler import compiled\n"
+HEAD = "from tbank_dask.numerics.compiler import compiled, inlined\n"
 MODULES = {
-    "inner": "FACTOR = 2\n@compiled\ndef scaled(x):\n    return FACTOR * x\n",
-    "middle": "from inner import scaled\n@compiled\ndef raised(x):\n    return scaled(x) + 1\n",
+    "inner": "FACTOR = 2\n@inlined\ndef scaled(x):\n    return FACTOR * x\n",
+    "middle": "from inner import scaled\n@inlined\ndef raised(x):\n    return scaled(x) + 1\n",
     "outer": "import middle\n@compiled\ndef kernel(x):\n    return middle.raised(x)\n",
 }
 SCRIPT = "from outer import kernel; print(kernel(10), len(kernel.stats.cache_misses))"
@@ -89,10 +89,10 @@ def test_a_change_to_what_a_callee_inlines_is_seen(folder):
 
 def test_a_cut_empty_or_spoilt_file_is_compiled_again(folder):
     value_and_compilations(start(folder))
-    damages = [lambda data: b"", lambda data: data[:-50], lambda data: data[:-9] + bytes(9)]
-    for path, damage in zip(sorted(folder.rglob("*.nbc")), damages, strict=True):
+    (path,) = folder.rglob("*.nbc")
+    for damage in (lambda data: b"", lambda data: data[:-50], lambda data: data[:-9] + bytes(9)):
         path.write_bytes(damage(path.read_bytes()))
-    assert value_and_compilations(start(folder)) == (21, 1)
+        assert value_and_compilations(start(folder)) == (21, 1)
     assert value_and_compilations(start(folder)) == (21, 0)
 
 

@@ -19,7 +19,7 @@ from tbank_dask.numerics.lanes import (
     total,
 )
 
-PLACES = (9, 0, 15, 3, 3, 8, 7, 1)
+PLACES = (17, 0, 31, 3, 3, 16, 15, 1, 9, 24, 2, 30, 8, 7, 20, 12)
 
 
 @compiled

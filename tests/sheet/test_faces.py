@@ -60,7 +60,7 @@ def test_a_line_passes_near_every_binary_on_a_face_or_an_edge(tile, free):
 
 def test_the_middle_of_a_line_is_near_the_true_waveform(tile):
     manifold, (first, last) = tile
-    middle = first.towards(last, np.full(len(first), 0.5))
+    middle = first.towards(last, np.arange(len(first)), np.full(len(first), 0.5))
     missed = scaled_mismatches(manifold, manifold.waveforms(middle.points), middle.waveforms)
     assert np.quantile(missed, 0.9) < 0.1**2
     assert np.median(scaled_mismatches(manifold, first.waveforms, middle.waveforms)) > 1

@@ -11,7 +11,7 @@ MIXED = {"min_mass1": 9, "max_mass1": 9.5, "min_mass2": 1.95, "max_mass2": 2}
 CASES = {
     "thin": (507, {**STARS, "approximant": "TaylorF2", "min_mass": 1.38, "max_mass": 1.42}, 25),
     "wide": (614, {**STARS, **MIXED, "max_bh_spin_mag": 0.6}, 30),
-    "merging": (625, {"min_mass": 15, "max_mass": 50, "max_bh_spin_mag": 0.9}, 22),
+    "merging": (585, {"min_mass": 15, "max_mass": 50, "max_bh_spin_mag": 0.9}, 22),
 }
 
 

@@ -8,12 +8,13 @@ from hypothesis import strategies as st
 from scipy.optimize import minimize
 from spinning import SMALL, manifold_of, scaled_mismatches
 
+from tbank_dask.numerics.compiler import compiled
 from tbank_dask.sheet.holes.graph import TemplateGraph
 from tbank_dask.sheet.holes.scan import peaks
 from tbank_dask.sheet.manifold.projection import empty_programme, project
 from tbank_dask.sheet.manifold.regeneration import regenerate
-from tbank_dask.sheet.matching.gradient import mismatch_gradient, turn_residual
-from tbank_dask.sheet.matching.overlap import quick_match, quick_matches
+from tbank_dask.sheet.matching.gradient import mismatch_gradient
+from tbank_dask.sheet.matching.overlap import quick_matches
 from tbank_dask.sheet.probes.probes import Probes, scattered
 
 RUNS = {
@@ -21,6 +22,8 @@ RUNS = {
     "long": {**SMALL, "min_mass": 3, "max_mass": 8, "max_duration": 4},
     "inspiral": {**SMALL, "min_mass": 10, "max_mass": 20, "approximant": "TaylorF2"},
 }
+
+compiled_project, compiled_gradient = compiled(project), compiled(mismatch_gradient)
 
 
 def linearised(values, count=40):
@@ -38,7 +41,7 @@ def test_the_projection_agrees_with_scipy(seed, rows):
         normal[1], slack[:2] = -normal[0], 0
     programme["normal"][:rows], programme["slack"][:rows] = normal, slack
     programme["wanted"] = wanted
-    project(programme, rows)
+    compiled_project(programme, rows)
     inside = {"type": "ineq", "fun": lambda x: slack - normal @ x}
     best = minimize(lambda x: ((x - wanted) ** 2).sum(), np.zeros(5), constraints=inside, tol=1e-10)
     np.testing.assert_allclose(programme["point"], best.x, atol=1e-3)
@@ -79,9 +82,7 @@ def test_the_gradient_of_a_mismatch_is_its_finite_difference(values):
     starts += rng.choice([-1, 1], 10) * (starts > 1)  # off the cusp
     rows = zip(moving.waveforms, moving.tangents, others.waveforms, gradients, strict=True)
     for waveform, tangent, other, gradient in rows:
-        match, phase = quick_match(waveform, other, work)
-        turn_residual(work, phase)
-        mismatch_gradient(waveform, tangent, other, 1.0, match, work, gradient)
+        compiled_gradient(waveform, tangent, other, 1.0, work, gradient)
     for axis in range(4):
         ends = []
         for step in (0.02, -0.02):

@@ -6,12 +6,15 @@ import numpy as np
 import pytest
 from spinning import manifold_of, scaled_mismatches
 
+from tbank_dask.numerics.compiler import compiled
 from tbank_dask.sheet.manifold.polynomial import fitted
 from tbank_dask.sheet.manifold.regeneration import regenerate
 from tbank_dask.sheet.probes.probes import scattered
 from tbank_dask.sheet.probes.training import with_surrogate
 from tbank_dask.sheet.tiling import WHOLE
 from tbank_dask.sheet.waveforms.tangent import resolve
+
+squared_distance = compiled(resolve)
 
 BAND = {"psd_model": "aLIGO", "f_low": 25, "f_upper": 512, "approximant": "IMRPhenomXAS"}
 LIGHT = {**BAND, "min_mass": 3, "max_mass": 7, "max_bh_spin_mag": 0.7}
@@ -28,7 +31,7 @@ def fitted_manifold(**values):
 def distances(manifold, first, second):
     step, tangent = np.empty(manifold.domain.axes), manifold.fixed(first[:1]).tangents[0]
     pairs = zip(first, second, strict=True)
-    return np.sqrt([resolve(a, tangent, b, manifold.work, step) for a, b in pairs])
+    return np.sqrt([squared_distance(a, tangent, b, manifold.work, step) for a, b in pairs])
 
 
 def test_a_polynomial_and_its_slopes_are_found():
@@ -40,7 +43,7 @@ def test_a_polynomial_and_its_slopes_are_found():
     polynomial, error = fitted(x, function(x), np.ones(len(x)), np.eye(2), 1e-9)
     assert error < 1e-9 and len(polynomial.parent) < 70
     np.testing.assert_allclose(polynomial.values(other), function(other), atol=1e-9)
-    slope = polynomial.gradients(other)[:, 0, 0]
+    slope = polynomial.gradients(other, np.ones(other.shape))[:, 0, 0]
     np.testing.assert_allclose(slope, 3 * other[:, 0] ** 2 * other[:, 1], atol=1e-8)
 
 

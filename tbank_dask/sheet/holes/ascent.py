@@ -7,21 +7,18 @@ Each step d maximises the least of the linearised mismatches with the nearest te
 import numpy as np
 
 from tbank_dask.numerics.arrays import Floats, Ints
-from tbank_dask.numerics.compiler import compiled
+from tbank_dask.numerics.compiler import compiled, inlined
 from tbank_dask.numerics.tables import Record, field
 from tbank_dask.sheet.holes.candidates import ActiveSet, Candidates, digest_of, most_nearby
-from tbank_dask.sheet.holes.graph import NEARBY_MARGIN, Graph, lowest_place, walk
+from tbank_dask.sheet.holes.graph import NEARBY_MARGIN, Graph, walk
 from tbank_dask.sheet.manifold.projection import Programme, empty_programme, project
 from tbank_dask.sheet.manifold.steps import add_constraints, keep_trusted
-from tbank_dask.sheet.matching.gradient import mismatch_gradient, turn_residual
-from tbank_dask.sheet.matching.overlap import quick_match
+from tbank_dask.sheet.matching.gradient import mismatch_gradient
 from tbank_dask.sheet.waveforms.nodes import Workspace
 from tbank_dask.sheet.waveforms.tangent import Tangent, shift
 from tbank_dask.sheet.waveforms.waveform import Waveform
 
-MOST_DRIFT = (
-    0.25  # then the nearby templates are chosen again; to miss one only overrates a mismatch
-)
+MOST_DRIFT = 0.25  # then nearby templates are chosen again; to miss one only overrates a mismatch
 STEP_PER_SLOPE = 6.0  # a step is this times the slope, if nothing stops it
 HEIGHT = 100.0  # so far above any mismatch that the programme is, in effect, linear in it
 HEIGHT_UNIT = (HEIGHT / STEP_PER_SLOPE) ** 0.5
@@ -96,17 +93,17 @@ def _ascend(
         _note_active_set(waveform, active, nearby, p, least, graph, work)
 
 
-@compiled
+@inlined
 def _add_nearby(nearby: Nearby, neighbours: Ints, rough: Floats, places: Ints) -> None:
     """Those of `neighbours` that are near, nearest first, in place of the farthest if full."""
     most = len(nearby.template)
-    near = (np.sqrt(max(rough[lowest_place(rough)], 0.0)) + NEARBY_MARGIN) ** 2
+    near = (np.sqrt(max(rough[np.argmin(rough)], 0.0)) + NEARBY_MARGIN) ** 2
     count = 0
     for k in range(len(rough)):  # the near ones go to the front
         rough[count], places[count] = rough[k], k
         count += rough[count] <= near
     for _ in range(min(count, most)):
-        first = lowest_place(rough[:count])
+        first = np.argmin(rough[:count])
         k, known, farthest = places[first], False, 0
         rough[first] = np.inf
         for j in range(nearby.count):
@@ -118,29 +115,20 @@ def _add_nearby(nearby: Nearby, neighbours: Ints, rough: Floats, places: Ints) -
             nearby.count = min(nearby.count + 1, most)
 
 
-@compiled
+@inlined
 def _measure(
     waveform: Waveform, tangent: Tangent, nearby: Nearby, graph: Graph, work: Workspace
 ) -> float:
     """Fill in each one's mismatch and gradient. Returns the least mismatch."""
     least = np.inf
     for j in range(nearby.count):
-        other = graph.waveforms[nearby.template[j]]
-        nearby.mismatch[j], match = _matched(waveform, other, work)
-        mismatch_gradient(waveform, tangent, other, 1, match, work, nearby.gradient[j])
+        other, gradient = graph.waveforms[nearby.template[j]], nearby.gradient[j]
+        nearby.mismatch[j] = mismatch_gradient(waveform, tangent, other, 1.0, work, gradient)
         least = min(least, nearby.mismatch[j])
     return least
 
 
-@compiled
-def _matched(waveform: Waveform, template: Waveform, work: Workspace) -> tuple[float, float]:
-    """The mismatch, and the match that `mismatch_gradient` takes, for which `work` is prepared."""
-    match, phase = quick_match(waveform, template, work)
-    turn_residual(work, phase)
-    return (1 - match) / work.max_mismatch, match / waveform.retained
-
-
-@compiled
+@inlined
 def _note_active_set(
     waveform: Waveform,
     active: ActiveSet,
@@ -171,10 +159,9 @@ def _note_active_set(
             break
         active.template[active.count], share = nearby.template[j], p.multiplier[j] / total
         other, own = graph.waveforms[nearby.template[j]], graph.tangents[nearby.template[j]]
-        mismatch, match = _matched(waveform, other, work)
-        active.mismatch = min(active.mismatch, mismatch)
         gradient = active.template_gradient[active.count]
-        mismatch_gradient(other, own, waveform, -1, match, work, gradient)
+        mismatch = mismatch_gradient(other, own, waveform, -1.0, work, gradient)
+        active.mismatch = min(active.mismatch, mismatch)
         for k in range(len(p.point) - 1):
             gradient[k] *= share * own.movable
             active.gradient[active.count, k] = nearby.gradient[j, k]

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from tbank_dask.numerics.arrays import Floats, Ints
-from tbank_dask.numerics.compiler import compiled
+from tbank_dask.numerics.compiler import compiled, inlined
 from tbank_dask.numerics.tables import Record, Table, field
 from tbank_dask.sheet.waveforms.tangent import Tangents
 from tbank_dask.sheet.waveforms.waveform import Waveforms
@@ -51,7 +51,7 @@ class Candidates(NamedTuple):
     active: Table[ActiveSet]
 
 
-@compiled
+@inlined
 def digest_of(template: Any) -> Any:
     """Of one, or of an array. Sums of these tell sets of templates apart."""
     mixed = (template + 1) * 0x2545F4914F6CDD1D

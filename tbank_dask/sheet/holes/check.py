@@ -29,8 +29,8 @@ STARTS = 400  # of the lowest signals in a tile
 # Lines must peak over this share of so many probes. So the search suits a bank of any depth.
 PASSED_OVER, SAMPLED = 0.95, 3000
 FOLLOWED = 100, 1500  # the least and the most candidates of a tile that are matched exactly
-CLIMBS = 8  # times that each is regenerated, and ascends again
-SURE = 0.002  # of a scaled mismatch
+# Each time they are regenerated, and ascend again: the error that may be left in a scaled mismatch.
+CLIMBS = 0.03, *[0.002] * 7
 MENDED_OVER = 0.99  # a hole that the placement missed by this much points to deeper ones
 SAME_HOLE = 0.9  # radii; one new template would close nearer ones
 MOST_SEARCHES = 12  # of a tile in one task. The build goes on from what these leave
@@ -90,23 +90,25 @@ def check_tile(problem: Problem, task: Task) -> Found:
     search, every = Search(cover, faces, probes), np.arange(len(probes))
     starts += probes[search.mismatches(every).argsort()[-1:]]
     cover.start_at_probes(starts, *cover.graph.cells(starts.waveforms, TRIED))
+    worst = np.inf
     for _ in range(MOST_SEARCHES):
-        sample = search.mismatches(rng.permutation(every)[:SAMPLED])
-        peaks, height = search.run(task.effort, float(np.quantile(sample, PASSED_OVER)))
-        # An ascent can lose its hole, so the highest peaks are matched as they are, too.
-        highest = manifold.domain.exact_binaries(peaks.points[height.argsort()[-FOLLOWED[0] :]])
+        if worst > problem.max_mismatch:  # after lesser ones, the known candidates suffice
+            sample = search.mismatches(rng.permutation(every)[:SAMPLED])
+            peaks, height = search.run(task.effort, float(np.quantile(sample, PASSED_OVER)))
+            # An ascent can lose its hole, so the highest peaks are matched as they are, too.
+            highest = manifold.domain.exact_binaries(peaks.points[height.argsort()[-FOLLOWED[0] :]])
         holes = Binaries.join([_deepest(cover), highest, task.starts])
-        banks = [made, TemplateWaveforms(problem, added)] if len(added) else [made]
-        match = np.max([best_matches(problem, (b.templates, holes), b)[0] for b in banks], axis=0)
+        match = best_matches(problem, (made.templates, holes), made)[0]
         waveforms, order = problem.signals.waveforms(holes), match.argsort(kind="stable")
         order = cover.graph.apart(order, waveforms, cover.graph.cells(waveforms)[0], SAME_HOLE)
-        found = Sample.matched(holes, match)[order]
+        found, worst = Sample.matched(holes, match)[order], 1 - match.min()
         holes = found[1 - found.match > MENDED_OVER * problem.max_mismatch].binaries
         if task.model is None or not len(holes):
             break
         sites = problem.fine(problem.templates).with_starts(holes.with_model(task.model))
         cover.add_templates(manifold.fixed(problem.templates.waveforms(sites)))
         added = Binaries.join([added, sites])
+        made = TemplateWaveforms(problem, Binaries.join([task.templates, added]))
     return Found(added, found[: FOLLOWED[0]])
 
 
@@ -115,8 +117,8 @@ def _deepest(cover: Cover) -> Binaries:
 
     All that seem to be holes are among them, since a cover may miss a candidate's nearest template.
     """
-    for _ in range(CLIMBS):
+    for tolerance in CLIMBS:
         count = int(np.clip(len(cover.worse_than(MENDED_OVER)), *FOLLOWED))
         followed = cover.mismatch[cover.worse_than(VACANT)[:count]]
-        cover.confirm(followed.min(initial=np.inf), SURE, rounds=1)
+        cover.confirm(followed.min(initial=np.inf), tolerance, rounds=1)
     return cover.manifold.binaries(cover.worst_holes(count))

@@ -14,12 +14,11 @@ from tbank_dask.sheet.manifold.regeneration import regenerate
 from tbank_dask.sheet.probes.probes import Probes
 
 ALONG_EDGE = 0.7, 1.3  # radii; it varies, so that a second try may end at another corner
-EXPLORING_ROUNDS, STARTING_PASSES = 4, 2
+EXPLORING_ROUNDS, STARTING_PASSES = 3, 2
 LOST_OVER = 3.0  # a candidate with this mismatch may have lost its way in the graph
 SUSPECT = 0.1  # error for each squared radius that a bad candidate has gone along its basis
-SURROGATE_SHARE = 0.7  # of the tolerance of a mismatch: what a surrogate's error in radii may be
+SURROGATE_SHARE = 0.9  # of the tolerance of a mismatch: what a surrogate's error in radii may be
 LEAK = 0.05  # radii; a candidate this far out of the tile has slipped past that constraint
-STALE_LINKS, STALE_SHARE = 0.4, 0.1  # the links are taken anew once this share has moved so far
 # The error of a mismatch that is foreseen, for a radius of its templates' way and a squared one.
 STEP_ERROR, JUMP_ERROR = (0.1, 1.0), (2.0, 0.0)  # after a step, and a move in no known direction
 STILL = 0.04  # radii; until its templates have gone so far, a candidate does not ascend again
@@ -34,15 +33,13 @@ class Cover:
     each with its row of `active`. One whose mismatch cannot pass `floor` is not kept.
     """
 
-    _travelled: Floats  # by each template, since the graph was made
-
     def __init__(
         self, manifold: Manifold, templates: Linearised, rng: np.random.Generator, floor: float
     ) -> None:
         self.manifold, self.templates, self.rng, self._floor = manifold, templates, rng, floor
         self.alive: Bools = np.ones(len(templates), bool)
         self.candidates, self.active = templates[:0].copy(), empty_active_sets(0, templates.axes)
-        self._connect()
+        self.graph = TemplateGraph(manifold, templates, self.alive)
 
     @property
     def mismatch(self) -> Floats:
@@ -64,8 +61,7 @@ class Cover:
         rows = len(self.templates) + np.arange(len(templates))
         self.templates += templates
         self.alive = np.append(self.alive, np.ones(len(rows), bool))
-        self._travelled = np.append(self._travelled, np.zeros(len(rows)))
-        self._relink()
+        self.graph.update(self.templates, self.alive)
         self._disturb(rows, 1.0)
         self._settle_changed_cells()
 
@@ -73,7 +69,7 @@ class Cover:
         """Each leaves a candidate in its place."""
         self.alive[rows] = False
         self._disturb(rows, 1.0)
-        self._relink()
+        self.graph.update(self.templates, self.alive)
         self._settle_changed_cells()
         self._start(self.templates[rows], rows)
 
@@ -81,17 +77,15 @@ class Cover:
         before = self.templates.tangents["offset"].copy()
         self.templates.shift(steps)
         steps = self.templates.tangents["offset"] - before
-        self._travelled += (lengths := np.linalg.norm(steps, axis=1))
+        lengths = np.linalg.norm(steps, axis=1)
         foresee(self.active, steps, lengths, *STEP_ERROR)
         self._disturb(np.arange(len(steps)), lengths)
         self._settle(goal)
 
-    def regenerate_templates(self, error: float, goal: float) -> None:
-        """Those that may be this far off a true waveform. With 0, all that are, and exactly."""
-        rows = np.flatnonzero(self.alive)
-        rows = rows[self.templates.error(rows) > error]
-        missed = regenerate(self.manifold, self.templates, rows, exact=error == 0)
-        self._travelled[rows] += missed
+    def regenerate_templates(self, error: float, goal: float, *, exact: bool = False) -> None:
+        """Those that may be this far off a true waveform; with `exact`, as the model's own."""
+        rows = np.flatnonzero(self.alive & (self.templates.error() > error))
+        missed = regenerate(self.manifold, self.templates, rows, exact=exact)
         lengths = np.zeros(len(self.alive))
         lengths[rows] = missed
         foresee(self.active, np.zeros((len(lengths), self.templates.axes)), lengths, *JUMP_ERROR)
@@ -137,8 +131,7 @@ class Cover:
             rows = np.flatnonzero(self.mismatch > VACANT)
             error = 2 * self.candidates.error(rows) + self.active["gain"][rows]
             # A curvature was measured along one direction. Before a template is spent, be sure.
-            strayed = (self.candidates.tangents["offset"][rows] ** 2).sum(axis=1)
-            error += np.where(self.mismatch[rows] > mismatch, SUSPECT * strayed, 0)
+            error += SUSPECT * self.candidates.strayed(rows) ** 2 * (self.mismatch[rows] > mismatch)
             rows = rows[(error > tolerance) & (self.mismatch[rows] + error > mismatch)]
             if not len(rows):
                 return
@@ -154,16 +147,6 @@ class Cover:
     @property
     def _records(self) -> Candidates:
         return Candidates(self.candidates.waveforms, self.candidates.tangents, self.active)
-
-    def _connect(self) -> None:
-        self.graph = TemplateGraph(self.manifold, self.templates, self.alive)
-        self._travelled = np.zeros(len(self.templates))
-
-    def _relink(self) -> None:
-        if np.mean(self._travelled > STALE_LINKS) > STALE_SHARE:
-            self._connect()
-        else:
-            self.graph.update(self.templates, self.alive)
 
     def _disturb(self, rows: Ints, distance: Floats | float) -> None:
         moved = np.zeros(len(self.alive) + 1)  # the last is for the graph's padding

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from tbank_dask.numerics.arrays import Bools, Floats, Ints, counts_to_members
-from tbank_dask.numerics.compiler import compiled
+from tbank_dask.numerics.compiler import compiled, inlined
 from tbank_dask.sheet.holes.candidates import Candidates, digest_of
 from tbank_dask.sheet.matching.overlap import rough_mismatch
 from tbank_dask.sheet.space.coordinates import MASS_AXES
@@ -22,9 +22,7 @@ SAME_POINT = 0.06  # nearer candidates are one; a waveform this near a basis's s
 SAME_SUMMIT = 0.35  # the same for two on one face, with one active set
 SAME_HOLE = 0.4  # a probe this near a candidate, on its face, is in its hole
 STARTS_APART = 0.8
-ALIKE_RATIOS = (
-    0.25  # in the root of the asymmetry; with like spins too, two corners are on one face
-)
+ALIKE_RATIOS = 0.25  # in the root of the asymmetry; with like spins too, corners are on one face
 EXPLAINED, START, WAIT = range(3)
 
 
@@ -135,7 +133,7 @@ def open_edges(rows: Ints, candidates: Candidates, scales: Floats) -> tuple[Ints
     return np.delete(corner, closed), np.delete(place, closed)
 
 
-@compiled
+@inlined
 def _on_face(
     waveform: Waveform, tangent: Tangent, other: Waveform, work: Workspace, step: Floats
 ) -> bool:

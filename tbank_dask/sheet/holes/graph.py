@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from tbank_dask.numerics.arrays import Bools, Floats, Ints
-from tbank_dask.numerics.compiler import compiled
+from tbank_dask.numerics.compiler import compiled, inlined
 from tbank_dask.numerics.tables import take
 from tbank_dask.sheet.manifold.linearised import Linearised
 from tbank_dask.sheet.manifold.manifold import Manifold
@@ -41,7 +41,7 @@ class Links(NamedTuple):
 class TemplateGraph:
     """The templates that are `alive`, linked to their `closest` few and to all that are `touching`.
 
-    It shares their waveforms and so sees them move. Its links do not follow those moves.
+    It shares their waveforms and so sees them move. Its links follow at each `update`.
     """
 
     def __init__(self, manifold: Manifold, templates: Linearised, alive: Bools) -> None:
@@ -54,13 +54,14 @@ class TemplateGraph:
         self._publish(templates.tangents)
 
     def update(self, templates: Linearised, alive: Bools) -> None:
-        """After templates were appended or dropped."""
+        """After templates were appended, dropped or moved. An old one keeps its near ones."""
         self._waveforms, self._alive = templates.waveforms, np.flatnonzero(alive)
-        first = len(self._links.template)
+        old, first = self._links, len(self._links.template)
+        old.template[~alive[old.template]] = -1
+        _rank(self._waveforms[:first], self._waveforms, old, self._work)
         new = self._ranked(np.arange(first, len(templates)), self._asked)
-        old = self._links
         self._links = Links(np.vstack([old[0], new[0]]), np.vstack([old[1], new[1]]))
-        _relink(self._links, alive, first)
+        _link_back(self._links, first)
         self._publish(templates.tangents)
 
     def _enough(self, rows: Ints, asked: int) -> tuple[int, Links]:
@@ -105,7 +106,7 @@ class TemplateGraph:
         return order[_apart(order, waveforms, cells, self.closest.neighbours, self._work, distance)]
 
 
-@compiled
+@inlined
 def walk(waveform: Waveform, cell: int, graph: Graph, work: Workspace, rough: Floats) -> int:
     """From `cell` to a template that is nearest, or nearly.
 
@@ -117,7 +118,7 @@ def walk(waveform: Waveform, cell: int, graph: Graph, work: Workspace, rough: Fl
             other, rough[k] = neighbours[cell, k], np.inf
             if other >= 0:
                 rough[k] = rough_mismatch(waveform, templates[other], work) / work.max_mismatch
-        best = lowest_place(rough)
+        best = np.argmin(rough)
         near_enough = neighbours[cell, 0] == cell and rough[0] < min(1.4 * rough[best], 1.5)
         if near_enough or neighbours[cell, best] == cell or hop == MOST_HOPS - 1:
             break
@@ -126,17 +127,8 @@ def walk(waveform: Waveform, cell: int, graph: Graph, work: Workspace, rough: Fl
 
 
 @compiled
-def lowest_place(values: Floats) -> int:
-    """`np.argmin`, which takes Numba several times as long to compile."""
-    place = 0
-    for k in range(1, len(values)):
-        place = k if values[k] < values[place] else place
-    return place
-
-
-@compiled
 def _rank(own: Waveforms, templates: Waveforms, links: Links, work: Workspace) -> None:
-    """Sort the row of templates of each of `own`, which a chart has nearly in order."""
+    """Sort the row of templates of each of `own`, which is nearly in order."""
     for row in range(len(own)):
         for k in range(links.template.shape[1]):
             other, new = links.template[row, k], np.inf
@@ -146,25 +138,17 @@ def _rank(own: Waveforms, templates: Waveforms, links: Links, work: Workspace) -
 
 
 @compiled
-def _relink(links: Links, alive: Bools, first_new: int) -> None:
-    """Take the dead out of the older rows, and link the new ones back from those."""
+def _link_back(links: Links, first_new: int) -> None:
+    """Put the new templates into the rows of the old ones that they are near."""
     last = links.template.shape[1] - 1
-    for row in range(first_new):
-        kept = 0
-        for k in range(last + 1):
-            other, mismatch = links.template[row, k], links.mismatch[row, k]
-            links.template[row, k], links.mismatch[row, k] = -1, np.inf
-            if other >= 0 and alive[other]:
-                links.template[row, kept], links.mismatch[row, kept] = other, mismatch
-                kept += 1
-    for row in range(first_new, len(alive)):
+    for row in range(first_new, len(links.template)):
         for k in range(last + 1):
             other, mismatch = links.template[row, k], links.mismatch[row, k]
             if 0 <= other < first_new and mismatch < links.mismatch[other, last]:
                 _insert(links, other, last, row, mismatch + 1e-6)  # itself stays first
 
 
-@compiled
+@inlined
 def _insert(links: Links, row: int, place: int, template: int, mismatch: float) -> None:
     """Into a row that is sorted up to `place`, whose entry is lost."""
     while place and links.mismatch[row, place - 1] > mismatch:

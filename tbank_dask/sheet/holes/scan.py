@@ -9,11 +9,11 @@ from typing import NamedTuple
 import numpy as np
 
 from tbank_dask.numerics.arrays import Floats, Ints
-from tbank_dask.numerics.compiler import compiled
+from tbank_dask.numerics.compiler import compiled, inlined
 from tbank_dask.numerics.tables import Record, Table, field
 from tbank_dask.sheet.holes.graph import Graph, TemplateGraph, walk
 from tbank_dask.sheet.manifold.manifold import Manifold
-from tbank_dask.sheet.matching.overlap import quick_match, rough_mismatch
+from tbank_dask.sheet.matching.overlap import own_mismatches, rough_mismatch
 from tbank_dask.sheet.probes.probes import LONGEST, Probes
 from tbank_dask.sheet.waveforms.nodes import Workspace
 from tbank_dask.sheet.waveforms.waveform import Waveform, Waveforms, blend, shapes
@@ -23,7 +23,6 @@ NEW_LINE = 100.0  # a scan counts this as the way from one line to the next
 LONGEST_WAIT = 4.0  # before a neighbour is looked at again
 CONVEX = 5.0  # a greater rough mismatch saturates
 NEAREST_WITHIN = 1.1  # a template that is farther is not the nearest, unless there is a hole
-OVERRATED = 1.5  # a rough mismatch can be this many times the true one
 BEND = 0.7 * STEP**2  # a mismatch lies under its chord by at least about this, times x (1 - x)
 
 
@@ -35,6 +34,7 @@ class Segments(NamedTuple):
     shares: Floats
     steps: Ints
     cells: Ints
+    losses: Floats  # the scaled mismatch of each with itself
 
 
 class Sighting(Record):
@@ -43,8 +43,6 @@ class Sighting(Record):
     due: float = field("f8")  # before this place, it cannot be the nearest
     matched_at: float = field("f8")
     mismatch: float = field("f8")
-    bounded_at: float = field("f8")
-    bound: float = field("f8")  # a lower one, from the rough mismatch
 
 
 class Peak(Record):
@@ -65,14 +63,14 @@ def peaks(
     steps = np.ceil(np.minimum(length[rows] * np.ptp(shares, axis=1), 2 * LONGEST) / STEP)
     if not len(rows):
         return first, rows, np.empty(0)
-    cells = graph.cells(first.waveforms)[0]
-    segments = Segments(first.waveforms, last.waveforms, shares, steps.astype(int), cells)
     scratch, work = first.waveforms[:1].copy(), manifold.work
+    ends, cells = (first.waveforms, last.waveforms), graph.cells(first.waveforms)[0]
+    losses = np.maximum(*(own_mismatches(end, work) for end in ends)) / manifold.max_mismatch
+    segments = Segments(*ends, shares, steps.astype(int), cells, losses)
     found = Peak.table(segments.steps.sum() + 2 * len(rows))
     memory = Sighting.table(len(graph.touching.waveforms))
     found = found[: _scan(segments, graph.touching, least, scratch, work, memory, found)]
-    line = found["line"].copy()
-    probes = first[line].towards(last[line], found["share"].copy())
+    probes = first.towards(last, found["line"].copy(), found["share"].copy())
     points, valid = manifold.domain.nearest_inside(probes.points)
     return Probes(points, probes.waveforms)[valid], found["cell"][valid], found["mismatch"][valid]
 
@@ -110,36 +108,37 @@ def _scan(
         steps, cell, gone = segments.steps[line], segments.cells[line], gone + NEW_LINE
         stride = (segments.shares[line, 1] - segments.shares[line, 0]) / steps
         first, last, before = segments.first[line], segments.last[line], 0.0
+        loss = segments.losses[line]
         for step in range(steps + 1):
             share, gone = segments.shares[line, 0] + step * stride, gone + STEP
             blend(point, first, last, share)
             cell = cell if step else walk(point, cell, graph, work, rough)
             nearest, best, stayed, behind = _nearest(point, cell, gone, graph, work, memory)
-            if step and nearest != cell and stayed > least:
+            if step and nearest != cell and stayed + loss > least:
                 if behind == np.inf:
                     blend(point, first, last, share - stride)
                     behind = _mismatch(point, graph.waveforms[nearest], work)
                 part = (behind - before) / (behind - before + stayed - best + 1e-9)
                 part = min(max(part, 0.0), 1.0)
-                if before + part * (stayed - before) - part * (1 - part) * BEND > least:
+                if before + part * (stayed - before) - part * (1 - part) * BEND + loss > least:
                     peak = found[count]
                     peak.line, peak.share = line, share - (1 - part) * stride
                     blend(point, first, last, peak.share)
                     peak.mismatch = np.inf
                     for other in (cell, nearest):
-                        mismatch = _mismatch(point, graph.waveforms[other], work)
+                        mismatch = _mismatch(point, graph.waveforms[other], work) + loss
                         if mismatch < peak.mismatch:
                             peak.cell, peak.mismatch = other, mismatch
                     count += peak.mismatch > least
-            if (step == 0 or step == steps) and best > least:
+            if (step == 0 or step == steps) and best + loss > least:
                 peak = found[count]
-                peak.line, peak.share, peak.cell, peak.mismatch = line, share, nearest, best
+                peak.line, peak.share, peak.cell, peak.mismatch = line, share, nearest, best + loss
                 count += 1
             cell, before = nearest, best
     return count
 
 
-@compiled
+@inlined
 def _nearest(
     point: Waveform, cell: int, gone: float, graph: Graph, work: Workspace, memory: Table[Sighting]
 ) -> tuple[int, float, float, float]:
@@ -150,31 +149,21 @@ def _nearest(
         other = graph.neighbours[cell, k]
         if other < 0 or (other != cell and memory[other].due > gone):
             continue
-        seen, bound = memory[other], 0.0
-        if other != cell:
-            bound = rough_mismatch(point, graph.waveforms[other], work)
-            bound /= OVERRATED * work.max_mismatch
-        mismatch = bound
-        if other == cell or bound < best:
-            mismatch = _mismatch(point, graph.waveforms[other], work)
-            stayed = mismatch if other == cell else stayed
-            if mismatch < best:
-                nearest, best = other, mismatch
-                behind = seen.mismatch if gone - seen.matched_at < 1.5 * STEP else np.inf
-            seen.matched_at, seen.mismatch = gone, mismatch
+        seen, mismatch = memory[other], _mismatch(point, graph.waveforms[other], work)
+        since, fall = gone - seen.matched_at, seen.mismatch - mismatch
+        stayed = mismatch if other == cell else stayed
+        if mismatch < best:
+            nearest, best, behind = other, mismatch, seen.mismatch if since < 1.5 * STEP else np.inf
         within = max(NEAREST_WITHIN, np.sqrt(max(best, 0.0)) + STEP / 2)
         wait = np.sqrt(max(mismatch, 0.0)) - within
-        if other != cell:
-            since, fall = gone - seen.bounded_at, seen.bound - bound
-            if since < LONGEST_WAIT and bound < CONVEX and other != nearest:
-                # Along a line a mismatch is convex, so it falls no faster than it did.
-                until = (mismatch - within**2) * since / fall if fall > 0 else np.inf
-                wait = max(wait, min(until, LONGEST_WAIT))
-            seen.bounded_at, seen.bound = gone, bound
-        seen.due = gone + wait
+        if since < LONGEST_WAIT and mismatch < CONVEX and other != nearest:
+            # Along a line a mismatch is convex, so it falls no faster than it did.
+            until = (mismatch - within**2) * since / fall if fall > 0 else np.inf
+            wait = max(wait, min(until, LONGEST_WAIT))
+        seen.due, seen.matched_at, seen.mismatch = gone + wait, gone, mismatch
     return nearest, best, stayed, behind
 
 
-@compiled
+@inlined
 def _mismatch(point: Waveform, template: Waveform, work: Workspace) -> float:
-    return (1 - quick_match(point, template, work)[0]) / work.max_mismatch
+    return rough_mismatch(point, template, work) / work.max_mismatch

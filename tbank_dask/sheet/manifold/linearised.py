@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from tbank_dask.numerics.arrays import Bools, Floats, Ints
+from tbank_dask.numerics.arrays import Bools, Floats
 from tbank_dask.numerics.tables import Rows, join, padded, put, take
 from tbank_dask.sheet.manifold.projection import empty_programme
 from tbank_dask.sheet.manifold.steps import shift_all
@@ -61,15 +61,15 @@ class Linearised:
         offset, coordinates = self.tangents["offset"], self.tangents["coordinates"]
         return self.origins().moved(np.einsum("nk,nkj->nj", offset, coordinates))
 
-    def travel(self, rows: Ints) -> Floats:
-        """How far (n, axes) these rows have moved since, in strides."""
-        offset, travel = self.tangents["offset"][rows], self.tangents["travel"][rows]
-        return np.asarray((offset[:, None] @ travel)[:, 0])
-
-    def error(self, rows: Ints) -> Floats:
+    def error(self, rows: Rows = slice(None)) -> Floats:
         """About how far these rows are from any true waveform, in radii."""
-        bent = self.tangents["curvature"][rows] * (self.travel(rows) ** 2).sum(axis=1)
+        travel = self.tangents["travelled"][rows]
+        bent = self.tangents["curvature"][rows] * np.einsum("nk,nk->n", travel, travel)
         return np.asarray(self.waveforms["fit_error"][rows] + bent)
+
+    def strayed(self, rows: Rows = slice(None)) -> Floats:
+        """How far they have gone along their bases, in radii."""
+        return np.asarray(np.linalg.norm(self.tangents["offset"][rows], axis=1))
 
     def shift(self, steps: Floats, *, trusted: bool = True) -> None:
         """Within the constraints, and unless told otherwise within the trust region."""

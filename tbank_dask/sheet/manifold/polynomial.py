@@ -16,6 +16,7 @@ MOST_TERMS, ROWS_PER_TERM = 260, 3
 HIGHEST_POWER = 10
 NEW_TERMS = 8, 0.4  # in a round: this many, and this share of those so far
 DEPENDENT = 1e-7  # a term with no more of its norm outside the span of the others adds nothing
+NEGLIGIBLE = 1e-3  # a mode with a lesser norm over all the rows is left out
 SPARED = 0.02  # the share of the rows whose error may pass the one reported
 
 
@@ -24,16 +25,18 @@ class Polynomial(NamedTuple):
 
     parent: Ints
     factor: Ints
-    coefficients: Floats  # (terms, outputs)
-    slopes: Floats  # (terms, variables, outputs): those of its derivatives
+    coefficients: Floats  # (terms, modes)
+    slopes: Floats  # (terms, variables, modes): those of its derivatives
+    modes: Floats  # (modes, outputs): a few combinations of the outputs span all their values
 
     def values(self, variables: Floats) -> Floats:
-        return self._terms(variables) @ self.coefficients
+        return self._terms(variables) @ self.coefficients @ self.modes
 
-    def gradients(self, variables: Floats) -> Floats:
-        """Shape (n, variables, outputs)."""
+    def gradients(self, variables: Floats, rates: Floats) -> Floats:
+        """Shape (n, variables, outputs), each times its rate."""
         flat = self._terms(variables) @ self.slopes.reshape(len(self.parent), -1)
-        return flat.reshape(len(variables), *self.slopes.shape[1:])
+        flat = flat.reshape(-1, len(self.modes)) * rates.reshape(-1, 1)
+        return (flat @ self.modes).reshape(*rates.shape, self.modes.shape[1])
 
     def _terms(self, variables: Floats) -> Floats:
         return _products(np.ascontiguousarray(variables.T), self.parent, self.factor).T
@@ -64,9 +67,11 @@ def fitted(
             break
         columns, basis = columns | new, np.hstack([basis, directions])
     triangle = basis.T @ np.column_stack(list(columns.values()))
-    coefficients = solve_triangular(triangle, basis.T @ (weight[:, None] * (values - centre)))
-    coefficients[0] += centre
-    return _polynomial(list(columns), coefficients), error
+    parts = basis.T @ (weight[:, None] * (values - centre))
+    _, sizes, modes = np.linalg.svd(parts, full_matrices=False)
+    modes = modes[sizes > NEGLIGIBLE]
+    coefficients = np.c_[solve_triangular(triangle, parts @ modes.T), np.eye(len(parts), 1)]
+    return _polynomial(list(columns), coefficients, np.vstack([modes, centre])), error
 
 
 def _best_terms(
@@ -97,7 +102,7 @@ def _best_terms(
     return {names[n]: trial[:, n] for n in best}, directions
 
 
-def _polynomial(terms: list[Powers], coefficients: Floats) -> Polynomial:
+def _polynomial(terms: list[Powers], coefficients: Floats, modes: Floats) -> Polynomial:
     row = {powers: number for number, powers in enumerate(terms)}
     parent, factor = np.zeros((2, len(terms)), int)
     slopes = np.zeros((len(terms), len(terms[0]), coefficients.shape[1]))
@@ -105,7 +110,7 @@ def _polynomial(terms: list[Powers], coefficients: Floats) -> Polynomial:
         for axis in np.flatnonzero(powers).tolist():
             parent[number], factor[number] = row[_raised(powers, axis, -1)], axis
             slopes[parent[number], axis] = powers[axis] * coefficients[number]
-    return Polynomial(parent, factor, coefficients, slopes)
+    return Polynomial(parent, factor, coefficients, slopes, modes)
 
 
 def _raised(powers: Powers, axis: int, by: int) -> Powers:

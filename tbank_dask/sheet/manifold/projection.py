@@ -3,7 +3,7 @@
 import numpy as np
 
 from tbank_dask.numerics.arrays import Floats, Ints
-from tbank_dask.numerics.compiler import compiled
+from tbank_dask.numerics.compiler import inlined
 from tbank_dask.numerics.tables import Record, field
 
 RIDGE = 1e-10  # lets rows repeat or oppose each other, as where a mass is fixed
@@ -33,7 +33,7 @@ def empty_programme(axes: int) -> Programme:
     return Programme.table(1, rows=8 * axes, unknowns=axes + 1, active=2 * axes)[0]
 
 
-@compiled
+@inlined
 def project(p: Programme, rows: int) -> None:
     """Solve the first `rows`, by Lawson and Hanson's active-set method on the dual problem."""
     count = 0
@@ -72,7 +72,7 @@ def project(p: Programme, rows: int) -> None:
             p.active[leaving] = p.active[count]
 
 
-@compiled
+@inlined
 def _solve_active(p: Programme, count: int, unchanged: int) -> None:
     """The multipliers that would hold the point on all the active rows, by Cholesky's method.
 

@@ -48,9 +48,9 @@ class _Newton:
 
     def __init__(self, manifold: Manifold, wanted: Linearised, near: float) -> None:
         self._manifold, self._wanted, self._near = manifold, wanted, near
-        self._travel = wanted.travel(np.arange(len(wanted)))
+        self._travel = wanted.tangents["travelled"].copy()
         self._first_steps = wanted.tangents["offset"].copy()
-        wanted.tangents["offset"] = 0
+        wanted.tangents["offset"] = wanted.tangents["travelled"] = 0
         self._found, self._expansions = wanted.copy(), manifold.generator.expansions(len(wanted))
         # Of the best so far; of the first try; and the part of the best that no step can correct.
         self.missed, self._first_miss, self._normal_miss = np.full((3, len(wanted)), np.inf)

@@ -3,7 +3,7 @@
 import numpy as np
 
 from tbank_dask.numerics.arrays import Floats, Ints
-from tbank_dask.numerics.compiler import compiled
+from tbank_dask.numerics.compiler import compiled, inlined
 from tbank_dask.sheet.manifold.projection import Programme, project
 from tbank_dask.sheet.waveforms.nodes import Workspace
 from tbank_dask.sheet.waveforms.tangent import Tangent, Tangents, resolve, shift
@@ -38,7 +38,7 @@ def set_constraints(tangents: Tangents, rows: Ints, normal: Floats, slack: Float
                     tangent.normal[slot, k] = turned[k] / np.sqrt(square)
 
 
-@compiled
+@inlined
 def add_constraints(p: Programme, rows: int, tangent: Tangent) -> int:
     """Append to `rows` rows the trust region's edge, then the constraints. Returns the count."""
     square, axes = 0.0, len(tangent.offset)
@@ -47,9 +47,7 @@ def add_constraints(p: Programme, rows: int, tangent: Tangent) -> int:
         p.normal[rows, k] = tangent.offset[k] / FARTHEST**2
     p.normal[rows, axes] = 0
     for j in range(axes):
-        travel = 0.0
-        for k in range(axes):
-            travel += tangent.offset[k] * tangent.travel[k, j] / tangent.trust
+        travel = tangent.travelled[j] / tangent.trust
         square += travel**2
         for k in range(axes):
             p.normal[rows, k] += travel * tangent.travel[k, j] / tangent.trust
@@ -64,7 +62,7 @@ def add_constraints(p: Programme, rows: int, tangent: Tangent) -> int:
     return rows
 
 
-@compiled
+@inlined
 def keep_trusted(tangent: Tangent, step: Floats) -> None:
     """Shorten `step` if it would end far outside the trust region."""
     square, axes = 0.0, len(tangent.offset)

@@ -48,9 +48,7 @@ class Patch(NamedTuple):
     def slopes(self, space: Space, points: Points) -> Floats:
         """Of the `values` along each coordinate: shape (n, axes, outputs)."""
         variables, rates = space.smooth(points, CUSP)
-        slopes = self.polynomial.gradients((variables - self.centre) / self.reach)
-        slopes *= (rates / self.reach)[..., None]
-        return slopes
+        return self.polynomial.gradients((variables - self.centre) / self.reach, rates / self.reach)
 
 
 def fitted_patch(

@@ -1,8 +1,9 @@
 """The gradient of a scaled mismatch along a tangent basis, from what a match leaves behind."""
 
 from tbank_dask.numerics.arrays import Floats
-from tbank_dask.numerics.compiler import compiled
+from tbank_dask.numerics.compiler import inlined
 from tbank_dask.numerics.lanes import LANES, load, single, store, total
+from tbank_dask.sheet.matching.overlap import quick_match
 from tbank_dask.sheet.waveforms.nodes import Workspace
 from tbank_dask.sheet.waveforms.tangent import Tangent
 from tbank_dask.sheet.waveforms.waveform import Waveform, covered
@@ -10,27 +11,18 @@ from tbank_dask.sheet.waveforms.waveform import Waveform, covered
 CUSP = 0.1  # of the greatest mismatch: rounds off the kink where two waveforms end together
 
 
-@compiled
-def turn_residual(work: Workspace, phase: complex) -> None:
-    """After `quick_match`, with the phase that it gave: prepare `work` for `mismatch_gradient`."""
+@inlined
+def mismatch_gradient(
+    moving: Waveform, tangent: Tangent, other: Waveform, sign: float, work: Workspace, out: Floats
+) -> float:
+    """Gives the mismatch too. `sign` is 1 if `moving` is the signal, and -1 if the `other` is."""
+    signal, template = (moving, other) if sign > 0 else (other, moving)
+    kept, phase = quick_match(signal, template, work)
+    match = kept / signal.retained
     for i in range(0, len(work.sine), LANES):
         cosine, sine = load(work.cosine, i), load(work.sine, i)
         store(work.cosine, i, (cosine * phase.real + sine * phase.imag) * load(work.shared, i))
         store(work.sine, i, (sine * phase.real - cosine * phase.imag) * load(work.resolved, i))
-
-
-@compiled
-def mismatch_gradient(
-    moving: Waveform,
-    tangent: Tangent,
-    other: Waveform,
-    sign: float,
-    match: float,
-    work: Workspace,
-    out: Floats,
-) -> None:
-    """`sign` is 1 if `moving` was the first of the two that were matched, and else -1."""
-    for i in range(0, len(work.sine), LANES):
         own = match * load(moving.amplitude, i) * covered(i, moving.start, moving.end)
         store(work.product, i, own - load(other.amplitude, i) * load(work.cosine, i))
     for k in range(len(tangent.offset)):
@@ -46,7 +38,8 @@ def mismatch_gradient(
             inside = outward * ((other.end if end else other.start) - place)
             density = moving.amplitude[i] ** 2
             both = min(max(0.5 + inside * density / (2 * CUSP * work.max_mismatch), 0.0), 1.0)
-            cosine = work.cosine[i] / work.shared[i] if work.shared[i] > 0 else 1.0
-            rise = match * density / 2 - both * moving.amplitude[i] * other.amplitude[i] * cosine
+            aligned = work.cosine[i] / work.shared[i] if work.shared[i] > 0 else 1.0
+            rise = match * density / 2 - both * moving.amplitude[i] * other.amplitude[i] * aligned
             for k in range(len(tangent.offset)):
                 out[k] += outward * rise * tangent.band[end, k] / work.max_mismatch
+    return (1 - kept) / work.max_mismatch

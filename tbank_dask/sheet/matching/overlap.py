@@ -3,7 +3,7 @@
 import numpy as np
 
 from tbank_dask.numerics.arrays import Floats, Ints
-from tbank_dask.numerics.compiler import compiled
+from tbank_dask.numerics.compiler import compiled, inlined
 from tbank_dask.numerics.lanes import (
     LANES,
     Lanes,
@@ -20,7 +20,7 @@ from tbank_dask.sheet.waveforms.nodes import Workspace
 from tbank_dask.sheet.waveforms.waveform import Waveform, Waveforms, covered
 
 NEWTON_STEPS = 10
-QUICK_GAIN, EXACT_GAIN = 1e-4, 1e-6  # a Newton step that gains less is the last
+QUICK_GAIN, EXACT_GAIN = 4e-4, 1e-6  # a Newton step that gains less is the last
 # A node counts less as the phase difference between its neighbours grows from the first of these
 # to the second, in radians. There the true sum cancels, and the sampled one would alias.
 RESOLVED, UNRESOLVED = 3.0, 6.0
@@ -31,7 +31,7 @@ NEXT, PREVIOUS = tuple(range(1, LANES + 1)), tuple(range(LANES - 1, 2 * LANES - 
 FIRST_COPIED, LAST_COPIED = (1, *range(1, LANES)), (*range(LANES - 1), LANES - 2)
 
 
-@compiled
+@inlined
 def _pair(a: Waveform, b: Waveform, work: Workspace) -> None:
     start, end = max(a.start, b.start), min(a.end, b.end)
     for i in range(0, len(a.phase), LANES):
@@ -41,12 +41,12 @@ def _pair(a: Waveform, b: Waveform, work: Workspace) -> None:
         store(work.difference, i, load(a.phase, i) - load(b.phase, i))
 
 
-@compiled
+@inlined
 def _fitted_line(work: Workspace) -> tuple[float, float]:
     """The slope and offset that best fit the phase difference, away from the band's tail."""
     w0 = w1 = w2 = d0 = d1 = single(0)
     for i in range(0, len(work.omega), LANES):
-        weight, omega = load(work.product, i) * load(work.core, i), load(work.omega, i)
+        weight, omega = load(work.product, i) * load(work.timing, i), load(work.omega, i)
         w0 += weight
         w1 += weight * omega
         w2 += weight * omega * omega
@@ -58,24 +58,12 @@ def _fitted_line(work: Workspace) -> tuple[float, float]:
     return time, (mean - time * s1) / (s0 + 1e-30)
 
 
-@compiled
+@inlined
 def _residual(work: Workspace, first: int, time: float) -> Lanes:
     return load(work.difference, first) - time * load(work.omega, first)
 
 
-@compiled
-def rough_mismatch(a: Waveform, b: Waveform, work: Workspace) -> float:
-    """At a quarter of the cost. It is usually within a tenth, but can be 40% too high."""
-    _pair(a, b, work)
-    time, offset = _fitted_line(work)
-    kept = single(0)
-    for i in range(0, len(work.omega), LANES):
-        left = _residual(work, i, time) - offset
-        kept += load(work.product, i) * larger(1 - 0.47 * left * left, 0)
-    return 1.0 - total(kept)
-
-
-@compiled
+@inlined
 def _drop_unresolved(work: Workspace, time: float) -> None:
     last = len(work.omega) - LANES
     before = here = _residual(work, 0, time)
@@ -89,7 +77,7 @@ def _drop_unresolved(work: Workspace, time: float) -> None:
         before, here = here, after
 
 
-@compiled
+@inlined
 def _cosine_and_sine(angle: Lanes) -> tuple[Lanes, Lanes]:
     """By Taylor series of the half angle, good to 4e-6."""
     cycles = angle * (0.5 / np.pi)
@@ -100,34 +88,41 @@ def _cosine_and_sine(angle: Lanes) -> tuple[Lanes, Lanes]:
     return 1 - 2 * sine * sine, 2 * sine * cosine
 
 
-@compiled
+@inlined
+def rough_mismatch(a: Waveform, b: Waveform, work: Workspace) -> float:
+    """At the fitted time and phase, for a third of the cost. It is a few per cent too high."""
+    _pair(a, b, work)
+    time, offset = _fitted_line(work)
+    kept = single(0)
+    for i in range(0, len(work.omega), LANES):
+        kept += load(work.product, i) * _cosine_and_sine(_residual(work, i, time) - offset)[0]
+    return 1.0 - total(kept)
+
+
+@inlined
 def _at_time(work: Workspace, time: float) -> tuple[float, float, float, float, complex]:
     """The overlap's modulus, its slope and curvature in time, the most curvature, and its phase."""
+    c0 = s0 = c1 = s1 = c2 = s2 = most = single(0)
     for i in range(0, len(work.omega), LANES):
         cosine, sine = _cosine_and_sine(_residual(work, i, time))
         store(work.cosine, i, cosine)
         store(work.sine, i, sine)
-    c0 = s0 = c1 = s1 = c2 = s2 = most = single(0)
-    for i in range(0, len(work.omega), LANES):
         omega, weight = load(work.omega, i), load(work.resolved, i)
-        c, s = weight * load(work.cosine, i), weight * load(work.sine, i)
-        c0 += c
-        s0 += s
-        c1 += c * omega
-        s1 += s * omega
-        c2 += c * omega * omega
-        s2 += s * omega * omega
-        most += weight * omega * omega
-    overlap = complex(np.float64(total(c0)), np.float64(total(s0)))
-    size = np.sqrt(overlap.real**2 + overlap.imag**2) + 1e-30
-    real, imaginary = overlap.real / size, overlap.imag / size
-    mean = total(c1 * real + s1 * imaginary) / size
-    curvature = total(c2 * real + s2 * imaginary) - mean * mean * size
-    spread = total(most) - mean * mean * size
-    return size, total(s1 * real - c1 * imaginary), curvature, spread, complex(real, imaginary)
+        c0, s0 = c0 + weight * cosine, s0 + weight * sine
+        weight *= omega
+        c1, s1 = c1 + weight * cosine, s1 + weight * sine
+        weight *= omega
+        c2, s2, most = c2 + weight * cosine, s2 + weight * sine, most + weight
+    real, imaginary = np.float64(total(c0)), np.float64(total(s0))
+    size = np.sqrt(real * real + imaginary * imaginary) + 1e-30
+    # These sums need not wait for the root.
+    moment, slope = total(c1 * real + s1 * imaginary), total(s1 * real - c1 * imaginary)
+    unit, second = 1 / size, total(c2 * real + s2 * imaginary)
+    centre, phase = (moment * unit) ** 2 * unit, complex(real * unit, imaginary * unit)
+    return size, slope * unit, second * unit - centre, total(most) - centre, phase
 
 
-@compiled
+@inlined
 def _peak(work: Workspace, time: float, enough: float) -> tuple[float, float, complex]:
     """Newton's method from `time` to the nearest peak: its height, time and phase."""
     _drop_unresolved(work, time)
@@ -145,7 +140,7 @@ def _peak(work: Workspace, time: float, enough: float) -> tuple[float, float, co
     return best, best_time, phase
 
 
-@compiled
+@inlined
 def quick_match(a: Waveform, b: Waveform, work: Workspace) -> tuple[float, complex]:
     """For the signal `a`: the peak nearest the best-fit time, the highest if the match is high.
 
@@ -154,18 +149,19 @@ def quick_match(a: Waveform, b: Waveform, work: Workspace) -> tuple[float, compl
     """
     _pair(a, b, work)
     match, time, phase = _peak(work, _fitted_line(work)[0], QUICK_GAIN)
-    if work.half_sample > 0:
-        early = _at_time(work, time - work.half_sample)[0]
-        match = (early + _at_time(work, time + work.half_sample)[0]) / 2
-        phase = _at_time(work, time)[4]
+    for side in range(3 if work.half_sample > 0 else 0):  # before, after, and then the peak again
+        found = _at_time(work, time + work.half_sample * (-1, 1, 0)[side])
+        match, phase = (found[0], (match + found[0]) / 2, match)[side], found[4]
     return a.retained * match, phase
 
 
-@compiled
+@inlined
 def exact_match(a: Waveform, b: Waveform, work: Workspace) -> float:
     """The highest peak; with a `work.half_sample`, the best shift by whole samples."""
     _pair(a, b, work)
-    size, whole = len(work.omega), work.product.sum()
+    size, whole = len(work.omega), 0.0
+    for i in range(0, size, LANES):
+        whole += total(load(work.product, i))
     best, last_peak, node, below = 0.0, np.inf, 1, work.product[0]
     for start in range(len(ALIGNED_AT) + 1):
         if start == 0:
@@ -180,13 +176,10 @@ def exact_match(a: Waveform, b: Waveform, work: Workspace) -> float:
             continue
         last_peak = _peak(work, time, EXACT_GAIN)[1]
         _drop_unresolved(work, last_peak)
-        if work.half_sample > 0:
-            sample, shift = 2 * work.half_sample, a.delay - b.delay
-            before = np.floor((last_peak + shift) / sample) * sample - shift
-            best = max(best, _at_time(work, before)[0])
-            best = max(best, _at_time(work, before + sample)[0])
-        else:
-            best = max(best, _at_time(work, last_peak)[0])
+        sample, shift = 2 * work.half_sample, a.delay - b.delay
+        time = np.floor((last_peak + shift) / sample) * sample - shift if sample else last_peak
+        for later in range(2 if sample else 1):
+            best = max(best, _at_time(work, time + later * sample)[0])
     return a.retained * min(best, 1.0)
 
 

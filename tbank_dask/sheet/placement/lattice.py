@@ -23,6 +23,7 @@ SLICE = 3.0  # the length along the sheet that stands for its cross-section
 GRAIN = 0.04, 0.15  # across the sheet, and through it, within which one line is enough
 CROWD = 40  # lines in half a radius across; where there are more, the grain is made coarser
 STRANDED = 0.75  # a row ends when the region's constraints hold it this far from its site
+MARCH_ERROR, MARCH_WAY = 0.03, 10  # rows follow their bases until one may err, or has gone, so far
 
 
 def lattice(manifold: Manifold, probes: Probes) -> tuple[Linearised, Ints]:
@@ -44,7 +45,9 @@ def lattice(manifold: Manifold, probes: Probes) -> tuple[Linearised, Ints]:
     sites[:, 0] -= period * radius
     back = _march(manifold, chart, first, sites, -period * radius)
     parts, numbers = zip(*forward, *back, strict=True)
-    return Linearised.join(list(parts)), np.concatenate(numbers)
+    templates = Linearised.join(list(parts))
+    regenerate(replace(manifold, tile=WHOLE), templates, np.flatnonzero(templates.strayed() > 1))
+    return templates, np.concatenate(numbers)
 
 
 def _cross_section(places: Floats, off_centre: Floats) -> Ints:
@@ -74,8 +77,9 @@ def _march(
     while len(heads):
         for _ in range(2):
             heads.shift(_steps_to(chart, heads, sites), trusted=False)
-        regenerate(unconfined, heads, np.arange(len(heads)))
-        heads.shift(_steps_to(chart, heads, sites))
+        if heads.error().max() > MARCH_ERROR or heads.strayed().max() > MARCH_WAY:
+            regenerate(unconfined, heads, np.arange(len(heads)))
+            heads.shift(_steps_to(chart, heads, sites))
         miss = np.linalg.norm(chart.plane(heads.waveforms["phase"]) - sites, axis=1)
         time = manifold.chirp_times(heads.waveforms)[0]
         going = (miss < STRANDED * manifold.radius) & (time < late if period > 0 else time >= early)

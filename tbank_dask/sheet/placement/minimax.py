@@ -11,7 +11,7 @@ from tbank_dask.sheet.waveforms.tangent import Tangents
 
 LONGEST_STEP, LEAST_STEP = 0.25, 1e-3  # radii
 IN_PLAY = 0.3  # a candidate farther under the goal cannot reach it in one step
-SWEEPS = 24
+SWEEPS = 15
 WHOLE_SWEEPS = 3  # one sweep in this many takes every candidate, and the rest only those that pull
 # How far a candidate gives way instead of moving templates: more as it is farther over the goal,
 # since a step is then longer, and its mismatch less linear.

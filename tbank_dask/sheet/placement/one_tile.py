@@ -13,7 +13,7 @@ from tbank_dask.sheet.holes.search import Search
 from tbank_dask.sheet.manifold.linearised import Linearised
 from tbank_dask.sheet.manifold.manifold import Manifold
 from tbank_dask.sheet.matching.neighbours import least_mismatches
-from tbank_dask.sheet.matching.overlap import quick_matches
+from tbank_dask.sheet.matching.overlap import exact_matches, quick_matches
 from tbank_dask.sheet.placement.lattice import lattice
 from tbank_dask.sheet.placement.repair import FLOOR, repair
 from tbank_dask.sheet.probes.even import even_probes
@@ -102,8 +102,8 @@ def _node_error(
     moving.shift(steps / np.linalg.norm(steps, axis=1, keepdims=True))
     second = domain.binaries(domain.nearest_inside(moving.points())[0])
     coarse, exact = (
-        quick_matches(each.waveforms(first), each.waveforms(second), rows, each.nodes.workspace())
-        for each in (manifold.generator, fine)
+        match(g.waveforms(first), g.waveforms(second), rows, g.nodes.workspace(sampled=False))
+        for g, match in ((manifold.generator, quick_matches), (fine, exact_matches))
     )
     error = (coarse - exact) / np.maximum(1 - exact, manifold.max_mismatch)
     return min(float(error.max(initial=0)), MOST_NODE_ERROR)

@@ -19,6 +19,7 @@ ROUGH_ROUNDS, MOST_CLOSINGS = 3, 12
 STEPS = 5  # minimax steps in a row; each is short, and the gradients are taken anew
 PULLING = 1.3  # a worse candidate pulls hard, so it is confirmed before the steps
 ROUGH, SURE = 0.05, 0.012  # the error that may be left in a mismatch, at first and at the end
+UNMOVED = 3e-4  # a template with less error is regenerated only once all is done
 ADDED_APART = 3.0  # one new template, after the steps, relieves holes this far round it
 DROPPED_APART = 2.6  # nearer, two dropped templates would leave one hole
 CLOSING_GOAL = 0.99  # a little under the target, which regenerating then does not pass
@@ -34,14 +35,15 @@ def repair(cover: Cover, search: Search, target: float, rounds: int) -> None:
         search.run(ROUND_EFFORT, PEAKS_OVER)
         cover.confirm(target, ROUGH)
         _close(cover, target, ROUGH / 2, ROUGH_ADD_OVER * target)
-    cover.regenerate_templates(0, CLOSING_GOAL * target)
+    cover.regenerate_templates(0, CLOSING_GOAL * target, exact=True)
     for effort in LAST_EFFORTS:
         search.run(effort, PEAKS_OVER)
         for _ in range(MOST_CLOSINGS):
             cover.confirm(target, SURE)
             if not len(cover.worse_than(target)):
                 break
-            _close(cover, target, 0, target)
+            _close(cover, target, UNMOVED, target)
+    cover.regenerate_templates(0, np.inf, exact=True)
 
 
 def _anneal(cover: Cover, search: Search, target: float, progress: float) -> None:
@@ -63,7 +65,7 @@ def _close(cover: Cover, target: float, error: float, add_over: float) -> None:
     """Move and add templates only near holes, and leave each within `error` of a true waveform."""
     for _ in range(STEPS):
         minimax.step(cover, CLOSING_GOAL * target, trigger=target)
-    cover.regenerate_templates(error, target)
+    cover.regenerate_templates(error, target, exact=error < SURE)
     cover.confirm(add_over, max(error, SURE))
     moves.add(cover, add_over, ADDED_APART)
-    cover.regenerate_templates(error, target)
+    cover.regenerate_templates(error, target, exact=error < SURE)

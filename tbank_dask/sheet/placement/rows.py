@@ -10,10 +10,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from tbank_dask.numerics.arrays import Floats, Ints
-from tbank_dask.numerics.compiler import compiled
+from tbank_dask.numerics.compiler import compiled, inlined
 from tbank_dask.sheet.matching.overlap import quick_match, rough_mismatch
 from tbank_dask.sheet.waveforms.nodes import Workspace
-from tbank_dask.sheet.waveforms.waveform import Waveforms
+from tbank_dask.sheet.waveforms.waveform import Waveforms, blend
 
 PERIODS = (1.78, 1.72, 1.66, 1.58, 1.5, 1.4)  # the thin sheet's best is √3
 URGENCIES = (0.1, 0.3)  # see `_choose`
@@ -75,20 +75,17 @@ def _parabolas(
     lines: Waveforms, scratch: Waveforms, pairs: Pairs, chirp: Floats, work: Workspace
 ) -> Floats:
     """For each pair: the least scaled mismatch, the slide that gives it, and its curvature."""
-    found, mismatch = np.zeros((pairs.base[-1] + pairs.last[-1], 3)), np.empty(3)
-    for pair in range(len(found)):
-        found[pair, 0] = np.inf
+    found, mismatch = np.full((pairs.base[-1] + pairs.last[-1], 3), np.inf), np.empty(3)
     for a in range(len(lines)):
-        scratch[0] = lines[a]
+        blend(scratch[0], lines[a], lines[a], 0.0)  # a plain copy takes a second to compile
         for b in range(a, pairs.last[a]):
             if rough_mismatch(lines[b], lines[a], work) > 1.6 * work.max_mismatch:
                 continue
             for side in range(3):
                 for i in range(len(chirp)):
                     scratch[0].phase[i] = lines[a].phase[i] + (side - 1) * SLIDE * chirp[i]
-                mismatch[side] = (
-                    1 - quick_match(lines[b], scratch[0], work)[0]
-                ) / work.max_mismatch
+                match = quick_match(lines[b], scratch[0], work)[0]
+                mismatch[side] = (1 - match) / work.max_mismatch
             curvature = max((mismatch[0] + mismatch[2] - 2 * mismatch[1]) / (2 * SLIDE**2), 0.05)
             slide = (mismatch[0] - mismatch[2]) / (4 * SLIDE * curvature)
             for line, other, sign in ((a, b, -1.0), (b, a, 1.0)):
@@ -135,12 +132,12 @@ def _choose(pairs: Pairs, arcs: NDArray[np.uint64], horizon: Ints, urgency: floa
     return chosen[:rows]
 
 
-@compiled
+@inlined
 def _turned(bits: np.uint64, by: int) -> np.uint64:
     return (bits << np.uint64(by)) | (bits >> np.uint64((BITS - by) % BITS))
 
 
-@compiled
+@inlined
 def _ones(bits: np.uint64) -> int:
     bits -= (bits >> np.uint64(1)) & np.uint64(0x5555555555555555)
     low = np.uint64(0x3333333333333333)

@@ -15,9 +15,7 @@ MOST_ROUGH = 0.01  # of the points; a single jump in a parameter shows at severa
 def check_smooth(manifold: Manifold, points: Points, rng: np.random.Generator) -> None:
     moving = manifold.linearise(points)
     moving.shift(TRIAL_STEP * rng.choice([-1.0, 1.0], points.coordinates.shape))
-    tangents, rows = moving.tangents, np.arange(len(points))[:, None]
-    moved = points.moved(np.einsum("nk,nkj->nj", tangents["offset"], tangents["coordinates"]))
-    true = manifold.waveforms(moved)
+    true, rows = manifold.waveforms(moving.points()), np.arange(len(points))[:, None]
     own, predicted = (quick_matches(true, w, rows, manifold.work) for w in (true, moving.waveforms))
     rough = ~((own - predicted)[:, 0] < ROUGH * manifold.max_mismatch) | (own[:, 0] < 0.5)
     if rough.mean() > MOST_ROUGH:

@@ -16,7 +16,7 @@ from tbank_dask.sheet.tiling import Tile
 
 COLOURS = 3
 # Each round of annealing takes about a twentieth of the time, and saves up to 1% of the templates.
-MOST_ROUNDS, FEWEST_ROUNDS, FULL_EFFORT = 6, 3, 4000  # three fewer for each tenfold of that many
+MOST_ROUNDS, FEWEST_ROUNDS, FULL_EFFORT = 6, 2, 4000  # three fewer for each tenfold of that many
 # In radii.
 LOOSE_SIDE = 1.0  # of a tile, which a later neighbour covers
 OVERLAP = 0.15  # of the parts that two neighbours cover, for the error in where a waveform lies

@@ -41,7 +41,7 @@ class Faces:
         facet, share = np.append(edges, facet), np.append(np.zeros(len(edges)), share)
         half = np.minimum((2 * share).astype(int), 1)
         start, middle, end = (
-            self._probes[rows].towards(self._probes[rows + 1], 2 * share - half)
+            self._probes.towards(self._probes[1:], rows, 2 * share - half)
             for rows in len(GRID) * facet + half + 3 * np.arange(3)[:, None]
         )
         return [start + middle, middle + end]
@@ -52,7 +52,7 @@ class Faces:
         length = np.linalg.norm(_way(manifold, first, last), axis=1)
         steps = 1 + (length / spacing).astype(int)
         line, step = counts_to_members(steps + 1)
-        return first[line].towards(last[line], step / steps[line]).within(manifold)
+        return first.towards(last, line, step / steps[line]).within(manifold)
 
 
 def _facets(manifold: Manifold) -> tuple[Probes, Bools, Floats, Floats]:
@@ -126,9 +126,8 @@ def _on_grid(manifold: Manifold, box: Ints, origin: Floats, sides: Floats) -> tu
 def _along(manifold: Manifold, probes: Probes, grid: Ints) -> tuple[Floats, Floats]:
     """For the first side of each grid: the way along its middle, and the greatest bend."""
     start, middle, end = (probes[grid[:, row].ravel()] for row in range(3))
-    bend = np.linalg.norm(
-        _way(manifold, start.towards(end, np.full(len(end), 0.5)), middle), axis=1
-    )
+    straight = start.towards(end, np.arange(len(end)), np.full(len(end), 0.5))
+    bend = np.linalg.norm(_way(manifold, straight, middle), axis=1)
     ways = _way(manifold, start, end).reshape(len(grid), 3, -1)
     longest = np.linalg.norm(ways, axis=2).argmax(axis=1)
     return ways[np.arange(len(grid)), longest], bend.reshape(-1, 3).max(axis=1)

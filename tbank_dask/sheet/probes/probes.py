@@ -14,7 +14,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from tbank_dask.numerics.arrays import Floats, Ints
-from tbank_dask.numerics.tables import Rows, join, take
+from tbank_dask.numerics.tables import Rows, join, padded, take
 from tbank_dask.sheet.manifold.linearised import Linearised
 from tbank_dask.sheet.manifold.manifold import Manifold
 from tbank_dask.sheet.probes.crossings import spans
@@ -52,17 +52,18 @@ class Probes:
     def __add__(self, other: "Probes") -> "Probes":
         return Probes.join([self, other])
 
-    def towards(self, other: "Probes", share: Floats) -> "Probes":
-        """A `share` of the straight way to each of the `other`, with no call to the model."""
-        way, waveforms = other.points.coordinates - self.points.coordinates, self.waveforms.copy()
-        blend_all(waveforms, other.waveforms, share)
-        return Probes(self.points.moved(share[:, None] * way), waveforms)
+    def towards(self, other: "Probes", rows: Ints, share: Floats) -> "Probes":
+        """A `share` of the straight way from these rows to the `other`'s, with no model's call."""
+        waveforms, start = padded(self.waveforms[:0], len(rows)), self.points[rows]
+        blend_all(waveforms, self.waveforms, other.waveforms, rows, share)
+        way = other.points.coordinates[rows] - start.coordinates
+        return Probes(start.moved(share[:, None] * way), waveforms)
 
     def within(self, manifold: Manifold) -> "Probes":
         """Those in the tile, each brought into the region if it is just outside."""
-        inside = self[manifold.beyond_tile(self.waveforms, np.arange(len(self))) <= 0]
-        points, valid = manifold.domain.nearest_inside(inside.points)
-        return Probes(points, inside.waveforms)[valid]
+        rows = np.flatnonzero(manifold.beyond_tile(self.waveforms, np.arange(len(self))) <= 0)
+        points, valid = manifold.domain.nearest_inside(self.points[rows])
+        return Probes(points[valid], take(self.waveforms, rows[valid]))
 
 
 def scattered(

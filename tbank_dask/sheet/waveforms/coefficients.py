@@ -12,14 +12,14 @@ from typing import NamedTuple
 import numpy as np
 
 from tbank_dask.numerics.arrays import Floats, Ints
-from tbank_dask.numerics.compiler import compiled
+from tbank_dask.numerics.compiler import compiled, inlined
 from tbank_dask.numerics.lanes import LANES, double, load, smaller, store, total
 from tbank_dask.sheet.waveforms.nodes import Workspace
 from tbank_dask.sheet.waveforms.tangent import Tangents, drop_line
 from tbank_dask.sheet.waveforms.waveform import Waveform, Waveforms, covered
 
 FADED = 0.3  # of the inspiral's amplitude: only under this does a waveform's shape change the fit
-FITS = 3  # with a greatest duration, each fit starts where the last one's chirp would
+FITS = 2  # with a greatest duration, each fit starts where the last one's chirp would
 SIDE_IN_RANGE = 2.5  # radii; no step within one tangent basis reaches a side that is farther
 
 
@@ -66,7 +66,7 @@ def confine(
                 tangent.slack[slot] = slack / np.sqrt(square)
 
 
-@compiled
+@inlined
 def _fit(waveform: Waveform, count: int, work: Workspace, starts: Starts) -> None:
     """Leaves the weight in `work.power`, and terms that are orthonormal under it in `residual`."""
     seconds, start = 5 / (6 * np.pi) * starts.f_low ** (-8 / 3), 0.0
@@ -79,7 +79,7 @@ def _fit(waveform: Waveform, count: int, work: Workspace, starts: Starts) -> Non
         start = starts.f_low * (max(work.fitted[0], 0.0) / starts.max_duration) ** 0.375
 
 
-@compiled
+@inlined
 def _weigh(waveform: Waveform, start: float, work: Workspace) -> None:
     scale, whole = work.weight[0] / (FADED * waveform.amplitude[0] + 1e-30) ** 2, double(0)
     for i in range(0, len(work.power), LANES):
@@ -96,7 +96,7 @@ def _weigh(waveform: Waveform, start: float, work: Workspace) -> None:
         store(work.power, i, load(work.power, i) * scale)
 
 
-@compiled
+@inlined
 def _add_term(k: int, work: Workspace) -> None:
     """Term k, less a line in frequency and its parts along the terms before it."""
     term = work.residual[k]
@@ -112,7 +112,7 @@ def _add_term(k: int, work: Workspace) -> None:
         store(term, i, load(term, i) * work.radian[k])
 
 
-@compiled
+@inlined
 def _inner(first: Floats, second: Floats, work: Workspace) -> float:
     found = double(0)
     for i in range(0, len(work.power), LANES):

@@ -20,7 +20,7 @@ from tbank_dask.sheet.tiling import DIRECTIONS, Located
 from tbank_dask.sheet.waveforms.coefficients import Starts, coefficients
 from tbank_dask.sheet.waveforms.late_start import optimal_starts, retained_norm, start_later
 from tbank_dask.sheet.waveforms.nodes import Nodes
-from tbank_dask.sheet.waveforms.unwrapping import FREQUENCY_STEP, Expansion, unwrap
+from tbank_dask.sheet.waveforms.unwrapping import FREQUENCY_STEP, SLOPES, Expansion, unwrap
 from tbank_dask.sheet.waveforms.waveform import Waveform, Waveforms, normalise_all
 
 ROUGH_START = 2e-3  # of its duration: the error in a surrogate's late start
@@ -142,7 +142,8 @@ class Generator:
         newtonian = 3 / 128 * (np.pi * SOLAR_MASS_SECONDS * chirp_mass) ** (-5 / 3)
         eccentric = -2355 / 1462 * binaries.eccentricity**2 * binaries.f_ref ** (19 / 9)
         leading = np.column_stack([newtonian, newtonian * eccentric])
-        frequency = np.outer(nodes.frequency, [1, 1 + FREQUENCY_STEP]).ravel()
+        above = nodes.frequency[:: max(nodes.size // SLOPES, 1)] * (1 + FREQUENCY_STEP)
+        frequency = np.sort(np.append(nodes.frequency, above))
         for part in batches(len(binaries), WAVEFORMS_AT_ONCE):
             strain = model.strain(binaries[part], frequency)
             broken = ~np.isfinite(strain.sum(axis=1))

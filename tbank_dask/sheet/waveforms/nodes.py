@@ -12,7 +12,8 @@ from tbank_dask.sheet.tiling import DIRECTIONS, POWERS
 CROWDING = 0.15  # nodes are as dense as this power of the signals' power in log frequency
 SPARSEST = 0.1  # of the greatest density, so that no part of the band is without nodes
 SMOOTHING = 33  # cells; the noise's lines should not draw nodes
-UNFITTED = 0.15  # the share of the power, at the top, that fits of the phase rely on less
+# The share of the power, at the top, that a fit relies on less: of a phase, and of a match's time.
+UNFITTED, UNTIMED = 0.15, 0.012
 
 
 class Workspace(Record):
@@ -31,6 +32,7 @@ class Workspace(Record):
     max_mismatch: float = field("f8")
     omega: Floats = field("f4", "nodes")
     core: Floats = field("f4", "nodes")  # how far a fit of the phase relies on each node
+    timing: Floats = field("f4", "nodes")  # the same for the first guess at a match's time
     # Left by a match, for its gradient: see `matching/overlap.py`.
     shared: Floats = field("f4", "nodes")
     product: Floats = field("f4", "nodes")
@@ -67,7 +69,8 @@ class Nodes:
         self.phase_terms = list(phase_terms)
         self.frequency, self.weight = _gauss_pairs(band, _panels(band, envelope, size // 2))
         self._below = running_total(self.weight)
-        core = np.minimum((1 - self._below[:-1] - self.weight / 2) / UNFITTED, 1) ** 2
+        above = 1 - self._below[:-1] - self.weight / 2
+        core, timing = (np.minimum(above / share, 1) ** 2 for share in (UNFITTED, UNTIMED))
         fit = self.weight * core / (self.weight @ core)
         omega = 2 * np.pi * (self.frequency - fit @ self.frequency)
         self._constants = {
@@ -84,14 +87,16 @@ class Nodes:
             * (self.frequency[0] / band.edges[0]) ** (7 / 6),
             "half_sample": 0.5 / sample_rate if sample_rate else 0.0,
             "omega": omega,
-            "core": np.maximum(core, 1e-6),
+            "core": core,
+            "timing": timing,
         }
 
-    def workspace(self, max_mismatch: float = 1.0) -> Workspace:
+    def workspace(self, max_mismatch: float = 1.0, *, sampled: bool = True) -> Workspace:
         """Kernels give *scaled* mismatches, and lengths in radii, in units of `max_mismatch`."""
         table = Workspace.table(1, nodes=self.size)
         for name, values in {**self._constants, "max_mismatch": max_mismatch}.items():
             table[name] = values
+        table["half_sample"] *= sampled
         return table[0]
 
     def power_below(self, place: Floats) -> Floats:

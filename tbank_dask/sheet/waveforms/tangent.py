@@ -8,7 +8,7 @@ the coordinates as far as the model is trusted. *Travel* is a change of coordina
 import numpy as np
 
 from tbank_dask.numerics.arrays import Complexes, Floats
-from tbank_dask.numerics.compiler import compiled
+from tbank_dask.numerics.compiler import compiled, inlined
 from tbank_dask.numerics.lanes import LANES, double, larger, load, single, store, total
 from tbank_dask.numerics.tables import Record, Table, field
 from tbank_dask.sheet.waveforms.nodes import Workspace
@@ -29,6 +29,7 @@ class Tangent(Record):
     box: int = field("i8")
     origin: Floats = field("f8", "axes")  # the coordinates at which the waveform was generated
     offset: Floats = field("f8", "axes")  # how far it has moved from there, along the axes
+    travelled: Floats = field("f8", "axes")  # the same, as travel
     last_travel: Floats = field("f8", "axes")  # which led to `origin`
     trust: float = field("f8")  # the travel within which the model is trusted
     curvature: float = field("f8")  # the model's error in radii, over the squared travel
@@ -115,10 +116,10 @@ def fit_tangents(
             for j in range(count):
                 tangent.coordinates[k, j] = vectors[k, own + j] if strides[row, j] > 0 else 0.0
                 tangent.travel[k, j] = tangent.coordinates[k, j] / max(strides[row, j], 1e-300)
-            tangent.offset[k] = 0
+            tangent.offset[k] = tangent.travelled[k] = 0
 
 
-@compiled
+@inlined
 def shift(waveform: Waveform, tangent: Tangent, step: Floats) -> None:
     """Move a waveform by `step` along its axes."""
     for i in range(0, len(waveform.phase), LANES):
@@ -132,12 +133,14 @@ def shift(waveform: Waveform, tangent: Tangent, step: Floats) -> None:
         waveform.start += tangent.band[0, k] * step[k]
         waveform.end += tangent.band[1, k] * step[k]
         tangent.offset[k] += step[k]
+        for j in range(len(tangent.offset)):
+            tangent.travelled[j] += step[k] * tangent.travel[k, j]
         for constraint in range(len(tangent.slack)):
             tangent.slack[constraint] -= tangent.normal[constraint, k] * step[k]
     normalise(waveform)
 
 
-@compiled
+@inlined
 def resolve(
     waveform: Waveform, tangent: Tangent, target: Waveform, work: Workspace, step: Floats
 ) -> float:
@@ -165,7 +168,7 @@ def resolve(
     return (total(square) + early * later + late * longer) / unit
 
 
-@compiled
+@inlined
 def _orthonormalise(vectors: Floats, metric: Floats) -> None:
     """Gram and Schmidt's method, so that the first k axes span the first k coordinates."""
     for k in range(len(vectors)):
@@ -178,13 +181,13 @@ def _orthonormalise(vectors: Floats, metric: Floats) -> None:
                 vectors[k, i] = value - along * vectors[j, i] if j < k else value / np.sqrt(along)
 
 
-@compiled
+@inlined
 def _density(waveform: Waveform, place: float) -> float:
     """The power of the node at a fractional node number."""
     return float(waveform.amplitude[min(max(int(place), 0), len(waveform.amplitude) - 1)]) ** 2
 
 
-@compiled
+@inlined
 def _power(waveform: Waveform, work: Workspace) -> None:
     whole = double(1e-300)
     for i in range(0, len(work.power), LANES):
@@ -196,7 +199,7 @@ def _power(waveform: Waveform, work: Workspace) -> None:
         store(work.power, i, load(work.power, i) * scale)
 
 
-@compiled
+@inlined
 def drop_line(phase: Floats, work: Workspace) -> None:
     """Remove what a shift in time and phase can give, under the weight `work.power`."""
     power, omega = work.power, work.exact_omega
@@ -211,7 +214,7 @@ def drop_line(phase: Floats, work: Workspace) -> None:
         store(phase, i, load(phase, i) - mean - slope * (load(omega, i) - centre))
 
 
-@compiled
+@inlined
 def weighted_sum(values: Floats, work: Workspace) -> float:
     found = double(0)
     for i in range(0, len(work.power), LANES):

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from tbank_dask.numerics.arrays import Floats
-from tbank_dask.numerics.compiler import compiled
+from tbank_dask.numerics.arrays import Floats, Ints
+from tbank_dask.numerics.compiler import compiled, inlined
 from tbank_dask.numerics.lanes import LANES, Lanes, larger, load, single, smaller, store, total
 from tbank_dask.numerics.tables import Record, Table, field
 
@@ -25,14 +25,14 @@ class Waveform(Record):
 Waveforms = Table[Waveform]
 
 
-@compiled
+@inlined
 def covered(first: int, start: float, end: float) -> Lanes:
     """The share of each node from `first` on that lies between two fractional node numbers."""
     number = load(NODE_NUMBERS, first)
     return larger(smaller(end - number, 1) - larger(start - number, 0), 0)
 
 
-@compiled
+@inlined
 def normalise(waveform: Waveform) -> float:
     """Returns the norm that it had. A waveform with nothing in the band stays zero."""
     power = single(0)
@@ -65,7 +65,7 @@ def shapes(waveforms: Waveforms) -> Floats:
     return found
 
 
-@compiled
+@inlined
 def blend(point: Waveform, first: Waveform, last: Waveform, share: float) -> None:
     """Make `point` the waveform that lies a `share` of the straight way between two."""
     for i in range(0, len(point.phase), LANES):
@@ -79,7 +79,6 @@ def blend(point: Waveform, first: Waveform, last: Waveform, share: float) -> Non
 
 
 @compiled
-def blend_all(first: Waveforms, last: Waveforms, shares: Floats) -> None:
-    """In place of the `first`."""
-    for row in range(len(shares)):
-        blend(first[row], first[row], last[row], shares[row])
+def blend_all(found: Waveforms, first: Waveforms, last: Waveforms, rows: Ints, at: Floats) -> None:
+    for n in range(len(rows)):
+        blend(found[n], first[rows[n]], last[rows[n]], at[n])
