@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from tbank_dask.coverage import populations
+from tbank_dask.coverage import nearby, populations
 from tbank_dask.coverage.geometry import Geometry
 from tbank_dask.coverage.populations import Window
 from tbank_dask.numerics.runner import Runner
@@ -49,7 +49,7 @@ def judge_signals(
     runner: Runner,
 ) -> Verdict:
     """The user's own signals mark out no region, so no holes are sought."""
-    sample = geometry.fitting_factors(templates, signals, runner)
+    sample = nearby.fitting_factors(geometry, templates, signals, settings.f_low, runner)
     return _verdict(templates, settings, {"signal_file": sample}, sample[:0])
 
 

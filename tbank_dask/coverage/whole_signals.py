@@ -5,6 +5,7 @@ A signal that is cut as its template is hides the power that the template leaves
 
 import numpy as np
 
+from tbank_dask.coverage import nearby
 from tbank_dask.coverage.geometry import Geometry
 from tbank_dask.numerics.arrays import Floats
 from tbank_dask.numerics.runner import Runner
@@ -42,6 +43,7 @@ def with_whole_matches(
     cut |= settings.optimize_flow is not None
     match: Floats = joined.match.copy()
     if cut.any():
-        match[cut] = geometry.fitting_factors(templates, made_whole(signals[cut]), runner).match
+        whole, f_low = made_whole(signals[cut]), settings.f_low
+        match[cut] = nearby.fitting_factors(geometry, templates, whole, f_low, runner).match
     parts = np.split(match, np.cumsum([len(sample) for sample in samples[:-1]], dtype=int))
     return [each.with_columns(whole_match=part) for each, part in zip(samples, parts, strict=True)]

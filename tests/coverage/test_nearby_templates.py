@@ -20,6 +20,7 @@ ECCENTRIC = {"min_mass": 2, "max_mass": 9, "max_eccentricity": 0.3, "approximant
 @pytest.fixture(autouse=True)
 def small_scale(monkeypatch):
     sizes = {"LEAST_BANK": 1000, "CELLS": 32, "EVEN_SAMPLE": 100, "SIGNALS": 200, "SPARE": 20}
+    sizes["TEMPLATES_PER_CELL"] = 200
     for name, value in sizes.items():
         monkeypatch.setattr(nearby, name, value)
     monkeypatch.setattr("tbank_dask.numerics.arrays.BLOCK_ROWS", 3000)
@@ -102,3 +103,26 @@ def test_verify_makes_few_templates_and_speaks_of_the_whole_bank(tmp_path, monke
         assert np.abs(tau0_of(binaries) - 10.1).max() < 0.3
     written = np.genfromtxt(tmp_path / "matches.csv", delimiter=",", names=True)
     assert (written["template_mass1"] == templates.mass1[found.template]).all()
+
+
+def test_a_few_signals_make_few_templates_and_keep_their_matches(monkeypatch):
+    geometry = sheet(**HIGH_SPINS, **BAND)[2]
+    templates = geometry.draw("chirp_times", 9000, 1, None, None)
+    near = templates[[5, 700, 8000]]
+    near = near.with_columns(spin2z=near.spin2z / 2)
+    far = Binaries.of([3.6], [3.6])
+    wanted = geometry.fitting_factors(templates, Binaries.join([near, far]), InProcess())
+    assert wanted.match[3] < nearby.GOOD_MATCH < wanted.match[:3].min()
+    made, strain = [], LalModel.strain
+
+    def spy(self, binaries, frequency):
+        made.append(binaries.mass1)
+        return strain(self, binaries, frequency)
+
+    monkeypatch.setattr(LalModel, "strain", spy)
+    for signals, most in ((near, 0.35), (Binaries.join([near, far]), 1)):
+        fresh = sheet(**HIGH_SPINS, **BAND)[2]
+        found = nearby.fitting_factors(fresh, templates, signals, BAND["f_low"], InProcess())
+        assert np.isin(templates.mass1, np.concatenate(made)).mean() <= most
+        assert found.match == pytest.approx(wanted.match[: len(signals)], abs=1e-6)
+        assert (found.template == wanted.template[: len(signals)]).all()

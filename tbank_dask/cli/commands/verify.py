@@ -2,18 +2,24 @@
 
 import argparse
 import sys
-from typing import Any
+from contextlib import AbstractContextManager, nullcontext
+from typing import TYPE_CHECKING, Any
 
 from tbank_dask.cli import options
 from tbank_dask.cli.output import describe_verdict, emit, note
 from tbank_dask.errors import InputError, RunError
 from tbank_dask.io.files.run_file import CLUSTER_KEYS, SETTING_KEYS, run_options
+from tbank_dask.numerics.runner import InProcess, Runner
 from tbank_dask.records import Sample
 from tbank_dask.records.summary import ShareAt
 from tbank_dask.report.page import IMAGE_FORMATS
 from tbank_dask.report.wording import verdict_title
 
+if TYPE_CHECKING:
+    from tbank_dask.run.inputs.bank_under_check import BankUnderCheck
+
 BELOW_MINIMAL_MATCH = 1
+FEW_SIGNALS = 10  # aligned ones are matched in less time than a cluster takes to start
 
 
 def add_parser(subparsers: Any) -> None:
@@ -100,13 +106,12 @@ def verify(args: argparse.Namespace) -> int:
     outputs = api.Outputs(args.match_file, args.report, args.images, args.image_format)
     outputs.check(checked)
 
-    from tbank_dask.cluster.dask_runner import open_runner
     from tbank_dask.run.checking import run_check, with_population
     from tbank_dask.run.pipeline import early_warnings
 
     checked = with_population(checked)
     note(args, [*checked.noise.notes, *checked.notes, *early_warnings(checked.settings)])
-    with open_runner(**cluster, progress=sys.stderr.isatty()) as runner:
+    with _runner_for(checked, cluster) as runner:
         verdict = run_check(checked, runner)
     summary = verdict.summary()
     for name, sample in verdict.populations.items():
@@ -121,6 +126,17 @@ def verify(args: argparse.Namespace) -> int:
     text += f", and its {len(images)} plots to {args.images}" if images else ""
     emit(args, {**summary, "files": [*written, *map(str, images)]}, text)
     return 0 if verdict.passed else BELOW_MINIMAL_MATCH
+
+
+def _runner_for(
+    checked: "BankUnderCheck", cluster: dict[str, Any]
+) -> AbstractContextManager[Runner]:
+    few = checked.signals is not None and len(checked.signals) <= FEW_SIGNALS
+    if few and not checked.by_review and all(value is None for value in cluster.values()):
+        return nullcontext(InProcess())
+    from tbank_dask.cluster.dask_runner import open_runner
+
+    return open_runner(**cluster, progress=sys.stderr.isatty())
 
 
 def _share(sample: Sample, match: float) -> ShareAt:
