@@ -126,6 +126,14 @@ class Mendable(Protocol):
         """Search round the `lows`, or else everywhere, and close holes until none is found."""
 
 
+@runtime_checkable
+class Chosen(Protocol):
+    """A geometry whose templates are chosen by estimates, which may just miss their goal."""
+
+    def top_up(self, templates: Binaries, missed: Sample, attempt: int, runner: Runner) -> Binaries:
+        """More templates, since exact matches of these signals have `missed` the goal."""
+
+
 def check_sampling_loss(loss: float, settings: Settings) -> None:
     check_sampled(loss, settings.sample_rate, 1 - settings.min_match)
 

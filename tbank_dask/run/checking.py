@@ -26,9 +26,8 @@ from tbank_dask.run.inputs.bank_under_check import BankUnderCheck
 from tbank_dask.run.pipeline import ONE_BLAS_THREAD, check_bank, geometry_of
 from tbank_dask.run.populations import load_population, sampler_for
 from tbank_dask.run.sampled_banks.kinds import settings_for
-from tbank_dask.sampled.fitting import Matches, fitting_factors
 from tbank_dask.sampled.populations import isotropic
-from tbank_dask.sampled.signals import antenna_pattern
+from tbank_dask.sampled.signals import response
 from tbank_dask.settings import Settings
 
 
@@ -117,7 +116,10 @@ def _aligned(checked: BankUnderCheck, templates: Binaries, runner: Runner) -> Ve
         signal_approximant=checked.signal_approximant,
     )
     sample = verdict.populations["signal_file"]
-    seen = sample.with_columns(optimal_snr=sample.optimal_snr * _response(checked.signals))
+    distance = np.where(checked.signals.distance > 0, checked.signals.distance, 1.0)
+    seen = sample.with_columns(
+        optimal_snr=sample.optimal_snr * response(checked.signals) / distance
+    )
     return replace(verdict, populations={"signal_file": seen})
 
 
@@ -140,14 +142,6 @@ def _in_region(checked: BankUnderCheck, templates: Binaries, runner: Runner) -> 
             verdict = check_bank(templates[rows], narrow, noise, runner, **options)
             return nearby.of_whole_bank(verdict, rows, len(templates), settings)
     return check_bank(templates, settings, noise, runner, **options)
-
-
-def _response(signals: Binaries) -> Any:
-    """The size of the leading mode, against that of one face on and overhead at 1 Mpc."""
-    plus, cross = antenna_pattern(signals.longitude, signals.latitude, signals.polarization)
-    cosine = np.cos(signals.inclination)
-    size = np.hypot(plus * (1 + cosine**2) / 2, cross * cosine)
-    return size / np.where(signals.distance > 0, signals.distance, 1.0)
 
 
 @ONE_BLAS_THREAD
@@ -200,6 +194,8 @@ def _samples(
     runner: Runner,
 ) -> tuple[Sample, Any]:
     """All the signals with their matches, and for each the cause if LAL could not make it."""
+    from tbank_dask.sampled.fitting import Matches, fitting_factors  # Numba is slow to import
+
     settings, sky = checked.settings, checked.options.use_sky_location
     given, sky = signals, sky or (checked.signals is None and settings.filter is not None)
     if checked.swapped is not None:

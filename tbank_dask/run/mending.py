@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 
-from tbank_dask.coverage.geometry import Geometry, Mendable, Timer
+from tbank_dask.coverage.geometry import Chosen, Geometry, Mendable, Timer
 from tbank_dask.coverage.populations import NAMES, fresh_seed
 from tbank_dask.coverage.verdict import lowest, matched
 from tbank_dask.io.banks.joining import joined
@@ -20,10 +20,7 @@ def checked(geometry: Geometry, bank: Bank, runner: Runner, timed: Timer) -> Ban
     """
     settings = bank.settings
     if not isinstance(geometry, Mendable):
-        with timed("coverage"):
-            signals = geometry.draw("chirp_times", settings.signals, settings.seed, None, None)
-            coverage = geometry.fitting_factors(bank.templates.binaries, signals, runner)
-        return replace(bank, coverage=coverage)
+        return _topped_up(geometry, bank, runner, timed)
     lows = None
     for attempt in range(MOST_ATTEMPTS):
         with timed("mending" if attempt else "holes"):
@@ -43,4 +40,25 @@ def checked(geometry: Geometry, bank: Bank, runner: Runner, timed: Timer) -> Ban
         lows = Sample.join([holes, *samples.values()]).worst_first()
         lows = lows[: lows.count_short(settings.min_match)]
         bank = replace(bank, holes=lowest(Sample.join([holes, lows]), settings.min_match))
+    return bank
+
+
+def _topped_up(geometry: Geometry, bank: Bank, runner: Runner, timed: Timer) -> Bank:
+    """With its Monte Carlo, which is drawn anew if chosen templates have had to be added to."""
+    settings = bank.settings
+    name = "masses" if settings.filter else "chirp_times"
+    for attempt in range(MOST_ATTEMPTS):
+        with timed("coverage"):
+            seed = fresh_seed(settings.seed, attempt)
+            signals = geometry.draw(name, settings.signals, seed, None, None)
+            coverage = geometry.fitting_factors(bank.templates.binaries, signals, runner)
+        bank = replace(bank, coverage=coverage)
+        if bank.verdict.passed or not isinstance(geometry, Chosen) or attempt == MOST_ATTEMPTS - 1:
+            break
+        with timed("mending"):
+            added = geometry.top_up(bank.templates.binaries, coverage, attempt + 1, runner)
+        if not len(added):
+            break
+        templates = joined(bank.templates, templates_at(added, settings, REPAIR))
+        bank = replace(bank, templates=templates)
     return bank

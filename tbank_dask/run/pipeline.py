@@ -56,9 +56,9 @@ def geometry_of(
     if settings.model is None:
         return Plane(settings, noise)
     if settings.is_sampled:
-        from tbank_dask.sampled.geometry import Sampled  # type: ignore[import-not-found]
+        from tbank_dask.sampled.geometry import Sampled
 
-        return Sampled(settings, noise, listed)  # type: ignore[no-any-return]
+        return Sampled(settings, noise, listed)
     from tbank_dask.sheet.geometry import Sheet  # Numba is slow to import
 
     return Sheet(settings, noise, signal_approximant)

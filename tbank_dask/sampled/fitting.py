@@ -22,10 +22,10 @@ from tbank_dask.settings.values import HARMONICS
 TASKS_AT_ONCE = 128  # a cluster holds a copy of each one's slabs
 # What the bins must span is a signal's difference from its best template. In chirp times that is
 # short, unless either has higher modes or the match is poor.
-CHIRP_TIMES, WITH_HIGHER_MODES, WITH_POOR_MATCH = 0.25, 2.0, 1.25
-# Further bins in an e-fold: as a rule, and if a waveform starts or ends abruptly or the match is
-# poor. An edge is abrupt where a waveform has this share of its power in an e-fold.
-FEWEST_BINS, MORE_BINS, ABRUPT = 64, 512, 0.1
+CHIRP_TIMES, WITH_HIGHER_MODES, WITH_POOR_MATCH = 0.25, 2.0, 1.5
+# Further bins in an e-fold: as a rule; if a waveform starts or ends abruptly; and if the match is
+# poor, when it may peak at any time. An edge is abrupt with this share of the power in an e-fold.
+FEWEST_BINS, MORE_BINS, EVEN_BINS, ABRUPT = 64, 512, np.inf, 0.1
 LEVELS, POOR_LEVELS = (0.92, 0.72, 0.5), (0.3, 0.1, 0.0)
 
 
@@ -122,7 +122,7 @@ def _spans(
     seen_aslant = problem.templates.kind not in (ALIGNED, HARMONICS)
     names = [name or problem.templates.approximant for name in templates.model_counts()]
     higher = np.full(len(signals), seen_aslant and any(models(n).has_harmonics for n in names))
-    abrupt = (bank.edge > ABRUPT) | (signals.f_lower > f_low) | (signals.f_final > 0)
+    abrupt = (bank.tree.tube.edge > ABRUPT) | (signals.f_lower > f_low) | (signals.f_final > 0)
     for name in signals.model_counts():
         higher |= (signals.approximant == name) & models(name).has_harmonics
         abrupt |= (signals.approximant == name) & (not models(name).takes_any_frequencies)
@@ -131,5 +131,5 @@ def _spans(
     longer = np.maximum(usual, WITH_POOR_MATCH * np.maximum(seconds, bank.longest))
     return (
         np.column_stack([usual, np.where(abrupt, MORE_BINS, FEWEST_BINS)]),
-        np.column_stack([longer, np.full(len(signals), MORE_BINS)]),
+        np.column_stack([longer, np.full(len(signals), EVEN_BINS)]),
     )

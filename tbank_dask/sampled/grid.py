@@ -53,6 +53,12 @@ class Weight:
         count = max(math.ceil(CELLS_AN_E_FOLD * math.log(high / low)), FEWEST_CELLS)
         return np.geomspace(low, high, count + 1)
 
+    def windows(self, frequency: Floats) -> Floats:
+        """(edges, frequencies): smooth shares that add up to 1, each over the cells at its edge."""
+        place = np.interp(np.log(frequency), np.log(self.cells), np.arange(len(self.cells)))
+        distance = np.abs(place - np.arange(len(self.cells))[:, None])
+        return np.where(distance < 1, np.cos(np.pi / 2 * distance) ** 2, 0)
+
     def between(self, low: Floats, high: Floats) -> Floats:
         ends = np.interp([low, high], self.frequency, self.below)
         return ends[1] - ends[0]
@@ -90,12 +96,13 @@ class Grid:
 
     @classmethod
     def bins(cls, noise: Weight, span: Span) -> "Grid":
-        """Evenly spaced within each cell."""
-        spacing = np.minimum(1 / span.at(noise.cells[:-1], noise.f_low), np.diff(noise.cells) / 4)
-        step = 2.0 ** math.floor(math.log2(spacing.min()))
-        ends, strides = np.ceil(noise.cells / step).astype(int), (spacing / step).astype(int)
-        parts = map(np.arange, ends[:-1] + strides // 2, ends[1:], strides)
-        return cls(noise, step, np.concatenate(list(parts)))
+        """Within each cell, the multiples of the power of two that is nearest to its spacing."""
+        spacing = np.minimum(1 / span.at(noise.cells[:-1], noise.f_low), np.diff(noise.cells) / 6)
+        spacing = 2 ** np.rint(np.log2(spacing))
+        first, last = np.ceil(noise.cells[:-1] / spacing), np.ceil(noise.cells[1:] / spacing)
+        strides = (spacing / spacing[0]).astype(int)
+        parts = map(np.arange, first.astype(int) * strides, last.astype(int) * strides, strides)
+        return cls(noise, float(spacing[0]), np.concatenate(list(parts)))
 
     @classmethod
     def nodes(cls, noise: Weight, frequency: Floats, span: Floats) -> "Grid":

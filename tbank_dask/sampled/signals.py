@@ -23,6 +23,13 @@ def antenna_pattern(
     return -along * cos - across * sin, along * sin - across * cos
 
 
+def response(signals: Binaries) -> Floats:
+    """The size of the leading mode, against that of one face on and overhead."""
+    plus, cross = antenna_pattern(signals.longitude, signals.latitude, signals.polarization)
+    cosine = np.cos(signals.inclination)
+    return np.asarray(np.hypot(plus * (1 + cosine**2) / 2, cross * cosine))
+
+
 def signals_of(table: Binaries, f_low: float, use_sky_location: bool) -> list[Signal]:
     """With no sky location both of its angles are 0, as in `pycbc_banksim`."""
     sky = (table.longitude, table.latitude) if use_sky_location else np.zeros((2, len(table)))

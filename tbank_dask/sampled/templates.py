@@ -104,15 +104,6 @@ class TemplateSource:
         lower = np.linalg.cholesky(gram + identity * np.where(real, 1e-13, 1)[:, None])
         return np.asarray(np.linalg.solve(lower, identity * scale[:, None]), complex)
 
-    def squared_match(self, real: Floats, imaginary: Floats) -> Floats:
-        """From a signal's overlaps with a template's filters, which lie along the second axis."""
-        power = np.einsum("ij...,ij...->i...", real, real)
-        turned = np.einsum("ij...,ij...->i...", imaginary, imaginary)
-        if self.kind != SKY_MAX:
-            return np.asarray(power + turned)
-        mixed = 2 * np.einsum("ij...,ij...->i...", real, imaginary)
-        return np.asarray((power + turned + np.sqrt((power - turned) ** 2 + mixed**2)) / 2)
-
     def aligned(self, templates: Binaries, frequency: Floats) -> Complexes:
         """Face on, of any scale, zero beyond each template's end but not yet cut at its start."""
         names = templates.approximant

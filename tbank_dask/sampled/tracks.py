@@ -11,11 +11,13 @@ import numpy as np
 from scipy.interpolate import CubicSpline, PPoly
 
 from tbank_dask.numerics.arrays import Bools, Floats, Ints
+from tbank_dask.physics.binaries.chirp_times import SOLAR_MASS_SECONDS
 from tbank_dask.physics.binaries.parameters import MOST_HARMONICS
 from tbank_dask.physics.binaries.table import Binaries
 from tbank_dask.physics.models import harmonics
 from tbank_dask.physics.models.signals import signal_model
 from tbank_dask.sampled.grid import Weight
+from tbank_dask.sampled.signals import chirp_time
 from tbank_dask.sampled.templates import ALIGNED, TemplateSource
 from tbank_dask.settings.values import HARMONICS
 
@@ -94,18 +96,21 @@ class Tracks:
         variance = self.share @ nodes**2 - (self.share @ nodes) ** 2
         return float(np.sqrt(max(variance.max(), (nodes[1] - nodes[0]) ** 2)))
 
-    def fitted(self, noise: Weight) -> tuple[Floats, Floats]:
+    def fitted(self, noise: Weight, *, shifted: bool = True) -> tuple[Floats, Floats]:
         """Each one's offset in time from their mean, and coordinates in which like ones are near.
 
-        The offset fits its phase best. A distance is in radians of what that fit leaves.
+        The offset fits its phase best, and a distance is in radians of what that fit leaves. No one
+        offset fits several harmonics, which meet at the merger, so those have none. Nor has any
+        that is not to be `shifted`.
         """
         nodes, share = track_nodes(noise), self.share.mean(axis=0, dtype=float)
         root = np.sqrt(share)
         phase = 2 * np.pi * root[:, None] * cycles(noise, np.eye(len(nodes)), nodes)
-        shifts = np.column_stack([root, 2 * np.pi * nodes * root])
+        single = self.spread.shape[1] == 1
+        shifts = np.column_stack([root, 2 * np.pi * nodes * root * single * shifted])
         fit = np.linalg.lstsq(shifts, phase, rcond=None)[0]
         left, time = (phase - shifts @ fit).T, self.time - self.time.mean(axis=0, dtype=float)
-        parts = [time] if self.spread.shape[1] == 1 else [time, self.spread]
+        parts = [time] if single else [time, self.spread]
         return time @ fit[1], np.hstack([part @ left for part in parts])
 
 
@@ -148,3 +153,18 @@ def halves(coordinates: Floats) -> tuple[Ints, Ints]:
     widest = np.linalg.eigh(centred.T @ centred)[1][:, -1]
     order = np.argsort(centred @ widest, kind="stable")
     return order[: len(order) // 2], order[len(order) // 2 :]
+
+
+def rough_cycles(binaries: Binaries, f_low: float) -> Floats:
+    """Frequency times the chirp time to 1.5PN order, at three low frequencies. It needs no LAL."""
+    mass1, mass2, spin1, spin2 = binaries.parameters.T[:, :, None]
+    total, frequency = mass1 + mass2, f_low * np.array([1.5, 2.5, 4.0])
+    eta, velocity = (
+        mass1 * mass2 / total**2,
+        np.cbrt(np.pi * SOLAR_MASS_SECONDS * total * frequency),
+    )
+    beta = sum((113 * (m / total) ** 2 + 75 * eta) * s for m, s in ((mass1, spin1), (mass2, spin2)))
+    series = (
+        1 + (743 / 252 + 11 / 3 * eta) * velocity**2 + (2 * beta / 15 - 6.4 * np.pi) * velocity**3
+    )
+    return np.asarray(frequency * chirp_time(mass1, mass2, frequency) * series)

@@ -122,13 +122,13 @@ def test_a_bank_in_many_slabs_gives_the_same_matches(monkeypatch):
 
 
 def test_most_templates_are_ruled_out_unseen(monkeypatch):
-    pairs, peaks = [], subspaces.Subspace._leaf_peaks
+    pairs, enter = [], subspaces.enter
 
-    def counted(self, source, samples, *more):
-        pairs.append(len(np.unique(samples.signal)) * len(self.templates))
-        return peaks(self, source, samples, *more)
+    def counted(found, overlaps, signal, *more):
+        pairs.append(len(np.unique(signal)) * overlaps.shape[-1])
+        enter(found, overlaps, signal, *more)
 
-    monkeypatch.setattr(subspaces.Subspace, "_leaf_peaks", counted)
+    monkeypatch.setattr(subspaces, "enter", counted)
     bank = aligned(4000, (3, 8), (3, 5))
     found = review(settings_for(), bank, bank[:20], "IMRPhenomXAS")
     assert found.template.tolist() == list(range(20))

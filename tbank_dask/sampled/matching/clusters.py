@@ -24,13 +24,15 @@ STRETCH = 8  # samples in time that are ruled in or out together
 class Tube:
     """Some templates' filters pass each node from `early` to `late` seconds after `track`.
 
-    `amplitude` is the most that any has in each cell. Matches are sampled each `step` seconds.
+    `amplitude` is the most that any has in each of the noise's windows, and `edge` the greatest of
+    their tracks'. Matches are sampled each `step` seconds.
     """
 
     track: Floats
     early: Floats
     late: Floats
     amplitude: Floats
+    edge: float
     step: float
 
     @classmethod
@@ -40,13 +42,12 @@ class Tube:
         offset = tracks.time - (track if shift is None else track + shift[:, None])
         early = (offset - tracks.spread).min(axis=0, where=counted, initial=0)
         late = (offset + tracks.spread).max(axis=0, where=counted, initial=0)
-        share = tracks.share
-        cells = share[:, 1::2] + (share[:, :-1:2] + share[:, 2::2]) / 2
-        cells[:, [0, -1]] += share[:, [0, -1]] / 2
-        # Several harmonics may add up in any cell. An edge may lie anywhere between two nodes.
-        most = cells.max(axis=0) if tracks.spread.shape[1] == 1 else np.ones(cells.shape[1])
-        most += tracks.edge.max() * np.log(noise.cells[1] / noise.cells[0]) / 2
-        return cls(track, early, late, np.sqrt(most), TIME_STEP / tracks.bandwidth(noise))
+        windows = noise.windows(track_nodes(noise))
+        # Several harmonics may add up in any window. An edge may lie anywhere between two nodes.
+        single, edge = tracks.spread.shape[1] == 1, float(tracks.edge.max())
+        most = (tracks.share @ windows.T).max(axis=0) if single else np.ones(len(windows))
+        most += edge * np.log(noise.cells[1] / noise.cells[0]) / 2
+        return cls(track, early, late, np.sqrt(most), edge, TIME_STEP / tracks.bandwidth(noise))
 
     def sampling_loss(self, sample_rate: float | None) -> float:
         """The most that whole samples take from a match."""

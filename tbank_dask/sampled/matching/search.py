@@ -12,14 +12,15 @@ from tbank_dask.sampled.grid import Complexes, Grid, Span
 from tbank_dask.sampled.matching.clusters import Cluster
 from tbank_dask.sampled.matching.exact import exact_matches
 from tbank_dask.sampled.matching.screen import Screen
+from tbank_dask.sampled.matching.shortlist import Shortlist
 from tbank_dask.sampled.matching.slab import Slab, SlabFilters
-from tbank_dask.sampled.matching.subspaces import Peaks
 from tbank_dask.sampled.signals import SignalSource
 from tbank_dask.sampled.templates import TemplateSource
 
 KEPT_SLABS = 64  # by a process, from one task to the next; each takes a few MB
 SPARED = 0.0005  # a template that could win only by less is not made
 RUNNERS_UP = 0.15  # where several templates are wanted, those further under the best are not
+FINALISTS = 48  # for each signal, beyond those that are wanted
 EXACT_STEPS = 4  # in a step of the estimates
 SIGNAL_VALUES = 1 << 20  # on the bins, at once
 
@@ -39,9 +40,7 @@ class Problem:
 
     def filters(self, slab: Slab, leaf: Cluster) -> SlabFilters:
         made = self._made.pop(slab.first, None)
-        made = self._made[slab.first] = made or SlabFilters.of(
-            self.templates, slab.templates, leaf.tube
-        )
+        made = self._made[slab.first] = made or SlabFilters.of(self.templates, slab, leaf.tube)
         for first in list(self._made)[:-KEPT_SLABS]:
             self._made.pop(first, None)
         return made
@@ -96,11 +95,6 @@ def search(problem: Problem, batch: Batch) -> Found:
     return Found(match, template, sigma, failure, unsearched)
 
 
-def ranks(signal: Ints) -> Ints:
-    """Each row's place among those of its signal, where the signals rise."""
-    return np.arange(len(signal)) - np.searchsorted(signal, signal)
-
-
 class _Search:
     """`highest` is the match that each signal's estimates so far promise."""
 
@@ -112,40 +106,40 @@ class _Search:
         self.slabs = {slab.first: slab for slab in batch.slabs}
         self.runners_up = RUNNERS_UP * (problem.count > 1)
         self.highest = known.copy()
-        self._peaks: dict[Cluster, list[Peaks]] = {}
+        self.found = Shortlist.empty(known, problem.count + FINALISTS, problem.templates.size)
+        self._searched: dict[int, Cluster] = {}
         self._elsewhere: list[Floats] = []  # signal, slab, bound
 
     def estimate(self, signals: Ints) -> None:
-        for level in self.batch.levels:
-            self._descend(self.problem.tree, signals, level)
+        """First at the time of their own merger, which is quick and most often gives the best."""
+        tree, levels = self.problem.tree, self.batch.levels
+        self._descend(tree, signals, levels[0], at_merger=True)
+        for level in levels:
+            self._descend(tree, signals, level)
             signals = signals[self.highest[signals] < level]
 
     def best(self) -> tuple[Floats, Ints]:
         """Exact matches, of the likeliest templates first, until no other can win."""
-        count, leaves = self.problem.count, list(self._peaks)
-        parts = [Peaks.join(self._peaks[leaf], self.problem.templates.size) for leaf in leaves]
-        parts = [part.highest() for part in parts]
-        peaks = Peaks.join(parts, self.problem.templates.size)
-        slab = np.repeat(np.arange(len(leaves)), [len(part.signal) for part in parts])
-        order = np.lexsort((-peaks.match[:, -1], peaks.signal))
-        peaks, slab = peaks.at(order), slab[order]
-        tolerance = np.array([self._filters(leaf).tolerance for leaf in leaves])[slab]
-        promised, rank = peaks.match[:, -1] + tolerance - SPARED, ranks(peaks.signal)
-        exact, row = np.zeros(len(slab)), np.full(len(slab), -1)
-        match = np.zeros((len(self.weighted), count))
-        template, most = np.full(match.shape, -1), count
+        count, order = self.problem.count, np.argsort(-self.found.match[..., -1], kind="stable")
+        rows = np.arange(len(order))[:, None]
+        place, step = self.found.template[rows, order], self.found.step[rows, order]
+        estimate = self.found.match[rows, order, -1]
+        leaves = [self._searched[first] for first in sorted(self._searched)]
+        inside = [(leaf.first <= place) & (place < leaf.last) for leaf in leaves]
+        for leaf, own in zip(leaves, inside, strict=True):
+            estimate[own] += self._filters(leaf).tolerance - SPARED
+        match, row, most = np.zeros(place.shape), np.full(place.shape, -1), count
         while True:
-            least = np.maximum(match[:, -1], self.known - self.runners_up)[peaks.signal]
-            if not (wanted := (row < 0) & (promised > least)).any():
-                return match, template
-            wanted &= rank < most
-            for number in np.unique(slab[wanted]):
-                own = np.flatnonzero(wanted & (slab == number))
-                exact[own] = self._exact(leaves[number], peaks.at(own))
-                row[own] = self.slabs[leaves[number].first].rows[peaks.template[own]]
-            order = np.lexsort((-exact, peaks.signal))[rank < count]
-            match[peaks.signal[order], rank[rank < count]] = exact[order]
-            template[peaks.signal[order], rank[rank < count]] = row[order]
+            least = np.maximum(np.sort(match)[:, -count], self.known - self.runners_up)
+            if not (wanted := (row < 0) & (estimate > least[:, None])).any():
+                order = np.argsort(-match, kind="stable")[:, :count]
+                return match[rows, order], row[rows, order]
+            wanted[:, most:] = False
+            for leaf, own in zip(leaves, inside, strict=True):
+                pairs = np.nonzero(wanted & own)
+                template = place[pairs] - leaf.first
+                match[pairs] = self._exact(leaf, pairs[0], template, step[pairs])
+                row[pairs] = self.slabs[leaf.first].rows[template]
             most *= 4
 
     def unsearched(self, first_signal: int) -> Ints:
@@ -155,22 +149,23 @@ class _Search:
         pairs[:, 0] += first_signal
         return np.unique(pairs, axis=0)
 
-    def _descend(self, cluster: Cluster, signals: Ints, level: float) -> None:
+    def _descend(
+        self, cluster: Cluster, signals: Ints, level: float, *, at_merger: bool = False
+    ) -> None:
         held = any(cluster.first <= first < cluster.last for first in self.slabs)
         if not len(signals) or not (held or self.batch.known is None):
             return
-        bounds = self.screen.bounds(signals, cluster.tube)
+        stretches = np.array([-1, 0]) if at_merger else self.screen.stretches(cluster.tube)
+        bounds = self.screen.bounds(signals, cluster.tube, stretches)
         passed = bounds >= np.maximum(self.highest[signals, None], level) - self.runners_up
         going = passed.any(axis=1)
         for child in cluster.children:
-            self._descend(child, signals[going], level)
+            self._descend(child, signals[going], level, at_merger=at_merger)
         if cluster.children or not going.any():
             return
         if held:
             row, stretch = np.nonzero(passed)
-            self._estimate(
-                cluster, signals[row], self.screen.stretches(cluster.tube)[stretch], level
-            )
+            self._estimate(cluster, signals[row], stretches[stretch], level)
         else:
             columns = signals, np.full(len(signals), cluster.first), bounds.max(axis=1)
             self._elsewhere.append(np.column_stack(columns)[going])
@@ -179,23 +174,23 @@ class _Search:
         filters, source = self._filters(leaf), self.problem.templates
         loss = leaf.tube.sampling_loss(self.problem.sample_rate)
         margin = filters.tolerance + self.runners_up
-        floor = np.maximum(np.maximum(self.highest, level) - margin, 0).astype(np.float32)
+        self.found.floor[:] = np.maximum(np.maximum(self.highest, level) - margin, 0)
         for samples in filters.samples(self.bins, self.weighted, signal, stretch):
-            found = filters.subspace.peaks(source, samples, floor, margin + loss)
-            peaks = Peaks.join(list(found), source.size)
-            peaks = peaks.at(np.flatnonzero(peaks.match[:, -1] >= floor[peaks.signal]))
-            self._peaks.setdefault(leaf, []).append(peaks)
-            np.maximum.at(self.highest, peaks.signal, peaks.match[:, -1] - loss)
+            filters.subspace.search(source, samples, self.found, margin + loss)
+        self.highest, self._searched[leaf.first] = (
+            np.maximum(self.highest, self.found.best - loss),
+            leaf,
+        )
 
-    def _exact(self, leaf: Cluster, peaks: Peaks) -> Floats:
+    def _exact(self, leaf: Cluster, signal: Ints, template: Ints, steps: Floats) -> Floats:
         rate, step = self.problem.sample_rate, leaf.tube.step
-        time = step * peaks.step - self._filters(leaf).shift[peaks.template]
+        time = step * steps.astype(float) - self._filters(leaf).shift[template]
         return exact_matches(
             self.problem.templates,
             self.slabs[leaf.first].templates,
             self.bins,
             self.weighted,
-            (peaks.signal, peaks.template, time),
+            (signal, template, time),
             1 / rate if rate else step / EXACT_STEPS,
             whole_steps=rate is not None,
         )

@@ -13,7 +13,9 @@ from tbank_dask.sampled.matching.subspaces import Samples, Subspace
 from tbank_dask.sampled.templates import TemplateSource
 from tbank_dask.sampled.tracks import Tracks, cycles
 
-TOLERANCE = 0.003  # between the estimates of two templates, if neither starts or ends abruptly
+# An estimate is this near the match, if the template neither starts nor ends abruptly. Most of that
+# is from the little power at frequencies too high for the samples in time.
+TOLERANCE = 0.012
 SAMPLE_VALUES = 1 << 22  # at once: 32 MB
 
 
@@ -37,14 +39,15 @@ class SlabFilters:
     tolerance: float
 
     @classmethod
-    def of(cls, source: TemplateSource, templates: Binaries, tube: Tube) -> "SlabFilters":
-        tracks, nodes = Tracks.of(source, templates), tube.nodes(source.noise)
-        shift, coordinates = tracks.fitted(source.noise)
+    def of(cls, source: TemplateSource, slab: Slab, tube: Tube) -> "SlabFilters":
+        templates, nodes = slab.templates, tube.nodes(source.noise)
+        shift, coordinates = Tracks.of(source, templates).fitted(source.noise)
         phase = cycles(source.noise, tube.track, nodes.frequency) + np.outer(shift, nodes.frequency)
         filters = source.filters(templates, nodes)
         filters *= (phasors(phase) * nodes.whitening)[:, None]
-        tolerance = TOLERANCE + float(tracks.edge.max()) / NODES_AN_E_FOLD
-        return cls(tube, nodes, shift, Subspace.of(filters, coordinates), tolerance)
+        tolerance = TOLERANCE + tube.edge / NODES_AN_E_FOLD
+        subspace = Subspace.of(filters, coordinates, slab.first + np.arange(len(templates)))
+        return cls(tube, nodes, shift, subspace, tolerance)
 
     def samples(
         self, bins: Grid, weighted: Complexes, signal: Ints, stretch: Ints

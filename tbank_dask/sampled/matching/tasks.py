@@ -3,22 +3,19 @@
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 from scipy.spatial import KDTree
 
 from tbank_dask.numerics.arrays import Floats, Ints, batches
 from tbank_dask.numerics.runner import Runner
-from tbank_dask.physics.binaries.chirp_times import SOLAR_MASS_SECONDS
 from tbank_dask.physics.binaries.table import Binaries
 from tbank_dask.sampled.grid import Span
 from tbank_dask.sampled.matching.clusters import Cluster, grow
 from tbank_dask.sampled.matching.search import Batch, Found, Problem
 from tbank_dask.sampled.matching.slab import Slab
-from tbank_dask.sampled.signals import chirp_time
 from tbank_dask.sampled.templates import TemplateSource
-from tbank_dask.sampled.tracks import Tracks
+from tbank_dask.sampled.tracks import Tracks, rough_cycles
 
 TASK_SLABS, TRACKS_A_TASK, TASK_SIGNALS = 16, 8192, 1024
 TASK_SIGNALS_IN_TIME = 64  # since a time-domain model may take seconds for each
@@ -28,12 +25,11 @@ Task = tuple[Ints, Batch]  # the rows of its signals, and the batch
 
 @dataclass(frozen=True, eq=False)
 class CutBank:
-    """The leaves of `tree` are the `slabs`. `edge` is the greatest of the tracks'."""
+    """The leaves of `tree` are the `slabs`."""
 
     tree: Cluster
     slabs: list[Slab]
     f_low: float
-    edge: float
     longest: float  # chirp time from `f_low`
 
     @classmethod
@@ -44,7 +40,7 @@ class CutBank:
         members = ((leaf.first, order[leaf.first : leaf.last]) for leaf in tree.leaves())
         slabs = [Slab(first, rows, bank[rows]) for first, rows in members]
         longest = float(np.ptp(tracks.time, axis=1).max())
-        return cls(tree, slabs, source.noise.f_low, float(tracks.edge.max()), longest)
+        return cls(tree, slabs, source.noise.f_low, longest)
 
     def first_round(
         self,
@@ -60,8 +56,10 @@ class CutBank:
         """
         in_time = any(problem.signals.model(name).in_time for name in signals.model_counts())
         most = TASK_SIGNALS_IN_TIME if in_time else TASK_SIGNALS
-        seconds, steady = spans[chosen].T
-        kinds = np.column_stack([np.log2(seconds * self.f_low + steady).astype(int), steady])
+        (seconds, steady), lowest = spans[chosen].T, np.array(self.f_low)
+        kinds = np.column_stack(
+            [np.rint(np.log2(Span(seconds, steady).at(lowest, self.f_low))), steady]
+        )
         kind = np.unique(-kinds, axis=0, return_inverse=True)[1].ravel()
         numbers = np.arange(len(self.slabs))[:, None]
         for rows in (chosen[kind == each] for each in np.unique(kind)):
@@ -91,30 +89,15 @@ class CutBank:
         if len(self.slabs) <= TASK_SLABS:
             return np.zeros(len(rows), int)
         parts = (signals[rows[part]] for part in batches(len(rows), TRACKS_A_TASK))
-        nearest = [self._neighbours.query(_rough_cycles(part, self.f_low))[1] for part in parts]
+        nearest = [self._neighbours.query(rough_cycles(part, self.f_low))[1] for part in parts]
         firsts = [slab.first for slab in self.slabs]
         return np.searchsorted(firsts, np.concatenate(nearest), side="right") - 1
 
     @cached_property
     def _neighbours(self) -> KDTree:
-        points = np.concatenate([_rough_cycles(slab.templates, self.f_low) for slab in self.slabs])
+        points = np.concatenate([rough_cycles(slab.templates, self.f_low) for slab in self.slabs])
         return KDTree(points, balanced_tree=False)
 
 
 def tracks_of(source: TemplateSource, templates: Binaries) -> Tracks:
     return Tracks.of(source, templates)
-
-
-def _rough_cycles(binaries: Binaries, f_low: float) -> Any:
-    """Frequency times the chirp time to 1.5PN order, at three low frequencies."""
-    mass1, mass2, spin1, spin2 = binaries.parameters.T[:, :, None]
-    total, frequency = mass1 + mass2, f_low * np.array([1.5, 2.5, 4.0])
-    eta, velocity = (
-        mass1 * mass2 / total**2,
-        np.cbrt(np.pi * SOLAR_MASS_SECONDS * total * frequency),
-    )
-    beta = sum((113 * (m / total) ** 2 + 75 * eta) * s for m, s in ((mass1, spin1), (mass2, spin2)))
-    series = (
-        1 + (743 / 252 + 11 / 3 * eta) * velocity**2 + (2 * beta / 15 - 6.4 * np.pi) * velocity**3
-    )
-    return frequency * chirp_time(mass1, mass2, frequency) * series

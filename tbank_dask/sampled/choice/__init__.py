@@ -1,0 +1,1 @@
+"""Templates chosen from candidates, to cover drawn or listed signals."""
