@@ -27,7 +27,7 @@ paper: .venv/has-plot
 	$(BIN)/python workflows/paper_tables.py
 
 benchmark: .venv/has-peers
-	$(BIN)/python -m benchmarks $(ARGS)
+	$(BIN)/python -m benchmarks $(or $(ARGS),jobs)
 
 # SGNL needs PyTorch, which takes several GB, so it has an environment of its own.
 sgnl: $(SGNL_VENV)/has-sgnl

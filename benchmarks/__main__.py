@@ -4,11 +4,11 @@ import argparse
 import sys
 from collections.abc import Sequence
 
-from benchmarks.commands import commit, flags, matching, meter, peers, record, replay, sweep
+from benchmarks.commands import commit, flags, jobs, matching, meter, peers, record, replay, sweep
 from benchmarks.meter import CommandFailed
 from tbank_dask import InputError, RunError
 
-COMMANDS = (commit, peers, matching, sweep, record, replay, meter, flags)
+COMMANDS = (jobs, commit, peers, matching, sweep, record, replay, meter, flags)
 
 
 def main(words: Sequence[str] | None = None) -> int:

@@ -50,6 +50,8 @@ SPIN_CASES: dict[str, dict[str, Any]] = {
     "spin_nsbh": {**SPIN, **_masses((9, 10), (1.9, 2)), "max_bh_spin_mag": 0.9},
     "spin_bbh": {**BLACK_HOLES, **_masses((10, 100), (10, 100))},
     "spin_light": {**BLACK_HOLES, **_masses((5, 20), (5, 20))},
+    # The merger is in the band at high mass ratios, where no surrogate fits.
+    "spin_unequal": {**BLACK_HOLES, **_masses((40, 90), (4, 5))},
     "o4_tenth": {**O4, "min_chirp_mass": 2.3, "max_chirp_mass": 2.65},
     # Its face of the heaviest chirp mass holds narrow holes, which a search easily misses.
     "o4_hole": {**O4_WHOLE_BAND, "min_chirp_mass": 3.3, "max_chirp_mass": 3.52},

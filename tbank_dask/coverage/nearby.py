@@ -26,10 +26,10 @@ from tbank_dask.records import Sample, Verdict
 from tbank_dask.settings import Settings
 
 # For a region, and for listed signals. In a smaller bank the sample costs much of what it can save.
-LEAST_BANK, LEAST_FOR_LISTED = 50_000, 6000
+LEAST_BANK, LEAST_FOR_LISTED = 50_000, 1500
 MOST_SHARE = 0.5  # of the bank; with more in doubt, making them twice costs more than it saves
 CELLS, TEMPLATES_PER_CELL = 256, 1500  # at most so many; and in a bank that has fewer
-EVEN_SAMPLE, DEGREE = 1000, 3
+EVEN_SAMPLE, SAMPLED_SHARE, DEGREE = 1000, 0.15, 3  # at most so many, and this share of the bank
 ERROR_MARGIN = 1.0  # of the spread of a cell's errors, to either side
 SIGNALS, SIGNAL_MARGIN = 2000, 0.1  # of each population; and of the spread of their times
 # Far apart, the match falls as the inverse root of the phase. This many radians leave about 0.5.
@@ -205,7 +205,8 @@ def _terms(variables: Floats) -> Floats:
 
 def _sample(templates: Binaries, cell: Ints) -> Ints:
     """Rows spread evenly, and in each cell those with the least and the greatest of each trait."""
-    even = np.linspace(0, len(cell) - 1, EVEN_SAMPLE).astype(int)
+    count = min(EVEN_SAMPLE, int(SAMPLED_SHARE * len(cell)))
+    even = np.linspace(0, len(cell) - 1, count).astype(int)
     rows = np.concatenate([b.start + _extremes(templates[b], cell[b]) for b in blocks(len(cell))])
     return np.union1d(even, rows[_extremes(templates[rows], cell[rows])])
 

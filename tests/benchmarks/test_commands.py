@@ -30,6 +30,13 @@ def test_banksim_is_given_the_waveforms_that_we_match(last_table):
     assert float(row["Difference"]) < 0.001
 
 
+def test_a_job_is_timed_as_a_command_and_as_a_call(last_table):
+    build, info, templates = last_table("jobs --up-to tiny --only info")
+    assert (build["Job"], info["Job"]) == ("build", "info")
+    assert float(build["Python: CPU, s"]) > 0 and float(info["Command: CPU, s"]) > 0
+    assert 200 < int(templates["Job"].split()[1]) < 400
+
+
 def test_a_missing_curve_is_refused_before_anything_runs(capsys, tmp_path):
     assert main(["peers", "tiny", "thin", "--curves", str(tmp_path)]) == 2
     printed = capsys.readouterr()
