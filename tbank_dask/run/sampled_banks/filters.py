@@ -30,4 +30,5 @@ def filters_of(bank: Bank | CutBank, row: int, frequencies: Any, noise: Any) -> 
         end = final_frequencies(template, at_isco, settings.f_upper)[:]
         template = template.with_columns(f_final=end).with_model(INSPIRAL)
     curve = bank.noise if noise is None else noise_from(noise, settings)
-    return filters_at(settings, curve, template, frequency)
+    rising, places = np.unique(frequency, return_inverse=True)
+    return filters_at(settings, curve, template, rising)[:, places]
