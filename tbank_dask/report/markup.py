@@ -77,11 +77,8 @@ def page(summary: BankSummary, notes: Iterable[str], sections: Sequence[Section]
 
 
 def check_page(summary: CheckSummary, sections: Sequence[Section]) -> str:
-    version = summary["version"]
-    name = summary["bank_file"] or ("a bank" if version is None else f"version {version}")
     return _page(
-        f"Check of {name}: {wording.counted(summary['templates'], 'template')} at minimal match "
-        f"{wording.describe_min_match(summary['settings'])}",
+        wording.check_title(summary),
         _banner(wording.verdict_banner(summary)),
         wording.verdict_rows(summary),
         summary["notes"],

@@ -277,6 +277,14 @@ def describe_check(summary: BankSummary) -> str:
     )
 
 
+def check_title(summary: CheckSummary) -> str:
+    """Of the page, whose banner has the verdict."""
+    version = summary["version"]
+    name = summary["bank_file"] or ("a bank" if version is None else f"version {version}")
+    size = counted(summary["templates"], "template") + _with_filters(summary)
+    return f"Check of {name}: {size} at minimal match {describe_min_match(summary['settings'])}"
+
+
 def verdict_title(summary: CheckSummary) -> str:
     outcome, allowed = "Passed" if summary["passed"] else "Failed", summary["max_share_below"]
     shares = f" ({percent(summary['share_below'])}; {percent(allowed)} allowed)" if allowed else ""

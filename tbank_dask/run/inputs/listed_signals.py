@@ -94,6 +94,10 @@ def signals_to_cover(settings: Settings) -> tuple[Binaries, list[str]]:
         notes = [
             f"{name} names no model, so its signals are {model}. --signal-approximant sets it."
         ]
+    if file.weight is not None:
+        notes.append(
+            f"A build ignores the weights of {name}. tbank verify --signal-file uses them."
+        )
     notes += check_signals(name, file, signals, settings, {})
     return signals, notes + signal_notes(name, file, sky=False)
 
