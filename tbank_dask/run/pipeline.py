@@ -8,7 +8,6 @@ from datetime import UTC, datetime
 from functools import partial
 from importlib import metadata
 
-import numpy as np
 from threadpoolctl import threadpool_limits
 
 from tbank_dask.coverage.geometry import Geometry
@@ -26,14 +25,14 @@ from tbank_dask.physics.binaries.chirp_times import ISCO_HZ_SOLAR_MASS
 from tbank_dask.physics.binaries.table import Binaries
 from tbank_dask.physics.merger import MERGER
 from tbank_dask.physics.noise import NoiseCurve
-from tbank_dask.physics.signal_physics import precessing, signal_physics, starts_late
+from tbank_dask.physics.signal_physics import signal_physics, starts_late
 from tbank_dask.plane.geometry import Plane
 from tbank_dask.records import Bank, Sample, Templates, Verdict, with_optimal_snr
 from tbank_dask.run.inputs.defaults import resolved, stated
 from tbank_dask.run.inputs.models import heaviest_model, merges, named, named_models
 from tbank_dask.run.mending import checked
 from tbank_dask.settings import Settings
-from tbank_dask.settings.values import GOALS, HARMONICS
+from tbank_dask.settings.values import GOALS
 from tbank_dask.version import __version__
 
 PACKAGES = ("numpy", "scipy", "dask", "distributed", "zarr")
@@ -77,8 +76,6 @@ def make_bank(
     geometry = geometry_of(settings, noise, listed=listed)
     times: dict[str, float] = {}
     timed = partial(_timed, times)
-    if kept is not None and settings.filter == HARMONICS:
-        kept = _with_aligned_orders(kept, settings, noise)
     placed = geometry.place(runner, timed, None if kept is None else kept.binaries)
     if kept is not None:
         kept = kept.with_columns(ellipse=geometry.ellipses(kept.binaries))
@@ -208,14 +205,6 @@ def check_size(settings: Settings, noise: NoiseCurve, listed: Binaries | None = 
             f"This bank would hold about {estimate:.2g} templates, over the limit of "
             f"{settings.max_templates:,}. {FEWER_TEMPLATES}"
         )
-
-
-def _with_aligned_orders(kept: Templates, settings: Settings, noise: NoiseCurve) -> Templates:
-    """An aligned template has one harmonic: the last, if its spins outweigh its orbit."""
-    from tbank_dask.sampled.templates import better_order
-
-    order = better_order(settings, noise, kept.binaries)
-    return kept.with_columns(reverse_flag=np.where(precessing(kept), kept.reverse_flag, order))
 
 
 def _require_within_limit(templates: int, settings: Settings) -> None:

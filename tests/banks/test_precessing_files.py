@@ -74,6 +74,7 @@ def test_pycbc_makes_the_filters_that_were_checked(suffix, tmp_path):
 def test_the_harmonic_search_s_file(tmp_path):
     bank = made_up("harmonics", max_harmonics=5, max_duration=0.3)
     still = dict.fromkeys(SPINS[3:], 0.0)
+    still |= {name: bank.templates.column(name) * (np.arange(12) > 0) for name in SPINS[:2]}
     bank = replace(bank, templates=bank.templates.with_columns(**still))
     with pytest.warns(UserWarning) as notes:
         (path,) = export(bank, tmp_path / "bank.hdf")
@@ -87,7 +88,8 @@ def test_the_harmonic_search_s_file(tmp_path):
         assert needed | {"num_comps", "reverse_flag"} <= set(file.attrs["parameters"]) == set(file)
         assert file["num_comps"].dtype.kind == file["reverse_flag"].dtype.kind == "i"
         sizes = np.linalg.norm([file[name][:].astype(np.float32) for name in SPINS[3:]], axis=0)
-        assert ((sizes > 0) & (sizes < 1e-6)).all()
+        assert ((sizes > 0) & (sizes < 1e-4)).all()
+        assert 0 < file["spin1x"][0] < 1e-4  # the search needs a tilt, which this one lacked
     with pytest.raises(InputError, match="XML has no columns for num_comps"):
         export(bank, tmp_path / "bank.xml")
 

@@ -18,6 +18,8 @@ from tbank_dask.io.banks.writing.writers import write_table
 from tbank_dask.io.files.run_file import make_run
 from tbank_dask.io.store.versions import Store
 from tbank_dask.numerics.runner import InProcess
+from tbank_dask.physics.binaries.table import Binaries
+from tbank_dask.run.inputs.seed_bank import load_seed_bank
 from tbank_dask.watch.decision import check_setup, tick
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
@@ -98,6 +100,13 @@ def test_an_aligned_seed_bank_is_kept_with_one_harmonic_and_its_hashes(tmp_path)
     assert (exported.num_comps[: len(seeds)] == 1).all() and set(exported.approximant) == {XP}
     with pytest.raises(InputError, match="Give --filter"):
         build(Settings(**RUN), seed_bank=bank)
+
+
+def test_an_aligned_seed_s_harmonic_is_the_last_if_its_spin_outweighs_its_orbit(tmp_path):
+    """At 25 Hz the orbit's angular momentum is that of a spin of 0.70."""
+    seeds = Binaries.of([43.76] * 4, [7.5] * 4, spin1z=[0.5, -0.45, -0.65, -0.75])
+    run = RUN | {"f_low": 25, "filter": "harmonics", "seed_bank": saved(tmp_path / "s.csv", seeds)}
+    assert load_seed_bank(Settings(**run)).kept.reverse_flag.tolist() == [0, 0, 0, 1]
 
 
 def test_listed_signals_are_covered_stored_and_checked_again(tmp_path):

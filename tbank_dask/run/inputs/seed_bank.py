@@ -18,7 +18,12 @@ from tbank_dask.run.inputs.defaults import stated
 from tbank_dask.run.inputs.given_bank import given_bank, opened
 from tbank_dask.run.inputs.listed_signals import signals_to_cover
 from tbank_dask.run.inputs.recorded import column_notes
-from tbank_dask.run.sampled_banks.kinds import as_kind, check_filtered, stated_filter
+from tbank_dask.run.sampled_banks.kinds import (
+    as_kind,
+    check_filtered,
+    stated_filter,
+    with_aligned_orders,
+)
 from tbank_dask.settings import Settings
 from tbank_dask.settings.values import HARMONICS
 
@@ -75,12 +80,9 @@ def load_seed_bank(settings: Settings, bank: Bank | UncheckedBank | None = None)
             "precessing bank round it."
         )
     seeds = models.named(_unrounded(seeds, settings), made_with or "", settings.f_low)
-    if settings.filter == HARMONICS and (others := {*models.named_models(seeds)} - {PRECESSING}):
-        seeds = seeds.with_model(PRECESSING)
-        notes.append(
-            f"{name} has templates of {' and '.join(sorted(others))}. They become {PRECESSING}, "
-            "as the harmonic search needs."
-        )
+    if settings.filter == HARMONICS:
+        seeds, said = _as_harmonics(seeds, settings.f_low, name)
+        notes += said
     if settings.own_model is not None:
         seeds = _renamed(seeds, settings.own_model.name, "")
     if settings.model is None and not _fits_the_plane(seeds, settings):
@@ -114,6 +116,14 @@ def check_can_keep(settings: Settings, flag: str) -> None:
             f"{flag} adds templates at holes, which --method {settings.method} does not seek. "
             "Leave the method out."
         )
+
+
+def _as_harmonics(seeds: Binaries, f_low: float, name: str) -> tuple[Binaries, list[str]]:
+    seeds = with_aligned_orders(seeds, f_low)
+    if not (others := [each for each in models.named_models(seeds) if each != PRECESSING]):
+        return seeds, []
+    note = f"{name} has templates of {' and '.join(others)}. As harmonics they become {PRECESSING}."
+    return seeds.with_model(PRECESSING), [note]
 
 
 def _renamed(seeds: Binaries, old: str, new: str) -> Binaries:

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from tbank_dask.errors import InputError
+from tbank_dask.physics.binaries.chirp_times import SOLAR_MASS_SECONDS
 from tbank_dask.physics.binaries.parameters import MOST_HARMONICS
 from tbank_dask.physics.binaries.table import Binaries
 from tbank_dask.physics.models.names import PRECESSING
@@ -68,6 +69,20 @@ def as_kind(bank: GivenBank, kind: str, max_harmonics: int | None) -> Binaries:
         counts = np.where(tilted, max_harmonics or SEARCH_HARMONICS, 1)
     # The harmonic search takes spins at the start of its band, whatever a row says.
     return templates.with_columns(num_comps=counts, f_ref=None)
+
+
+def with_aligned_orders(templates: Binaries, f_low: float) -> Binaries:
+    """An aligned template's one harmonic is the last, if its spins outweigh its orbit at `f_low`.
+
+    The orbit's angular momentum is of first post-Newtonian order, as in the harmonic search.
+    """
+    mass1, mass2 = templates.mass1, templates.mass2
+    total = mass1 + mass2
+    eta, velocity = mass1 * mass2 / total**2, np.cbrt(np.pi * SOLAR_MASS_SECONDS * total * f_low)
+    orbit = eta / velocity * (1 + (3 / 2 + eta / 6) * velocity**2)
+    spins = (mass1**2 * templates.spin1z + mass2**2 * templates.spin2z) / total**2
+    order = np.where(precessing(templates), templates.reverse_flag, orbit + spins < 0)
+    return templates.with_columns(reverse_flag=order.astype(float))
 
 
 def check_filtered(templates: Binaries, kind: str | None, model: str, source: str) -> None:

@@ -7,13 +7,15 @@ from tbank_dask.io.banks.lazy import Columns
 from tbank_dask.io.banks.writing.outgoing import Outgoing, distinct
 from tbank_dask.physics.binaries.parameters import IN_PLANE_SPINS, OF_HARMONICS
 from tbank_dask.physics.models.names import PRECESSING
+from tbank_dask.physics.signal_physics import precessing
 from tbank_dask.settings.values import HARMONICS, SEARCH_HARMONICS, SKY_MAX
 
 OF_PRECESSION = (*(each.name for each in IN_PLANE_SPINS), "inclination", "coa_phase")
 # sbank and the harmonic search read these, which change no filter.
 IDLE_ANGLES = ("latitude", "longitude", "polarization")
-# The harmonic search's bank generator finds a spin's tilt by dividing by its size.
-LEAST_SPIN = 1e-9
+# The harmonic search's filters are NaN unless the orbit is tilted, and its bank generator finds a
+# spin's tilt by dividing by its size. This much of a spin along x serves both.
+LEAST_SPIN = 1e-5
 
 
 def check_format(out: Outgoing, kind: str) -> None:
@@ -41,7 +43,8 @@ def precessing_columns(out: Outgoing, columns: Columns, kind: str) -> Columns:
     found["num_comps"] = np.maximum(found["num_comps"], 1)
     for body in "12":
         x, y, z = ((columns | found)[f"spin{body}{axis}"][:] for axis in "xyz")
-        found[f"spin{body}z"] = np.where((x == 0) & (y == 0) & (z == 0), LEAST_SPIN, z)
+        lacking = ((x == 0) & (y == 0) & (z == 0)) | ~precessing(templates)
+        found[f"spin{body}x"] = np.where(lacking, LEAST_SPIN, x)
     return found
 
 
