@@ -6,7 +6,7 @@ from types import SimpleNamespace
 import h5py
 import numpy as np
 import pytest
-from precessing import BAND, SPINS, binaries, built, made_up
+from precessing import BAND, SPINS, binaries, built, little_effort, made_up  # noqa: F401
 from stored_banks import assert_same_arrays
 from test_searches import loudest, run_in_turn
 
@@ -15,7 +15,10 @@ from tbank_dask.io.banks.columns import distinct_hashes
 from tbank_dask.io.store.versions import Store
 from tbank_dask.run.inputs.bank_under_check import load_check
 
-pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
+pytestmark = [
+    pytest.mark.filterwarnings("ignore::UserWarning"),
+    pytest.mark.usefixtures("little_effort"),
+]
 
 PARAMETERS = ("mass1", "mass2", *SPINS, "inclination", "coa_phase")
 

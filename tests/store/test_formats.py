@@ -16,6 +16,7 @@ from stored_banks import assert_same_arrays, made_up_bank, spinning_bank, with_k
 
 from tbank_dask import OwnModel
 from tbank_dask.errors import InputError
+from tbank_dask.io.banks.writing.export import export_bank
 from tbank_dask.io.store.versions import Store
 
 DATA = Path(__file__).parents[1] / "data"
@@ -99,12 +100,12 @@ def read_whole(store, version):
     bank = Store(store).read(version)
     plain = zarr.open_group(store / f"versions/{version}", mode="r")
     for path, node in plain.members(max_depth=None):
-        if isinstance(node, zarr.Array) and path != "templates/approximant":
+        if isinstance(node, zarr.Array) and not path.endswith("/approximant"):
             if path.startswith("seeds/") and bank.seeds is None:
                 assert node.size == 0
             else:
                 np.testing.assert_array_equal(attrgetter(path.replace("/", "."))(bank), node[...])
-    assert bank.settings.to_dict().items() >= plain.attrs["settings"].items()
+    assert bank.settings.to_record().items() >= plain.attrs["settings"].items()
     return bank, plain.attrs
 
 
@@ -115,6 +116,21 @@ def test_a_store_of_format_2_opens_whole():
     for name in listed.dtype.names:
         np.testing.assert_array_equal(getattr(bank.templates, name), listed[name])
     assert bank.settings.model == stated["approximant"] == "IMRPhenomXAS"
+
+
+def test_a_precessing_store_of_format_4_opens_whole(tmp_path):
+    """As for format 2. The list is its first export, so the hashes must never change."""
+    bank, stated = read_whole(DATA / "format4.zarr", 3)
+    (path,) = export_bank(bank, tmp_path / "bank.csv")
+    first, now = (
+        np.genfromtxt(each, delimiter=",", names=True, dtype=None)
+        for each in (DATA / "format4.csv", path)
+    )
+    for name in ("mass1", "spin1x", "spin2y", "num_comps", "reverse_flag", "template_hash"):
+        np.testing.assert_array_equal(now[name], first[name])
+    figures = bank.summary()
+    assert stated["format_version"] == 4 and figures["signal_physics"]["spins"] == "precessing"
+    assert (figures["filter"], figures["filters"], figures["passed"]) == ("harmonics", 12, True)
 
 
 def test_a_store_of_format_3_opens_whole():

@@ -4,6 +4,7 @@ from dataclasses import replace
 from functools import cache
 
 import numpy as np
+import pytest
 from reviewing import turned
 from stored_banks import spinning_bank
 
@@ -11,6 +12,7 @@ from tbank_dask import Settings, build
 from tbank_dask.records import FIRST_STAGE, Sample
 from tbank_dask.records.placed import templates_at
 from tbank_dask.run.inputs.defaults import stated
+from tbank_dask.sampled.choice import one_tile
 
 XP = "IMRPhenomXP"
 BAND = {"psd_model": "aLIGO", "f_low": 30, "f_upper": 512}
@@ -23,6 +25,13 @@ def binaries(count):
     """Of the region, seen from any side. They lie at longitude and latitude 0."""
     drawn = turned(XP, count, (50, 52), (12, 13), (0.5, 0.5))
     return drawn.with_columns(longitude=None, latitude=None, polarization=None)
+
+
+@pytest.fixture
+def little_effort(monkeypatch):
+    """A rougher choice of templates, which the build's own check still holds to its goal."""
+    monkeypatch.setattr(one_tile, "FEWEST", 12)
+    monkeypatch.setattr(one_tile, "FOR_VOLUME", 100)
 
 
 @cache
