@@ -9,8 +9,9 @@ import pytest
 import real_processes as real
 from precessing import BAND, REGION, RUN, XP, binaries, built, little_effort, made_up  # noqa: F401
 from reviewing import aligned
+from stored_banks import spinning_bank
 
-from tbank_dask import InputError, Settings, build, export, open_bank, verify
+from tbank_dask import InputError, OwnModel, Settings, build, export, open_bank, verify
 from tbank_dask.io.banks.writing.writers import write_table
 from tbank_dask.io.files.run_file import make_run
 from tbank_dask.io.store.versions import Store
@@ -173,3 +174,15 @@ def test_a_template_s_filters_are_orthonormal_and_span_its_own_signal(kind):
     assert (np.abs(series[: 1 if kind == "sky-max" else 5]) ** 2).sum(axis=0).max() > 0.995
     with pytest.raises(InputError, match="row is 1000"):
         bank.filters(1000, frequency)
+
+
+def test_the_filter_of_an_own_model_has_unit_norm():
+    model = OwnModel("Falling", lambda frequency, **_: (1 + 1j) / frequency)
+    bank, frequency = spinning_bank(own_model=model), np.arange(1, 600, 1 / 32)
+    (found,) = bank.filters(0, frequency)
+    assert not found[(frequency < 30) | (frequency > 512)].any()
+    assert (found * frequency)[frequency == 40] == pytest.approx(
+        (found * frequency)[frequency == 80]
+    )
+    psd = np.interp(frequency, bank.noise.frequency, bank.noise.psd)
+    assert 4 / 32 * (np.abs(found) ** 2 / psd).sum() == pytest.approx(1, abs=1e-3)
