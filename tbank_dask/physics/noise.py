@@ -47,7 +47,16 @@ def aligo(frequency: Floats) -> Floats:
     )
 
 
-MODELS: dict[str, Callable[[Floats], Floats]] = {"Virgo": virgo, "aLIGO": aligo}
+def lisa(frequency: Floats) -> Floats:
+    """Averaged over the sky, without the Galaxy's binaries (Robson, Cornish and Liu 2019)."""
+    arm, x = 2.5e9, frequency / 19.09e-3  # metres; and the phase of light's time along an arm
+    optics = 1.5e-11**2 * (1 + (2e-3 / frequency) ** 4)
+    acceleration = 3e-15**2 * (1 + (4e-4 / frequency) ** 2) * (1 + (frequency / 8e-3) ** 4)
+    masses = 2 * (1 + np.cos(x) ** 2) * acceleration / (2 * np.pi * frequency) ** 4
+    return np.asarray(10 / (3 * arm**2) * (optics + masses) * (1 + 0.6 * x**2))
+
+
+MODELS: dict[str, Callable[[Floats], Floats]] = {"Virgo": virgo, "aLIGO": aligo, "LISA": lisa}
 
 
 def model_curve(name: str, f_low: float, f_upper: float) -> NoiseCurve:

@@ -41,7 +41,7 @@ def _further(text: str) -> Any:
 class Fields:
     """Each is the flag of the same name."""
 
-    psd_model: str | None = _option("noise", str, "Virgo, aLIGO, or a LALSuite model's name")
+    psd_model: str | None = _option("noise", str, "Virgo, aLIGO, LISA, or a LALSuite model's name")
     psd_file: str | None = _files("file of noise power, near 1e-46")
     asd_file: str | None = _files("file of noise amplitude, near 1e-23")
     strain_file: str | None = _files("file, folder or quoted glob of strain, as HDF5 or GWF")
