@@ -15,7 +15,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from tbank_dask.numerics import notices
+from tbank_dask.numerics import notices, usage
 
 Kernel = TypeVar("Kernel", bound=Callable[..., Any])
 COMPILING = "Compiling the numerical kernels, which takes about 20 s. Later runs reuse them."
@@ -83,6 +83,7 @@ def compiled(function: Kernel) -> Kernel:
     else:
         _notices.lines[kernel] = COMPILING
         _patch_cache(kernel)
+    kernel.compile = usage.readying_kernels()(kernel.compile)
     return kernel
 
 

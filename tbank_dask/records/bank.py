@@ -11,7 +11,7 @@ from tbank_dask.physics.binaries.table import Binaries
 from tbank_dask.physics.models.names import INSPIRAL
 from tbank_dask.physics.noise import NoiseCurve
 from tbank_dask.physics.signal_physics import signal_physics
-from tbank_dask.records.filters import filter_counts
+from tbank_dask.records.filters import filter_counts, filtering_costs
 from tbank_dask.records.summary import BankSummary
 from tbank_dask.records.tables import (
     KEPT,
@@ -114,6 +114,7 @@ class Bank(_Filtering):
             signal_physics=signal_physics(coverage.binaries, models, *band),
             basis=Basis(version=self.version, noise=self.noise.name),
         )
+        costs = (filtering_costs(self.templates[rows], settings) for rows in blocks(len(self)))
         findings = verdict.findings()
         if settings.cuts_signals and findings["whole_signals"] is None:  # by an earlier release
             findings["whole_signals"] = {"measured": False}
@@ -131,16 +132,11 @@ class Bank(_Filtering):
             "proper_volume": self.proper_volume,
             "square_reference": self.proper_volume / (2 * mismatch),
             "triangular_reference": self.proper_volume / (1.5 * 3**0.5 * mismatch),
-            "cost": sum(self._cost(self.templates[rows]) for rows in blocks(len(self))),
+            "cost": sum(float(each.sum()) for each in costs),
             "stage_times": self.stage_times,
             "packages": self.packages,
             "created": self.created,
         }
-
-    def _cost(self, templates: Templates) -> float:
-        f_low, sample_rate = self.settings.f_low, 2 * self.settings.f_upper
-        length = templates.tau0 * (f_low / np.maximum(templates.f_lower, f_low)) ** (8 / 3)
-        return float((np.log2(2 * sample_rate * length) + 4 / 3).sum())
 
 
 @dataclass(frozen=True, eq=False, repr=False)

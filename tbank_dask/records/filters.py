@@ -2,8 +2,9 @@
 
 import numpy as np
 
-from tbank_dask.numerics.arrays import Ints
+from tbank_dask.numerics.arrays import Floats, Ints
 from tbank_dask.physics.binaries.table import Binaries
+from tbank_dask.settings import Settings
 from tbank_dask.settings.values import SKY_MAX
 
 
@@ -16,3 +17,10 @@ def filter_counts(templates: Binaries, kind: str | None) -> Ints:
 
 def count_filters(templates: Binaries, kind: str | None) -> int:
     return int(filter_counts(templates, kind).sum())
+
+
+def filtering_costs(templates: Binaries, settings: Settings) -> Floats:
+    """Each one's term of the paper's ξ (section 6.2), from its `tau0` and `f_lower`."""
+    f_low, sample_rate = settings.f_low, 2 * settings.f_upper
+    length = templates.tau0 * (f_low / np.maximum(templates.f_lower, f_low)) ** (8 / 3)
+    return np.asarray(np.log2(2 * sample_rate * length) + 4 / 3)

@@ -38,6 +38,7 @@ class Density(NamedTuple):
     templates: Floats
     area: Floats
     cost: Floats
+    chirp_mass: Floats
 
 
 def check_placeable(problem: Problem, *, own_model: bool) -> None:
@@ -97,6 +98,5 @@ def density(problem: Problem, task: int) -> Density:
     across[:, 2:] *= 1 + THICKNESS_COST * np.maximum(1 - 2 / across[:, 2:], 0)
     templates = weight * across.prod(axis=1) / (1 - loss.clip(0, MOST_OWN_LOSS))
     area = weight * across[:, :2].prod(axis=1) * SPACING**2 * problem.max_mismatch
-    return Density(
-        *manifold.generator.located(local.waveforms), templates, area, templates * corners
-    )
+    located = manifold.generator.located(local.waveforms)
+    return Density(*located, templates, area, templates * corners, points.coordinates[:, 0] ** -0.6)
