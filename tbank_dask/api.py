@@ -31,7 +31,7 @@ from tbank_dask.records.summary import CheckSummary
 from tbank_dask.run import building
 from tbank_dask.run.conversion import convert
 from tbank_dask.run.inputs.bank_under_check import BankUnderCheck, load_check
-from tbank_dask.run.inputs.given_bank import AnyBank, BankOrPath, as_bank
+from tbank_dask.run.inputs.given_bank import AnyBank, BankOrPath, as_bank, path_of
 from tbank_dask.run.inputs.options import check_apart
 from tbank_dask.settings import Settings
 from tbank_dask.settings.values import NOISE_KEYS
@@ -162,7 +162,8 @@ def verify(
     outputs.check(checked)
     checked = with_population(checked)
     _warn([*checked.noise.notes, *checked.notes, *early_warnings(checked.settings)])
-    verdict = run_check(checked, _runner(client))
+    runner = _runner(client)
+    verdict = outputs.completed(run_check(checked, runner), runner)
     outputs.write(checked, verdict, verdict.summary())
     return verdict
 
@@ -186,6 +187,12 @@ class Outputs(NamedTuple):
             check_report_target(self.page, self.images, self.image_format)
         elif self.images is not None:
             raise InputError("--images saves the plots of a page. Give --report FILE.html too.")
+
+    def completed(self, verdict: Verdict, runner: Runner) -> Verdict:
+        """With what only a page needs."""
+        from tbank_dask.run.losses import with_spacing
+
+        return verdict if self.page is None else with_spacing(verdict, runner)
 
     def write(self, checked: BankUnderCheck, verdict: Verdict, summary: CheckSummary) -> list[Path]:
         """Returns the images."""
@@ -301,7 +308,7 @@ def report(
     """
     from tbank_dask.report.page import write_report
 
-    return write_report(as_bank(bank), path, images=images, image_format=image_format)
+    return write_report(as_bank(bank), path, path_of(bank), images, image_format)
 
 
 def _runner(client: Any) -> Runner:

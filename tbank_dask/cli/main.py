@@ -7,6 +7,7 @@ import argparse
 import os
 import sys
 from collections.abc import Sequence
+from contextlib import nullcontext
 from importlib import import_module
 
 from tbank_dask.cli import process
@@ -54,7 +55,11 @@ def main(argv: Sequence[str] | None = None) -> int:
         if argv is None:
             process.take_over()
         args = _parse(argv)
-        return int(args.run(args))
+        from tbank_dask.cluster.progress import logged
+
+        # A watcher is idle for most of its time, and logs each check itself.
+        with logged() if argv is None and args.command != "watch" else nullcontext():
+            return int(args.run(args))
     except KeyboardInterrupt:
         return _fail("interrupted.", INTERRUPTED)
     except Stopped:

@@ -31,29 +31,42 @@ PER_DETECTOR = {
     "--detector": re.compile(r"[A-Z]\d$"),
 }
 NOT_NOISE = (".toml", ".zarr")
-TITLES = {"region": "region (solar masses)", "coverage": "Monte Carlo"}
+# What most runs give. `--help` has these first, and the rest under their groups' titles.
+COMMON = (
+    *("psd_model", "psd_file", "asd_file", "min_mass", "max_mass", "max_bh_spin_mag"),
+    *("max_ns_spin_mag", "approximant", "f_low", "f_upper", "min_match"),
+)
+TITLES = {
+    "noise": "more on the noise",
+    "region": "more limits on the masses (solar masses)",
+    "spin": "more limits on the spins",
+    "waveform": "more on the waveforms",
+    "coverage": "the check and its goal",
+    "limits": "limits on size",
+}
 
 
-def add_settings(parser: argparse.ArgumentParser) -> None:
+def add_settings(parser: argparse.ArgumentParser, also_common: Sequence[str] = ()) -> None:
     """The optional run file, and a flag for each field of `Settings`."""
     parser.add_argument(
         "run_file", nargs="?", metavar="RUN.toml", help="the same keys in a file; flags override it"
     )
-    groups: dict[str, Any] = {}
+    groups = {"common": parser.add_argument_group("common settings")}
+    parser._action_groups.insert(2, parser._action_groups.pop())  # after argparse's own two
     for option in fields(Settings):
         about = option.metadata
         if about["group"] == "python":  # no flag can give code
             continue
-        if about["group"] not in groups:
-            title = TITLES.get(about["group"], about["group"])
-            groups[about["group"]] = parser.add_argument_group(title)
+        group = "common" if option.name in (*COMMON, *also_common) else about["group"]
+        if group not in groups:
+            groups[group] = parser.add_argument_group(TITLES.get(group, group))
         if about["kind"] is bool:
-            groups[about["group"]].add_argument(
+            groups[group].add_argument(
                 flag(option.name), action="store_true", default=None, help=about["help"]
             )
             continue
         metavar = {float: "X", int: "N", str: "FILE" if about.get("path") else "NAME"}
-        groups[about["group"]].add_argument(
+        groups[group].add_argument(
             flag(option.name),
             *ALIASES.get(option.name, []),
             action="append" if about.get("repeated") else "store",
@@ -127,6 +140,10 @@ def add_priors(parser: argparse.ArgumentParser) -> None:
 
 def add_json(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--json", action="store_true", help="print one JSON object, and no text")
+
+
+def add_verbose(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("-v", "--verbose", action="store_true", help="print every figure")
 
 
 def add_output(parser: argparse.ArgumentParser) -> None:

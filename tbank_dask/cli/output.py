@@ -23,8 +23,8 @@ def note(args: argparse.Namespace, notes: Iterable[str]) -> None:
         print(f"Note: {line}", file=sys.stderr if args.json else sys.stdout, flush=True)
 
 
-def describe_bank(summary: BankSummary) -> str:
-    return _table(wording.bank_title(summary), wording.bank_rows(summary))
+def describe_bank(summary: BankSummary, *, verbose: bool) -> str:
+    return _table(wording.bank_title(summary), wording.bank_rows(summary, verbose=verbose))
 
 
 def describe_unchecked(summary: dict[str, Any]) -> str:
@@ -35,8 +35,8 @@ def describe_unchecked(summary: dict[str, Any]) -> str:
     return _table(unchecked.title(summary), rows)
 
 
-def describe_verdict(summary: CheckSummary) -> str:
-    return _table(wording.verdict_title(summary), wording.verdict_rows(summary))
+def describe_verdict(summary: CheckSummary, *, verbose: bool) -> str:
+    return _table(wording.verdict_title(summary), wording.verdict_rows(summary, verbose=verbose))
 
 
 def describe_priors(summary: PriorsSummary) -> str:

@@ -61,14 +61,13 @@ class ClusterRunner:
         tally, start = self.tallies[stage], time.perf_counter()
         with ExitStack() as stack:
             tasks = stack.enter_context(closing(Round(stage, function, self._sent, batches, tally)))
-            bar = stack.enter_context(closing(Progress(stage, batches))) if self._progress else None
+            bar = stack.enter_context(closing(Progress(stage, batches, self._progress)))
             for index, result in self._explained(stage, tasks, bar):
                 self._note(tasks.differences)
                 self._pass_on(bar)
                 if arrived:
                     arrived(index, result)
-                if bar:
-                    bar.advance(index)
+                bar.advance(index)
         tally.rounds += 1
         tally.seconds += time.perf_counter() - start
         return tasks.results
@@ -106,13 +105,10 @@ class ClusterRunner:
                 bar.clear()
             notices.tell(self._heard.get())
 
-    def _explained(
-        self, stage: str, tasks: Round, bar: Progress | None
-    ) -> Iterator[tuple[int, Any]]:
+    def _explained(self, stage: str, tasks: Round, bar: Progress) -> Iterator[tuple[int, Any]]:
         def pulse() -> None:
             self._pass_on(bar)
-            if bar:
-                bar.refresh()
+            bar.refresh()
 
         try:
             yield from tasks.run(pulse)

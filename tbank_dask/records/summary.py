@@ -12,6 +12,8 @@ class Place(TypedDict):
     worst: float
     worst_masses: list[float]
     worst_spins: list[float]
+    worst_chi_p: float
+    worst_inclination: float
     worst_further: dict[str, float]
 
 
@@ -143,10 +145,17 @@ class Comparison(TypedDict):
     difference: Difference
 
 
+class SpacingOnly(VolumeFigures):
+    """The figures if the signals had none of the physics that the templates are `lacking`."""
+
+    lacking: list[str]
+
+
 class CheckSummary(Findings):
     populations: dict[str, SampleFigures]
     unmade: UnmadeFigures
     comparison: Comparison | None
+    spacing_only: SpacingOnly | None  # measured for a page
     sample_rate: float | None
     bank_file: str | None
     signal_file: str | None

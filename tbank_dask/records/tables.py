@@ -9,6 +9,7 @@ import numpy as np
 from tbank_dask.numerics.arrays import Bools, Floats, Ints
 from tbank_dask.physics import volume
 from tbank_dask.physics.binaries.parameters import DECLARED
+from tbank_dask.physics.binaries.spins import precessing_spin
 from tbank_dask.physics.binaries.table import Binaries
 from tbank_dask.physics.noise import NoiseCurve
 from tbank_dask.records.summary import Place, SampleFigures, UnmadeSignal
@@ -151,6 +152,8 @@ class Sample(_Table):
             "worst": self.worst,
             "worst_masses": [float(self.mass1[worst]), float(self.mass2[worst])],
             "worst_spins": [float(self.spin1z[worst]), float(self.spin2z[worst])],
+            "worst_chi_p": float(precessing_spin(self[[worst]])[0]),
+            "worst_inclination": float(self.inclination[worst]),
             "worst_further": {name: float(self.column(name)[worst]) for name in placed},
         }
 

@@ -1,6 +1,7 @@
 """What a check found, and its figures."""
 
 from dataclasses import dataclass, field, replace
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -50,6 +51,13 @@ class Basis:
     notes: list[str] = field(default_factory=list)
 
 
+class Spacing(NamedTuple):
+    """The `headline` signals, with their matches if they had none of what is `lacking`."""
+
+    signals: Sample
+    lacking: list[str]
+
+
 @dataclass(frozen=True, eq=False)
 class Verdict:
     """How a bank covers a region: random `populations` by name, and the deepest `holes`.
@@ -60,7 +68,7 @@ class Verdict:
     quantity, the signals below the match that lie outside the templates' range of it.
 
     `filter` is the kind of template, or None for aligned ones. `signals_seen` says that the
-    templates were chosen for these very signals.
+    templates were chosen for these very signals. `checked` is the `BankUnderCheck`, for a page.
     """
 
     templates: int
@@ -80,6 +88,8 @@ class Verdict:
     further_filters: int = field(default=0, repr=False)  # beyond one for each template
     max_filters: int | None = field(default=None, repr=False)
     signals_seen: bool = field(default=False, repr=False)
+    spacing: Spacing | None = field(default=None, repr=False)
+    checked: Any = field(default=None, repr=False)
 
     @property
     def filters(self) -> int:
@@ -178,7 +188,7 @@ class Verdict:
 
     def summary(self) -> CheckSummary:
         """With all that it rests on, ready for JSON."""
-        basis, unmade = self.basis, self.unmade
+        basis, unmade, spacing = self.basis, self.unmade, self.spacing
         return {
             **self.findings(),
             "populations": {
@@ -190,6 +200,9 @@ class Verdict:
                 "first": unmade.first(),
             },
             "comparison": None if self.other is None else self._compared_with(self.other),
+            "spacing_only": None
+            if spacing is None
+            else {**volume.figures(spacing.signals), "lacking": spacing.lacking},
             "sample_rate": None if self.settings is None else self.settings.sample_rate,
             "bank_file": basis.bank_file,
             "signal_file": basis.signal_file,

@@ -18,7 +18,7 @@ from tbank_dask.run.inputs.bank_under_check import BankUnderCheck
 from tbank_dask.settings import Settings
 
 
-def all_plots(bank: Bank) -> Iterator[Plot]:
+def all_plots(bank: Bank) -> Iterator[Plot | Listing]:
     """One at a time, so that each figure can be freed once it is rendered."""
     settings, verdict, templates = bank.settings, bank.verdict, bank.templates.binaries
     if settings.model is None:
@@ -37,6 +37,7 @@ def all_plots(bank: Bank) -> Iterator[Plot]:
         if settings.is_sampled:
             yield matches.effective_fitting_factor(verdict, border)
         yield matches.match_trends(verdict, by_volume=settings.is_sampled)
+        yield from tables.worst(verdict, templates) if settings.is_sampled else ()
     yield curves.match_histogram(verdict)
     yield curves.share_below(verdict)
     yield curves.stage_times(bank)

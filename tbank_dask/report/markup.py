@@ -64,25 +64,32 @@ class Listing(NamedTuple):
 Section = Picture | Listing
 
 
-def page(summary: BankSummary, notes: Iterable[str], sections: Sequence[Section]) -> str:
+def page(
+    summary: BankSummary, location: str | None, notes: Iterable[str], sections: Sequence[Section]
+) -> str:
     packages = ", ".join(f"{name} {version}" for name, version in summary["packages"].items())
+    rows = wording.bank_rows(summary, verbose=False)
     return _page(
-        wording.bank_title(summary),
+        wording.heading(summary, location),
         _banner(wording.bank_banner(summary)),
-        [*wording.bank_rows(summary), ("Built", summary["created"])],
+        [*rows, ("Built", summary["created"])],
         notes,
-        [*_settings(summary), ("Packages", packages)],
+        [*_more(rows, wording.bank_rows(summary)), *_settings(summary), ("Packages", packages)],
         sections,
     )
 
 
-def check_page(summary: CheckSummary, sections: Sequence[Section]) -> str:
+def check_page(
+    summary: CheckSummary, sections: Sequence[Section], location: str | None = None
+) -> str:
+    rows = wording.verdict_rows(summary, verbose=False)
+    more = _more(rows, wording.verdict_rows(summary))
     return _page(
-        wording.check_title(summary),
+        wording.heading(summary, location),
         _banner(wording.verdict_banner(summary)),
-        wording.verdict_rows(summary),
+        rows,
         summary["notes"],
-        [*_settings(summary), ("Packages", f"tbank-dask {__version__}")],
+        [*more, *_settings(summary), ("Packages", f"tbank-dask {__version__}")],
         sections,
     )
 
@@ -92,6 +99,17 @@ def unchecked_page(
 ) -> str:
     verdict = f'<p id="verdict"><strong>Nothing was checked.</strong> {escape(caveat)}</p>'
     return _page(title, verdict, rows, notes, [("Packages", f"tbank-dask {__version__}")], sections)
+
+
+def _more(rows: wording.Rows, verbose: wording.Rows) -> wording.Rows:
+    """Those that `rows` lack, each under the label that it has or goes on from."""
+    more, label, last = [], "", ""
+    for own, text in verbose:
+        label = own or label
+        if (own, text) not in rows:
+            more.append(("" if label == last else label, text))
+            last = label
+    return more
 
 
 def _settings(summary: Findings) -> wording.Rows:
@@ -117,7 +135,7 @@ def _page(
             verdict,
             _table(rows),
             *(f"<p>Note: {escape(note)}</p>" for note in notes),
-            "<details><summary>All settings and packages</summary>",
+            "<details><summary>More figures, all settings and the packages</summary>",
             _table(details),
             "</details>",
             f"<nav>{' '.join(links)}</nav>",

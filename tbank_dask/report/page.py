@@ -32,11 +32,14 @@ def check_report_target(path: PathLike, images: PathLike | None, image_format: s
 def write_report(
     bank: Bank | UncheckedBank,
     path: PathLike,
-    *,
+    location: str | None,
     images: PathLike | None = None,
     image_format: str = "png",
 ) -> list[Path]:
-    """Return the page and the images. None of them appears until all are written."""
+    """Return the page and the images. None of them appears until all are written.
+
+    `location` is the bank's store, if known.
+    """
     check_report_target(path, images, image_format)
     if isinstance(bank, UncheckedBank):
         return _write_unchecked(bank, path, images, image_format)
@@ -44,7 +47,7 @@ def write_report(
     from tbank_dask.run.pipeline import advice
 
     sections, files = _rendered(lambda: all_plots(bank), images, image_format)
-    return _write(path, markup.page(bank.summary(), advice(bank), sections), files)
+    return _write(path, markup.page(bank.summary(), location, advice(bank), sections), files)
 
 
 def _write_unchecked(
@@ -75,7 +78,7 @@ def write_check_report(
     sections, files = _rendered(
         lambda: check_sections(checked, verdict, summary), images, image_format
     )
-    return _write(page, markup.check_page(summary, sections), files)
+    return _write(page, markup.check_page(summary, sections, checked.names[0]), files)
 
 
 def _rendered(

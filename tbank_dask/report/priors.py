@@ -2,6 +2,7 @@
 
 from tbank_dask.records.priors import PriorsSummary
 from tbank_dask.report.wording import Rows, counted
+from tbank_dask.report.wording.phrases import listed
 
 WORDED_SNRS = 8, 12, 32
 
@@ -12,13 +13,13 @@ def title(summary: PriorsSummary) -> str:
 
 def rows(summary: PriorsSummary) -> Rows:
     errors = [each for each in summary["sampling_errors"] if each["snr"] in WORDED_SNRS]
-    snrs = _listed([f"{each['snr']:g}" for each in errors])
-    by_template = _listed([f"{each['median']:.1%}" for each in errors])
-    by_signal = _listed([f"{each['median_by_population']:.1%}" for each in errors])
+    snrs = listed([f"{each['snr']:g}" for each in errors])
+    by_template = listed([f"{each['median']:.1%}" for each in errors])
+    by_signal = listed([f"{each['median_by_population']:.1%}" for each in errors])
     held = summary["holding"]
-    shares = _listed([f"{each['share']:.0%}" for each in held])
-    by_count = _listed([f"{each['templates']:,}" for each in held])
-    by_volume = _listed([f"{each['templates_by_volume']:,}" for each in held])
+    shares = listed([f"{each['share']:.0%}" for each in held])
+    by_count = listed([f"{each['templates']:,}" for each in held])
+    by_volume = listed([f"{each['templates_by_volume']:,}" for each in held])
     found = [
         ("Noise", summary["noise"]),
         ("Signals", f"{summary['signals']:,}, drawn over the bank and weighted"),
@@ -31,7 +32,3 @@ def rows(summary: PriorsSummary) -> Rows:
         text = f"{counted(count, 'template')} near no signal of the region, with the least prior"
         found.append(("Unreached", text))
     return found
-
-
-def _listed(words: list[str]) -> str:
-    return f"{', '.join(words[:-1])} and {words[-1]}"

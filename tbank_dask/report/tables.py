@@ -1,7 +1,6 @@
 """The tables of a check: two banks side by side, the worst signals, and those left out."""
 
-from collections.abc import Iterator, Mapping, Sequence
-from typing import Any
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
@@ -12,6 +11,7 @@ from tbank_dask.report.markup import Listing
 from tbank_dask.report.plots import quantities
 from tbank_dask.report.plots.quantities import Quantity, is_below, min_match_of
 from tbank_dask.report.wording import counted, describe_match, describe_outside, population_label
+from tbank_dask.report.wording.phrases import with_error
 
 MOST_LISTED, MOST_HOLES, MOST_UNMADE = 10, 5, 20
 FIGURES = {
@@ -27,7 +27,7 @@ def side_by_side(comparison: Comparison) -> Listing:
 
     def measured(label: str, key: str, digits: str) -> list[str]:
         signs = (this, ""), (other, ""), (change, "+")
-        return [label, *(_with_error(of, key, sign + digits) for of, sign in signs)]
+        return [label, *(with_error(of, key, sign + digits) for of, sign in signs)]
 
     filters = [
         "Filters in all",
@@ -53,13 +53,6 @@ def side_by_side(comparison: Comparison) -> Listing:
     caption += "".join(f" The other bank has {line}." for line in describe_outside(other))
     header = ["", "This bank", "The other bank", "Difference"]
     return Listing("comparison", "Two banks compared", caption, header, [[row] for row in rows])
-
-
-def _with_error(figures: Mapping[str, Any], key: str, digits: str) -> str:
-    value, error = figures[key], figures[f"{key}_error"]
-    if value is None:
-        return "not measured"
-    return f"{value:{digits}}" + ("" if error is None else f" ± {error:{digits.lstrip('+')}}")
 
 
 def worst(verdict: Verdict, templates: Binaries) -> Iterator[Listing]:

@@ -5,9 +5,11 @@ from typing import Any
 from tbank_dask.io.banks.file_bank import FileBank
 from tbank_dask.physics.binaries.parameters import DECLARED
 from tbank_dask.records import UncheckedBank
-from tbank_dask.report.wording import Rows, counted
+from tbank_dask.report.wording import Rows, counted, region_rows
+from tbank_dask.report.wording.phrases import labelled
 from tbank_dask.run.inputs.given_bank import stated_settings
 from tbank_dask.run.inputs.recorded import column_notes
+from tbank_dask.run.inputs.regions import SIGNAL_LIMITS
 from tbank_dask.settings.values import spelt_flags
 
 UNITS = {"solMass": " solar masses", "Hz": " Hz"}
@@ -48,6 +50,10 @@ def rows(summary: dict[str, Any]) -> Rows:
     named = [f"{name} ({count:,})" for name, count in summary["approximants"].items()]
     found.append(("Models", ", ".join(named) or "no template names one"))
     if summary["bank_file"]:
-        stated = " ".join(spelt_flags(summary["stated"]))
-        found.append(("File states", stated or "no region, band or minimal match"))
+        others = {
+            key: value for key, value in summary["stated"].items() if key not in SIGNAL_LIMITS
+        }
+        lines = [text for _, text in region_rows(summary["stated"])]
+        lines += [" ".join(spelt_flags(others))] * bool(others)
+        found += labelled("File states", lines or ["no region, band or minimal match"])
     return found

@@ -72,7 +72,7 @@ def run_check(checked: BankUnderCheck, runner: Runner) -> Verdict:
             verdicts, banks, checked.names, checked.filters, strict=False
         )
     )
-    return replace(first, other=others[0] if others else None)
+    return replace(first, other=others[0] if others else None, checked=checked)
 
 
 def _with_weights(verdict: Verdict, checked: BankUnderCheck) -> Verdict:
@@ -151,7 +151,7 @@ def _reviewed(checked: BankUnderCheck, banks: list[Binaries], runner: Runner) ->
     signals, sizes = Binaries.join(list(sets.values())), list(map(len, sets.values()))
     population = np.repeat(list(sets), sizes)
     found = [
-        _samples(checked, templates, kind, signals, runner)
+        reviewed_sample(checked, templates, kind, signals, runner)
         for templates, kind in zip(banks, checked.filters, strict=False)
     ]
     causes = found[0][1]
@@ -186,7 +186,7 @@ def _reviewed(checked: BankUnderCheck, banks: list[Binaries], runner: Runner) ->
     return verdicts
 
 
-def _samples(
+def reviewed_sample(
     checked: BankUnderCheck,
     templates: Binaries,
     kind: str | None,

@@ -73,8 +73,9 @@ def test_build_prints_a_summary_and_takes_pycbc_spellings(tbank):
     code, out, _ = tbank(f"build {FLAGS} -m 0.95 --pn-order twoPN --random-seed 4 -O new.zarr")
     bank = open_bank("new.zarr")
     assert (code, bank.settings.pn_order, bank.settings.seed) == (0, 2, 4)
-    assert out.startswith(f"Version 1: {len(bank)} templates at minimal match 0.95")
-    assert "0 of 200 below" in out
+    assert out.startswith(f"Passed: {len(bank)} templates, 0 of 200 signals below 0.95")
+    assert "Stored in new.zarr as version 1" in out and "By volume" not in out
+    assert "0 of 200 below" in tbank("info new.zarr --verbose")[1]
 
 
 def test_verify_exits_with_1_for_signals_below(tbank):

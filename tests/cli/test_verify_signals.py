@@ -182,8 +182,8 @@ def test_a_build_with_holes_says_where_unless_their_share_is_accepted(
         assert "masses 20 and 10 with spins 0.5 and -0.25" in result[2] and "3 of 201" in result[2]
     else:
         for text in (result[1], run("info b.zarr")[1]):
-            assert "IMRPhenomD" in text and "up to 2% may be below 0.97" in text
-            assert "--max-bh-spin-mag 0.9" in text and "spins 0.500, -0.250" in text
+            assert "IMRPhenomD" in text and "2% allowed" in text
+            assert "spins up to 0.9" in text and "spins 0.500 and -0.250" in text
             assert "1 hole found, the deepest at 0.9000" in text.splitlines()[0]
 
 

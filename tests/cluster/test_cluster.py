@@ -140,7 +140,7 @@ def test_progress_shows_only_on_a_terminal(runner, monkeypatch):
         shown = ClusterRunner(runner.client, progress=True)
         scale(shown), scale(shown)
         shown.close()
-        assert ("lines" in screen.getvalue() and "/3 tasks" in screen.getvalue()) == terminal
+        assert ("placing" in screen.getvalue() and "/3 tasks" in screen.getvalue()) == terminal
         assert bool(screen.getvalue()) == terminal
 
 

@@ -125,7 +125,9 @@ def test_a_browser_finds_the_figures_and_shows_a_file_name_as_text(tmp_path, mon
     assert all(width > 1000 for _, width in page["images"])
     assert page["links"] == shown and page["overflow"] == 0
     assert sorted(shown) == sorted(path.stem for path in tmp_path.glob("new/plots/*.png"))
-    assert page["text"].startswith(f"Version 1: {len(bank):,} templates")
+    assert page["text"].startswith(
+        f"bank.zarr, version 1: {len(bank):,} templates for masses 5 to 20"
+    )
     assert page["text"].index("No holes.") < page["text"].index(MARKUP)
     assert page["text"].count(MARKUP) == 2
     assert not {"b", "script", "link"} & set(page["tags"])
@@ -223,9 +225,9 @@ def test_any_version_of_a_store(one_plot, tmp_path, capsys):
         Store(str(store)).add(built(case))
     assert main(["report", str(store), str(page), "--version", "1", "--json"]) == 0
     assert json.loads(capsys.readouterr().out) == {"version": 1, "files": [str(page)]}
-    assert f"<h1>Version 1: {len(built('one row'))} templates" in page.read_text()
+    assert f"version 1: {len(built('one row'))} templates" in page.read_text()
     report(store, page)
-    assert "<h1>Version 2: 1 template " in page.read_text()
+    assert "version 2: 1 template " in page.read_text()
 
 
 def test_a_file_name_that_is_not_utf8(one_plot, tmp_path):

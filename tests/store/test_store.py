@@ -215,7 +215,7 @@ def test_info_and_restore(path, capsys):
     assert data["last_good_check"] == data["history"][2]["time"]
 
     out = tbank(capsys, "info", path, "--version", 1, "--history", 1)[1]
-    assert out.startswith("Version 1: 10 templates") and "the current one is 2" in out
+    assert "10 templates" in out and "That is version 1" in out and "the current one is 2" in out
     assert out.endswith("restored version 2 (20 templates): chosen in place of version 3\n")
     assert "built version" not in out
     for words in (["restore", path, "--version", 7], ["info", path, "--version", 0]):

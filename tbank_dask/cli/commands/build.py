@@ -26,6 +26,7 @@ def add_parser(subparsers: Any) -> None:
     options.add_output(parser)
     parser.add_argument("--export", metavar="FILE", help="also write this .hdf, .xml or .csv file")
     options.add_json(parser)
+    options.add_verbose(parser)
     options.add_settings(parser)
     options.add_cluster(parser)
     parser.set_defaults(run=build)
@@ -61,7 +62,8 @@ def build(args: argparse.Namespace) -> int:
     if skipped:
         tasks = counted(skipped, "task")
         notes = [*notes, f"Resumed with {tasks} already done, which the times leave out."]
-    text = f"{describe_bank(summary)}\nStored in {location}"
+    text = describe_bank(summary, verbose=args.verbose)
+    text += f"\nStored in {location} as version {bank.version}"
     if run.export is not None:
         files["export"], text = run.export, f"{text}, and exported to {run.export}"
         notes = [*notes, *format_notes(bank, run.export)]

@@ -34,6 +34,7 @@ def add_parser(subparsers: Any) -> None:
         "--changes", action="store_true", help="show only decisions that changed the current bank"
     )
     options.add_json(parser)
+    options.add_verbose(parser)
     parser.set_defaults(run=info)
 
 
@@ -56,8 +57,8 @@ def info(args: argparse.Namespace) -> int:
     decisions = store.history(args.history, CHANGES if args.changes else None)
     history = [asdict(decision) for decision in decisions]
     lines = [
-        describe_bank(summary),
-        f"Store {args.store}",
+        describe_bank(summary, verbose=args.verbose),
+        f"That is version {summary['version']} of {args.store}",
         f"  Versions       {spans(versions)}; the current one is {current}",
         f"  Last check     {f'{check.time}, version {check.version} good' if check else 'none'}",
         *(f"  Unfinished     {build.describe()}" for build in builds),

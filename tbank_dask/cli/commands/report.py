@@ -5,7 +5,7 @@ from typing import Any
 
 from tbank_dask.cli import options
 from tbank_dask.cli.output import emit
-from tbank_dask.report.page import IMAGE_FORMATS, check_report_target
+from tbank_dask.report.page import IMAGE_FORMATS, check_report_target, write_report
 
 
 def add_parser(subparsers: Any) -> None:
@@ -31,7 +31,7 @@ def report(args: argparse.Namespace) -> int:
 
     check_report_target(args.file, args.images, args.image_format)
     bank = api.open_bank(args.store, version=args.version, max_file_mb=args.max_file_mb)
-    paths = api.report(bank, args.file, images=args.images, image_format=args.image_format)
+    paths = write_report(bank, args.file, args.store, args.images, args.image_format)
     plots = "" if args.images is None else f", and its {len(paths) - 1} plots to {args.images}"
     subject = f"version {bank.version}" if bank.version else f"{args.store}, which was not checked,"
     emit(

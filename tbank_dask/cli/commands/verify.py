@@ -36,15 +36,12 @@ def add_parser(subparsers: Any) -> None:
     )
     parser.add_argument("bank", metavar="BANK", help="a Zarr store, or an HDF5, XML or CSV bank")
     options.add_version(parser)
-    for name in ("tau0", "tau3"):
-        parser.add_argument(
-            f"--{name}-window",
-            type=float,
-            nargs=2,
-            metavar=("LOW", "HIGH"),
-            help=f"only signals with {name} in this range, in seconds",
-        )
+    parser.add_argument("--report", metavar="FILE.html", help="write a page of the findings")
     parser.add_argument(
+        "--compare", metavar="BANK", help="also judge this bank on the same signals"
+    )
+    findings = parser.add_argument_group("more findings")
+    findings.add_argument(
         "--below",
         type=float,
         action="append",
@@ -52,29 +49,35 @@ def add_parser(subparsers: Any) -> None:
         metavar="MATCH",
         help="also give the share of signals below this match; may be repeated",
     )
-    parser.add_argument(
+    findings.add_argument(
+        "--match-file", metavar="FILE", help="write each signal's best match to this .csv or .hdf"
+    )
+    findings.add_argument("--images", metavar="FOLDER", help="also save each plot in this folder")
+    findings.add_argument(
+        "--image-format", choices=IMAGE_FORMATS, default="png", help="(default png)"
+    )
+    signals = parser.add_argument_group("which signals")
+    signals.add_argument(
         "--face-on",
         action="store_true",
         help="draw aligned, face-on signals even if --signal-approximant precesses or has higher "
         "modes",
     )
-    parser.add_argument(
+    signals.add_argument(
         "--use-sky-location", action="store_true", help="let each signal's place in the sky count"
     )
-    parser.add_argument(
-        "--compare", metavar="BANK", help="also judge this bank on the same signals"
-    )
-    parser.add_argument(
-        "--match-file", metavar="FILE", help="write each signal's best match to this .csv or .hdf"
-    )
-    parser.add_argument("--report", metavar="FILE.html", help="write a page of the findings")
-    parser.add_argument("--images", metavar="FOLDER", help="also save each plot in this folder")
-    parser.add_argument(
-        "--image-format", choices=IMAGE_FORMATS, default="png", help="(default png)"
-    )
+    for name in ("tau0", "tau3"):
+        signals.add_argument(
+            f"--{name}-window",
+            type=float,
+            nargs=2,
+            metavar=("LOW", "HIGH"),
+            help=f"only signals with {name} in this range, in seconds",
+        )
     options.add_population(parser)
     options.add_json(parser)
-    options.add_settings(parser)
+    options.add_verbose(parser)
+    options.add_settings(parser, also_common=("signal_file", "signal_approximant", "signals"))
     options.add_cluster(parser)
     parser.set_defaults(run=verify)
 
@@ -112,7 +115,7 @@ def verify(args: argparse.Namespace) -> int:
     checked = with_population(checked)
     note(args, [*checked.noise.notes, *checked.notes, *early_warnings(checked.settings)])
     with _runner_for(checked, cluster) as runner:
-        verdict = run_check(checked, runner)
+        verdict = outputs.completed(run_check(checked, runner), runner)
     summary = verdict.summary()
     for name, sample in verdict.populations.items():
         summary["populations"][name]["shares_below"] = [_share(sample, m) for m in args.below]
@@ -122,7 +125,8 @@ def verify(args: argparse.Namespace) -> int:
     except RunError:
         note(args, [verdict_title(summary)])  # it may have taken long to find
         raise
-    text = describe_verdict(summary) + (f"\nWrote {' and '.join(written)}" if written else "")
+    text = describe_verdict(summary, verbose=args.verbose)
+    text += f"\nWrote {' and '.join(written)}" if written else ""
     text += f", and its {len(images)} plots to {args.images}" if images else ""
     emit(args, {**summary, "files": [*written, *map(str, images)]}, text)
     return 0 if verdict.passed else BELOW_MINIMAL_MATCH

@@ -10,6 +10,7 @@ from typing import Any
 from tbank_dask.cli import options
 from tbank_dask.cli.commands.info import describe_decision
 from tbank_dask.cli.output import emit
+from tbank_dask.cluster.progress import logged
 from tbank_dask.errors import InputError, RunError, Stopped
 from tbank_dask.io.files.run_file import Run
 
@@ -31,31 +32,32 @@ def add_parser(subparsers: Any) -> None:
     when = parser.add_mutually_exclusive_group()
     when.add_argument("--every", metavar="TIME", help="such as 90s, 15m or 2h (default 15m)")
     when.add_argument("--once", action="store_true", help="check once and exit, for cron")
-    parser.add_argument(
+    acting = parser.add_argument_group("when and how to act")
+    acting.add_argument(
         "--tolerance",
         metavar="X",
         help="act when the worst match, or the figure of another goal, is more than this too "
         "low (default 0.002)",
     )
-    parser.add_argument(
+    acting.add_argument(
         "--top-up",
         action="store_true",
         default=None,
         help="close holes by adding templates, and keep the others with their ids and hashes",
     )
-    parser.add_argument(
+    acting.add_argument(
         "--min-saving",
         metavar="X",
         help="rebuild when a fresh bank is smaller by more than this share "
         "(default 0.05; 0.5 with --top-up)",
     )
-    parser.add_argument(
+    acting.add_argument(
         "--accept-better-noise",
         action="store_true",
         default=None,
         help="use a curve that is implausibly better than the last that a person chose",
     )
-    parser.add_argument(
+    acting.add_argument(
         "--keep", metavar="N", help="keep only the newest N and the current version"
     )
     parser.add_argument(
@@ -82,16 +84,23 @@ def watch(args: argparse.Namespace) -> int:
 
 
 def _once(args: argparse.Namespace, run: Run) -> None:
-    from tbank_dask.watch.decision import check_setup, tick
+    from tbank_dask.watch.decision import check_setup
 
     check_setup(run)
-    _show(args, asdict(tick(run)))
+    _show(args, _check(run))
+
+
+def _check(run: Run) -> dict[str, Any]:
+    from tbank_dask.watch.decision import tick
+
+    with logged():
+        return asdict(tick(run))
 
 
 def _serve(args: argparse.Namespace, run: Run) -> None:
     import zarr  # noqa: F401  (loaded once here, and not by every tick)
 
-    from tbank_dask.watch.decision import check_setup, tick
+    from tbank_dask.watch.decision import check_setup
     from tbank_dask.watch.service import isolated, ticks
 
     every = run.every or EVERY_SECONDS
@@ -99,11 +108,11 @@ def _serve(args: argparse.Namespace, run: Run) -> None:
     _log(f"watching for {run.store}, every {every:g} s")
     for _ in ticks(every):
         try:
-            decision = isolated(partial(tick, run))
+            decision = isolated(partial(_check, run))
         except (InputError, RunError) as error:
             _log(f"failed, and will try again: {error}")
         else:
-            _show(args, asdict(decision))
+            _show(args, decision)
 
 
 def _show(args: argparse.Namespace, decision: dict[str, Any]) -> None:

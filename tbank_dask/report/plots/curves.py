@@ -5,6 +5,7 @@ from matplotlib import ticker
 from matplotlib.axes import Axes
 
 from tbank_dask.records import EFFECTIVE_SHARE, Bank, Verdict
+from tbank_dask.records.stages import named_times
 from tbank_dask.report.plots.canvas import (
     BLUE,
     GREEN,
@@ -18,29 +19,11 @@ from tbank_dask.report.plots.canvas import (
 )
 from tbank_dask.report.plots.quantities import is_below, min_match_levels
 from tbank_dask.report.wording import counted, population_label
+from tbank_dask.report.wording.volume import SPREADS
 
 BINS = 50
 MATCH_STEPS = 600
 POPULATION_COLOURS = (BLUE, ORANGE, GREEN, GREY)
-SPREADS = {
-    "chirp_times": "over chirp times",
-    "masses": "over masses",
-    "border": "along the border",
-    "population": "over the population",
-}
-# For a bank of LAL's waveforms, whose reader need not know the placer's names for its stages.
-SPINNING_STAGES = {
-    "sizing": "sizing the bank",
-    "placing": "placing templates",
-    "coverage": "matching signals",
-    "holes": "closing holes",
-    "mending": "mending low signals",
-    # As stores of formats 2 and 3 name them.
-    "seeds": "sizing the bank",
-    "lines": "placing templates",
-    "seams": "joining the parts",
-    "review": "searching for holes",
-}
 
 
 def describe_signals(verdict: Verdict) -> str:
@@ -100,12 +83,11 @@ def share_below(verdict: Verdict) -> Plot:
 
 
 def stage_times(bank: Bank) -> Plot:
-    times = bank.stage_times
+    times = named_times(bank.stage_times)
     figure = new_figure(0.8 + 0.3 * len(times))
     axes = figure.subplots()
     bars = axes.barh(range(len(times)), list(times.values()), color=BLUE)
-    names = SPINNING_STAGES if bank.settings.model else {}
-    axes.set_yticks(range(len(times)), [names.get(name, name) for name in times], parse_math=False)
+    axes.set_yticks(range(len(times)), list(times), parse_math=False)
     axes.bar_label(bars, fmt="{:,.2f} s", padding=4)
     axes.margins(x=0.1)
     axes.invert_yaxis()

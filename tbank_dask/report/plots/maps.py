@@ -11,7 +11,7 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
 from tbank_dask.numerics.arrays import Floats, Ints
-from tbank_dask.records import KEPT, STAGES, Sample
+from tbank_dask.records import KEPT, Sample
 from tbank_dask.report.plots.canvas import (
     BLUE,
     GREEN,
@@ -29,6 +29,7 @@ from tbank_dask.report.tiling import CloseUp, Tiling
 from tbank_dask.report.wording import counted
 
 STAGE_COLOURS = (GREEN, BLUE, ORANGE, GREY)
+ORIGINS = ("Placed first", "On the lattice", "Placed to close holes", "Kept")  # likewise by stage
 # More dots than this merge into one blot, and more contours into one stripe.
 MOST_DOTS, MOST_CONTOURS, SOME_CONTOURS = 25_000, 400, 40
 WHOLE_CONTOURS = 5  # for this few templates, the axes take in their contours too
@@ -147,7 +148,7 @@ def _draw_dots(panel: Panel, tiling: Tiling) -> list[Any]:
     for number in sorted(np.unique(stage), key=lambda number: number != KEPT):  # added on top
         dots, colour = tiling.points[stage == number], STAGE_COLOURS[number]
         _scatter(panel, dots, len(stage), color=colour)
-        label = f"{STAGES[number].capitalize()} ({len(dots):,})"
+        label = f"{ORIGINS[number]} ({len(dots):,})"
         handles.append(Line2D([], [], color=colour, linestyle="", marker="o", ms=5, label=label))
     return handles
 

@@ -11,10 +11,10 @@ from tbank_dask.numerics.arrays import Ints
 from tbank_dask.physics.binaries.chirp_times import masses_from_points
 from tbank_dask.physics.binaries.table import Binaries
 from tbank_dask.physics.signal_physics import precessing
-from tbank_dask.records import FIRST_STAGE, KEPT, LINE, REPAIR
+from tbank_dask.records import KEPT
 from tbank_dask.report.plots import panels
 from tbank_dask.report.plots.canvas import BLUE, ORANGE, Plot, legend_below
-from tbank_dask.report.plots.maps import STAGE_COLOURS, added_handle, added_rows
+from tbank_dask.report.plots.maps import ORIGINS, STAGE_COLOURS, added_handle, added_rows
 from tbank_dask.report.plots.quantities import (
     CHIRP_MASS,
     EFFECTIVE_SPIN,
@@ -33,12 +33,6 @@ from tbank_dask.settings import Settings
 
 BORDER_POINTS = 200  # on each side
 SPIN_VIEWS = [(CHIRP_MASS, EFFECTIVE_SPIN), (SPIN1, SPIN2)]
-ORIGINS = {
-    FIRST_STAGE: "Placed first",
-    LINE: "On the lattice",
-    REPAIR: "Placed to close holes",
-    KEPT: "Kept",
-}
 
 
 def plots(

@@ -9,6 +9,7 @@ import numpy as np
 from tbank_dask.numerics.arrays import Bools, Floats
 from tbank_dask.physics.binaries.chirp_times import chirp_mass_and_eta
 from tbank_dask.physics.binaries.parameters import DECLARED, EXTRINSIC, IN_PLANE_SPINS, OF_HARMONICS
+from tbank_dask.physics.binaries.spins import effective_spin, precessing_spin
 from tbank_dask.physics.binaries.table import Binaries
 from tbank_dask.records import Sample, Verdict
 from tbank_dask.report.plots.canvas import NARROWEST, literal
@@ -40,25 +41,14 @@ class Quantity(NamedTuple):
         return literal(self.name) + units
 
 
-def _effective_spin(rows: Binaries) -> Floats:
-    return (rows.mass1 * rows.spin1z + rows.mass2 * rows.spin2z) / (rows.mass1 + rows.mass2)
-
-
-def _precessing_spin(rows: Binaries) -> Floats:
-    """Of Schmidt, Ohme and Hannam (2015)."""
-    q = rows.mass2 / rows.mass1
-    lighter = q * (4 * q + 3) / (4 + 3 * q) * np.hypot(rows.spin2x, rows.spin2y)
-    return np.maximum(np.hypot(rows.spin1x, rows.spin1y), lighter)
-
-
 MASS1 = Quantity("Heavier mass", lambda rows: rows.mass1, SOLAR, True, "#.5g")
 MASS2 = Quantity("Lighter mass", lambda rows: rows.mass2, SOLAR, True, "#.5g")
 CHIRP_MASS = Quantity(
     "Chirp mass", lambda rows: chirp_mass_and_eta(rows.mass1, rows.mass2)[0], SOLAR, True, "#.6g"
 )
 RATIO = Quantity("Mass ratio", lambda rows: rows.mass1 / rows.mass2, positive=True)
-EFFECTIVE_SPIN = Quantity("Effective spin", _effective_spin)
-PRECESSING_SPIN = Quantity("Precessing spin", _precessing_spin)
+EFFECTIVE_SPIN = Quantity("Effective spin", effective_spin)
+PRECESSING_SPIN = Quantity("Precessing spin", precessing_spin)
 SPIN1 = Quantity("Aligned spin, heavier body", lambda rows: rows.spin1z)
 SPIN2 = Quantity("Aligned spin, lighter body", lambda rows: rows.spin2z)
 INCLINATION = Quantity("Inclination", lambda rows: rows.inclination, "rad", digits=".2f")
