@@ -10,9 +10,10 @@ from tbank_dask.errors import InputError, RunError
 from tbank_dask.version import __version__
 
 if TYPE_CHECKING:
-    from tbank_dask.api import build, export, open_bank, priors, read_settings, report, verify
+    from tbank_dask.api import build, export, open_bank, plan, priors, read_settings, report, verify
     from tbank_dask.physics.models.own import OwnModel
     from tbank_dask.records import Bank, Verdict
+    from tbank_dask.records.plan import Plan
     from tbank_dask.records.priors import Priors
     from tbank_dask.settings import Settings
 
@@ -20,6 +21,7 @@ __all__ = [
     "Bank",
     "InputError",
     "OwnModel",
+    "Plan",
     "Priors",
     "RunError",
     "Settings",
@@ -28,6 +30,7 @@ __all__ = [
     "build",
     "export",
     "open_bank",
+    "plan",
     "priors",
     "read_settings",
     "report",

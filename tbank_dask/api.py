@@ -25,7 +25,9 @@ from tbank_dask.io.files.run_file import (
 from tbank_dask.io.noise.load import load_noise, noise_from
 from tbank_dask.numerics.runner import InProcess, Runner
 from tbank_dask.physics.models.own import OwnModel as OwnModel
+from tbank_dask.physics.noise import NoiseCurve
 from tbank_dask.records import Bank, CutBank, Verdict
+from tbank_dask.records.plan import Plan
 from tbank_dask.records.priors import Priors
 from tbank_dask.records.summary import CheckSummary
 from tbank_dask.run import building
@@ -60,17 +62,7 @@ def build(
     """
     from tbank_dask.run.pipeline import bank_warnings
 
-    _check_is_settings(settings)
-    if noise is None:
-        curve = load_noise(settings)
-    else:
-        unnamed: dict[str, Any] = dict.fromkeys(NOISE_KEYS)
-        settings = replace(settings, **unnamed)
-        curve = noise_from(noise, settings)
-    if seed_bank is not None:
-        name: Any = None if isinstance(seed_bank, AnyBank) else seed_bank
-        settings = replace(settings, seed_bank=name)
-    _warn(curve.notes)
+    settings, curve = _loaded(settings, noise, seed_bank)
     bank = building.build(
         settings,
         curve,
@@ -82,6 +74,25 @@ def build(
     )[0]
     _warn(bank_warnings(bank))
     return bank
+
+
+def plan(
+    settings: Settings,
+    *,
+    noise: Any = None,
+    seed_bank: BankOrPath | None = None,
+    client: Any = None,
+) -> Plan:
+    """Measure what `build` would give and take, on a few of its tiles. Nothing is stored.
+
+    Without a `client` the tiles are placed in this process, and `memory_mb` is its peak so far.
+    """
+    from tbank_dask.run.planning.plan import load_job, make_plan
+
+    seeds = seed_bank if isinstance(seed_bank, AnyBank) else None
+    job = load_job(*_loaded(settings, noise, seed_bank), seeds)
+    _warn(job.notes)
+    return make_plan(job, _runner(client))
 
 
 def open_bank(
@@ -309,6 +320,24 @@ def report(
     from tbank_dask.report.page import write_report
 
     return write_report(as_bank(bank), path, path_of(bank), images, image_format)
+
+
+def _loaded(
+    settings: Settings, noise: Any, seed_bank: BankOrPath | None
+) -> tuple[Settings, NoiseCurve]:
+    """With the `noise` and the `seed_bank` of a build in place of those that the settings name."""
+    _check_is_settings(settings)
+    if noise is None:
+        curve = load_noise(settings)
+    else:
+        unnamed: dict[str, Any] = dict.fromkeys(NOISE_KEYS)
+        settings = replace(settings, **unnamed)
+        curve = noise_from(noise, settings)
+    if seed_bank is not None:
+        name: Any = None if isinstance(seed_bank, AnyBank) else seed_bank
+        settings = replace(settings, seed_bank=name)
+    _warn(curve.notes)
+    return settings, curve
 
 
 def _runner(client: Any) -> Runner:

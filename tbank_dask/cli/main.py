@@ -14,7 +14,7 @@ from tbank_dask.cli import process
 from tbank_dask.errors import InputError, RunError, Stopped, suggestion
 from tbank_dask.version import __version__
 
-COMMANDS = ("build", "info", "verify", "export", "priors", "report", "watch", "restore")
+COMMANDS = ("plan", "build", "info", "verify", "export", "priors", "report", "watch", "restore")
 BAD_INPUT, RUN_FAILED, INTERRUPTED, TERMINATED = 2, 3, 130, 143
 PYCBC_FLAGS_NOT_NEEDED = (
     "--delta-f",

@@ -6,9 +6,10 @@ import sys
 from collections.abc import Iterable
 from typing import Any
 
+from tbank_dask.records.plan import Plan
 from tbank_dask.records.priors import PriorsSummary
 from tbank_dask.records.summary import BankSummary, CheckSummary
-from tbank_dask.report import priors, wording
+from tbank_dask.report import plan, priors, wording
 
 LABEL_WIDTH = 15
 
@@ -37,6 +38,11 @@ def describe_unchecked(summary: dict[str, Any]) -> str:
 
 def describe_verdict(summary: CheckSummary, *, verbose: bool) -> str:
     return _table(wording.verdict_title(summary), wording.verdict_rows(summary, verbose=verbose))
+
+
+def describe_plans(plans: list[Plan], *, verbose: bool) -> str:
+    figures = "\n  ".join([plan.title(plans), *plan.table(plans)])
+    return _table(figures, plan.rows(plans, verbose=verbose))
 
 
 def describe_priors(summary: PriorsSummary) -> str:

@@ -203,7 +203,7 @@ def check_size(settings: Settings, noise: NoiseCurve, listed: Binaries | None = 
     if not estimate <= ESTIMATE_EXCESS * settings.max_templates:
         raise InputError(
             f"This bank would hold about {estimate:.2g} templates, over the limit of "
-            f"{settings.max_templates:,}. {FEWER_TEMPLATES}"
+            f"{settings.max_templates:,}. {FEWER_TEMPLATES} tbank plan measures its size."
         )
 
 
