@@ -17,7 +17,7 @@ from tbank_dask.sampled.templates import better_order
 from tbank_dask.settings import Settings
 from tbank_dask.settings.values import HARMONICS
 
-MOVES = 0.1, 0.7  # the least and the greatest, as shares of the step between two signals
+MOVES = 0.2, 1.0  # the least and the greatest, as shares of the step between two signals
 TURN = 0.6  # radians, for a whole step
 EXTREME_SPIN = 0.998  # the most that a template has where no region says
 OF_EFFECTS = {TIDES: ("lambda1", "lambda2"), ECCENTRICITY: ("eccentricity", "f_ref")}

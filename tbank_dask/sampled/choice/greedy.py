@@ -9,7 +9,7 @@ import numpy as np
 
 from tbank_dask.numerics.arrays import Floats, Ints
 
-EXCHANGES = 2  # passes over the templates
+EXCHANGES = 4  # passes over the templates
 LEAST_GAIN = 1e-9  # above the rounding that the gains gather
 Step = tuple[int, int]  # a candidate, and its new number of filters
 

@@ -23,7 +23,8 @@ from tbank_dask.settings.values import HARMONICS
 ROUNDS, MOST_ROUNDS = 5, 14  # with about enough templates for the goal, and in all
 MOST_TEMPLATES, FEWEST = 4000, 90  # in a tile; and so few count as this many, for the sizes below
 # For each template, in a round: signals that are drawn and that are kept; new candidates and moved.
-DRAWN, KEPT, NEW, MOVED = 15, 22, 3, 4
+# More candidates would only fit the choice to these very signals.
+DRAWN, KEPT, NEW, MOVED = 22, 40, 1, 2
 # The fewest signals that a round draws: for volume, or else so many that the goal allows these
 # below the match. The last round draws several times as many, since it settles the size.
 FOR_VOLUME, BELOW, IN_THE_LAST = 1000, 3, 6
@@ -134,7 +135,8 @@ class _Rounds:
         """At signals that lose much, and by moving templates as the signals that they serve lie."""
         candidates, rng, binaries = self.problem.candidates, self.rng, signals.binaries
         wanting, served = signals.weight * self.goal.smooth_loss(best), np.flatnonzero(owner >= 0)
-        found = candidates.at(binaries[by_size(wanting, NEW * self._size, rng)[0]])
+        new = self._size * (NEW if len(served) else NEW + MOVED)
+        found = candidates.at(binaries[by_size(wanting, new, rng)[0]])
         if not len(served):
             return found
         served = served[np.argsort(owner[served], kind="stable")]
