@@ -9,6 +9,7 @@ from tbank_dask.coverage.geometry import Geometry, Near, Placement, Timer
 from tbank_dask.coverage.populations import Window, generator
 from tbank_dask.errors import InputError
 from tbank_dask.numerics.runner import Runner
+from tbank_dask.physics import volume
 from tbank_dask.physics.binaries.table import Binaries
 from tbank_dask.physics.noise import NoiseCurve
 from tbank_dask.physics.region.borders import Region
@@ -16,6 +17,7 @@ from tbank_dask.records import REPAIR, Sample
 from tbank_dask.records.placed import templates_at
 from tbank_dask.records.verdict import MOST_UNMADE
 from tbank_dask.sampled import fitting
+from tbank_dask.sampled.choice.ceiling import check_reachable
 from tbank_dask.sampled.choice.goal import Goal
 from tbank_dask.sampled.choice.one_tile import choose
 from tbank_dask.sampled.choice.problem import Part, Problem
@@ -66,8 +68,9 @@ class Sampled(Geometry):
             )
             lows = missed[missed.short(goal.min_match)].binaries
             return self._chosen(replace(problem, goal=closer), lows, templates[:0], attempt, runner)
-        weights = goal.weights(missed, missed.optimal_snr)
-        excess = np.average(goal.loss(missed.match), weights=weights) / goal.allowed
+        losses, forms = goal.loss(missed.match), volume.FORMS.values()
+        weights = [volume.weights(missed, each) for each in forms] if goal.by_volume else [None]
+        excess = max(float(np.average(losses, weights=each)) for each in weights) / goal.allowed
         tighter = replace(problem, goal=goal.times(TIGHTER**attempt / max(excess, 1)))
         return self._chosen(tighter, self._listed, templates, attempt, runner)
 
@@ -130,12 +133,15 @@ class Sampled(Geometry):
         runner: Runner,
     ) -> Binaries:
         seed = self._settings.seed, STREAM, attempt
-        tiles = cut_into_tiles(problem, Part(listed=listed), self._size, kept, seed)
+        tiles = cut_into_tiles(problem, Part(listed=listed), self._size, kept, seed, runner)
         return Binaries.join(runner.map("placing", choose, problem, tiles))
 
     @cached_property
     def _size(self) -> Size:
-        rng = np.random.default_rng([self._settings.seed, STREAM])
+        seed = self._settings.seed, STREAM
+        if self._listed is None:
+            check_reachable(self._problem, seed)
+        rng = np.random.default_rng(seed)
         return estimate(self._problem, Part(listed=self._listed), rng)
 
     @cached_property

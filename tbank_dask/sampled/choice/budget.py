@@ -10,6 +10,7 @@ from tbank_dask.sampled.choice.goal import Goal
 
 SPARE, GROWTH = 1.2, 2.0  # of a budget: what is tried beyond it, and the most that it grows
 FEWER = 0.7  # of a budget, where the slope of the loss is taken
+TIGHT = 0.85  # of a budget that covers all listed signals, for the next choice
 # The loss is taken to fall as a power of the cost, within these. The first steps of a choice do
 # worse than a choice made for their cost, so its own slope may be too steep.
 POWERS = 0.25, 3.5
@@ -30,6 +31,11 @@ class Budget:
     _tried: list[tuple[float, float, float]] = field(default_factory=list)  # cost, loss, signals
     _first: bool = True
     _before_growth: float = math.inf
+
+    @property
+    def aim(self) -> float:
+        """The cost to choose for. A choice that covers every listed signal shows no way to fewer."""
+        return self.cost * (TIGHT if self.goal.listed and not self.goal.by_volume else 1)
 
     @property
     def with_spare(self) -> float:

@@ -25,7 +25,7 @@ NODES_AN_E_FOLD, FOR_AN_EDGE = 20, 200
 # peaks lie on each side, and some more.
 WIDE_WINDOW, OUTSIDE_WINDOW, BEYOND = 48, 0.03, 4
 FINER = 0.65  # than a search's steps in time, since no exact match follows an estimate here
-PROBES = 128
+PROBES, ENTRIES = 128, 32
 SAMPLE_VALUES = 1 << 21  # at once
 
 
@@ -59,8 +59,8 @@ class Estimator:
         return cls(of_signals, nodes, FINER * ours.step, np.arange(-WIDE_WINDOW, WIDE_WINDOW + 1))
 
     def narrowed(self, found: Shortlist) -> "Estimator":
-        """To the times at which signals have found their best."""
-        best = found.step[found.template >= 0]
+        """To the times at which signals have found good matches."""
+        best = found.step[found.match[..., -1] >= np.maximum(found.floor[:, None], 1e-6)]
         low, high = np.rint(np.quantile(best, [OUTSIDE_WINDOW, 1 - OUTSIDE_WINDOW])).astype(int)
         return replace(self, steps=np.arange(low - BEYOND, high + BEYOND + 1))
 
@@ -112,4 +112,7 @@ def estimator_for(problem: Problem, part: Part, rng: np.random.Generator) -> Est
     templates = problem.candidates.at(problem.draw(part, 2 * PROBES, rng))
     wide = Estimator.of(source, problem.signals, templates, signals)
     subspace, strain = wide.subspace(source, templates), wide.whitened(signals)[0]
-    return wide.narrowed(wide.shortlist(source, subspace, strain, np.zeros(len(signals)), 0.0, 1))
+    floor = np.zeros(len(signals))
+    return wide.narrowed(
+        wide.shortlist(source, subspace, strain, floor, 1 - problem.goal.min_match, ENTRIES)
+    )

@@ -15,7 +15,7 @@ STANDARD_ERRORS = 1.0  # of the verdict's sample, by which a choice aims beyond 
 VOLUME_SCATTER = 3.0  # of one signal's part in the lost volume, over the mean
 # As shares of the allowed mismatch. Drawn signals stand for others near them, so a choice heeds
 # them over a wide step. Listed ones need only clear the error of an estimate.
-DRAWN_STEP, LISTED_STEP, LISTED_CLEARANCE = 0.16, 0.02, 0.05
+DRAWN_STEP, LISTED_STEP, LISTED_CLEARANCE = 0.16, 0.01, 0.05
 SLOPE = (
     0.05  # a little of the mismatch counts too, so that signals far under the step draw templates
 )

@@ -36,7 +36,7 @@ KEEPING_POWER = 0.7  # of a signal's loss, in its chance of being kept
 
 @dataclass(frozen=True, eq=False)
 class Tile:
-    """`templates` is a guess at how many it needs. `filters` is its part of `max_filters`, if any.
+    """`templates` is a guess at how many it needs. It is `allowed` a loss, or else some `filters`.
 
     Its signals are also served by the templates `kept`, and by those of the tiles that it `needs`.
     """
@@ -44,6 +44,7 @@ class Tile:
     seed: tuple[int, ...]
     part: Part
     templates: float
+    allowed: float
     filters: int | None
     kept: Binaries
     needs: tuple[int, ...]
@@ -73,7 +74,7 @@ class _Rounds:
             self._others = source, self.estimator.subspace(source, others)
         self.templates, self.counts = Binaries.of([], []), np.zeros(0, int)
         start = tile.filters or max(tile.templates / GROWTH, 1) * self.costs[-1]
-        self.budget = Budget(self.goal, start, tile.filters is not None, self.goal.allowed or 0.0)
+        self.budget = Budget(self.goal, start, tile.filters is not None, tile.allowed)
 
     def run(self) -> Binaries:
         budget, signals = self.budget, self._fresh(1)
@@ -108,7 +109,7 @@ class _Rounds:
         )
 
     def _fresh(self, more: int) -> Signals:
-        fewest = FOR_VOLUME if self.goal.by_volume else BELOW / (self.goal.allowed or 1)
+        fewest = FOR_VOLUME if self.goal.by_volume else BELOW / (self.tile.allowed or 1)
         count = max(DRAWN * self._size, int(more * fewest))
         binaries, chance = drawn(self.problem, self.tile.part, count, self.rng)
         strain, sigma = self.estimator.whitened(binaries)
@@ -170,10 +171,10 @@ class _Rounds:
             beyond = table.weight @ self.goal.loss(
                 np.maximum(signals.served, np.maximum(present.best, proposed.best))
             )
-            self.budget.allowed = max(self.goal.allowed or 0.0, float(beyond) + LEAST_GAIN)
+            self.budget.allowed = max(self.tile.allowed, float(beyond) + LEAST_GAIN)
         counts, more = np.pad(self.counts, (0, len(new))), self.budget.with_spare
         more += self.costs[-1] * (not self.budget.fixed)
-        steps = best_steps(table, self.costs, counts, self.budget.cost, more)
+        steps = best_steps(table, self.costs, counts, self.budget.aim, more)
         used = np.unique([candidate for candidate, _ in steps]).astype(int)
         self.templates = pool[used]
         self.counts = np.zeros(len(used), int)

@@ -1,20 +1,15 @@
 """How many templates a part of the signals needs, roughly, and how to halve it."""
 
 import math
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
-from tbank_dask.errors import InputError
 from tbank_dask.numerics.arrays import Floats
-from tbank_dask.physics.binaries.parameters import MOST_HARMONICS
 from tbank_dask.physics.binaries.table import Binaries
-from tbank_dask.sampled.choice.estimates import Estimator, estimator_for
+from tbank_dask.sampled.choice.estimates import estimator_for
 from tbank_dask.sampled.choice.problem import Part, Problem
-from tbank_dask.sampled.grid import Complexes
 from tbank_dask.sampled.tracks import Tracks
-from tbank_dask.settings.values import HARMONICS
 
 PROBES, TRACKED = 1024, 256
 PATCH = 0.35  # radians of spread that one template serves
@@ -60,10 +55,7 @@ class Size(NamedTuple):
 
 
 def estimate(problem: Problem, whole: Part, rng: np.random.Generator) -> Size:
-    """From random paths down the tree of halves (Knuth 1975), and a few matches at their ends.
-
-    Raises `InputError` for a goal that no number of templates would reach.
-    """
+    """From random paths down the tree of halves (Knuth 1975), and a few matches at their ends."""
     root, ends = Probed.of(problem, whole, rng), []
     for _ in range(PATHS if root.extent > PILOT_EXTENT else 1):
         end = root
@@ -85,9 +77,8 @@ def _pilot(problem: Problem, part: Part, rng: np.random.Generator) -> float:
     signals, others = (problem.draw(part, count, rng) for count in (PILOT_SIGNALS, MANY))
     strain, sigma = estimator.whitened(signals)
     weight = goal.weights(signals, sigma)
-    if not weight.any():
-        cause = problem.signals.weighted(signals[:1], estimator.nodes).failure[0]
-        raise InputError(f"LAL cannot make the signal with {signals.describe(0)}: {cause}.")
+    if not weight.any():  # LAL makes none, which the build's check will say
+        return 1.0
     match, losses = np.zeros(len(signals)), []
     for binaries in others[:FEW], others[FEW:]:
         if len(binaries):
@@ -96,46 +87,7 @@ def _pilot(problem: Problem, part: Part, rng: np.random.Generator) -> float:
                 match, estimator.shortlist(source, subspace, strain, match, 0, 1).best
             )
         losses.append(np.average(goal.smooth_loss(match), weights=weight))
-    if not goal.listed:
-        _check_reachable(problem, _ceiling(problem, estimator, signals, strain), weight)
     few, many = np.maximum(losses, 1e-6)
     power = np.clip(math.log(few / many) / math.log(MANY / FEW), *POWERS)
     wanted = (goal.allowed or 1 / len(signals)) * (1 if goal.by_volume else SMOOTH_SHARE)
     return max(float(MANY * (many / wanted) ** (1 / power)) / CHOICE_GAIN, 1.0)
-
-
-def _ceiling(
-    problem: Problem, estimator: Estimator, signals: Binaries, strain: Complexes
-) -> Floats:
-    """The most that a template could match of each signal: the strongest of its own harmonics."""
-    source, own = problem.templates, problem.candidates.at(signals)
-    if source.kind == HARMONICS:
-        source, own = (
-            replace(source, size=MOST_HARMONICS),
-            own.with_columns(num_comps=MOST_HARMONICS),
-        )
-    found = estimator.shortlist(
-        source, estimator.subspace(source, own), strain, np.zeros(len(own)), 0, 1
-    )
-    if source.kind != HARMONICS:
-        return found.best
-    powers = np.sort(np.diff(found.match[:, 0] ** 2, prepend=0))
-    return np.asarray(np.sqrt(powers[:, -problem.templates.size :].sum(axis=1)))
-
-
-def _check_reachable(problem: Problem, match: Floats, weight: Floats) -> None:
-    goal, settings = problem.goal, problem.settings
-    loss = float(np.average(goal.loss(match), weights=weight))
-    if loss <= (goal.allowed or 0) + (not goal.by_volume) * 2 / len(match):  # two may be by chance
-        return
-    reached = (
-        f"the effective fitting factor is about {(1 - loss) ** (1 / 3):.3f}"
-        if goal.by_volume
-        else f"about {loss:.0%} of the signals are under {settings.min_match:g}"
-    )
-    more = "raise --max-harmonics, " * (settings.max_harmonics is not None)
-    more += "raise --max-duration, " * settings.starts_late
-    raise InputError(
-        "No bank can reach this goal: even with the best template for each signal, "
-        f"{reached}. Ask for less, {more}or give --max-filters."
-    )

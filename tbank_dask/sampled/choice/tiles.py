@@ -4,7 +4,9 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from tbank_dask.numerics.arrays import Floats, Ints
+from tbank_dask.numerics.runner import Runner
 from tbank_dask.physics.binaries.table import Binaries
+from tbank_dask.sampled.choice.ceiling import SIGNALS_OF_A_TILE, Job, ceiling
 from tbank_dask.sampled.choice.one_tile import Tile
 from tbank_dask.sampled.choice.problem import Part, Problem
 from tbank_dask.sampled.choice.size import Probed, Size
@@ -17,7 +19,7 @@ NEAREST_KEPT = 16  # to each probe, of the templates of a seed bank
 
 
 def cut_into_tiles(
-    problem: Problem, whole: Part, size: Size, kept: Binaries, seed: tuple[int, ...]
+    problem: Problem, whole: Part, size: Size, kept: Binaries, seed: tuple[int, ...], runner: Runner
 ) -> list[Tile]:
     """Neighbours take turns, so that the later use what the earlier have chosen."""
     rng, f_low = np.random.default_rng(seed), problem.settings.f_low
@@ -39,24 +41,37 @@ def cut_into_tiles(
         needed.append(templates)
         centres.append(places.mean(axis=0))
         seeds.append(kept[rows])
-    filters = _budgets(problem, parts, np.array(needed), kept)
+    share, least = np.array([0.5 ** len(part.planes) for part in parts]), np.zeros(len(parts))
+    if len(parts) > 1 and not problem.goal.listed:
+        jobs = [Job(part, SIGNALS_OF_A_TILE, (*seed, at, 1)) for at, part in enumerate(parts)]
+        found = runner.map("sizing", ceiling, problem, jobs)
+        share, least = share * [e.weight.sum() for e in found], np.array([e.mean for e in found])
+    filters = _budgets(problem, share, np.array(needed), kept)
+    allowed = _allowances(problem.goal.allowed or 0.0, share, least).tolist()
     order, needs = _turns(np.array(centres))
     return [
-        Tile((*seed, at), parts[at], needed[at], filters[at], seeds[at], own)
+        Tile((*seed, at), parts[at], needed[at], allowed[at], filters[at], seeds[at], own)
         for at, own in zip(order.tolist(), needs, strict=True)
     ]
 
 
+def _allowances(allowed: float, share: Floats, least: Floats) -> Floats:
+    """Each tile's loss, with `allowed` as their mean. One whose `least` is high may lose more."""
+    mean = np.average(least, weights=share)
+    spare = max(allowed - mean, allowed / 10) / 2 or 1.0
+    return np.asarray(allowed * (least + spare) / (mean + spare))
+
+
 def _budgets(
-    problem: Problem, parts: list[Part], needed: Floats, kept: Binaries
+    problem: Problem, share: Floats, needed: Floats, kept: Binaries
 ) -> list[int] | list[None]:
     """Each tile's filters, of those that `max_filters` leaves.
 
     A tile's loss falls about as the root of its filters. These shares make the total loss least.
     """
     if (total := problem.settings.max_filters) is None:
-        return [None] * len(parts)
-    share = np.cbrt(needed * [0.25 ** len(part.planes) for part in parts])
+        return [None] * len(share)
+    share = np.cbrt(needed * share**2)
     unit = 1 if problem.settings.max_harmonics else problem.templates.size
     free = (total - int(problem.templates.counts(kept).sum())) // unit
     ends = np.rint(max(free, 0) * np.cumsum(share) / share.sum()).astype(int)
