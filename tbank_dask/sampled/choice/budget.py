@@ -34,7 +34,7 @@ class Budget:
 
     @property
     def aim(self) -> float:
-        """The cost to choose for. A choice that covers every listed signal shows no way to fewer."""
+        """The cost to choose for. One that covers every listed signal shows no way to less."""
         return self.cost * (TIGHT if self.goal.listed and not self.goal.by_volume else 1)
 
     @property

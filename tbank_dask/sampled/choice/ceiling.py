@@ -1,4 +1,4 @@
-"""The loss that no number of templates could mend, as when signals have more harmonics than they."""
+"""The loss that no number of templates could mend, as when they have too few harmonics."""
 
 from dataclasses import replace
 from typing import NamedTuple

@@ -175,7 +175,7 @@ class _Search:
         loss = leaf.tube.sampling_loss(self.problem.sample_rate)
         margin = filters.tolerance + self.runners_up
         self.found.floor[:] = np.maximum(np.maximum(self.highest, level) - margin, 0)
-        for samples in filters.samples(self.bins, self.weighted, signal, stretch):
+        for samples in filters.samples(self.bins, self.weighted, signal, stretch, self.found.floor):
             filters.subspace.search(source, samples, self.found, margin + loss)
         self.highest, self._searched[leaf.first] = (
             np.maximum(self.highest, self.found.best - loss),

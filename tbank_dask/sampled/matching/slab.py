@@ -9,7 +9,7 @@ from tbank_dask.numerics.arrays import Floats, Ints
 from tbank_dask.physics.binaries.table import Binaries
 from tbank_dask.sampled.grid import Complexes, Grid, phasors
 from tbank_dask.sampled.matching.clusters import NODES_AN_E_FOLD, STRETCH, Tube
-from tbank_dask.sampled.matching.subspaces import Samples, Subspace
+from tbank_dask.sampled.matching.subspaces import Samples, Subspace, principal_basis
 from tbank_dask.sampled.templates import TemplateSource
 from tbank_dask.sampled.tracks import Tracks, cycles
 
@@ -30,12 +30,16 @@ class Slab:
 
 @dataclass(frozen=True, eq=False)
 class SlabFilters:
-    """Without the mean chirp of their `tube`, and each moved earlier by its `shift`."""
+    """Without the mean chirp of their `tube`, and each moved earlier by its `shift`.
+
+    The basis `any_time` holds them at every sample of a stretch, so one product can rule that out.
+    """
 
     tube: Tube
     nodes: Grid
     shift: Floats
     subspace: Subspace
+    any_time: Complexes
     tolerance: float
 
     @classmethod
@@ -47,10 +51,11 @@ class SlabFilters:
         filters *= (phasors(phase) * nodes.whitening)[:, None]
         tolerance = TOLERANCE + tube.edge / NODES_AN_E_FOLD
         subspace = Subspace.of(filters, coordinates, slab.first + np.arange(len(templates)))
-        return cls(tube, nodes, shift, subspace, tolerance)
+        moved = (subspace.basis.T * _shifts(tube, nodes)[:, None]).reshape(-1, len(nodes))
+        return cls(tube, nodes, shift, subspace, principal_basis(moved.conj())[0], tolerance)
 
     def samples(
-        self, bins: Grid, weighted: Complexes, signal: Ints, stretch: Ints
+        self, bins: Grid, weighted: Complexes, signal: Ints, stretch: Ints, floor: Floats
     ) -> Iterator[Samples]:
         """Of these stretches, which rise within each signal, a few whole signals at a time.
 
@@ -60,17 +65,24 @@ class SlabFilters:
         step, nodes = self.tube.step, self.nodes
         to_nodes = nodes.interpolation(bins.frequency).T.tocsr()
         chirp = cycles(bins.noise, self.tube.track, bins.frequency)
-        within = np.arange(STRETCH) - (STRETCH - 1) / 2
-        shifts = phasors(np.outer(within * step, nodes.frequency)) / nodes.whitening
+        shifts = _shifts(self.tube, nodes)
         most = max(SAMPLE_VALUES // max(STRETCH * len(nodes), len(bins)), 1)
         cuts = np.unique(np.append(np.searchsorted(signal, signal[::most]), len(signal)))
         for part in map(slice, cuts[:-1], cuts[1:]):
             distinct, which = np.unique(stretch[part], return_inverse=True)
-            middle = step * (STRETCH * distinct - within[0])
+            middle = step * (STRETCH * distinct + (STRETCH - 1) / 2)
             moved = (
                 weighted[signal[part]] * phasors(chirp + np.outer(middle, bins.frequency))[which]
             )
             brought = (to_nodes @ np.ascontiguousarray(moved.T).view(np.float32)).view(np.complex64)
-            values = (np.ascontiguousarray(brought.T)[:, None] * shifts).reshape(-1, len(nodes))
-            steps = STRETCH * stretch[part, None] + np.arange(STRETCH)
-            yield Samples(np.repeat(signal[part], STRETCH), steps.ravel(), values)
+            brought = np.ascontiguousarray(brought.T) / nodes.whitening
+            length = np.linalg.norm(brought @ self.any_time, axis=1)
+            kept = np.flatnonzero(length >= floor[signal[part]])
+            values = (brought[kept, None] * shifts).reshape(-1, len(nodes))
+            steps = STRETCH * stretch[part][kept, None] + np.arange(STRETCH)
+            yield Samples(np.repeat(signal[part][kept], STRETCH), steps.ravel(), values)
+
+
+def _shifts(tube: Tube, nodes: Grid) -> Complexes:
+    """From the middle of a stretch to each of its samples."""
+    return phasors(np.outer(tube.step * (np.arange(STRETCH) - (STRETCH - 1) / 2), nodes.frequency))

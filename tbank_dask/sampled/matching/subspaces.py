@@ -50,7 +50,7 @@ class Subspace:
     def of(cls, filters: Complexes, coordinates: Floats, rows: Ints) -> "Subspace":
         """For whitened `filters` (templates, filters, nodes) of these `rows` of a bank."""
         count, size, _ = filters.shape
-        basis, inside = _basis(filters.reshape(count * size, -1))
+        basis, inside = principal_basis(filters.reshape(count * size, -1))
         inside = inside.reshape(count, size, -1)
         if count * size <= LEAF_FILTERS:
             columns = inside.transpose(2, 1, 0).conj()
@@ -89,7 +89,7 @@ class Subspace:
             enter(found, overlaps, signal, step, self.templates, sky_max, margin)
 
 
-def _basis(filters: Complexes) -> tuple[Complexes, Complexes]:
+def principal_basis(filters: Complexes) -> tuple[Complexes, Complexes]:
     """The fewest principal vectors that hold every row, as columns, and the rows in them."""
     if len(filters) < filters.shape[1]:
         vectors = np.linalg.svd(filters, full_matrices=False)[2].conj().T
