@@ -84,9 +84,23 @@ WIDE_CASES: dict[str, dict[str, Any]] = {
         **{"f_low": 20, "min_match": 0.965},
     },
 }
+PRECESSING = {**MEASURED, "f_upper": 512, "max_bh_spin_mag": 0.9, "filter": "harmonics"}
+HEAVY = {**PRECESSING, **_masses((40, 46), (6.5, 7.5)), "f_low": 25}
+LIGHT = {**PRECESSING, **_masses((12, 12.1), (2, 2.01)), "f_low": 30, "max_ns_spin_mag": 0.05}
+FEW_BELOW = {"max_harmonics": 5, "max_share_below": 0.003}
+PRECESSING_CASES: dict[str, dict[str, Any]] = {
+    "precessing_heavy": HEAVY | FEW_BELOW,
+    "precessing_light": LIGHT | FEW_BELOW,
+    "precessing_budget": {**HEAVY, "max_filters": 126},
+    "precessing_sky_max": {
+        **HEAVY,
+        **{"filter": "sky-max", "approximant": "IMRPhenomPv2"},
+        "min_effective_fitting_factor": 0.9725,  # a volume of 0.92
+    },
+}
 # Without a flag of the paper's, most of these would get a model with a merger.
 PLANE_CASES = {name: {"method": "fitted", **values} for name, values in PLANE_CASES.items()}
-CASES = PLANE_CASES | SPIN_CASES | WIDE_CASES
+CASES = PLANE_CASES | SPIN_CASES | WIDE_CASES | PRECESSING_CASES
 
 
 def case_settings(name: str, curves: Path | None = None, asd_file: Path | None = None) -> Settings:

@@ -62,12 +62,12 @@ class Sampled(Geometry):
         problem, goal = self._problem, self._problem.goal
         if goal.allowed is None:
             return templates[:0]
-        if goal.listed and not goal.by_volume:  # estimates have misjudged a few, so start afresh
+        if goal.listed and not goal.by_volume:  # the estimates have misjudged a few
             closer = replace(
                 goal, allowed=0.0, min_match=1 - (1 - goal.min_match) * TIGHTER**attempt
             )
             lows = missed[missed.short(goal.min_match)].binaries
-            return self._chosen(replace(problem, goal=closer), lows, templates[:0], attempt, runner)
+            return self._chosen(replace(problem, goal=closer), lows, templates, attempt, runner)
         losses, forms = goal.loss(missed.match), volume.FORMS.values()
         weights = [volume.weights(missed, each) for each in forms] if goal.by_volume else [None]
         excess = max(float(np.average(losses, weights=each)) for each in weights) / goal.allowed

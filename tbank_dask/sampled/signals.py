@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from tbank_dask.errors import InputError
 from tbank_dask.numerics.arrays import Floats
 from tbank_dask.physics.binaries.chirp_times import points_from_masses
 from tbank_dask.physics.binaries.parameters import ORDERS
@@ -80,6 +81,12 @@ class Weighted(NamedTuple):
     strain: Complexes
     sigma: Floats
     failure: list[str]
+
+    def require_some(self, signals: Binaries) -> None:
+        if all(self.failure):
+            raise InputError(
+                f"LAL cannot make the signal with {signals.describe(0)}: {self.failure[0]}."
+            )
 
 
 class SignalSource(NamedTuple):

@@ -44,7 +44,7 @@ def harmonics(binary: Signal, frequency: Floats, count: int, *, reverse: bool) -
 def precession(binaries: Binaries, frequency: Floats) -> tuple[Floats, Floats]:
     """cos β, and the seconds by which each harmonic lags the one before; both (n, frequencies).
 
-    They are of leading order, for simple precession (Apostolatos et al. 1994), and only a guide.
+    They are of low order, for simple precession (Apostolatos et al. 1994), and only a guide.
     """
     mass1, mass2 = binaries.mass1[:, None], binaries.mass2[:, None]
     total = mass1 + mass2
@@ -55,7 +55,7 @@ def precession(binaries: Binaries, frequency: Floats) -> tuple[Floats, Floats]:
     )
     eta, seconds = mass1 * mass2 / total**2, SOLAR_MASS_SECONDS * total
     velocity = np.cbrt(np.pi * seconds * frequency)
-    along = eta / velocity + z
+    along = eta / velocity * (1 + (3 / 2 + eta / 6) * velocity**2) + z
     momentum = np.hypot(along, np.hypot(x, y))
     lag = 5 / 192 * (2 + 1.5 * mass2 / mass1) * momentum * seconds / (eta * velocity**5)
     return along / np.maximum(momentum, np.finfo(float).tiny), lag

@@ -15,7 +15,7 @@ TIGHT = 0.85  # of a budget that covers all listed signals, for the next choice
 # worse than a choice made for their cost, so its own slope may be too steep.
 POWERS = 0.25, 3.5
 MEMORY = 0.7  # how much a round's signals still count in the next
-STALLED = 0.1  # a tile gives up if the most growth closes less than this share of its gap
+STALLED = 0.1  # a tile gives up if the most growth gains less than this share of what it lacks
 
 
 @dataclass
@@ -51,7 +51,8 @@ class Budget:
         if wanted < GROWTH * self.cost:
             self._before_growth = math.inf
         else:
-            self.stalled = self._before_growth - losses[-1] < STALLED * (losses[-1] - self.allowed)
+            gap = min(losses[-1] - self.allowed, 1 - losses[-1])
+            self.stalled = not self.goal.listed and self._before_growth - losses[-1] < STALLED * gap
             self._before_growth = losses[-1]
         self.rounds += bool(wanted <= max(costs[-1], self.cost))
         self.cost = min(wanted, GROWTH * self.cost)

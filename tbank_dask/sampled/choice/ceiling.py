@@ -45,9 +45,8 @@ def ceiling(problem: Problem, job: Job) -> Ceiling:
     own, f_low = problem.candidates.at(signals), source.noise.f_low
     seconds = float(chirp_time(signals.mass1, signals.mass2, f_low).max())
     bins = Grid.bins(source.noise, Span(CHIRP_TIMES * seconds, STEADY_BINS))
-    strain, sigma, failure = problem.signals.weighted(signals, bins)
-    if not np.isfinite(sigma).any():
-        raise InputError(f"LAL cannot make the signal with {signals.describe(0)}: {failure[0]}.")
+    strain, sigma, _ = made = problem.signals.weighted(signals, bins)
+    made.require_some(signals)
     if source.kind == HARMONICS:
         every = replace(source, size=MOST_HARMONICS)
         filters = every.filters(own.with_columns(num_comps=MOST_HARMONICS), bins)

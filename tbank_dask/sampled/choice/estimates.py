@@ -72,6 +72,7 @@ class Estimator:
     def whitened(self, signals: Binaries) -> tuple[Complexes, Floats]:
         """With their optimal SNRs, which are NaN for those that LAL cannot make."""
         made = self.signals.weighted(signals, self.nodes)
+        made.require_some(signals)
         return made.strain / self._whitening, made.sigma
 
     @property

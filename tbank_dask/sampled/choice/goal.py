@@ -63,7 +63,7 @@ class Goal:
     def loss(self, match: Floats) -> Floats:
         if self.by_volume:
             return 1 - np.minimum(match, 1) ** 3
-        return (match < self._edge).astype(np.float32)
+        return (match < self.edge).astype(np.float32)
 
     def smooth_loss(self, match: Floats) -> Floats:
         """What the choice lowers."""
@@ -71,7 +71,7 @@ class Goal:
             return self.loss(match)
         width = (1 - self.min_match) * (LISTED_STEP if self.listed else DRAWN_STEP)
         return np.asarray(
-            expit((self._edge + 2 * width * self.listed - match) / width)
+            expit((self.edge + 2 * width * self.listed - match) / width)
             + SLOPE * np.abs(1 - match),
             np.float32,
         )
@@ -83,5 +83,11 @@ class Goal:
         return costs if divisible else np.where(counts % size, np.inf, costs)
 
     @property
-    def _edge(self) -> float:
+    def mismatch(self) -> float:
+        """About the most that a signal has in a bank that reaches the goal."""
+        return max(self.allowed or 0, 1 - self.min_match) if self.by_volume else 1 - self.min_match
+
+    @property
+    def edge(self) -> float:
+        """The estimate that a signal needs, to count as covered."""
         return self.min_match + (1 - self.min_match) * LISTED_CLEARANCE * self.listed

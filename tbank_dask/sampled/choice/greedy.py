@@ -10,6 +10,7 @@ import numpy as np
 from tbank_dask.numerics.arrays import Floats, Ints
 
 EXCHANGES = 4  # passes over the templates
+TIE = 1e-3  # a template that just pays its price is kept
 LEAST_GAIN = 1e-9  # above the rounding that the gains gather
 Step = tuple[int, int]  # a candidate, and its new number of filters
 
@@ -122,6 +123,6 @@ def best_steps(table: Table, costs: Floats, counts: Ints, budget: float, more: f
     for _ in range(EXCHANGES):
         choice.fill(budget)
         choice, _, price = ordered(choice.counts)
-        choice.exchange(price)
+        choice.exchange(price * (1 - TIE))
     choice, steps, _ = ordered(choice.counts)
     return steps + choice.fill(more)[0]

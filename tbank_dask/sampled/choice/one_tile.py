@@ -4,6 +4,7 @@ Each round proposes candidates, chooses among them and the present templates, an
 on fresh signals. Those say how many templates the goal needs, and then join the next round's.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -29,8 +30,9 @@ DRAWN, KEPT, NEW, MOVED = 22, 40, 1, 2
 # below the match. The last round draws several times as many, since it settles the size.
 FOR_VOLUME, BELOW, IN_THE_LAST = 1000, 3, 6
 # A signal's entries in the table, for present templates and for candidates; and how far under its
-# best match each may lie.
-PRESENT, PROPOSED, PRESENT_MARGIN, PROPOSED_MARGIN = 8, 12, 0.06, 0.03
+# best match each may lie, and it is taken to fall without them, in the goal's mismatch.
+PRESENT, PROPOSED = 8, 12
+PRESENT_MARGIN, PROPOSED_MARGIN, FALL = 2, 1, 4
 KEEPING_POWER = 0.7  # of a signal's loss, in its chance of being kept
 
 
@@ -73,8 +75,11 @@ class _Rounds:
             source = TemplateSource.of(problem.settings, problem.noise, others)
             self._others = source, self.estimator.subspace(source, others)
         self.templates, self.counts = Binaries.of([], []), np.zeros(0, int)
+        self._reach = np.zeros(
+            1, np.float32
+        )  # the best yet, where every listed signal must be covered
         start = tile.filters or max(tile.templates / GROWTH, 1) * self.costs[-1]
-        self.budget = Budget(self.goal, start, tile.filters is not None, tile.allowed)
+        self.budget = Budget(self.goal, start, tile.filters is not None, tile.allowed + LEAST_GAIN)
 
     def run(self) -> Binaries:
         budget, signals = self.budget, self._fresh(1)
@@ -120,7 +125,7 @@ class _Rounds:
         return Signals(binaries, strain, weight, served).at(np.flatnonzero(weight))
 
     def _present(self, subspace: Subspace, signals: Signals) -> Shortlist:
-        arguments = signals.strain, signals.served, PRESENT_MARGIN, PRESENT
+        arguments = signals.strain, signals.served, PRESENT_MARGIN * self.goal.mismatch, PRESENT
         return self.estimator.shortlist(self.source, subspace, *arguments)
 
     def _matches(self, signals: Signals, present: Shortlist) -> tuple[Floats, Floats, Ints]:
@@ -154,24 +159,21 @@ class _Rounds:
         best, second, owner = self._matches(signals, present)
         new, old = self._propose(signals, best, owner), len(self.templates)
         subspace = self.estimator.subspace(self.source, new)
-        floor = np.maximum(second, best - PROPOSED_MARGIN)
+        margin = PROPOSED_MARGIN * self.goal.mismatch
+        floor = np.maximum(second, best - margin)
         proposed = self.estimator.narrower.shortlist(
-            self.source, subspace, signals.strain, floor, PROPOSED_MARGIN, PROPOSED
+            self.source, subspace, signals.strain, floor, margin, PROPOSED
         )
         candidate = np.hstack([present.template, proposed.template + old])
-        match, pool = (
-            np.hstack([present.match, proposed.match]),
-            Binaries.join([self.templates, new]),
-        )
+        match = np.hstack([present.match, proposed.match])
+        pool = Binaries.join([self.templates, new])
         if not self.goal.listed:  # that a candidate matches its own signal says nothing of others
             match[pool.mass1[candidate] == signals.binaries.mass1[:, None]] = 0
-        table = self._table(signals, candidate, match)
-        table = table._replace(loss=self.goal.smooth_loss(table.loss))
-        if self.goal.listed and not self.goal.by_volume:  # no budget helps those beyond reach
-            beyond = table.weight @ self.goal.loss(
-                np.maximum(signals.served, np.maximum(present.best, proposed.best))
+        elif self.goal.allowed == 0:
+            self._reach = np.maximum(
+                self._reach, np.maximum(match.max(axis=(1, 2)), signals.served)
             )
-            self.budget.allowed = max(self.tile.allowed, float(beyond) + LEAST_GAIN)
+        table = self._table(signals, candidate, match, self.goal.smooth_loss)
         counts, more = np.pad(self.counts, (0, len(new))), self.budget.with_spare
         more += self.costs[-1] * (not self.budget.fixed)
         steps = best_steps(table, self.costs, counts, self.budget.aim, more)
@@ -180,19 +182,23 @@ class _Rounds:
         self.counts = np.zeros(len(used), int)
         return [(int(np.searchsorted(used, candidate)), count) for candidate, count in steps]
 
-    def _table(self, signals: Signals, candidate: Ints, match: Floats) -> Table:
-        """With matches in place of losses."""
-        # Without these candidates a signal has some other template, not much further away.
-        without = np.maximum(signals.served, match.max(axis=(1, 2)) - 2 * PRESENT_MARGIN)
+    def _table(
+        self, signals: Signals, candidate: Ints, match: Floats, loss: Callable[[Floats], Floats]
+    ) -> Table:
+        """A signal that is out of reach counts by the share that it gets of its best."""
+        without = np.maximum(signals.served, match.max(axis=(1, 2)) - FALL * self.goal.mismatch)
         match = np.maximum(np.pad(match, [(0, 0), (0, 0), (1, 0)]), without[:, None, None])
-        return Table(np.maximum(candidate, 0), match, signals.weight / signals.weight.sum())
+        match /= np.where((self._reach > 0) & (self._reach < self.goal.edge), self._reach, 1)[
+            :, None, None
+        ]
+        return Table(np.maximum(candidate, 0), loss(match), signals.weight / signals.weight.sum())
 
     def _tried(
         self, steps: list[Step], signals: Signals, present: Shortlist
     ) -> tuple[Floats, Floats]:
         """The cost and the loss before each step, and after the last."""
-        table = self._table(signals, present.template, present.match)
-        choice = Choice(table._replace(loss=self.goal.loss(table.loss)), self.costs, self.counts)
+        table = self._table(signals, present.template, present.match, self.goal.loss)
+        choice = Choice(table, self.costs, self.counts)
         points = [(0.0, choice.total)]
         for step in steps:
             choice.take(*step)

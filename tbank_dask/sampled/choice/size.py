@@ -77,8 +77,6 @@ def _pilot(problem: Problem, part: Part, rng: np.random.Generator) -> float:
     signals, others = (problem.draw(part, count, rng) for count in (PILOT_SIGNALS, MANY))
     strain, sigma = estimator.whitened(signals)
     weight = goal.weights(signals, sigma)
-    if not weight.any():  # LAL makes none, which the build's check will say
-        return 1.0
     match, losses = np.zeros(len(signals)), []
     for binaries in others[:FEW], others[FEW:]:
         if len(binaries):
