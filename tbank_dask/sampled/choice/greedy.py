@@ -82,16 +82,12 @@ class Choice:
 
     def exchange(self, price: float) -> None:
         """Give up each template in turn, and take whatever then gains more than its `price`."""
+        extra = self.costs - np.nan_to_num(self.costs, posinf=0)[:, None]
+        charges = np.where(extra > 0, price * extra, np.inf)  # from each count to each other
         for candidate in np.flatnonzero(self.counts).tolist():
             self.take(candidate, 0)
-            charge = price * (self.costs - self.costs[self.counts, None])
-            while True:
-                profit = self.gain - charge
-                best, count = divmod(int(profit.argmax()), len(self.costs))
-                if profit[best, count] <= LEAST_GAIN or count <= self.counts[best]:
-                    break
-                self.take(best, count)
-                charge[best] = price * (self.costs - self.costs[count])
+            while (profit := self.gain - charges[self.counts]).max() > LEAST_GAIN:
+                self.take(*divmod(int(profit.argmax()), len(self.costs)))
 
     def _losses(self, signals: Ints) -> Floats:
         counts = self.counts[self.table.candidate[signals]]
