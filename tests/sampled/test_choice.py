@@ -84,6 +84,12 @@ def test_sampling_by_size_keeps_sums():
     assert np.mean(sums) == pytest.approx(2000, rel=0.02)
 
 
+@pytest.mark.parametrize("first", [0.0, 1.0])
+def test_rows_of_no_size_can_be_drawn(first):
+    rows, chance = by_size(np.append(first, np.zeros(9)), 5, np.random.default_rng(0))
+    assert len(rows) == 5 and ((chance > 0) & (chance <= 1)).all()
+
+
 def test_signals_are_even_in_log_mass_and_in_the_size_of_each_spin():
     limits = {"min_mass1": 10, "max_mass1": 40, "min_mass2": 1, "max_mass2": 2.5}
     spins = {"min_bh_spin_mag": 0.5, "max_bh_spin_mag": 0.9, "max_ns_spin_mag": 0.05}

@@ -14,7 +14,7 @@ from tbank_dask.sampled.tracks import Tracks
 PROBES, TRACKED = 1024, 256
 PATCH = 0.35  # radians of spread that one template serves
 PILOT_EXTENT, PILOTS, PATHS = 60, 3, 12
-PILOT_SIGNALS, FEW, MANY = 192, 32, 256  # and the candidates of a pilot's two random banks
+FEW, MANY = 32, 256  # templates in a pilot's two random banks; it has as many signals as the larger
 # A random bank's loss falls as a power of its size, within these limits. A chosen one is this
 # many times smaller.
 POWERS, CHOICE_GAIN = (0.2, 1.0), 3.0
@@ -74,7 +74,9 @@ def estimate(problem: Problem, whole: Part, rng: np.random.Generator) -> Size:
 def _pilot(problem: Problem, part: Part, rng: np.random.Generator) -> float:
     """Templates for a small part, from how the mismatch falls in random banks."""
     goal, source, estimator = problem.goal, problem.templates, estimator_for(problem, part, rng)
-    signals, others = (problem.draw(part, count, rng) for count in (PILOT_SIGNALS, MANY))
+    drawn = problem.draw(part, 2 * MANY, rng)
+    drawn = drawn[rng.permutation(len(drawn))]  # listed ones come in their file's order
+    signals, others = drawn[::2], drawn[1::2]
     strain, sigma = estimator.whitened(signals)
     weight = goal.weights(signals, sigma)
     match, losses = np.zeros(len(signals)), []

@@ -14,6 +14,7 @@ from tbank_dask.sampled.signals import response
 
 SPARE_DRAWS = 6  # binaries, for each that is made
 FAINT = 0.3  # no signal is drawn less often than one with this response
+LEAST_SIZE = 0.01  # of the mean, so that every row has some chance
 REFERENCES, NEIGHBOUR, AXES = 1024, 6, 4  # for the density of the signals
 
 
@@ -61,10 +62,11 @@ def by_size(size: Floats, count: int, rng: np.random.Generator) -> tuple[Ints, F
     """
     if count >= len(size):
         return np.arange(len(size)), np.ones(len(size))
+    size = size + (LEAST_SIZE * size.mean() or 1.0)
     priority = size / (1 - rng.random(len(size)))
     order = np.argsort(-priority, kind="stable")
     rows = np.sort(order[:count])
-    return rows, np.minimum(size[rows] / max(priority[order[count]], 1e-300), 1)
+    return rows, np.minimum(size[rows] / priority[order[count]], 1)
 
 
 def _spacing(features: Floats) -> Floats:
