@@ -3,7 +3,8 @@
 The kinds of settings take turns. Each run leaves FOLDER/seedNNN with settings.json, commands.txt,
 result.json, the bank, and its curve as asd.txt for any other judge. A seed's settings depend on
 the curves, --kinds and --sizes, and a little on the size estimate.
-Exits with 1 if any run failed; the others still run.
+With --plan, each bank is planned and built instead, and the plan must be within 20% of its size and
+a factor of 2 of its CPU time. Exits with 1 if any run failed; the others still run.
 """
 
 import argparse
@@ -19,18 +20,20 @@ import numpy as np
 
 from benchmarks.peers.inputs import DEEPEST_NOTCH
 from benchmarks.sweep.draw import draw
-from benchmarks.sweep.families import FAMILIES
+from benchmarks.sweep.families import COVERING, FAMILIES
 from benchmarks.trees import STORE, THIS, VERDICTS, flags_of
 from tbank_dask import InputError, Settings
 
 NEW_SEEDS = 3
+PLANNED = {"templates": (0.8, 1.2), "cpu_seconds": (0.5, 2), "memory_mb": (0, np.inf)}  # ratios
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add, default = parser.add_argument, "(default: %(default)s)"
     add("folder", type=Path, help="gets a folder for each run, in place of that seed's last")
     add("--curves", type=Path, required=True, metavar="FOLDER", help="noise files of any format")
-    add("--kinds", nargs="+", choices=FAMILIES, default=[*FAMILIES], help="(default: all)")
+    add("--kinds", nargs="+", choices=FAMILIES, default=[*COVERING], help=default)
+    add("--plan", action="store_true", help="check tbank plan, and not the coverage")
     add("--seeds", type=int, default=30, metavar="N", help=f"how many to run {default}")
     add("--first", type=int, default=0, metavar="SEED", help=f"the first of them {default}")
     sizes = f"bounds on the estimated number of templates {default}"
@@ -45,7 +48,7 @@ def describe(settings: Settings) -> str:
     masses = [f"{given[f'min_mass{n}']:.4g}–{given[f'max_mass{n}']:.4g}" for n in (1, 2)]
     marks = "duration", "lambda", "eccentricity", "rule", "constraint", "flow", "whole", "equal"
     words = [
-        settings.approximant,
+        " ".join(filter(None, [settings.approximant or settings.method, settings.filter])),
         Path(settings.asd_file or settings.psd_file).name,
         f"from {settings.f_low:g} Hz",
         " + ".join(masses),
@@ -63,7 +66,8 @@ def steps(seed: int, folder: Path, args: argparse.Namespace, done: list[Any]) ->
         with (folder / "commands.txt").open("a") as commands:
             print(shlex.join(["tbank", *map(str, words)]), file=commands)
         usage = THIS.tbank(words, folder, codes=VERDICTS, timeout=args.timeout)
-        done.append(usage.printed | {"cpu_seconds": usage.cpu_seconds, "code": usage.code})
+        taken = {"cpu_seconds": usage.cpu_seconds, "memory_mb": usage.peak_mb}
+        done.append(taken | usage.printed | {"code": usage.code})
         return done[-1]
 
     kinds = [FAMILIES[kind] for kind in args.kinds]
@@ -74,6 +78,14 @@ def steps(seed: int, folder: Path, args: argparse.Namespace, done: list[Any]) ->
     np.savetxt(folder / "asd.txt", np.column_stack([noise.frequency, np.sqrt(psd)]))
     built = tbank("build", *flags_of(settings), "-o", STORE, "--export", "bank.hdf")
     yield f"{built['templates']:,} templates in {built['cpu_seconds']:.0f} s of CPU"
+    if args.plan:
+        planned = tbank("plan", *flags_of(settings))
+        yield f"{planned['tiles_tried']} of {planned['tiles']} tiles tried"
+        for key, (least, most) in PLANNED.items():
+            missed = not least <= (ratio := planned[key] / built[key]) <= most
+            planned["code"] |= missed
+            yield f"plan's {key} {ratio:.2f} of the build's{' MISSED' * missed}"
+        return
     for new in range(settings.seed + 1, settings.seed + 1 + NEW_SEEDS):
         found = tbank("verify", STORE, "--seed", new)
         yield f"seed {new} {'FAILED' if found['code'] else 'passed'} at {found['worst']:.4f}"

@@ -1,4 +1,4 @@
-"""Kinds of random settings: plain spin, mixtures of rules, tides and eccentricity."""
+"""Kinds of random settings: plain spin, rules, tides, eccentricity, no spin and precession."""
 
 import math
 from dataclasses import replace
@@ -10,7 +10,8 @@ from tbank_dask import Settings
 from tbank_dask.physics.binaries.chirp_times import ISCO_HZ_SOLAR_MASS, chirp_mass_and_eta
 from tbank_dask.physics.binaries.inspiral_times import duration_bound, time_to_merger
 from tbank_dask.physics.binaries.table import Binaries
-from tbank_dask.physics.models.names import ECCENTRIC, INSPIRAL
+from tbank_dask.physics.models.names import ECCENTRIC, INSPIRAL, PRECESSING
+from tbank_dask.settings.values import FILTERS
 
 MODELS = ("IMRPhenomXAS", "IMRPhenomD", INSPIRAL)
 LIGHTEST, HEAVIEST = 1.0, 400.0
@@ -19,6 +20,7 @@ MERGER_HZ_SOLAR_MASS, INSPIRAL_HZ_SOLAR_MASS = 12_000, ISCO_HZ_SOLAR_MASS / 1.5
 FULL_SPIN_WIDTH = 0.01  # in a narrower region the spins shrink too
 RULES = ("constraint", "min_match", "approximant", "optimize_flow", "whole_signals", "equal_spins")
 TIDAL_MODELS = (INSPIRAL, "IMRPhenomD_NRTidalv2", "IMRPhenomXAS_NRTidalv3")
+METHODS = ("fitted", "variable", "fitted", "simple")
 ECCENTRIC_KINDS = ("stars", "spinning hole", "longest duration", "with tides")
 
 
@@ -63,7 +65,7 @@ class Family:
     def scale(self, width: float) -> float:
         return min(width / FULL_SPIN_WIDTH, 1) ** 0.5
 
-    def at(self, width: float) -> Settings:
+    def masses(self, width: float) -> dict[str, Any]:
         ends = np.array(self.centre)[:, None] * np.exp(width * self.stretch)
         ends = ends.clip(LIGHTEST, HEAVIEST)
         ends[0, 0], ends[1, 1] = ends[:, 0].max(), ends[:, 1].min()
@@ -75,8 +77,10 @@ class Family:
             limits["max_total_mass"] = min(inner[:, 1].sum(), self.values["max_total_mass"])
         if self.cut_chirp_mass:
             limits["min_chirp_mass"], limits["max_chirp_mass"] = chirp_mass_and_eta(*inner)[0]
-        limits = {key: rounded(value, 8) for key, value in limits.items()}
-        scale = self.scale(width)
+        return {key: rounded(value, 8) for key, value in limits.items()}
+
+    def at(self, width: float) -> Settings:
+        limits, scale = self.masses(width), self.scale(width)
         hole, star = (rounded(scale * spin, 3) for spin in self.spins)
         return Settings(**self.values | limits, max_bh_spin_mag=hole, max_ns_spin_mag=star)
 
@@ -162,4 +166,37 @@ class Eccentricity(Stars):
             self.further["max_lambda2"] = 2000
 
 
-FAMILIES = {"spin": Family, "rules": Rules, "tides": Tides, "eccentricity": Eccentricity}
+class Inspirals(Stars):
+    """The paper's plane, whose methods take turns."""
+
+    def __init__(self, turn: int, band: dict[str, Any], rng: np.random.Generator) -> None:
+        super().__init__(turn, band, rng)
+        self.centre = self.centre[0] * log_uniform(rng, 1, 6), self.centre[1]
+        self.values |= {
+            "method": METHODS[turn % len(METHODS)],
+            "cutoff": str(rng.choice(["fixed", "isco"])),
+        }
+
+    def at(self, width: float) -> Settings:
+        return Settings(**self.values | self.masses(width))
+
+
+class Precessing(Family):
+    """Black holes of unequal masses, whose waveforms are brief. The filters take turns."""
+
+    def __init__(self, turn: int, band: dict[str, Any], rng: np.random.Generator) -> None:
+        super().__init__(turn, band, rng)
+        light = log_uniform(rng, 5, 9)
+        self.centre, self.spins = (light * rng.uniform(1.5, 3), light), (rng.choice([0.5, 0.8]), 0)
+        self.values = band | {
+            "f_low": max(band["f_low"], 30),
+            "f_upper": 512,
+            "filter": FILTERS[turn % len(FILTERS)],
+            "approximant": PRECESSING,
+            "max_total_mass": 200,
+            "min_effective_fitting_factor": float(rng.choice([0.98, 0.985])),
+        }
+
+
+COVERING = {"spin": Family, "rules": Rules, "tides": Tides, "eccentricity": Eccentricity}
+FAMILIES = COVERING | {"inspirals": Inspirals, "precessing": Precessing}

@@ -5,6 +5,7 @@ import json
 import numpy as np
 
 from benchmarks.__main__ import main
+from benchmarks.commands import sweep
 from benchmarks.sweep import draw
 from benchmarks.sweep.families import FAMILIES
 from tbank_dask.physics.noise import aligo
@@ -35,6 +36,13 @@ def test_a_bank_is_checked_with_three_new_seeds(capsys, tmp_path):
     assert len({check["worst"] for check in checks}) == 3
     frequency, asd = np.loadtxt(run / "asd.txt").T
     np.testing.assert_allclose(asd**2, aligo(frequency), rtol=1e-3)
+
+
+def test_a_plan_that_misses_fails_the_sweep(capsys, tmp_path, monkeypatch):
+    monkeypatch.setitem(sweep.PLANNED, "templates", (2, 3))
+    words = f"sweep {tmp_path} --curves {curves(tmp_path / 'curves')} --seeds 1 --sizes 20 60"
+    assert main([*words.split(), "--plan", "--kinds", "inspirals", "--workers", "1"]) == 1
+    assert "plan's templates 1.00 of the build's MISSED" in capsys.readouterr().out
 
 
 def test_the_sweep_goes_on_after_a_failure(capsys, tmp_path):
