@@ -24,7 +24,7 @@ NODES_AN_E_FOLD, FOR_AN_EDGE = 20, 200
 # Steps in time each way at first. They are then cut to where all but this share of the probes'
 # peaks lie on each side, and some more.
 WIDE_WINDOW, OUTSIDE_WINDOW, BEYOND = 48, 0.03, 4
-FINER = 0.65  # than a search's steps in time, since no exact match follows an estimate here
+FINER = 0.8  # than a search's steps in time, since no exact match follows an estimate here
 PROBES, ENTRIES = 128, 32
 SAMPLE_VALUES = 1 << 21  # at once
 

@@ -16,7 +16,7 @@ SLAB_FILTERS, SLAB_VALUES, FEW_FILTERS, SLAB_CYCLES = 4096, 1 << 22, 64, 128
 # Nodes in a cycle of a filter without the mean chirp, for a polynomial to follow it to 1e-3; and
 # in an e-fold, for its amplitude and for what its track does not show.
 NODES_A_CYCLE, NODES_AN_E_FOLD = 5, 24
-TIME_STEP = 0.08  # times the bandwidth; a peak then lies at most 3% above its nearest sample
+TIME_STEP = 0.064  # times the bandwidth; a peak then lies at most 2% above its nearest sample
 STRETCH = 8  # samples in time that are ruled in or out together
 
 
