@@ -10,7 +10,19 @@ from tbank_dask.errors import InputError, RunError
 from tbank_dask.version import __version__
 
 if TYPE_CHECKING:
-    from tbank_dask.api import build, export, open_bank, plan, priors, read_settings, report, verify
+    from tbank_dask.api import (
+        build,
+        export,
+        join,
+        match,
+        open_bank,
+        plan,
+        priors,
+        read_settings,
+        report,
+        verify,
+        waveform,
+    )
     from tbank_dask.physics.models.own import OwnModel
     from tbank_dask.records import Bank, Verdict
     from tbank_dask.records.plan import Plan
@@ -29,12 +41,15 @@ __all__ = [
     "__version__",
     "build",
     "export",
+    "join",
+    "match",
     "open_bank",
     "plan",
     "priors",
     "read_settings",
     "report",
     "verify",
+    "waveform",
 ]
 
 # Python binds a subpackage to its parent when it first loads it, which would hide the function

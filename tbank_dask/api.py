@@ -3,7 +3,7 @@
 import inspect
 import logging
 import warnings
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from contextlib import nullcontext
 from dataclasses import replace
 from numbers import Real
@@ -15,6 +15,7 @@ from tbank_dask.io.banks.file_bank import FileBank
 from tbank_dask.io.banks.writing.export import export_bank, format_notes
 from tbank_dask.io.banks.writing.matches import check_match_target, write_matches
 from tbank_dask.io.banks.writing.outgoing import is_placed_with
+from tbank_dask.io.banks.writing.splitting import Split
 from tbank_dask.io.files.atomic import PathLike
 from tbank_dask.io.files.run_file import (
     SETTING_KEYS,
@@ -26,7 +27,7 @@ from tbank_dask.io.noise.load import load_noise, noise_from
 from tbank_dask.numerics.runner import InProcess, Runner
 from tbank_dask.physics.models.own import OwnModel as OwnModel
 from tbank_dask.physics.noise import NoiseCurve
-from tbank_dask.records import Bank, CutBank, Verdict
+from tbank_dask.records import Bank, CutBank, Sample, Verdict
 from tbank_dask.records.plan import Plan
 from tbank_dask.records.priors import Priors
 from tbank_dask.records.summary import CheckSummary
@@ -217,29 +218,101 @@ class Outputs(NamedTuple):
         return write_check_report(checked, verdict, summary, self.page, *plots)[1:]
 
 
+def match(
+    a: Any,
+    b: Any,
+    *,
+    bank: BankOrPath | None = None,
+    noise: Any = None,
+    use_sky_location: bool = False,
+    **settings: Any,
+) -> Any:
+    """The match of the signal `a` with the template `b`: a number, or an array for several.
+
+    Each is one binary or many, in any form that `verify` takes as `signal_file`. The noise curve,
+    the band and the model are those of `bank`, unless `noise` or keywords give them.
+    """
+    from tbank_dask.run.lookups import binaries, pairs
+
+    built, given = binaries.built_bank(bank), _only_settings(settings)
+    found, notes = pairs.matches(a, b, built, given, noise, use_sky_location=use_sky_location)
+    _warn(notes)
+    return float(found[0]) if binaries.is_one(a) and binaries.is_one(b) else found
+
+
+def waveform(
+    binary: Any,
+    frequencies: Any,
+    *,
+    bank: BankOrPath | None = None,
+    whiten: bool = False,
+    noise: Any = None,
+    **settings: Any,
+) -> Any:
+    """The complex strain at these frequencies in Hz; for several binaries, a row for each.
+
+    It is that of a detector straight below, at the binary's distance or else at 1 Mpc. `whiten`
+    divides it by the noise's amplitude. The other arguments are as in `match`.
+    """
+    from tbank_dask.run.lookups import binaries, waveforms
+
+    built = binaries.built_bank(bank)
+    strain, notes = waveforms.waveforms(binary, frequencies, built, settings, noise, whiten=whiten)
+    _warn(notes)
+    return strain[0] if binaries.is_one(binary) else strain
+
+
+def best_templates(bank: AnyBank, signals: Any, changes: dict[str, Any], **choices: Any) -> Sample:
+    """Not public: the method of that name."""
+    from tbank_dask.run.lookups import matchers
+
+    found, notes = matchers.best_templates(bank, signals, _only_settings(changes), **choices)
+    _warn(notes)
+    return found
+
+
+def join(banks: Iterable[BankOrPath], *, f_low: float | None = None) -> Any:
+    """One bank of all their templates, each with its own model, start and end. It is not checked.
+
+    `f_low` starts the templates to which a bank file gives no start.
+    """
+    from tbank_dask.run import joining
+
+    if isinstance(banks, str | Path | AnyBank):
+        raise InputError("join takes a list of banks, as in join([first, second]).")
+    joined, notes = joining.join([as_bank(each) for each in banks], f_low)
+    _warn(notes)
+    return joined
+
+
 def export(
     bank: BankOrPath,
     path: PathLike,
     *,
     split: int | None = None,
+    split_by: str | None = None,
+    split_at: Sequence[float] | None = None,
     f_final: bool = False,
     approximant: str | None = None,
     f_low: float | None = None,
 ) -> list[Path]:
     """Write a bank, a store's current one or a bank file, in the format of `path`'s extension.
 
-    `split` deals it into that many files. `f_final` makes each waveform end where it ended when
-    the bank was placed. `approximant` is a model to name in place of the bank's own, or "none".
+    `split` deals it into that many files. With `split_by`, "mchirp" or "duration", each has a range
+    of that, and `split_at` may give their borders. `f_final` makes each waveform end where it ended
+    when the bank was placed. `approximant` is a model to name in place of the bank's, or "none".
     `f_low` starts the templates to which a bank file gives no start. Returns the files written.
     """
     choices: dict[str, Any] = {"f_final": f_final, "approximant": approximant, "f_low": f_low}
-    paths, notes = write_export(as_bank(bank), path, split=split, **choices)
+    paths, notes = write_export(
+        as_bank(bank), path, split=Split(split, split_by, split_at), **choices
+    )
     _warn(notes)
     return paths
 
 
 def write_export(
-    bank: AnyBank, path: PathLike, *, split: int | None, f_low: float | None, **choices: Any
+    bank: AnyBank, path: PathLike, *, split: Split, f_low: float | None, **choices: Any
 ) -> tuple[list[Path], list[str]]:
     """Not public: the files, and the notes on them."""
     if isinstance(bank, FileBank):
@@ -307,18 +380,25 @@ def priors(
 
 
 def report(
-    bank: BankOrPath,
+    bank: BankOrPath | Verdict,
     path: PathLike,
     *,
     images: PathLike | None = None,
     image_format: str = "png",
+    client: Any = None,
 ) -> list[Path]:
     """Write one self-contained HTML page, and the plots as files in the folder `images`.
 
-    Returns the files written, the page first.
+    For a `Verdict` it is the page of `verify`, whose further matches go to `client`. Returns the
+    files written, the page first.
     """
     from tbank_dask.report.page import write_report
 
+    if isinstance(bank, Verdict):
+        outputs = Outputs(None, path, images, image_format)
+        outputs.check(bank.checked)
+        verdict = outputs.completed(bank, _runner(client))
+        return [Path(path), *outputs.write(verdict.checked, verdict, verdict.summary())]
     return write_report(as_bank(bank), path, path_of(bank), images, image_format)
 
 

@@ -24,11 +24,9 @@ def bank():
 
 
 def test_the_public_names():
-    expected = (
-        "Bank InputError OwnModel Priors RunError Settings Verdict __version__ build export "
-        "open_bank priors"
-    )
-    assert tbank_dask.__all__ == [*expected.split(), "read_settings", "report", "verify"]
+    expected = """Bank InputError OwnModel Plan Priors RunError Settings Verdict __version__ build
+        export join match open_bank plan priors read_settings report verify waveform"""
+    assert tbank_dask.__all__ == expected.split()
     assert all(hasattr(tbank_dask, name) for name in tbank_dask.__all__)
 
 

@@ -83,18 +83,35 @@ def nearby_rows(
 def fitting_factors(
     geometry: Geometry, templates: Binaries, signals: Binaries, f_low: float, runner: Runner
 ) -> Sample:
-    """What the geometry's own gives, but a few signals that match well make few templates."""
-    rows = None
-    if isinstance(geometry, Timed) and len(templates) > LEAST_FOR_LISTED and len(signals):
-        rows = _TimedBank(geometry, templates, f_low, runner).rows_near(signals)
-    if rows is None or not len(rows):
-        return geometry.fitting_factors(templates, signals, runner)
-    found = geometry.fitting_factors(templates[rows], signals, runner)
-    match, template = found.match.copy(), rows[found.template]
-    if (low := match < GOOD_MATCH).any():
-        again = geometry.fitting_factors(templates, signals[low], runner)
-        match[low], template[low] = again.match, again.template
-    return found.with_columns(match=match, template=template)
+    """For a bank that is searched only once."""
+    return Lookup(geometry, templates, f_low, runner)(signals)
+
+
+class Lookup:
+    """Gives the geometry's `fitting_factors`, but a few signals that match well make few templates.
+
+    The chirp times that it has measured serve the next signals too.
+    """
+
+    def __init__(
+        self, geometry: Geometry, templates: Binaries, f_low: float, runner: Runner
+    ) -> None:
+        self._geometry, self._templates, self._runner = geometry, templates, runner
+        self._timed = None
+        if isinstance(geometry, Timed) and len(templates) > LEAST_FOR_LISTED:
+            self._timed = _TimedBank(geometry, templates, f_low, runner)
+
+    def __call__(self, signals: Binaries) -> Sample:
+        geometry, templates, runner = self._geometry, self._templates, self._runner
+        rows = self._timed.rows_near(signals) if self._timed and len(signals) else None
+        if rows is None or not len(rows):
+            return geometry.fitting_factors(templates, signals, runner)
+        found = geometry.fitting_factors(templates[rows], signals, runner)
+        match, template = found.match.copy(), rows[found.template]
+        if (low := match < GOOD_MATCH).any():
+            again = geometry.fitting_factors(templates, signals[low], runner)
+            match[low], template[low] = again.match, again.template
+        return found.with_columns(match=match, template=template)
 
 
 class _TimedBank:
@@ -111,7 +128,8 @@ class _TimedBank:
         self.time: Floats = np.empty(0)
 
     def sample(self) -> None:
-        self._measure(_sample(self._templates, self._cell))
+        if not len(self.rows):
+            self._measure(_sample(self._templates, self._cell))
 
     def rows_near(self, signals: Binaries) -> Ints | None:
         """Those that could match one of the signals well; or None, if that may be most of them."""

@@ -2,22 +2,24 @@
 
 from collections import Counter
 from dataclasses import dataclass, replace
-from typing import Any, cast
+from typing import Any
 
 import numpy as np
 
-from tbank_dask.numerics.arrays import Complexes, blocks
+from tbank_dask.numerics.arrays import blocks
 from tbank_dask.physics.binaries.table import Binaries
 from tbank_dask.physics.models.names import INSPIRAL
 from tbank_dask.physics.noise import NoiseCurve
 from tbank_dask.physics.signal_physics import signal_physics
 from tbank_dask.records.filters import filter_counts, filtering_costs
+from tbank_dask.records.methods import Filtering, Searched, Shown
 from tbank_dask.records.summary import BankSummary
 from tbank_dask.records.tables import (
     KEPT,
     Sample,
     Seeds,
     Templates,
+    made_as,
     with_optimal_snr,
 )
 from tbank_dask.records.unchecked import UncheckedBank, chosen_rows
@@ -25,19 +27,8 @@ from tbank_dask.records.verdict import Basis, Verdict
 from tbank_dask.settings import Settings
 
 
-class _Filtering:
-    def filters(self, row: int, frequencies: Any, *, noise: Any = None) -> Complexes:
-        """Shape (filters, frequencies): those of one template, at these frequencies in Hz.
-
-        They are orthonormal over the band, under the bank's noise curve or `noise`.
-        """
-        from tbank_dask.run.sampled_banks.filters import filters_of
-
-        return filters_of(cast("Bank | CutBank", self), row, frequencies, noise)
-
-
 @dataclass(frozen=True, eq=False)
-class Bank(_Filtering):
+class Bank(Shown, Searched, Filtering):
     """One version of a bank, with all that went into it.
 
     `coverage` is the Monte Carlo, uniform in chirp times. `holes` holds the deepest holes, worst
@@ -62,6 +53,12 @@ class Bank(_Filtering):
     unequal_spins: Sample | None = None
 
     __iter__ = None  # or else Python would iterate by cutting
+
+    def __post_init__(self) -> None:
+        for name in ("templates", "coverage", "holes", "unequal_spins"):
+            if (table := getattr(self, name)) is not None:
+                made = made_as(self.settings, signals=name != "templates")
+                object.__setattr__(self, name, table.made_with(made))
 
     def __len__(self) -> int:
         return len(self.templates)
@@ -140,7 +137,7 @@ class Bank(_Filtering):
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class CutBank(UncheckedBank, _Filtering):
+class CutBank(UncheckedBank, Filtering):
     """A part of a bank that was built. The coverage of the `whole` does not hold for it."""
 
     whole: Bank

@@ -1,16 +1,19 @@
 """Tables of templates and of signals, and the plane's mesh."""
 
 from collections.abc import Mapping
+from copy import copy
 from dataclasses import dataclass
-from typing import Any, ClassVar
+from typing import Any, ClassVar, Self
 
 import numpy as np
 
+from tbank_dask.errors import require
 from tbank_dask.numerics.arrays import Bools, Floats, Ints
 from tbank_dask.physics import volume
 from tbank_dask.physics.binaries.parameters import DECLARED
 from tbank_dask.physics.binaries.spins import precessing_spin
 from tbank_dask.physics.binaries.table import Binaries
+from tbank_dask.physics.models.names import INSPIRAL
 from tbank_dask.physics.noise import NoiseCurve
 from tbank_dask.records.summary import Place, SampleFigures, UnmadeSignal
 from tbank_dask.settings import Settings
@@ -25,6 +28,33 @@ MOST_NAMED = 5  # of the signals that LAL could not make, in a summary
 
 class _Table(Binaries):
     """Binaries with columns that are no parameters."""
+
+    _settings: Mapping[str, Any] = {}  # those that decide a waveform where its row does not
+
+    def made_with(self, settings: Mapping[str, Any]) -> Self:
+        """Not public: the same table, which then knows how long its waveforms are."""
+        table = copy(self)
+        object.__setattr__(table, "_settings", settings)
+        return table
+
+    def __getitem__(self, rows: Any) -> Self:
+        table = super().__getitem__(rows)
+        object.__setattr__(table, "_settings", self._settings)
+        return table
+
+    def to_pandas(self) -> Any:
+        """A `DataFrame`, with `mchirp`, `chi_eff` and `duration`."""
+        from tbank_dask.physics.binaries.frames import plain_columns
+
+        return require("pandas", "tables").DataFrame(plain_columns(self, self._settings))
+
+    def to_astropy(self) -> Any:
+        """A `Table` of the same columns, with their units."""
+        from tbank_dask.physics.binaries.frames import UNITS, plain_columns
+
+        columns = plain_columns(self, self._settings)
+        units = {name: UNITS[name] for name in columns.keys() & UNITS}
+        return require("astropy.table", "tables").Table(columns, units=units, copy=False)
 
     @property
     def binaries(self) -> Binaries:
@@ -200,6 +230,15 @@ class Unmade(_Table):
             }
             for at in range(min(len(self), MOST_NAMED))
         ]
+
+
+def made_as(settings: Settings, model: str | None = None, *, signals: bool) -> dict[str, Any]:
+    """For `made_with`. `model` is in place of the settings' own."""
+    return {
+        "approximant": model or settings.approximant or settings.model or INSPIRAL,
+        "max_duration": settings.max_duration if settings.cut_signals or not signals else None,
+        **{key: getattr(settings, key) for key in ("f_low", "f_upper", "pn_order")},
+    }
 
 
 def with_optimal_snr(sample: Sample, settings: Settings, noise: NoiseCurve) -> Sample:

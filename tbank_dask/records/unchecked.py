@@ -10,11 +10,12 @@ from tbank_dask.errors import InputError
 from tbank_dask.numerics.arrays import Ints
 from tbank_dask.physics.binaries.parameters import FREQUENCIES
 from tbank_dask.physics.binaries.table import PARAMETERS
+from tbank_dask.records.methods import Searched, Shown
 from tbank_dask.records.tables import Templates
 
 
 @dataclass(frozen=True, eq=False)
-class UncheckedBank:
+class UncheckedBank(Shown, Searched):
     """The `rows` of a whole bank, whose templates are `every`. Only `verify` can judge them."""
 
     every: Templates

@@ -9,6 +9,7 @@ from tbank_dask.physics import volume
 from tbank_dask.physics.binaries.table import Binaries
 from tbank_dask.physics.signal_physics import SignalPhysics
 from tbank_dask.records.filters import count_filters
+from tbank_dask.records.methods import Shown
 from tbank_dask.records.summary import (
     CheckSummary,
     ComparedBank,
@@ -23,6 +24,7 @@ from tbank_dask.records.tables import (
     NOT_MEASURED,
     Sample,
     Unmade,
+    made_as,
 )
 from tbank_dask.settings import Settings
 
@@ -59,7 +61,7 @@ class Spacing(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Verdict:
+class Verdict(Shown):
     """How a bank covers a region: random `populations` by name, and the deepest `holes`.
 
     With the user's own signals, the one population is "signal_file" and `holes` is empty.
@@ -90,6 +92,13 @@ class Verdict:
     signals_seen: bool = field(default=False, repr=False)
     spacing: Spacing | None = field(default=None, repr=False)
     checked: Any = field(default=None, repr=False)
+
+    def __post_init__(self) -> None:
+        if self.checked is not None:
+            made = made_as(self.checked.settings, self.checked.signal_approximant, signals=True)
+            samples = {name: each.made_with(made) for name, each in self.populations.items()}
+            object.__setattr__(self, "populations", samples)
+            object.__setattr__(self, "holes", self.holes.made_with(made))
 
     @property
     def filters(self) -> int:

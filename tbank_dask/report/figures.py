@@ -6,7 +6,7 @@ from string import ascii_uppercase
 from tbank_dask.numerics.arrays import blocks, unrepeated
 from tbank_dask.physics.binaries.chirp_times import masses_from_points
 from tbank_dask.physics.binaries.table import PARAMETERS, Binaries
-from tbank_dask.records import KEPT, Bank, Verdict
+from tbank_dask.records import KEPT, Bank, UncheckedBank, Verdict
 from tbank_dask.records.summary import CheckSummary
 from tbank_dask.report import tables
 from tbank_dask.report.markup import Listing
@@ -16,6 +16,14 @@ from tbank_dask.report.plots.close_ups import close_up
 from tbank_dask.report.tiling import Tiling
 from tbank_dask.run.inputs.bank_under_check import BankUnderCheck
 from tbank_dask.settings import Settings
+
+
+def sections_of(subject: Bank | UncheckedBank | Verdict) -> Iterator[Plot | Listing]:
+    if isinstance(subject, Verdict):
+        return check_sections(subject.checked, subject, subject.summary())
+    if isinstance(subject, Bank):
+        return all_plots(subject)
+    return projections.plots(subject.templates.binaries, None, None)
 
 
 def all_plots(bank: Bank) -> Iterator[Plot | Listing]:

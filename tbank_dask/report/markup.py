@@ -101,6 +101,15 @@ def unchecked_page(
     return _page(title, verdict, rows, notes, [("Packages", f"tbank-dask {__version__}")], sections)
 
 
+def card(title: str, rows: wording.Rows) -> str:
+    """For a notebook, whose own style would right-align the cells and read $ as mathematics."""
+    table = _table(rows, ' style="text-align: left"')
+    return (
+        '<div class="tex2jax_ignore mathjax_ignore">'
+        f"<p><strong>{escape(title)}</strong></p>\n{table}</div>"
+    )
+
+
 def _more(rows: wording.Rows, verbose: wording.Rows) -> wording.Rows:
     """Those that `rows` lack, each under the label that it has or goes on from."""
     more, label, last = [], "", ""
@@ -150,9 +159,9 @@ def _banner(banner: wording.Banner) -> str:
     return f'<p id="verdict" class="{outcome}"><strong>{headline}</strong> {text}</p>'
 
 
-def _table(rows: wording.Rows) -> str:
+def _table(rows: wording.Rows, style: str = "") -> str:
     lines = (
-        f'<tr><th scope="row">{escape(label)}</th><td>{escape(text)}</td></tr>'
+        f'<tr><th scope="row"{style}>{escape(label)}</th><td{style}>{escape(text)}</td></tr>'
         for label, text in rows
     )
     return "\n".join(["<table>", *lines, "</table>"])

@@ -54,12 +54,10 @@ def _write_unchecked(
     bank: UncheckedBank, path: PathLike, images: PathLike | None, image_format: str
 ) -> list[Path]:
     from tbank_dask.report import unchecked
-    from tbank_dask.report.plots import projections
+    from tbank_dask.report.figures import sections_of
 
-    summary, templates = unchecked.summary_of(bank), bank.templates.binaries
-    sections, files = _rendered(
-        lambda: projections.plots(templates, None, None), images, image_format
-    )
+    summary = unchecked.summary_of(bank)
+    sections, files = _rendered(lambda: sections_of(bank), images, image_format)
     words = unchecked.title(summary), unchecked.caveat(summary), unchecked.rows(summary)
     return _write(path, markup.unchecked_page(*words, summary["notes"], sections), files)
 

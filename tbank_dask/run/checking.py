@@ -1,7 +1,7 @@
 """The steps of `verify`: aligned signals go to a geometry, and any others to the review."""
 
 from dataclasses import replace
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -29,6 +29,9 @@ from tbank_dask.run.sampled_banks.kinds import settings_for
 from tbank_dask.sampled.populations import isotropic
 from tbank_dask.sampled.signals import response
 from tbank_dask.settings import Settings
+
+if TYPE_CHECKING:
+    from tbank_dask.sampled.fitting import Matches, SearchedBank
 
 
 @ONE_BLAS_THREAD
@@ -66,13 +69,14 @@ def run_check(checked: BankUnderCheck, runner: Runner) -> Verdict:
             _with_weights(verdict, checked).with_goal(templates, kind, checked.settings),
             signals_seen=checked.signals_seen and templates is checked.templates,
             basis=checked.basis(templates, name),
+            checked=replace(checked, templates=templates, names=(name,), filters=(kind,)),
             outside=_outside(verdict, templates) if len(banks) > 1 else {},
         )
         for verdict, templates, name, kind in zip(
             verdicts, banks, checked.names, checked.filters, strict=False
         )
     )
-    return replace(first, other=others[0] if others else None, checked=checked)
+    return replace(first, other=others[0] if others else None)
 
 
 def _with_weights(verdict: Verdict, checked: BankUnderCheck) -> Verdict:
@@ -115,12 +119,14 @@ def _aligned(checked: BankUnderCheck, templates: Binaries, runner: Runner) -> Ve
         signals=checked.signals,
         signal_approximant=checked.signal_approximant,
     )
-    sample = verdict.populations["signal_file"]
-    distance = np.where(checked.signals.distance > 0, checked.signals.distance, 1.0)
-    seen = sample.with_columns(
-        optimal_snr=sample.optimal_snr * response(checked.signals) / distance
-    )
+    seen = as_seen(verdict.populations["signal_file"])
     return replace(verdict, populations={"signal_file": seen})
+
+
+def as_seen(sample: Sample) -> Sample:
+    """A geometry's SNRs are of signals face on and overhead at 1 Mpc, whatever their rows say."""
+    distance = np.where(sample.distance > 0, sample.distance, 1.0)
+    return sample.with_columns(optimal_snr=sample.optimal_snr * response(sample) / distance)
 
 
 @ONE_BLAS_THREAD
@@ -151,7 +157,7 @@ def _reviewed(checked: BankUnderCheck, banks: list[Binaries], runner: Runner) ->
     signals, sizes = Binaries.join(list(sets.values())), list(map(len, sets.values()))
     population = np.repeat(list(sets), sizes)
     found = [
-        reviewed_sample(checked, templates, kind, signals, runner)
+        reviewed_sample(checked, review_bank(checked, templates, kind), signals, runner)
         for templates, kind in zip(banks, checked.filters, strict=False)
     ]
     causes = found[0][1]
@@ -186,16 +192,19 @@ def _reviewed(checked: BankUnderCheck, banks: list[Binaries], runner: Runner) ->
     return verdicts
 
 
+def review_bank(checked: BankUnderCheck, templates: Binaries, kind: str | None) -> "SearchedBank":
+    from tbank_dask.sampled.fitting import SearchedBank  # Numba is slow to import
+
+    settings = checked.settings
+    return SearchedBank(
+        settings_for(kind, settings), checked.noise, with_starts(templates, settings)
+    )
+
+
 def reviewed_sample(
-    checked: BankUnderCheck,
-    templates: Binaries,
-    kind: str | None,
-    signals: Binaries,
-    runner: Runner,
+    checked: BankUnderCheck, bank: "SearchedBank", signals: Binaries, runner: Runner
 ) -> tuple[Sample, Any]:
     """All the signals with their matches, and for each the cause if LAL could not make it."""
-    from tbank_dask.sampled.fitting import Matches, fitting_factors  # Numba is slow to import
-
     settings, sky = checked.settings, checked.options.use_sky_location
     given, sky = signals, sky or (checked.signals is None and settings.filter is not None)
     if checked.swapped is not None:
@@ -204,19 +213,10 @@ def reviewed_sample(
     elif not signals.has("inclination"):  # as drawn signals always are when face on: overhead
         given, sky = signals.with_columns(latitude=np.pi / 2), True
 
-    def matches(some: Binaries) -> Matches:
+    def matches(some: Binaries) -> "Matches":
         model = checked.signal_approximant or settings.model  # under a rule, each names its own
         options: dict[str, Any] = {"signal_approximant": None if is_rule(model) else model}
-        bank = with_starts(templates, settings)
-        return fitting_factors(
-            settings_for(kind, settings),
-            checked.noise,
-            bank,
-            some,
-            runner,
-            use_sky_location=sky,
-            **options,
-        )
+        return bank.fitting_factors(some, runner, use_sky_location=sky, **options)
 
     found = matches(given)
     sample = with_min_match(Sample.matched(signals, found.match, found.template), settings)

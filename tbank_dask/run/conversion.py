@@ -17,6 +17,7 @@ from tbank_dask.io.banks.writing.outgoing import (
     same_waveforms,
     without_region,
 )
+from tbank_dask.io.banks.writing.splitting import Split
 from tbank_dask.io.files.atomic import PathLike
 from tbank_dask.numerics.arrays import unrepeated
 from tbank_dask.physics.binaries.inspiral_times import start_frequency
@@ -32,15 +33,22 @@ from tbank_dask.settings.values import FREQUENCY_RANGE
 
 
 def convert(
+    bank: FileBank, path: PathLike, *, split: Split | None = None, **choices: Any
+) -> tuple[list[Path], list[str]]:
+    """The files written, and notes. `choices` are those of `of_file`."""
+    out, notes = of_file(bank, to_xml=format_of(path) == "xml", **choices)
+    return write(out, path, split), [*notes, *notes_on(out, format_of(path))]
+
+
+def of_file(
     bank: FileBank,
-    path: PathLike,
     *,
-    split: int | None = None,
+    to_xml: bool = False,
     f_final: bool = False,
     approximant: str | None = None,
     f_low: float | None = None,
-) -> tuple[list[Path], list[str]]:
-    """The files written, and notes."""
+) -> tuple[Outgoing, list[str]]:
+    """With notes on what had to be assumed."""
     file, name = bank.file, bank.path
     choice = checked_name(approximant, _rule(approximant))
     stated = stated_settings(file)
@@ -79,14 +87,14 @@ def convert(
     of_the_plane = stated and "approximant" not in stated and rule == INSPIRAL
     if rule and not of_the_plane:
         stated["approximant"] = rule
-    if format_of(path) == "xml" and choice != NO_MODEL and rule is None:
+    if to_xml and choice != NO_MODEL and rule is None:
         raise InputError(
             f"XML has no column for the approximant, and {name} has "
             f"{' and '.join(distinct(templates.approximant))}. Export it as HDF5 or CSV, or give "
             "--approximant a model or a rule."
         )
     out = Outgoing(bank, bank.templates.with_columns(**templates.columns), stated, choice)
-    return write(out, path, split), [*bank.notes, *notes, *notes_on(out, format_of(path))]
+    return out, [*bank.notes, *notes]
 
 
 def _one_text(templates: Binaries, likely: str | None, f_low: float) -> str | None:

@@ -17,7 +17,7 @@ from tbank_dask.physics.models.names import ALIASES, INSPIRAL
 from tbank_dask.physics.signal_physics import inclined
 from tbank_dask.records import Sample, Verdict
 from tbank_dask.records.verdict import Spacing
-from tbank_dask.run.checking import reviewed_sample
+from tbank_dask.run.checking import review_bank, reviewed_sample
 from tbank_dask.run.inputs import models, signal_models
 from tbank_dask.run.inputs.bank_under_check import BankUnderCheck
 from tbank_dask.run.pipeline import ONE_BLAS_THREAD
@@ -39,8 +39,8 @@ def with_spacing(verdict: Verdict, runner: Runner) -> Verdict:
     signals = verdict.headline
     like_templates, lacking = _like_templates(checked, signals)
     if lacking:
-        given = replace(checked, swapped=None)
-        found = reviewed_sample(given, checked.templates, verdict.filter, like_templates, runner)[0]
+        bank = review_bank(checked, checked.templates, verdict.filter)
+        found = reviewed_sample(replace(checked, swapped=None), bank, like_templates, runner)[0]
         # What the templates' model cannot make at all is lost to physics.
         signals = signals.with_columns(match=np.nan_to_num(found.match, nan=1.0))
     return replace(verdict, spacing=Spacing(signals, lacking))

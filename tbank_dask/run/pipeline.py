@@ -29,7 +29,8 @@ from tbank_dask.physics.signal_physics import signal_physics, starts_late
 from tbank_dask.plane.geometry import Plane
 from tbank_dask.records import Bank, Sample, Templates, Verdict, with_optimal_snr
 from tbank_dask.run.inputs.defaults import resolved, stated
-from tbank_dask.run.inputs.models import heaviest_model, merges, named, named_models
+from tbank_dask.run.inputs.listed_signals import with_listed_models
+from tbank_dask.run.inputs.models import named, named_models
 from tbank_dask.run.mending import checked
 from tbank_dask.settings import Settings
 from tbank_dask.settings.values import GOALS
@@ -127,11 +128,8 @@ def check_bank(
     if not settings.cut_signals and signals is not None:
         signals = made_whole(signals)
     of_signals = signal_approximant or settings.approximant or str(settings.model)
-    if signals is not None and settings.model is not None:
-        # A geometry tries its signals' model all over their hull, where the bank's may not exist.
-        signals = named(signals, of_signals, settings.f_low)
-        if (heaviest := heaviest_model(signals)) and merges(heaviest):
-            signal_approximant = heaviest
+    if signals is not None:
+        signals, signal_approximant = with_listed_models(signals, settings, signal_approximant)
     geometry = geometry_of(settings, noise, signal_approximant)
     if signals is None:
         verdict = judge(geometry, templates, settings, runner, (tau0_window, tau3_window), weighted)

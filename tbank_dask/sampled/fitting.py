@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import islice
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -52,29 +53,60 @@ class Matches:
         return self.templates[:, 0]
 
 
+class SearchedBank:
+    """Templates that are cut into slabs once. A process keeps the slabs' filters that it makes."""
+
+    def __init__(self, settings: Settings, noise: NoiseCurve, templates: Binaries) -> None:
+        self._source, self._settings = TemplateSource.of(settings, noise, templates), settings
+        self._templates = templates
+        self._cut: CutBank | None = None
+        self._problems: dict[tuple[SignalSource, int], Problem] = {}
+
+    def fitting_factors(
+        self,
+        signals: Binaries,
+        runner: Runner,
+        *,
+        signal_approximant: str | None = None,
+        use_sky_location: bool = False,
+        count: int = 1,
+        stage: str = "review",
+    ) -> Matches:
+        """Signals that name no model take `signal_approximant`, or else the settings'."""
+        source, settings = self._source, self._settings
+        model = signal_approximant or source.approximant
+        for name in signals.model_counts():
+            check_signal_model(
+                name or model, "A signal's approximant" if name else "--signal-approximant"
+            )
+        bank = self._cut = self._cut or CutBank.of(source, self._templates, runner)
+        of_signals = SignalSource(model, settings.pn_order, use_sky_location)
+        problem = Problem(source, of_signals, bank.tree, settings.sample_rate, count)
+        problem = self._problems.setdefault((of_signals, count), problem)
+        return _searched(problem, bank, self._templates, signals, runner, stage)
+
+
 def fitting_factors(
     settings: Settings,
     noise: NoiseCurve,
     templates: Binaries,
     signals: Binaries,
     runner: Runner,
-    *,
-    signal_approximant: str | None = None,
-    use_sky_location: bool = False,
-    count: int = 1,
-    stage: str = "review",
+    **options: Any,
 ) -> Matches:
-    """Signals that name no model of their own take `signal_approximant`, or else the settings'."""
-    source = TemplateSource.of(settings, noise, templates)
-    model = signal_approximant or source.approximant
-    for name in signals.model_counts():
-        check_signal_model(
-            name or model, "A signal's approximant" if name else "--signal-approximant"
-        )
-    bank = CutBank.of(source, templates, runner)
-    of_signals = SignalSource(model, settings.pn_order, use_sky_location)
-    problem = Problem(source, of_signals, bank.tree, settings.sample_rate, count)
-    shape = len(signals), count
+    """For a bank that is searched only once."""
+    return SearchedBank(settings, noise, templates).fitting_factors(signals, runner, **options)
+
+
+def _searched(
+    problem: Problem,
+    bank: CutBank,
+    templates: Binaries,
+    signals: Binaries,
+    runner: Runner,
+    stage: str,
+) -> Matches:
+    shape = len(signals), problem.count
     best = Matches(
         np.zeros(shape), np.full(shape, -1), np.empty(shape[0]), np.full(shape[0], "", object)
     )

@@ -13,6 +13,7 @@ from tbank_dask import open_bank
 from tbank_dask.api import write_export
 from tbank_dask.io.banks import labels
 from tbank_dask.io.banks.columns import inspiral_ends
+from tbank_dask.io.banks.writing.splitting import Split
 from tbank_dask.physics.binaries.chirp_times import isco_frequency
 from tbank_dask.physics.binaries.table import Binaries
 from tbank_dask.records import KEPT
@@ -36,7 +37,9 @@ def awkward_bank(*, tides):
 
 
 def exported(bank, path):
-    paths, notes = write_export(bank, path, split=2, f_low=None, f_final=False, approximant=None)
+    paths, notes = write_export(
+        bank, path, split=Split(2), f_low=None, f_final=False, approximant=None
+    )
     if path.suffix != ".hdf":
         return [each.read_bytes() for each in paths], notes
     contents = []

@@ -41,8 +41,8 @@ def test_imports_point_down():
         for name in imports(module)
         if name[0] == "tbank_dask" and LEVEL[name[1]] > LEVEL[module.parts[0].removesuffix(".py")]
     ]
-    # A bank's public method `filters` makes waveforms, and imports what it needs when called.
-    assert upward == [("records/bank.py", "run")]
+    # Public methods, such as a bank's `plot`, import what they need when called.
+    assert {module for module, _ in upward} == {"records/methods.py"}
 
 
 @pytest.mark.parametrize("geometry", ["plane", "sheet", "sampled"])

@@ -2,6 +2,7 @@
 
 import os
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -48,4 +49,24 @@ def open_bank_file(path: PathLike, max_mb: float) -> FileBank:
         hashes = labels._replace(template_hash=None).hashes(count, name)
         notes.append(f"{error} Here the hashes are computed anew.")
     templates = Templates(columns=file.binaries.columns, template_id=ids, template_hash=hashes)
-    return FileBank(templates, rows, name, file, notes)
+    return FileBank(templates.made_with(file.recorded), rows, name, file, notes)
+
+
+def bank_in_memory(
+    name: str, templates: Templates, recorded: dict[str, Any], *, inclined: bool = False
+) -> FileBank:
+    """As if a file of that name had these templates, and these settings `recorded`."""
+    file = BankFile(
+        templates.binaries,
+        recorded,
+        ignored=[],
+        inclined=inclined,
+        labels=Labels(templates.template_id, templates.template_hash),
+        swapped=np.zeros(len(templates), bool),
+        redshifted=False,
+        notes=[],
+        verbatim={},
+        by_sbank=False,
+        weight=None,
+    )
+    return FileBank(templates.made_with(recorded), np.arange(len(templates)), name, file, [])

@@ -66,8 +66,16 @@ def dot_area(crowd: int) -> float:
     return float(np.clip(350 / np.sqrt(crowd), 1.5, 30))
 
 
+class _ShownFigure(Figure):
+    """A notebook shows other figures only once pyplot has been loaded."""
+
+    def _repr_png_(self) -> bytes:
+        with house_style():
+            return render(self, "png")
+
+
 def new_figure(height_inches: float) -> Figure:
-    return Figure((WIDTH_INCHES, height_inches), dpi=DOTS_PER_INCH, layout="constrained")
+    return _ShownFigure((WIDTH_INCHES, height_inches), dpi=DOTS_PER_INCH, layout="constrained")
 
 
 def render(figure: Figure, image_format: str) -> bytes:

@@ -12,6 +12,7 @@ from tbank_dask.io.files.patterns import per_detector
 from tbank_dask.io.files.run_file import override
 from tbank_dask.io.noise.load import load_noise, noise_from
 from tbank_dask.numerics.arrays import Bools, Floats
+from tbank_dask.physics.binaries.chirp_times import ISCO_HZ_SOLAR_MASS
 from tbank_dask.physics.binaries.table import Binaries
 from tbank_dask.physics.merger import MERGER
 from tbank_dask.physics.models.effects import check_spans
@@ -170,9 +171,7 @@ def load_check(
     else:
         notes += listed_signals.check_signals(source, listed, signals, settings, given)
         notes += listed_signals.signal_notes(source, listed, sky=options.use_sky_location)
-        by_review = listed_signals.lal_signals(settings) and signal_models.need_review(
-            models.named(signals, str(settings.model)), settings.pn_order
-        )
+        by_review = _need_review(signals, settings)
     by_review = by_review or settings.is_sampled or any(filters)
     if any(filters) and settings.own_model is not None:
         raise InputError("A bank of your own model cannot be compared with a precessing one.")
@@ -197,6 +196,41 @@ def load_check(
         filters=filters,
         signals_seen=seen,
         weights=listed.weight if listed else None,
+    )
+
+
+def with_other_signals(checked: BankUnderCheck, table: Any) -> BankUnderCheck | None:
+    """What `load_check` gives for these listed signals, much sooner, and but for its region.
+
+    None if they ask for other waveforms than those of `checked`. Its notes are theirs alone.
+    """
+    settings, name = checked.settings, listed_signals.name_of(table)
+    values = settings.keywords()
+    listed, signals = _listed_signals(replace(checked.options, signal_file=table), values)
+    assert listed is not None and signals is not None and checked.signals is not None
+    if settings.model_rule:
+        signals = models.named(signals, str(settings.approximant), settings.f_low)
+    demands = [_demands(each, settings, values) for each in (signals, checked.signals)]
+    if None in demands or demands[0] != demands[1]:
+        return None
+    notes = listed_signals.check_signals(name, listed, signals, settings, {})
+    notes += listed_signals.signal_notes(name, listed, sky=checked.options.use_sky_location)
+    own: dict[str, Any] = {"swapped": listed.swapped, "weights": listed.weight, "signal_file": name}
+    return replace(checked, signals=signals, notes=notes, **own)
+
+
+def _demands(signals: Binaries, settings: Settings, values: Mapping[str, Any]) -> Any:
+    """All of listed signals that decides the waveforms of a check. None if their masses do too."""
+    heaviest = (signals.mass1 + signals.mass2).max()
+    if signals.has("approximant") and heaviest * settings.f_low >= ISCO_HZ_SOLAR_MASS:
+        return None  # see `_settings_for`
+    by_review = settings.is_sampled or _need_review(signals, settings)
+    return models.is_plain(signals, values, are_signals=True), by_review
+
+
+def _need_review(signals: Binaries, settings: Settings) -> bool:
+    return listed_signals.lal_signals(settings) and signal_models.need_review(
+        models.named(signals, str(settings.model)), settings.pn_order
     )
 
 

@@ -79,6 +79,21 @@ def as_made(file: BankFile, name: str, model: str | None, values: Mapping[str, A
     return signals if setting("cut_signals", values.get("cut_signals")) else made_whole(signals)
 
 
+def with_listed_models(
+    signals: Binaries, settings: Settings, signal_approximant: str | None
+) -> tuple[Binaries, str | None]:
+    """The signals, each naming its model, and the one model to give a geometry for them.
+
+    A geometry tries its signals' model all over their hull, where the bank's may not exist.
+    """
+    if settings.model is None:
+        return signals, signal_approximant
+    usual = signal_approximant or settings.approximant or settings.model
+    signals = models.named(signals, usual, settings.f_low)
+    heaviest = models.heaviest_model(signals)
+    return signals, heaviest if heaviest and models.merges(heaviest) else signal_approximant
+
+
 def signals_to_cover(settings: Settings) -> tuple[Binaries, list[str]]:
     """Those of a build's `signal_file`, each naming its model; and notes."""
     name, values, model = str(settings.signal_file), settings.keywords(), str(settings.model)

@@ -25,13 +25,7 @@ def filters_of(bank: Bank | CutBank, row: int, frequencies: Any, noise: Any) -> 
     settings, count = bank.settings, len(bank)
     if isinstance(row, bool) or not isinstance(row, Integral) or not -count <= row < count:
         raise InputError(f"row is {row!r}; it must be a whole number below {count:,}.")
-    try:
-        frequency = np.asarray(frequencies, float)
-    except (TypeError, ValueError):
-        frequency = np.array(np.nan)
-    if frequency.ndim != 1 or not np.isfinite(frequency).all():
-        raise InputError("frequencies must be a flat array of finite numbers, in Hz.")
-    template = bank.templates.binaries[[row]]
+    frequency, template = checked_frequencies(frequencies), bank.templates.binaries[[row]]
     if settings.model is None:  # the paper's waveforms may go on past ISCO
         at_isco = np.array([settings.cutoff == "isco"])
         end = final_frequencies(template, at_isco, settings.f_upper)[:]
@@ -40,6 +34,16 @@ def filters_of(bank: Bank | CutBank, row: int, frequencies: Any, noise: Any) -> 
     rising, places = np.unique(frequency, return_inverse=True)
     make = filters_at if settings.own_model is None or template.approximant[0] else _of_own_model
     return make(settings, curve, template, rising)[:, places]
+
+
+def checked_frequencies(frequencies: Any) -> Floats:
+    try:
+        frequency = np.asarray(frequencies, float)
+    except (TypeError, ValueError):
+        frequency = np.array(np.nan)
+    if frequency.ndim != 1 or not np.isfinite(frequency).all():
+        raise InputError("frequencies must be a flat array of finite numbers, in Hz.")
+    return frequency
 
 
 def _of_own_model(

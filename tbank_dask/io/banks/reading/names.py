@@ -3,6 +3,7 @@
 import math
 import re
 from collections.abc import Sequence
+from functools import lru_cache
 
 from tbank_dask.physics.binaries import parameters
 from tbank_dask.physics.binaries.parameters import EXTRINSIC, IN_PLANE_SPINS
@@ -131,6 +132,7 @@ PN_SUFFIXES = (
 )
 
 
+@lru_cache(1024)  # a reader asks many times for each title
 def bare(title: str) -> str:
     """The same for "mass1" and "Mass 1 (Msun)", and another for "m1_src" and "mass1 (source)"."""
     whole = title.lower().replace("χ", "chi").replace("λ", "lambda")

@@ -3,16 +3,16 @@
 from collections.abc import Callable
 from contextlib import ExitStack
 from functools import partial
-from numbers import Integral
 from pathlib import Path
 from typing import Any
 
-from tbank_dask.errors import InputError, RunError
+from tbank_dask.errors import RunError
 from tbank_dask.io.banks.carried import compressed_source, copy_compressed
 from tbank_dask.io.banks.lazy import Columns, picked
 from tbank_dask.io.banks.writing.export_notes import notes_on
 from tbank_dask.io.banks.writing.export_table import export_columns
 from tbank_dask.io.banks.writing.outgoing import Outgoing, of_built
+from tbank_dask.io.banks.writing.splitting import Split
 from tbank_dask.io.banks.writing.writers import write_hdf5, write_table, write_xml
 from tbank_dask.io.files.atomic import PathLike, atomic_path, check_target
 from tbank_dask.io.files.run_file import BANK_FILE_SUFFIXES
@@ -32,7 +32,7 @@ def format_of(path: PathLike) -> str:
 
 
 def export_bank(
-    bank: Bank | CutBank, path: PathLike, *, split: int | None = None, **choices: Any
+    bank: Bank | CutBank, path: PathLike, *, split: Split | None = None, **choices: Any
 ) -> list[Path]:
     """`write` for a bank that was built. `choices` are those of `of_built`."""
     return write(of_built(bank, **choices), path, split)
@@ -43,17 +43,15 @@ def format_notes(bank: Bank, path: PathLike, **choices: Any) -> list[str]:
     return notes_on(of_built(bank, **choices), format_of(path))
 
 
-def write(out: Outgoing, path: PathLike, split: int | None = None) -> list[Path]:
-    """Write `path`, or `split` files named after it. None appears until all are written."""
-    suffix, templates = check_export_target(path), out.templates
-    paths = _part_paths(Path(path), suffix, split, len(templates))
+def write(out: Outgoing, path: PathLike, split: Split | None = None) -> list[Path]:
+    """Write `path`, or a `split`'s files named after it. None appears until all are written."""
+    suffix, split = check_export_target(path), split or Split()
+    paths = _part_paths(Path(path), suffix, split.files(len(out.templates)))
     columns, write_part = export_columns(out, format_of(path)), _writer(out, path)
-    order = export_rows(out.bank)
+    parts = split.rows(export_rows(out.bank), columns)
     try:
         with ExitStack() as written:
-            for first, part_path in enumerate(paths):
-                # Dealt out like cards, the parts are equal in filtering cost as well as in number.
-                rows = order[first :: len(paths)]
+            for part_path, rows in zip(paths, parts, strict=True):
                 part = {name: picked(values, rows) for name, values in columns.items()}
                 write_part(written.enter_context(atomic_path(part_path)), part)
     except OSError as error:
@@ -91,11 +89,9 @@ def _writer(out: Outgoing, path: PathLike) -> Callable[[Path, Columns], None]:
     return write_part
 
 
-def _part_paths(path: Path, suffix: str, split: int | None, templates: int) -> list[Path]:
+def _part_paths(path: Path, suffix: str, split: int | None) -> list[Path]:
     if split is None:
         return [path]
-    if not isinstance(split, Integral) or not 1 <= split <= templates:
-        raise InputError(f"--split is {split}; it must be from 1 to the {templates:,} templates.")
     stem, digits = path.name.removesuffix(suffix), len(str(split))
     paths = [
         path.with_name(f"{stem}-{n:0{digits}}-of-{split}{suffix}") for n in range(1, split + 1)
