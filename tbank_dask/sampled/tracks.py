@@ -52,7 +52,10 @@ class Tracks:
         noise, nodes, guide = source.noise, track_nodes(source.noise), source
         binaries = templates
         if source.kind != ALIGNED:
-            guide, binaries = replace(source, approximant=GUIDE), templates.with_model("")
+            guide = replace(source, approximant=GUIDE)
+            binaries = Binaries.from_parameters(templates.parameters).with_columns(
+                f_final=templates.f_final
+            )
         strain = guide.aligned(binaries, np.outer(nodes, [1, 1 + TWIN]).ravel())
         turn = strain[:, 1::2] * strain[:, ::2].conj()
         time = -np.angle(turn) / (2 * np.pi * TWIN * nodes)

@@ -206,6 +206,18 @@ def test_isolated_signals_each_get_a_template():
     assert sampled.fitting_factors(chosen, signals, InProcess()).worst >= 0.97
 
 
+def test_listed_signals_keep_their_eccentricity_and_tides_in_their_templates():
+    further = {"eccentricity": np.linspace(0, 0.1, 12), "lambda2": np.linspace(0, 2000, 12)}
+    signals = aligned(12, (1.4, 1.401), (1.3, 1.301), (0.01, 0.01), **further)
+    signals = signals.with_model("TaylorF2Ecc")
+    band = BAND | {"f_low": 80}
+    run = stated(Settings(**band, signal_file="samples.csv", approximant="TaylorF2Ecc"))
+    sampled = Sampled(run, load_noise(run), signals)
+    chosen = sampled._chosen(sampled._problem, signals, signals[:0], 0, InProcess())
+    assert chosen.has("eccentricity") and set(chosen.f_ref) == {80}
+    assert sampled.fitting_factors(chosen, signals, InProcess()).worst >= 0.97
+
+
 def test_a_low_minimal_match_takes_few_templates():
     bank = build(Settings(**WIDER, filter="harmonics", min_match=0.85, max_share_below=0.03))
     assert bank.verdict.passed and 0 < len(bank) < 12

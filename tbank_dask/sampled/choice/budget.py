@@ -44,7 +44,7 @@ class Budget:
     def revise(self, costs: Floats, losses: Floats, signals: int) -> None:
         """From the loss of so many `signals`, at each cost of a choice that grows step by step."""
         wanted = self.cost if self.fixed else self._wanted(costs, losses, signals)
-        if self._first and wanted > self.cost:  # whose templates have not yet been moved
+        if self._first and wanted > self.cost:  # unmoved templates say little of what is needed
             self._first, self.cost = False, self.with_spare
             return
         self._first = False

@@ -20,7 +20,7 @@ from tbank_dask.settings.values import HARMONICS
 MOVES = 0.2, 1.0  # the least and the greatest, as shares of the step between two signals
 TURN = 0.6  # radians, for a whole step
 EXTREME_SPIN = 0.998  # the most that a template has where no region says
-OF_EFFECTS = {TIDES: ("lambda1", "lambda2"), ECCENTRICITY: ("eccentricity", "f_ref")}
+EFFECT_OF = {"lambda1": TIDES, "lambda2": TIDES, "eccentricity": ECCENTRICITY}
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,11 +40,12 @@ class Candidates:
             names += [e.name for e in IN_PLANE_SPINS if int(e.name[4]) <= precessing_bodies(model)]
             names += [] if settings.filter == HARMONICS else ["inclination", "coa_phase"]
         else:
-            for effect in OF_EFFECTS.keys() & (effects_of(model) or ()):
-                names += OF_EFFECTS[effect] * any(
-                    map(signals.has, OF_EFFECTS[effect][: 1 + (effect == TIDES)])
-                )
-        return self._ordered(Binaries(columns={name: signals.column(name) for name in names}))
+            effects = effects_of(model) or frozenset()
+            names += [name for name in signals.further if EFFECT_OF.get(name) in effects]
+        columns = {name: signals.column(name) for name in names}
+        if "eccentricity" in columns:
+            columns["f_ref"] = np.where(signals.f_ref > 0, signals.f_ref, settings.f_low)
+        return self._ordered(Binaries(columns=columns))
 
     def moved(
         self, templates: Binaries, start: Binaries, end: Binaries, rng: np.random.Generator
@@ -71,25 +72,17 @@ class Candidates:
         if "inclination" in templates.columns:
             new["inclination"] = np.arccos(np.cos(turned(templates.inclination)))
             new["coa_phase"] = turned(templates.coa_phase) % (2 * np.pi)
-        new |= {
-            name: np.abs(new[name])
-            for name in ("lambda1", "lambda2", "eccentricity")
-            if name in new
-        }
+        for name in new.keys() & EFFECT_OF.keys():
+            new[name] = np.clip(new[name], 0, np.maximum(here[name], last.get(name, 0)).max())
         return self._ordered(self._within_limits(templates.with_columns(**new)))
 
     def _coordinates(self, binaries: Binaries) -> dict[str, Floats]:
         """In which the phase is nearest to linear."""
         tau0, tau3 = points_from_masses(binaries.mass1, binaries.mass2, self.region.f_low).T
         found = {"tau0": tau0, "tau3": tau3}
-        for name in binaries.columns.keys() & {
-            "spin1z",
-            "spin2z",
-            "lambda1",
-            "lambda2",
-            "eccentricity",
-        }:
-            found[name] = binaries.column(name)
+        for name in ("spin1z", "spin2z", *EFFECT_OF):
+            if name in binaries.columns:
+                found[name] = binaries.column(name)
         for body in (1, 2):
             if f"spin{body}x" in binaries.columns:
                 across = binaries.column(f"spin{body}x"), binaries.column(f"spin{body}y")

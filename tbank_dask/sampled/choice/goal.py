@@ -7,8 +7,8 @@ import numpy as np
 from scipy.special import expit
 
 from tbank_dask.numerics.arrays import Floats
-from tbank_dask.physics.binaries.chirp_times import chirp_mass_and_eta
 from tbank_dask.physics.binaries.table import Binaries
+from tbank_dask.physics.volume import inspiral_volume
 from tbank_dask.settings import Settings
 
 STANDARD_ERRORS = 1.0  # of the verdict's sample, by which a choice aims beyond its goal
@@ -16,9 +16,7 @@ VOLUME_SCATTER = 3.0  # of one signal's part in the lost volume, over the mean
 # As shares of the allowed mismatch. Drawn signals stand for others near them, so a choice heeds
 # them over a wide step. Listed ones need only clear the error of an estimate.
 DRAWN_STEP, LISTED_STEP, LISTED_CLEARANCE = 0.16, 0.01, 0.05
-SLOPE = (
-    0.05  # a little of the mismatch counts too, so that signals far under the step draw templates
-)
+SLOPE = 0.05  # the mismatch counts a little too, so that signals far under the step draw templates
 EXTRA_HARMONIC = 0.005  # in templates, where it is their number that counts
 
 
@@ -57,8 +55,7 @@ class Goal:
         """Volumes count by chirp mass, so that heavy binaries do not drown the rest."""
         if not self.by_volume:
             return np.isfinite(sigma).astype(float)
-        chirp_mass = chirp_mass_and_eta(signals.mass1, signals.mass2)[0]
-        return np.nan_to_num((sigma * chirp_mass ** (-5 / 6)) ** 3)
+        return np.nan_to_num(sigma**3 / inspiral_volume(signals))
 
     def loss(self, match: Floats) -> Floats:
         if self.by_volume:
@@ -70,11 +67,8 @@ class Goal:
         if self.by_volume:
             return self.loss(match)
         width = (1 - self.min_match) * (LISTED_STEP if self.listed else DRAWN_STEP)
-        return np.asarray(
-            expit((self.edge + 2 * width * self.listed - match) / width)
-            + SLOPE * np.abs(1 - match),
-            np.float32,
-        )
+        step = expit((self.edge + 2 * width * self.listed - match) / width)
+        return np.asarray(step + SLOPE * np.abs(1 - match), np.float32)
 
     def costs(self, size: int, *, divisible: bool) -> Floats:
         """Of a template with 0, 1, … `size` filters. Only harmonics are `divisible`."""

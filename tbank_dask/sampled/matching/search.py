@@ -177,10 +177,8 @@ class _Search:
         self.found.floor[:] = np.maximum(np.maximum(self.highest, level) - margin, 0)
         for samples in filters.samples(self.bins, self.weighted, signal, stretch, self.found.floor):
             filters.subspace.search(source, samples, self.found, margin + loss)
-        self.highest, self._searched[leaf.first] = (
-            np.maximum(self.highest, self.found.best - loss),
-            leaf,
-        )
+        self.highest = np.maximum(self.highest, self.found.best - loss)
+        self._searched[leaf.first] = leaf
 
     def _exact(self, leaf: Cluster, signal: Ints, template: Ints, steps: Floats) -> Floats:
         rate, step = self.problem.sample_rate, leaf.tube.step
