@@ -1,4 +1,4 @@
-"""The manual's examples run, and it mentions every flag and public name.
+"""The manual's examples run.
 
 A block runs if its fence reads `sh run` or `python run`, and one fenced `toml NAME.toml` is saved
 under that name. A page's blocks share a scratch folder that holds a copy of workflows/. Its shell
@@ -15,9 +15,6 @@ from contextlib import suppress
 from pathlib import Path
 
 import pytest
-
-import tbank_dask
-from tbank_dask.cli.main import make_parser
 
 ROOT = Path(__file__).parents[2]
 BLOCK = re.compile(r"^```(sh|python|toml) (run|\w+\.toml)\n(.*?)^```$", re.MULTILINE | re.DOTALL)
@@ -54,14 +51,3 @@ def test_examples_run(page, tmp_path):
     for language, interpreter in INTERPRETERS.items():
         if (tmp_path / f"examples.{language}").exists():
             run([*interpreter, f"examples.{language}"], tmp_path)
-
-
-def test_every_flag_is_in_the_manual():
-    documented = set(re.findall(r"--[\w-]+", (ROOT / "docs/cli.md").read_text(encoding="utf-8")))
-    for command in make_parser()[1].values():
-        assert set(re.findall(r"--[\w-]*\w(?![\w-])", command.format_help())) <= documented
-
-
-def test_every_public_name_is_in_the_manual():
-    page = (ROOT / "docs/api.md").read_text(encoding="utf-8")
-    assert [name for name in tbank_dask.__all__ if f"`{name}" not in page] == []

@@ -31,7 +31,7 @@ def check(tmp_path):
 
 
 def test_with_the_advised_length_only_a_change_in_the_noise_rebuilds(tmp_path, check):
-    manual = (real.REPOSITORY / "docs/strain.md").read_text(encoding="utf-8")
+    manual = (real.REPOSITORY / "docs/noise.md").read_text(encoding="utf-8")
     seconds = int(re.search(r"Give at least ([\d,]+) s", manual)[1].replace(",", ""))
     assert seconds == ADVISED_SECONDS
     decisions = []

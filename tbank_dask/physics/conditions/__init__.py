@@ -1,4 +1,4 @@
-"""The language of conditions on a binary, with its rules and formulas. See docs/rules.md."""
+"""The language of conditions on a binary, with its rules and formulas. See docs/building.md."""
 
 from tbank_dask.physics.conditions.condition import Condition, parse_condition
 from tbank_dask.physics.conditions.formula import Formula, parse_formula
