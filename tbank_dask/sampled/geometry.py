@@ -29,6 +29,7 @@ from tbank_dask.settings import Settings
 STREAM = 3  # of random numbers; the populations of a verdict have the first three
 LEAST_BELOW = 3  # signals that a verdict must allow under the match, to show a share at all
 SIGNALS_TO_RECHECK = 2000
+TOP_UP = 0.05  # of a tile's templates, as a guess at what a top-up adds
 TIGHTER = 0.85  # a top-up aims at this much of the loss that would just have met the goal
 
 
@@ -134,6 +135,8 @@ class Sampled(Geometry):
     ) -> Binaries:
         seed = self._settings.seed, STREAM, attempt
         tiles = cut_into_tiles(problem, Part(listed=listed), self._size, kept, seed, runner)
+        if attempt:
+            tiles = [replace(tile, templates=TOP_UP * tile.templates) for tile in tiles]
         return Binaries.join(runner.map("placing", choose, problem, tiles))
 
     @cached_property

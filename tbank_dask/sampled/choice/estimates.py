@@ -66,7 +66,7 @@ class Estimator:
 
     @property
     def narrower(self) -> "Estimator":
-        """Quicker, for candidates, where a rare miss does no harm."""
+        """Quicker, for the signals of a choice, where a rare miss does no harm."""
         return replace(self, steps=self.steps[BEYOND - 1 : 1 - BEYOND])
 
     def whitened(self, signals: Binaries) -> tuple[Complexes, Floats]:

@@ -11,8 +11,8 @@ import numpy as np
 
 from tbank_dask.numerics.arrays import Floats, Ints
 from tbank_dask.physics.binaries.table import Binaries
-from tbank_dask.sampled.choice.budget import GROWTH, Budget
-from tbank_dask.sampled.choice.estimates import estimator_for
+from tbank_dask.sampled.choice.budget import Budget
+from tbank_dask.sampled.choice.estimates import Estimator, estimator_for
 from tbank_dask.sampled.choice.greedy import LEAST_GAIN, Choice, Step, Table, best_steps
 from tbank_dask.sampled.choice.problem import Part, Problem
 from tbank_dask.sampled.choice.training import Signals, by_size, drawn
@@ -32,7 +32,8 @@ FOR_VOLUME, BELOW, IN_THE_LAST = 1000, 3, 6
 # A signal's entries in the table, for present templates and for candidates; and how far under its
 # best match each may lie, and it is taken to fall without them, in the goal's mismatch.
 PRESENT, PROPOSED = 8, 12
-PRESENT_MARGIN, PROPOSED_MARGIN, FALL = 2, 1, 4
+PRESENT_MARGIN, PROPOSED_MARGIN, FALL = 1.25, 1, 4
+AT_FIRST = 0.8  # of the templates that a tile is expected to need
 KEEPING_POWER = 0.7  # of a signal's loss, in its chance of being kept
 
 
@@ -78,7 +79,7 @@ class _Rounds:
         self._reach = np.zeros(
             1, np.float32
         )  # the best yet, where every listed signal must be covered
-        start = tile.filters or max(tile.templates / GROWTH, 1) * self.costs[-1]
+        start = tile.filters or max(AT_FIRST * tile.templates, 1) * self.costs[-1]
         self.budget = Budget(self.goal, start, tile.filters is not None, tile.allowed + LEAST_GAIN)
 
     def run(self) -> Binaries:
@@ -90,7 +91,7 @@ class _Rounds:
             subspace = self.estimator.subspace(self.source, self.templates)
             more = IN_THE_LAST if budget.rounds == ROUNDS - 1 and not budget.fixed else 1
             fresh = signals if self.goal.listed else self._fresh(more)
-            present = self._present(subspace, fresh)
+            present = self._present(self.estimator, subspace, fresh)
             costs, losses = self._tried(steps, fresh, present)
             budget.revise(costs, losses, len(fresh.weight))
             for candidate, count in steps[: np.searchsorted(costs, budget.cost - LEAST_GAIN)]:
@@ -99,7 +100,7 @@ class _Rounds:
             if budget.rounds == ROUNDS or budget.stalled or not 0 < chosen <= MOST_TEMPLATES:
                 break
             if not self.goal.listed:
-                present = self._present(subspace, signals).joined(present)
+                present = self._present(self.estimator.narrower, subspace, signals).joined(present)
                 signals, present = self._thinned(signals.joined(fresh), present)
         templates, counts = self.templates[self.counts > 0], self.counts[self.counts > 0]
         if self.source.kind == HARMONICS:
@@ -124,9 +125,9 @@ class _Rounds:
         weight = self.goal.weights(binaries, sigma) / chance
         return Signals(binaries, strain, weight, served).at(np.flatnonzero(weight))
 
-    def _present(self, subspace: Subspace, signals: Signals) -> Shortlist:
+    def _present(self, estimator: Estimator, subspace: Subspace, signals: Signals) -> Shortlist:
         arguments = signals.strain, signals.served, PRESENT_MARGIN * self.goal.mismatch, PRESENT
-        return self.estimator.shortlist(self.source, subspace, *arguments)
+        return estimator.shortlist(self.source, subspace, *arguments)
 
     def _matches(self, signals: Signals, present: Shortlist) -> tuple[Floats, Floats, Ints]:
         """Each signal's best match and second best with the present counts, and its template."""

@@ -15,9 +15,9 @@ PROBES, TRACKED = 1024, 256
 PATCH = 0.35  # radians of spread that one template serves
 PILOT_EXTENT, PILOTS, PATHS = 60, 3, 12
 FEW, MANY = 32, 256  # templates in a pilot's two random banks; it has as many signals as the larger
-# A random bank's loss falls as a power of its size, within these limits. A chosen one is this
-# many times smaller.
-POWERS, CHOICE_GAIN = (0.2, 1.0), 3.0
+# A random bank's loss falls as a power of its size. For volume that is measured, and is at least
+# this; too few signals are below the match for that. A chosen bank is this many times smaller.
+LEAST_POWER, SHARE_POWER, CHOICE_GAIN = 0.2, 1.3, 4.0
 SMOOTH_SHARE = 6.0  # a chosen bank's smooth loss, over its share below
 
 
@@ -88,6 +88,9 @@ def _pilot(problem: Problem, part: Part, rng: np.random.Generator) -> float:
             )
         losses.append(np.average(goal.smooth_loss(match), weights=weight))
     few, many = np.maximum(losses, 1e-6)
-    power = np.clip(math.log(few / many) / math.log(MANY / FEW), *POWERS)
-    wanted = (goal.allowed or 1 / len(signals)) * (1 if goal.by_volume else SMOOTH_SHARE)
-    return max(float(MANY * (many / wanted) ** (1 / power)) / CHOICE_GAIN, 1.0)
+    power, wanted = SHARE_POWER, SMOOTH_SHARE * (goal.allowed or 1 / len(signals))
+    if goal.by_volume:
+        power = max(math.log(few / many) / math.log(MANY / FEW), LEAST_POWER)
+        wanted = goal.allowed or many
+    random = math.sqrt(FEW * MANY) * (math.sqrt(few * many) / wanted) ** (1 / power)
+    return max(float(random) / CHOICE_GAIN, 1.0)

@@ -12,7 +12,7 @@ from tbank_dask.sampled.choice.problem import Part, Problem
 from tbank_dask.sampled.choice.size import Probed, Size
 from tbank_dask.sampled.tracks import rough_cycles
 
-TILE_TEMPLATES, TILE_SIGNALS = 500, 20_000  # the most that are expected, and that are listed
+TILE_TEMPLATES, TILE_SIGNALS = 800, 20_000  # the most that are expected, and that are listed
 OF_THE_WHOLE = 0.75  # the most that a half is taken to need, though its tracks span as much
 NEIGHBOURS = 8  # tiles whose templates a tile may use, or that may use its own
 NEAREST_KEPT = 16  # to each probe, of the templates of a seed bank

@@ -22,6 +22,7 @@ SPARED = 0.0005  # a template that could win only by less is not made
 RUNNERS_UP = 0.15  # where several templates are wanted, those further under the best are not
 FINALISTS = 48  # for each signal, beyond those that are wanted
 EXACT_STEPS = 4  # in a step of the estimates
+AT_MERGER = np.array([-1, 0])  # the stretches on each side of it
 SIGNAL_VALUES = 1 << 20  # on the bins, at once
 
 
@@ -119,28 +120,26 @@ class _Search:
             signals = signals[self.highest[signals] < level]
 
     def best(self) -> tuple[Floats, Ints]:
-        """Exact matches, of the likeliest templates first, until no other can win."""
-        count, order = self.problem.count, np.argsort(-self.found.match[..., -1], kind="stable")
-        rows = np.arange(len(order))[:, None]
-        place, step = self.found.template[rows, order], self.found.step[rows, order]
-        estimate = self.found.match[rows, order, -1]
+        """Exact matches of the templates whose estimates may win, until no other can."""
+        count, place, step = self.problem.count, self.found.template, self.found.step
+        estimate, rows = self.found.match[..., -1], np.arange(len(place))[:, None]
         leaves = [self._searched[first] for first in sorted(self._searched)]
         inside = [(leaf.first <= place) & (place < leaf.last) for leaf in leaves]
+        promised, likely = estimate.copy(), np.sort(estimate)[:, -count]
         for leaf, own in zip(leaves, inside, strict=True):
-            estimate[own] += self._filters(leaf).tolerance - SPARED
-        match, row, most = np.zeros(place.shape), np.full(place.shape, -1), count
+            promised[own] += self._filters(leaf).tolerance - SPARED
+        match, row = np.zeros(place.shape), np.full(place.shape, -1)
         while True:
-            least = np.maximum(np.sort(match)[:, -count], self.known - self.runners_up)
-            if not (wanted := (row < 0) & (estimate > least[:, None])).any():
+            least = np.maximum(likely, self.known - self.runners_up)
+            if not (wanted := (row < 0) & (promised > least[:, None])).any():
                 order = np.argsort(-match, kind="stable")[:, :count]
                 return match[rows, order], row[rows, order]
-            wanted[:, most:] = False
             for leaf, own in zip(leaves, inside, strict=True):
                 pairs = np.nonzero(wanted & own)
                 template = place[pairs] - leaf.first
                 match[pairs] = self._exact(leaf, pairs[0], template, step[pairs])
                 row[pairs] = self.slabs[leaf.first].rows[template]
-            most *= 4
+            likely = np.sort(match)[:, -count]
 
     def unsearched(self, first_signal: int) -> Ints:
         rows = np.concatenate([np.empty((0, 3)), *self._elsewhere])
@@ -155,7 +154,7 @@ class _Search:
         held = any(cluster.first <= first < cluster.last for first in self.slabs)
         if not len(signals) or not (held or self.batch.known is None):
             return
-        stretches = np.array([-1, 0]) if at_merger else self.screen.stretches(cluster.tube)
+        stretches = AT_MERGER if at_merger else self.screen.stretches(cluster.tube)
         bounds = self.screen.bounds(signals, cluster.tube, stretches)
         passed = bounds >= np.maximum(self.highest[signals, None], level) - self.runners_up
         going = passed.any(axis=1)
