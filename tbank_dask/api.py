@@ -392,11 +392,11 @@ def report(
     For a `Verdict` it is the page of `verify`, whose further matches go to `client`. Returns the
     files written, the page first.
     """
-    from tbank_dask.report.page import write_report
+    from tbank_dask.report.page import checked_of, write_report
 
     if isinstance(bank, Verdict):
         outputs = Outputs(None, path, images, image_format)
-        outputs.check(bank.checked)
+        outputs.check(checked_of(bank))
         verdict = outputs.completed(bank, _runner(client))
         return [Path(path), *outputs.write(verdict.checked, verdict, verdict.summary())]
     return write_report(as_bank(bank), path, path_of(bank), images, image_format)

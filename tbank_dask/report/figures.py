@@ -10,6 +10,7 @@ from tbank_dask.records import KEPT, Bank, UncheckedBank, Verdict
 from tbank_dask.records.summary import CheckSummary
 from tbank_dask.report import tables
 from tbank_dask.report.markup import Listing
+from tbank_dask.report.page import checked_of
 from tbank_dask.report.plots import comparison, curves, maps, matches, projections, waveforms
 from tbank_dask.report.plots.canvas import Plot
 from tbank_dask.report.plots.close_ups import close_up
@@ -20,7 +21,7 @@ from tbank_dask.settings import Settings
 
 def sections_of(subject: Bank | UncheckedBank | Verdict) -> Iterator[Plot | Listing]:
     if isinstance(subject, Verdict):
-        return check_sections(subject.checked, subject, subject.summary())
+        return check_sections(checked_of(subject), subject, subject.summary())
     if isinstance(subject, Bank):
         return all_plots(subject)
     return projections.plots(subject.templates.binaries, None, None)

@@ -82,7 +82,8 @@ def page(
 def check_page(
     summary: CheckSummary, sections: Sequence[Section], location: str | None = None
 ) -> str:
-    rows = wording.verdict_rows(summary, verbose=False)
+    # A comparison has a table of its own.
+    rows = wording.verdict_rows({**summary, "comparison": None}, verbose=False)
     more = _more(rows, wording.verdict_rows(summary))
     return _page(
         wording.heading(summary, location),
@@ -103,7 +104,7 @@ def unchecked_page(
 
 def card(title: str, rows: wording.Rows) -> str:
     """For a notebook, whose own style would right-align the cells and read $ as mathematics."""
-    table = _table(rows, ' style="text-align: left"')
+    table = _table(rows, ' style="text-align: left; vertical-align: top; padding-right: 1em"')
     return (
         '<div class="tex2jax_ignore mathjax_ignore">'
         f"<p><strong>{escape(title)}</strong></p>\n{table}</div>"
@@ -160,9 +161,14 @@ def _banner(banner: wording.Banner) -> str:
 
 
 def _table(rows: wording.Rows, style: str = "") -> str:
+    cells: list[tuple[str, list[str]]] = []
+    for label, text in rows:
+        if label or not cells:
+            cells.append((label, []))
+        cells[-1][1].append(escape(text))
     lines = (
-        f'<tr><th scope="row"{style}>{escape(label)}</th><td{style}>{escape(text)}</td></tr>'
-        for label, text in rows
+        f'<tr><th scope="row"{style}>{escape(label)}</th><td{style}>{"<br>".join(texts)}</td></tr>'
+        for label, texts in cells
     )
     return "\n".join(["<table>", *lines, "</table>"])
 

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterable
 from contextlib import ExitStack
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, cast
 
 from tbank_dask.errors import InputError, RunError, require
 from tbank_dask.io.files.atomic import PathLike, atomic_path, check_folder, check_target
@@ -60,6 +60,12 @@ def _write_unchecked(
     sections, files = _rendered(lambda: sections_of(bank), images, image_format)
     words = unchecked.title(summary), unchecked.caveat(summary), unchecked.rows(summary)
     return _write(path, markup.unchecked_page(*words, summary["notes"], sections), files)
+
+
+def checked_of(verdict: Verdict) -> "BankUnderCheck":
+    if verdict.checked is None:
+        raise InputError("This verdict is a build's own. Plot or report the bank itself.")
+    return cast("BankUnderCheck", verdict.checked)
 
 
 def write_check_report(

@@ -1,6 +1,7 @@
 """Every setting, declared once for the flags, the TOML keys and the API."""
 
 from dataclasses import dataclass, field, fields
+from functools import cache
 from typing import Any
 
 from tbank_dask.physics.merger import MERGER
@@ -228,6 +229,7 @@ class Fields:
     )
 
 
+@cache
 def keys_of(*groups: str) -> tuple[str, ...]:
     """The settings under these headings of `--help`."""
     return tuple(option.name for option in fields(Fields) if option.metadata["group"] in groups)

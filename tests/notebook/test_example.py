@@ -17,6 +17,9 @@ def test_the_example_notebook(tmp_path):
     nbformat.write(notebook, tmp_path / "executed.ipynb")
     cells = [cell for cell in notebook.cells if cell.cell_type == "code"]
     assert [call for call in CALLS if not any(call in cell.source for cell in cells)] == []
+    assert not any(
+        out.get("name") == "stderr" and "SWIG" in out.text for cell in cells for out in cell.outputs
+    )
     shown = [cell.outputs[-1].data for cell in cells]
     assert sum("image/png" in each for each in shown) == 2
     assert sum("<strong>Passed: " in each.get("text/html", "") for each in shown) == 2

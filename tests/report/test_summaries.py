@@ -16,7 +16,9 @@ from tbank_dask.cli.main import make_parser
 from tbank_dask.cli.output import describe_bank, describe_verdict
 from tbank_dask.numerics.runner import InProcess
 from tbank_dask.physics.binaries.table import PARAMETERS, Binaries
+from tbank_dask.records import Sample, Verdict
 from tbank_dask.report import markup, wording
+from tbank_dask.report.plots import matches
 from tbank_dask.run.losses import with_spacing
 from tbank_dask.settings import keys_of
 
@@ -105,6 +107,16 @@ def test_a_review_tells_spacing_from_physics_as_pycbc_s_matches_do():
     inclination = sample.inclination[sample.match.argmin()]
     text = describe_verdict(summary, verbose=False)
     assert re.search(f"precessing spin 0.\\d+, inclination {inclination:.2f} rad", text)
+
+
+def test_a_cell_with_few_signals_does_not_flatten_the_map_s_colours():
+    signals = spinning_bank(400).templates.binaries
+    match = np.where(signals.mass1 / signals.mass2 > 4.4, 0.5, 0.95)
+    sample = Sample.matched(signals, match).with_columns(optimal_snr=1.0)
+    sample = sample[(match > 0.5) | (np.cumsum(match == 0.5) == 1)]
+    verdict = Verdict(50, 0.97, {"masses": sample}, sample[:0])
+    mesh = matches.effective_fitting_factor(verdict, None).figure.axes[1].collections[0]
+    assert mesh.get_array().min() < mesh.norm.vmin
 
 
 def test_signals_like_the_templates_lose_only_to_spacing():

@@ -3,6 +3,7 @@
 import os
 import sys
 import tempfile
+import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from functools import cache
@@ -21,8 +22,10 @@ class WaveformError(RunError):
 @cache
 def libraries() -> tuple[Any, Any]:
     """`lal` and `lalsimulation`."""
-    import lal
-    import lalsimulation
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Wswiglal-redir-stdio")  # of what is turned off below
+        import lal
+        import lalsimulation
 
     lal.swig_redirect_standard_output_error(False)  # in a notebook it would double a call's cost
     return lal, lalsimulation

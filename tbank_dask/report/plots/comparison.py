@@ -24,11 +24,11 @@ def plots(verdict: Verdict, other: Verdict, border: Binaries | None) -> Iterator
         return lambda rows: this(rows) - that(rows)
 
     figure, meshes = mass_maps(signals, gain(by_chirp_mass=False), border)
-    most = max(LEAST_SCALE, *(np.abs(mesh.get_array()).max() for mesh in meshes))
+    most = max(LEAST_SCALE, *(np.abs(mesh.get_clim()).max() for mesh in meshes))
     for mesh in meshes:
         mesh.set(cmap=CHANGE_COLOURS, norm=Normalize(-most, most))
     label = "Change in effective fitting factor"
-    figure.colorbar(meshes[0], ax=figure.axes, label=label, **panels.BAR)
+    figure.colorbar(meshes[0], ax=figure.axes, label=label, extend="both", **panels.BAR)
     caption = (
         "This bank's effective fitting factor less the other's. Switching to this bank wins where "
         "a cell is blue, and loses where it is red. A white cell has no signal."

@@ -70,11 +70,16 @@ def fitting_factor_of(signals: Sample, *, by_chirp_mass: bool = False) -> Statis
 def effective_fitting_factor(verdict: Verdict, border: Binaries | None) -> Plot:
     signals, (levels, _) = verdict.pooled, min_match_levels(verdict)
     figure, meshes = mass_maps(signals, fitting_factor_of(signals), border)
-    least = min(mesh.get_array().min() for mesh in meshes)
+    least = min(mesh.get_clim()[0] for mesh in meshes)
+    beyond = (
+        "min"
+        if any(mesh.get_array().min() < min(least, levels[0]) for mesh in meshes)
+        else "neither"
+    )
     scale = Normalize(min(least, levels[0]), 1)
     for mesh in meshes:
         mesh.set(cmap="viridis", norm=scale)
-    _match_bar(figure, meshes[0], "Effective fitting factor", levels)
+    _match_bar(figure, meshes[0], "Effective fitting factor", levels, extend=beyond)
     caption = (
         "In each cell, the cube root of the share of the sensitive volume that the bank recovers: "
         "of Σ(match · σ)³ / Σσ³, where σ is a signal's optimal SNR. From "
@@ -103,7 +108,10 @@ def lost_volume(verdict: Verdict, border: Binaries | None) -> Plot:
 def mass_maps(
     signals: Sample, statistic: Statistic, border: Binaries | None
 ) -> tuple[Figure, list[Any]]:
-    """The statistic in cells of the masses. The caller gives the meshes their colours."""
+    """The statistic in cells of the masses. The caller gives the meshes their colours.
+
+    Their limits leave out cells with few signals, of which one could flatten all the rest.
+    """
     side = int(np.clip(np.sqrt(len(signals) / SIGNALS_PER_CELL), *MAP_CELLS))
     (figure, all_axes), meshes = panels.grid(len(MASS_VIEWS), 4), []
     legend: dict[Any, Any] = {}
@@ -116,7 +124,10 @@ def mass_maps(
         groups = panels.groups(cell)
         values.flat[list(groups)] = list(map(statistic, groups.values()))
         meshes.append(axes.pcolormesh(x, y, values))
-        if few := [number for number, rows in groups.items() if len(rows) < FEWEST_IN_BIN]:
+        few = [number for number, rows in groups.items() if len(rows) < FEWEST_IN_BIN]
+        if np.isfinite(full := np.delete(values, few)).any():
+            meshes[-1].set_clim(np.nanmin(full), np.nanmax(full))
+        if few:
             row, column = np.divmod(few, side)
             middles = (x[column] + x[column + 1]) / 2, (y[row] + y[row + 1]) / 2
             label = f"Cell with fewer than {FEWEST_IN_BIN} signals"
@@ -191,7 +202,7 @@ def low_matches(verdict: Verdict, border: Binaries | None) -> Plot:
     wanted = signals[np.union1d(np.flatnonzero(below), tenth)]
     lows, holes, worst = _thinned(wanted), _thinned(deep), everything[[everything.match.argmin()]]
     scale = Normalize(min(worst.worst, levels[0]), max(lows.match.max(), levels[-1] + 1e-4))
-    kind = "hole" if worst.worst < signals.worst else "signal"
+    kind = "signal" if worst.worst == signals.worst else "hole" if len(deep) else "match found"
     others = [each for each in spanned(everything) if each not in (CHIRP_MASS, RATIO)]
     views = [(CHIRP_MASS, each) for each in (RATIO, *others)] if others else list(MASS_VIEWS)
     views += [(RATIO, each) for each in (EFFECTIVE_SPIN, PRECESSING_SPIN) if each in others]
@@ -224,8 +235,10 @@ def _thinned(sample: Sample) -> Sample:
     return sample[sample.match.argsort(kind="stable")[ranks[::-1]]]
 
 
-def _match_bar(figure: Figure, coloured: Any, name: str, levels: list[float]) -> None:
+def _match_bar(figure: Figure, coloured: Any, name: str, levels: list[float], **look: Any) -> None:
     numbers = ticker.StrMethodFormatter(MATCH_FORMAT)
-    bar = figure.colorbar(coloured, ax=figure.axes, label=name, format=numbers, **panels.BAR)
+    bar = figure.colorbar(
+        coloured, ax=figure.axes, label=name, format=numbers, **panels.BAR, **look
+    )
     for level in levels:
         bar.ax.axhline(level, color=INK, linestyle="--")

@@ -69,7 +69,8 @@ def _precession(templates: Binaries, stage: Ints | None, counts: str) -> Plot:
     caption = f"{counts} The precessing spin, χp, measures the spins in the orbit's plane."
     if templates.has("num_comps"):
         views.append((PRECESSING_SPIN, HARMONICS))
-        caption += f" {np.count_nonzero(templates.reverse_flag):,} start from the last harmonic."
+        if backwards := np.count_nonzero(templates.reverse_flag):
+            caption += f" {backwards:,} of them take their harmonics from the last."
     else:
         views.append((PRECESSING_SPIN, INCLINATION))
     figure = _templates(templates, stage, views)

@@ -29,7 +29,7 @@ from tbank_dask.report.plots.quantities import CHIRP_MASS, SOLAR, TYPESET
 from tbank_dask.settings import Settings
 
 SHOWN_SNR = 20.0  # which puts a waveform clear of the noise curve
-ENDS = {"Light": (np.argmin, BLUE), "Heavy": (np.argmax, ORANGE)}
+ENDS = {"Light": (np.argmin, BLUE, "-"), "Heavy": (np.argmax, ORANGE, "--")}  # they may coincide
 DURATION_BINS = 40
 TIMED_AT_EACH_END = 1000  # LAL takes up to 0.1 ms a template, so a large bank is sampled
 
@@ -42,7 +42,7 @@ def noise(curve: NoiseCurve, settings: Settings, region: Binaries) -> Plot:
     left.set(yscale="log", ylabel="Amplitude spectral density (Hz$^{-1/2}$)")
     right.set(ylim=(0, 1.02), ylabel="Share of SNR² gathered")
     floor, absent, models = np.sqrt(curve.psd.min()) / 3, {}, []
-    for end, (pick, colour) in ENDS.items():
+    for end, (pick, colour, dashes) in ENDS.items():
         binary = region[[pick(region.mass1 + region.mass2)]]
         try:
             amplitude, gathered = _spectrum(binary, settings, band)
@@ -55,9 +55,9 @@ def noise(curve: NoiseCurve, settings: Settings, region: Binaries) -> Plot:
             label += f", spins {binary.spin1z[0]:.2f} and {binary.spin2z[0]:.2f}"
         height = 2 * np.sqrt(band.frequency) * amplitude
         handles += left.plot(
-            band.frequency, np.maximum(height, floor / 2), color=colour, label=label
+            band.frequency, np.maximum(height, floor / 2), dashes, color=colour, label=label
         )
-        right.plot(band.edges, gathered, color=colour)
+        right.plot(band.edges, gathered, dashes, color=colour)
     left.set_ylim(bottom=floor)
     for axes in (left, right):
         log_axis(axes, "x", settings.f_low, settings.f_upper)

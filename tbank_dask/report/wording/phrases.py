@@ -85,8 +85,11 @@ def describe_sample(sample: SampleFigures) -> str:
 def describe_holes(holes: Holes | None, *, spins: bool) -> str:
     if holes is None:
         return "not sought"
-    place = describe_place(holes, spins=spins)
-    text = f"{holes['below']:,} below, worst {holes['worst']:.4f} at {place}"
+    place, below = (
+        describe_place(holes, spins=spins),
+        f"{holes['below']:,}" if holes["below"] else "none",
+    )
+    text = f"{below} below, worst {holes['worst']:.4f} at {place}"
     if (hole := holes["furthest_below"]) and hole["worst"] != holes["worst"]:
         text += (
             f"; furthest below its zone's {hole['min_match']:g} is {hole['worst']:.4f} at "
@@ -99,8 +102,9 @@ def describe_place(sample: Place, *, spins: bool) -> str:
     """Where a sample's worst match lies."""
     (mass1, mass2), (spin1, spin2) = sample["worst_masses"], sample["worst_spins"]
     parts = [f"masses {mass1:.5g} and {mass2:.5g}"]
-    parts += [f"spins {spin1:.3f} and {spin2:.3f}"] * spins
-    if chi_p := sample["worst_chi_p"]:
+    chi_p = sample["worst_chi_p"]
+    parts += [f"{'aligned ' * bool(chi_p)}spins {spin1:.3f} and {spin2:.3f}"] * spins
+    if chi_p:
         parts.append(f"precessing spin {chi_p:.2f}")
     if inclination := sample["worst_inclination"]:
         parts.append(f"inclination {inclination:.2f} rad")

@@ -60,7 +60,7 @@ def describe_loss(summary: CheckSummary) -> str:
     figures: Any = summary
     if spacing is None or figures[key := volume_key(summary)] is None:
         return ""
-    total, own = 1 - figures[key], 1 - spacing[key]
+    total, own = (round(1 - each[key], 4) for each in (figures, spacing))  # so that they add up
     cause = "the spacing of the templates" + " and their few filters" * bool(summary["filter"])
     if not spacing["lacking"]:
         return f"{total:.2%}, all to {cause}: they lack nothing else that the signals have"

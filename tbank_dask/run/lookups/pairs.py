@@ -39,8 +39,8 @@ def matches(
     values, recorded = dict(given), {}
     if bank is not None:
         recorded = without_region(bank.settings.to_record())
-        recorded |= {"approximant": bank.settings.model} if bank.settings.model else {}
-        recorded |= {"approximant": bank.settings.approximant} if bank.settings.approximant else {}
+        if model := bank.settings.approximant or bank.settings.model:
+            recorded["approximant"] = model
         values = {"own_model": bank.settings.own_model} | values
         if noise is None and not (bank.settings.psd_model or values.keys() & NOISE_SOURCES):
             noise = bank.noise
