@@ -76,16 +76,18 @@ def steps(seed: int, folder: Path, args: argparse.Namespace, done: list[Any]) ->
     (folder / "settings.json").write_text(json.dumps(settings.to_dict(), indent=1) + "\n")
     psd = np.minimum(noise.psd, noise.psd.min() / DEEPEST_NOTCH)
     np.savetxt(folder / "asd.txt", np.column_stack([noise.frequency, np.sqrt(psd)]))
-    built = tbank("build", *flags_of(settings), "-o", STORE, "--export", "bank.hdf")
-    yield f"{built['templates']:,} templates in {built['cpu_seconds']:.0f} s of CPU"
-    if args.plan:
+    if args.plan:  # which comes first, since it leaves any compiling out of its figure
         planned = tbank("plan", *flags_of(settings))
+        built = tbank("build", *flags_of(settings), "-o", STORE)
+        yield f"{built['templates']:,} templates in {built['cpu_seconds']:.0f} s of CPU"
         yield f"{planned['tiles_tried']} of {planned['tiles']} tiles tried"
         for key, (least, most) in PLANNED.items():
             missed = not least <= (ratio := planned[key] / built[key]) <= most
             planned["code"] |= missed
             yield f"plan's {key} {ratio:.2f} of the build's{' MISSED' * missed}"
         return
+    built = tbank("build", *flags_of(settings), "-o", STORE, "--export", "bank.hdf")
+    yield f"{built['templates']:,} templates in {built['cpu_seconds']:.0f} s of CPU"
     for new in range(settings.seed + 1, settings.seed + 1 + NEW_SEEDS):
         found = tbank("verify", STORE, "--seed", new)
         yield f"seed {new} {'FAILED' if found['code'] else 'passed'} at {found['worst']:.4f}"

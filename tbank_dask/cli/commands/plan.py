@@ -3,6 +3,7 @@
 import argparse
 import re
 import sys
+from importlib import import_module
 from typing import Any
 
 from tbank_dask.cli import options
@@ -48,6 +49,7 @@ def plan(args: argparse.Namespace) -> int:
 
     from tbank_dask.cluster.dask_runner import open_runner
 
+    import_module("tbank_dask.io.store.versions")  # a build pays for it, in time and memory
     cluster = where.scheduler, where.scheduler_file, where.workers
     with stoppable(), open_runner(*cluster, progress=sys.stderr.isatty()) as runner:
         start_up = usage.cpu_seconds() - sum(job.seconds for job in jobs)
