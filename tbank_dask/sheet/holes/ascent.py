@@ -123,7 +123,7 @@ def _measure(
     least = np.inf
     for j in range(nearby.count):
         other, gradient = graph.waveforms[nearby.template[j]], nearby.gradient[j]
-        nearby.mismatch[j] = mismatch_gradient(waveform, tangent, other, 1.0, work, gradient)
+        nearby.mismatch[j] = mismatch_gradient(waveform, tangent, other, 1, work, gradient)
         least = min(least, nearby.mismatch[j])
     return least
 
@@ -160,7 +160,7 @@ def _note_active_set(
         active.template[active.count], share = nearby.template[j], p.multiplier[j] / total
         other, own = graph.waveforms[nearby.template[j]], graph.tangents[nearby.template[j]]
         gradient = active.template_gradient[active.count]
-        mismatch = mismatch_gradient(other, own, waveform, -1.0, work, gradient)
+        mismatch = mismatch_gradient(other, own, waveform, -1, work, gradient)
         active.mismatch = min(active.mismatch, mismatch)
         for k in range(len(p.point) - 1):
             gradient[k] *= share * own.movable

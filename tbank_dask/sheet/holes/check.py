@@ -90,18 +90,16 @@ def check_tile(problem: Problem, task: Task) -> Found:
     search, every = Search(cover, faces, probes), np.arange(len(probes))
     starts += probes[search.mismatches(every).argsort()[-1:]]
     cover.start_at_probes(starts, *cover.graph.cells(starts.waveforms, TRIED))
-    worst = np.inf
     for _ in range(MOST_SEARCHES):
-        if worst > problem.max_mismatch:  # after lesser ones, the known candidates suffice
-            sample = search.mismatches(rng.permutation(every)[:SAMPLED])
-            peaks, height = search.run(task.effort, float(np.quantile(sample, PASSED_OVER)))
-            # An ascent can lose its hole, so the highest peaks are matched as they are, too.
-            highest = manifold.domain.exact_binaries(peaks.points[height.argsort()[-FOLLOWED[0] :]])
+        sample = search.mismatches(rng.permutation(every)[:SAMPLED])
+        peaks, height = search.run(task.effort, float(np.quantile(sample, PASSED_OVER)))
+        # An ascent can lose its hole, so the highest peaks are matched as they are, too.
+        highest = manifold.domain.exact_binaries(peaks[height.argsort()[-FOLLOWED[0] :]])
         holes = Binaries.join([_deepest(cover), highest, task.starts])
         match = best_matches(problem, (made.templates, holes), made)[0]
         waveforms, order = problem.signals.waveforms(holes), match.argsort(kind="stable")
         order = cover.graph.apart(order, waveforms, cover.graph.cells(waveforms)[0], SAME_HOLE)
-        found, worst = Sample.matched(holes, match)[order], 1 - match.min()
+        found = Sample.matched(holes, match)[order]
         holes = found[1 - found.match > MENDED_OVER * problem.max_mismatch].binaries
         if task.model is None or not len(holes):
             break

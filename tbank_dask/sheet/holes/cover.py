@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from tbank_dask.numerics.arrays import Bools, Floats, Ints
+from tbank_dask.numerics.arrays import Bools, Floats, Ints, batches
 from tbank_dask.numerics.tables import padded, take
 from tbank_dask.sheet.holes import duplicates
 from tbank_dask.sheet.holes.ascent import ascend
@@ -14,7 +14,8 @@ from tbank_dask.sheet.manifold.regeneration import regenerate
 from tbank_dask.sheet.probes.probes import Probes
 
 ALONG_EDGE = 0.7, 1.3  # radii; it varies, so that a second try may end at another corner
-EXPLORING_ROUNDS, STARTING_PASSES = 3, 2
+EXPLORING_ROUNDS, STARTING_PASSES = 4, 2
+STARTED_AT_ONCE = 4000  # most of them end at a known summit, and leave their rows to the next
 LOST_OVER = 3.0  # a candidate with this mismatch may have lost its way in the graph
 SUSPECT = 0.1  # error for each squared radius that a bad candidate has gone along its basis
 SURROGATE_SHARE = 0.9  # of the tolerance of a mismatch: what a surrogate's error in radii may be
@@ -104,7 +105,8 @@ class Cover:
             known, count = self._records, len(self.templates)
             verdict = duplicates.sort_probes(order, located, known, count, self.manifold.work)
             rows, order = order[verdict == duplicates.START], order[verdict == duplicates.WAIT]
-            self._start(self.manifold.linearise(probes.points[rows]), cells[rows])
+            for part in batches(len(rows), STARTED_AT_ONCE):
+                self._start(self.manifold.linearise(probes.points[rows[part]]), cells[rows[part]])
 
     def explore(self, least: float, again: float = 1) -> None:
         """From new corners over `least`, and a share `again` of old ones, follow the open edges."""

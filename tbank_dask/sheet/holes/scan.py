@@ -72,7 +72,8 @@ def peaks(
     found = found[: _scan(segments, graph.touching, least, scratch, work, memory, found)]
     probes = first.towards(last, found["line"].copy(), found["share"].copy())
     points, valid = manifold.domain.nearest_inside(probes.points)
-    return Probes(points, probes.waveforms)[valid], found["cell"][valid], found["mismatch"][valid]
+    kept = slice(None) if valid.all() else valid  # a slice copies no waveforms
+    return Probes(points, probes.waveforms)[kept], found["cell"][kept], found["mismatch"][kept]
 
 
 def _within_tile(manifold: Manifold, first: Waveforms, last: Waveforms) -> tuple[Floats, Floats]:

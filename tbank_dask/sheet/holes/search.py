@@ -12,6 +12,7 @@ from tbank_dask.sheet.holes.cover import Cover
 from tbank_dask.sheet.holes.scan import peaks
 from tbank_dask.sheet.probes.faces import Faces
 from tbank_dask.sheet.probes.probes import Probes, lines_through
+from tbank_dask.sheet.space.coordinates import Points
 
 FACE_LINES = 40  # their most length for each template, at full effort
 CLOSEST_LINES = 0.25  # a line half of this from a summit sees it about 0.15 lower
@@ -37,7 +38,7 @@ class Search:
         self.cells[chosen], found = self._cover.graph.cells(self.probes[chosen].waveforms, TRIED)
         return found
 
-    def run(self, effort: float, over: float) -> tuple[Probes, Floats]:
+    def run(self, effort: float, over: float) -> tuple[Points, Floats]:
         """Start candidates where new lines peak `over` this, and at the corners next to those.
 
         The `effort` is the number of lines through the inside, for each template. Gives the peaks.
@@ -52,4 +53,4 @@ class Search:
         found, cells, mismatch = peaks(manifold, cover.graph, list(map(Probes.join, lines)), over)
         cover.start_at_probes(found, cells, mismatch)
         cover.explore(EXPLORED * over, effort)
-        return found, mismatch
+        return found.points, mismatch

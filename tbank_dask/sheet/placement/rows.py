@@ -77,7 +77,7 @@ def _parabolas(
     """For each pair: the least scaled mismatch, the slide that gives it, and its curvature."""
     found, mismatch = np.full((pairs.base[-1] + pairs.last[-1], 3), np.inf), np.empty(3)
     for a in range(len(lines)):
-        blend(scratch[0], lines[a], lines[a], 0.0)  # a plain copy takes a second to compile
+        blend(scratch[0], lines[a], lines[a], 0)  # a plain copy takes a second to compile
         for b in range(a, pairs.last[a]):
             if rough_mismatch(lines[b], lines[a], work) > 1.6 * work.max_mismatch:
                 continue
