@@ -14,7 +14,7 @@ TIGHT = 0.85  # of a budget that covers all listed signals, for the next choice
 # The loss is taken to fall as a power of the cost, within these. The first steps of a choice do
 # worse than a choice made for their cost, so its own slope may be too steep.
 POWERS = 0.25, 3.5
-MEMORY = 0.7  # how much a round's signals still count in the next
+MEMORY = 0.5  # how much a round's signals still count in the next
 STALLED = 0.1  # a tile gives up if the most growth gains less than this share of what it lacks
 
 

@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from tbank_dask.numerics.arrays import Floats, Ints
+from tbank_dask.numerics.compiler import compiled
 
 EXCHANGES = 4  # passes over the templates
 TIE = 1e-3  # a template that just pays its price is kept
@@ -39,10 +40,9 @@ class Choice:
         order = used[np.argsort(table.candidate.ravel()[used], kind="stable")]
         self._signals = order // table.candidate.shape[1]
         self._first = np.searchsorted(table.candidate.ravel()[order], np.arange(len(counts) + 1))
-        self.loss = self._losses(np.arange(len(table.weight)))
+        self.loss = np.zeros(len(table.weight), np.float32)
         self.gain = np.zeros((len(counts), len(costs)))
-        for part in np.array_split(np.arange(len(self.loss)), len(self.loss) // 4096 + 1):
-            self._count_gains(part, np.zeros(len(part), np.float32), self.loss[part])
+        _update(table, np.arange(len(self.loss)), self.counts, self.loss, self.gain)
 
     @property
     def cost(self) -> float:
@@ -55,10 +55,7 @@ class Choice:
     def take(self, candidate: int, count: int) -> None:
         self.counts[candidate] = count
         signals = self._signals[self._first[candidate] : self._first[candidate + 1]]
-        loss = self._losses(signals)
-        changed = loss != self.loss[signals]
-        self._count_gains(signals[changed], self.loss[signals[changed]], loss[changed])
-        self.loss[signals] = loss
+        _update(self.table, signals, self.counts, self.loss, self.gain)
 
     def fill(self, budget: float, among: Ints | None = None) -> tuple[list[Step], float]:
         """Take the steps that gain most for their cost. Returns them, and the last one's rate.
@@ -89,20 +86,22 @@ class Choice:
             while (profit := self.gain - charges[self.counts]).max() > LEAST_GAIN:
                 self.take(*divmod(int(profit.argmax()), len(self.costs)))
 
-    def _losses(self, signals: Ints) -> Floats:
-        counts = self.counts[self.table.candidate[signals]]
-        entries = np.arange(counts.shape[1])
-        return np.asarray(self.table.loss[signals[:, None], entries, counts].min(axis=1))
 
-    def _count_gains(self, signals: Ints, before: Floats, after: Floats) -> None:
-        """For signals whose loss has changed."""
-        loss, size = self.table.loss[signals], len(self.costs)
-        change = np.maximum(after[:, None, None], loss) - np.maximum(before[:, None, None], loss)
-        row, entry, count = np.nonzero(change)
-        places = self.table.candidate[signals[row], entry] * size + count
-        np.add.at(
-            self.gain.ravel(), places, change[row, entry, count] * self.table.weight[signals[row]]
-        )
+@compiled
+def _update(table: Table, signals: Ints, counts: Ints, loss: Floats, gain: Floats) -> None:
+    """Give these signals their loss with `counts`, and move the gains of their candidates."""
+    for signal in signals:
+        candidates, losses, before = table.candidate[signal], table.loss[signal], loss[signal]
+        after = losses[0, 0]
+        for entry, candidate in enumerate(candidates):
+            after = min(after, losses[entry, counts[candidate]])
+        if after == before:
+            continue
+        loss[signal] = after
+        for entry, candidate in enumerate(candidates):
+            for count, own in enumerate(losses[entry]):
+                change = np.float64(max(after, own)) - max(before, own)
+                gain[candidate, count] += table.weight[signal] * change
 
 
 def best_steps(table: Table, costs: Floats, counts: Ints, budget: float, more: float) -> list[Step]:

@@ -21,7 +21,7 @@ from tbank_dask.sampled.matching.subspaces import Subspace
 from tbank_dask.sampled.templates import TemplateSource
 from tbank_dask.settings.values import HARMONICS
 
-ROUNDS, MOST_ROUNDS = 5, 14  # with about enough templates for the goal, and in all
+ROUNDS, MOST_ROUNDS = 4, 14  # with about enough templates for the goal, and in all
 MOST_TEMPLATES, FEWEST = 4000, 90  # in a tile; and so few count as this many, for the sizes below
 # For each template, in a round: signals that are drawn and that are kept; new candidates and moved.
 # More candidates would only fit the choice to these very signals.
