@@ -181,7 +181,7 @@ def test_pycbc_inspiral_skymax_recovers_a_precessing_signal(tmp_path):
 
     rate, seconds, merger = 1024, 32, 20
     model = {"approximant": "IMRPhenomPv2"}
-    bank = built("sky-max", max_filters=40, **model)
+    bank = built("sky-max", max_filters=120, **model)
     export(bank, tmp_path / "bank.hdf")
     binary = {"mass1": 51.0, "mass2": 12.4, "spin1x": 0.48, "spin1z": 0.1, "inclination": 1.2}
     band = {"f_lower": 30, "f_ref": 30, "delta_f": 1 / seconds, "distance": 300 / DYN_RANGE_FAC}

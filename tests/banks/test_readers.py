@@ -71,8 +71,8 @@ def test_a_header_as_numpy_writes_it(delimiter, tmp_path):
 
 
 def test_columns_of_unknown_meaning_are_named(tmp_path):
-    path = saved(tmp_path / "b.hdf", weight=[1, 2], mchirp=[7, 7], template_hash=[1, 2])
-    assert read(path).ignored == ["weight"]
+    path = saved(tmp_path / "b.hdf", rank=[1, 2], mchirp=[7, 7], template_hash=[1, 2])
+    assert read(path).ignored == ["rank"]
     (tmp_path / "b.csv").write_text("mass1,mass2,eta,rot1,eccentricity\n9,8,0.2,0.9,0\n")
     assert read(tmp_path / "b.csv").ignored == ["rot1"]
 

@@ -81,9 +81,9 @@ def test_static_masses_stand_for_every_injection(group, hdf5):
 def test_a_table_in_a_group_or_a_compound_dataset(hdf5):
     columns = {"injections/mass1": [9.0, 7.0], "injections/mass2": [8.0, 6.0]}
     assert hdf5({**columns, "psds/H1": [1.0]}).mass2.tolist() == [8, 6]
-    records = np.rec.fromarrays([[9.0, 7.0], [8.0, 6.0], [1, 2]], names="mass_1,mass_2,weight")
+    records = np.rec.fromarrays([[9.0, 7.0], [8.0, 6.0], [1, 2]], names="mass_1,mass_2,rank")
     file = hdf5({"events": records})
-    assert (file.mass2.tolist(), file.ignored) == ([8, 6], ["weight"])
+    assert (file.mass2.tolist(), file.ignored) == ([8, 6], ["rank"])
     with pytest.raises(InputError, match="masses in 2 places, such as events, injections"):
         hdf5({**columns, "events": records})
 

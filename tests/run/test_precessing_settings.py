@@ -76,11 +76,12 @@ def test_a_bank_is_judged_by_its_goal():
         summary = made_up("harmonics", **goal).summary()
         assert summary["passed"] == passed
         assert (wording.bank_banner(summary).outcome != "failed") == passed
-        assert dict(wording.bank_rows(summary))["Goal"].endswith("; met") == passed
+        assert wording.bank_title(summary).startswith("Passed" if passed else "Not covered")
     assert summary["templates_by_filters"] == {"1": 4, "2": 4, "3": 4}
     assert "12 templates with 24 filters" in wording.bank_title(summary)
-    assert "70% below 0.97, worst match 0.9000" in wording.bank_title(summary)
-    assert dict(wording.bank_rows(summary))["Deepest holes"] == "not sought"
+    matches = dict(wording.bank_rows(summary))["Matches"]
+    assert matches == "28 of 40 signals below 0.97, worst match 0.9000"
+    assert dict(wording.bank_rows(summary))["Deepest holes"] == "not sought among such signals"
     assert [made_up(kind).verdict.filters for kind in ("sky-max", "plus")] == [24, 12]
 
 

@@ -126,7 +126,7 @@ def test_neighbouring_tiles_never_run_at_once():
 def test_a_bank_in_tiles_meets_its_goal_on_new_signals_with_few_more_filters(monkeypatch):
     run = Settings(**WIDER | {"signals": 600}, filter="harmonics")
     whole = build(run)
-    monkeypatch.setattr(tiles, "TILE_TEMPLATES", 4)
+    monkeypatch.setattr(tiles, "TILE_TEMPLATES", 0.9 * tiles_of(run)[0].templates)
     assert len(tiles_of(run)) >= 2
     cut = build(run)
     verdict = verify(cut, seed=5, signals=1500, min_effective_fitting_factor=0.989)

@@ -45,7 +45,8 @@ def test_the_bank_is_inside_its_region_and_has_no_holes(values, tmp_path):
     starts = bank.templates.f_lower[lowest.template] if "max_duration" in values else None
     np.testing.assert_allclose(judge.matches(lowest, starts), lowest.match, atol=5e-4)
     assert len(set(judge.columns["template_hash"])) == len(bank)
-    assert f"--max-{name.removesuffix('2')}" in tbank("info", tmp_path / "bank.zarr")[1]
+    words = "eccentricity" if name == "eccentricity" else "tidal deformability"
+    assert words in tbank("info", tmp_path / "bank.zarr")[1].partition("Waveform")[0]
 
 
 def test_a_file_s_reference_frequency_is_taken_or_given_and_said(tmp_path):
