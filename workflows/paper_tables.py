@@ -1,6 +1,6 @@
 """The five tables and the coverage test of Beauville et al., with the paper's figures beside ours.
 
-Prints Markdown, the "Results" of workflows/paper_tables.md: python workflows/paper_tables.py
+Prints Markdown, the "Results" of docs/paper.md: python workflows/paper_tables.py
 Everything runs on one thread of this process, as the paper's placements did.
 """
 

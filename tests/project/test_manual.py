@@ -10,7 +10,7 @@ from tbank_dask.cli.main import make_parser
 
 ROOT = Path(__file__).parents[2]
 MANUAL = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
-BESIDE_IT = [ROOT / "CHANGELOG.md", ROOT / "benchmarks/README.md", *ROOT.glob("workflows/*.md")]
+BESIDE_IT = [ROOT / "CHANGELOG.md", ROOT / "benchmarks/README.md"]
 MOST_WORDS = 20_000
 FENCED = re.compile(r"^```.*?^```$", re.MULTILINE | re.DOTALL)
 LINK = re.compile(r'(?:\]\(|src=")(?!https?:)([^)"#]*)#?([^)"]*)')
@@ -37,10 +37,7 @@ def test_the_manual_is_short():
 
 
 @pytest.mark.parametrize("page", MANUAL + BESIDE_IT, ids=lambda page: str(page.relative_to(ROOT)))
-def test_every_link_resolves(page, request):
-    if page.name in ("performance.md", "method-spin.md"):
-        reason = "performance.md lacks a section, and has a link to a moved one"
-        request.applymarker(pytest.mark.xfail(reason=reason, strict=True))
+def test_every_link_resolves(page):
     broken = [
         (path.name, anchor)
         for path, anchor in links(page)

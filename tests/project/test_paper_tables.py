@@ -52,12 +52,12 @@ def test_tables_1_and_3_from_one_build_of_each_method(monkeypatch, capsys):
     gain = pytest.approx(100 * (1 - fitted / simple), abs=0.05)
     assert ours_and_papers(gains[-1]["Gain"]) == [gain, 39.5]
 
-    page = tables((ROOT / "workflows/paper_tables.md").read_text(encoding="utf-8"))
+    page = tables((ROOT / "docs/paper.md").read_text(encoding="utf-8"))
     for title, rows in printed.items():
         assert page[title][0].keys() == rows[0].keys()
 
 
 def test_the_page_has_every_table():
     parts = runpy.run_path(str(WORKFLOW))["PARTS"]
-    page = tables((ROOT / "workflows/paper_tables.md").read_text(encoding="utf-8"))
+    page = tables((ROOT / "docs/paper.md").read_text(encoding="utf-8"))
     assert list(page) == [table.title for part in parts.values() for table in part]
