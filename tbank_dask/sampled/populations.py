@@ -4,7 +4,6 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from tbank_dask.coverage.populations import TABLE_ROWS, from_table
 from tbank_dask.errors import InputError
@@ -24,9 +23,9 @@ MOST_DRAWN, DRAWS = 1 << 17, 400  # at once, and how often before a region count
 def isotropic(
     signals: Binaries,
     approximant: str,
-    most_spin: tuple[ArrayLike, ArrayLike],
+    most_spin: tuple[Floats | float, Floats | float],
     rng: np.random.Generator,
-    least_spin: tuple[ArrayLike, ArrayLike] = (0.0, 0.0),
+    least_spin: tuple[Floats | float, Floats | float] = (0.0, 0.0),
 ) -> Binaries:
     """`signals` with isotropic orientations and sky positions, and spins if the model precesses.
 
@@ -42,7 +41,7 @@ def isotropic(
     if bodies := precessing_bodies(approximant):
         for body, (least, most) in enumerate(zip(least_spin, most_spin, strict=True), 1):
             direction = rng.normal(size=(3, count))
-            size = (least + rng.random(count) * np.subtract(most, least)) * (body <= bodies)
+            size = (least + rng.random(count) * (most - least)) * (body <= bodies)
             spin = direction * size / np.linalg.norm(direction, axis=0)
             columns |= {f"spin{body}{axis}": part for axis, part in zip("xyz", spin, strict=True)}
     return Binaries(columns=signals.columns | columns)

@@ -110,7 +110,7 @@ class SignalSource(NamedTuple):
         if table.has("f_final"):
             strain[grid.frequency > np.where(table.f_final > 0, table.f_final, np.inf)[:, None]] = 0
         norm = np.sqrt(grid.power(strain))
-        for row in np.flatnonzero(norm == 0):
+        for row in np.flatnonzero(norm == 0).tolist():
             norm[row], failure[row] = np.nan, failure[row] or "it has no power in the band"
         strain *= grid.weight.astype(np.float32)
         strain *= np.nan_to_num(1 / norm).astype(np.float32)[:, None]

@@ -102,7 +102,8 @@ def _of_lal(rows: Binaries, frequency: Floats, band: list[float], pn_order: floa
             raise InputError(
                 f"LAL cannot make the binary with {rows.describe(row)}: {cause}."
             ) from None
-    return strain / SCALE
+    strain /= SCALE
+    return strain
 
 
 def _even_steps(frequency: Floats) -> tuple[float, Ints | None]:

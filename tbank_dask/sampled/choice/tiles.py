@@ -57,7 +57,7 @@ def cut_into_tiles(
 
 def _allowances(allowed: float, share: Floats, least: Floats) -> Floats:
     """Each tile's loss, with `allowed` as their mean. One whose `least` is high may lose more."""
-    mean = np.average(least, weights=share)
+    mean = float(np.average(least, weights=share))
     spare = max(allowed - mean, allowed / 10) / 2 or 1.0
     return np.asarray(allowed * (least + spare) / (mean + spare))
 

@@ -97,8 +97,8 @@ def check_tile(problem: Problem, task: Task) -> Found:
         highest = manifold.domain.exact_binaries(peaks[height.argsort()[-FOLLOWED[0] :]])
         holes = Binaries.join([_deepest(cover), highest, task.starts])
         match = best_matches(problem, (made.templates, holes), made)[0]
-        waveforms, order = problem.signals.waveforms(holes), match.argsort(kind="stable")
-        order = cover.graph.apart(order, waveforms, cover.graph.cells(waveforms)[0], SAME_HOLE)
+        waveforms, worst = problem.signals.waveforms(holes), match.argsort(kind="stable")
+        order = cover.graph.apart(worst, waveforms, cover.graph.cells(waveforms)[0], SAME_HOLE)
         found = Sample.matched(holes, match)[order]
         holes = found[1 - found.match > MENDED_OVER * problem.max_mismatch].binaries
         if task.model is None or not len(holes):
