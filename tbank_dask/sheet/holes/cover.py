@@ -22,7 +22,7 @@ SURROGATE_SHARE = 0.9  # of the tolerance of a mismatch: what a surrogate's erro
 LEAK = 0.05  # radii; a candidate this far out of the tile has slipped past that constraint
 # The error of a mismatch that is foreseen, for a radius of its templates' way and a squared one.
 STEP_ERROR, JUMP_ERROR = (0.1, 1.0), (2.0, 0.0)  # after a step, and a move in no known direction
-STILL = 0.04  # radii; until its templates have gone so far, a candidate does not ascend again
+STILL = 0.15  # radii; until its templates have gone so far, a candidate does not ascend again
 CHANGED = 0.5  # radii; after so much, it does, however low it is. Adding or dropping counts as 1
 ADJACENT = 14  # of a template's neighbours, those that can change its cell
 
@@ -112,19 +112,10 @@ class Cover:
         """From new corners over `least`, and a share `again` of old ones, follow the open edges."""
         self.active["explored"] *= self.rng.random(len(self.active)) >= again
         for _ in range(EXPLORING_ROUNDS):
-            active = self.active
-            rows = np.flatnonzero(
-                (self.mismatch > least) & (active["explored"] != active["digest"])
-            )
-            if not len(rows):
-                return
-            active["explored"][rows] = active["digest"][rows]
-            ends, left = duplicates.open_edges(rows, self._records, self.manifold.domain.scales)
-            away, copies = active["gradient"][ends, left].astype(float), self.candidates[ends]
-            copies.tangents["last_travel"] = 0
-            length = self.rng.uniform(*ALONG_EDGE, (len(ends), 1))
-            copies.shift(length * away / (np.linalg.norm(away, axis=1, keepdims=True) + 1e-9))
-            self._start(copies, self.cells[ends])
+            new = self.active["explored"] != self.active["digest"]
+            rows = np.flatnonzero((self.mismatch > least) & new)
+            for part in batches(len(rows), STARTED_AT_ONCE // 2):
+                self._follow_edges(rows[part])
 
     def confirm(self, mismatch: float, tolerance: float, rounds: int = 3) -> None:
         """Regenerate the candidates that may be over `mismatch`, until sure to `tolerance`."""
@@ -149,6 +140,15 @@ class Cover:
     @property
     def _records(self) -> Candidates:
         return Candidates(self.candidates.waveforms, self.candidates.tangents, self.active)
+
+    def _follow_edges(self, rows: Ints) -> None:
+        self.active["explored"][rows] = self.active["digest"][rows]
+        ends, left = duplicates.open_edges(rows, self._records, self.manifold.domain.scales)
+        away, copies = self.active["gradient"][ends, left].astype(float), self.candidates[ends]
+        copies.tangents["last_travel"] = 0
+        length = self.rng.uniform(*ALONG_EDGE, (len(ends), 1))
+        copies.shift(length * away / (np.linalg.norm(away, axis=1, keepdims=True) + 1e-9))
+        self._start(copies, self.cells[ends])
 
     def _disturb(self, rows: Ints, distance: Floats | float) -> None:
         moved = np.zeros(len(self.alive) + 1)  # the last is for the graph's padding
@@ -195,8 +195,9 @@ class Cover:
             ascend(lost, self._records, self.graph.touching, work)
         self._vacate(rows[~(self.mismatch[rows] + active["gain"][rows] > self._floor)])
         rows = rows[(active["digest"][rows] != before) & (self.mismatch[rows] > VACANT)]
+        self._deduplicate(rows)
+        rows = rows[self.mismatch[rows] > VACANT]
         self._vacate(rows[self.manifold.beyond_tile(waveforms, rows) > LEAK])
-        self._deduplicate(rows[self.mismatch[rows] > VACANT])
 
     def _deduplicate(self, changed: Ints) -> None:
         """Of two at one summit, the one nearer to a true waveform is kept."""

@@ -73,7 +73,8 @@ def peaks(
     probes = first.towards(last, found["line"].copy(), found["share"].copy())
     points, valid = manifold.domain.nearest_inside(probes.points)
     kept = slice(None) if valid.all() else valid  # a slice copies no waveforms
-    return Probes(points, probes.waveforms)[kept], found["cell"][kept], found["mismatch"][kept]
+    cells, mismatch = (found[name][valid] for name in ("cell", "mismatch"))
+    return Probes(points, probes.waveforms)[kept], cells, mismatch
 
 
 def _within_tile(manifold: Manifold, first: Waveforms, last: Waveforms) -> tuple[Floats, Floats]:

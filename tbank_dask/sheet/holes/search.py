@@ -14,12 +14,12 @@ from tbank_dask.sheet.probes.faces import Faces
 from tbank_dask.sheet.probes.probes import Probes, lines_through
 from tbank_dask.sheet.space.coordinates import Points
 
-FACE_LINES = 40  # their most length for each template, at full effort
+FACE_LINES = 25  # their most length for each template, at full effort
 CLOSEST_LINES = 0.25  # a line half of this from a summit sees it about 0.15 lower
 LEAST_TEMPLATES = 300  # a smaller tile gets the lines of so many
-SCATTER = 0.6  # along each axis, of the lines round one probe
+SCATTER = 1.5  # steps along each axis from a line's probe; across layers a step is under a radius
 TRIED = 6  # templates, for each probe
-EXPLORED = 1.14  # times the least peak; an edge from a lesser corner rarely leads to a new hole
+UNEXPLORED = 0.2  # with no effort, edges lead only from corners this share over the least peak
 
 
 class Search:
@@ -52,5 +52,5 @@ class Search:
         lines = zip(self._faces.lines(spacing, rng), lines_through(manifold, through), strict=True)
         found, cells, mismatch = peaks(manifold, cover.graph, list(map(Probes.join, lines)), over)
         cover.start_at_probes(found, cells, mismatch)
-        cover.explore(EXPLORED * over, effort)
+        cover.explore(over * (1 + UNEXPLORED * (1 - effort)), effort)
         return found.points, mismatch

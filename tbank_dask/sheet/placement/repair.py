@@ -14,7 +14,7 @@ FLOOR = 0.78  # a lesser hole is forgotten: a round's steps rarely take it over 
 FILL_OVER = 1.7  # no steps could close a worse hole, so it gets a template at once
 PEAKS_OVER = 0.8  # a line that passes 0.15 from a summit sees it about 0.2 lower
 # A round needs most holes, and soon; the last searches need more. The build's check finds the rest.
-ROUND_EFFORT, LAST_EFFORTS = 0.12, (0.4, 0.8)
+ROUND_EFFORT, LAST_EFFORTS = 0.08, (0.3, 0.6)
 ROUGH_ROUNDS, MOST_CLOSINGS = 3, 12
 STEPS = 5  # minimax steps in a row; each is short, and the gradients are taken anew
 PULLING = 1.3  # a worse candidate pulls hard, so it is confirmed before the steps
