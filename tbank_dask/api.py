@@ -8,13 +8,9 @@ from contextlib import nullcontext
 from dataclasses import replace
 from numbers import Real
 from pathlib import Path
-from typing import Any, NamedTuple, cast
+from typing import Any
 
 from tbank_dask.errors import InputError
-from tbank_dask.io.banks.file_bank import FileBank
-from tbank_dask.io.banks.writing.export import export_bank, format_notes
-from tbank_dask.io.banks.writing.matches import check_match_target, write_matches
-from tbank_dask.io.banks.writing.outgoing import is_placed_with
 from tbank_dask.io.banks.writing.splitting import Split
 from tbank_dask.io.files.atomic import PathLike
 from tbank_dask.io.files.run_file import (
@@ -27,15 +23,15 @@ from tbank_dask.io.noise.load import load_noise, noise_from
 from tbank_dask.numerics.runner import InProcess, Runner
 from tbank_dask.physics.models.own import OwnModel as OwnModel
 from tbank_dask.physics.noise import NoiseCurve
-from tbank_dask.records import Bank, CutBank, Sample, Verdict
+from tbank_dask.records import Bank, Sample, Verdict
 from tbank_dask.records.plan import Plan
 from tbank_dask.records.priors import Priors
-from tbank_dask.records.summary import CheckSummary
+from tbank_dask.report.outputs import Outputs
+from tbank_dask.report.page import checked_of, write_report
 from tbank_dask.run import building
-from tbank_dask.run.conversion import convert
-from tbank_dask.run.inputs.bank_under_check import BankUnderCheck, load_check
+from tbank_dask.run.exporting import write_export
+from tbank_dask.run.inputs.bank_under_check import load_check
 from tbank_dask.run.inputs.given_bank import AnyBank, BankOrPath, as_bank, path_of
-from tbank_dask.run.inputs.options import check_apart
 from tbank_dask.settings import Settings
 from tbank_dask.settings.values import NOISE_KEYS
 
@@ -180,44 +176,6 @@ def verify(
     return verdict
 
 
-class Outputs(NamedTuple):
-    """Not public: the files that `verify` was asked for."""
-
-    match_file: PathLike | None
-    page: PathLike | None
-    images: PathLike | None
-    image_format: str
-
-    def check(self, checked: BankUnderCheck) -> None:
-        """Refuse a file that `write` could not write."""
-        from tbank_dask.report.page import check_report_target
-
-        if self.match_file is not None:
-            check_match_target(self.match_file)
-            check_apart(self.match_file, checked.input_paths)
-        if self.page is not None:
-            check_report_target(self.page, self.images, self.image_format)
-        elif self.images is not None:
-            raise InputError("--images saves the plots of a page. Give --report FILE.html too.")
-
-    def completed(self, verdict: Verdict, runner: Runner) -> Verdict:
-        """With what only a page needs."""
-        from tbank_dask.run.losses import with_spacing
-
-        return verdict if self.page is None else with_spacing(verdict, runner)
-
-    def write(self, checked: BankUnderCheck, verdict: Verdict, summary: CheckSummary) -> list[Path]:
-        """Returns the images."""
-        from tbank_dask.report.page import write_check_report
-
-        if self.match_file is not None:
-            write_matches(verdict, checked.templates, self.match_file, checked.verbatim)
-        if self.page is None:
-            return []
-        plots = self.images, self.image_format
-        return write_check_report(checked, verdict, summary, self.page, *plots)[1:]
-
-
 def match(
     a: Any,
     b: Any,
@@ -311,35 +269,6 @@ def export(
     return paths
 
 
-def write_export(
-    bank: AnyBank, path: PathLike, *, split: Split, f_low: float | None, **choices: Any
-) -> tuple[list[Path], list[str]]:
-    """Not public: the files, and the notes on them."""
-    if isinstance(bank, FileBank):
-        check_apart(path, [bank.path])
-        return convert(bank, path, split=split, f_low=f_low, **choices)
-    if f_low is not None:
-        raise InputError("--f-low is for a bank file with no starts. This bank has them; drop it.")
-    built = cast(Bank | CutBank, bank)
-    paths = export_bank(built, path, split=split, **choices)
-    if isinstance(built, CutBank):
-        return paths, format_notes(built.as_placed, path, **choices)
-    return paths, export_notes(built, path, **choices)
-
-
-def export_notes(
-    bank: Bank, path: PathLike, *, f_final: bool = False, approximant: str | None = None
-) -> list[str]:
-    """Not public: what the user of an export should know of the file and the bank."""
-    from tbank_dask.run.pipeline import bank_warnings
-
-    notes = format_notes(bank, path, f_final=f_final, approximant=approximant)
-    other_model = (
-        approximant and approximant.lower() != "none" and not is_placed_with(bank, approximant)
-    )
-    return notes if f_final or other_model else notes + bank_warnings(bank)
-
-
 def priors(
     bank: BankOrPath,
     *,
@@ -392,8 +321,6 @@ def report(
     For a `Verdict` it is the page of `verify`, whose further matches go to `client`. Returns the
     files written, the page first.
     """
-    from tbank_dask.report.page import checked_of, write_report
-
     if isinstance(bank, Verdict):
         outputs = Outputs(None, path, images, image_format)
         outputs.check(checked_of(bank))

@@ -11,7 +11,7 @@ from tbank_dask.io.banks.file_bank import FileBank, bank_in_memory
 from tbank_dask.io.banks.labels import are_ids
 from tbank_dask.io.banks.writing.outgoing import NO_END, Outgoing, of_built, without_region
 from tbank_dask.records import Bank, CutBank, Templates
-from tbank_dask.run.conversion import of_file
+from tbank_dask.run.exporting import of_file
 from tbank_dask.run.inputs.given_bank import AnyBank
 
 NAME = "the joined bank"

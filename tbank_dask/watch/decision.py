@@ -6,7 +6,6 @@ from dataclasses import fields, replace
 
 import numpy as np
 
-from tbank_dask.api import export_notes
 from tbank_dask.cluster.dask_runner import open_runner
 from tbank_dask.errors import InputError, RunError, flag
 from tbank_dask.io.banks.writing.export import export_bank
@@ -21,6 +20,7 @@ from tbank_dask.physics.noise import NoiseCurve
 from tbank_dask.records import Bank
 from tbank_dask.run import pipeline
 from tbank_dask.run.building import check_new_bank, open_outputs
+from tbank_dask.run.exporting import export_notes
 from tbank_dask.run.inputs.seed_bank import Seeded, check_can_keep, load_start
 from tbank_dask.run.sampled_banks import rechecking
 from tbank_dask.settings import Settings, keys_of

@@ -10,7 +10,6 @@ import pytest
 from stored_banks import spinning_bank
 
 from tbank_dask import open_bank
-from tbank_dask.api import write_export
 from tbank_dask.io.banks import labels
 from tbank_dask.io.banks.columns import inspiral_ends
 from tbank_dask.io.banks.writing.splitting import Split
@@ -19,6 +18,7 @@ from tbank_dask.physics.binaries.table import Binaries
 from tbank_dask.records import KEPT
 from tbank_dask.report.plots import projections
 from tbank_dask.report.plots.panels import MOST_DOTS
+from tbank_dask.run.exporting import write_export
 
 LIGHT = {"min_mass": 1, "max_mass": 2, "approximant": "TaylorF2"}
 

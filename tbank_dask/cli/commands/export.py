@@ -57,9 +57,10 @@ def add_parser(subparsers: Any) -> None:
 
 
 def export(args: argparse.Namespace) -> int:
-    from tbank_dask.api import open_bank, write_export
+    from tbank_dask.api import open_bank
     from tbank_dask.io.banks.writing.export import check_export_target
     from tbank_dask.io.banks.writing.splitting import Split
+    from tbank_dask.run.exporting import write_export
     from tbank_dask.run.inputs.options import check_apart
     from tbank_dask.run.joining import join
 

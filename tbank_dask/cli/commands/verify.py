@@ -83,7 +83,7 @@ def add_parser(subparsers: Any) -> None:
 
 
 def verify(args: argparse.Namespace) -> int:
-    from tbank_dask import api
+    from tbank_dask.report.outputs import Outputs
     from tbank_dask.run.inputs.bank_under_check import load_check
 
     for match in args.below:
@@ -106,7 +106,7 @@ def verify(args: argparse.Namespace) -> int:
         population_file=run.get("population_file"),
         verbatim=args.match_file is not None,
     )
-    outputs = api.Outputs(args.match_file, args.report, args.images, args.image_format)
+    outputs = Outputs(args.match_file, args.report, args.images, args.image_format)
     outputs.check(checked)
 
     from tbank_dask.run.checking import run_check, with_population

@@ -1,19 +1,20 @@
-"""Export of a bank file. What the file does not state is taken as `verify` would take it."""
+"""Export of any bank. What a bank file does not state is taken as `verify` would take it."""
 
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
 from tbank_dask.errors import InputError
 from tbank_dask.io.banks.file_bank import FileBank
-from tbank_dask.io.banks.writing.export import format_of, write
+from tbank_dask.io.banks.writing.export import export_bank, format_notes, format_of, write
 from tbank_dask.io.banks.writing.export_notes import notes_on
 from tbank_dask.io.banks.writing.outgoing import (
     NO_MODEL,
     Outgoing,
     checked_name,
     distinct,
+    is_placed_with,
     same_waveforms,
     without_region,
 )
@@ -24,20 +25,44 @@ from tbank_dask.physics.binaries.inspiral_times import start_frequency
 from tbank_dask.physics.binaries.table import Binaries
 from tbank_dask.physics.conditions import is_rule, parse_rule
 from tbank_dask.physics.models.names import INSPIRAL
+from tbank_dask.records import Bank, CutBank
 from tbank_dask.run.inputs import models
-from tbank_dask.run.inputs.given_bank import GivenBank, stated_settings
+from tbank_dask.run.inputs.given_bank import AnyBank, GivenBank, stated_settings
+from tbank_dask.run.inputs.options import check_apart
 from tbank_dask.run.inputs.recorded import recorded_model
 from tbank_dask.run.sampled_banks.kinds import filtered
 from tbank_dask.settings import setting
 from tbank_dask.settings.values import FREQUENCY_RANGE
 
 
-def convert(
-    bank: FileBank, path: PathLike, *, split: Split | None = None, **choices: Any
+def write_export(
+    bank: AnyBank, path: PathLike, *, split: Split, f_low: float | None, **choices: Any
 ) -> tuple[list[Path], list[str]]:
-    """The files written, and notes. `choices` are those of `of_file`."""
-    out, notes = of_file(bank, to_xml=format_of(path) == "xml", **choices)
-    return write(out, path, split), [*notes, *notes_on(out, format_of(path))]
+    """The files, and the notes on them. `choices` are those of `of_file`."""
+    if isinstance(bank, FileBank):
+        check_apart(path, [bank.path])
+        out, notes = of_file(bank, to_xml=format_of(path) == "xml", f_low=f_low, **choices)
+        return write(out, path, split), [*notes, *notes_on(out, format_of(path))]
+    if f_low is not None:
+        raise InputError("--f-low is for a bank file with no starts. This bank has them; drop it.")
+    built = cast(Bank | CutBank, bank)
+    paths = export_bank(built, path, split=split, **choices)
+    if isinstance(built, CutBank):
+        return paths, format_notes(built.as_placed, path, **choices)
+    return paths, export_notes(built, path, **choices)
+
+
+def export_notes(
+    bank: Bank, path: PathLike, *, f_final: bool = False, approximant: str | None = None
+) -> list[str]:
+    """What the user of an export should know of the file and the bank."""
+    from tbank_dask.run.pipeline import bank_warnings
+
+    notes = format_notes(bank, path, f_final=f_final, approximant=approximant)
+    other_model = (
+        approximant and approximant.lower() != "none" and not is_placed_with(bank, approximant)
+    )
+    return notes if f_final or other_model else notes + bank_warnings(bank)
 
 
 def of_file(
