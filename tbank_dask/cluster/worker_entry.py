@@ -6,17 +6,13 @@ with another release refuses a task before it can misread one.
 
 import hashlib
 import pickle
-import threading
 import time
-from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
 from functools import cache, lru_cache
 from pathlib import Path
 
 import cloudpickle
-from threadpoolctl import ThreadpoolController
 
-from tbank_dask.cluster import libraries
+from tbank_dask.cluster import libraries, process_settings
 from tbank_dask.errors import RunError
 from tbank_dask.numerics import notices
 from tbank_dask.numerics.runner import perform
@@ -50,7 +46,7 @@ def run(release: str, shared: bytes, parcel: bytes, *needed: Outcome | bytes) ->
     start, cpu_start = time.perf_counter(), time.thread_time()
     function, batch = pickle.loads(parcel)
     results = [pickle.loads(each[0] if isinstance(each, tuple) else each) for each in needed]
-    with _one_blas_thread(), notices.heard_by(cache(_to_client)):
+    with process_settings.for_a_task(), notices.heard_by(cache(_to_client)):
         result = cloudpickle.dumps(perform(function, _opened(shared), batch, results))
     return result, time.perf_counter() - start, time.thread_time() - cpu_start, libraries.HERE
 
@@ -70,22 +66,3 @@ def mismatch(worker: str, found: str | None, wanted: str) -> str:
 
 
 _opened = lru_cache(RUNS_REMEMBERED)(pickle.loads)
-_blas = lru_cache(1)(ThreadpoolController)
-_blas_lock, _blas_limit, _running = threading.Lock(), ExitStack(), 0
-
-
-@contextmanager
-def _one_blas_thread() -> Iterator[None]:
-    """The limit is process-wide and the worker may be borrowed: the last task out lifts it."""
-    global _running
-    with _blas_lock:
-        if not _running:
-            _blas_limit.enter_context(_blas().limit(limits=1))
-        _running += 1
-    try:
-        yield
-    finally:
-        with _blas_lock:
-            _running -= 1
-            if not _running:
-                _blas_limit.close()

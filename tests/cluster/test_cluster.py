@@ -6,6 +6,8 @@ import io
 import operator
 import os
 import pickle
+import platform
+import resource
 import shutil
 import signal
 import ssl
@@ -172,6 +174,24 @@ def test_blas_has_one_thread_in_a_borrowed_worker_and_gets_the_rest_back():
     with Client(processes=False, n_workers=1, set_as_default=False, **options) as client:
         assert ClusterRunner(client).map("seeds", threads, None, [0]) == [[1] * len(before)]
         assert threads() == before and client.status == "running"
+
+
+@pytest.mark.skipif(platform.libc_ver()[0] != "glibc", reason="a setting of glibc's")
+def test_a_task_reuses_freed_memory_under_the_setting_of_dask_s_nanny(tmp_path):
+    def page_faults(*_):
+        before = resource.getrusage(resource.RUSAGE_THREAD).ru_minflt
+        for _ in range(100):
+            np.ones(3 << 20, np.uint8)
+        return resource.getrusage(resource.RUSAGE_THREAD).ru_minflt - before
+
+    with (
+        real.scheduler(tmp_path) as (_, address),
+        real.worker(tmp_path, address, MALLOC_TRIM_THRESHOLD_=65536),
+        open_runner(address) as runner,
+    ):
+        (inside,) = runner.map("seeds", page_faults, None, [0])
+        (afterwards,) = runner.client.run(page_faults).values()
+    assert afterwards > 10 * inside
 
 
 @pytest.mark.parametrize("first", ["", "threading.Timer(999, int).start()"])
