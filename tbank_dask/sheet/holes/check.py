@@ -77,7 +77,10 @@ def check_tiles(
 
 
 def check_tile(problem: Problem, task: Task) -> Found:
-    """Search with fresh random numbers, mend what that finds, and so on until it finds nothing."""
+    """Search with fresh random numbers, mend what that finds, and so on until it finds nothing.
+
+    A build searches at least twice, since one search misses about a tenth of what placing leaves.
+    """
     rng = stream("search for holes" if task.model is None else "mending", task.number, task.seed)
     manifold = Manifold(problem.domain, problem.signals, problem.max_mismatch, task.tile)
     manifold = with_surrogate(manifold, rng)
@@ -90,7 +93,7 @@ def check_tile(problem: Problem, task: Task) -> Found:
     search, every = Search(cover, faces, probes), np.arange(len(probes))
     starts += probes[search.mismatches(every).argsort()[-1:]]
     cover.start_at_probes(starts, *cover.graph.cells(starts.waveforms, TRIED))
-    for _ in range(MOST_SEARCHES):
+    for repeats in range(MOST_SEARCHES):
         sample = search.mismatches(rng.permutation(every)[:SAMPLED])
         peaks, height = search.run(task.effort, float(np.quantile(sample, PASSED_OVER)))
         # An ascent can lose its hole, so the highest peaks are matched as they are, too.
@@ -101,12 +104,13 @@ def check_tile(problem: Problem, task: Task) -> Found:
         order = cover.graph.apart(worst, waveforms, cover.graph.cells(waveforms)[0], SAME_HOLE)
         found = Sample.matched(holes, match)[order]
         holes = found[1 - found.match > MENDED_OVER * problem.max_mismatch].binaries
-        if task.model is None or not len(holes):
+        if task.model is None or (repeats and not len(holes)):
             break
-        sites = problem.fine(problem.templates).with_starts(holes.with_model(task.model))
-        cover.add_templates(manifold.fixed(problem.templates.waveforms(sites)))
-        added = Binaries.join([added, sites])
-        made = TemplateWaveforms(problem, Binaries.join([task.templates, added]))
+        if len(holes):
+            sites = problem.fine(problem.templates).with_starts(holes.with_model(task.model))
+            cover.add_templates(manifold.fixed(problem.templates.waveforms(sites)))
+            added = Binaries.join([added, sites])
+            made = TemplateWaveforms(problem, Binaries.join([task.templates, added]))
     return Found(added, found[: FOLLOWED[0]])
 
 
