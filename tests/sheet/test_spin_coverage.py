@@ -121,6 +121,21 @@ def test_a_narrow_hole_on_a_face_of_one_chirp_mass_is_found_with_any_seed(limit)
     assert chirp_mass == pytest.approx(wider[limit], abs=1e-4)
 
 
+def test_a_build_closes_a_hole_that_its_first_search_missed(monkeypatch):
+    settings, noise, geometry = sheet(**SMALL, signals=100)
+    templates = build(settings, noise=noise).templates.binaries
+    holed, matches, calls = templates[3:], check.best_matches, []
+
+    def blind_at_first(*arguments):
+        calls.append(matches(*arguments))
+        return calls[-1] if len(calls) > 1 else (np.ones_like(calls[0][0]),)
+
+    monkeypatch.setattr(check, "best_matches", blind_at_first)
+    mended = Binaries.join([holed, geometry.mend(holed, None, 0, InProcess()).added])
+    before, after = (fitting_factors(geometry, bank, templates).worst for bank in (holed, mended))
+    assert before < 0.97 < after
+
+
 @seeded(15)
 @given(mass_limits(), st.sampled_from(NAMES))
 def test_signals_keep_to_any_limits(limits, name):
