@@ -9,6 +9,14 @@ import numpy as np
 from tbank_dask.errors import InputError
 from tbank_dask.io.banks.labels import Labels
 from tbank_dask.io.banks.reading.angles import cartesian
+from tbank_dask.io.banks.reading.checks import (
+    DEFAULT_ORDERS,
+    any_of,
+    check_directions,
+    check_physics,
+    check_values,
+    require,
+)
 from tbank_dask.io.banks.reading.contents import Contents, Wanted
 from tbank_dask.io.banks.reading.conventions import final_as_reference, unpacked
 from tbank_dask.io.banks.reading.formats import read_contents
@@ -21,17 +29,12 @@ from tbank_dask.io.banks.reading.frames import (
 from tbank_dask.io.banks.reading.memory_tables import read_memory_table
 from tbank_dask.io.banks.reading.names import (
     ANGLES,
-    COSINES,
-    DIRECTIONS,
     HARMLESS,
     IN_PLANE,
     READ,
     READ_IF_PRECESSING,
     READ_OF_SIGNALS,
     SPELLINGS,
-    SUMMARIES,
-    UNSUPPORTED,
-    VARIANTS,
     WEIGHT,
     bare,
     is_text,
@@ -40,32 +43,15 @@ from tbank_dask.io.banks.reading.names import (
 )
 from tbank_dask.io.files.atomic import PathLike
 from tbank_dask.io.files.input_file import open_source
-from tbank_dask.numerics.arrays import Bools, Floats, by_blocks, unrepeated
+from tbank_dask.numerics.arrays import Bools, Floats, unrepeated
 from tbank_dask.physics.binaries.parameters import (
-    ANY,
     DECLARED,
     FREQUENCIES,
-    MODE_BITS,
-    OF_HARMONICS,
-    Parameter,
 )
 from tbank_dask.physics.binaries.table import Binaries
 from tbank_dask.physics.models.names import ALIASES, INSPIRAL
 from tbank_dask.physics.signal_physics import FACE_ON
 
-SAME_SPIN = 1e-4  # a spin's size and its aligned part, each rounded for a text file
-# LAL takes any angle, but one past this is surely in degrees.
-LARGEST_ANGLE = 4 * np.pi
-# For each of a template's post-Newtonian orders: the values that give LAL's default waveform, and
-# the columns without which the order changes nothing.
-DEFAULT_ORDERS = {
-    "phase_order": ((-1, 7, 8), ("mass1",)),
-    "amplitude_order": ((-1, 0), ("mass1",)),
-    "spin_order": ((-1, 7), ("spin1z", "spin2z")),
-    "tidal_order": ((-1, 14), ("lambda1", "lambda2")),
-    "eccentricity_order": ((-1,), ("eccentricity",)),
-}
-HIGHEST_ORDER = 15  # LAL's, of the tides
 LOWER_ORDERS = (4, 5, 6)  # of the phase, that --pn-order offers
 OF_A_MATCH_FILE = "template_row"
 TOO_FEW_TITLES = "A text file needs a header that gives each column a different title."
@@ -192,19 +178,19 @@ def _checked(path: PathLike, contents: Contents, wanted: Wanted, f_low: float | 
     for name in columns.keys() & {each.name for each in FREQUENCIES}:  # each way to say "not set"
         if not (given := np.isfinite(columns[name]) & (columns[name] > 0)).all():
             columns[name] = np.where(given, columns[name], 0)
-    _check_values(path, noun, columns, titles)
+    check_values(path, noun, columns, titles)
     notes, recorded = [], contents.recorded
     if wanted.signals:
-        _check_directions(path, noun, columns, titles)
+        check_directions(path, noun, columns, titles)
         notes = final_as_reference(path, columns) if contents.sim_inspiral else []
         columns |= cartesian(path, columns, f_low)
         columns |= _reference(columns)
     else:
         recorded = recorded | _bank_order(columns)
-        if "filter" in recorded or _any_of(columns, (*IN_PLANE, "num_comps")).any():
+        if "filter" in recorded or any_of(columns, (*IN_PLANE, "num_comps")).any():
             honoured = READ_IF_PRECESSING
-            _check_directions(path, noun, columns, titles)
-    _check_physics(path, noun, columns, titles, honoured)
+            check_directions(path, noun, columns, titles)
+    check_physics(path, noun, columns, titles, honoured)
     # Beside source-frame masses, a redshift leaves no doubt that the others are the detector's.
     framed = any(meaning(title) in SOURCE_MASSES for title in contents.unread)
     ignored = [
@@ -269,7 +255,7 @@ def _weights(path: PathLike, columns: dict[str, Floats], titles: dict[str, str])
     if (weight := columns.get(WEIGHT)) is None:
         return None
     sound = np.isfinite(weight) & (weight >= 0)
-    _require(path, "signal", [weight], sound, titles[WEIGHT], "it must be finite, and 0 or more")
+    require(path, "signal", [weight], sound, titles[WEIGHT], "it must be finite, and 0 or more")
     if not weight.any():
         raise InputError(f"{path}: every {titles[WEIGHT]} is 0. Correct that column, or remove it.")
     return weight.astype(float)
@@ -281,7 +267,7 @@ def _reference(columns: dict[str, Floats]) -> dict[str, Floats]:
     That is written down, so that it holds when a check starts the signal somewhere else.
     """
     given, start = columns.get("f_ref", 0), columns.get("f_lower", 0)
-    rows = _any_of(columns, (*IN_PLANE, "eccentricity", "inclination")) & (given == 0) & (start > 0)
+    rows = any_of(columns, (*IN_PLANE, "eccentricity", "inclination")) & (given == 0) & (start > 0)
     return {"f_ref": np.where(rows, start, given)} if rows.any() else {}
 
 
@@ -311,103 +297,3 @@ def _signals_of_match_file(contents: Contents) -> Contents:
     others = "approximant", WEIGHT
     kept = {t: v for t, v in contents.columns.items() if t in DECLARED or meaning(t) in others}
     return contents._replace(columns=kept, unread=[])
-
-
-def _require(
-    path: PathLike, noun: str, shown: Sequence[Floats], holds: Any, what: str, rule: str
-) -> None:
-    if not holds.all():
-        row = int(holds.argmin())
-        values = " and ".join(f"{each[row]:g}" for each in shown)
-        raise InputError(f"{path}: {noun} {row + 1} has {what} {values}; {rule}.")
-
-
-def _check_directions(
-    path: PathLike, noun: str, columns: dict[str, Floats], titles: dict[str, str]
-) -> None:
-    for name, values in columns.items():
-        if name in ANGLES:
-            rule = f'it must be in radians, or be titled "{titles[name]} (deg)"'
-            _require(path, noun, [values], np.abs(values) <= LARGEST_ANGLE, titles[name], rule)
-        elif name in COSINES:
-            rule = "it must be from -1 to 1"
-            _require(path, noun, [values], np.abs(values) <= 1, titles[name], rule)
-        elif name in ("spin1_a", "spin2_a") and columns.keys() & {*DIRECTIONS, *COSINES}:
-            sound = (values >= 0) & (values <= 1)
-            _require(path, noun, [values], sound, titles[name], "it must be from 0 to 1")
-
-
-def _check_values(
-    path: PathLike, noun: str, columns: dict[str, Floats], titles: dict[str, str]
-) -> None:
-    def require(names: Sequence[str], holds: Any, what: str, rule: str) -> None:
-        _require(path, noun, [columns[name] for name in names], holds, what, rule)
-
-    masses = columns["mass1"], columns["mass2"]
-    sound = np.logical_and(*(np.isfinite(mass) & (mass > 0) for mass in masses))
-    require(("mass1", "mass2"), sound, "masses", "both must be finite and above zero")
-    sound = np.logical_and(*(mass < 1e12 for mass in masses))
-    require(("mass1", "mass2"), sound, "masses", "they must be in solar masses")
-    for name in columns.keys() & DEFAULT_ORDERS:
-        rule = "it must be a whole number: twice the post-Newtonian order, or -1"
-        require([name], np.isin(columns[name], range(-1, HIGHEST_ORDER + 1)), titles[name], rule)
-    for each in (each for each in OF_HARMONICS if each.name in columns):
-        most = int(each.allowed[1])
-        rule = f"it must be a whole number from 0 to {most}"
-        require([each.name], np.isin(columns[each.name], range(most + 1)), titles[each.name], rule)
-    for each in READ_OF_SIGNALS:
-        if each.name in columns and each.allowed != ANY:
-            (low, high), values = each.allowed, columns[each.name]
-            rule = f"from {low:g} to {high:g}" if high < np.inf else f"finite, and {low:g} or more"
-            sound = np.isfinite(values) & (values >= low) & (values <= high)
-            require([each.name], sound, titles[each.name], f"it must be {rule}")
-
-
-def _check_physics(
-    path: PathLike,
-    noun: str,
-    columns: dict[str, Floats],
-    titles: dict[str, str],
-    honoured: Sequence[Parameter],
-) -> None:
-    """Refuse a column that changes the waveform in a way that a table of binaries cannot hold."""
-
-    def refuse(name: str, rows: Bools, kind: str) -> None:
-        if count := np.count_nonzero(rows):
-            raise InputError(
-                f"{path}: {titles[name]} gives {kind} in {count:,} of the {noun}s. To go on "
-                "without it, rename or remove that column."
-            )
-
-    for name, values in columns.items():
-        if name in DEFAULT_ORDERS and DECLARED[name] not in honoured:
-            defaults, terms = DEFAULT_ORDERS[name]
-            rows = _any_of(columns, terms) & ~np.isin(values, defaults)
-            refuse(name, rows, "a post-Newtonian order other than LAL's default")
-        elif name == MODE_BITS.name and MODE_BITS not in honoured:
-            refuse(name, values != 0, "a choice of harmonics")
-        elif name in SUMMARIES:
-            rows = (np.abs(values) > SAME_SPIN) & ~_any_of(columns, SUMMARIES[name])
-            refuse(name, rows, f"a value without {' or '.join(SUMMARIES[name])}")
-        elif bare(name) in UNSUPPORTED:
-            rows = ~np.isnan(values) & ((values != 0) | (bare(name) in VARIANTS))
-            refuse(name, rows, UNSUPPORTED[bare(name)])
-    for body in "12":
-        size = _spin_sizes(columns, body)
-        sound = size <= 1 + SAME_SPIN
-        _require(path, noun, [size], sound, f"a spin {body} of size", "it must be at most 1")
-        if (given := f"spin{body}_a") in columns:
-            excess = np.abs(columns[given]) - size
-            refuse(given, ~(excess <= SAME_SPIN), f"a spin that spin{body}z does not account for")
-
-
-def _any_of(columns: dict[str, Floats], names: Sequence[str]) -> Bools:
-    """The rows in which one of these columns is not zero."""
-    return np.asarray(sum(columns.get(name, 0) != 0 for name in names) > 0)
-
-
-def _spin_sizes(columns: dict[str, Floats], body: str) -> Floats:
-    parts = [columns[name] for axis in "xyz" if (name := f"spin{body}{axis}") in columns]
-    if not parts:
-        return np.zeros(1)
-    return by_blocks(lambda rows: np.sqrt(sum(part[rows] ** 2 for part in parts)), len(parts[0]))
