@@ -10,9 +10,9 @@ from tbank_dask.errors import InputError
 from tbank_dask.io.banks.labels import HASHED, LABELS, Labels, are_ids
 from tbank_dask.io.banks.reading.contents import Contents, Wanted
 from tbank_dask.io.banks.reading.frames import idle_columns
-from tbank_dask.io.banks.reading.hdf5_tables import hdf5_table
 from tbank_dask.io.banks.reading.names import IN_PLANE, UNSUPPORTED, is_text, may_be_unset, meaning
-from tbank_dask.io.banks.reading.text_tables import read_text_table
+from tbank_dask.io.banks.reading.tables.hdf5_tables import hdf5_table
+from tbank_dask.io.banks.reading.tables.text_tables import read_text_table
 from tbank_dask.io.banks.settings_flags import from_text
 from tbank_dask.io.banks.writing.writers import PROGRAM
 from tbank_dask.io.files.input_file import Source

@@ -26,7 +26,6 @@ from tbank_dask.io.banks.reading.frames import (
     detector_masses,
     mass_columns,
 )
-from tbank_dask.io.banks.reading.memory_tables import read_memory_table
 from tbank_dask.io.banks.reading.names import (
     ANGLES,
     HARMLESS,
@@ -41,6 +40,7 @@ from tbank_dask.io.banks.reading.names import (
     meaning,
     unit,
 )
+from tbank_dask.io.banks.reading.tables.memory_tables import read_memory_table
 from tbank_dask.io.files.atomic import PathLike
 from tbank_dask.io.files.input_file import open_source
 from tbank_dask.numerics.arrays import Bools, Floats, unrepeated

@@ -11,7 +11,7 @@ from tbank_dask.io.banks.labels import LABELS, Labels
 from tbank_dask.io.banks.reading.contents import Contents, Wanted
 from tbank_dask.io.banks.reading.frames import MASSES, SOURCE_MASSES, idle_columns
 from tbank_dask.io.banks.reading.names import bare, is_read, is_text, may_be_unset, meaning, unit
-from tbank_dask.io.banks.reading.summary_rows import binary_rows, summary_label
+from tbank_dask.io.banks.reading.tables.summary_rows import binary_rows, summary_label
 from tbank_dask.io.files.cells import is_number
 from tbank_dask.io.files.input_file import Source
 from tbank_dask.io.files.rows import BLANK, NUMBERS_IN_A_ROW

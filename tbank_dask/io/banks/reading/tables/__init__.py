@@ -1,0 +1,1 @@
+"""Tables of binaries as HDF5, as text and in memory."""
