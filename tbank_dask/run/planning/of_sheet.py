@@ -38,7 +38,8 @@ def tiles(geometry: Geometry, runner: Runner, kept: Binaries | None) -> list[Til
             if (expected := points.templates[rows] / len(points.templates)).any():
                 chirp_masses = quantiles(points.chirp_mass[rows], expected)
                 trial, count = partial(_trial, problem, task), partial(_lattice_size, problem, task)
-                found.append(Tile(trial, float(expected.sum()), chirp_masses, turns, count))
+                size = float(expected.sum())
+                found.append(Tile(trial, size, chirp_masses, turns, count, problem.max_mismatch))
     return found
 
 

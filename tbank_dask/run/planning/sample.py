@@ -49,7 +49,8 @@ def sampled_bank(
     copies = np.array([part.weight for part in parts])
     expected = np.array([tile.expected for tile in tiles])
     stands_for, sizes = _counted(tiles, copies, expected, meter)
-    picked, like = evenly_picked(stands_for * sizes, count)
+    mismatch = np.array([tile.mismatch for tile in tiles])
+    picked, like = _picked_in_zones(stands_for * sizes, mismatch, count)
     weights = like * stands_for[picked]
     drawn = len(start.listed or ()) or start.settings.signals
     drawn *= len(NAMES) if isinstance(geometry, Mendable) else 1
@@ -61,7 +62,8 @@ def sampled_bank(
         if len(each.present) and len(each.signals):
             with meter.counting(weight, in_tasks=True):
                 sample = parts[at].geometry.fitting_factors(each.present, each.signals, meter)
-            samples.append(sample.with_columns(weight=weight * sizes[at] / len(sample)))
+            area = weight * sizes[at] * mismatch[at]  # a template covers about so much
+            samples.append(sample.with_columns(weight=area / len(sample)))
 
     added = np.array([len(each.added) for each in tried])
     kept = Binaries.of([], []) if start.kept is None else start.kept.binaries
@@ -95,6 +97,15 @@ def evenly_picked(sizes: Floats, count: int) -> tuple[Ints, Floats]:
     picks = np.searchsorted(np.cumsum(sizes), (np.arange(count) + 0.5) * step)
     picked, times = np.unique(picks, return_counts=True)
     return picked, times * step / sizes[picked]
+
+
+def _picked_in_zones(sizes: Floats, mismatch: Floats, count: int) -> tuple[Ints, Floats]:
+    """One at least for each minimal match: a zone of few templates may lose much of the volume."""
+    like = np.zeros(len(sizes))
+    for own in sizes * (mismatch == np.unique(mismatch)[:, None]):
+        picked, times = evenly_picked(own, max(int(count * (own.sum() / sizes.sum())), 1))
+        like[picked] = times
+    return np.flatnonzero(like), like[like > 0]
 
 
 def chirp_masses_of(binaries: Binaries) -> Floats:

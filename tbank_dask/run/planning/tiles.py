@@ -29,7 +29,8 @@ class Tile(NamedTuple):
 
     `expected` is a rough count of its templates, whose `chirp_masses` are at the `SHARES`.
     `counted`, if there is one, gives a better count in a small part of a trial's time. In the
-    build, at most `turns` tiles wait for each other.
+    build, at most `turns` tiles wait for each other. `mismatch` is its zone's greatest, where
+    zones may differ.
     """
 
     trial: Callable[[int], Tried]
@@ -37,6 +38,7 @@ class Tile(NamedTuple):
     chirp_masses: Floats
     turns: int
     counted: Callable[[], int] | None = None
+    mismatch: float = 1.0
 
 
 class Held(NamedTuple):
